@@ -1,0 +1,1 @@
+"""What the API and the workers share: the mathematics and the store."""

@@ -1,0 +1,11 @@
+"""Types and limits that the whole core shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Json = dict[str, Any]
+
+MAX_DIMENSION = 50
