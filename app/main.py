@@ -1,0 +1,41 @@
+"""The application, put together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from app import openapi, problems
+from app.routers import health
+from models.settings import Settings
+from models.store.migrate import migrate
+from models.store.store import Store
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """Migrates the database at once. Workers start and stop with the application's lifespan."""
+    migrate(settings.database)
+    app = FastAPIOffline(
+        title="copulamix",
+        version=version("copulamix"),
+        description=openapi.DESCRIPTION,
+        redoc_url=None,
+        swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
+        generate_unique_id_function=lambda route: route.name,
+        lifespan=_lifespan,
+    )
+    app.state.settings = settings
+    app.state.store = Store(settings)
+    problems.install(app)
+    openapi.document_problems(app)
+
+    app.include_router(health.router)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    with closing(app.state.store):
+        yield

@@ -1,0 +1,82 @@
+"""Every error as RFC 9457 application/problem+json."""
+
+import json
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from models.copula.errors import InputError
+from models.store.errors import DatabaseUnavailable, NotFound, QueueFull
+from models.store.jobs import problem
+
+MEDIA_TYPE = "application/problem+json"
+
+_FAULTS_SHOWN = 5
+
+logger = logging.getLogger(__name__)
+
+
+def problem_response(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+    # ASCII JSON, since `detail` may quote text that is not valid Unicode.
+    return Response(json.dumps(problem(status, detail)), status, headers, MEDIA_TYPE)
+
+
+def install(app: FastAPI) -> None:
+    expected = (HTTPException, RequestValidationError, ClientDisconnect, InputError, NotFound, QueueFull)
+    for kind in (*expected, DatabaseUnavailable, Exception):
+        app.add_exception_handler(kind, _answer)
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    match error:
+        case HTTPException(status_code=404, detail="Not Found"):
+            return problem_response(404, "There is no such route. /docs lists those there are.")
+        case HTTPException(status_code=405):
+            detail = f"This route does not take {request.method[:20]}. /docs lists what it does take."
+            return problem_response(405, detail, error.headers)
+        case HTTPException():
+            return problem_response(error.status_code, str(error.detail), error.headers)
+        case RequestValidationError():
+            return problem_response(422, describe_faults(list(error.errors())))
+        case ClientDisconnect():
+            return problem_response(400, "The connection closed before the whole body had arrived.")
+        case InputError():
+            return problem_response(422, str(error))
+        case NotFound():
+            return problem_response(404, str(error))
+        case QueueFull():
+            return problem_response(429, str(error), {"Retry-After": "5"})
+        case DatabaseUnavailable():
+            logger.warning("The database is unavailable: %s", error)
+            detail = "The database is not answering. Try again shortly."
+            return problem_response(503, detail, {"Retry-After": "2"})
+    return problem_response(500, "The server met a fault of its own. Its log has the details.")
+
+
+def describe_faults(faults: list[Any]) -> str:
+    """Pydantic's errors as sentences that name their fields."""
+    sentences = [_describe(fault) for fault in faults[:_FAULTS_SHOWN]]
+    if len(faults) > _FAULTS_SHOWN:
+        sentences.append(f"And {len(faults) - _FAULTS_SHOWN} more.")
+    return " ".join(sentences)
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    location = tuple(fault["loc"])
+    if fault["type"] == "json_invalid":
+        where = f" at character {location[1]}" if len(location) > 1 else ""
+        return f"The body is not valid JSON{where}: {fault.get('ctx', {}).get('error', 'it cannot be read')}."
+    if location == ("body",) and (fault["type"] == "missing" or isinstance(fault.get("input"), bytes)):
+        return "The body must be JSON, sent with the header Content-Type: application/json."
+    if len(location) > 1 and location[0] in ("body", "query", "path", "header"):
+        location = location[1:]
+    field = "".join(f"[{step}]" if isinstance(step, int) else f".{step[:100]}" for step in location)
+    message = fault["msg"].removeprefix("Value error, ")[:500].rstrip(".")
+    if fault["type"] == "extra_forbidden":
+        message = "There is no such field. Check its spelling against /docs"
+    return f"{field.removeprefix('.') or 'body'}: {message}."

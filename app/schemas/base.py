@@ -1,0 +1,34 @@
+"""The bases of every request and answer."""
+
+from typing import Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Item = TypeVar("Item")
+
+
+class Strict(BaseModel):
+    """A request: no unknown field, no NaN or Infinity, and no guessing that "3" or true is a number."""
+
+    # With a length limit pydantic also refuses lone surrogates, which could not be sent back as UTF-8.
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, str_max_length=10_000)
+
+
+class Answer(BaseModel):
+    """An answer, which can be made from one of the store's records."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+
+class Listing(Answer, Generic[Item]):
+    items: list[Item] = Field(description="Newest first.")
+    next: str | None = Field(description="The `cursor` of the next page, or null on the last.")
+
+
+class ProblemDetails(Answer):
+    """RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    detail: str = Field(description="The cause and the remedy.")

@@ -1,0 +1,1 @@
+"""The database: datasets, models and the job state machine."""

@@ -1,0 +1,84 @@
+"""Stored datasets. They never change."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from models.copula.arrays import Json
+from models.copula.table import Table
+from models.store import blocks, tables
+from models.store.database import Database
+from models.store.errors import NotFound
+from models.store.jobs import Jobs
+from models.store.records import Records, new_id
+
+
+@dataclass(frozen=True)
+class Dataset:
+    id: str
+    name: str
+    n_rows: int
+    columns: list[Json]
+    """Each column's name, type and number of missing values."""
+    warnings: list[str]
+    created_at: datetime
+
+
+class Datasets(Records[Dataset]):
+    def __init__(self, database: Database, jobs: Jobs) -> None:
+        super().__init__(database, tables.datasets, "dataset", Dataset)
+        self._jobs = jobs
+
+    def add(self, table: Table, name: str, warnings: Sequence[str] = ()) -> Dataset:
+        dataset_id = new_id()
+        columns = [{"name": c.name, "type": c.type, "missing": int(c.gaps.sum())} for c in table.columns]
+        with self._database.write() as connection:
+            connection.execute(
+                tables.datasets.insert().values(created_at=self._database.now),
+                {
+                    "id": dataset_id,
+                    "name": name,
+                    "n_rows": table.n_rows,
+                    "columns": columns,
+                    "warnings": list(warnings),
+                },
+            )
+            for first_row, content in blocks.encode(table):
+                block = {"dataset_id": dataset_id, "first_row": first_row, "content": content}
+                connection.execute(tables.blocks.insert(), block)
+            return self.get(dataset_id)
+
+    def load(self, dataset_id: str, limit: int | None = None) -> Table:
+        """All of the rows, or the first `limit`."""
+        dataset = self.get(dataset_id)
+        n_rows = dataset.n_rows if limit is None else min(limit, dataset.n_rows)
+        table = blocks.decode(dataset.columns, n_rows, self._blocks(dataset_id, n_rows))
+        # Deleted meanwhile, it would have come back with blocks missing.
+        self.get(dataset_id)
+        return table
+
+    def delete(self, dataset_id: str) -> None:
+        """Its unfinished jobs fail, and its models stay without it."""
+        with self._database.exclusive() as connection:
+            self.get(dataset_id)
+            self._jobs.fail_for_want_of("dataset", dataset_id)
+            connection.execute(
+                tables.models.update()
+                .filter_by(dataset_id=dataset_id)
+                .values(dataset_id=None, version=tables.models.c.version + 1)
+            )
+            connection.execute(tables.datasets.delete().filter_by(id=dataset_id))
+
+    def _blocks(self, dataset_id: str, n_rows: int) -> Iterator[tuple[int, bytes]]:
+        block = tables.blocks.c
+        with self._database.read() as connection:
+            starts = sa.select(block.first_row).where(
+                block.dataset_id == dataset_id, block.first_row < n_rows
+            )
+            for first_row in connection.scalars(starts).all():
+                query = sa.select(block.content).filter_by(dataset_id=dataset_id, first_row=first_row)
+                if (content := connection.scalar(query)) is None:
+                    raise NotFound("dataset", dataset_id)
+                yield first_row, content

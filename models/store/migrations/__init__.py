@@ -1,0 +1,1 @@
+"""Alembic's scripts, which `models.store.migrate` runs."""

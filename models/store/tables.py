@@ -1,0 +1,124 @@
+"""The tables. A change here needs a migration: a test compares the two."""
+
+import json
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+
+class JsonText(sa.TypeDecorator[Any]):
+    """ASCII JSON in a text column: PostgreSQL's JSON types refuse NUL, and jsonb reorders keys."""
+
+    impl = sa.Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: sa.Dialect) -> str | None:
+        return None if value is None else json.dumps(value, allow_nan=False, separators=(",", ":"))
+
+    def process_result_value(self, value: str | None, dialect: sa.Dialect) -> Any:
+        return None if value is None else json.loads(value)
+
+
+class Moment(sa.TypeDecorator[datetime]):
+    """Seconds since 1970, so that both databases do arithmetic on times alike. Read as a datetime."""
+
+    impl = sa.Double
+    cache_ok = True
+
+    def process_result_value(self, value: float | None, dialect: sa.Dialect) -> datetime | None:
+        return None if value is None else datetime.fromtimestamp(round(value, 3), UTC)
+
+
+def _serial() -> sa.Column[int]:
+    return sa.Column("serial", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True)
+
+
+metadata = sa.MetaData()
+
+datasets = sa.Table(
+    "datasets",
+    metadata,
+    _serial(),
+    sa.Column("id", sa.Text, nullable=False, unique=True),
+    sa.Column("name", JsonText, nullable=False),
+    sa.Column("n_rows", sa.BigInteger, nullable=False),
+    sa.Column("columns", JsonText, nullable=False),
+    sa.Column("warnings", JsonText, nullable=False),
+    sa.Column("created_at", Moment, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+blocks = sa.Table(
+    "blocks",
+    metadata,
+    sa.Column("dataset_id", sa.Text, sa.ForeignKey("datasets.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("first_row", sa.BigInteger, primary_key=True),
+    sa.Column("content", sa.LargeBinary, nullable=False),
+)
+
+models = sa.Table(
+    "models",
+    metadata,
+    _serial(),
+    sa.Column("id", sa.Text, nullable=False, unique=True),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("dataset_id", sa.Text, sa.ForeignKey("datasets.id"), index=True),
+    sa.Column("created_at", Moment, nullable=False),
+    sa.Column("summary", JsonText, nullable=False),
+    sa.Column("document", JsonText, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    _serial(),
+    sa.Column("id", sa.Text, nullable=False, unique=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("status", sa.Text, nullable=False, index=True),
+    sa.Column("request", JsonText, nullable=False),
+    # No foreign keys: a job's record outlives what it read and made.
+    sa.Column("dataset_id", sa.Text, nullable=False),
+    sa.Column("model_id", sa.Text),
+    sa.Column("stage", sa.Text, nullable=False),
+    sa.Column("done", sa.BigInteger, nullable=False),
+    sa.Column("total", sa.BigInteger),
+    sa.Column("result", JsonText),
+    sa.Column("error", JsonText),
+    sa.Column("time_limit", sa.Double, nullable=False),
+    sa.Column("seconds_used", sa.Double, nullable=False),
+    sa.Column("created_at", Moment, nullable=False),
+    sa.Column("started_at", Moment),
+    sa.Column("finished_at", Moment),
+    sqlite_autoincrement=True,
+)
+
+units = sa.Table(
+    "units",
+    metadata,
+    _serial(),
+    sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id"), nullable=False, index=True),
+    sa.Column("phase", sa.Text, nullable=False),
+    sa.Column("step", sa.Text, nullable=False),
+    sa.Column("first_part", sa.Integer, nullable=False),
+    sa.Column("n_parts", sa.Integer, nullable=False),
+    sa.Column("priority", sa.Integer, nullable=False),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("attempt", sa.Integer, nullable=False),
+    sa.Column("crashes", sa.Integer, nullable=False),
+    sa.Column("holder", sa.Text),
+    sa.Column("lease_ends_at", Moment),
+    sa.Column("parts", JsonText),
+    sa.Index("ix_units_next", "status", "priority", "serial"),
+    sqlite_autoincrement=True,
+)
+
+replies = sa.Table(
+    "replies",
+    metadata,
+    sa.Column("key", sa.Text, primary_key=True),
+    sa.Column("fingerprint", sa.Text, nullable=False),
+    sa.Column("reply", JsonText, nullable=False),
+    sa.Column("created_at", Moment, nullable=False, index=True),
+)

@@ -1,0 +1,1 @@
+"""Real processes and sample data for tests."""

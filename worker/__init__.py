@@ -1,0 +1,1 @@
+"""What a job does, and the two ways to run one: local processes and Celery."""
