@@ -1,0 +1,231 @@
+"""From named columns of cells, in any format, to a typed table."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from app.tables.cells import Cells, distinct, lengths, matches, spells_gap, subset
+from app.tables.context import Context, Mask, listed, quoted
+from app.tables.dates import dates_from_numbers, looks_like_date, parse_dates, within_calendar
+from app.tables.names import distinct_names
+from app.tables.notation import settle_notation
+from app.tables.numbers import PLAIN, Numbers, parse_numbers
+from models.copula.errors import InputError, unknown_name
+from models.copula.table import Column, ColumnType, Table
+
+# Text still to be understood, or float64 or datetime64 values from a format that has types.
+RawColumn = Cells | NDArray[Any]
+
+_INDEX_NAMES = ("", "Unnamed: 0", "rownames", "row.names")
+_GAP_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.25, -9999.0, -99999.0, -999999.0)
+_SAMPLE_SIZE = 200
+
+
+def build_table(
+    written: Sequence[str], n_rows: int, load: Callable[[int], RawColumn], context: Context
+) -> Table:
+    """`load(j)` gives column j, so that only one column at a time is copied."""
+    context.limits.check_shape(n_rows, len(written))
+    if not written or not n_rows:
+        raise InputError("The table has no rows of data. Send column names and at least one row of numbers.")
+    written = list(written)
+    positions = list(range(len(written)))
+    if _first_labels_rows(written, load, context):
+        del written[0], positions[0]
+    names = distinct_names(written, context)
+    forced = _forced_types(names, context)
+    gap_spellings: Counter[str] = Counter()
+    columns, numbers = [], {}
+    for name, position in zip(names, positions, strict=True):
+        raw = load(position)
+        if isinstance(raw, np.ndarray):
+            columns.append(_from_values(name, raw, forced.get(name), context))
+            continue
+        column, parsed = _from_cells(name, raw, forced.get(name), gap_spellings, context)
+        columns.append(column)
+        if parsed:
+            numbers[name] = parsed
+    settle_notation(numbers, context)
+    if gap_spellings:
+        spellings = [f"{quoted(text)} ({count:,})" for text, count in gap_spellings.most_common()]
+        context.warn(f"Read these cells as gaps: {listed(spellings)}.")
+    table = Table(tuple(_finished(column, forced.get(column.name), context) for column in columns))
+    _check_table(table, context)
+    return table
+
+
+def _first_labels_rows(written: list[str], load: Callable[[int], RawColumn], context: Context) -> bool:
+    """Whether to leave out the first column. One with dates or words is kept, and named."""
+    if context.options.row_names is not None or len(written) < 2:
+        return bool(context.options.row_names) and len(written) > 1
+    if written[0].strip() not in _INDEX_NAMES or not all(written[1:]):
+        return False
+    raw = load(0)
+    values = raw if isinstance(raw, np.ndarray) else parse_numbers(raw).values
+    if values.dtype.kind == "M" or (not isinstance(raw, np.ndarray) and _mostly_dates(raw)):
+        written[0] = "date"
+    elif np.isnan(values).all():
+        written[0] = "row_name"
+    elif ((values == np.round(values)) & (values >= 0)).all():
+        context.warn(
+            "Left out the unnamed first column, which numbers the rows as R and pandas do. "
+            "Set the option row_names to false to keep it."
+        )
+        return True
+    return False
+
+
+def _forced_types(names: list[str], context: Context) -> dict[str, ColumnType]:
+    options = context.options
+    lists: dict[ColumnType, list[str]] = {
+        "text": options.text_columns,
+        "date": options.date_columns,
+        "number": options.number_columns,
+    }
+    forced: dict[str, ColumnType] = {}
+    for kind, chosen in lists.items():
+        for name in chosen:
+            if name not in names:
+                raise unknown_name("column", name, names)
+            if forced.setdefault(name, kind) != kind:
+                raise InputError(
+                    f"Column {quoted(name)} is given as both {forced[name]} and {kind}. Choose one."
+                )
+    return forced
+
+
+def _from_values(name: str, values: NDArray[Any], forced: ColumnType | None, context: Context) -> Column:
+    if forced == "text":
+        return Column(name, "text", np.where(np.isnan(values), "", values.astype(str)).astype(object))
+    if values.dtype.kind == "M":
+        if forced == "number":
+            raise InputError(f"Column {quoted(name)} holds dates. Take it out of the option number_columns.")
+        return Column(name, "date", within_calendar(values))
+    return Column(name, "number", _without_infinities(name, values, context))
+
+
+def _from_cells(
+    name: str, cells: Cells, forced: ColumnType | None, gap_spellings: Counter[str], context: Context
+) -> tuple[Column, Numbers | None]:
+    if forced == "text" or (forced is None and _are_codes(name, cells, context)):
+        return _text(name, cells), None
+    numbers = None if forced != "number" and _mostly_dates(cells) else parse_numbers(cells)
+    column = Column(name, "number", numbers.values) if numbers else _dates(name, cells, context)
+    unread = column.gaps & (lengths(cells) > 0)
+    strays = unread.copy()
+    strays[unread] = ~spells_gap(subset(cells, unread), context.options.missing)
+    n_read, n_strays = int((~column.gaps).sum()), int(strays.sum())
+    if forced is None and n_strays > n_read:
+        if 10 * n_read >= n_strays:
+            context.warn(
+                f"Read column {quoted(name)} as text, since most of it is no {column.type}: "
+                f"{_examples(cells, strays, context)}. The option {column.type}_columns changes that."
+            )
+        return _text(name, cells), None
+    if n_strays:
+        context.warn(
+            f"Column {quoted(name)} holds {column.type}s, but not in every cell. "
+            f"Read as gaps: {_examples(cells, strays, context)}."
+        )
+    for spelling in pc.value_counts(subset(cells, unread & ~strays)).to_pylist():
+        gap_spellings[spelling["values"]] += spelling["counts"]
+    if numbers:
+        _without_infinities(name, numbers.values, context)
+        numbers.with_unit &= ~np.isnan(numbers.values)
+    return column, numbers
+
+
+def _dates(name: str, cells: Cells, context: Context) -> Column:
+    return Column(name, "date", parse_dates(name, cells, context))
+
+
+def _sample(cells: Cells) -> Cells:
+    """Cells that are not gaps, from all over the column."""
+    filled = np.flatnonzero(lengths(cells))
+    sample = cells.take(filled[:: len(filled) // _SAMPLE_SIZE + 1])
+    return subset(sample, ~spells_gap(sample))
+
+
+def _mostly_dates(cells: Cells) -> bool:
+    sample = _sample(cells)
+    others = subset(sample, ~matches(sample, PLAIN))
+    return len(others) > 0 and 2 * int(looks_like_date(others).sum()) >= len(sample)
+
+
+def _are_codes(name: str, cells: Cells, context: Context) -> bool:
+    """Station numbers and postcodes: digits of one length, with leading zeros."""
+    sample = _sample(cells)
+    if not matches(sample, r"^0\d{4,}$").any() or not matches(sample, r"^\d{5,}$").all():
+        return False
+    context.warn(
+        f"Read column {quoted(name)} as text, since its leading zeros mark codes. "
+        "The option number_columns changes that."
+    )
+    return True
+
+
+def _text(name: str, cells: Cells) -> Column:
+    texts, codes = distinct(pc.replace_substring(cells, "\x00", "\N{REPLACEMENT CHARACTER}"))
+    return Column(name, "text", np.array(texts, dtype=object)[codes])
+
+
+def _examples(cells: Cells, chosen: Mask, context: Context) -> str:
+    rows = np.flatnonzero(chosen)
+    return listed(
+        [f"{quoted(cells[row].as_py())} in {context.place(row)}" for row in rows[:5].tolist()], len(rows)
+    )
+
+
+def _without_infinities(name: str, values: NDArray[Any], context: Context) -> NDArray[Any]:
+    rows = np.flatnonzero(np.isinf(values))
+    if len(rows):
+        places = listed([context.place(row) for row in rows[:5].tolist()], len(rows))
+        context.warn(f"Column {quoted(name)} is infinite in {places}. Read as gaps.")
+        values[rows] = np.nan
+    return values
+
+
+def _finished(column: Column, forced: ColumnType | None, context: Context) -> Column:
+    if column.type != "number":
+        return column
+    name, values = column.name, column.values
+    for spelling in context.options.missing:
+        with suppress(ValueError):
+            values[values == float(spelling.replace(",", "."))] = np.nan
+    dates = None if forced == "number" else dates_from_numbers(name, values, context, forced == "date")
+    if dates is not None:
+        return Column(name, "date", dates)
+    if forced == "date":
+        raise InputError(
+            f"Column {quoted(name)} holds no dates that can be read. Write them like 2024-01-31."
+        )
+    lowest = np.fmin.reduce(values)
+    if lowest in _GAP_CODES and (values[values > lowest] > lowest / 2).all():
+        context.warn(
+            f"Column {quoted(name)} holds {lowest:g}, far below its other values. "
+            f"If that stands for a gap, set the option missing to {lowest:g}."
+        )
+    return column
+
+
+def _check_table(table: Table, context: Context) -> None:
+    empty = [quoted(column.name) for column in table.columns if column.type == "number" and column.gaps.all()]
+    if len(empty) == sum(column.type == "number" for column in table.columns):
+        first_row = listed([quoted(str(column.values[0])) for column in table.columns])
+        raise InputError(
+            f"No column holds numbers: the first row of data was read as {first_row}. "
+            "Check the file, or set the option separator, header_row, sheet or number_columns."
+        )
+    if empty:
+        context.warn(f"These columns have no values: {listed(empty)}.")
+    for column in [column for column in table.columns if column.type == "date"][:1]:
+        dates = column.values[~column.gaps]
+        if len(dates) > 1 and dates[0] > dates[-1] and (dates[1:] <= dates[:-1]).all():
+            context.warn(
+                f"The rows are newest first. Fits put them in the order of column {quoted(column.name)}."
+            )

@@ -1,0 +1,134 @@
+"""Chooses the column names from the lines above the data."""
+
+import numpy as np
+
+from app.tables.cells import as_cells
+from app.tables.context import Context, listed_lines, quoted
+from app.tables.grid import Grid
+from app.tables.kinds import Kind, Profile, kinds_of
+from app.tables.numbers import parse_numbers
+from models.copula.errors import InputError
+
+_MAX_HEADER_ROWS = 20
+
+
+def column_names(above: Grid, comments: Grid, profile: Profile, context: Context) -> list[str]:
+    """No names at all if the file has no header."""
+    given = context.options.header_row
+    width = len(profile.columns)
+    names: list[str] = []
+    used: list[int] = []
+    if given:
+        if given not in above.lines:
+            raise InputError(
+                f"Line {given} is empty or not above the data. Set the option header_row to the line of the names."
+            )
+        used = [int(np.searchsorted(above.lines, given))]
+        names = _cells(above, used[0], context)
+        names[0] = names[0].removeprefix("#").strip() or names[0]
+    elif given is None:
+        names, used = _best_names(above, width, context)
+        if not names and len(comments):
+            names = _commented_names(comments, width, context)
+        if not names:
+            context.warn(
+                "Found no header, so the columns are named column_1, column_2 and so on. "
+                "The option header_row changes that."
+            )
+    skipped = np.delete(np.arange(len(above)), used)
+    if len(skipped):
+        source = f"Took the column names from {listed_lines(above.lines[used])}. " if used else ""
+        context.warn(
+            f"{source}Skipped {listed_lines(above.lines[skipped])} above the data, starting "
+            f"{quoted(' '.join(above.row(skipped[0])).strip())}. The options header_row and first_row change that."
+        )
+    return names
+
+
+def _cells(rows: Grid, index: int, context: Context) -> list[str]:
+    context.limits.check_shape(1, int(rows.reaches[index]))
+    cells = rows.row(index)
+    return cells + [""] * min(int(rows.counts[index]) - len(cells), context.limits.max_columns - len(cells))
+
+
+def _best_names(above: Grid, width: int, context: Context) -> tuple[list[str], list[int]]:
+    """Of the wide rows next to the data, the one that tells most columns apart; the first if several do."""
+    rows: dict[int, list[str]] = {}
+    for index in reversed(range(len(above))[-_MAX_HEADER_ROWS:]):
+        cells = _cells(above, index, context)
+        apart = bool(rows) and above.lines[index] + 1 < above.lines[index + 1]
+        if apart and max(map(_n_distinct, rows.values())) >= width - 1:
+            break
+        # Between spaces, a title has as many cells as words.
+        is_title = context.separator == " " and len(cells) not in (width, width - 1)
+        if not is_title and (above.reaches[index] > 1 or len(cells) >= width):
+            rows[index] = cells
+    if not rows:
+        return [], []
+
+    def merit(index: int) -> tuple[int, bool, int]:
+        cells = rows[index]
+        kinds = kinds_of(as_cells(cells), [])
+        plain = not cells[0].endswith(":") and not (kinds == Kind.DATE).any()
+        return min(_n_distinct(cells[1:]), width - 1), plain and bool(cells[0]), -index
+
+    best = max(rows, key=merit)
+    names, used = rows[best], {best}
+    if len(names) > 1 and _n_distinct(names) == 1 and not any(names[1:]):
+        return [], []
+    for index in sorted(rows.keys() - used, key=lambda index: abs(index - best)):
+        completed = _completed(names, rows[index], comes_first=index < best)
+        if _n_distinct(completed) > _n_distinct(names):
+            names = completed
+            used.add(index)
+    return names, sorted(used)
+
+
+def _n_distinct(names: list[str]) -> int:
+    return len(set(names) - {""})
+
+
+def _completed(names: list[str], other: list[str], comes_first: bool) -> list[str]:
+    """Fills blank names and qualifies repeated ones from another header row."""
+    repeated = len(set(filter(None, names))) < sum(map(bool, names))
+    completed, group = [], ""
+    for name, extra in zip(names, other + [""] * len(names), strict=False):
+        # A merged cell above several columns is saved in the first of them.
+        group = extra or (group if comes_first else "")
+        if not name:
+            name = extra if not comes_first or sum(map(bool, other)) > 1 else ""
+        elif repeated and names.count(name) > 1:
+            name = (f"{group} {name}" if comes_first else f"{name} {group}").strip()
+        completed.append(name)
+    return completed
+
+
+def _commented_names(comments: Grid, width: int, context: Context) -> list[str]:
+    """numpy.savetxt writes its header as a comment."""
+    first, *others = comments.row(len(comments) - 1)
+    first = first.removeprefix(context.options.comment or "#").strip()
+    names = others if not first and len(others) == width else [first, *others]
+    if len(names) != width or (kinds_of(as_cells(names), []) == Kind.NUMBER).all():
+        return []
+    context.warn(f"Took the column names from the comment in line {comments.lines[-1]}.")
+    return names
+
+
+def is_numeric_header(rows: Grid, profile: Profile, context: Context) -> bool:
+    """Whether a first row of numbers is a header: pandas' 0, 1, 2, or years, above values unlike them."""
+    width = len(profile.columns)
+    values = parse_numbers(rows.rectangle(width)).values.reshape(-1, width)
+    named = (profile.columns == Kind.NUMBER) & ~np.isnan(values[0])
+    first, others = values[0, named], values[1:, named]
+    if len(first) < 2 or (first != np.round(first)).any() or (first[1:] <= first[:-1]).any():
+        return False
+    if first[0] >= 1900 and first[-1] <= 2100:
+        found = not ((others >= 1800) & (others <= 2200)).any(axis=0).all()
+    else:
+        whole = (others == np.round(others)).any(axis=0).all()
+        found = (first == np.arange(len(first))).all() and (not rows.row(0)[0] or not whole)
+    if found:
+        context.warn(
+            f"Took the numbers in line {rows.lines[0]} as column names. The option header_row changes that."
+        )
+    return bool(found)

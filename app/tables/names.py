@@ -1,0 +1,37 @@
+"""Column and file names that are safe to store, log and show."""
+
+import re
+from collections.abc import Sequence
+
+from app.tables.cells import without_surrogates
+from app.tables.context import Context, listed, quoted
+
+MAX_NAME_LENGTH = 200
+# Control characters, line separators, and marks that reverse the direction of what follows.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ufeff\u200b]+")
+
+
+def clean_name(name: str) -> str:
+    return _UNPRINTABLE.sub(" ", without_surrogates(name)).strip()[:MAX_NAME_LENGTH].rstrip()
+
+
+def distinct_names(written: Sequence[str], context: Context) -> list[str]:
+    """The first column of each name keeps it; later ones get _2, _3 and so on."""
+    cleaned = [clean_name(name) for name in written]
+    taken = set(cleaned)
+    names: dict[str, None] = {}
+    changes = []
+    for position, (original, name) in enumerate(zip(written, cleaned, strict=True), 1):
+        if not name or name in names:
+            stem = name[: MAX_NAME_LENGTH - 6] or f"column_{position}"
+            name, copy = stem, 1
+            while name in taken:
+                copy += 1
+                name = f"{stem}_{copy}"
+            taken.add(name)
+        if name != original.strip() and any(cleaned):
+            changes.append(f"column {position} from {quoted(original)} to {quoted(name)}")
+        names[name] = None
+    if changes:
+        context.warn(f"Renamed {listed(changes)}: names must be distinct, printable and short.")
+    return list(names)

@@ -1,0 +1,100 @@
+"""What 1.234, 1,234 and 5% mean, decided from the whole file."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from app.tables.context import Context, Mask, listed, quoted
+from app.tables.numbers import Numbers
+from models.copula.errors import InputError
+
+_OTHER_MARK = {".": ",", ",": "."}
+_GIVEN_MARK = {"point": ".", ".": ".", "comma": ",", ",": ",", None: None}
+
+
+def settle_notation(columns: dict[str, Numbers], context: Context) -> None:
+    """Gives each column its final values, or refuses a file that can be read in two ways."""
+    votes = {name: _votes(numbers, context) for name, numbers in columns.items()}
+    file_mark = _clear_winner({mark: sum(vote[mark] for vote in votes.values()) for mark in ".,"})
+    notes: dict[str, list[str]] = defaultdict(list)
+    for name, numbers in columns.items():
+        mark = _GIVEN_MARK[context.options.decimal]
+        if mark is None:
+            mark = _guess_mark(name, numbers, _clear_winner(votes[name]), file_mark, context)
+        thousands = numbers.doubtful[_OTHER_MARK[mark]]
+        numbers.values[thousands] = np.round(numbers.values[thousands] * 1000)
+        found = {
+            "Read the comma as the decimal mark in {}; the option decimal changes that.": (
+                context.options.decimal is None
+                and mark == ","
+                and (votes[name][","] or _doubts(numbers).any())
+            ),
+            "Removed thousands separators in {}.": (numbers.grouped | thousands).any(),
+            "Found both decimal points and decimal commas in {}, and read each as a decimal mark.": all(
+                votes[name].values()
+            ),
+            _settle_unit(name, numbers, context): bool(numbers.unit),
+        }
+        for note in (note for note, holds in found.items() if holds):
+            notes[note].append(quoted(name))
+    for note, names in notes.items():
+        context.warn(note.replace("{}", listed(names), 1))
+
+
+def _votes(numbers: Numbers, context: Context) -> dict[str, int]:
+    # A workbook's or JSON's own numbers say nothing of how its text cells are written.
+    points = numbers.certain["."] if context.separator else numbers.certain["."] & numbers.decorated
+    return {".": int(points.sum()), ",": int(numbers.certain[","].sum())}
+
+
+def _clear_winner(votes: dict[str, int]) -> str | None:
+    return next((mark for mark in ".," if votes[mark] > 9 * votes[_OTHER_MARK[mark]]), None)
+
+
+def _doubts(numbers: Numbers) -> Mask:
+    return numbers.doubtful["."] | numbers.doubtful[","]
+
+
+def _guess_mark(name: str, numbers: Numbers, own: str | None, file: str | None, context: Context) -> str:
+    doubts = _doubts(numbers)
+    if not doubts.any():
+        return own or file or "."
+    marks = {own, file} - {None}
+    if len(marks) == 1:
+        return marks.pop() or "."
+    row = int(doubts.argmax())
+    value = numbers.values[row]
+    written = f"{value:.3f}".replace(".", "." if numbers.doubtful["."][row] else ",")
+    where = f"{written} in column {quoted(name)}, {context.place(row)}"
+    if marks or numbers.doubtful[","].any() or numbers.certain[","].any() or context.separator == ";":
+        raise InputError(
+            f"{where} is ambiguous: it may be {value:g} or {value * 1000:.0f}. "
+            "Set the option decimal to point or comma."
+        )
+    whole_beside_them = (~np.isnan(numbers.values) & ~doubts).any()
+    if context.separator not in (",", None) or whole_beside_them:
+        context.warn(
+            f"Read {where} as {value:g}. If it is {value * 1000:.0f}, set the option decimal to comma."
+        )
+    return "."
+
+
+def _settle_unit(name: str, numbers: Numbers, context: Context) -> str:
+    """Applies the column's unit, and says what was done."""
+    if numbers.unit != "%":
+        return f"Dropped the unit from the numbers in {{}}: {quoted(numbers.unit)}."
+    if context.options.percent == "as_written":
+        return "Dropped the percent sign in {}."
+    bare = ~numbers.with_unit & (np.abs(numbers.values) > 0)
+    if bare.any() and context.options.percent is None:
+        raise InputError(
+            f"Column {quoted(name)} has a percent sign in {context.place(int(numbers.with_unit.argmax()))} and "
+            f"none in {context.place(int(bare.argmax()))}. Set the option percent to fraction if 5% is 0.05 "
+            "there, or to as_written if it is 5."
+        )
+    # Moving the decimal point is exact, where 1.1 / 100 is not the double nearest to 0.011.
+    percents, codes = np.unique(numbers.values[numbers.with_unit], return_inverse=True)
+    parts = (repr(percent).partition("e") for percent in percents.tolist())
+    fractions = [float(f"{digits}e{int(exponent or 0) - 2}") for digits, _, exponent in parts]
+    numbers.values[numbers.with_unit] = np.array(fractions)[codes]
+    return "Read percentages as fractions (5% is 0.05) in {}; the option percent changes that."

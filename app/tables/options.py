@@ -1,0 +1,87 @@
+"""What a caller may say about a file, and how large a file may be."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from models.copula.errors import InputError
+
+Format = Literal["text", "workbook", "parquet", "npy", "json", "jsonl"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+# Tables of numbers pack 3 to 20 times. Far beyond that, a file is built to exhaust memory.
+MAX_PACKING_RATIO = 200
+ALWAYS_UNPACKED_BYTES = 64 * 2**20
+
+
+class ReadOptions(BaseModel):
+    """Each option replaces one guess of the reader."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    format: Format | None = Field(None, description="The kind of file. By default its content decides.")
+    sheet: str | None = Field(None, description="A workbook's sheet, by name or by position from 1.")
+    encoding: str | None = Field(None, max_length=40, description="The text's encoding, such as cp1250.")
+    separator: str | None = Field(
+        None, description="One character, or comma, semicolon, tab, pipe or whitespace."
+    )
+    decimal: Literal["point", "comma", ".", ","] | None = Field(
+        None, description="The decimal mark, which settles 1.234 and 1,234."
+    )
+    percent: Literal["fraction", "as_written"] | None = Field(
+        None, description="Whether 5% is 0.05 (fraction, the default) or 5."
+    )
+    date_order: DateOrder | None = Field(None, description="The order of day, month and year in 01/02/03.")
+    header_row: int | None = Field(
+        None, ge=0, le=2**31, description="The line that holds the column names, from 1; 0 for none."
+    )
+    first_row: int | None = Field(None, ge=1, le=2**31, description="The first line of data, from 1.")
+    last_row: int | None = Field(None, ge=1, le=2**31, description="The last line of data, from 1.")
+    comment: str | None = Field(
+        None, max_length=10, description="What a comment line starts with: # by default; none for nothing."
+    )
+    row_names: bool | None = Field(None, description="Whether the first column only labels the rows.")
+    missing: list[str] = Field([], max_length=100, description="More spellings of a gap, such as -999.")
+    text_columns: list[str] = Field([], description="Columns to read as text.")
+    date_columns: list[str] = Field([], description="Columns to read as dates.")
+    number_columns: list[str] = Field([], description="Columns to read as numbers.")
+
+
+class TooLarge(InputError):
+    """Input past a stated limit."""
+
+
+@dataclass(frozen=True)
+class ReadLimits:
+    max_decompressed_bytes: int = 2 * 2**30
+    max_cells: int = 50_000_000
+    max_columns: int = 2000
+    max_json_depth: int = 32
+
+    def check_shape(self, n_rows: int, n_columns: int) -> None:
+        if n_columns > self.max_columns:
+            raise TooLarge(
+                f"The table has {n_columns:,} columns and the limit is {self.max_columns:,} "
+                "(COPULAMIX_MAX_COLUMNS). Send only the columns to fit, with one row per observation."
+            )
+        self.check_cells(n_rows * max(n_columns, 1))
+
+    def check_cells(self, n_cells: int) -> None:
+        if n_cells > self.max_cells:
+            raise TooLarge(
+                f"The table has more than {self.max_cells:,} cells, empty ones included, which is the limit "
+                "(COPULAMIX_MAX_CELLS). Send fewer rows or columns."
+            )
+
+    def check_unpacked(self, n_bytes: int, packed_bytes: int) -> None:
+        if n_bytes > self.max_decompressed_bytes:
+            raise TooLarge(
+                f"The file unpacks to more than {self.max_decompressed_bytes:,} bytes, which is the limit "
+                "(COPULAMIX_MAX_DECOMPRESSED_BYTES). Send fewer rows or columns."
+            )
+        if n_bytes > max(ALWAYS_UNPACKED_BYTES, MAX_PACKING_RATIO * packed_bytes):
+            raise TooLarge(
+                f"The file unpacks to more than {MAX_PACKING_RATIO} times its size, which is the limit. "
+                "Send it as uncompressed CSV."
+            )
