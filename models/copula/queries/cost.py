@@ -1,0 +1,23 @@
+"""The price of a query.
+
+Costs are nominal seconds of one core, worked out from a query's size and never read from a clock, so
+that an answer, and whether there is one, does not depend on the machine or its load.
+"""
+
+from models.copula.errors import InputError
+
+DEFAULT_SECONDS = 5.0
+CALL_SECONDS = 1e-4  # Python's share of one call on a law, whatever the number of rows
+
+
+def check_cost(seconds: float, limit: float, remedy: str) -> None:
+    if seconds > limit:
+        raise InputError(
+            f"This query would take about {seconds:.3g} s on this model, and the limit is {limit:g} s. {remedy}"
+        )
+
+
+def check_batch_cost(n: int, seconds_each: float, limit: float) -> None:
+    most = int(limit / seconds_each) if seconds_each else n
+    remedy = f"Send at most {most} points at a time." if most else "Involve fewer columns."
+    check_cost(n * seconds_each, limit, remedy)

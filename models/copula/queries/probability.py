@@ -1,0 +1,106 @@
+"""Probabilities of boxes under a mixture, with work spent where it lowers the error most."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.mixture import Mixture
+from models.copula.points import Points
+from models.copula.queries.conditional import Conditional, Given
+from models.copula.queries.contract import Boxes, Indices, Terms
+from models.copula.queries.cost import DEFAULT_SECONDS, check_batch_cost
+
+_SHARE_FOR_REFINING = 0.3  # of the limit: the last digit is not worth the longest wait
+_PROBE = 256
+
+Weighted = list[tuple[float, Terms]]
+
+
+class Estimate(NamedTuple):
+    values: Array
+    errors: Array
+
+
+def cdf(mixture: Mixture, u: Array | Points, seconds: float = DEFAULT_SECONDS) -> Estimate:
+    """At rows (n, p) of the closed cube."""
+    upper = u if isinstance(u, Points) else Points.from_rows(u)
+    return probability(mixture, Points(np.zeros_like(upper.u), np.ones_like(upper.u)), upper, seconds=seconds)
+
+
+def probability(
+    mixture: Mixture,
+    lower: Points,
+    upper: Points,
+    given: Given | None = None,
+    seconds: float = DEFAULT_SECONDS,
+) -> Estimate:
+    """P(lower < U <= upper | given) for n boxes. Their sides in the given columns are not read."""
+    free = np.setdiff1d(np.arange(mixture.dimension), list(given or {}))
+    lower, upper = (Points(side.u[free], side.complement[free]) for side in (lower, upper))
+    widths = np.where(lower.u > 0.5, lower.complement - upper.complement, upper.u - lower.u)
+    n_bounded = ((lower.u > 0) | (upper.complement > 0)).sum(axis=0)
+    narrowest = np.maximum(widths.min(axis=0, initial=1), 0)
+    values, errors = narrowest.copy(), np.zeros(len(narrowest))
+
+    # Margins are uniform, so one bounded column needs no work unless there is a condition.
+    hard = np.flatnonzero((narrowest > 0) & (n_bounded > (0 if given else 1)))
+    if len(hard):
+        conditional, boxes = Conditional.of(mixture, given), Boxes(lower.take(hard), upper.take(hard))
+        estimate = _sum(_affordable_terms(conditional, free, boxes, seconds), len(hard), seconds)
+        # A narrow side is the difference of two rounded numbers.
+        sharpness = (np.maximum(boxes.lower.tail, boxes.upper.tail) / widths[:, hard]).sum(axis=0)
+        values[hard] = np.minimum(estimate.values, 1 if given else narrowest[hard])
+        errors[hard] = estimate.errors + estimate.values * (1e-12 + 1e-13 * sharpness)
+    return Estimate(values, errors)
+
+
+def _affordable_terms(conditional: Conditional, free: Indices, boxes: Boxes, limit: float) -> Weighted:
+    """Listing a large batch's terms is work too, so an evenly spread part of it is priced first."""
+    n = len(boxes.lower)
+    conversion = len(free) * sum(law.latent_seconds for law in conditional.laws)
+    for stride in sorted({1, max(1, n // _PROBE)}, reverse=True):
+        some = Boxes(*(side.take(slice(None, None, stride)) for side in (boxes.lower, boxes.upper)))
+        weighted = [
+            (float(np.exp(conditional.log_weights[k, 0])), terms)
+            for k, law in enumerate(conditional.laws)
+            for terms in law.terms(free, some.reflected(conditional.reflect[k, free]), stream=k)
+        ]
+        first_pass = sum(terms.seconds.sum() for _, terms in weighted) / len(some.lower)
+        check_batch_cost(n, conversion + first_pass, limit)
+    return weighted
+
+
+def _sum(weighted: Weighted, n: int, limit: float) -> Estimate:
+    groups = [terms for _, terms in weighted]
+    sizes = [len(terms.boxes) for terms in groups]
+    boxes = np.concatenate([terms.boxes for terms in groups])
+    weights = np.repeat([weight for weight, _ in weighted], sizes)
+    tolerances = np.repeat([terms.tolerance for terms in groups], sizes)
+    budget = min(_SHARE_FOR_REFINING * limit, limit - sum(terms.seconds.sum() for terms in groups))
+    chosen = np.ones(len(boxes), dtype=bool)
+    while True:
+        for terms, mask in zip(groups, np.split(chosen, np.cumsum(sizes)[:-1]), strict=True):
+            if mask.any():
+                terms.refine(np.flatnonzero(mask))
+        totals = np.bincount(boxes, weights * np.concatenate([terms.values for terms in groups]), n)
+        errors = weights * np.concatenate([terms.errors for terms in groups])
+        scales = np.maximum(totals + np.bincount(boxes, errors, n), 1e-320)
+        shares = errors / scales[boxes]
+        seconds = np.concatenate([terms.seconds for terms in groups])
+        # The terms' errors are independent, so their squares add.
+        unfinished = np.bincount(boxes, (shares / tolerances) ** 2, n)[boxes] > 1
+        wanted = unfinished & (shares > tolerances / np.sqrt(np.bincount(boxes)[boxes])) & (seconds <= budget)
+        if not wanted.any():
+            return Estimate(totals, scales * np.sqrt(np.bincount(boxes, shares**2, n)))
+        chosen = _best_buys(np.where(wanted, shares**2 / seconds, 0), seconds, budget)
+        budget -= seconds[chosen].sum()
+
+
+def _best_buys(gains: Array, seconds: Array, budget: float) -> np.ndarray:
+    """Those within a factor of the best gain for the time, as far as the budget goes."""
+    ranked = np.flatnonzero(gains > gains.max() / 1000)
+    ranked = ranked[np.argsort(-gains[ranked], kind="stable")]
+    chosen = np.zeros(len(gains), dtype=bool)
+    chosen[ranked[np.cumsum(seconds[ranked]) <= budget]] = True
+    return chosen
