@@ -1,0 +1,97 @@
+"""What follows from a generator psi, for C(u) = psi(psi^-1(u_1) + ... + psi^-1(u_p))."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from models.copula import fields
+from models.copula.arrays import Array, Json
+from models.copula.families.base import Evaluation, Parametric
+from models.copula.numerics import inside_unit_interval
+from models.copula.points import Points
+
+Derivatives = Callable[[], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Archimedean(Parametric):
+    """The solver's coordinate is asinh(theta / scale): linear near independence, logarithmic far from it."""
+
+    dimension: int
+    theta: float
+
+    parameter_names = ("theta",)
+    valid_range: ClassVar[tuple[float, float]]
+    fitted_range: ClassVar[tuple[float, float]]
+    """From all but independent to a Kendall's tau of 0.999."""
+    scale: ClassVar[float] = 1.0
+
+    @staticmethod
+    @abstractmethod
+    def theta_near(tau: float) -> float:
+        """A parameter with roughly this Kendall's tau, for 0 < tau < 1."""
+
+    @abstractmethod
+    def log_density_in_theta(self, points: Points) -> tuple[Array, Derivatives]:
+        """The log-density, and on demand its first and second derivatives in theta, each (n,)."""
+
+    @abstractmethod
+    def log_inverse(self, points: Points) -> Array:
+        """log psi^-1(u), shape (p, n)."""
+
+    @abstractmethod
+    def log_derivative(self, log_t: Array, order: int) -> Array:
+        """log |psi^(order)(t)|; order 0 is psi itself."""
+
+    @abstractmethod
+    def log_frailty(self, n: int, rng: np.random.Generator) -> Array:
+        """Logs of draws from the law whose Laplace transform is psi."""
+
+    @classmethod
+    def from_parameters(cls, dimension: int, parameters: Json) -> Self:
+        return cls(dimension, fields.number(parameters, "theta", *cls.valid_range))
+
+    @classmethod
+    def with_tau_near(cls, dimension: int, tau: float) -> Self:
+        return cls(dimension, cls.theta_near(min(max(tau, 0.02), 0.99)))
+
+    @classmethod
+    def start(cls, correlation: Array) -> Self:
+        p = len(correlation)
+        return cls.with_tau_near(p, 2 / np.pi * np.arcsin((correlation.sum() - p) / (p * (p - 1))))
+
+    @property
+    def coordinates(self) -> Array:
+        return np.arcsinh([self.theta / self.scale])
+
+    def at(self, coordinates: Array) -> Self:
+        return type(self)(self.dimension, float(self.scale * np.sinh(coordinates[0])))
+
+    def bounds(self) -> tuple[Array, Array]:
+        lowest, highest = np.arcsinh(np.array(self.fitted_range) / self.scale)
+        return np.array([lowest]), np.array([highest])
+
+    def log_density(self, points: Points) -> Array:
+        return self.log_density_in_theta(points)[0]
+
+    def evaluate(self, points: Points) -> Evaluation:
+        log_density, derivatives = self.log_density_in_theta(points)
+
+        def differentiate(weights: Array) -> tuple[Array, Array]:
+            first, second = derivatives()
+            stretch = np.hypot(self.theta, self.scale)
+            curvature = stretch**2 * (weights @ (second + first * first)) + self.theta * (weights @ first)
+            return (stretch * first)[None], np.array([[curvature]])
+
+        return Evaluation(log_density, differentiate)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        # Marshall and Olkin: given the frailty, the columns are independent.
+        log_t = np.log(rng.standard_exponential((n, self.dimension))) - self.log_frailty(n, rng)[:, None]
+        return inside_unit_interval(np.exp(self.log_derivative(log_t, 0)))
+
+    def marginal(self, columns: Sequence[int]) -> Self:
+        return type(self)(len(columns), self.theta)

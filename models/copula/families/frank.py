@@ -1,0 +1,154 @@
+"""Frank: psi(t) = -log(1 - z) / theta, for z = (1 - exp(-theta)) exp(-t). Dependence in the centre.
+
+|psi^(d)(t)| = z A(z) / (theta (1 - z)^d), where A is the Eulerian polynomial of order d - 1.
+In two dimensions theta may be negative: that is the copula of -theta with its second column reflected.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from models.copula import fields
+from models.copula.arrays import Array, Json
+from models.copula.errors import InputError
+from models.copula.families.archimedean import Archimedean, Derivatives
+from models.copula.numerics import column_dots, log1mexp, log1mexp_of_log, log_minus_log1mexp
+from models.copula.points import Points, reflect_rows
+
+SECOND_COLUMN = (False, True)
+
+
+@cache
+def _eulerian(order: int) -> Array:
+    """Coefficients, which read the same in both directions."""
+    row = np.ones(1)
+    for n in range(2, order + 1):
+        k = np.arange(n)
+        row = (k + 1) * np.append(row, 0) + (n - k) * np.append(0, row)
+    return row
+
+
+def _lowest(points: Points) -> tuple[Array, Array, Array, Array]:
+    """Each row's smallest u and its complement, each value less the smallest, and their sum."""
+    lowest = points.u.min(axis=0)
+    offsets = points.u - lowest
+    return lowest, points.complement.max(axis=0), offsets, offsets.sum(axis=0)
+
+
+class Frank(Archimedean):
+    family = "frank"
+    valid_range = (1e-12, 1e4)
+    fitted_range = (1e-4, 4000.0)
+    scale = 4.0
+
+    @staticmethod
+    def theta_near(tau: float) -> float:
+        return tau * (9 - 5 * tau) / (1 - tau)
+
+    @classmethod
+    def from_parameters(cls, dimension: int, parameters: Json) -> Self:
+        nearest_zero, highest = cls.valid_range
+        theta = fields.number(parameters, "theta", -highest, highest)
+        if theta < 0 and dimension > 2:
+            raise InputError(
+                f"theta is {theta:g}, but a Frank copula can be negative in two dimensions only; "
+                "give a positive theta, and use reflect for the columns that move the other way."
+            )
+        if abs(theta) < nearest_zero:
+            raise InputError(f"theta is {theta:g}; give at least {nearest_zero:g}, which is independence.")
+        return cls(dimension, theta)
+
+    @classmethod
+    def start(cls, correlation: Array) -> Self:
+        if len(correlation) == 2 and correlation[0, 1] < 0:
+            return cls(2, -super().start(np.abs(correlation)).theta)
+        return super().start(correlation)
+
+    def at(self, coordinates: Array) -> Self:
+        # The formulas are 0/0 at independence, which a fit in two dimensions may cross.
+        theta = super().at(coordinates).theta
+        return type(self)(self.dimension, math.copysign(max(abs(theta), self.fitted_range[0]), theta))
+
+    def bounds(self) -> tuple[Array, Array]:
+        lowest, highest = super().bounds()
+        return (-highest if self.dimension == 2 else lowest), highest
+
+    def log_density_in_theta(self, points: Points) -> tuple[Array, Derivatives]:
+        if self.theta < 0:
+            return self._mirrored(points)
+        p, theta = self.dimension, self.theta
+        lowest, room, offsets, offset_sum = points.derived(_lowest)
+        # 1 - z cancels and underflows. It is built up from positive terms, in units of exp(-theta * lowest).
+        unit = np.exp(-theta * lowest)
+        decays = np.exp(-theta * offsets)
+        last_decay = np.exp(-theta * room)
+        span = -math.expm1(-theta)
+        gap = last_decay
+        for term in (decays - last_decay) / span:
+            gap = gap + term * (1 - unit * gap)
+        rises = np.expm1(-theta * points.u) / -span
+        z = span * rises.prod(axis=0)
+        coefficients = _eulerian(p - 1)
+        polynomial = np.polyval(coefficients, z)
+        log_density = (
+            (p - 1) * math.log(theta / span) - theta * offset_sum + np.log(polynomial) - p * np.log(gap)
+        )
+
+        def derivatives() -> tuple[Array, Array]:
+            # Through h = -log z, whose derivatives are in the same units.
+            ratios = points.u / (span * rises)
+            weighted = ratios * decays
+            h_slope = (p - 1) / span * last_decay - weighted.sum(axis=0)
+            h_bend = column_dots(weighted, ratios) - (p - 1) / span**2 * last_decay
+            k = np.arange(len(coefficients))[::-1]
+            mean_k = np.polyval(k * coefficients, z) / polynomial
+            variance_k = np.polyval(k * k * coefficients, z) / polynomial - mean_k**2
+            rate = mean_k * unit + p * z / gap
+            odds = math.exp(-theta) / span
+            first = (p - 1) * (1 / theta - odds) - offset_sum - p * lowest - rate * h_slope
+            second = (variance_k * unit**2 + p * z / gap**2) * h_slope**2 - rate * h_bend
+            return first, second + (p - 1) * (odds / span - 1 / theta**2)
+
+        return log_density, derivatives
+
+    def _mirrored(self, points: Points) -> tuple[Array, Derivatives]:
+        log_density, mirrored = Frank(2, -self.theta).log_density_in_theta(points.reflected(SECOND_COLUMN))
+
+        def derivatives() -> tuple[Array, Array]:
+            first, second = mirrored()
+            return -first, second
+
+        return log_density, derivatives
+
+    def log_inverse(self, points: Points) -> Array:
+        # psi^-1(u) = -log(r), r = expm1(-theta u) / expm1(-theta). Near r = 1, go by 1 - r instead.
+        theta = self.theta
+        log_r = log1mexp(theta * points.u) - log1mexp(theta)
+        log_rest = log1mexp(theta * points.complement) - theta * points.u - log1mexp(theta)
+        return np.where(
+            log_r < -0.5, np.log(np.maximum(-log_r, 0.5)), log_minus_log1mexp(np.maximum(-log_rest, 0.5))
+        )
+
+    def log_derivative(self, log_t: Array, order: int) -> Array:
+        log_h = np.logaddexp(log_t, log_minus_log1mexp(self.theta))
+        h = np.exp(log_h)
+        log_gap = log1mexp_of_log(log_h)
+        if order == 0:
+            return np.where(h > 37, -h, np.log(np.maximum(-log_gap, 1e-17))) - math.log(self.theta)
+        return np.log(np.polyval(_eulerian(order - 1), np.exp(-h)) / self.theta) - h - order * log_gap
+
+    def log_frailty(self, n: int, rng: np.random.Generator) -> Array:
+        # Kemp: a logarithmic draw is a geometric one with a random ratio. It can pass 1e308.
+        log_count = np.log(rng.standard_exponential(n)) - log_minus_log1mexp(self.theta * (1 - rng.random(n)))
+        return np.where(log_count > 37, log_count, np.log1p(np.floor(np.exp(np.minimum(log_count, 37)))))
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        if self.theta > 0:
+            return super().sample(n, rng)
+        return reflect_rows(Frank(2, -self.theta).sample(n, rng), SECOND_COLUMN)
+
+    def marginal(self, columns: Sequence[int]) -> Self:
+        return type(self)(len(columns), self.theta if len(columns) == 2 else abs(self.theta))

@@ -1,0 +1,116 @@
+"""The t copula: dependence in every tail, the more so the fewer its degrees of freedom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from models.copula import fields, student_t
+from models.copula.arrays import Array, Json
+from models.copula.families import student_grid
+from models.copula.families.base import Evaluation
+from models.copula.families.elliptical import Elliptical, pairs, read_correlation, symmetric
+from models.copula.numerics import column_dots, inside_unit_interval
+from models.copula.points import Points
+
+FITTED_DF = (1.0, 1000.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Student(Elliptical):
+    """The solver's last coordinate is eta = 1/df, in which the likelihood is nearly quadratic."""
+
+    df: float
+
+    family = "t"
+    parameter_names = ("df", "correlation")
+
+    @classmethod
+    def from_parameters(cls, dimension: int, parameters: Json) -> Self:
+        return cls(
+            read_correlation(dimension, parameters), fields.number(parameters, "df", *student_t.VALID_DF)
+        )
+
+    @classmethod
+    def start(cls, correlation: Array) -> Self:
+        return cls(correlation, 8.0)
+
+    @property
+    def coordinates(self) -> Array:
+        return np.append(self.correlation[pairs(self.dimension)], 1 / self.df)
+
+    def at(self, coordinates: Array) -> Self:
+        return type(self)(symmetric(coordinates[:-1], self.dimension, 1.0), float(1 / coordinates[-1]))
+
+    def bounds(self) -> tuple[Array, Array]:
+        unbounded = np.full(len(pairs(self.dimension)[0]), np.inf)
+        return np.append(-unbounded, 1 / FITTED_DF[1]), np.append(unbounded, 1 / FITTED_DF[0])
+
+    @cached_property
+    def _log_constant(self) -> float:
+        # Ratios of gamma functions: differences of their logs cancel for many df.
+        joint, margin = np.log(special.poch(self.df / 2, [self.dimension / 2, 0.5]))
+        return float(joint - self.dimension * margin - self.half_log_determinant)
+
+    def _log_constant_derivatives(self) -> tuple[float, float]:
+        p, df = self.dimension, self.df
+        halves, signs = np.array([df + p, df, df + 1]) / 2, np.array([1, p - 1, -p])
+        slope, bend = signs @ special.psi(halves) / 2, signs @ special.zeta(2, halves) / 4
+        return -(df**2) * slope, df**3 * (df * bend + 2 * slope)
+
+    def log_density(self, points: Points) -> Array:
+        df = self.df
+        x = student_t.quantile(df, points)
+        if np.abs(x).max(initial=0) < 1e100:
+            white = self.whitener @ x
+            joint, margins = np.log1p(column_dots(white, white) / df), np.log1p(x * x / df)
+        else:  # the squares would overflow, so each row is scaled by its largest value
+            log_size = student_t.log_abs_quantile(df, points.tail)
+            largest = np.maximum(log_size.max(axis=0), 0)
+            white = self.whitener @ np.copysign(np.exp(log_size - largest), x)
+            with np.errstate(divide="ignore"):
+                joint = np.logaddexp(0, np.log(column_dots(white, white) / df) + 2 * largest)
+            margins = np.logaddexp(0, 2 * log_size - np.log(df))
+        return self._log_constant - (df + self.dimension) / 2 * joint + (df + 1) / 2 * margins.sum(axis=0)
+
+    def evaluate(self, points: Points) -> Evaluation:
+        p, eta = self.dimension, 1 / self.df
+        grid = points.derived(student_grid.GridMap)
+        quantiles, margins = student_grid.on_grid(eta)
+        white = self.whitener @ grid.odd(quantiles[0])
+        q = column_dots(white, white)
+        log_density = self._log_constant + student_grid.log_kernel(q, eta, p) - grid.even_sum(margins[0])
+
+        def differentiate(weights: Array) -> tuple[Array, Array]:
+            white_slope = self.whitener @ grid.odd(quantiles[1])
+            y, y_slope = self.whitener.T @ white, self.whitener.T @ white_slope
+            q_slope = 2 * column_dots(white, white_slope)
+            q_bend = 2 * (column_dots(white_slope, white_slope) + column_dots(y, grid.odd(quantiles[2])))
+            first, second, pull, pull_slope = student_grid.log_kernel_derivatives(q, q_slope, q_bend, eta, p)
+            constant_slope, constant_bend = self._log_constant_derivatives()
+            first += constant_slope - grid.even_sum(margins[1])
+            second += constant_bend - grid.even_sum(margins[2])
+
+            scores, block = self.correlation_derivatives(y * np.sqrt(pull), weights, 2 * eta / (1 + p * eta))
+            mixed = (y * (weights * pull_slope / 2) + y_slope * (weights * pull)) @ y.T
+            curvature = np.empty((len(scores) + 1,) * 2)
+            curvature[:-1, :-1] = block
+            curvature[-1, :-1] = curvature[:-1, -1] = (mixed + mixed.T)[pairs(p)] + scores @ (weights * first)
+            curvature[-1, -1] = weights @ (second + first * first)
+            return np.vstack([scores, first]), curvature
+
+        return Evaluation(log_density, differentiate)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        x = self.correlated_normals(n, rng) * np.sqrt(self.df / rng.chisquare(self.df, n))[:, None]
+        return inside_unit_interval(student_t.cdf(self.df, x))
+
+    def marginal(self, columns: Sequence[int]) -> Self:
+        return type(self)(self.correlation[np.ix_(columns, columns)], self.df)
+
+    def tail_dependence(self, i: int, j: int, upper_i: bool, upper_j: bool) -> float:
+        rho = self.correlation[i, j] * (1 if upper_i == upper_j else -1)
+        return float(2 * special.stdtr(self.df + 1, -np.sqrt((self.df + 1) * (1 - rho) / (1 + rho))))

@@ -1,0 +1,26 @@
+"""The laws of single columns, which carry data to the copula scale and back."""
+
+from typing import Any
+
+from models.copula import fields
+from models.copula.arrays import Json
+from models.copula.margins.base import Margin
+from models.copula.margins.elementary import Gamma, Lognormal, Normal, Uniform
+from models.copula.margins.empirical import Empirical
+from models.copula.margins.gev import ExtremeValue
+from models.copula.margins.student import StudentMargin
+
+_REGISTRY: list[type[Margin]] = [Empirical, StudentMargin, Normal, Uniform, Lognormal, Gamma, ExtremeValue]
+
+MARGINS = {margin.family: margin for margin in _REGISTRY}
+
+
+def margin_from_document(document: Any) -> Margin:
+    given = fields.record(document)
+    family = MARGINS[fields.choice("margin family", given.get("family"), MARGINS)]
+    fields.refuse_unknown(given, ("family", *family.parameter_names()))
+    return family.from_parameters(given)
+
+
+def margin_to_document(margin: Margin) -> Json:
+    return {"family": margin.family} | margin.parameters()

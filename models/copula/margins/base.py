@@ -1,0 +1,72 @@
+"""The contract of a margin: the law of one column."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from dataclasses import fields as dataclass_fields
+from typing import ClassVar, Self
+
+import numpy as np
+
+from models.copula import fields
+from models.copula.arrays import Array, Json
+
+
+@dataclass(frozen=True, eq=False)
+class Margin(ABC):
+    """Its dataclass fields are its fields in the model document."""
+
+    family: ClassVar[str]
+    positive_parameters: ClassVar[tuple[str, ...]] = ("scale",)
+    support: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+    """The open interval that the data must lie in."""
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        return [field.name for field in dataclass_fields(cls)]
+
+    @classmethod
+    def from_parameters(cls, parameters: Json) -> Self:
+        lowest = dict.fromkeys(cls.positive_parameters, 1e-300)
+        return cls(
+            *(fields.number(parameters, name, lowest.get(name, -1e300)) for name in cls.parameter_names())
+        )
+
+    def parameters(self) -> Json:
+        return {name: np.asarray(getattr(self, name)).tolist() for name in self.parameter_names()}
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, values: Array, counts: Array) -> Self:
+        """Fit to distinct values in rising order, at least two, each seen `counts` times."""
+
+    def refit(self, values: Array, counts: Array) -> Self:
+        """Fit to similar data, starting from this margin if that saves time."""
+        return self.fit(values, counts)
+
+    def pseudo_observations(self, values: Array, counts: Array) -> tuple[Array, Array]:
+        """u and 1 - u for the values that it was fitted to."""
+        return self.cdf(values), self.sf(values)
+
+    @abstractmethod
+    def cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def sf(self, x: Array) -> Array:
+        """1 - cdf, with its precision in the upper tail."""
+
+    @abstractmethod
+    def quantile(self, u: Array) -> Array: ...
+
+    @abstractmethod
+    def log_density(self, x: Array) -> Array:
+        """Minus infinity outside the support."""
+
+
+def mean_and_deviation(values: Array, counts: Array) -> tuple[float, float]:
+    mean = counts @ values / counts.sum()
+    return float(mean), float(np.sqrt(counts @ (values - mean) ** 2 / counts.sum()))
+
+
+def mid_ranks(counts: Array) -> Array:
+    """Average ranks over n + 1, for distinct values in rising order."""
+    return (np.cumsum(counts) - (counts - 1) / 2) / (counts.sum() + 1)

@@ -1,0 +1,126 @@
+"""A weighted mixture of copulas, each with some of its columns reflected."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from models.copula import fields
+from models.copula.arrays import Array, Json
+from models.copula.errors import InputError
+from models.copula.families import FAMILIES, Copula, Parametric
+from models.copula.families.frank import Frank
+from models.copula.numerics import log_sum_exp
+from models.copula.points import BLOCK_ROWS, Points, reflect_rows
+
+Reflection = tuple[bool, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    weight: float
+    copula: Copula
+    reflect: Reflection
+
+    @classmethod
+    def plain(cls, weight: float, copula: Copula) -> Self:
+        return cls(weight, copula, (False,) * copula.dimension)
+
+    @classmethod
+    def from_document(cls, dimension: int, document: Any) -> Self:
+        given = fields.record(document)
+        family = FAMILIES[fields.choice("family", given.get("family"), FAMILIES)]
+        fields.refuse_unknown(given, ("family", "weight", "reflect", *family.parameter_names))
+        weight = fields.number({"weight": 1} | given, "weight", 1e-300, 1)
+        return cls(
+            weight, family.from_parameters(dimension, given), read_reflection(dimension, given.get("reflect"))
+        )
+
+    def to_document(self) -> Json:
+        document = {"family": self.copula.family, "weight": float(self.weight)} | self.copula.parameters()
+        return document | ({"reflect": [bool(flag) for flag in self.reflect]} if any(self.reflect) else {})
+
+    @property
+    def parametric(self) -> Parametric:
+        """The copula, for the solvers, which are only ever given families that they can fit."""
+        assert isinstance(self.copula, Parametric)
+        return self.copula
+
+    def positive(self) -> "Component":
+        """The same law, with a negative Frank parameter written as a reflection."""
+        if not (isinstance(self.copula, Frank) and self.copula.theta < 0):
+            return self
+        return Component(self.weight, Frank(2, -self.copula.theta), (self.reflect[0], not self.reflect[1]))
+
+    def log_density(self, points: Points) -> Array:
+        return self.copula.log_density(points.reflected(self.reflect))
+
+
+def read_reflection(dimension: int, value: Any) -> Reflection:
+    if value is None:
+        return (False,) * dimension
+    if not isinstance(value, list | tuple) or [type(flag) for flag in value] != [bool] * dimension:
+        raise InputError(f"reflect must list {dimension} values of true or false, one for each column.")
+    return tuple(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    components: tuple[Component, ...]
+
+    @classmethod
+    def normalised(cls, components: Iterable[Component]) -> Self:
+        """The mixture of these components, with their weights scaled to sum to one."""
+        listed = list(components)
+        total = sum(component.weight for component in listed)
+        return cls(tuple(replace(component, weight=float(component.weight / total)) for component in listed))
+
+    @classmethod
+    def from_document(cls, dimension: int, document: Any) -> Self:
+        if not isinstance(document, list) or not document:
+            raise InputError("components must list at least one component.")
+        components = []
+        for k, entry in enumerate(document):
+            with fields.within(f"components[{k}]"):
+                components.append(Component.from_document(dimension, entry))
+        total = sum(component.weight for component in components)
+        if abs(total - 1) > 1e-9:
+            raise InputError(f"The weights of the components sum to {total:.12g}; make them sum to 1.")
+        return cls(tuple(components))
+
+    def to_document(self) -> list[Json]:
+        return [component.to_document() for component in self.components]
+
+    @property
+    def dimension(self) -> int:
+        return self.components[0].copula.dimension
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.array([component.weight for component in self.components])
+
+    def weighted_log_densities(self, u: Array | Points) -> Array:
+        """log(weight * density) of each component at rows u (n, p): shape (K, n)."""
+        points = u if isinstance(u, Points) else Points.from_rows(u)
+        terms = np.empty((len(self.components), len(points)))
+        for rows, block in points.blocks():
+            for k, component in enumerate(self.components):
+                terms[k, rows] = component.log_density(block)
+        terms += np.log(self.weights)[:, None]
+        return terms
+
+    def log_density(self, u: Array | Points) -> Array:
+        return log_sum_exp(self.weighted_log_densities(u))
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Shape (n, p), strictly inside the unit cube."""
+        labels = rng.choice(len(self.components), size=n, p=self.weights)
+        rows = np.empty((n, self.dimension))
+        for k, component in enumerate(self.components):
+            chosen = np.flatnonzero(labels == k)
+            for start in range(0, len(chosen), BLOCK_ROWS):
+                block = chosen[start : start + BLOCK_ROWS]
+                rows[block] = reflect_rows(component.copula.sample(len(block), rng), component.reflect)
+        return rows

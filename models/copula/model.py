@@ -1,0 +1,98 @@
+"""The model document: the one JSON value that is stored, served, exported and imported."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from models.copula import fields
+from models.copula.arrays import MAX_DIMENSION, Json
+from models.copula.errors import InputError
+from models.copula.margins import Margin, margin_from_document, margin_to_document
+from models.copula.mixture import Mixture
+from models.copula.options import TRANSFORMS, FitOptions
+
+FORMAT_VERSION = 1
+
+_FIELDS = ("format_version", "dimension", "columns", "components", "transform", "margins", "fit", "bootstrap")
+_SERVICE_FIELDS = ("id", "dataset_id", "created_at")
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    columns: tuple[str, ...]
+    mixture: Mixture
+    transform: str = "none"
+    margins: tuple[Margin, ...] | None = None
+    fit: Json | None = None
+    bootstrap: Json | None = None
+
+    @classmethod
+    def from_document(cls, document: Any) -> Self:
+        given = fields.record(document)
+        version = given.get("format_version", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"format_version {version!r:.40} is unknown: this release reads version {FORMAT_VERSION}. "
+                "Upgrade copulamix to read a newer document."
+            )
+        fields.refuse_unknown(given, _FIELDS + _SERVICE_FIELDS)
+        dimension = given.get("dimension")
+        if type(dimension) is not int or not 2 <= dimension <= MAX_DIMENSION:
+            raise InputError(f"dimension must be a whole number from 2 to {MAX_DIMENSION}.")
+        return cls(
+            _read_columns(dimension, given.get("columns")),
+            Mixture.from_document(dimension, given.get("components")),
+            fields.choice("transform", given.get("transform", "none"), TRANSFORMS),
+            _read_margins(dimension, given.get("margins")),
+            _read_section("fit", given),
+            _read_section("bootstrap", given),
+        )
+
+    def to_document(self) -> Json:
+        return {
+            "format_version": FORMAT_VERSION,
+            "dimension": len(self.columns),
+            "columns": list(self.columns),
+            "components": self.mixture.to_document(),
+            "transform": self.transform,
+            "margins": None
+            if self.margins is None
+            else [margin_to_document(margin) for margin in self.margins],
+            "fit": self.fit,
+            "bootstrap": self.bootstrap,
+        }
+
+    def fit_options(self) -> FitOptions:
+        """The options that give this model's rows again, from its dataset."""
+        with fields.within("fit.request"):
+            options = FitOptions.from_request((self.fit or {}).get("request") or {})
+        return replace(options, columns=list(self.columns), transform=self.transform)
+
+
+def _read_columns(dimension: int, names: Any) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"u{j + 1}" for j in range(dimension))
+    if (
+        not isinstance(names, list)
+        or [type(name) for name in names] != [str] * dimension
+        or len(set(names)) < dimension
+    ):
+        raise InputError(f"columns must list {dimension} different names, one for each dimension.")
+    return tuple(names)
+
+
+def _read_margins(dimension: int, documents: Any) -> tuple[Margin, ...] | None:
+    if documents is None:
+        return None
+    if not isinstance(documents, list) or len(documents) != dimension:
+        raise InputError(f"margins must list {dimension} margins, one for each column, or be null.")
+    margins = []
+    for j, document in enumerate(documents):
+        with fields.within(f"margins[{j}]"):
+            margins.append(margin_from_document(document))
+    return tuple(margins)
+
+
+def _read_section(name: str, given: Json) -> Json | None:
+    if not isinstance(given.get(name, {}), dict):
+        raise InputError(f"{name} must be a JSON object, or null.")
+    return given.get(name)

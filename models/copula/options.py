@@ -1,0 +1,89 @@
+"""What a caller may ask of a fit."""
+
+from dataclasses import asdict, dataclass
+from dataclasses import fields as dataclass_fields
+from datetime import date
+from typing import Any, Self
+
+from models.copula import fields
+from models.copula.arrays import Json
+from models.copula.errors import InputError
+from models.copula.families import PARAMETRIC
+from models.copula.margins import MARGINS
+
+TRANSFORMS = ("none", "log_returns", "differences")
+MARGIN_CHOICES = (*MARGINS, "auto")
+_CHOICES = {
+    "transform": TRANSFORMS,
+    "selection": ("stepwise", "paper", "predictive"),
+    "criterion": ("aicc", "aic", "bic"),
+    "solver": ("interior_point", "em"),
+}
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    columns: list[str] | None = None
+    transform: str = "none"
+    start: str | None = None
+    end: str | None = None
+    margins: str | dict[str, str] = "empirical"
+    selection: str = "stepwise"
+    criterion: str = "aicc"
+    families: list[str] | None = None
+    components: list[Json] | None = None
+    """A fixed structure. Beside its family, a component may give reflect and starting values."""
+    solver: str = "interior_point"
+    weights: str | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, known in _CHOICES.items():
+            fields.choice(name, getattr(self, name), known)
+        for margin in self.margins.values() if isinstance(self.margins, dict) else [self.margins]:
+            fields.choice("margin", margin, MARGIN_CHOICES)
+        for name in ("columns", "families", "components"):
+            listed = getattr(self, name)
+            if listed is not None and not (isinstance(listed, list | tuple) and listed):
+                raise InputError(f"{name} must be a list that is not empty; leave it out for the default.")
+        for family in [
+            *(self.families or []),
+            *(fields.record(c).get("family") for c in self.components or []),
+        ]:
+            fields.choice("family to fit", family, PARAMETRIC)
+        if self.components and self.selection == "predictive":
+            raise InputError(
+                "components fixes the structure, which selection 'predictive' chooses; give only one."
+            )
+        if self.components and self.families:
+            raise InputError(
+                "components fixes the structure, so families has no search to limit; give only one."
+            )
+        first, last = _day("start", self.start), _day("end", self.end)
+        if first and last and first > last:
+            raise InputError(f"start ({first}) is after end ({last}); swap them.")
+        if type(self.seed) is not int or self.seed < 0:
+            raise InputError("seed must be a whole number, 0 or more.")
+
+    @classmethod
+    def from_request(cls, request: Any) -> Self:
+        given = fields.record(request)
+        names = [field.name for field in dataclass_fields(cls)]
+        fields.refuse_unknown(given, [*names, "dataset_id", "data", "bootstrap"])
+        return cls(**{name: given[name] for name in names if name in given})
+
+    def to_request(self) -> Json:
+        return fields.record(asdict(self))
+
+    def margin_of(self, column: str) -> str:
+        return self.margins.get(column, "empirical") if isinstance(self.margins, dict) else self.margins
+
+
+def _day(name: str, text: str | None) -> date | None:
+    try:
+        day = None if text is None else date.fromisoformat(text)
+        if day is None or day.isoformat() == text:
+            return day
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} is {text!r:.40}; give a date such as 2008-09-15.")
