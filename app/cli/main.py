@@ -3,6 +3,7 @@
 import typer
 
 from app.cli.serve import serve
+from app.cli.worker import worker
 
 cli = typer.Typer(
     help="Fit mixtures of copulas, and answer questions about them.",
@@ -11,6 +12,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
 )
 cli.command()(serve)
+cli.command()(worker)
 
 
 @cli.callback()

@@ -175,8 +175,8 @@ class Units:
             for job_id, crashes in recovered:
                 if crashes >= MAX_CRASHES:
                     detail = (
-                        f"The worker process died on each of {MAX_CRASHES} tries at this job, most likely for "
-                        "lack of memory. Give the workers more, or use fewer rows or columns."
+                        f"The worker process died on each of {MAX_CRASHES} tries at this job, most likely "
+                        "for lack of memory. Give the workers more, or use fewer rows or columns."
                     )
                     self._jobs.end(job_id, "failed", error=problem(500, detail))
         return len(recovered)

@@ -157,4 +157,4 @@ class CeleryWorker(Process):
         return super().launch()
 
     def is_ready(self):
-        return " ready." in self.log
+        return "is ready" in self.log

@@ -1,0 +1,77 @@
+"""Jobs, and the requests for those that work on a model."""
+
+from datetime import datetime
+from typing import Annotated, Self
+
+from pydantic import ConfigDict, Field
+
+from app.schemas.base import Answer, ProblemDetails, Strict
+from models.copula.errors import InputError
+from models.settings import Settings
+from models.store.jobs import Job, Kind, Status
+
+Seed = Annotated[int, Field(ge=0, lt=2**63, description="The same seed gives the same numbers.")]
+
+
+class ReplicatesRequest(Strict):
+    replicates: int = Field(default=200, ge=1)
+
+    def check_limits(self, settings: Settings) -> None:
+        if self.replicates > settings.max_replicates:
+            raise InputError(
+                f"replicates: the limit is {settings.max_replicates} (COPULAMIX_MAX_REPLICATES). Ask for fewer."
+            )
+
+
+class GoodnessOfFitRequest(ReplicatesRequest):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"replicates": 200, "seed": 0}]})
+
+    seed: Seed = 0
+
+
+class BootstrapRequest(ReplicatesRequest):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"replicates": 200, "seed": 0, "block_length": None}]}
+    )
+
+    replicates: int = Field(default=200, ge=2)
+    seed: Seed = 0
+    block_length: int | None = Field(
+        default=None,
+        ge=1,
+        lt=2**31,
+        description="Rows in a moving block, for a time series. Null: single rows.",
+    )
+
+
+class JobProgress(Answer):
+    stage: str
+    done: int
+    total: int | None = Field(description="Null while it is not known, as in a search.")
+
+
+class GoodnessOfFitResult(Answer):
+    model_config = ConfigDict(extra="allow")
+
+    statistic: float
+    p_value: float
+    replicates: int
+    failed: int
+
+
+class JobAnswer(Answer):
+    id: str
+    kind: Kind
+    status: Status
+    progress: JobProgress
+    dataset_id: str
+    model_id: str | None = Field(description="The model that the job has made, or works on.")
+    result: GoodnessOfFitResult | None
+    error: ProblemDetails | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+    @classmethod
+    def of(cls, job: Job) -> Self:
+        return cls.model_validate({**vars(job), "progress": job})

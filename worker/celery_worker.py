@@ -1,0 +1,52 @@
+"""The Celery worker."""
+
+import ctypes
+import functools
+import multiprocessing
+from collections.abc import Callable
+
+from celery import signals
+
+from models.settings import Settings
+from models.store.store import Store
+from worker.broker import TASK, Broker, create_celery
+from worker.runner import Runner, yield_to_the_api
+from worker.tasks import build_work
+
+
+def run(settings: Settings, broker_url: str, concurrency: int, on_ready: Callable[[], None]) -> int:
+    """Work until told to stop, and return the exit status."""
+    celery = create_celery(broker_url)
+    # Shared with the forked children, and without a lock that a killed one could keep.
+    stopping = multiprocessing.RawValue(ctypes.c_bool, False)
+
+    # Made in each child on its first task, so that no connection crosses the fork.
+    @functools.cache
+    def runner() -> Runner:
+        yield_to_the_api()
+        store, broker = Store(settings), Broker(broker_url)
+        return Runner(
+            store, build_work, lambda: stopping.value, lambda: broker.wake(store.units.count_queued())
+        )
+
+    @celery.task(name=TASK)
+    def drain() -> None:
+        runner().drain()
+
+    @signals.worker_shutting_down.connect(weak=False)
+    def hand_units_back(**_: object) -> None:
+        stopping.value = True
+
+    signals.worker_ready.connect(lambda **_: on_ready(), weak=False)
+    worker = celery.Worker(
+        concurrency=concurrency,
+        pool="prefork",
+        loglevel="WARNING",
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    return int(worker.exitcode or 0)

@@ -1,0 +1,93 @@
+"""The thread that keeps a claim alive while its unit is computed."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
+
+from models.store.errors import DatabaseUnavailable
+from models.store.jobs import problem
+from models.store.units import Claim, ClaimLost, Units
+
+_BEAT_SECONDS = 0.25
+STUCK_SECONDS = 10.0
+
+logger = logging.getLogger(__name__)
+
+
+class Lease:
+    """Renews the claim, passes progress on, and notices a cancel, a shutdown or the time limit.
+
+    The computation never waits for the database: it only meets `progress`, which raises ClaimLost.
+    """
+
+    def __init__(
+        self, units: Units, claim: Claim, should_stop: Callable[[], bool], on_stuck: Callable[[], None]
+    ) -> None:
+        self._units = units
+        self._claim = claim
+        self._should_stop = should_stop
+        self._on_stuck = on_stuck
+        self._started = time.monotonic()
+        self._latest: tuple[str, int, int | None] | None = None
+        self._reported: tuple[str, int, int | None] | None = None
+        self._lost = False
+        self._over = threading.Event()
+        self._thread = threading.Thread(target=self._keep, name="lease", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._over.set()
+        self._thread.join()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def check(self) -> None:
+        if self._lost:
+            raise ClaimLost
+
+    def progress(self, stage: str, done: int, total: int | None) -> None:
+        self.check()
+        # Chunks run side by side, so their job's progress is the count of finished parts instead.
+        if self._claim.step == "plan" or (self._claim.step == "finish" and self._claim.phase == "fit"):
+            self._latest = stage, int(done), None if total is None else int(total)
+
+    @property
+    def _seconds_left(self) -> float:
+        return self._claim.job.time_limit - self._claim.job.seconds_used - self.seconds
+
+    def _keep(self) -> None:
+        try:
+            while not self._over.wait(min(_BEAT_SECONDS, abs(self._seconds_left))):
+                with suppress(DatabaseUnavailable):
+                    self._beat()
+            return
+        except ClaimLost:
+            self._lost = True
+        if not self._over.wait(STUCK_SECONDS):
+            logger.warning("Job %s was told to stop and has not.", self._claim.job.id)
+            self._on_stuck()
+
+    def _beat(self) -> None:
+        if self._should_stop():
+            with suppress(DatabaseUnavailable):
+                self._units.release(self._claim)
+            raise ClaimLost
+        if self._seconds_left <= 0:
+            detail = (
+                f"The job passed its time limit of {self._claim.job.time_limit:g} s of work. Ask for fewer "
+                "rows, columns or replicates, or raise COPULAMIX_JOB_TIME_LIMIT."
+            )
+            self._units.fail(self._claim, self.seconds, problem(504, detail))
+            raise ClaimLost
+        self._units.renew(self._claim)
+        if (latest := self._latest) is not None and latest != self._reported:
+            self._units.report(self._claim, *latest)
+            self._reported = latest

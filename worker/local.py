@@ -1,0 +1,48 @@
+"""A local worker process. A byte on its standard input wakes it, and the input's end stops it.
+
+The pipe closes however its supervisor dies, so the worker never outlives it.
+"""
+
+import logging
+import os
+import threading
+import time
+
+from models.settings import Settings
+
+# Chunks that another worker has queued are found by looking.
+_LOOK_SECONDS = 0.1
+_HAND_BACK_SECONDS = 1.5
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(levelname)s worker %(process)d: %(message)s")
+    awake, stopping = threading.Event(), threading.Event()
+    threading.Thread(target=_listen, args=(awake, stopping), daemon=True).start()
+
+    # Imported once the listener runs, since loading scipy takes longer than a shutdown should.
+    from models.store.store import Store
+    from worker.runner import Runner, yield_to_the_api
+    from worker.tasks import build_work
+
+    yield_to_the_api()
+    store = Store(Settings())
+    runner = Runner(store, build_work, stopping.is_set)
+    while not stopping.is_set():
+        awake.clear()
+        runner.drain()
+        awake.wait(_LOOK_SECONDS)
+    store.close()
+
+
+def _listen(awake: threading.Event, stopping: threading.Event) -> None:
+    while os.read(0, 4096):
+        awake.set()
+    stopping.set()
+    awake.set()
+    time.sleep(_HAND_BACK_SECONDS)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

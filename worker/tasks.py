@@ -1,0 +1,31 @@
+"""What each phase of a job computes. The API builds the same work to refuse what is bound to fail."""
+
+from models.copula.bootstrap import Bootstrap
+from models.copula.fitting import plan_fit
+from models.copula.goodness_of_fit import GoodnessOfFit
+
+from models.copula.arrays import Json
+from models.copula.model import Model
+from models.copula.observations import prepare
+from models.copula.options import FitOptions
+from models.copula.table import Table
+from models.copula.work import Work
+from models.store.jobs import Job, Kind
+from models.store.store import Store
+
+
+def work_on_model(kind: Kind, model: Model, table: Table, request: Json) -> Work:
+    observations = prepare(table, model.fit_options())
+    if kind == "bootstrap":
+        return Bootstrap(model, observations, request["replicates"], request["seed"], request["block_length"])
+    return GoodnessOfFit(model, observations, request["replicates"], request["seed"])
+
+
+def build_work(store: Store, job: Job, phase: Kind) -> Work:
+    table = store.datasets.load(job.dataset_id)
+    if phase == "fit":
+        options = FitOptions.from_request(job.request)
+        return plan_fit(prepare(table, options), options)
+    assert job.model_id is not None
+    model = Model.from_document(store.models.get(job.model_id).document)
+    return work_on_model(phase, model, table, job.request["bootstrap"] if job.kind == "fit" else job.request)
