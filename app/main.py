@@ -8,7 +8,8 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import openapi, problems
-from app.routers import health
+from app.routers import health, jobs, models
+from app.waiting import JobWatcher
 from models.settings import Settings
 from models.store.migrate import migrate
 from models.store.store import Store
@@ -28,9 +29,12 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.store = Store(settings)
+    app.state.watcher = JobWatcher(app.state.store.jobs)
     problems.install(app)
     openapi.document_problems(app)
 
+    app.include_router(jobs.router)
+    app.include_router(models.router)
     app.include_router(health.router)
     return app
 

@@ -19,7 +19,8 @@ class ReplicatesRequest(Strict):
     def check_limits(self, settings: Settings) -> None:
         if self.replicates > settings.max_replicates:
             raise InputError(
-                f"replicates: the limit is {settings.max_replicates} (COPULAMIX_MAX_REPLICATES). Ask for fewer."
+                f"replicates: the limit is {settings.max_replicates} (COPULAMIX_MAX_REPLICATES). "
+                "Ask for fewer."
             )
 
 

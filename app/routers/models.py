@@ -1,0 +1,63 @@
+"""Model documents: import, export, list and delete."""
+
+import json
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import JSONResponse
+
+from app.dependencies import PagingDep, SettingsDep, StoreDep
+from app.idempotency import IdempotencyDep, Reply
+from app.schemas.base import Listing
+from app.schemas.models import EXAMPLES, ModelDocument, ModelImport, ModelSummary
+from app.schemas.parameters import check_size
+from models.copula.arrays import Json
+from models.copula.model import Model
+
+router = APIRouter(prefix="/models", tags=["models"])
+
+
+@router.post("", status_code=201, response_model=ModelDocument)
+async def import_model(
+    body: Annotated[ModelImport, Body(openapi_examples=EXAMPLES)],
+    request: Request,
+    store: StoreDep,
+    settings: SettingsDep,
+    idempotency: IdempotencyDep,
+) -> Response:
+    """Takes a document that was exported, or just `dimension` and `components`."""
+    # The schema has passed it, and the text as sent keeps the order of its fields.
+    sent = await request.json()
+
+    def check() -> Json:
+        check_size(settings, body.dimension, len(body.components))
+        return Model.from_document(sent).to_document()
+
+    def save(document: Json) -> Reply:
+        model = store.models.add(document)
+        return Reply(201, f"/models/{model.id}", model.exported())
+
+    reply = await run_in_threadpool(
+        idempotency.answer, lambda: json.dumps(sent, sort_keys=True).encode(), check, save
+    )
+    return reply.response()
+
+
+@router.get("")
+def list_models(store: StoreDep, paging: PagingDep) -> Listing[ModelSummary]:
+    page = store.models.summaries(paging.cursor, paging.limit)
+    items = [ModelSummary.model_validate(vars(model) | model.summary) for model in page.items]
+    return Listing[ModelSummary](items=items, next=page.next)
+
+
+@router.get("/{model_id}", response_model=ModelDocument)
+def read_model(model_id: str, store: StoreDep) -> Response:
+    """The model document. `POST /models` takes it back, here or on another server."""
+    return JSONResponse(store.models.get(model_id).exported())
+
+
+@router.delete("/{model_id}", status_code=204)
+def delete_model(model_id: str, store: StoreDep) -> None:
+    """Its unfinished jobs fail."""
+    store.models.delete(model_id)

@@ -1,0 +1,202 @@
+"""The model document. The core checks its mathematics; this checks and documents its shape."""
+
+import json
+from datetime import datetime
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, model_validator
+
+from app.schemas.base import Answer, Strict
+from app.schemas.parameters import ComponentParameters, Matrix, Transform
+from models.copula.families import FAMILIES
+from models.copula.margins import MARGINS
+from models.copula.model import FORMAT_VERSION, Model
+
+Parameter = float | list[float | None] | list[list[float | None]] | None
+
+
+class Extensible(Strict):
+    """A part of the document that keeps the fields a later release may add."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_validator(mode="after")
+    def _extras_can_be_served(self) -> Self:
+        _require_json(self.model_extra)
+        return self
+
+
+class ComponentDocument(ComponentParameters):
+    # The core names a stray field's nearest match, and a new family needs no line here.
+    model_config = ConfigDict(extra="allow")
+
+    family: str = Field(json_schema_extra={"enum": list(FAMILIES)})
+    proportions: list[float] | None = Field(
+        default=None, description="Of gaussian_mixture, as are the next two."
+    )
+    means: Matrix | None = None
+    covariances: list[Matrix] | None = None
+
+
+class MarginDocument(Extensible):
+    family: str = Field(json_schema_extra={"enum": list(MARGINS)})
+    loc: float | None = None
+    scale: float | None = None
+    shape: float | None = None
+    df: float | None = None
+    probabilities: list[float] | None = Field(default=None, description="An empirical margin's knots.")
+    quantiles: list[float] | None = None
+
+
+class Scored(Extensible):
+    log_likelihood: float | None = None
+    n_parameters: int | None = None
+    aicc: float | None = None
+    aic: float | None = None
+    bic: float | None = None
+
+
+class Candidate(Scored):
+    families: list[str]
+    accepted: bool
+
+
+class HeldOut(Extensible):
+    mean_log_density: float
+    t_copula_mean_log_density: float
+    se_of_difference: float
+
+
+class FitDocument(Scored):
+    n: float = Field(gt=0, description="The number of rows, or the sum of their weights.")
+    log_likelihood: float
+    converged: bool
+    seconds: float
+    warnings: list[str]
+    request: dict[str, Any] = Field(description="The options of the fit, with the defaults filled in.")
+    path: list[Candidate] = Field(description="The candidates that the search tried, in order.")
+    held_out: HeldOut | None = Field(
+        default=None, description="Of a predictive fit, whose criteria are null."
+    )
+
+    @model_validator(mode="after")
+    def _request_can_be_served(self) -> Self:
+        _require_json(self.request)
+        return self
+
+
+class Estimate(Extensible):
+    """A standard error and a 95% percentile interval, each with the parameter's shape."""
+
+    se: Parameter
+    lower: Parameter
+    upper: Parameter
+
+
+class BootstrapDocument(Extensible):
+    replicates: int
+    failed: int
+    seed: int | None = None
+    block_length: int | None = None
+    warnings: list[str] = []
+    components: list[dict[str, Estimate]] = Field(description="For each component, by parameter name.")
+
+
+class ModelImport(Strict):
+    """Only `dimension` and `components` are needed. `id` and `dataset_id` are not kept."""
+
+    id: str | None = None
+    format_version: int | None = FORMAT_VERSION
+    dimension: int = Field(ge=2)
+    columns: list[str] | None = Field(default=None, description="By default u1, u2, ...")
+    components: list[ComponentDocument] = Field(fail_fast=True)
+    dataset_id: str | None = None
+    transform: Transform | None = "none"
+    margins: list[MarginDocument] | None = None
+    fit: FitDocument | None = None
+    bootstrap: BootstrapDocument | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _format_is_known(cls, document: Any) -> Any:
+        """Let the core refuse a later format first: its other fields would only be noise in the error."""
+        if isinstance(document, dict) and document.get("format_version") not in (None, FORMAT_VERSION):
+            Model.from_document(document)
+        return document
+
+    @model_validator(mode="after")
+    def _bootstrap_matches_components(self) -> Self:
+        if self.bootstrap is None:
+            return self
+        if len(self.bootstrap.components) != len(self.components):
+            raise ValueError(
+                "bootstrap.components must have an entry for each component, or bootstrap be null"
+            )
+        for k, (component, estimates) in enumerate(
+            zip(self.components, self.bootstrap.components, strict=True)
+        ):
+            parameters = component.model_dump(exclude={"family", "reflect"}, exclude_none=True) | {
+                "weight": 1
+            }
+            for name, estimate in estimates.items():
+                shapes = {
+                    _shape(value)
+                    for value in (estimate.se, estimate.lower, estimate.upper)
+                    if value is not None
+                }
+                if name not in parameters or shapes - {_shape(parameters[name])}:
+                    raise ValueError(
+                        f"bootstrap.components[{k}].{name[:40]} must match the name and shape of a parameter "
+                        "of that component, or bootstrap be null"
+                    )
+        return self
+
+
+class ModelDocument(ModelImport):
+    """What is stored, served, exported and imported."""
+
+    id: str
+    columns: list[str]
+
+
+class ModelSummary(Answer):
+    id: str
+    dataset_id: str | None
+    created_at: datetime
+    dimension: int
+    columns: list[str]
+    families: list[str]
+    n: int | float | None
+    log_likelihood: float | None
+    aicc: float | None
+
+
+def _require_json(value: Any) -> None:
+    try:
+        json.dumps(value, allow_nan=False, ensure_ascii=False).encode()
+    except ValueError:
+        raise ValueError("It holds NaN, Infinity or text that is not Unicode. Remove that") from None
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    return np.array(value, dtype=object).shape
+
+
+EXAMPLES: dict[str, Any] = {
+    "mixture": {
+        "summary": "A mixture written by hand (runs as it is)",
+        "value": {
+            "dimension": 2,
+            "columns": ["a", "b"],
+            "components": [
+                {"family": "clayton", "weight": 0.4, "theta": 3.0},
+                {"family": "t", "weight": 0.6, "df": 5.0, "correlation": [[1, 0.5], [0.5, 1]]},
+            ],
+            "margins": [
+                {"family": "normal", "loc": 0, "scale": 1},
+                {"family": "t", "loc": 0, "scale": 1, "df": 4},
+            ],
+        },
+    }
+}

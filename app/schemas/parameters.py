@@ -1,0 +1,33 @@
+"""A component as it is written in a model document, and as a fit's fixed structure."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from app.schemas.base import Strict
+from models.copula.errors import InputError
+from models.settings import Settings
+
+Matrix = list[list[float]]
+Transform = Literal["none", "log_returns", "differences"]
+
+
+class ComponentParameters(Strict):
+    family: str
+    weight: float | None = None
+    reflect: list[bool] | None = Field(default=None, description="For each column, whether u becomes 1 - u.")
+    theta: float | None = Field(default=None, description="Of clayton, frank and gumbel.")
+    df: float | None = Field(default=None, description="Of t.")
+    correlation: Matrix | None = Field(default=None, description="Of gaussian and t.")
+
+
+def check_size(settings: Settings, dimension: int, n_components: int) -> None:
+    if dimension > settings.max_dimension:
+        raise InputError(
+            f"The dimension would be {dimension} and the limit is {settings.max_dimension} "
+            "(COPULAMIX_MAX_DIMENSION). Choose fewer columns."
+        )
+    if n_components > settings.max_components:
+        raise InputError(
+            f"components: the limit is {settings.max_components} (COPULAMIX_MAX_COMPONENTS). List fewer."
+        )
