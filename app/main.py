@@ -7,8 +7,9 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app import openapi, problems
-from app.routers import health, jobs, models
+from app import guards, openapi, problems
+from app.querying import Queries
+from app.routers import datasets, health, jobs, models, queries, queries_at_points
 from app.waiting import JobWatcher
 from models.settings import Settings
 from models.store.migrate import migrate
@@ -30,12 +31,17 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.settings = settings
     app.state.store = Store(settings)
     app.state.watcher = JobWatcher(app.state.store.jobs)
+    app.state.queries = Queries(app.state.store, settings)
     problems.install(app)
     openapi.document_problems(app)
 
+    app.include_router(datasets.router)
     app.include_router(jobs.router)
     app.include_router(models.router)
+    app.include_router(queries_at_points.router)
+    app.include_router(queries.router)
     app.include_router(health.router)
+    guards.install(app, settings)
     return app
 
 

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -40,11 +40,31 @@ class Settings(BaseSettings):
     read_keys: Keys = ()
     allow_no_keys: bool = False
 
+    # Logs
+    log_format: Literal["json", "text"] = "json"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
     # Limits
     max_dimension: int = Field(default=MAX_DIMENSION, ge=2, le=MAX_DIMENSION)
     max_components: PositiveInt = 50
     max_replicates: PositiveInt = 10_000
     max_queued_jobs: PositiveInt = 1000
+    max_points: PositiveInt = 1_000_000
+    max_samples: PositiveInt = 10_000_000
+    max_query_seconds: float = Field(default=5.0, ge=0.1)
+    query_threads: PositiveInt = 8
+    model_cache_size: PositiveInt = 64
+    max_upload_bytes: PositiveInt = 2**30
+    max_decompressed_bytes: PositiveInt = 2 * 2**30
+    max_cells: PositiveInt = 50_000_000
+    max_columns: PositiveInt = 2000
+    max_read_seconds: PositiveFloat = 600
+    max_read_memory_bytes: PositiveInt = 4 * 2**30
+    max_concurrent_reads: PositiveInt = 2
+    max_body_bytes: PositiveInt = 64 * 2**20
+    max_json_depth: PositiveInt = 32
+    max_json_values: PositiveInt = 3_000_000
+    body_timeout: PositiveFloat = 60
 
     @property
     def database(self) -> str:

@@ -60,7 +60,7 @@ class ArchimedeanLaw:
     def sampler(self, columns: Indices, upper: Mask) -> Sampler:
         """The s are a radius, whose density is a derivative of psi, times a uniform point of the simplex."""
         m, ladder = len(columns), self._ladder()
-        likely = np.count_nonzero(self.log_derivative(ladder, 0) > -NEGLIGIBLE)
+        likely = int(np.count_nonzero(self.log_derivative(ladder, 0) > -NEGLIGIBLE))
         highest = float(ladder[min(likely, len(ladder) - 1)] + np.log(m))
         edges = np.array([lowest_relevant(self.log_derivative, ladder, highest), highest])
         log_radius = LogCurve(lambda y: m * y + self.log_derivative(y, m), edges).quantile_function()

@@ -5,6 +5,8 @@ that an answer, and whether there is one, does not depend on the machine or its 
 """
 
 from models.copula.errors import InputError
+from models.copula.mixture import Mixture
+from models.copula.queries.conditional import Conditional
 
 DEFAULT_SECONDS = 5.0
 CALL_SECONDS = 1e-4  # Python's share of one call on a law, whatever the number of rows
@@ -13,11 +15,18 @@ CALL_SECONDS = 1e-4  # Python's share of one call on a law, whatever the number 
 def check_cost(seconds: float, limit: float, remedy: str) -> None:
     if seconds > limit:
         raise InputError(
-            f"This query would take about {seconds:.3g} s on this model, and the limit is {limit:g} s. {remedy}"
+            f"This query would take about {seconds:.3g} s on this model, "
+            f"and the limit is {limit:g} s (COPULAMIX_MAX_QUERY_SECONDS). {remedy}"
         )
 
 
 def check_batch_cost(n: int, seconds_each: float, limit: float) -> None:
-    most = int(limit / seconds_each) if seconds_each else n
+    most = int(limit / seconds_each)
     remedy = f"Send at most {most} points at a time." if most else "Involve fewer columns."
     check_cost(n * seconds_each, limit, remedy)
+
+
+def density_seconds(mixture: Mixture) -> float:
+    """The nominal cost of one row's density."""
+    p = mixture.dimension
+    return sum(p * (law.latent_seconds + 3e-10 * p * law.n_parts) for law in Conditional.of(mixture).laws)

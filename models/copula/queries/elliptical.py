@@ -90,8 +90,8 @@ class StudentLaw:
         x = student_t.quantile(self.df, points)
         if np.abs(x).max() > _LARGEST_QUANTILE:
             raise InputError(
-                f"A probability within {points.tail.min():.3g} of 0 or 1 is too extreme for a t component with "
-                f"df {self.df:g}: its quantile overflows. Use a value farther from the boundary."
+                f"A probability within {points.tail.min():.3g} of 0 or 1 is too extreme for a t component "
+                f"with df {self.df:g}: its quantile overflows. Use a value farther from the boundary."
             )
         return x
 

@@ -92,7 +92,7 @@ def _sum(weighted: Weighted, n: int, limit: float) -> Estimate:
         unfinished = np.bincount(boxes, (shares / tolerances) ** 2, n)[boxes] > 1
         wanted = unfinished & (shares > tolerances / np.sqrt(np.bincount(boxes)[boxes])) & (seconds <= budget)
         if not wanted.any():
-            return Estimate(totals, scales * np.sqrt(np.bincount(boxes, shares**2, n)))
+            return Estimate(totals.astype(float), scales * np.sqrt(np.bincount(boxes, shares**2, n)))
         chosen = _best_buys(np.where(wanted, shares**2 / seconds, 0), seconds, budget)
         budget -= seconds[chosen].sum()
 

@@ -1,0 +1,1 @@
+"""Many points in and many rows out, as JSON, CSV or .npy."""

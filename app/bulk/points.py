@@ -1,0 +1,124 @@
+"""A request that carries points, in its query string or its body, and how OpenAPI describes one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fastapi import Request
+from pydantic import BaseModel, ValidationError
+
+from app.bulk import formats, reading
+from app.bulk.formats import Format
+from app.problems import describe_faults
+from app.schemas.queries import PointsRequest
+from models.copula.arrays import Array, Json
+from models.copula.errors import InputError, unknown_name
+from models.copula.queries.scales import Scale
+
+_TABLE_CONTENT: Json = {
+    Format.CSV.value: {"schema": {"type": "string"}},
+    Format.NPY.value: {"schema": {"type": "string", "format": "binary"}},
+}
+
+
+@dataclass(frozen=True)
+class SentPoints:
+    rows: Array
+    scale: Scale
+    inverse: bool
+
+
+def in_query(request: Request, limit: int) -> tuple[list[list[float]], Scale]:
+    values: dict[str, list[str]] = {}
+    for name, value in request.query_params.multi_items():
+        values.setdefault(name, []).append(value)
+    for name in values.keys() - PointsRequest.model_fields.keys():
+        raise unknown_name("query parameter", name, PointsRequest.model_fields)
+    field = _points_field(values)
+    points = reading.from_query(field, values[field])
+    reading.check_count(len(points), limit)
+    return points, _scale_of(field, values.get("scale", [None])[-1])
+
+
+def in_body(
+    request: Request, body: bytes, schema: type[PointsRequest], columns: Sequence[str], limit: int
+) -> SentPoints:
+    """Fields other than the points may be in the query string, as they must be beside CSV and .npy."""
+    if request.query_params.keys() & {"u", "x"}:
+        raise InputError("A POST takes its points in the body. Move them there.")
+    options = _validated(schema, dict(request.query_params), strict=False)
+    form = formats.sent(request.headers.get("content-type", ""), body)
+    if form != Format.JSON:
+        rows = reading.from_csv(body, columns, limit) if form == Format.CSV else reading.from_npy(body, limit)
+        return SentPoints(rows, options.get("scale", "uniform"), options.get("inverse", False))
+
+    fields = reading.from_json(body, limit)
+    points = {name: rows for name in ("u", "x") if (rows := fields.pop(name, None)) is not None}
+    for name, value in _validated(schema, fields, strict=True).items():
+        if options.setdefault(name, value) != value:
+            raise InputError(f"{name} differs between the query string and the body. Give it once.")
+    field = _points_field(points)
+    if not options.get("inverse"):
+        return SentPoints(points[field], _scale_of(field, options.get("scale")), False)
+    if field == "x":
+        raise InputError("The inverse starts from uniforms. Give u, and set scale to data to get x back.")
+    return SentPoints(points[field], options.get("scale", "uniform"), True)
+
+
+def _validated(schema: type[BaseModel], fields: Json, strict: bool) -> Json:
+    try:
+        return schema.model_validate(fields, strict=strict).model_dump(exclude_unset=True, exclude_none=True)
+    except ValidationError as error:
+        raise InputError(describe_faults(error.errors())) from None
+
+
+def _points_field(fields: Json) -> str:
+    if ("u" in fields) == ("x" in fields):
+        raise InputError("Give the points either as u, on the uniform scale, or as x, in the data's units.")
+    return "u" if "u" in fields else "x"
+
+
+def _scale_of(field: str, stated: str | None) -> Scale:
+    scale: Scale = "uniform" if field == "u" else "data"
+    if stated not in (None, scale):
+        raise InputError(
+            f"scale is {stated!r:.40}, but {field} is on the {scale} scale. Use u for uniform, x for data."
+        )
+    return scale
+
+
+def bulk_answer(answer: type[BaseModel]) -> dict[str, Any]:
+    """A route's options, where the answer also comes as CSV and .npy."""
+    return {"response_model": answer, "responses": {200: {"content": _TABLE_CONTENT}}}
+
+
+def points_in_query(answer: type[BaseModel]) -> dict[str, Any]:
+    """A route's options, where `in_query` reads the request."""
+    points = {"type": "array", "items": {"type": "string"}}
+    parameters = [
+        _parameter("u", points, "A point on the uniform scale. Repeat for more points.")
+        | {"example": ["0.2,0.7"]},
+        _parameter("x", points, "In place of `u`: a point in the data's units."),
+    ]
+    return bulk_answer(answer) | {"openapi_extra": {"parameters": parameters}}
+
+
+def points_in_body(answer: type[BaseModel], schema: type[PointsRequest], examples: Json) -> dict[str, Any]:
+    """A route's options, where `in_body` reads the request."""
+    options: Json = {"scale": {"type": "string", "enum": ["uniform", "data"]}, "inverse": {"type": "boolean"}}
+    parameters = [
+        _parameter(name, kind, "For a CSV or .npy body.")
+        for name, kind in options.items()
+        if name in schema.model_fields
+    ]
+    content = {
+        Format.JSON.value: {"schema": schema.model_json_schema(), "examples": examples},
+        **_TABLE_CONTENT,
+    }
+    content[Format.CSV.value] = content[Format.CSV.value] | {"example": "a,b\n0.2,0.7\n0.05,0.05\n"}
+    extra = {"parameters": parameters, "requestBody": {"required": True, "content": content}}
+    return bulk_answer(answer) | {"openapi_extra": extra}
+
+
+def _parameter(name: str, schema: Json, description: str) -> Json:
+    return {"name": name, "in": "query", "required": False, "schema": schema, "description": description}

@@ -1,0 +1,110 @@
+"""What a model says at given points: density, cdf, Rosenblatt transform and memberships."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import orjson
+from fastapi import APIRouter, Request, Response
+
+from app.bulk import points
+from app.bulk.formats import Format, accepted
+from app.bulk.points import SentPoints, points_in_body, points_in_query
+from app.bulk.writing import Bulk, headers_for
+from app.querying import answer_in_bulk, log_densities, queries_of
+from app.schemas import queries as schemas
+from app.schemas.queries import POINTS_EXAMPLES, ROSENBLATT_EXAMPLES, PointsRequest, RosenblattRequest
+from models.copula.queries.answers import Answers
+
+router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
+
+Query = Callable[[Answers, SentPoints], Bulk]
+
+_LARGEST_LOG = math.log(np.finfo(float).max)
+
+
+@router.get("/density", **points_in_query(schemas.DensityAnswer))
+async def read_density(model_id: str, request: Request) -> Response:
+    """The copula's density at `u`, or the joint density of the data at `x`."""
+    rows, scale = points.in_query(request, request.app.state.settings.max_points)
+    if len(rows) > 1 or accepted(request.headers.get("accept", "")) != Format.JSON:
+        return await _from_query(model_id, request, _density)
+    log_density = await queries_of(request).log_density_at(model_id, rows[0], scale)
+    density = None if log_density > _LARGEST_LOG else float(np.exp(log_density))
+    answer = {"scale": scale, "density": [density], "log_density": [log_density]}
+    return Response(orjson.dumps(answer), headers=headers_for(answer), media_type=Format.JSON)
+
+
+@router.post("/density", **points_in_body(schemas.DensityAnswer, PointsRequest, POINTS_EXAMPLES))
+async def compute_densities(model_id: str, request: Request) -> Response:
+    """The density at many points."""
+    return await _from_body(model_id, request, PointsRequest, _density)
+
+
+@router.get("/cdf", **points_in_query(schemas.CdfAnswer))
+async def read_cdf(model_id: str, request: Request) -> Response:
+    """The probability that every column is at or below the point. 0 and 1 are allowed in `u`."""
+    return await _from_query(model_id, request, _cdf)
+
+
+@router.post("/cdf", **points_in_body(schemas.CdfAnswer, PointsRequest, POINTS_EXAMPLES))
+async def compute_cdfs(model_id: str, request: Request) -> Response:
+    """The cdf at many points. They share one allowance of work, so see `error`."""
+    return await _from_body(model_id, request, PointsRequest, _cdf)
+
+
+@router.post(
+    "/rosenblatt", **points_in_body(schemas.RosenblattAnswer, RosenblattRequest, ROSENBLATT_EXAMPLES)
+)
+async def compute_rosenblatt(model_id: str, request: Request) -> Response:
+    """Each column's cdf given those before it: independent uniforms if the model holds. Or the inverse."""
+    return await _from_body(model_id, request, RosenblattRequest, _rosenblatt)
+
+
+@router.post("/memberships", **points_in_body(schemas.MembershipsAnswer, PointsRequest, POINTS_EXAMPLES))
+async def compute_memberships(model_id: str, request: Request) -> Response:
+    """The probability that each point came from each component."""
+    return await _from_body(model_id, request, PointsRequest, _memberships)
+
+
+async def _from_query(model_id: str, request: Request, query: Query) -> Response:
+    rows, scale = points.in_query(request, request.app.state.settings.max_points)
+    return await answer_in_bulk(
+        request, model_id, lambda answers: query(answers, SentPoints(np.array(rows), scale, False))
+    )
+
+
+async def _from_body(model_id: str, request: Request, schema: type[PointsRequest], query: Query) -> Response:
+    body, limit = await request.body(), request.app.state.settings.max_points
+
+    def answer(answers: Answers) -> Bulk:
+        return query(answers, points.in_body(request, body, schema, answers.model.columns, limit))
+
+    return await answer_in_bulk(request, model_id, answer)
+
+
+def _density(answers: Answers, sent: SentPoints) -> Bulk:
+    log_density = log_densities(answers, sent.rows, sent.scale)
+    with np.errstate(over="ignore"):
+        return Bulk.of_columns(
+            {"scale": sent.scale}, {"density": np.exp(log_density), "log_density": log_density}
+        )
+
+
+def _cdf(answers: Answers, sent: SentPoints) -> Bulk:
+    values, errors = answers.cdf(sent.rows, sent.scale)
+    return Bulk.of_columns({"scale": sent.scale}, {"cdf": values, "error": errors})
+
+
+def _rosenblatt(answers: Answers, sent: SentPoints) -> Bulk:
+    transform = answers.inverse_rosenblatt if sent.inverse else answers.rosenblatt
+    scale, columns = sent.scale if sent.inverse else "uniform", answers.model.columns
+    key = "u" if scale == "uniform" else "x"
+    return Bulk.of_rows({"columns": columns, "scale": scale}, key, columns, transform(sent.rows, sent.scale))
+
+
+def _memberships(answers: Answers, sent: SentPoints) -> Bulk:
+    families = [component.copula.family for component in answers.model.mixture.components]
+    names = [f"{family}_{k}" for k, family in enumerate(families)]
+    shares = answers.memberships(sent.rows, sent.scale)
+    return Bulk.of_rows({"families": families, "scale": sent.scale}, "memberships", names, shares)

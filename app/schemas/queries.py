@@ -1,0 +1,146 @@
+"""The questions that a model answers, and its answers."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.schemas.base import Answer, Strict
+from app.schemas.fits import IsoDate
+from models.copula.arrays import MAX_DIMENSION
+from models.copula.queries.sampling import Method
+from models.copula.queries.scales import Scale
+
+Matrix = list[list[float]]
+ByColumn = Annotated[dict[str, float], Field(max_length=MAX_DIMENSION)]
+
+_SCALE = "`uniform` is the copula's scale, from 0 to 1. `data` is the data's units, after any transform."
+
+
+class Parameters(BaseModel):
+    """A query string."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, str_max_length=10_000)
+
+
+class PointsRequest(Strict):
+    """Give either `u` or `x`."""
+
+    u: Matrix | None = Field(default=None, description="Points on the uniform scale, one a row.")
+    x: Matrix | None = Field(default=None, description="Points in the data's units, after any transform.")
+    scale: Scale | None = Field(default=None, description="Follows from `u` or `x`, and must agree if given.")
+
+
+class RosenblattRequest(PointsRequest):
+    """Give either `u` or `x`. The inverse takes `u`, and answers in `x` if `scale` is `data`."""
+
+    inverse: bool = False
+
+
+class SamplesParameters(Parameters):
+    n: int = Field(default=1000, ge=1, examples=[5])
+    seed: int | None = Field(
+        default=None, ge=0, lt=2**63, description="By default a fresh one, which is reported."
+    )
+    scale: Scale = Field(default="uniform", description=_SCALE)
+    method: Method = Field(
+        default="random", description="`sobol` spreads the rows more evenly, best for n = 2^k."
+    )
+    given: list[str] = Field(
+        default=[],
+        max_length=MAX_DIMENSION,
+        description="`column:value` on that scale, such as `a:0.01`. Repeat for more.",
+    )
+
+
+class DependenceParameters(Parameters):
+    columns: list[str] = Field(default=[], description="Repeat for each column wanted. By default, all.")
+
+
+class ProbabilityRequest(Strict):
+    """The event `lower < X <= upper` by column name, given that the columns in `given` equal those values."""
+
+    lower: ByColumn | None = None
+    upper: ByColumn | None = None
+    given: ByColumn | None = None
+    scale: Scale = Field(default="uniform", description=_SCALE)
+
+
+class ScoreRequest(Strict):
+    dataset_id: str
+    start: IsoDate | None = Field(default=None, description="The first date kept, after the transform.")
+    end: IsoDate | None = Field(default=None, description="The last date kept.")
+
+
+class OnScale(Answer):
+    scale: Scale
+
+
+class DensityAnswer(OnScale):
+    density: list[float | None] = Field(description="Null where it is too large for a double.")
+    log_density: list[float | None] = Field(
+        description="Null outside a margin's range, where the density is 0."
+    )
+
+
+class CdfAnswer(OnScale):
+    cdf: list[float]
+    error: list[float] = Field(description="An estimated bound on each value's absolute numerical error.")
+
+
+class RosenblattAnswer(OnScale):
+    columns: list[str]
+    u: Matrix | None = None
+    x: list[list[float | None]] | None = Field(default=None, description="In place of `u` on the data scale.")
+
+
+class MembershipsAnswer(OnScale):
+    families: list[str] = Field(description="The components' families, in the model document's order.")
+    memberships: Matrix = Field(description="Each component's share of each point's density.")
+
+
+class SamplesAnswer(OnScale):
+    columns: list[str]
+    seed: int
+    samples: list[list[float | None]] = Field(description="Null only for a value too large for a double.")
+
+
+class ProbabilityAnswer(OnScale):
+    probability: float
+    error: float = Field(description="An estimated bound on the absolute numerical error.")
+
+
+class DependenceAnswer(OnScale):
+    columns: list[str]
+    kendall_tau: Matrix
+    spearman_rho: Matrix
+    lower_tail: Matrix
+    upper_tail: Matrix
+    error: float = Field(description="An estimate of the largest error in tau and rho. The tails are exact.")
+
+
+class ScoreAnswer(OnScale):
+    n: int | float = Field(description="The rows scored, or the sum of their weights.")
+    mean_log_density: float = Field(description="Of the copula. Independence scores 0.")
+    warnings: list[str]
+
+
+def _examples(**by_summary: Any) -> dict[str, Any]:
+    return {name: {"summary": summary, "value": value} for name, (summary, value) in by_summary.items()}
+
+
+# These suit the models that the examples of POST /fits and POST /models make.
+POINTS_EXAMPLES = _examples(
+    uniform=("On the uniform scale", {"u": [[0.2, 0.7], [0.05, 0.05]]}),
+    data=("In the data's units", {"x": [[-1.0, 0.5]]}),
+)
+ROSENBLATT_EXAMPLES = POINTS_EXAMPLES | _examples(
+    inverse=("From independent uniforms to the model", {"u": [[0.2, 0.7]], "inverse": True})
+)
+PROBABILITY_EXAMPLES = _examples(
+    joint=("Both in their lowest 5%", {"upper": {"a": 0.05, "b": 0.05}}),
+    conditional=(
+        "b below 0, given that a is -1.5",
+        {"upper": {"b": 0}, "given": {"a": -1.5}, "scale": "data"},
+    ),
+)
+SCORE_EXAMPLES = _examples(dataset=("Paste a dataset's id", {"dataset_id": "the id from POST /datasets"}))

@@ -1,0 +1,106 @@
+"""Queries on a model by column name and on either scale. Each checks its input, and its cost first."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.errors import InputError
+from models.copula.model import Model
+from models.copula.numerics import shares
+from models.copula.points import Points
+from models.copula.queries import probability, rosenblatt, sampling, scales
+from models.copula.queries.cost import DEFAULT_SECONDS, check_batch_cost, density_seconds
+from models.copula.queries.dependence import Dependence, dependence
+from models.copula.queries.scales import Scale
+
+Named = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Answers:
+    """Rows are (n, p), in the order of the model's columns."""
+
+    model: Model
+    seconds: float = DEFAULT_SECONDS
+
+    def log_density(self, rows: Array, scale: Scale) -> Array:
+        """Of the copula, or in data units of the joint law: -inf outside a margin's range."""
+        self._afford(rows, scale, self._density_seconds)
+        if scale == "uniform":
+            return self.model.mixture.log_density(scales.inner_points(self.model, rows, scale))
+        scales.check_rows(self.model, rows)
+        with np.errstate(over="ignore"):
+            columns = zip(scales.margins_of(self.model), rows.T, strict=True)
+            of_margins = np.sum([margin.log_density(x) for margin, x in columns], axis=0)
+        points = scales.inner_points(self.model, rows, scale, exempt=np.isneginf(of_margins))
+        return self.model.mixture.log_density(points) + of_margins
+
+    def memberships(self, rows: Array, scale: Scale) -> Array:
+        """Each component's share of each row's density, (n, K)."""
+        self._afford(rows, scale, self._density_seconds)
+        return shares(
+            self.model.mixture.weighted_log_densities(scales.inner_points(self.model, rows, scale))
+        )[1].T
+
+    def cdf(self, rows: Array, scale: Scale) -> probability.Estimate:
+        self._afford(rows, scale, self._density_seconds)
+        return probability.cdf(
+            self.model.mixture, scales.closed_points(self.model, rows, scale), self.seconds
+        )
+
+    def probability(self, lower: Named, upper: Named, given: Named, scale: Scale) -> tuple[float, float]:
+        """P(lower < X <= upper | given), and its error."""
+        fixed = scales.condition(self.model, given, scale)
+        sides = self._side("lower", lower, scale, 0), self._side("upper", upper, scale, 1)
+        for name in {**lower, **upper}:
+            if name in given:
+                raise InputError(f"{name!r} is both given and bounded. Keep one of the two.")
+            if lower.get(name, -np.inf) > upper.get(name, np.inf):
+                raise InputError(f"The lower bound of {name!r} is above its upper bound. Swap them.")
+        estimate = probability.probability(self.model.mixture, *sides, fixed, self.seconds)
+        return float(estimate.values[0]), float(estimate.errors[0])
+
+    def dependence(self, columns: Sequence[str]) -> Dependence:
+        numbers = [scales.column_number(self.model, name) for name in columns]
+        if not 2 <= len(set(numbers)) == len(numbers):
+            raise InputError("columns must name two or more different columns. Leave it out for all of them.")
+        return dependence(self.model.mixture, numbers, self.seconds)
+
+    def rosenblatt(self, rows: Array, scale: Scale) -> Array:
+        """From rows on `scale` to uniforms."""
+        self._afford(rows, scale, rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=False))
+        return rosenblatt.rosenblatt(self.model.mixture, scales.inner_points(self.model, rows, scale))
+
+    def inverse_rosenblatt(self, uniforms: Array, scale: Scale) -> Array:
+        """From uniforms to rows on `scale`."""
+        self._afford(uniforms, scale, rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=True))
+        u = rosenblatt.inverse_rosenblatt(
+            self.model.mixture, scales.inner_points(self.model, uniforms, "uniform")
+        )
+        return scales.to_data(self.model, u) if scale == "data" else u
+
+    def samples(
+        self, n: int, seed: int, given: Named, scale: Scale, method: sampling.Method
+    ) -> Iterator[Array]:
+        """In blocks. Given columns come back as they were given."""
+        fixed = scales.condition(self.model, given, scale)
+        for block in sampling.sample_blocks(self.model.mixture, n, seed, fixed, method):
+            rows = scales.to_data(self.model, block) if scale == "data" else block
+            rows[:, list(fixed)] = list(given.values())
+            yield rows
+
+    @cached_property
+    def _density_seconds(self) -> float:
+        return density_seconds(self.model.mixture)
+
+    def _side(self, field: str, bounds: Named, scale: Scale, default: float) -> Points:
+        side = np.tile([[default], [1.0 - default]], len(self.model.columns))
+        for column, tails in scales.named_values(self.model, field, bounds, scale).items():
+            side[:, column] = tails
+        return Points(side[0, :, None], side[1, :, None])
+
+    def _afford(self, rows: Array, scale: Scale, seconds_each: float) -> None:
+        check_batch_cost(len(rows), seconds_each + scales.conversion_seconds(self.model, scale), self.seconds)
