@@ -30,16 +30,22 @@ def serve(
     listener = _bind(host, port, loopback_only=not (settings.api_keys or settings.allow_no_keys))
     prepare_database(settings)
 
-    import uvicorn
-
     from app.main import create_app
+    from models.logs import configure_logging
 
-    config = uvicorn.Config(create_app(settings), timeout_graceful_shutdown=3, server_header=False)
-    listener.listen(config.backlog)
+    configure_logging(settings)
+    config = uvicorn.Config(
+        create_app(settings),
+        timeout_graceful_shutdown=3,
+        server_header=False,
+        log_config=None,
+        access_log=False,
+    )
+    listener.listen(server.config.backlog)
     shown_host = f"[{host}]" if ":" in host else host
     typer.echo(f"copulamix is at http://{shown_host}:{listener.getsockname()[1]}/docs", err=True)
     with contextlib.suppress(KeyboardInterrupt):
-        uvicorn.Server(config).run([listener])
+        server.run([listener])
 
 
 def _bind(host: str, port: int, loopback_only: bool) -> socket.socket:

@@ -99,7 +99,7 @@ class BootstrapDocument(Extensible):
     failed: int
     seed: int | None = None
     block_length: int | None = None
-    warnings: list[str] = []
+    warnings: list[str] | None = None
     components: list[dict[str, Estimate]] = Field(description="For each component, by parameter name.")
 
 

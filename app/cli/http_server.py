@@ -1,0 +1,16 @@
+"""uvicorn, told to answer those who wait for a job before it stops."""
+
+import socket
+
+import uvicorn
+from fastapi import FastAPI
+
+
+class HttpServer(uvicorn.Server):
+    def __init__(self, app: FastAPI) -> None:
+        super().__init__(uvicorn.Config(app, timeout_graceful_shutdown=5, server_header=False))
+        self._app = app
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._app.state.watcher.close()
+        await super().shutdown(sockets)
