@@ -8,7 +8,11 @@ from fastapi import FastAPI
 
 class HttpServer(uvicorn.Server):
     def __init__(self, app: FastAPI) -> None:
-        super().__init__(uvicorn.Config(app, timeout_graceful_shutdown=5, server_header=False))
+        super().__init__(
+            uvicorn.Config(
+                app, timeout_graceful_shutdown=5, server_header=False, log_config=None, access_log=False
+            )
+        )
         self._app = app
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -30,17 +30,12 @@ def serve(
     listener = _bind(host, port, loopback_only=not (settings.api_keys or settings.allow_no_keys))
     prepare_database(settings)
 
+    from app.cli.http_server import HttpServer
     from app.main import create_app
     from models.logs import configure_logging
 
     configure_logging(settings)
-    config = uvicorn.Config(
-        create_app(settings),
-        timeout_graceful_shutdown=3,
-        server_header=False,
-        log_config=None,
-        access_log=False,
-    )
+    server = HttpServer(create_app(settings))
     listener.listen(server.config.backlog)
     shown_host = f"[{host}]" if ":" in host else host
     typer.echo(f"copulamix is at http://{shown_host}:{listener.getsockname()[1]}/docs", err=True)

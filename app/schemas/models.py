@@ -92,6 +92,7 @@ class Estimate(Extensible):
     se: Parameter
     lower: Parameter
     upper: Parameter
+    at_bound: bool = False
 
 
 class BootstrapDocument(Extensible):
@@ -100,7 +101,7 @@ class BootstrapDocument(Extensible):
     seed: int | None = None
     block_length: int | None = None
     warnings: list[str] | None = None
-    components: list[dict[str, Estimate]] = Field(description="For each component, by parameter name.")
+    components: list[dict[str, Estimate | None]] = Field(description="For each component, by parameter name.")
 
 
 class ModelImport(Strict):
@@ -140,6 +141,8 @@ class ModelImport(Strict):
                 "weight": 1
             }
             for name, estimate in estimates.items():
+                if estimate is None:
+                    continue
                 shapes = {
                     _shape(value)
                     for value in (estimate.se, estimate.lower, estimate.upper)
