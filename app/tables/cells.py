@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from app.tables.context import Indices, Mask
 
-Cells = pa.LargeStringArray
+Cells: TypeAlias = pa.LargeStringArray
 
 SPREADSHEET_ERRORS = (
     *("#n/a", "#na", "#n/a n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow.compute as pc
@@ -19,11 +19,13 @@ from models.copula.errors import InputError, unknown_name
 from models.copula.table import Column, ColumnType, Table
 
 # Text still to be understood, or float64 or datetime64 values from a format that has types.
-RawColumn = Cells | NDArray[Any]
+RawColumn: TypeAlias = Cells | NDArray[Any]
 
 _INDEX_NAMES = ("", "Unnamed: 0", "rownames", "row.names")
 _GAP_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.25, -9999.0, -99999.0, -999999.0)
+_INFINITE = r"(?i)^[+-]?(inf|infinity|∞)$"
 _SAMPLE_SIZE = 200
+MAX_TEXT_LENGTH = 500
 
 
 def build_table(
@@ -40,7 +42,8 @@ def build_table(
     names = distinct_names(written, context)
     forced = _forced_types(names, context)
     gap_spellings: Counter[str] = Counter()
-    columns, numbers = [], {}
+    columns: list[Column] = []
+    numbers: dict[str, Numbers] = {}
     for name, position in zip(names, positions, strict=True):
         raw = load(position)
         if isinstance(raw, np.ndarray):
@@ -113,20 +116,20 @@ def _from_cells(
     name: str, cells: Cells, forced: ColumnType | None, gap_spellings: Counter[str], context: Context
 ) -> tuple[Column, Numbers | None]:
     if forced == "text" or (forced is None and _are_codes(name, cells, context)):
-        return _text(name, cells), None
+        return _text(name, cells, context), None
     numbers = None if forced != "number" and _mostly_dates(cells) else parse_numbers(cells)
     column = Column(name, "number", numbers.values) if numbers else _dates(name, cells, context)
     unread = column.gaps & (lengths(cells) > 0)
     strays = unread.copy()
     strays[unread] = ~spells_gap(subset(cells, unread), context.options.missing)
     n_read, n_strays = int((~column.gaps).sum()), int(strays.sum())
-    if forced is None and n_strays > n_read:
+    if forced is None and n_strays > n_read + matches(subset(cells, strays), _INFINITE).sum():
         if 10 * n_read >= n_strays:
             context.warn(
                 f"Read column {quoted(name)} as text, since most of it is no {column.type}: "
                 f"{_examples(cells, strays, context)}. The option {column.type}_columns changes that."
             )
-        return _text(name, cells), None
+        return _text(name, cells, context), None
     if n_strays:
         context.warn(
             f"Column {quoted(name)} holds {column.type}s, but not in every cell. "
@@ -169,7 +172,10 @@ def _are_codes(name: str, cells: Cells, context: Context) -> bool:
     return True
 
 
-def _text(name: str, cells: Cells) -> Column:
+def _text(name: str, cells: Cells, context: Context) -> Column:
+    if pc.max(pc.utf8_length(cells)).as_py() > MAX_TEXT_LENGTH:
+        context.warn(f"Cut the texts in column {quoted(name)} to {MAX_TEXT_LENGTH} characters.")
+        cells = pc.utf8_slice_codeunits(cells, 0, MAX_TEXT_LENGTH)
     texts, codes = distinct(pc.replace_substring(cells, "\x00", "\N{REPLACEMENT CHARACTER}"))
     return Column(name, "text", np.array(texts, dtype=object)[codes])
 

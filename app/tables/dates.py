@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,10 +21,11 @@ NO_DATE = np.datetime64("NaT", "s")
 _EARLIEST, _LATEST = np.datetime64("0001-01-01T00:00:00"), np.datetime64("9999-12-31T23:59:59")
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?$"
 _CLOCK = (
-    r"[ t,]+(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)? *(?P<half>[ap]m)?"
-    r" *(?:z|utc|gmt)?(?:(?P<side>[+-])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?)?$"
+    r"[ t,]+(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?"
+    r" *(?P<half>[ap]m)? *(?:z|utc|gmt)?(?:(?P<side>[+-])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?)?$"
 )
 _DATE_NAME = re.compile(r"(?i:(?<![a-z])(dates?|datum|fecha|datetime|timestamp)(?![a-z]))|[a-z]Date$")
+_TIME_NAME = re.compile(r"(?i)time|zeit|temps|period|month|monat|mois|^(day|tag|jour|dia|data)$")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -51,7 +53,8 @@ def parse_dates(name: str, cells: Cells, context: Context) -> Dates:
     dates = readings[_choose_order(name, cells, readings, context)]
     if any(day.short_year and any(day.readings) for day in days):
         context.warn(
-            f"Read two-digit years in column {quoted(name)} as {1900 + CENTURY_PIVOT} to {1999 + CENTURY_PIVOT}."
+            f"Read two-digit years in column {quoted(name)} "
+            f"as {1900 + CENTURY_PIVOT} to {1999 + CENTURY_PIVOT}."
         )
     return within_calendar(dates + _seconds(name, cells, context).astype("timedelta64[s]"))
 
@@ -86,8 +89,9 @@ def _choose_order(name: str, cells: Cells, readings: Dates, context: Context) ->
             "can be read in more than one order" if rivals.any() else "is in another order than the rest"
         )
         raise InputError(
-            f"The date {quoted(cells[row].as_py())} in column {quoted(name)}, {context.place(row)} is ambiguous: "
-            f"it {problem}. Set the option date_order to dmy (day first), mdy (month first) or ymd."
+            f"The date {quoted(cells[row].as_py())} in column {quoted(name)}, {context.place(row)} "
+            f"is ambiguous: it {problem}. "
+            "Set the option date_order to dmy (day first), mdy (month first) or ymd."
         )
     context.warn(
         f"Read the dates in column {quoted(name)} {_ORDER_WORDS[ORDERS[best]]}: {quoted(example)} is "
@@ -96,7 +100,7 @@ def _choose_order(name: str, cells: Cells, readings: Dates, context: Context) ->
     return best
 
 
-def _in_order(dates: Dates) -> bool:
+def _in_order(dates: NDArray[Any]) -> bool:
     return bool((dates[1:] >= dates[:-1]).all() or (dates[1:] <= dates[:-1]).all())
 
 
@@ -131,6 +135,8 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
         return None
     known = values[present]
     low, high = known.min(), known.max()
+    # Such a name may also head a duration, so the values must be day numbers of 1954 to 2064, in order.
+    named |= bool(_TIME_NAME.search(name)) and 20_000 < low < high < 60_000 and _in_order(known)
     dates: Dates | None = None
     if low >= 1800_01_01 and high <= 2200_00_00 and (named or len(known) >= 12):
         kind, dates = "year, month and day", _from_digits(known)

@@ -134,8 +134,9 @@ def _split_quoted(text: str, more: TextIO, separator: str, lines_before: int) ->
                 next(_reader(iter(lines[start:n_read]), separator, strict=True))
         except csv.Error as error:
             raise InputError(
-                f"Line {lines_before + start + 1} opens a quote that is not closed, or has a cell longer than "
-                f"{csv.field_size_limit():,} characters: {quoted(lines[start].strip())}. Close or remove the quote."
+                f"Line {lines_before + start + 1} opens a quote that is not closed, or has a cell "
+                f"longer than {csv.field_size_limit():,} characters: {quoted(lines[start].strip())}. "
+                "Close or remove the quote."
             ) from error
         numbers.append(lines_before + start + 1)
     return Block.from_rows(rows, numbers), n_read

@@ -29,6 +29,14 @@ _NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape
 _FOREIGN_WORD = re.compile(rb"[^\x00-\x1f,;|\"]{0,30}[\x80-\xff][^\x00-\x1f,;\"]{0,60}")
 
 
+_STRAY_BYTES = "copulamix-stray-bytes"
+codecs.register_error(
+    _STRAY_BYTES,
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore
+)
+_MOSTLY_UTF_8 = "mostly utf-8"
+
+
 def find_encoding(file: BinaryIO, context: Context) -> str:
     if context.options.encoding:
         return _checked(context.options.encoding)
@@ -53,8 +61,17 @@ def find_encoding(file: BinaryIO, context: Context) -> str:
             decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
+        if _is_mostly_utf_8(error.object):
+            context.warn("The file is UTF-8 but for some bytes, which were read as cp1252.")
+            return _MOSTLY_UTF_8
         return _guess_code_page(error.object[max(error.start - 100, 0) :][: 2**16], context)
     return "utf-8"
+
+
+def _is_mostly_utf_8(block: bytes) -> bool:
+    text = block.decode("utf-8", "replace")
+    n_foreign = len(text) - len(text.encode("ascii", "ignore"))
+    return n_foreign > 3 * text.count("\N{REPLACEMENT CHARACTER}")
 
 
 def _checked(name: str) -> str:
@@ -76,8 +93,9 @@ def _guess_code_page(sample: bytes, context: Context) -> str:
     if encoding != "cp1252" or re.search(rb"[\x80-\xff]{4}", text):
         best = charset_normalizer.from_bytes(text, cp_isolation=_CODE_PAGES).best()
         encoding = best.encoding if best else encoding
+    example = b"".join(words[:1]).decode(encoding, "replace")
     context.warn(
-        f"The file is not UTF-8. Read it as {encoding}, which gives {quoted(words[0].decode(encoding, 'replace'))}. "
+        f"The file is not UTF-8. Read it as {encoding}, which gives {quoted(example)}. "
         "If that looks wrong, set the option encoding."
     )
     return encoding
@@ -87,7 +105,8 @@ def _guess_code_page(sample: bytes, context: Context) -> str:
 def opened_as_text(file: BinaryIO, encoding: str) -> Iterator[TextIO]:
     """The file from its start, with every kind of line end as a newline."""
     file.seek(0)
-    text = io.TextIOWrapper(file, encoding)
+    codec, errors = ("utf-8", _STRAY_BYTES) if encoding == _MOSTLY_UTF_8 else (encoding, "strict")
+    text = io.TextIOWrapper(file, codec, errors)
     try:
         yield text
     except UnicodeError as error:

@@ -1,5 +1,7 @@
 """Chooses the column names from the lines above the data."""
 
+from collections import Counter
+
 import numpy as np
 
 from app.tables.cells import as_cells
@@ -21,7 +23,8 @@ def column_names(above: Grid, comments: Grid, profile: Profile, context: Context
     if given:
         if given not in above.lines:
             raise InputError(
-                f"Line {given} is empty or not above the data. Set the option header_row to the line of the names."
+                f"Line {given} is empty or not above the data. "
+                "Set the option header_row to the line of the names."
             )
         used = [int(np.searchsorted(above.lines, given))]
         names = _cells(above, used[0], context)
@@ -40,7 +43,8 @@ def column_names(above: Grid, comments: Grid, profile: Profile, context: Context
         source = f"Took the column names from {listed_lines(above.lines[used])}. " if used else ""
         context.warn(
             f"{source}Skipped {listed_lines(above.lines[skipped])} above the data, starting "
-            f"{quoted(' '.join(above.row(skipped[0])).strip())}. The options header_row and first_row change that."
+            f"{quoted(' '.join(above.row(skipped[0])).strip())}. "
+            "The options header_row and first_row change that."
         )
     return names
 
@@ -90,14 +94,15 @@ def _n_distinct(names: list[str]) -> int:
 
 def _completed(names: list[str], other: list[str], comes_first: bool) -> list[str]:
     """Fills blank names and qualifies repeated ones from another header row."""
-    repeated = len(set(filter(None, names))) < sum(map(bool, names))
+    counts = Counter(names)
+    is_title = comes_first and sum(map(bool, other)) < 2
     completed, group = [], ""
     for name, extra in zip(names, other + [""] * len(names), strict=False):
         # A merged cell above several columns is saved in the first of them.
         group = extra or (group if comes_first else "")
         if not name:
-            name = extra if not comes_first or sum(map(bool, other)) > 1 else ""
-        elif repeated and names.count(name) > 1:
+            name = "" if is_title else extra
+        elif counts[name] > 1:
             name = (f"{group} {name}" if comes_first else f"{name} {group}").strip()
         completed.append(name)
     return completed
@@ -107,7 +112,7 @@ def _commented_names(comments: Grid, width: int, context: Context) -> list[str]:
     """numpy.savetxt writes its header as a comment."""
     first, *others = comments.row(len(comments) - 1)
     first = first.removeprefix(context.options.comment or "#").strip()
-    names = others if not first and len(others) == width else [first, *others]
+    names = others if not first and len(others) == width else [first or "#", *others]
     if len(names) != width or (kinds_of(as_cells(names), []) == Kind.NUMBER).all():
         return []
     context.warn(f"Took the column names from the comment in line {comments.lines[-1]}.")

@@ -63,7 +63,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _parse(document: str, format: str | None) -> Any:
     """One value, or the list of values that follow one another as in JSON Lines."""
     decoder = json.JSONDecoder(object_pairs_hook=_object)
-    values, position = [], 0
+    values: list[Any] = []
+    position = 0
     while True:
         while document[position : position + 1] in (" ", "\n", "\t"):
             position += 1

@@ -17,6 +17,7 @@ from models.copula.table import Table
 WHITESPACE = " "
 _EDGE_ROWS = 300
 _TOTAL = r"(?i)^((grand |sub-?)?totals?|sum|summe|gesamt|totale?|totaal|totaux|somme|合計|合计|итого) ?:?$"
+_LABEL = re.compile(r":( |$)")
 _SUMMARY = re.compile(
     r"(?i)(average|avg|mean|median|min(imum)?|max(imum)?|count|std\.? ?(dev)?|sd|mittelwert|moyenne)\.? ?:?"
 )
@@ -42,7 +43,8 @@ def table_from_grid(grid: Grid, context: Context) -> Table:
         raise InputError(
             f"The file has no rows of numbers: its last line was read as "
             f"{listed([quoted(cell) for cell in grid.row(len(grid) - 1)])}. "
-            "Send column names and at least one row of numbers, or set the option separator."
+            "Send column names and at least one row of numbers, or set the option separator. "
+            "With curl, send a file by --data-binary: -d joins its lines."
         )
     above = grid[grid.lines < body.lines[0]]
     names = column_names(above, comments[comments.lines < body.lines[0]], profile, context)
@@ -76,15 +78,18 @@ def _first_data_row(head: Grid, profile: Profile, context: Context) -> int:
     n_fits, n_misfits = fits.sum(axis=1), misfits.sum(axis=1)
     if not n_fits.any():
         return 0 if context.options.header_row else 1
-    labelled = misfits[:, 0] & (profile.columns[0] == Kind.DATE)
-    possible = (n_fits >= n_misfits) & ~labelled & ~matches(head.column(0), r"\pL ?:$")
+    labelled = misfits[:, 0] & (profile.columns[0] == Kind.DATE) & ~matches(head.column(0), r"\d")
+    possible = (n_fits >= n_misfits) & ~labelled & ~matches(head.column(0), r"[^:] ?:$")
     # A title above a column of words has no cell to judge it by.
     possible &= (n_fits > 0) | (head.reaches > 1) | (len(profile.columns) == 1)
+    # Dashes under the names are a rule, or say that there are no units.
+    possible &= ~matches(head.rectangle(fits.shape[1]), "^[-=: ]*$").reshape(fits.shape).all(axis=1)
     typical = possible & (n_fits >= np.median(n_fits[n_fits > 0])) & (n_misfits == 0)
-    followed = np.r_[possible[1:], True] & np.r_[possible[2:], True, True][: len(head)]
-    start = int(next((rows for rows in (typical & followed, typical) if rows.any()), n_fits > 0).argmax())
-    if typical[:start].sum() > 2:
-        start = int(typical.argmax())
+    start = int((typical if typical.any() else n_fits > 0).argmax())
+    wordy = (n_fits == 0) & (n_misfits > 1)
+    if not wordy[:start].any() and wordy[start + 1 : start + 2].any() and typical[start + 1 :].any():
+        # One row of numbers above the names, such as years over groups of columns.
+        start += 1 + int(typical[start + 1 :].argmax())
     while start > 0 and possible[start - 1]:
         start -= 1
     if context.options.header_row is None and start + 1 < len(head):
@@ -104,7 +109,7 @@ def _without_footer(body: Grid, profile: Profile, context: Context) -> Grid:
     for index in reversed(range(len(tail))):
         label = next(cell for cell in tail.row(index) if cell)
         summary = n_fits[index] and (re.match(_TOTAL, label) or _SUMMARY.fullmatch(label))
-        labelled = misfits[index, 0] and (2 * tail.reaches[index] <= width or label.endswith(":"))
+        labelled = misfits[index, 0] and (2 * tail.reaches[index] <= width or _LABEL.search(label))
         note = not n_fits[index] and (n_misfits[index] or tail.reaches[index] == 1) and width > 1
         if not (summary or labelled or note or label.startswith("```")):
             break
@@ -153,8 +158,9 @@ def _aligned(names: list[str], body: Grid, context: Context) -> list[str]:
         row = int(misfit.argmax())
         raise InputError(
             f"Line {body.lines[row]} has {body.reaches[row]} cells where the table has {len(names)} columns: "
-            f"{listed([quoted(cell) for cell in body.row(row)], shown=8)}. Put quotes around cells that hold the "
-            "separator and NA in empty ones, or set the option separator, header_row or last_row."
+            f"{listed([quoted(cell) for cell in body.row(row)], shown=8)}. "
+            "Put quotes around cells that hold the separator and NA in empty ones, "
+            "or set the option separator, header_row or last_row."
         )
     if too_short.any():
         context.warn(

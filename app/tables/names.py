@@ -1,6 +1,7 @@
 """Column and file names that are safe to store, log and show."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from app.tables.cells import without_surrogates
@@ -12,7 +13,9 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u
 
 
 def clean_name(name: str) -> str:
-    return _UNPRINTABLE.sub(" ", without_surrogates(name)).strip()[:MAX_NAME_LENGTH].rstrip()
+    """Composed and with ordinary spaces, so that it equals the same name typed on a keyboard."""
+    name = _UNPRINTABLE.sub(" ", without_surrogates(name[: 10 * MAX_NAME_LENGTH])).replace("\xa0", " ")
+    return unicodedata.normalize("NFC", name).strip()[:MAX_NAME_LENGTH].rstrip()
 
 
 def distinct_names(written: Sequence[str], context: Context) -> list[str]:

@@ -88,9 +88,9 @@ def _settle_unit(name: str, numbers: Numbers, context: Context) -> str:
     bare = ~numbers.with_unit & (np.abs(numbers.values) > 0)
     if bare.any() and context.options.percent is None:
         raise InputError(
-            f"Column {quoted(name)} has a percent sign in {context.place(int(numbers.with_unit.argmax()))} and "
-            f"none in {context.place(int(bare.argmax()))}. Set the option percent to fraction if 5% is 0.05 "
-            "there, or to as_written if it is 5."
+            f"Column {quoted(name)} has a percent sign in {context.place(int(numbers.with_unit.argmax()))} "
+            f"and none in {context.place(int(bare.argmax()))}. "
+            "Set the option percent to fraction if 5% is 0.05 there, or to as_written if it is 5."
         )
     # Moving the decimal point is exact, where 1.1 / 100 is not the double nearest to 0.011.
     percents, codes = np.unique(numbers.values[numbers.with_unit], return_inverse=True)

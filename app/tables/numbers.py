@@ -13,10 +13,12 @@ from models.copula.arrays import Array
 PLAIN = r"^[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][+-]?\d+)?$"
 
 _CURRENCY = r"[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|SEK|NOK|DKK|PLN|INR|BRL|ZAR|kr\.?|Fr\.|Rs\.?"
+# Ranges, since the class of all letters takes milliseconds to compile at each use.
+_LETTERS = r"A-Za-z°µ\x{c0}-\x{1fff}\x{2100}-\x{214f}\x{3040}-\x{d7ff}"
 _DECORATED = (
     rf"^(?P<before>[(+-]?) *(?P<currency>{_CURRENCY})? *(?P<inside>[(+-]?) *"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?P<exponent>[eEdD][+-]?\d+)? *(?P<after>[)-]?) *"
-    r"(?P<unit>[%‰]|\p{Sc}|[\pL°][\pL°/²³^]{0,11}(?:\d/\pL+|\d)?)?(?P<last>[)-]?)$"
+    rf"(?P<unit>[%‰]|\p{{Sc}}|[{_LETTERS}][{_LETTERS}/²³^]*(?:\d/[a-z]+|\d)?)?(?P<last>[)-]?)$"
 )
 _GROUPED_BY_COMMAS = r"^[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?$"
 _GROUPED_BY_POINTS = r"^[1-9]\d{0,2}(\.\d{3})+(,\d+)?$"

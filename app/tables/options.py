@@ -1,11 +1,12 @@
 """What a caller may say about a file, and how large a file may be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from models.copula.errors import InputError
+from models.settings import Settings
 
 Format = Literal["text", "workbook", "parquet", "npy", "json", "jsonl"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -20,32 +21,42 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    format: Format | None = Field(None, description="The kind of file. By default its content decides.")
-    sheet: str | None = Field(None, description="A workbook's sheet, by name or by position from 1.")
-    encoding: str | None = Field(None, max_length=40, description="The text's encoding, such as cp1250.")
+    format: Format | None = Field(
+        default=None, description="The kind of file. By default its content decides."
+    )
+    sheet: str | None = Field(default=None, description="A workbook's sheet, by name or by position from 1.")
+    encoding: str | None = Field(
+        default=None, max_length=40, description="The text's encoding, such as cp1250."
+    )
     separator: str | None = Field(
-        None, description="One character, or comma, semicolon, tab, pipe or whitespace."
+        default=None, description="One character, or comma, semicolon, tab, pipe or whitespace."
     )
     decimal: Literal["point", "comma", ".", ","] | None = Field(
-        None, description="The decimal mark, which settles 1.234 and 1,234."
+        default=None, description="The decimal mark, which settles 1.234 and 1,234."
     )
     percent: Literal["fraction", "as_written"] | None = Field(
-        None, description="Whether 5% is 0.05 (fraction, the default) or 5."
+        default=None, description="Whether 5% is 0.05 (fraction, the default) or 5."
     )
-    date_order: DateOrder | None = Field(None, description="The order of day, month and year in 01/02/03.")
+    date_order: DateOrder | None = Field(
+        default=None, description="The order of day, month and year in 01/02/03."
+    )
     header_row: int | None = Field(
-        None, ge=0, le=2**31, description="The line that holds the column names, from 1; 0 for none."
+        default=None, ge=0, le=2**31, description="The line that holds the column names, from 1; 0 for none."
     )
-    first_row: int | None = Field(None, ge=1, le=2**31, description="The first line of data, from 1.")
-    last_row: int | None = Field(None, ge=1, le=2**31, description="The last line of data, from 1.")
+    first_row: int | None = Field(default=None, ge=1, le=2**31, description="The first line of data, from 1.")
+    last_row: int | None = Field(default=None, ge=1, le=2**31, description="The last line of data, from 1.")
     comment: str | None = Field(
-        None, max_length=10, description="What a comment line starts with: # by default; none for nothing."
+        default=None,
+        max_length=10,
+        description="What a comment line starts with: # by default; none for nothing.",
     )
-    row_names: bool | None = Field(None, description="Whether the first column only labels the rows.")
-    missing: list[str] = Field([], max_length=100, description="More spellings of a gap, such as -999.")
-    text_columns: list[str] = Field([], description="Columns to read as text.")
-    date_columns: list[str] = Field([], description="Columns to read as dates.")
-    number_columns: list[str] = Field([], description="Columns to read as numbers.")
+    row_names: bool | None = Field(default=None, description="Whether the first column only labels the rows.")
+    missing: list[str] = Field(
+        default=[], max_length=100, description="More spellings of a gap, such as -999."
+    )
+    text_columns: list[str] = Field(default=[], description="Columns to read as text.")
+    date_columns: list[str] = Field(default=[], description="Columns to read as dates.")
+    number_columns: list[str] = Field(default=[], description="Columns to read as numbers.")
 
 
 class TooLarge(InputError):
@@ -54,10 +65,14 @@ class TooLarge(InputError):
 
 @dataclass(frozen=True)
 class ReadLimits:
-    max_decompressed_bytes: int = 2 * 2**30
-    max_cells: int = 50_000_000
-    max_columns: int = 2000
-    max_json_depth: int = 32
+    max_decompressed_bytes: int = Settings.model_fields["max_decompressed_bytes"].default
+    max_cells: int = Settings.model_fields["max_cells"].default
+    max_columns: int = Settings.model_fields["max_columns"].default
+    max_json_depth: int = Settings.model_fields["max_json_depth"].default
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> "ReadLimits":
+        return cls(*(getattr(settings, field.name) for field in fields(cls)))
 
     def check_shape(self, n_rows: int, n_columns: int) -> None:
         if n_columns > self.max_columns:

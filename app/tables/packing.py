@@ -33,7 +33,6 @@ def first_bytes(file: BinaryIO) -> bytes:
 @contextmanager
 def unpacked(file: BinaryIO, context: Context) -> Iterator[BinaryIO]:
     """What a gzip file or a zip of one file holds; any other file as it is."""
-    size = size_of(file)
     packed = (
         gzip.GzipFile(fileobj=file) if first_bytes(file).startswith(GZIP) else _only_member(file, context)
     )
@@ -42,7 +41,7 @@ def unpacked(file: BinaryIO, context: Context) -> Iterator[BinaryIO]:
         return
     with packed, tempfile.SpooledTemporaryFile(2**20) as plain:
         while block := packed.read(2**20):
-            context.limits.check_unpacked(plain.tell() + len(block), size)
+            context.limits.check_unpacked(plain.tell() + len(block), packed_bytes=file.tell())
             plain.write(block)
         inner = cast(BinaryIO, plain)
         if first_bytes(inner).startswith((GZIP, ZIP)):
@@ -65,6 +64,7 @@ def _only_member(file: BinaryIO, context: Context) -> BinaryIO | None:
     ]
     if len(names) != 1:
         raise InputError(
-            f"The zip archive holds {len(names)} files: {listed([quoted(name) for name in names])}. Send one of them."
+            f"The zip archive holds {len(names)} files: {listed([quoted(name) for name in names])}. "
+            "Send one of them."
         )
     return cast(BinaryIO, archive.open(names[0]))

@@ -14,13 +14,13 @@ from app.tables.delimited import read_delimited
 from app.tables.encoding import find_encoding, opened_as_text
 from app.tables.json_tables import from_rows, read_json
 from app.tables.options import Format, ReadLimits, ReadOptions
-from app.tables.packing import ZIP, first_bytes, size_of, unpacked
+from app.tables.packing import GZIP, ZIP, first_bytes, size_of, unpacked
 from app.tables.workbook import read_workbook
 from models.copula.errors import InputError
 from models.copula.table import Table
 
 MAX_WARNINGS = 100
-SIGNATURES: dict[bytes, Format] = {
+_SIGNATURES: dict[bytes, Format] = {
     ZIP: "workbook",
     b"\xd0\xcf\x11\xe0": "workbook",
     b"PAR1\x15": "parquet",
@@ -32,7 +32,7 @@ _BINARY_READERS: dict[Format | None, Callable[[BinaryIO, Context], Table]] = {
     "npy": read_npy,
 }
 # A bracket alone is not enough: a header may be [mm],[kg].
-_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]"]|null|[-+.\deE]+\s*[,\]]))')
+_JSON = re.compile(r'\s*(?:(?:```|//).*\n\s*)?(\{\s*["}]|\[\s*([\[{\]"]|null|[-+.\deE]+\s*[,\]]))')
 _MARKUP = re.compile(r"\s*(<!doctype|<html|<\?xml|%PDF)", re.IGNORECASE)
 _NO_OPTIONS, _USUAL_LIMITS = ReadOptions(), ReadLimits()
 
@@ -47,22 +47,31 @@ class Reading:
 
 
 def read_table(
-    source: bytes | Path, options: ReadOptions = _NO_OPTIONS, limits: ReadLimits = _USUAL_LIMITS
+    source: bytes | Path | BinaryIO, options: ReadOptions = _NO_OPTIONS, limits: ReadLimits = _USUAL_LIMITS
 ) -> Reading:
     """Raises InputError for a file that cannot be read, or can be read in more than one way."""
     context = Context(options, limits)
     with ExitStack() as stack:
-        packed = stack.enter_context(io.BytesIO(source) if isinstance(source, bytes) else source.open("rb"))
+        if isinstance(source, Path):
+            source = stack.enter_context(source.open("rb"))
+            # A pipe cannot be read twice.
+            source = source if source.seekable() else source.read()
+        packed = io.BytesIO(source) if isinstance(source, bytes) else source
         with _damage_reported():
             file = stack.enter_context(unpacked(packed, context))
         if not size_of(file):
             raise InputError("The file is empty. Send a table with column names and rows of numbers.")
         head = first_bytes(file)
-        format = options.format or next((f for mark, f in SIGNATURES.items() if head.startswith(mark)), None)
+        format = options.format or next((f for mark, f in _SIGNATURES.items() if head.startswith(mark)), None)
         if format not in _BINARY_READERS:
             return _reading(_read_text(file, context), context)
         with _damage_reported():
             return _reading(_BINARY_READERS[format](file, context), context)
+
+
+def is_plain(file: BinaryIO, options: ReadOptions) -> bool:
+    """Whether the file is text as it stands, which meets no decompressor and no native decoder."""
+    return options.format not in _BINARY_READERS and not first_bytes(file).startswith((GZIP, *_SIGNATURES))
 
 
 def table_from_rows(
@@ -92,9 +101,9 @@ def _damage_reported() -> Iterator[None]:
     """The libraries that unpack and decode files raise a dozen kinds of error for a damaged one."""
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # A panic in the workbook library is no Exception.
         raise InputError(
             f"The file is damaged, cut short or protected by a password ({quoted(str(error))}). "
             "Save it again, or send it as CSV."

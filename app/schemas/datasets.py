@@ -1,0 +1,78 @@
+"""Requests and answers about datasets."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import Field
+
+from app.schemas.base import Answer
+from app.tables import ReadOptions
+from models.copula.table import ColumnType
+
+
+class UploadOptions(ReadOptions):
+    name: str | None = Field(
+        default=None, description="What to call the dataset. By default, the file's name."
+    )
+
+
+class DatasetColumn(Answer):
+    name: str
+    type: ColumnType
+    missing: int = Field(description="How many rows have a gap here.")
+
+
+class Dataset(Answer):
+    id: str
+    name: str
+    n_rows: int
+    columns: list[DatasetColumn]
+    warnings: list[str] = Field(description="What was skipped or guessed, and the option that changes it.")
+    created_at: datetime
+
+
+class DatasetRows(Answer):
+    columns: list[str]
+    rows: list[list[float | str | None]] = Field(description="In the file's order. A gap is null.")
+
+
+def _example_rows() -> list[list[float]]:
+    """Forty made-up storms whose runoff rises with their rain, spread out without a random seed."""
+    rain = [5 + 60 * (storm * 0.618034 % 1) ** 2 for storm in range(1, 41)]
+    return [[round(mm, 1), round(mm * (0.2 + 0.5 * (i * 0.414214 % 1)), 2)] for i, mm in enumerate(rain, 1)]
+
+
+_FILE = {"type": "string", "format": "binary"}
+_ROWS = _example_rows()
+
+# The handler reads the body itself, as a stream, so FastAPI cannot describe it.
+UPLOAD_BODY: dict[str, Any] = {
+    "required": True,
+    "content": {
+        "application/json": {
+            "schema": {
+                "type": "object",
+                "required": ["columns", "rows"],
+                "additionalProperties": False,
+                "properties": {
+                    "name": {"type": "string"},
+                    "columns": {"type": "array", "items": {"type": "string"}, "minItems": 1},
+                    "rows": {
+                        "type": "array",
+                        "minItems": 1,
+                        "items": {"type": "array", "items": {"type": ["number", "string", "null"]}},
+                    },
+                },
+            },
+            "example": {"name": "storms", "columns": ["rain", "runoff"], "rows": _ROWS},
+        },
+        "multipart/form-data": {
+            "schema": {"type": "object", "required": ["file"], "properties": {"file": _FILE}}
+        },
+        "text/csv": {
+            "schema": {"type": "string"},
+            "example": "rain,runoff\n" + "".join(f"{rain},{runoff}\n" for rain, runoff in _ROWS),
+        },
+        "application/octet-stream": {"schema": _FILE},
+    },
+}

@@ -1,0 +1,120 @@
+"""Reads a server's uploads without putting the server at risk.
+
+Small text is read in the calling thread. Anything else is read by a process of its own, with a limit on
+memory and time: a slow parser then holds no lock of the server's, and a decoder that aborts takes nothing
+with it.
+"""
+
+import json
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import asdict, replace
+from typing import BinaryIO
+
+from app.tables.options import ReadLimits, ReadOptions, TooLarge
+from app.tables.packing import size_of
+from app.tables.reader import Reading, is_plain, read_table
+from models.copula.errors import InputError
+from models.settings import Settings
+
+_SMALL_BYTES = 2**20
+_SMALL_CELLS = 500_000
+_MAX_ORDER_LENGTH = 30_000
+# The server's own search path, so that a folder's app.py is not taken for our package.
+_CHILD = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as reader; reader.read_standard_input()"
+
+
+class IsolatedReader:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._limits = ReadLimits.from_settings(settings)
+        self._turns = threading.Semaphore(settings.max_concurrent_reads)
+
+    def read(self, file: BinaryIO, options: ReadOptions) -> Reading:
+        """As `read_table`. It blocks, so call it in a thread."""
+        if size_of(file) <= _SMALL_BYTES and is_plain(file, options):
+            try:
+                small = replace(self._limits, max_cells=min(self._limits.max_cells, _SMALL_CELLS))
+                return read_table(file, options, small)
+            except TooLarge:
+                # Short rows under a long header make a large table of a small file.
+                if small == self._limits:
+                    raise
+        with self._turns:
+            outcome = self._read_in_child(file, options)
+        if isinstance(outcome, InputError):
+            raise outcome
+        return outcome
+
+    def _read_in_child(self, file: BinaryIO, options: ReadOptions) -> Reading | InputError:
+        seconds, memory = self._settings.max_read_seconds, self._settings.max_read_memory_bytes
+        order = json.dumps([options.model_dump(), asdict(self._limits), memory])
+        if len(order) > _MAX_ORDER_LENGTH:
+            return TooLarge(f"The options are longer than {_MAX_ORDER_LENGTH:,} characters. Give fewer.")
+        file.fileno()  # Moves a file that was held in memory to disk.
+        file.flush()
+        # Arrow's own allocator reserves gigabytes at a time, which would count against the limit.
+        environment = os.environ | {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
+        command = [sys.executable, "-c", _CHILD, order, *sys.path]
+        started = time.monotonic()
+        with subprocess.Popen(command, stdin=file, stdout=subprocess.PIPE, env=environment) as child:
+            timer = threading.Timer(seconds, child.kill)
+            timer.start()
+            try:
+                assert child.stdout is not None
+                with suppress(EOFError, pickle.UnpicklingError):
+                    outcome: Reading | InputError = pickle.load(child.stdout)
+                    return outcome
+            finally:
+                timer.cancel()
+        if time.monotonic() - started >= seconds:
+            return TooLarge(
+                f"Reading the file took longer than the limit of {seconds:g} s (COPULAMIX_MAX_READ_SECONDS). "
+                "Send it as Parquet or plain CSV, or send fewer rows."
+            )
+        if child.returncode > 0:
+            raise RuntimeError(f"The reading process ended with status {child.returncode}.")
+        return _out_of_memory(memory)
+
+
+def _out_of_memory(limit: int) -> TooLarge:
+    return TooLarge(
+        f"The file is damaged, or reading it takes more memory than the limit of {limit:,} bytes "
+        "(COPULAMIX_MAX_READ_MEMORY_BYTES). Send it as Parquet or plain CSV, or send fewer rows."
+    )
+
+
+def read_standard_input() -> None:
+    """The child's side: the file comes on standard input, and the outcome leaves on standard output."""
+    options, limits, memory = json.loads(sys.argv[1])
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
+    if sys.platform == "linux":
+        import resource
+
+        os.nice(5)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        with suppress(ValueError):  # A lower limit is in force already.
+            resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
+    outcome: Reading | InputError
+    try:
+        outcome = read_table(sys.stdin.buffer, ReadOptions(**options), ReadLimits(**limits))
+    except InputError as error:
+        outcome = error
+    except MemoryError:
+        outcome = _out_of_memory(memory)
+    pickle.dump(outcome, sys.stdout.buffer, protocol=5)
+    sys.stdout.flush()
+    os._exit(0)
+
+
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
