@@ -26,6 +26,9 @@ def require_enough_rows(rows: "Observations", options: FitOptions) -> None:
     if options.components:
         k = count_parameters(read_structure(options.components, np.eye(p)))
         needed, what = max(needed, k + 2), f"This structure of {k} parameters"
+    elif options.families:
+        alone = [read_structure([{"family": family}], np.eye(p)) for family in options.families]
+        needed = max(needed, min(map(count_parameters, alone)) + 2)
     if options.selection == "predictive":
         needed, what, n = (
             max(MIN_PREDICTIVE_ROWS, 4 * p),

@@ -54,6 +54,12 @@ class Component:
             return self
         return Component(self.weight, Frank(2, -self.copula.theta), (self.reflect[0], not self.reflect[1]))
 
+    def signed(self) -> "Component":
+        """The same law, with the reflections of a two-column Frank copula written as its sign."""
+        if not (isinstance(self.copula, Frank) and self.copula.dimension == 2):
+            return self
+        return Component.plain(self.weight, Frank(2, self.copula.theta * (-1) ** sum(self.reflect)))
+
     def log_density(self, points: Points) -> Array:
         return self.copula.log_density(points.reflected(self.reflect))
 

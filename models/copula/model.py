@@ -61,6 +61,10 @@ class Model:
             "bootstrap": self.bootstrap,
         }
 
+    @property
+    def is_predictive(self) -> bool:
+        return self.fit_options().selection == "predictive"
+
     def fit_options(self) -> FitOptions:
         """The options that give this model's rows again, from its dataset."""
         with fields.within("fit.request"):

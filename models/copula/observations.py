@@ -1,6 +1,7 @@
 """From a table to the rows that a fit sees: columns, gaps, date order, transform, period and weights."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,14 +81,8 @@ def _chosen_columns(table: Table, options: FitOptions, warnings: list[str]) -> l
         columns = [
             column for column in table.columns if column.type == "number" and column.name != options.weights
         ]
-        counters = [column for column in columns if _is_counter(column)]
-        if len(columns) - len(counters) >= 2:
-            columns = [column for column in columns if column not in counters]
-            warnings += [
-                f"Column {column.name!r} looks like a row counter or an id and was left out; "
-                "name it in columns to fit it."
-                for column in counters
-            ]
+        columns = _leave_out(columns, lambda column: bool(column.gaps.all()), "is empty", warnings)
+        columns = _leave_out(columns, _is_counter, "looks like a row counter or an id", warnings)
     if len(columns) < 2:
         found = ", ".join(repr(column.name) for column in columns) or "none"
         raise InputError(
@@ -98,6 +93,19 @@ def _chosen_columns(table: Table, options: FitOptions, warnings: list[str]) -> l
             f"There are {len(columns)} columns and the limit is {MAX_DIMENSION}; choose fewer with columns."
         )
     return columns
+
+
+def _leave_out(
+    columns: list[Column], test: Callable[[Column], bool], reason: str, warnings: list[str]
+) -> list[Column]:
+    """The columns that fail the test, unless too few would be left to fit."""
+    kept = [column for column in columns if not test(column)]
+    if len(kept) < 2:
+        return columns
+    warnings += [
+        f"Column {c.name!r} {reason}, so the default columns leave it out." for c in columns if c not in kept
+    ]
+    return kept
 
 
 def _number_column(table: Table, name: str) -> Column:

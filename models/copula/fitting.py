@@ -1,0 +1,95 @@
+"""From observations to a model document."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from models.copula.arrays import Json
+from models.copula.criteria import count_parameters, criteria
+from models.copula.mixture import Component, Mixture
+from models.copula.model import Model
+from models.copula.observations import Observations
+from models.copula.options import FitOptions
+from models.copula.predictive.fit import PredictiveFit
+from models.copula.pseudo_observations import MarginalFit
+from models.copula.selection import guards
+from models.copula.selection.choose import choose
+from models.copula.selection.search import plain_number
+from models.copula.solvers.region import bounds_reached, is_degenerate
+from models.copula.work import Progress, Work
+
+
+def plan_fit(observations: Observations, options: FitOptions) -> Work:
+    if options.selection == "predictive":
+        return PredictiveFit(observations, options)
+    return LikelihoodFit(observations, options)
+
+
+class LikelihoodFit:
+    """A fit by maximum likelihood. Each step depends on the last, so it has no parts to share out."""
+
+    n_parts = 0
+    parts_per_chunk = 1
+
+    def __init__(self, observations: Observations, options: FitOptions) -> None:
+        self._observations, self._options = observations, options
+
+    def part(self, number: int, progress: Progress) -> Any:
+        raise IndexError(number)
+
+    def finish(self, parts: Sequence[Any], progress: Progress) -> Json:
+        began = time.perf_counter()
+        progress("margins", 0, None)
+        data = MarginalFit(self._observations, self._options)
+        sample = data.sample
+        winner, search = choose(sample, self._options, progress)
+        solution = winner.solution
+        order = search.order(solution.mixture)
+        mixture = Mixture(tuple(solution.mixture.components[k] for k in order))
+
+        # The solvers interpolate t quantiles; what is reported is the stored model's own likelihood.
+        log_likelihood = float(sample.counts @ mixture.log_density(sample.points))
+        n_parameters = count_parameters(mixture)
+        warnings = [*data.warnings, *search.warnings]
+        for place, (component, k) in enumerate(zip(mixture.components, order, strict=True), 1):
+            warnings += _doubts(f"Component {place} ({component.copula.family})", component, solution.rows[k])
+        if not solution.converged:
+            warnings.append(
+                "The solver stopped short of a maximum; try fewer components, or the other solver."
+            )
+        fit = {
+            "n": plain_number(sample.n),
+            "log_likelihood": log_likelihood,
+            "n_parameters": n_parameters,
+            **criteria(log_likelihood, n_parameters, sample.n),
+            "converged": bool(solution.converged),
+            "seconds": time.perf_counter() - began,
+            "warnings": warnings,
+            "request": self._options.to_request(),
+            "path": search.path,
+        }
+        return Model(
+            self._observations.columns, mixture, self._options.transform, data.margins, fit
+        ).to_document()
+
+
+def _doubts(name: str, component: Component, rows: float) -> Iterator[str]:
+    if component.weight <= guards.WEIGHT_THRESHOLD:
+        yield f"{name} has a weight of only {component.weight:.2g}, so its parameters mean little; try without it."
+    elif component.weight < 1 and rows < guards.rows_needed(component):
+        yield f"{name} rests on only {rows:.0f} distinct rows and may be fitting noise; try without it."
+    copula = component.parametric
+    for parameter in bounds_reached(copula):
+        if parameter == "df":
+            meaning = (
+                "it is all but Gaussian"
+                if copula.parameters()["df"] > 2
+                else "the tails are heavier than it can fit"
+            )
+        elif is_degenerate(copula):
+            meaning = (
+                "its rows are all but perfectly dependent; look for ties or near-copies among the columns"
+            )
+        else:
+            meaning = "it is all but independence"
+        yield f"{name} reached the bound on its {parameter}: {meaning}."

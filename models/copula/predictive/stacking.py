@@ -1,0 +1,46 @@
+"""Weights for candidates, from their log-densities (candidates, n) at rows that they were not fitted to."""
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.numerics import log_sum_exp
+
+# A candidate stays only if it adds this much to the held-out log-likelihood.
+LEAST_GAIN = 0.1
+
+
+def stacked(weights: Array, log_densities: Array) -> Array:
+    used = weights > 0
+    return log_sum_exp(np.log(weights[used])[:, None] + log_densities[used])
+
+
+def best_weights(log_densities: Array, counts: Array, start: Array) -> Array:
+    """By EM, which leaves a weight of zero at zero. The problem is concave."""
+    densities = np.exp(np.maximum(log_densities - log_densities.max(axis=0), -500))
+    weights = start / start.sum()
+    for _ in range(300):
+        ratios = densities @ (counts / (weights @ densities)) / counts.sum()
+        weights = weights * ratios
+        # The largest ratio, less one, bounds the mean log-density still to be gained.
+        if ratios[weights > 0].max() < 1 + 1e-4:
+            break
+    return weights / weights.sum()
+
+
+def pruned_weights(log_densities: Array, counts: Array) -> Array:
+    weights = best_weights(log_densities, counts, np.ones(len(log_densities)))
+    for k in np.argsort(weights)[:-1]:
+        fewer = best_weights(log_densities, counts, np.where(np.arange(len(weights)) == k, 0, weights))
+        if counts @ (stacked(weights, log_densities) - stacked(fewer, log_densities)) < LEAST_GAIN:
+            weights = fewer
+    return weights
+
+
+def cross_validated(log_densities: Array, counts: Array, folds: np.ndarray) -> Array:
+    """Each row's stacked log-density, under weights that were chosen without its fold."""
+    result = np.empty(len(counts))
+    for fold in np.unique(folds):
+        held = folds == fold
+        weights = best_weights(log_densities[:, ~held], counts[~held], np.ones(len(log_densities)))
+        result[held] = stacked(weights, log_densities[:, held])
+    return result

@@ -1,0 +1,1 @@
+"""Choosing the structure of a mixture, and the starts from which it is fitted."""

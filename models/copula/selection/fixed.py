@@ -1,0 +1,73 @@
+"""A structure that the caller fixed, fitted from several starts and kept whole."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+from models.copula import fields
+from models.copula.arrays import Array, Json
+from models.copula.mixture import Component, Mixture, read_reflection
+from models.copula.selection import guards
+from models.copula.selection.search import ROUGH, Candidate, Search
+from models.copula.selection.starts import guess
+
+# Twins that start equal stay equal, so each further one starts at another strength.
+_TWIN_POWERS = (0.0, 2.0, 0.5, 3.0, -1.0, 1.5)
+_TIGHT, _LOOSE = 2.5, 0.7
+_MAX_TIGHT_STARTS = 6
+
+
+def read_structure(documents: list[Json], correlation: Array) -> Mixture:
+    """The requested components, with guesses for the starting values that were not given."""
+    dimension, components = len(correlation), []
+    for k, document in enumerate(documents):
+        with fields.within(f"components[{k}]"):
+            given = fields.record(document)
+            guessed = guess(given["family"], read_reflection(dimension, given.get("reflect")), correlation)
+            defaults = replace(guessed, weight=1 / len(documents)).to_document()
+            components.append(Component.from_document(dimension, defaults | given))
+    return Mixture.normalised(components)
+
+
+def select(search: Search) -> Candidate:
+    candidates = [
+        search.judge(search.solve(start, f"start {number}", ROUGH / 10), f"start {number}")
+        for number, start in enumerate(starts(search), 1)
+    ]
+    # A spike has the higher likelihood, and is the worse answer.
+    return min(candidates, key=lambda c: (guards.has_collapsed(c.solution), c.criterion)).accepted()
+
+
+def starts(search: Search) -> Iterator[Mixture]:
+    """The paper's start, then one for each component in which it takes the most dependent rows.
+
+    Local optima differ mostly in which component that is. Given starting values make the only start.
+    """
+    documents, correlation = search.options.components or [], search.sample.correlation
+    structure = read_structure(documents, correlation).components
+    given = [
+        any(document.get(name) is not None for name in component.copula.parameter_names)
+        for document, component in zip(documents, structure, strict=True)
+    ]
+    seen: Counter[tuple[object, ...]] = Counter()
+    first, powers = [], []
+    for component, is_given in zip(structure, given, strict=True):
+        family, reflect = component.copula.family, component.reflect
+        twins = seen[family, reflect]
+        seen[family, reflect] += 1
+        powers.append(_TWIN_POWERS[(twins - 1) % len(_TWIN_POWERS)] + twins / 100 if twins else _LOOSE)
+        if not is_given:
+            alone = guess(family, reflect, correlation, powers[-1]) if twins else None
+            alone = alone or search.single(family, reflect).mixture.components[0]
+            component = replace(alone, weight=component.weight)
+        first.append(component)
+    yield Mixture.normalised(first)
+    if any(given) or len(structure) == 1:
+        return
+    for tight in range(min(len(structure), _MAX_TIGHT_STARTS)):
+        yield Mixture.normalised(
+            guess(
+                component.copula.family, component.reflect, correlation, _TIGHT if k == tight else powers[k]
+            )
+            for k, component in enumerate(structure)
+        )

@@ -1,0 +1,183 @@
+"""The neighbours of a fitted mixture, most promising first.
+
+Every proposal is built from the data alone, so it follows the columns when they are reordered or negated.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy import linalg
+
+from models.copula.arrays import Array
+from models.copula.families import PARAMETRIC
+from models.copula.families.archimedean import Archimedean
+from models.copula.families.elliptical import Elliptical, pair_form, symmetric
+from models.copula.mixture import Component, Mixture, Reflection
+from models.copula.sample import Sample
+from models.copula.selection import guards
+from models.copula.selection.search import Search, without
+from models.copula.selection.starts import guess
+from models.copula.solvers.likelihood import Likelihood
+
+Move = tuple[str, Mixture]
+
+_TAUS = (0.1, 0.3, 0.5, 0.7, 0.9)
+_TRIAL_WEIGHTS = np.array([0.02, 0.08, 0.3])
+_MAX_T_COMPONENTS = 2
+
+
+def reflections(sample: Sample) -> list[Reflection]:
+    """All of them up to three columns; beyond, the main axis and the fullest orthants, each both ways."""
+    p = sample.dimension
+    if p <= 3:
+        return list(product((False, True), repeat=p))
+    scores = sample.points.normal_scores
+    # Rows far from the centre in every column are the ones that an Archimedean component would claim.
+    orthants, labels = np.unique((scores < 0) ^ (scores[0] < 0), axis=1, return_inverse=True)
+    fullness = np.bincount(labels.ravel(), sample.counts * np.abs(scores).min(axis=0))
+    masks = [np.linalg.eigh(sample.correlation)[1][:, -1] < 0, *orthants.T[np.argsort(-fullness)[:4]]]
+    return list(dict.fromkeys(tuple((mask ^ flip).tolist()) for mask in masks for flip in (False, True)))
+
+
+class Moves:
+    def __init__(self, search: Search) -> None:
+        self.search, self.sample = search, search.sample
+        self.ellipticals = [name for name in search.families if issubclass(PARAMETRIC[name], Elliptical)]
+
+    @cached_property
+    def _pool(self) -> list[tuple[list[Component], Array]]:
+        """For each Archimedean family and reflection: members of several strengths, and their log-densities."""
+        pool = {}
+        for name in self.search.families:
+            family = PARAMETRIC[name]
+            for reflect in reflections(self.sample) if issubclass(family, Archimedean) else []:
+                assert issubclass(family, Archimedean)
+                copulas = [family.with_tau_near(self.sample.dimension, tau) for tau in _TAUS]
+                members = [Component(1, copula, reflect).signed() for copula in copulas]
+                pool[str(members[0].to_document())] = (
+                    members,
+                    np.array([self._log_density(m) for m in members]),
+                )
+        return list(pool.values())
+
+    def _log_density(self, component: Component) -> Array:
+        return np.concatenate([component.log_density(points) for _, points in self.sample.blocks])
+
+    def _ranked_archimedeans(self, log_densities: Array | None) -> list[Component]:
+        """The best member of each kind, by what it adds to a model with these log-densities, held fixed."""
+        scored = []
+        for members, own in self._pool:
+            if log_densities is None:
+                gains = (own @ self.sample.counts)[None]
+            else:
+                excess = np.expm1(np.minimum(own - log_densities, 50))
+                gains = np.log1p(_TRIAL_WEIGHTS[:, None, None] * excess) @ self.sample.counts
+            w, member = np.unravel_index(gains.argmax(), gains.shape)
+            scored.append((gains.max(), replace(members[member], weight=max(_TRIAL_WEIGHTS[w], 0.05))))
+        return [component for _, component in sorted(scored, key=lambda pair: -pair[0])]
+
+    def singles(self) -> Iterator[Move]:
+        for component in self._ranked_archimedeans(None)[:4]:
+            yield "alone", Mixture.normalised([component])
+        for family in self.ellipticals:
+            if self.search.is_eligible(
+                Mixture((guess(family, self.search.unreflected, self.sample.correlation),))
+            ):
+                yield "alone", self.search.single(family, self.search.unreflected).mixture
+
+    def additions(self, fitted: Likelihood) -> Iterator[Move]:
+        mixture = fitted.mixture
+        for component in self._ranked_archimedeans(fitted.log_densities)[:3]:
+            yield f"add {_name(component)}", _with(mixture, component)
+        allowed = self._allowed_ellipticals(mixture)
+        if not allowed:
+            return
+        for correlation in self._where_it_fits_worst(fitted):
+            yield f"add {allowed[-1]}", _with(mixture, self._elliptical(allowed[-1], correlation, 0.12))
+        for k in np.argsort(-mixture.weights)[:2]:
+            component = mixture.components[k]
+            if isinstance(component.copula, Elliptical) and fitted.rows[k] > 2 * guards.rows_needed(
+                component
+            ):
+                yield f"split {component.copula.family}", self._split(fitted, int(k), allowed)
+
+    def removals_and_swaps(self, fitted: Likelihood) -> Iterator[Move]:
+        mixture = fitted.mixture
+        if len(mixture.components) == 1:
+            return
+        lightest_first = [int(k) for k in np.argsort(mixture.weights)]
+        for k in lightest_first[:-1] if len(lightest_first) > 3 else lightest_first:
+            yield f"remove {_name(mixture.components[k])}", without(mixture, k)
+        for k in lightest_first:
+            old, rest = mixture.components[k], without(mixture, k)
+            share = np.maximum(1 - fitted.memberships[k], 1e-300) / (1 - old.weight)
+            rivals = self._ranked_archimedeans(fitted.log_densities + np.log(share))
+            new = [rival for rival in rivals if _kind(rival) != _kind(old)][:1]
+            if isinstance(old.copula, Elliptical):
+                others = [name for name in self._allowed_ellipticals(rest) if name != old.copula.family]
+                new = [self._elliptical(name, old.copula.correlation, 1) for name in others] + new * (
+                    old.weight < 0.5
+                )
+            for component in new:
+                yield (
+                    f"swap {_name(old)} for {_name(component)}",
+                    _with(rest, replace(component, weight=old.weight)),
+                )
+
+    def _allowed_ellipticals(self, mixture: Mixture) -> list[str]:
+        n_t = sum(component.copula.family == "t" for component in mixture.components)
+        return [name for name in self.ellipticals if name != "t" or n_t < _MAX_T_COMPONENTS]
+
+    def _elliptical(self, family: str, correlation: Array, weight: float) -> Component:
+        return Component.plain(weight, PARAMETRIC[family].start(correlation))
+
+    def _where_it_fits_worst(self, fitted: Likelihood) -> Iterator[Array]:
+        """The correlation of the rows that the model finds least likely; then a tighter one than any it has."""
+        unlikely = fitted.log_densities <= np.quantile(fitted.log_densities, 0.15)
+        yield self.sample.weighted_correlation(self.sample.counts * unlikely, shrinkage=0.05)
+        tight = guess("gaussian", self.search.unreflected, self.sample.correlation, 2).copula
+        assert isinstance(tight, Elliptical)
+        yield tight.correlation
+
+    def _split(self, fitted: Likelihood, k: int, allowed: list[str]) -> Mixture:
+        """Two components in place of one, moved apart in the direction where that gains most."""
+        old = fitted.mixture.components[k]
+        assert isinstance(old.copula, Elliptical)
+        correlation, p = old.copula.correlation, self.sample.dimension
+        precision = np.linalg.inv(correlation)
+        fisher = pair_form(precision, precision)
+        span = slice(fitted.spans[k].start, fitted.spans[k].start + len(fisher))
+        curvature = fitted.derivatives().curvature[span, span]
+        top = linalg.eigh(curvature, fisher, subset_by_index=[len(fisher) - 1] * 2)[1][:, 0]
+        change = symmetric(top, p, 0.0)
+        change *= 0.5 / np.abs(linalg.eigvalsh(change, correlation)).max()
+        family = old.copula.family if old.copula.family in allowed else allowed[-1]
+        # The tighter half is the new one: the sign of an eigenvector is arbitrary.
+        loose, tight = sorted(
+            [correlation + change, correlation - change], key=lambda r: -np.linalg.slogdet(r)[1]
+        )
+        halves = [
+            self._elliptical(old.copula.family, loose, old.weight / 2),
+            self._elliptical(family, tight, old.weight / 2),
+        ]
+        return Mixture.normalised(
+            [*fitted.mixture.components[:k], *halves, *fitted.mixture.components[k + 1 :]]
+        )
+
+
+def _with(mixture: Mixture, new: Component) -> Mixture:
+    scaled = [
+        replace(component, weight=component.weight * (1 - new.weight)) for component in mixture.components
+    ]
+    return Mixture.normalised([*scaled, new])
+
+
+def _kind(component: Component) -> tuple[str, Reflection]:
+    return component.copula.family, component.positive().reflect
+
+
+def _name(component: Component) -> str:
+    return ("reflected " if any(component.reflect) else "") + component.copula.family

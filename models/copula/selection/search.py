@@ -1,0 +1,118 @@
+"""What every way of selecting shares: fitting a candidate, judging it, and keeping the path."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from models.copula.arrays import Json
+from models.copula.criteria import count_parameters, criteria
+from models.copula.families import PARAMETRIC
+from models.copula.mixture import Mixture, Reflection
+from models.copula.options import FitOptions
+from models.copula.sample import Sample
+from models.copula.selection import guards
+from models.copula.selection.starts import guess
+from models.copula.solvers import SOLVERS
+from models.copula.solvers.likelihood import Likelihood, Solution
+from models.copula.work import Progress
+
+MAX_COMPONENTS = 12
+
+# Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
+ROUGH, FINE = 0.02, 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    solution: Solution
+    criterion: float
+    entry: Json
+    """Its line in the path."""
+
+    @property
+    def mixture(self) -> Mixture:
+        return self.solution.mixture
+
+    def accepted(self) -> "Candidate":
+        self.entry["accepted"] = True
+        return self
+
+
+def best_of(candidates: Iterable[Candidate]) -> Candidate:
+    return min(candidates, key=lambda candidate: candidate.criterion)
+
+
+class Search:
+    def __init__(self, sample: Sample, options: FitOptions, progress: Progress) -> None:
+        self.sample, self.options, self.progress = sample, options, progress
+        self.families = [name for name in PARAMETRIC if name in (options.families or PARAMETRIC)]
+        self.unreflected: Reflection = (False,) * sample.dimension
+        self.path: list[Json] = []
+        self.warnings: list[str] = []
+        self.effort = 0.0
+        """Arithmetic done so far, roughly: a clock that reads the same on every machine."""
+        self._singles: dict[tuple[str, Reflection], Solution] = {}
+
+    def is_eligible(self, mixture: Mixture) -> bool:
+        return count_parameters(mixture) + 1 < self.sample.n and len(mixture.components) <= MAX_COMPONENTS
+
+    def solve(
+        self, start: Mixture, step: str, tolerance: float, warm: bool = False, prune: bool = False
+    ) -> Solution:
+        """With `prune`, stop as soon as a component is plainly going to be dropped."""
+        effort_per_step = len(self.sample) * (count_parameters(start) + 150) ** 2
+
+        def watch(likelihood: Likelihood, iteration: int) -> bool:
+            self.progress(step, len(self.path), None)
+            self.effort += effort_per_step
+            may_stop = prune and iteration > 5 and len(start.components) > 1
+            return may_stop and guards.support(likelihood.mixture, likelihood.rows).min() < 0.4
+
+        return SOLVERS[self.options.solver](self.sample, start, tolerance, warm, watch)
+
+    def single(self, family: str, reflect: Reflection) -> Solution:
+        """One family fitted alone."""
+        if (family, reflect) not in self._singles:
+            start = Mixture((guess(family, reflect, self.sample.correlation),))
+            self._singles[family, reflect] = self.solve(start, f"{family} alone", FINE)
+        return self._singles[family, reflect]
+
+    def fit(self, start: Mixture, step: str, tolerance: float = ROUGH, warm: bool = False) -> Candidate:
+        """Fit, then drop unsound components and refit until none is left."""
+        solution = self.solve(start, step, tolerance, warm, prune=True)
+        while (weakest := guards.weakest_unsound(solution)) is not None:
+            solution = self.solve(without(solution.mixture, weakest), step, tolerance, warm=True, prune=True)
+        return self.judge(solution, step)
+
+    def order(self, mixture: Mixture) -> list[int]:
+        return in_order(mixture, keep_families=bool(self.options.components))
+
+    def judge(self, solution: Solution, step: str) -> Candidate:
+        k = count_parameters(solution.mixture)
+        scores = criteria(solution.log_likelihood, k, self.sample.n)
+        families = [solution.mixture.components[k].copula.family for k in self.order(solution.mixture)]
+        entry = {"step": step, "families": families, "n": plain_number(self.sample.n)}
+        entry |= {"log_likelihood": solution.log_likelihood, "n_parameters": k, **scores, "accepted": False}
+        self.path.append(entry)
+        return Candidate(solution, scores[self.options.criterion], entry)
+
+
+def plain_number(n: float) -> float:
+    return int(n) if n.is_integer() else n
+
+
+def without(mixture: Mixture, k: int) -> Mixture:
+    return Mixture.normalised(mixture.components[:k] + mixture.components[k + 1 :])
+
+
+def in_order(mixture: Mixture, keep_families: bool = False) -> list[int]:
+    """Indices in the paper's order of families, or in the order given, and heaviest first among twins.
+
+    Twins can swap labels without changing the likelihood, so sorting meets the paper's constraint
+    of non-increasing Gaussian weights, without the false optima that it would add at equal weights.
+    """
+    kinds = [(list(PARAMETRIC).index(c.copula.family), c.reflect) for c in mixture.components]
+    order = sorted(range(len(kinds)), key=lambda k: (kinds[k], -mixture.weights[k]))
+    if not keep_families:
+        return order
+    places = sorted(range(len(kinds)), key=lambda k: kinds[k])
+    return [k for _, k in sorted(zip(places, order, strict=True))]

@@ -1,0 +1,152 @@
+"""A primal-dual interior-point method for the paper's constrained maximum likelihood problem.
+
+It maximises L + mu * barrier by Newton steps with the exact Hessian, and lets mu fall towards zero.
+The constraint that the weights sum to one has the known multiplier n + K mu, so it needs no equation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from models.copula.arrays import Array
+from models.copula.mixture import Mixture
+from models.copula.sample import Sample
+from models.copula.solvers.likelihood import Likelihood, Solution, Watch, never_stop
+from models.copula.solvers.region import Barrier, Region
+
+MAX_ITERATIONS = 400
+_LEAST_DAMPING = 0.02
+
+
+def solve(
+    sample: Sample, start: Mixture, tolerance: float = 1e-7, warm: bool = False, watch: Watch = never_stop
+) -> Solution:
+    """Climb to within about `tolerance` of a local maximum. `warm` says that the start is close to one."""
+    solver = _Solver(sample, start, tolerance, warm)
+    for iteration in range(MAX_ITERATIONS):
+        if watch(solver.here.likelihood, iteration):
+            break
+        system = solver.newton_system()
+        if solver.is_centred(system):
+            if not solver.leave_saddle(system):
+                return Solution.at(solver.here.likelihood, True, iteration)
+        elif not solver.advance(system):
+            # No step helps. That is a maximum only if the promised gain is down in the rounding noise.
+            return Solution.at(solver.here.likelihood, max(system.gain, solver.mu) < 1e-4, iteration)
+    return Solution.at(solver.here.likelihood, False, iteration)
+
+
+class _Iterate(NamedTuple):
+    x: Array
+    likelihood: Likelihood
+    barrier: Barrier
+
+    def merit(self, mu: float) -> float:
+        return self.likelihood.value + mu * self.barrier.value
+
+
+class _System(NamedTuple):
+    """Newton's equations for the barrier problem, and their damped solution."""
+
+    gradient: Array
+    information: Array
+    metric: Array
+    step: Array
+
+    @property
+    def gain(self) -> float:
+        """Newton's decrement: twice the rise that the step promises."""
+        return float(self.gradient @ self.step)
+
+
+class _Solver:
+    def __init__(self, sample: Sample, start: Mixture, tolerance: float, warm: bool) -> None:
+        self.sample, self.region = sample, Region(start)
+        # Rounding in the sum over rows sets a limit.
+        self.final_mu = max(tolerance, 1e-12 * sample.n) / 10
+        self.mu = max(1e-3 if warm else 0.1, self.final_mu)
+        self.here = self._evaluate(self.region.interior_start(1e-5 if warm else 1e-3))
+        self.duals = self.mu / self.here.barrier.slacks
+        self.damping = 0.0
+
+    def _evaluate(self, x: Array) -> _Iterate:
+        return _Iterate(x, Likelihood(self.sample, self.region.mixture(x)), Barrier(self.region, x))
+
+    def is_centred(self, system: _System) -> bool:
+        return system.gain * (1 + self.damping) <= 10 * self.mu
+
+    def newton_system(self) -> _System:
+        """The system at the largest mu whose barrier problem is not solved yet, or at the last mu."""
+        region, here = self.region, self.here
+        gradient, outer, curvature = here.likelihood.derivatives()
+        barrier_gradient, barrier_information = here.barrier.derivatives()
+        bound_information = np.diag(region.per_variable(self.duals / here.barrier.slacks))
+        while True:
+            positive_part = outer + self.mu * barrier_information + bound_information
+            information, metric = positive_part - curvature, self._metric(positive_part)
+            slope = gradient + self.mu * barrier_gradient
+            slope[: region.n_weights] -= self.sample.n + region.n_weights * self.mu
+            system = _System(slope, information, metric, self._damped_step(information, metric, slope))
+            if self.mu <= self.final_mu or not self.is_centred(system):
+                return system
+            self.mu = max(self.final_mu, min(self.mu / 10, self.mu**1.5))
+
+    def _metric(self, positive_part: Array) -> Array:
+        """The rows' outer products, plus a tenth of the information that known labels would give.
+
+        The second term holds back components that overlap, and saves about a quarter of the steps.
+        """
+        likelihood, metric = self.here.likelihood, positive_part.copy()
+        outer = likelihood.derivatives().outer
+        for k, (span, share) in enumerate(zip(self.region.spans, likelihood.memberships, strict=True)):
+            metric[span, span] += 0.1 * share.sum() / (share @ share + 1e-300) * outer[span, span]
+            metric[k, k] += 0.1 * self.sample.n / self.here.x[k]
+        metric[np.diag_indices(len(metric))] *= 1 + 1e-9
+        return metric
+
+    def _damped_step(self, information: Array, metric: Array, slope: Array) -> Array:
+        """Levenberg and Marquardt: add the metric until the system is positive definite."""
+        while self.damping < 1e15:
+            factor, failed = lapack.dpotrf(information + self.damping * metric, lower=True)
+            if not failed:
+                return lapack.dpotrs(factor, slope, lower=True)[0]
+            self.damping = max(_LEAST_DAMPING, 2 * self.damping)
+        raise ArithmeticError("the likelihood's derivatives are not finite")
+
+    def advance(self, system: _System) -> bool:
+        before = self.here.merit(self.mu)
+        reach = max(0.9, 1 - 10 * self.mu) if system.gain < 1 else 0.9
+        for cuts in range(20):
+            move = self.here.barrier.shortened(system.step / 3**cuts, reach)
+            promised = system.gradient @ move
+            if promised > 0 and self._try(move, 1e-4 * promised):
+                if cuts:
+                    self.damping = max(_LEAST_DAMPING, 3 * self.damping)
+                elif self.here.merit(self.mu) - before > 0.15 * system.gain:
+                    self.damping = self.damping / 4 if self.damping > _LEAST_DAMPING / 20 else 0
+                return True
+        return False
+
+    def leave_saddle(self, system: _System) -> bool:
+        """Step along negative curvature, if there is some and it pays: twin components have no gradient."""
+        if not self.damping or not lapack.dpotrf(system.information, lower=True)[1]:
+            return False
+        direction = linalg.eigh(system.information, system.metric, subset_by_index=[0, 0])[1][:, 0]
+        for length in (1, -1, 0.2, -0.2):
+            if self._try(self.here.barrier.shortened(length * direction, 0.5), max(100 * self.mu, 1e-4)):
+                self.damping = _LEAST_DAMPING
+                return True
+        return False
+
+    def _try(self, move: Array, least_rise: float) -> bool:
+        trial = self._evaluate(self.region.normalised(self.here.x + move))
+        if not trial.merit(self.mu) > self.here.merit(self.mu) + least_rise:
+            return False
+        old, new = self.here.barrier.slacks, trial.barrier.slacks
+        self.duals = np.clip(
+            (self.mu - self.duals * (new - old)) / old, 0.1 * self.mu / new, 1e4 * self.mu / new
+        )
+        self.here = trial
+        return True

@@ -1,0 +1,114 @@
+"""The mixture's log-likelihood, with its exact first and second derivatives.
+
+The variables are the K weights, then each component's coordinates in turn.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.families.base import Evaluation
+from models.copula.mixture import Mixture
+from models.copula.numerics import shares
+from models.copula.sample import Sample
+
+# Past this many blocks, intermediate values would take gigabytes, so they are used at once and let go.
+_KEPT_BLOCKS = 12
+
+
+def spans(mixture: Mixture) -> list[slice]:
+    """Where each component's coordinates lie among the variables."""
+    sizes = (len(component.parametric.coordinates) for component in mixture.components)
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=len(mixture.components)))]
+
+
+class Derivatives(NamedTuple):
+    """The Hessian is curvature - outer, where outer sums the outer products of the rows' gradients."""
+
+    gradient: Array
+    outer: Array
+    curvature: Array
+
+
+class Likelihood:
+    """A mixture evaluated on a sample."""
+
+    def __init__(self, sample: Sample, mixture: Mixture) -> None:
+        self.sample = sample
+        self.mixture = mixture
+        self.log_densities = np.empty(len(sample))
+        self.memberships = np.empty((len(mixture.components), len(sample)))
+        self._pending: list[tuple[slice, list[Evaluation]]] = []
+        log_weights = np.log(mixture.weights)[:, None]
+        for rows, points in sample.blocks:
+            evaluations = [c.parametric.evaluate(points.reflected(c.reflect)) for c in mixture.components]
+            terms = log_weights + [evaluation.log_density for evaluation in evaluations]
+            self.log_densities[rows], self.memberships[:, rows] = shares(terms)
+            self._pending.append((rows, evaluations))
+            if len(sample.blocks) > _KEPT_BLOCKS:
+                self.derivatives()
+                points.forget()
+        self.value = float(sample.counts @ self.log_densities)
+
+    @property
+    def rows(self) -> Array:
+        """How many distinct rows each component accounts for: copies of a row are no evidence of its shape."""
+        return self.memberships @ np.minimum(self.sample.counts, 1)
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        return spans(self.mixture)
+
+    @cached_property
+    def _sums(self) -> Derivatives:
+        size = self.spans[-1].stop
+        return Derivatives(np.zeros(size), np.zeros((size, size)), np.zeros((size, size)))
+
+    def derivatives(self) -> Derivatives:
+        while self._pending:
+            self._add_block(*self._pending.pop())
+        return self._sums
+
+    def _add_block(self, rows: slice, evaluations: list[Evaluation]) -> None:
+        gradient, outer, curvature = self._sums
+        counts, weights = self.sample.counts[rows], self.mixture.weights
+        root = np.sqrt(counts)
+        row_gradients = np.empty((len(gradient), len(counts)))
+        for k, (evaluation, span) in enumerate(zip(evaluations, self.spans, strict=True)):
+            share = self.memberships[k, rows] * root
+            scores, block = evaluation.differentiate(share * root)
+            np.multiply(scores, share, out=row_gradients[span])
+            row_gradients[k] = share / weights[k]
+            curvature[span, span] += block
+        gradient += row_gradients @ root
+        outer += row_gradients @ row_gradients.T
+        for k, span in enumerate(self.spans):
+            curvature[k, span] = curvature[span, k] = gradient[span] / weights[k]
+
+
+Watch = Callable[[Likelihood, int], bool]
+"""Sees each iterate and its number, and stops the solver by returning True."""
+
+
+def never_stop(likelihood: Likelihood, iteration: int) -> bool:
+    return False
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Where a solver stopped. `converged` says whether that is a local maximum to its tolerance."""
+
+    mixture: Mixture
+    log_likelihood: float
+    rows: Array
+    converged: bool
+    iterations: int
+
+    @classmethod
+    def at(cls, likelihood: Likelihood, converged: bool, iterations: int) -> "Solution":
+        return cls(likelihood.mixture, likelihood.value, likelihood.rows, converged, iterations)

@@ -1,0 +1,120 @@
+"""The feasible region: positive weights, each family's bounds, and a floor under every eigenvalue.
+
+Without the floor and the bounds the likelihood has no maximum: a component can shrink onto a few rows.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from models.copula.arrays import Array
+from models.copula.families import Parametric
+from models.copula.families.elliptical import Elliptical, pair_form, pairs, symmetric
+from models.copula.mixture import Component, Mixture
+from models.copula.solvers.likelihood import spans
+
+# A pair of columns may have a correlation of 0.999999, well past the 0.9999 of pegged currencies.
+EIGENVALUE_FLOOR = 1e-6
+
+
+class Region:
+    """The region for mixtures with the structure of this one, in the variables of the likelihood."""
+
+    def __init__(self, mixture: Mixture) -> None:
+        self._components = mixture.components
+        self.dimension = mixture.dimension
+        self.n_weights = len(mixture.components)
+        self.spans = spans(mixture)
+        lower, upper = zip(*(component.parametric.bounds() for component in mixture.components), strict=True)
+        bounds = np.concatenate([np.zeros(self.n_weights), *lower, np.full(self.n_weights, np.inf), *upper])
+        finite = np.flatnonzero(np.isfinite(bounds))
+        self.size = len(bounds) // 2
+        self._bounds = bounds[finite]
+        self.bounded = finite % self.size
+        """The variable that each bound applies to."""
+        self.sides = np.where(finite < self.size, 1.0, -1.0)
+        n_pairs = len(pairs(mixture.dimension)[0])
+        self.correlations = [
+            slice(span.start, span.start + n_pairs)
+            for span, component in zip(self.spans, mixture.components, strict=True)
+            if isinstance(component.copula, Elliptical)
+        ]
+
+    def interior_start(self, clearance: float) -> Array:
+        """The variables of the mixture, moved at least this far inside any bound."""
+        x = np.concatenate(
+            [[c.weight for c in self._components], *(c.parametric.coordinates for c in self._components)]
+        )
+        np.add.at(x, self.bounded, self.sides * np.maximum(clearance - self.slacks(x), 0))
+        for span in self.correlations:
+            smallest = np.linalg.eigvalsh(symmetric(x[span], self.dimension, 1.0))[0]
+            x[span] *= min(1, (1 - 2 * EIGENVALUE_FLOOR) / max(1 - smallest, 0.5))
+        return self.normalised(x)
+
+    def normalised(self, x: Array) -> Array:
+        return np.concatenate([x[: self.n_weights] / x[: self.n_weights].sum(), x[self.n_weights :]])
+
+    def mixture(self, x: Array) -> Mixture:
+        return Mixture(
+            tuple(
+                Component(float(weight), component.parametric.at(x[span]), component.reflect)
+                for weight, component, span in zip(x, self._components, self.spans, strict=False)
+            )
+        )
+
+    def slacks(self, x: Array) -> Array:
+        return self.sides * (x[self.bounded] - self._bounds)
+
+    def per_variable(self, per_bound: Array) -> Array:
+        return np.bincount(self.bounded, per_bound, self.size).astype(float)
+
+
+class Barrier:
+    """The log-barrier at a point strictly inside: sum(log slack) + sum(log det(R - floor))."""
+
+    def __init__(self, region: Region, x: Array) -> None:
+        self._region = region
+        self.slacks = region.slacks(x)
+        factors = [
+            np.linalg.cholesky(symmetric(x[span], region.dimension, 1 - EIGENVALUE_FLOOR))
+            for span in region.correlations
+        ]
+        self._whiteners = [lapack.dtrtri(factor, lower=True)[0] for factor in factors]
+        self.value = float(np.log(self.slacks).sum() + 2 * sum(np.log(f.diagonal()).sum() for f in factors))
+
+    def derivatives(self) -> tuple[Array, Array]:
+        """The whole gradient, and minus the Hessian of the log-determinants."""
+        region = self._region
+        gradient = region.per_variable(region.sides / self.slacks)
+        information = np.zeros((region.size, region.size))
+        for span, whitener in zip(region.correlations, self._whiteners, strict=True):
+            inverse = whitener.T @ whitener
+            gradient[span] = 2 * inverse[pairs(region.dimension)]
+            information[span, span] = 2 * pair_form(inverse, inverse)
+        return gradient, information
+
+    def shortened(self, step: Array, reach: float) -> Array:
+        """The step, with each part cut back to at most this fraction of its way to the boundary."""
+        region = self._region
+        used = -region.sides * step[region.bounded] / (reach * self.slacks)
+        excess = 1 + region.per_variable(np.maximum(used - 1, 0))
+        for span, whitener in zip(region.correlations, self._whiteners, strict=True):
+            change = whitener @ symmetric(step[span], region.dimension, 0.0) @ whitener.T
+            excess[span] = max(1, -np.linalg.eigvalsh(change)[0] / min(reach, 0.8))
+        # No coordinate is worth moving by more than 1 on the word of a quadratic model.
+        return np.clip(step / excess, -1, 1)
+
+
+def bounds_reached(copula: Parametric) -> list[str]:
+    """The names of the parameters that are held by a bound."""
+    lower, upper = copula.bounds()
+    held = (np.minimum(copula.coordinates - lower, upper - copula.coordinates) < 1e-4).any()
+    return [
+        name for name in copula.parameter_names if (is_degenerate(copula) if name == "correlation" else held)
+    ]
+
+
+def is_degenerate(copula: Parametric) -> bool:
+    """Whether it is at, or on its way to, the bound that keeps it from perfect dependence."""
+    if isinstance(copula, Elliptical):
+        return bool(np.linalg.eigvalsh(copula.correlation)[0] < 1.5 * EIGENVALUE_FLOOR)
+    return bool((np.abs(copula.coordinates) > copula.bounds()[1] - 0.05).any())
