@@ -9,11 +9,12 @@ from fastapi_offline import FastAPIOffline
 
 from app import guards, openapi, problems
 from app.querying import Queries
-from app.routers import datasets, health, jobs, models, queries, queries_at_points
+from app.routers import datasets, fits, health, jobs, model_jobs, models, queries, queries_at_points
 from app.waiting import JobWatcher
 from models.settings import Settings
 from models.store.migrate import migrate
 from models.store.store import Store
+from worker.dispatcher import Dispatcher
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -36,8 +37,10 @@ def create_app(settings: Settings) -> FastAPI:
     openapi.document_problems(app)
 
     app.include_router(datasets.router)
+    app.include_router(fits.router)
     app.include_router(jobs.router)
     app.include_router(models.router)
+    app.include_router(model_jobs.router)
     app.include_router(queries_at_points.router)
     app.include_router(queries.router)
     app.include_router(health.router)
@@ -47,5 +50,6 @@ def create_app(settings: Settings) -> FastAPI:
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    with closing(app.state.store):
+    app.state.dispatcher = Dispatcher(app.state.store, app.state.settings)
+    with closing(app.state.store), closing(app.state.dispatcher):
         yield

@@ -2,11 +2,13 @@
 
 import ctypes
 import functools
+import logging
 import multiprocessing
 from collections.abc import Callable
 
 from celery import signals
 
+from models.logs import configure_logging
 from models.settings import Settings
 from models.store.store import Store
 from worker.broker import TASK, Broker, create_celery
@@ -37,11 +39,16 @@ def run(settings: Settings, broker_url: str, concurrency: int, on_ready: Callabl
     def hand_units_back(**_: object) -> None:
         stopping.value = True
 
+    # With a receiver here, Celery leaves the logging alone.
+    @signals.setup_logging.connect(weak=False)
+    def log_as_the_api_does(**_: object) -> None:
+        configure_logging(settings)
+        logging.getLogger("celery").setLevel(logging.WARNING)
+
     signals.worker_ready.connect(lambda **_: on_ready(), weak=False)
     worker = celery.Worker(
         concurrency=concurrency,
         pool="prefork",
-        loglevel="WARNING",
         quiet=True,
         redirect_stdouts=False,
         without_gossip=True,

@@ -3,11 +3,11 @@
 The pipe closes however its supervisor dies, so the worker never outlives it.
 """
 
-import logging
 import os
 import threading
 import time
 
+from models.logs import configure_logging
 from models.settings import Settings
 
 # Chunks that another worker has queued are found by looking.
@@ -16,7 +16,8 @@ _HAND_BACK_SECONDS = 1.5
 
 
 def main() -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(levelname)s worker %(process)d: %(message)s")
+    settings = Settings()
+    configure_logging(settings)
     awake, stopping = threading.Event(), threading.Event()
     threading.Thread(target=_listen, args=(awake, stopping), daemon=True).start()
 
@@ -26,7 +27,7 @@ def main() -> None:
     from worker.tasks import build_work
 
     yield_to_the_api()
-    store = Store(Settings())
+    store = Store(settings)
     runner = Runner(store, build_work, stopping.is_set)
     while not stopping.is_set():
         awake.clear()

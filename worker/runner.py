@@ -71,6 +71,7 @@ class Runner:
             outcome = work.finish(parts, lease.progress)
             _patiently(lease, lambda: units.finish(claim, lease.seconds, outcome))
             del self._works[claim.job.id, claim.phase]
+            logger.info("Finished a %s.", claim.phase, extra={"fields": {"job_id": claim.job.id}})
 
     def _work(self, claim: Claim) -> Work:
         """Kept between chunks, since building it reads and ranks the whole dataset."""

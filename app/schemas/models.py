@@ -70,7 +70,6 @@ class HeldOut(Extensible):
 
 class FitDocument(Scored):
     n: float = Field(gt=0, description="The number of rows, or the sum of their weights.")
-    log_likelihood: float
     converged: bool
     seconds: float
     warnings: list[str]

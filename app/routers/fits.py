@@ -1,0 +1,77 @@
+"""Fits, which are jobs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, HTTPException, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.dependencies import PagingDep, SettingsDep, StoreDep
+from app.routers.jobs import list_jobs, read_job
+from app.schemas.base import Listing
+from app.schemas.fits import EXAMPLES, FitRequest
+from app.schemas.jobs import JobAnswer
+from app.schemas.parameters import check_size
+from app.submission import STARTS_A_JOB, SubmissionDep
+from app.tables import Reading, ReadLimits, table_from_rows
+from app.waiting import WaitDep
+from models.copula.bootstrap import check_request
+from models.copula.fitting import plan_fit
+from models.copula.observations import prepare
+from models.copula.options import FitOptions
+from models.settings import Settings
+from models.store.jobs import Job, Status
+from models.store.store import Store
+
+router = APIRouter(prefix="/fits", tags=["fits"])
+
+
+@router.post("", **STARTS_A_JOB)
+async def start_fit(
+    body: Annotated[FitRequest, Body(openapi_examples=EXAMPLES)],
+    store: StoreDep,
+    settings: SettingsDep,
+    submission: SubmissionDep,
+) -> Response:
+    """Once the job has succeeded, its `model_id` names the model."""
+
+    def add(source: Reading | str) -> Job:
+        if isinstance(source, Reading):
+            source = store.datasets.add(source.table, "inline data", source.warnings).id
+        return store.jobs.add("fit", body.for_job(), source)
+
+    return await submission.start(body, lambda: _check(body, store, settings), add)
+
+
+@router.get("")
+def list_fits(store: StoreDep, paging: PagingDep, status: Status | None = None) -> Listing[JobAnswer]:
+    return list_jobs(store, paging, "fit", status)
+
+
+@router.get("/{job_id}")
+async def read_fit(job_id: str, request: Request, store: StoreDep, wait: WaitDep) -> JobAnswer:
+    if (kind := (await run_in_threadpool(store.jobs.get, job_id)).kind) != "fit":
+        raise HTTPException(404, f"That job is a {kind}, not a fit. Read it at /jobs/{job_id}.")
+    return await read_job(job_id, request, store, wait)
+
+
+def _check(body: FitRequest, store: Store, settings: Settings) -> Reading | str:
+    """Refuse what is bound to fail. Gives the inline rows as they were read, or else the dataset's id."""
+    n_components = len(body.components or ())
+    check_size(settings, len(body.columns or ()), n_components)
+    options = FitOptions.from_request(body.for_job())
+    source: Reading | str
+    if body.data is not None:
+        source = table_from_rows(body.data.columns, body.data.rows, ReadLimits.from_settings(settings))
+        table = source.table
+    else:
+        source = str(body.dataset_id)
+        table = store.datasets.load(source)
+    observations = prepare(table, options)
+    check_size(settings, len(observations.columns), n_components)
+    plan_fit(observations, options)
+    if body.bootstrap is not None:
+        body.bootstrap.check_limits(settings)
+        check_request(
+            body.bootstrap.replicates, body.bootstrap.block_length, round(observations.weights.sum())
+        )
+    return source

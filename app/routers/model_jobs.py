@@ -1,0 +1,70 @@
+"""The jobs that work on a model."""
+
+from fastapi import APIRouter, HTTPException, Response
+
+from app.dependencies import SettingsDep, StoreDep
+from app.schemas.jobs import BootstrapRequest, GoodnessOfFitRequest, ReplicatesRequest
+from app.submission import STARTS_A_JOB, Submission, SubmissionDep
+from models.copula.model import Model
+from models.settings import Settings
+from models.store.errors import NotFound
+from models.store.jobs import Kind
+from models.store.store import Store
+from worker.tasks import work_on_model
+
+router = APIRouter(prefix="/models", tags=["models"])
+
+
+@router.post("/{model_id}/bootstrap", **STARTS_A_JOB)
+async def start_bootstrap(
+    model_id: str,
+    store: StoreDep,
+    settings: SettingsDep,
+    submission: SubmissionDep,
+    body: BootstrapRequest | None = None,
+) -> Response:
+    """Standard errors and 95% intervals, which go into the model's `bootstrap`."""
+    return await _start("bootstrap", model_id, body or BootstrapRequest(), store, settings, submission)
+
+
+@router.post("/{model_id}/goodness-of-fit", **STARTS_A_JOB)
+async def start_goodness_of_fit(
+    model_id: str,
+    store: StoreDep,
+    settings: SettingsDep,
+    submission: SubmissionDep,
+    body: GoodnessOfFitRequest | None = None,
+) -> Response:
+    """Tests whether the rows could have come from the model. The p-value goes into the job's `result`."""
+    return await _start(
+        "goodness_of_fit", model_id, body or GoodnessOfFitRequest(), store, settings, submission
+    )
+
+
+async def _start(
+    kind: Kind,
+    model_id: str,
+    body: ReplicatesRequest,
+    store: Store,
+    settings: Settings,
+    submission: Submission,
+) -> Response:
+    request = body.model_dump()
+
+    def check() -> str:
+        body.check_limits(settings)
+        stored = store.models.get(model_id)
+        try:
+            table = store.datasets.load(stored.dataset_id or "")
+        except NotFound:
+            raise HTTPException(
+                409,
+                "This job needs the rows that the model was fitted to, but the model was imported or its "
+                "dataset was deleted. Upload the data and fit it again.",
+            ) from None
+        work_on_model(kind, Model.from_document(stored.document), table, request)
+        return str(stored.dataset_id)
+
+    return await submission.start(
+        body, check, lambda dataset_id: store.jobs.add(kind, request, dataset_id, model_id)
+    )

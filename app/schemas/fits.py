@@ -1,0 +1,106 @@
+"""The request for a fit."""
+
+import math
+from statistics import NormalDist
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from app.schemas.base import Strict
+from app.schemas.jobs import BootstrapRequest, Seed
+from app.schemas.parameters import ComponentParameters, Transform
+from models.copula.arrays import Json
+
+Family = Literal["clayton", "frank", "gumbel", "t", "gaussian"]
+MarginChoice = Literal["empirical", "t", "normal", "uniform", "lognormal", "gamma", "gev", "auto"]
+IsoDate = Annotated[str, Field(json_schema_extra={"format": "date"})]
+
+
+class InlineData(Strict):
+    columns: list[str]
+    rows: list[list[Any]] = Field(fail_fast=True)
+
+
+class FixedComponent(ComponentParameters):
+    """Any parameters that are given are starting values."""
+
+    family: Family
+
+
+class FitRequest(Strict):
+    """Only `dataset_id`, or `data` in its place, is needed. Null stands for a field's default."""
+
+    dataset_id: str | None = None
+    data: InlineData | None = Field(default=None, description="Rows, which are stored as a new dataset.")
+    columns: list[str] | None = Field(
+        default=None, description="By default every number column but the weights and any row counter."
+    )
+    transform: Transform | None = Field(
+        default="none", description="Applied in date order, after rows with a gap are dropped."
+    )
+    start: IsoDate | None = Field(default=None, description="The first date kept, after the transform.")
+    end: IsoDate | None = Field(default=None, description="The last date kept.")
+    margins: MarginChoice | dict[str, MarginChoice] | None = Field(
+        default="empirical", description="For all columns, or by name, with unlisted columns `empirical`."
+    )
+    selection: Literal["stepwise", "paper", "predictive"] | None = "stepwise"
+    criterion: Literal["aicc", "aic", "bic"] | None = "aicc"
+    families: list[Family] | None = Field(default=None, description="Those that the search may use.")
+    components: list[FixedComponent] | None = Field(
+        default=None, description="A fixed structure in place of a search."
+    )
+    solver: Literal["interior_point", "em"] | None = "interior_point"
+    weights: str | None = Field(default=None, description="The name of a column of frequency weights.")
+    bootstrap: BootstrapRequest | None = Field(
+        default=None, description="Add standard errors before the job ends. Its seed defaults to the fit's."
+    )
+    seed: Seed | None = 0
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.dataset_id is None) == (self.data is None):
+            raise ValueError("Give either dataset_id, from POST /datasets, or data, and not both")
+        if self.bootstrap is not None and self.selection == "predictive":
+            raise ValueError(
+                "The parameters of a predictive model have no standard errors. "
+                "Leave out bootstrap, or choose another selection"
+            )
+        return self
+
+    def for_job(self) -> Json:
+        """The fields that were given, without the rows."""
+        request = self.model_dump(exclude={"dataset_id", "data"}, exclude_unset=True, exclude_none=True)
+        if self.bootstrap is not None:
+            request["bootstrap"] = (
+                self.bootstrap.model_dump() | {"seed": self.seed or 0} | request["bootstrap"]
+            )
+        return request
+
+
+def _example_rows(n: int = 60, theta: float = 2.0) -> list[list[float]]:
+    """A lattice, carried to a Clayton copula with normal margins: two series that fall together."""
+    rows = []
+    for i in range(n):
+        u, w = (37 * i % n + 0.5) / n, ((37 * i % n + 0.5) * (math.sqrt(5) - 1) / 2) % 1
+        v = (u**-theta * (w ** (-theta / (1 + theta)) - 1) + 1) ** (-1 / theta)
+        rows.append([round(NormalDist().inv_cdf(share), 3) for share in (u, v)])
+    return rows
+
+
+_EXAMPLE_DATA = {"columns": ["a", "b"], "rows": _example_rows()}
+
+EXAMPLES: dict[str, Any] = {
+    "inline": {"summary": "Rows in the request (runs as it is)", "value": {"data": _EXAMPLE_DATA}},
+    "fixed": {
+        "summary": "One family, with standard errors (runs as it is)",
+        "value": {
+            "components": [{"family": "clayton"}],
+            "bootstrap": {"replicates": 200},
+            "data": _EXAMPLE_DATA,
+        },
+    },
+    "uploaded": {
+        "summary": "An uploaded dataset (paste its id)",
+        "value": {"dataset_id": "the id from POST /datasets"},
+    },
+}
