@@ -5,12 +5,20 @@ import socket
 import uvicorn
 from fastapi import FastAPI
 
+from app.guards.headers import LimitedHeadersProtocol
+
 
 class HttpServer(uvicorn.Server):
     def __init__(self, app: FastAPI) -> None:
         super().__init__(
             uvicorn.Config(
-                app, timeout_graceful_shutdown=5, server_header=False, log_config=None, access_log=False
+                app,
+                timeout_graceful_shutdown=5,
+                server_header=False,
+                log_config=None,
+                access_log=False,
+                http=LimitedHeadersProtocol,
+                ws="none",
             )
         )
         self._app = app

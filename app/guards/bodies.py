@@ -4,16 +4,24 @@ import asyncio
 import re
 from contextlib import suppress
 
+from fastapi import Request, Response
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.guards.scopes import header, route_path
+from app.problems import problem_response
 from app.tables.json_depth import DepthCheck
 from models.copula.errors import InputError
 from models.settings import Settings
 
 _LINGER_SECONDS = 2
+# These parse their JSON piece by piece, off the event loop, and limit the points themselves.
+_TAKES_POINTS = re.compile(r"/models/[^/]+/(density|cdf|rosenblatt|memberships)")
 _NOT_JSON = re.compile(rb"csv|npy|octet-stream")
+
+
+async def answer_too_large(request: Request, error: Exception) -> Response:
+    return problem_response(413, str(error))
 
 
 class BodyLimits:
@@ -41,6 +49,7 @@ class _LimitedBody:
         # The table reader checks an upload's JSON itself.
         is_json = not self._is_upload and (b"json" in media_type or not _NOT_JSON.search(media_type))
         self._depth = DepthCheck(settings.max_json_depth) if is_json else None
+        self._counts_values = not _TAKES_POINTS.fullmatch(route_path(scope))
         self._n_bytes = self._n_values = 0
         self._ended = self._closing = False
 
@@ -77,11 +86,11 @@ class _LimitedBody:
 
     def _check_json(self, depth: DepthCheck, piece: bytes) -> None:
         self._n_values += piece.count(b",") + piece.count(b"[") + piece.count(b"{")
-        if self._n_values > self._settings.max_json_values:
+        if self._counts_values and self._n_values > self._settings.max_json_values:
             raise HTTPException(
                 413,
                 f"The JSON holds more than {self._settings.max_json_values:,} values, which is the limit "
-                "(COPULAMIX_MAX_JSON_VALUES). Send a large table to POST /datasets, and many points as .npy.",
+                "(COPULAMIX_MAX_JSON_VALUES). Send a large table to POST /datasets.",
             )
         try:
             depth.feed(piece)

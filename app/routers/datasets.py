@@ -14,7 +14,7 @@ from app.dependencies import PagingDep, StoreDep
 from app.idempotency import IdempotencyDep, Reply
 from app.schemas.base import Listing
 from app.schemas.datasets import UPLOAD_BODY, Dataset, DatasetRows, UploadOptions
-from app.tables import Reading, ReadOptions, TooLarge
+from app.tables import Reading, ReadOptions
 from app.tables.isolation import IsolatedReader
 from app.uploads import received
 from models.copula.errors import InputError
@@ -67,8 +67,6 @@ async def create_dataset(
             reply = await to_thread.run_sync(
                 idempotency.answer, upload.digest, read, save, limiter=state.upload_threads
             )
-    except TooLarge as error:
-        raise HTTPException(413, str(error)) from error
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise

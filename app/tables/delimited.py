@@ -28,6 +28,11 @@ _SAMPLE_LINES = 60
 
 def read_delimited(text: TextIO, context: Context) -> Table:
     head = text.read(_BLOCK_LENGTH)
+    if len(head) < _BLOCK_LENGTH and head.strip() and "\n" not in head:
+        raise InputError(
+            f"The file is one line, so it has no rows: {quoted(head)}. "
+            "With curl, send a file by --data-binary, since -d joins its lines."
+        )
     # Excel's way to state the separator.
     declared = re.match(r'"?sep=(.)"?\1*\n', head)
     separator = _given_separator(context) or (declared[1] if declared else _guess_separator(head, context))

@@ -43,8 +43,7 @@ def table_from_grid(grid: Grid, context: Context) -> Table:
         raise InputError(
             f"The file has no rows of numbers: its last line was read as "
             f"{listed([quoted(cell) for cell in grid.row(len(grid) - 1)])}. "
-            "Send column names and at least one row of numbers, or set the option separator. "
-            "With curl, send a file by --data-binary: -d joins its lines."
+            "Send column names and at least one row of numbers, or set the option separator."
         )
     above = grid[grid.lines < body.lines[0]]
     names = column_names(above, comments[comments.lines < body.lines[0]], profile, context)

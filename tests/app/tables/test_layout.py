@@ -134,6 +134,7 @@ def test_a_short_row_is_filled_with_gaps_and_reported():
         ("a,b\n", "no rows"),
         ("\n\n", "no rows"),
         ("", "empty"),
+        ("a,b1,23,4", "--data-binary"),
         ("a,b\nx,y\nz,w\n", "No column holds numbers"),
         ("<!DOCTYPE html><p>1,2", "web page"),
     ],
