@@ -14,6 +14,7 @@ from app.querying import answer_in_bulk, queries_of
 from app.schemas import queries as schemas
 from models.copula.errors import InputError
 from models.copula.queries.answers import Answers
+from models.copula.queries.scoring import score
 
 router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
 
@@ -92,8 +93,6 @@ async def score_dataset(
     store: StoreDep,
 ) -> schemas.ScoreAnswer:
     """The copula's mean log-density on a dataset, through the model's own transform and margins."""
-    from models.copula.queries.scoring import score
-
     found = await queries_of(request).run(
         model_id,
         lambda answers: score(

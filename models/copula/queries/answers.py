@@ -71,12 +71,12 @@ class Answers:
 
     def rosenblatt(self, rows: Array, scale: Scale) -> Array:
         """From rows on `scale` to uniforms."""
-        self._afford(rows, scale, rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=False))
+        self._afford(rows, scale, *rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=False))
         return rosenblatt.rosenblatt(self.model.mixture, scales.inner_points(self.model, rows, scale))
 
     def inverse_rosenblatt(self, uniforms: Array, scale: Scale) -> Array:
         """From uniforms to rows on `scale`."""
-        self._afford(uniforms, scale, rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=True))
+        self._afford(uniforms, scale, *rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=True))
         u = rosenblatt.inverse_rosenblatt(
             self.model.mixture, scales.inner_points(self.model, uniforms, "uniform")
         )
@@ -102,5 +102,6 @@ class Answers:
             side[:, column] = tails
         return Points(side[0, :, None], side[1, :, None])
 
-    def _afford(self, rows: Array, scale: Scale, seconds_each: float) -> None:
-        check_batch_cost(len(rows), seconds_each + scales.conversion_seconds(self.model, scale), self.seconds)
+    def _afford(self, rows: Array, scale: Scale, seconds_each: float, overhead: float = 0) -> None:
+        seconds_each += scales.conversion_seconds(self.model, scale)
+        check_batch_cost(len(rows), seconds_each, self.seconds, overhead)

@@ -19,7 +19,7 @@ LogDerivative = Callable[[Array, int], Array]
 """Takes log s and an order; gives the log of that derivative's size, at s beyond a corner."""
 
 _MOST_WIDTHS_TO_SUM = 14
-_SECONDS_PER_WIDTH = 5e-3
+_SECONDS_PER_WIDTH = 2e-3
 
 
 class GeneratorTerms:

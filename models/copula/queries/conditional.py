@@ -62,11 +62,6 @@ class Conditional:
     def n_parts(self) -> int:
         return sum(law.n_parts for law in self.laws)
 
-    @property
-    def cell_seconds(self) -> float:
-        """The nominal cost of one cell's latent values, distribution function and density."""
-        return sum(law.latent_seconds + 2 * law.cdf_seconds for law in self.laws)
-
     def latent(self, column: int, points: Points) -> list[Array]:
         """Points (1, n) of one column."""
         return [

@@ -20,10 +20,12 @@ def check_cost(seconds: float, limit: float, remedy: str) -> None:
         )
 
 
-def check_batch_cost(n: int, seconds_each: float, limit: float) -> None:
-    most = int(limit / seconds_each)
-    remedy = f"Send at most {most} points at a time." if most else "Involve fewer columns."
-    check_cost(n * seconds_each, limit, remedy)
+def check_batch_cost(n: int, seconds_each: float, limit: float, overhead: float = 0) -> None:
+    most = int(max(limit - overhead, 0) / seconds_each)
+    remedy = (
+        f"Send at most {most} points at a time." if most else "Raise the limit, or involve fewer columns."
+    )
+    check_cost(overhead + n * seconds_each, limit, remedy)
 
 
 def density_seconds(mixture: Mixture) -> float:

@@ -30,7 +30,7 @@ class LogCurve:
             values = log_function(nodes.ravel()).reshape(nodes.shape)
             coefficients = _TO_COEFFICIENTS @ values
             misfit = np.abs(coefficients[-2:]).sum(axis=0)
-            rough = misfit > 1e-11 + 2e-14 * np.abs(values).max(axis=0)
+            rough = misfit > 1e-11 + 2e-14 * (np.abs(values) + np.abs(nodes)).max(axis=0)
             bent = np.abs(coefficients[2:]).sum(axis=0) > 1  # log_integral needs a nearly straight logarithm
             halve = (rough | bent) & (stops - starts > _NARROWEST) & (len(starts) < _MOST_PANELS)
             kept_starts.append(starts[~halve])

@@ -20,6 +20,7 @@ from models.copula.queries.cost import CALL_SECONDS, DEFAULT_SECONDS, check_cost
 
 _GRID_SIZES = (12, 18, 26, 40, 60, 90, 136, 204, 306, 460)
 _TOLERANCE = 1e-8
+_ROUGH = 1e-4  # a smaller error is not worth the longest wait
 _MOST_CELLS = 2**23
 
 
@@ -42,13 +43,17 @@ def dependence(
     conditional, m = Conditional.of(mixture), len(chosen)
     node_seconds = sum(m * law.latent_seconds + m * (m + 1) * law.cdf_seconds for law in conditional.laws)
     costs = np.cumsum(
-        [0.9 * size**2 * node_seconds + m * len(conditional.laws) * CALL_SECONDS for size in _GRID_SIZES]
+        [0.5 * size**2 * node_seconds + m * len(conditional.laws) * CALL_SECONDS for size in _GRID_SIZES]
     )
     check_cost(costs[1], seconds, "Ask for fewer `columns` at a time.")
 
     ranks, error = _rank_correlations(conditional, chosen, _GRID_SIZES[0]), np.inf
     for size, cost in zip(_GRID_SIZES[1:], costs[1:], strict=True):
-        if error < _TOLERANCE or cost > seconds or (m * size) ** 2 > _MOST_CELLS:
+        if (
+            error < _TOLERANCE
+            or cost > (seconds if error > _ROUGH else seconds / 4)
+            or (m * size) ** 2 > _MOST_CELLS
+        ):
             break
         coarser, ranks = ranks, _rank_correlations(conditional, chosen, size)
         error = float(np.abs(ranks - coarser).max())

@@ -71,12 +71,15 @@ class StudentLaw:
     distance: Array = field(default_factory=lambda: np.zeros(1))  # Mahalanobis, of the fixed columns
 
     n_parts = 1
-    latent_seconds = 6e-7
-    cdf_seconds = 3e-7
+    cdf_seconds = 2e-7
 
     @classmethod
     def of(cls, copula: Elliptical, df: float) -> Self:
         return cls(_standard(copula), df)
+
+    @property
+    def latent_seconds(self) -> float:
+        return 2e-7 if self.df >= 1 else 1e-6  # quantiles are read from a table from df 1 up
 
     @property
     def _free_df(self) -> float:

@@ -11,7 +11,9 @@ from models.copula.queries.conditional import Conditional, Given
 from models.copula.queries.contract import Boxes, Indices, Terms
 from models.copula.queries.cost import DEFAULT_SECONDS, check_batch_cost
 
-_SHARE_FOR_REFINING = 0.3  # of the limit: the last digit is not worth the longest wait
+# The last digits are not worth the longest wait: only a rough answer gets more of the limit than this.
+_SHARE_FOR_POLISHING = 0.3
+_ROUGH = 1e-3
 _PROBE = 256
 
 Weighted = list[tuple[float, Terms]]
@@ -77,7 +79,8 @@ def _sum(weighted: Weighted, n: int, limit: float) -> Estimate:
     boxes = np.concatenate([terms.boxes for terms in groups])
     weights = np.repeat([weight for weight, _ in weighted], sizes)
     tolerances = np.repeat([terms.tolerance for terms in groups], sizes)
-    budget = min(_SHARE_FOR_REFINING * limit, limit - sum(terms.seconds.sum() for terms in groups))
+    budget = limit - sum(terms.seconds.sum() for terms in groups)
+    reserve = budget - _SHARE_FOR_POLISHING * limit
     chosen = np.ones(len(boxes), dtype=bool)
     while True:
         for terms, mask in zip(groups, np.split(chosen, np.cumsum(sizes)[:-1]), strict=True):
@@ -88,12 +91,15 @@ def _sum(weighted: Weighted, n: int, limit: float) -> Estimate:
         scales = np.maximum(totals + np.bincount(boxes, errors, n), 1e-320)
         shares = errors / scales[boxes]
         seconds = np.concatenate([terms.seconds for terms in groups])
-        # The terms' errors are independent, so their squares add.
+        relative = np.sqrt(np.bincount(boxes, shares**2, n))  # the terms' errors are independent
         unfinished = np.bincount(boxes, (shares / tolerances) ** 2, n)[boxes] > 1
-        wanted = unfinished & (shares > tolerances / np.sqrt(np.bincount(boxes)[boxes])) & (seconds <= budget)
+        wanted = unfinished & (shares > tolerances / np.sqrt(np.bincount(boxes)[boxes]))
+        urgent = wanted & (relative[boxes] > _ROUGH) & (shares > relative[boxes] / 100) & (seconds <= budget)
+        allowed = budget if urgent.any() else budget - max(reserve, 0)
+        wanted = urgent if urgent.any() else wanted & (seconds <= allowed)
         if not wanted.any():
-            return Estimate(totals.astype(float), scales * np.sqrt(np.bincount(boxes, shares**2, n)))
-        chosen = _best_buys(np.where(wanted, shares**2 / seconds, 0), seconds, budget)
+            return Estimate(totals.astype(float), scales * relative)
+        chosen = _best_buys(np.where(wanted, shares**2 / seconds, 0), seconds, allowed)
         budget -= seconds[chosen].sum()
 
 

@@ -9,6 +9,7 @@ from models.copula.numerics import inside_unit_interval
 from models.copula.points import Points
 from models.copula.queries.conditional import Conditional
 from models.copula.queries.contract import batches
+from models.copula.queries.cost import CALL_SECONDS
 
 _STATE_CELLS = 2**22
 _LARGEST_SCORE = 37.5  # ndtr underflows beyond it
@@ -44,11 +45,15 @@ def inverse_rosenblatt(mixture: Mixture, w: Array | Points) -> Array:
     return inside_unit_interval(result.T)
 
 
-def rosenblatt_seconds(mixture: Mixture, inverse: bool) -> float:
-    """The nominal cost of one row."""
-    conditional, p = Conditional.of(mixture), mixture.dimension
-    per_cell = conditional.cell_seconds + 3e-9 * p * conditional.n_parts
-    return p * per_cell * (_TYPICAL_STEPS if inverse else 1)
+def rosenblatt_seconds(mixture: Mixture, inverse: bool) -> tuple[float, float]:
+    """The nominal cost of each row, and of the call."""
+    start, p = Conditional.of(mixture), mixture.dimension
+    steps = p * (_TYPICAL_STEPS if inverse else 1)
+    cell = sum(
+        law.latent_seconds + 2 * law.cdf_seconds + p * (1e-8 + 1e-9 * law.n_parts) for law in start.laws
+    )
+    call = 2 * CALL_SECONDS * len(start.laws) * steps
+    return steps * cell + call * start.n_parts * p / _STATE_CELLS, call
 
 
 def _column(points: Points, column: int, rows: slice) -> Points:

@@ -15,7 +15,7 @@ from models.copula.queries.contract import Mask
 
 Scale = Literal["uniform", "data"]
 
-_MARGIN_CELL_SECONDS = 6e-7
+_MARGIN_CELL_SECONDS = 3e-7
 
 
 def margins_of(model: Model) -> tuple[Margin, ...]:
