@@ -1,6 +1,7 @@
 """Model documents to query: written out, or drawn at random from all six families."""
 
 import numpy as np
+import orjson
 
 from models.copula.mixture import Mixture
 
@@ -66,3 +67,22 @@ def random_components(rng, p, families=FAMILIES, n_parts=3):
 def predictive_components(rng, p):
     """As large as a predictive model gets: 50 components, with 16 parts in each of 24."""
     return random_components(rng, p, ["gaussian_mixture"] * 24 + list(FAMILIES[:5]) * 5 + ["t"], n_parts=16)
+
+
+def imported(http, p, *components, **fields):
+    """The path of a new model."""
+    response = http.post("/models", json={"dimension": p, "components": list(components), **fields})
+    assert response.status_code == 201, response.text
+    return f"/models/{response.json()['id']}"
+
+
+def answer(response):
+    """A 200's JSON, which may not hold NaN or Infinity."""
+    assert response.status_code == 200, response.text
+    return orjson.loads(response.content)
+
+
+def refusal(response, status=422):
+    assert response.status_code == status, response.text
+    assert response.headers["content-type"] == "application/problem+json"
+    return response.json()["detail"]

@@ -33,9 +33,7 @@ def signed_corners(family, theta, lower, upper, given=()):
             return mp.diff(lambda r: psi(t * r + s, a), 1, len(given))
 
         sides = [
-            [(1, inverse(mp.mpf(high), a))] + [(-1, inverse(mp.mpf(low), a))]
-            if low > 0
-            else [(1, inverse(mp.mpf(high), a))]
+            [(sign, inverse(mp.mpf(u), a)) for sign, u in ((1, high), (-1, low)) if u > 0]
             for low, high in zip(lower, upper, strict=True)
         ]
         total = mp.fsum(
@@ -48,7 +46,7 @@ def signed_corners(family, theta, lower, upper, given=()):
 def one_factor_box(loadings, lower, upper, df=None):
     """Given the factor and the t's radius the columns are independent. Bounds are quantiles."""
     loadings = np.asarray(loadings)[:, None, None]
-    z = np.linspace(-13, 13, 521)
+    z = np.linspace(-13, 13, 261)
     log_radius = np.linspace(-18, 2.5, 300) if df else np.zeros(1)
     radius = np.exp(log_radius)[:, None]
     weights = np.exp((df or 0) * (np.log(radius) - radius**2 / 2) - z**2 / 2)
