@@ -9,6 +9,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from models.copula.errors import InputError
 from models.store.errors import DatabaseUnavailable, NotFound, QueueFull
@@ -36,9 +37,9 @@ async def _answer(request: Request, error: Exception) -> Response:
     match error:
         case HTTPException(status_code=404, detail="Not Found"):
             return problem_response(404, "There is no such route. /docs lists those there are.")
-        case HTTPException(status_code=405):
-            detail = f"This route does not take {request.method[:20]}. /docs lists what it does take."
-            return problem_response(405, detail, error.headers)
+        case HTTPException(status_code=405) if _allowed_methods(request):
+            allowed = ", ".join(_allowed_methods(request))
+            return problem_response(405, f"This route takes only {allowed}.", {"Allow": allowed})
         case HTTPException():
             return problem_response(error.status_code, str(error.detail), error.headers)
         case RequestValidationError():
@@ -58,6 +59,18 @@ async def _answer(request: Request, error: Exception) -> Response:
     return problem_response(500, "The server met a fault of its own. Its log has the details.")
 
 
+def _allowed_methods(request: Request) -> list[str]:
+    """Starlette's own Allow header knows only the first handler that has the path."""
+    return [
+        method
+        for method in ("GET", "POST", "DELETE")
+        if any(
+            route.matches({**request.scope, "method": method})[0] == Match.FULL
+            for route in request.app.routes
+        )
+    ]
+
+
 def describe_faults(faults: list[Any]) -> str:
     """Pydantic's errors as sentences that name their fields."""
     sentences = [_describe(fault) for fault in faults[:_FAULTS_SHOWN]]
@@ -75,8 +88,12 @@ def _describe(fault: Mapping[str, Any]) -> str:
         return "The body must be JSON, sent with the header Content-Type: application/json."
     if len(location) > 1 and location[0] in ("body", "query", "path", "header"):
         location = location[1:]
+    # The tag of a union's branch is no part of the request.
+    location = tuple(step for step in location if not str(step).startswith("<branch>"))
     field = "".join(f"[{step}]" if isinstance(step, int) else f".{step[:100]}" for step in location)
     message = fault["msg"].removeprefix("Value error, ")[:500].rstrip(".")
     if fault["type"] == "extra_forbidden":
         message = "There is no such field. Check its spelling against /docs"
+    elif fault["type"] == "model_attributes_type":
+        message = "Input should be a JSON object"
     return f"{field.removeprefix('.') or 'body'}: {message}."

@@ -46,7 +46,7 @@ class Settings(BaseSettings):
 
     # Limits
     max_dimension: int = Field(default=MAX_DIMENSION, ge=2, le=MAX_DIMENSION)
-    max_components: PositiveInt = 50
+    max_components: PositiveInt = 200
     max_replicates: PositiveInt = 10_000
     max_queued_jobs: PositiveInt = 1000
     max_points: PositiveInt = 1_000_000

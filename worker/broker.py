@@ -59,21 +59,20 @@ class Broker:
             socket_connect_timeout=_SOCKET_SECONDS,
             retry=Retry(NoBackoff(), 0),
         )
-        self._was_up = True
+        self._has_warned = False
 
     def wake(self, n_units: int) -> None:
         """Top the queue up to a message for each waiting unit. A failure is left to the next call."""
         if not n_units:
+            self._has_warned = False
             return
         try:
             for _ in range(min(n_units, _MOST_MESSAGES) - self._redis.llen(QUEUE)):
                 self._celery.send_task(TASK, ignore_result=True)
         except (redis.RedisError, KombuError, OSError) as error:
-            if self._was_up:
+            if not self._has_warned:
                 logger.warning("Redis is not answering, so jobs wait in the database: %s", error)
-            self._was_up = False
-        else:
-            self._was_up = True
+            self._has_warned = True
 
     def close(self) -> None:
         self._redis.close()

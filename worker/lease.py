@@ -41,9 +41,12 @@ class Lease:
         self._thread.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
         self._over.set()
         self._thread.join()
+        # This is how a Celery child meets SIGTERM.
+        if raised is SystemExit:
+            self._hand_back()
 
     @property
     def seconds(self) -> float:
@@ -75,10 +78,13 @@ class Lease:
             logger.warning("Job %s was told to stop and has not.", self._claim.job.id)
             self._on_stuck()
 
+    def _hand_back(self) -> None:
+        with suppress(DatabaseUnavailable):
+            self._units.release(self._claim)
+
     def _beat(self) -> None:
         if self._should_stop():
-            with suppress(DatabaseUnavailable):
-                self._units.release(self._claim)
+            self._hand_back()
             raise ClaimLost
         if self._seconds_left <= 0:
             detail = (

@@ -4,6 +4,7 @@ The pipe closes however its supervisor dies, so the worker never outlives it.
 """
 
 import os
+import signal
 import threading
 import time
 
@@ -19,6 +20,8 @@ def main() -> None:
     settings = Settings()
     configure_logging(settings)
     awake, stopping = threading.Event(), threading.Event()
+    # A service manager may signal every process, and that is no crash.
+    signal.signal(signal.SIGTERM, lambda *_: stopping.set())
     threading.Thread(target=_listen, args=(awake, stopping), daemon=True).start()
 
     # Imported once the listener runs, since loading scipy takes longer than a shutdown should.

@@ -1,10 +1,15 @@
 """The bases of every request and answer."""
 
-from typing import Generic, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Item = TypeVar("Item")
+
+# A list whose first bad item ends the check, so that a million of them do not make a million errors.
+Many = Annotated[list[Item], Field(fail_fast=True)]
+
+_MOST_FIELDS = 100
 
 
 class Strict(BaseModel):
@@ -12,6 +17,13 @@ class Strict(BaseModel):
 
     # With a length limit pydantic also refuses lone surrogates, which could not be sent back as UTF-8.
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, str_max_length=10_000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_few_fields(cls, value: Any) -> Any:
+        if isinstance(value, dict) and len(value) > _MOST_FIELDS:
+            raise ValueError(f"It has {len(value)} fields, far more than there are. Check it against /docs")
+        return value
 
 
 class Answer(BaseModel):

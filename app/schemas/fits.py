@@ -4,21 +4,27 @@ import math
 from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from app.schemas.base import Strict
+from app.schemas.base import Many, Strict
 from app.schemas.jobs import BootstrapRequest, Seed
 from app.schemas.parameters import ComponentParameters, Transform
 from models.copula.arrays import Json
 
 Family = Literal["clayton", "frank", "gumbel", "t", "gaussian"]
 MarginChoice = Literal["empirical", "t", "normal", "uniform", "lognormal", "gamma", "gev", "auto"]
+# Chosen by type, so that an error speaks of the form that was sent and not of both.
+Margins = Annotated[
+    Annotated[MarginChoice, Tag("<branch>all")]
+    | Annotated[dict[str, MarginChoice], Field(fail_fast=True), Tag("<branch>by name")],
+    Discriminator(lambda value: "<branch>by name" if isinstance(value, dict) else "<branch>all"),
+]
 IsoDate = Annotated[str, Field(json_schema_extra={"format": "date"})]
 
 
 class InlineData(Strict):
-    columns: list[str]
-    rows: list[list[Any]] = Field(fail_fast=True)
+    columns: Many[str]
+    rows: Many[Many[Any]]
 
 
 class FixedComponent(ComponentParameters):
@@ -32,7 +38,7 @@ class FitRequest(Strict):
 
     dataset_id: str | None = None
     data: InlineData | None = Field(default=None, description="Rows, which are stored as a new dataset.")
-    columns: list[str] | None = Field(
+    columns: Many[str] | None = Field(
         default=None, description="By default every number column but the weights and any row counter."
     )
     transform: Transform | None = Field(
@@ -40,13 +46,13 @@ class FitRequest(Strict):
     )
     start: IsoDate | None = Field(default=None, description="The first date kept, after the transform.")
     end: IsoDate | None = Field(default=None, description="The last date kept.")
-    margins: MarginChoice | dict[str, MarginChoice] | None = Field(
+    margins: Margins | None = Field(
         default="empirical", description="For all columns, or by name, with unlisted columns `empirical`."
     )
     selection: Literal["stepwise", "paper", "predictive"] | None = "stepwise"
     criterion: Literal["aicc", "aic", "bic"] | None = "aicc"
-    families: list[Family] | None = Field(default=None, description="Those that the search may use.")
-    components: list[FixedComponent] | None = Field(
+    families: Many[Family] | None = Field(default=None, description="Those that the search may use.")
+    components: Many[FixedComponent] | None = Field(
         default=None, description="A fixed structure in place of a search."
     )
     solver: Literal["interior_point", "em"] | None = "interior_point"

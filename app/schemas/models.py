@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from app.schemas.base import Answer, Strict
+from app.schemas.base import Answer, Many, Strict
 from app.schemas.parameters import ComponentParameters, Matrix, Transform
 from models.copula.families import FAMILIES
 from models.copula.margins import MARGINS
 from models.copula.model import FORMAT_VERSION, Model
 
-Parameter = float | list[float | None] | list[list[float | None]] | None
+Parameter = float | Many[float | None] | Many[Many[float | None]] | None
 
 
 class Extensible(Strict):
@@ -32,11 +32,11 @@ class ComponentDocument(ComponentParameters):
     model_config = ConfigDict(extra="allow")
 
     family: str = Field(json_schema_extra={"enum": list(FAMILIES)})
-    proportions: list[float] | None = Field(
+    proportions: Many[float] | None = Field(
         default=None, description="Of gaussian_mixture, as are the next two."
     )
     means: Matrix | None = None
-    covariances: list[Matrix] | None = None
+    covariances: Many[Matrix] | None = None
 
 
 class MarginDocument(Extensible):
@@ -45,8 +45,8 @@ class MarginDocument(Extensible):
     scale: float | None = None
     shape: float | None = None
     df: float | None = None
-    probabilities: list[float] | None = Field(default=None, description="An empirical margin's knots.")
-    quantiles: list[float] | None = None
+    probabilities: Many[float] | None = Field(default=None, description="An empirical margin's knots.")
+    quantiles: Many[float] | None = None
 
 
 class Scored(Extensible):
@@ -58,7 +58,7 @@ class Scored(Extensible):
 
 
 class Candidate(Scored):
-    families: list[str]
+    families: Many[str]
     accepted: bool
 
 
@@ -72,9 +72,9 @@ class FitDocument(Scored):
     n: float = Field(gt=0, description="The number of rows, or the sum of their weights.")
     converged: bool
     seconds: float
-    warnings: list[str]
+    warnings: Many[str]
     request: dict[str, Any] = Field(description="The options of the fit, with the defaults filled in.")
-    path: list[Candidate] = Field(description="The candidates that the search tried, in order.")
+    path: Many[Candidate] = Field(description="The candidates that the search tried, in order.")
     held_out: HeldOut | None = Field(
         default=None, description="Of a predictive fit, whose criteria are null."
     )
@@ -99,8 +99,8 @@ class BootstrapDocument(Extensible):
     failed: int
     seed: int | None = None
     block_length: int | None = None
-    warnings: list[str] | None = None
-    components: list[dict[str, Estimate | None]] = Field(description="For each component, by parameter name.")
+    warnings: Many[str] | None = None
+    components: Many[dict[str, Estimate | None]] = Field(description="For each component, by parameter name.")
 
 
 class ModelImport(Strict):
@@ -109,11 +109,11 @@ class ModelImport(Strict):
     id: str | None = None
     format_version: int | None = FORMAT_VERSION
     dimension: int = Field(ge=2)
-    columns: list[str] | None = Field(default=None, description="By default u1, u2, ...")
-    components: list[ComponentDocument] = Field(fail_fast=True)
+    columns: Many[str] | None = Field(default=None, description="By default u1, u2, ...")
+    components: Many[ComponentDocument]
     dataset_id: str | None = None
     transform: Transform | None = "none"
-    margins: list[MarginDocument] | None = None
+    margins: Many[MarginDocument] | None = None
     fit: FitDocument | None = None
     bootstrap: BootstrapDocument | None = None
 
@@ -159,7 +159,7 @@ class ModelDocument(ModelImport):
     """What is stored, served, exported and imported."""
 
     id: str
-    columns: list[str]
+    columns: Many[str]
 
 
 class ModelSummary(Answer):

@@ -4,18 +4,18 @@ from typing import Literal
 
 from pydantic import Field
 
-from app.schemas.base import Strict
+from app.schemas.base import Many, Strict
 from models.copula.errors import InputError
 from models.settings import Settings
 
-Matrix = list[list[float]]
+Matrix = Many[Many[float]]
 Transform = Literal["none", "log_returns", "differences"]
 
 
 class ComponentParameters(Strict):
     family: str
     weight: float | None = None
-    reflect: list[bool] | None = Field(default=None, description="For each column, whether u becomes 1 - u.")
+    reflect: Many[bool] | None = Field(default=None, description="For each column, whether u becomes 1 - u.")
     theta: float | None = Field(default=None, description="Of clayton, frank and gumbel.")
     df: float | None = Field(default=None, description="Of t.")
     correlation: Matrix | None = Field(default=None, description="Of gaussian and t.")

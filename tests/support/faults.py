@@ -18,8 +18,8 @@ from tests.support.samples import correlated_rows, model_of, numbers_of
 from worker.tasks import work_on_model
 
 LONG_JOB = {
-    "data": correlated_rows(n=1500, p=3),
-    "bootstrap": {"replicates": 200, "seed": 3, "block_length": None},
+    "data": correlated_rows(n=3000, p=4),
+    "bootstrap": {"replicates": 150, "seed": 3, "block_length": None},
 }
 
 

@@ -2,6 +2,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -10,6 +11,7 @@ from alembic.migration import MigrationContext
 from models.store import tables
 from models.store.errors import UnusableDatabase
 from models.store.migrate import migrate
+from tests.support.samples import model_of
 
 MIGRATE_ON_CUE = """
 import sys
@@ -43,3 +45,19 @@ def test_a_database_from_a_later_release_is_refused(tmp_path):
         connection.execute("UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(UnusableDatabase, match="later release"):
         migrate(url)
+
+
+@pytest.mark.parametrize(
+    "dump", sorted(Path(__file__).with_name("formats").glob("*.sql")), ids=lambda p: p.stem
+)
+def test_a_database_of_every_released_format_opens_and_its_jobs_finish(dump, tmp_path, make_client):
+    with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
+        connection.executescript(dump.read_text())
+    client = make_client(database_url=f"sqlite:///{tmp_path}/old.db")
+    (dataset,) = client.get("/datasets").json()["items"]
+    rows = client.get(f"/datasets/{dataset['id']}/rows").json()["rows"]
+    assert rows[:2] == [["2020-01-01", "é", None, 0.0], ["2020-01-02", "é", 7.0, 8.5]]
+    queued_fit, half_done_bootstrap, old_fit = client.get("/jobs").json()["items"]
+    assert model_of(client, half_done_bootstrap)["bootstrap"]["replicates"] == 4
+    old, new = (model_of(client, job)["components"][0]["theta"] for job in (old_fit, queued_fit))
+    assert new == pytest.approx(old, rel=1e-3)
