@@ -63,7 +63,7 @@ class Settings(BaseSettings):
     max_concurrent_reads: PositiveInt = 2
     max_body_bytes: PositiveInt = 64 * 2**20
     max_json_depth: PositiveInt = 32
-    max_json_values: PositiveInt = 3_000_000
+    max_json_values: PositiveInt = 1_000_000
     body_timeout: PositiveFloat = 60
 
     @property

@@ -54,7 +54,8 @@ def test_upload_fit_poll_density_samples_kill_and_restart(service):
 def test_the_end_of_serve_leaves_no_process_and_counts_no_crash(service, number):
     server, store = service
     job = submit(server.http, "/fits", LONG_JOB | {"bootstrap": {"replicates": 10_000}})
-    assert process_running(store, job, "bootstrap") in (workers := server.children())
+    workers = server.children()
+    assert process_running(store, job, "bootstrap") in workers
     server.stop(number)
     eventually(lambda: not any(map(is_alive, workers)))
     assert {(unit.status, unit.crashes) for unit in units_of(store, job)} == {("done", 0), ("queued", 0)}
