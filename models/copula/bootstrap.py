@@ -79,9 +79,8 @@ class Bootstrap:
         rows = self._rows
         if self._block_length is None:
             return rng.multinomial(self._n, rows.counts / rows.counts.sum()).astype(float)
-        return np.bincount(
-            rows.row_of, moving_block_counts(self._observations.weights, self._block_length, rng)
-        )
+        drawn = moving_block_counts(self._observations.weights, self._block_length, rng)
+        return np.bincount(rows.row_of, drawn).astype(float)
 
     def part(self, number: int, progress: Progress) -> list[Json] | None:
         """One replicate's components in the fit's order, or None if it failed."""

@@ -30,11 +30,7 @@ def require_enough_rows(rows: "Observations", options: FitOptions) -> None:
         alone = [read_structure([{"family": family}], np.eye(p)) for family in options.families]
         needed = max(needed, min(map(count_parameters, alone)) + 2)
     if options.selection == "predictive":
-        needed, what, n = (
-            max(MIN_PREDICTIVE_ROWS, 4 * p),
-            f"A predictive fit of {p} columns",
-            min(n, len(rows.weights)),
-        )
+        needed, what = max(needed, MIN_PREDICTIVE_ROWS, 4 * p), f"A predictive fit of {p} columns"
     if n < needed:
         hints = [*rows.warnings, "Add rows, or ask for less."]
         if options.start or options.end:

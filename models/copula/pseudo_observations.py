@@ -42,6 +42,10 @@ class DistinctRows:
         """The distinct values of a column in rising order, and their counts."""
         return self._levels[j], np.bincount(self._codes[j], self.counts).astype(float)
 
+    def tie_counts(self) -> Array:
+        """How many rows share each value of each distinct row: (p, rows)."""
+        return np.array([self.column(j)[1][codes] for j, codes in enumerate(self._codes)])
+
     def sample(self, margins: Sequence[Margin], resampled_counts: Array | None = None) -> Sample:
         """The rows through their margins. With new counts, the margins are estimated afresh."""
         counts = self.counts if resampled_counts is None else resampled_counts

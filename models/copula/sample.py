@@ -35,11 +35,13 @@ class Sample:
         sample.blocks = self.blocks
         return sample
 
+    def thinned_counts(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Whole counts for at most about `size` of the rows, drawn without replacement."""
+        whole, keep = np.floor(self.counts).astype(np.int64), min(size / self.n, 1)
+        return rng.binomial(whole, keep) + (rng.random(len(self)) < keep * (self.counts - whole))
+
     def thinned(self, size: int, rng: np.random.Generator) -> "Sample":
-        """About `size` of the rows, drawn without replacement."""
-        whole = np.floor(self.counts).astype(np.int64)
-        keep = min(size / self.n, 1)
-        counts = rng.binomial(whole, keep) + (rng.random(len(self)) < keep * (self.counts - whole))
+        counts = self.thinned_counts(size, rng)
         return Sample(self.points.take(np.flatnonzero(counts)), counts[counts > 0].astype(float))
 
     @cached_property

@@ -43,7 +43,9 @@ class Empirical(Margin):
     def fit(cls, values: Array, counts: Array) -> Self:
         ranks, quantiles = mid_ranks(counts), values
         if len(values) > MAX_KNOTS:
-            wanted = special.ndtr(np.linspace(*special.ndtri(ranks[[0, -1]]), MAX_KNOTS)[1:-1])
+            wanted = special.ndtr(
+                np.linspace(special.ndtri(ranks[0]), special.ndtri(ranks[-1]), MAX_KNOTS)[1:-1]
+            )
             kept = np.unique([0, *np.searchsorted(ranks, wanted), len(values) - 1])
             ranks, quantiles = ranks[kept], values[kept]
         one_row = 1 / (counts.sum() + 1)

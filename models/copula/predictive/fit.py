@@ -15,6 +15,7 @@ from models.copula.observations import Observations
 from models.copula.options import FitOptions
 from models.copula.predictive import stacking
 from models.copula.predictive.candidates import T_COPULA, fit_candidates
+from models.copula.predictive.ties import TiedRows
 from models.copula.pseudo_observations import MarginalFit
 from models.copula.sample import Sample
 from models.copula.selection.choose import LARGEST_SEARCH
@@ -37,14 +38,15 @@ class PredictiveFit:
         return MarginalFit(self._observations, self._options)
 
     @cached_property
+    def _rows(self) -> TiedRows:
+        return TiedRows(self._data, LARGEST_SEARCH, np.random.default_rng([self._options.seed, 0]))
+
+    @cached_property
     def _sample(self) -> Sample:
-        sample = self._data.sample
-        if len(sample) <= LARGEST_SEARCH:
-            return sample
-        return sample.thinned(LARGEST_SEARCH, np.random.default_rng(self._options.seed))
+        """The rows on which the candidates are judged."""
+        return self._rows.untied(np.random.default_rng([self._options.seed, 3]))
 
     def _folds(self, repeat: int) -> np.ndarray:
-        """Copies of a row share a fold, so none is predicted from itself."""
         return np.random.default_rng([self._options.seed, 1, repeat]).permutation(len(self._sample)) % FOLDS
 
     def part(self, number: int, progress: Progress) -> Json:
@@ -55,7 +57,9 @@ class PredictiveFit:
         unseen = self._sample.points.take(held)
         candidates = {
             name: {"components": mixture.to_document(), "held_out": mixture.log_density(unseen).tolist()}
-            for name, mixture in fit_candidates(self._sample.take(~held), self._options, rng, progress)
+            for name, mixture in fit_candidates(
+                self._rows.untied(rng).take(~held), self._options, rng, progress
+            )
         }
         return {"candidates": candidates, "seconds": time.perf_counter() - began}
 

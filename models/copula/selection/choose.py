@@ -24,8 +24,10 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Can
         )
 
     if options.components:
-        start = fixed.select(search).mixture
-        return whole.judge(whole.solve(start, "polish", FINE, warm=True), "polish").accepted(), whole
+        # A subsample can put the optima in the wrong order.
+        optima = fixed.select(search)[: 1 if search is whole else 3]
+        polished = [whole.judge(whole.solve(c.mixture, "polish", FINE, warm=True), "polish") for c in optima]
+        return min(polished, key=fixed.standing).accepted(), whole
 
     finalists = paper.select(search)
     if options.selection == "stepwise":

@@ -29,13 +29,19 @@ def read_structure(documents: list[Json], correlation: Array) -> Mixture:
     return Mixture.normalised(components)
 
 
-def select(search: Search) -> Candidate:
-    candidates = [
-        search.judge(search.solve(start, f"start {number}", ROUGH / 10), f"start {number}")
-        for number, start in enumerate(starts(search), 1)
-    ]
-    # A spike has the higher likelihood, and is the worse answer.
-    return min(candidates, key=lambda c: (guards.has_collapsed(c.solution), c.criterion)).accepted()
+def select(search: Search) -> list[Candidate]:
+    """The distinct optima that the starts lead to, best first."""
+    found: list[Candidate] = []
+    for number, start in enumerate(starts(search), 1):
+        candidate = search.judge(search.solve(start, f"start {number}", ROUGH / 10), f"start {number}")
+        if all(abs(candidate.criterion - other.criterion) > ROUGH for other in found):
+            found.append(candidate)
+    return sorted(found, key=standing)
+
+
+def standing(candidate: Candidate) -> tuple[bool, float]:
+    """Lower is better. A spike has the higher likelihood, and is the worse answer."""
+    return guards.has_collapsed(candidate.solution), candidate.criterion
 
 
 def starts(search: Search) -> Iterator[Mixture]:

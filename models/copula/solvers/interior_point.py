@@ -120,7 +120,7 @@ class _Solver:
         reach = max(0.9, 1 - 10 * self.mu) if system.gain < 1 else 0.9
         for cuts in range(20):
             move = self.here.barrier.shortened(system.step / 3**cuts, reach)
-            promised = system.gradient @ move
+            promised = float(system.gradient @ move)
             if promised > 0 and self._try(move, 1e-4 * promised):
                 if cuts:
                     self.damping = max(_LEAST_DAMPING, 3 * self.damping)

@@ -1,0 +1,42 @@
+"""Time and peak memory of the default fit as rows and columns grow, each in a fresh process.
+
+python -m benchmarks.scale [ROWSxCOLUMNS ...]
+"""
+
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from benchmarks.harness import print_header, print_row, timed
+from models.copula.families.elliptical import as_correlation
+from tests.support.fitting import draw, fit
+
+SIZES = ["10000x6", "100000x6", "1000000x6", "5000x20", "5000x30"]
+
+
+def measure(n: int, p: int) -> list[object]:
+    loadings = np.random.default_rng(0).normal(0.6, 0.6, size=(2, p, 3))
+    first, second = (as_correlation(a @ a.T + np.eye(p)).tolist() for a in loadings)
+    truth = [
+        {"family": "clayton", "weight": 0.2, "theta": 2},
+        {"family": "t", "weight": 0.5, "df": 5, "correlation": first},
+        {"family": "gaussian", "weight": 0.3, "correlation": second},
+    ]
+    u = draw(truth, n, p)
+    seconds, document = timed(lambda: fit(u))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    found = ", ".join(f"{c['family']} {c['weight']:.2f}" for c in document["components"])
+    return [f"{n:,}", p, f"{seconds:.1f} s", f"{peak:.2f} GiB", found]
+
+
+def main() -> None:
+    print_header("rows", "columns", "time", "peak memory", "found")
+    for size in sys.argv[1:] or SIZES:
+        with ProcessPoolExecutor(1) as pool:
+            print_row(*pool.submit(measure, *map(int, size.split("x"))).result())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,24 @@
+"""Breaking ties, so that no candidate can win with a spike on a tied value."""
+
+import numpy as np
+
+from models.copula.points import Points
+from models.copula.pseudo_observations import MarginalFit
+from models.copula.sample import Sample
+
+
+class TiedRows:
+    """At most about `size` single rows. Each value knows the stretch of ranks that its ties cover."""
+
+    def __init__(self, data: MarginalFit, size: int, rng: np.random.Generator) -> None:
+        rows = np.repeat(np.arange(len(data.sample)), data.sample.thinned_counts(size, rng))
+        self._points = data.sample.points.take(rows)
+        half_widths = np.maximum(data.rows.tie_counts()[:, rows] - 1, 0) / (2 * data.sample.n + 2)
+        # A parametric margin can put a tie nearer to an edge than its ranks would.
+        self._half_widths = np.minimum(half_widths, 0.999 * self._points.tail)
+
+    def untied(self, rng: np.random.Generator) -> Sample:
+        shift = self._half_widths * rng.uniform(-1, 1, self._half_widths.shape)
+        return Sample(
+            Points(self._points.u + shift, self._points.complement - shift), np.ones(len(self._points))
+        )
