@@ -22,19 +22,19 @@ import psutil
 from tests.support.processes import Server
 
 N_COLUMNS = 20
-# How to write each format, and how pandas reads it with correct rounding.
+# How to write each format, and how pandas reads it.
 FORMATS: dict[str, tuple[Callable[[pd.DataFrame, Path], object], str]] = {
     "csv": (
         lambda frame, path: frame.to_csv(path, index=False),
-        "read_csv(path, float_precision='round_trip')",
+        "read_csv(path)",
     ),
     "semicolons": (
         lambda frame, path: frame.to_csv(path, index=False, sep=";", decimal=","),
-        "read_csv(path, sep=';', decimal=',', float_precision='round_trip')",
+        "read_csv(path, sep=';', decimal=',')",
     ),
     "gzip": (
         lambda frame, path: path.write_bytes(gzip.compress(frame.to_csv(index=False).encode(), 1)),
-        "read_csv(path, compression='gzip', float_precision='round_trip')",
+        "read_csv(path, compression='gzip')",
     ),
     "parquet": (lambda frame, path: frame.to_parquet(path), "read_parquet(path)"),
     "json": (

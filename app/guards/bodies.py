@@ -14,6 +14,8 @@ from app.tables.json_depth import DepthCheck
 from models.copula.errors import InputError
 from models.settings import Settings
 
+# Each unknown key costs a validation error, made while other requests wait.
+MAX_JSON_KEYS = 50_000
 _LINGER_SECONDS = 2
 # These parse their JSON piece by piece, off the event loop, and limit the points themselves.
 _TAKES_POINTS = re.compile(r"/models/[^/]+/(density|cdf|rosenblatt|memberships)")
@@ -96,6 +98,11 @@ class _LimitedBody:
             depth.feed(piece)
         except InputError as error:
             raise HTTPException(422, str(error)) from None
+        if depth.n_keys > MAX_JSON_KEYS:
+            detail = (
+                f"The JSON holds more than {MAX_JSON_KEYS:,} keys, which is the limit. Send rows as lists."
+            )
+            raise HTTPException(413, detail)
 
     async def send(self, message: Message) -> None:
         """After a refusal in mid-body, close the connection rather than take the rest."""

@@ -34,9 +34,11 @@ class Grid:
     cells: Cells
     starts: Indices
     counts: Indices
-    # How far each row's last filled cell reaches: 0 for an empty row.
+    # How far each row's last filled cell reaches.
     reaches: Indices
     lines: Indices
+    # The lines of the rows that were left out for being empty.
+    empty_lines: Indices
 
     @classmethod
     def from_blocks(cls, blocks: Iterable[Block], limits: ReadLimits) -> "Grid":
@@ -44,6 +46,7 @@ class Grid:
         text, offsets = bytearray(), bytearray(16)
         n_cells = 0
         rows = [np.zeros((4, 0), dtype=np.int64)]
+        empty = [np.zeros(0, dtype=np.int64)]
         for block in blocks:
             sizes = lengths(block.cells)
             ends = np.cumsum(block.counts)
@@ -51,13 +54,15 @@ class Grid:
             last_filled = np.maximum.accumulate(np.r_[0, np.where(sizes, np.arange(1, len(sizes) + 1), 0)])
             reaches = np.maximum(last_filled[ends] - starts, 0)
             rows.append(np.stack([starts + n_cells + 1, block.counts, reaches, block.lines])[:, reaches > 0])
+            empty.append(block.lines[reaches == 0])
             n_cells += len(sizes)
             limits.check_cells(max(n_cells, int(block.lines.max(initial=0))))
             offsets += (len(text) + np.cumsum(sizes)).tobytes()
             if sizes.any():
                 text += block.cells.buffers()[2][: sizes.sum()]
         cells = Cells.from_buffers(n_cells + 1, pa.py_buffer(offsets), pa.py_buffer(text))
-        return cls(cells, *np.concatenate(rows, axis=1))
+        starts, counts, reaches, lines = np.concatenate(rows, axis=1)
+        return cls(cells, starts, counts, reaches, lines, np.concatenate(empty))
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -5,6 +5,7 @@ memory and time: a slow parser then holds no lock of the server's, and a decoder
 with it.
 """
 
+import gc
 import json
 import os
 import pickle
@@ -93,12 +94,13 @@ def _out_of_memory(limit: int) -> TooLarge:
 def read_standard_input() -> None:
     """The child's side: the file comes on standard input, and the outcome leaves on standard output."""
     options, limits, memory = json.loads(sys.argv[1])
+    # The collector would walk millions of JSON rows again and again, and this process is brief.
+    gc.disable()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
     if sys.platform == "linux":
         import resource
 
-        os.nice(5)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         with suppress(ValueError):  # A lower limit is in force already.
             resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))

@@ -1,10 +1,10 @@
-"""How deeply JSON nests, found without parsing it."""
+"""How deeply JSON nests and how many keys it has, found without parsing it."""
 
 import numpy as np
 
 from models.copula.errors import InputError
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}":'))
 _STEPS = np.zeros(256, dtype=np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 
@@ -14,6 +14,7 @@ class DepthCheck:
 
     def __init__(self, max_depth: int) -> None:
         self._max_depth = max_depth
+        self.n_keys = 0
         self._depth = 0
         self._in_string = False
         self._open_escape = b""
@@ -31,4 +32,5 @@ class DepthCheck:
                 f"The JSON is nested more than {self._max_depth} levels deep, which is the limit "
                 "(COPULAMIX_MAX_JSON_DEPTH). Send a flatter document."
             )
+        self.n_keys += int((~in_string & (marks == ord(":"))).sum())
         self._depth, self._in_string = int(depths[-1]), bool(in_string[-1])

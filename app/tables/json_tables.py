@@ -1,6 +1,7 @@
 """JSON as rows, records or columns, and JSON Lines."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,6 +19,7 @@ from app.tables.layout import table_from_grid
 from models.copula.errors import InputError
 from models.copula.table import Table
 
+_SPACES = re.compile(r"\s+")
 _SHAPES = (
     'Send {"columns": [...], "rows": [[...], ...]}, a list of rows, a list of records, '
     "or an object with a list for each column."
@@ -66,8 +68,8 @@ def _parse(document: str, format: str | None) -> Any:
     values: list[Any] = []
     position = 0
     while True:
-        while document[position : position + 1] in (" ", "\n", "\t"):
-            position += 1
+        if spaces := _SPACES.match(document, position):
+            position = spaces.end()
         if values and position == len(document):
             return values if len(values) > 1 or format == "jsonl" else values[0]
         if values and format == "json":

@@ -1,6 +1,7 @@
 """Finds the table among titles, comments, unit rows and footers."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -53,7 +54,26 @@ def table_from_grid(grid: Grid, context: Context) -> Table:
     names = _aligned(names, body, context)
     context.lines = body.lines
     kept = [j for j, name in enumerate(names) if name or lengths(body.column(j)).any()]
-    return build_table([names[j] for j in kept], len(body), lambda j: body.column(kept[j]), context)
+    table = build_table([names[j] for j in kept], len(body), lambda j: body.column(kept[j]), context)
+    if options.last_row or not _ends_with_sums(table):
+        return table
+    context.warn(
+        f"Skipped line {body.lines[-1]}, which holds the columns' sums. The option last_row changes that."
+    )
+    return Table(tuple(replace(column, values=column.values[:-1]) for column in table.columns))
+
+
+def _ends_with_sums(table: Table) -> bool:
+    """Totals without a label. With few rows or one column, the match could be chance."""
+    filled = [c.values for c in table.columns if c.type == "number" and abs(c.values[-1]) > 0]
+    if (
+        table.n_rows < 10
+        or len(filled) < 2
+        or not all(np.count_nonzero(values[:-1]) > 5 for values in filled)
+    ):
+        return False
+    with np.errstate(all="ignore"):
+        return all(abs(np.nansum(values[:-1]) / values[-1] - 1) < 1e-5 for values in filled)
 
 
 def _split_comments(grid: Grid, context: Context) -> tuple[Grid, Grid]:
@@ -124,6 +144,9 @@ def _without_footer(body: Grid, profile: Profile, context: Context) -> Grid:
 
 def _without_interruptions(body: Grid, names: list[str], profile: Profile, context: Context) -> Grid:
     """Drops subtotals, and the headers that joining files leaves behind."""
+    empty = body.empty_lines[(body.empty_lines > body.lines[0]) & (body.empty_lines < body.lines[-1])]
+    if len(empty):
+        context.warn(f"Skipped empty rows: {listed_lines(empty)}.")
     if profile.columns[0] >= Kind.NUMBER:
         totals = matches(body.column(0), _TOTAL)
         if totals.any() and not totals.all():

@@ -49,7 +49,8 @@ class Numbers:
 
 def parse_numbers(cells: Cells, any_unit: bool = False) -> Numbers:
     """A cell whose unit differs from its column's is no number, unless `any_unit`."""
-    plain = matches(cells, PLAIN)
+    values = _cast_if_clean(cells)
+    plain = matches(cells, PLAIN) if values is None else ~np.isnan(values)
     decorated = ~plain & (lengths(cells) > 0)
     if decorated.any():
         decorated[decorated] = matches(subset(cells, decorated), "[0-9\uff10-\uff19]")
@@ -66,13 +67,12 @@ def parse_numbers(cells: Cells, any_unit: bool = False) -> Numbers:
             valid &= ~has_unit | equal(units, unit)
         plain[decorated], with_unit[decorated] = valid, valid & has_unit
 
-    point, comma = (plain & flags(pc.match_substring(cells, mark)) for mark in ".,")
+    point = plain & flags(pc.match_substring(cells, "."))
+    comma = plain & (values is None and flags(pc.match_substring(cells, ",")))
     doubtful = (point | comma) & (lengths(cells) < 9)
     doubtful[doubtful] = matches(subset(cells, doubtful), THREE_DECIMALS)
-    if comma.any():
-        cells = pc.replace_substring(cells, ",", ".")
-    values = np.full(len(cells), np.nan)
-    values[plain] = np.asarray(pc.cast(subset(cells, plain), pa.float64()))
+    if values is None:
+        values = _cast(pc.replace_substring(cells, ",", ".") if comma.any() else cells, plain)
     return Numbers(
         values,
         certain={".": plain & ~doubtful & (point | by_commas), ",": plain & ~doubtful & (comma | by_points)},
@@ -82,6 +82,24 @@ def parse_numbers(cells: Cells, any_unit: bool = False) -> Numbers:
         unit=unit,
         with_unit=with_unit,
     )
+
+
+def _cast(cells: Cells, chosen: Mask) -> Array:
+    """Correctly rounded."""
+    values = np.full(len(cells), np.nan)
+    values[chosen] = np.asarray(pc.cast(subset(cells, chosen), pa.float64()))
+    return values
+
+
+def _cast_if_clean(cells: Cells) -> Array | None:
+    """The short way for a column of bare numbers. A failing cast is slow, so the first cells go ahead."""
+    filled = lengths(cells) > 0
+    try:
+        _cast(cells[:100], filled[:100])
+        values = _cast(cells, filled)
+    except pa.ArrowInvalid:
+        return None
+    return values if (np.isfinite(values) == filled).all() else None
 
 
 def _undecorated(cells: Cells) -> tuple[Cells, Cells, list[Mask]]:

@@ -82,6 +82,11 @@ def test_json_that_is_costly_to_parse_is_refused_unparsed(guarded, content, stat
     assert f"COPULAMIX_MAX_JSON_{setting}" in response.json()["detail"]
 
 
+def test_keys_are_counted_but_colons_in_text_are_not(client):
+    assert client.post("/models", json=dict.fromkeys(map(str, range(50_001)))).status_code == 413
+    assert client.post("/models", json={"columns": ["12:00:00"] * 30_000}).status_code == 422
+
+
 def test_headers_without_end_are_cut_off(guarded):
     with connect(guarded) as connection:
         connection.sendall(b"GET /healthz HTTP/1.1\r\nHost: x\r\nX-Long: ")

@@ -1,4 +1,5 @@
 import gzip
+import json
 import os
 
 import numpy as np
@@ -95,8 +96,10 @@ def test_an_idempotency_key_stores_a_file_once(client):
     assert len(client.get("/datasets").json()["items"]) == 1
 
 
-def test_hostile_names_stay_printable_text(client):
-    body = rb'{"name": "a\r\nSet-Cookie: x\u0000", "columns": ["<b>\ud800", "=1\u0000+1"], "rows": [["\udc00\u0000", 2]]}'
+def test_hostile_names_stay_printable_text(make_client, database_url):
+    client = make_client(database_url=database_url)
+    names = {"name": "a\r\nSet-Cookie: x\0", "columns": ["<b>\ud800", "=1\0+1"]}
+    body = json.dumps(names | {"rows": [["\udc00\0", 2]]})
     dataset = upload(client, content=body)
     assert dataset["name"] == "a Set-Cookie: x"
     assert client.get(f"/datasets/{dataset['id']}/rows").json() == {

@@ -111,6 +111,16 @@ def test_a_stray_word_anywhere_is_a_gap_reported_with_its_row(row, column):
     assert warned(reading, f"'oops' in row {row + 1} (line {row + 2})")
 
 
+def test_empty_rows_and_unlabelled_totals_are_skipped_aloud():
+    rows = [f"{i},{i * i}" for i in range(1, 11)]
+    text = "\n".join(["a,b", *rows[:2], ",", *rows[2:], "55,385"])
+    reading = read(text)
+    assert reading.table.n_rows == 10
+    assert warned(reading, "empty rows: line 4")
+    assert warned(reading, "line 13", "sums")
+    assert read(text, last_row=13).table.n_rows == read(text.replace("385", "384")).table.n_rows == 11
+
+
 def test_early_rows_with_few_values_are_data():
     early = "".join(f"2024-01-{day:02},{day}.5,,\n" for day in range(1, 6))
     late = "".join(f"2024-02-{day:02},{day}.5,2,3\n" for day in range(1, 21))

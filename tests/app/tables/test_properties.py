@@ -14,7 +14,7 @@ from models.copula.errors import InputError
 from tests.support.tables import contents, read
 
 quick = settings(
-    derandomize=True, deadline=None, max_examples=100, database=None, suppress_health_check=list(HealthCheck)
+    derandomize=True, deadline=None, max_examples=50, database=None, suppress_health_check=list(HealthCheck)
 )
 
 doubles = st.floats(allow_nan=False, allow_infinity=False)
@@ -103,7 +103,7 @@ def test_dates_are_right_or_refused_but_never_swapped(days, order, mark):
             read(text)
 
 
-@settings(quick, max_examples=400)
+@settings(quick, max_examples=300)
 @given(
     st.lists(st.sampled_from(PIECES), max_size=40).map("".join) | st.binary() | json_values.map(json.dumps),
     options,

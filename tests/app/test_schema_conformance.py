@@ -1,0 +1,58 @@
+"""schemathesis against a real server. COPULAMIX_TEST_EXAMPLES makes the run longer."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+from tests.support.processes import COMMAND, Server, environment
+
+CHECKS = [
+    "not_a_server_error",
+    "status_code_conformance",
+    "content_type_conformance",
+    "response_headers_conformance",
+    "response_schema_conformance",
+]
+# Low limits keep each generated request cheap.
+SETTINGS = {"api_keys": "key", "max_samples": 2000, "max_query_seconds": 0.2, "job_time_limit": 5}
+
+
+def test_no_generated_request_gets_a_500_or_an_answer_outside_the_schema(tmp_path):
+    examples = os.environ.get("COPULAMIX_TEST_EXAMPLES")
+    with Server(tmp_path, **SETTINGS) as server:
+        http = server.http
+        http.headers["Authorization"] = "Bearer key"
+        paths = http.get("/openapi.json").json()["paths"]
+        table = paths["/datasets"]["post"]["requestBody"]["content"]["application/json"]["example"]
+        dataset = http.post("/datasets", json=table).json()
+        fit = {"dataset_id": dataset["id"], "components": [{"family": "gumbel"}]}
+        job = http.post("/fits", json=fit, headers={"Prefer": "wait=60"}).json()
+        # Real ids take requests past the 404 to the handlers. Deletes keep made-up ones.
+        (tmp_path / "schemathesis.toml").write_text(f"""
+            [[operations]]
+            exclude-method = "DELETE"
+            [operations.parameters]
+            "path.dataset_id" = "{dataset["id"]}"
+            "body.dataset_id" = "{dataset["id"]}"
+            "path.model_id" = "{job["model_id"]}"
+            "path.job_id" = "{job["id"]}"
+            "header.Prefer" = "wait=0"
+        """)
+        run = subprocess.run(
+            [
+                *(Path(COMMAND).with_name("schemathesis"), "run", f"{server.url}/openapi.json"),
+                *("--header", "Authorization: Bearer key", "--checks", ",".join(CHECKS)),
+                *("--phases", "examples,coverage,fuzzing" if examples else "examples,fuzzing"),
+                *("--max-examples", examples or "6", "--seed", "1", "--generation-database", "none"),
+                *("--suppress-health-check", "all", "--no-shrink", "--no-color"),
+            ],
+            cwd=tmp_path,
+            env=environment() | {"NO_PROXY": "127.0.0.1"},
+            capture_output=True,
+            text=True,
+        )
+        events = [json.loads(line) for line in server.log.splitlines() if line.startswith("{")]
+    assert run.returncode == 0, run.stdout + run.stderr
+    answered = {event["route"] for event in events if event.get("status") in (200, 201, 202)}
+    assert answered >= {path for path in paths if not path.endswith("/cancel")}, run.stdout
