@@ -20,12 +20,13 @@ _BY_MEDIA_TYPE = {form.value: form for form in Format} | {
 }
 _BY_RANGE = {"*/*": Format.JSON, "application/*": Format.JSON, "text/*": Format.CSV}
 _QUALITY = re.compile(r";\s*q\s*=\s*([01](?:\.[0-9]*)?)")
+_FORMULA = re.compile(r"\s*[-=+@]|[\t\r\n]")
 _CHOICES = ", ".join(Format)
 
 
 def spreadsheet_text(name: str) -> str:
     """With an apostrophe before what a spreadsheet would run as a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1] in "\t\r\n" else name
+    return f"'{name}" if _FORMULA.match(name) else name
 
 
 @lru_cache(maxsize=64)

@@ -25,6 +25,7 @@ _MATRIX_START = re.compile(rb'"([ux])"\s*:\s*\[(?=\s*\[)')
 _MATRIX_END = re.compile(rb"\]\s*\]")
 _BETWEEN_ROWS = re.compile(rb"\]\s*,(?=\s*\[)")
 _LONGEST_HEADER = 2**20
+_MOST_CSV_COLUMNS = 2000
 
 
 def check_count(n: int, limit: int) -> None:
@@ -82,6 +83,8 @@ def from_csv(body: bytes, columns: Sequence[str], limit: int) -> Array:
         raise InputError(
             f"The CSV's first line cannot be read: {error}. Send comma-separated numbers."
         ) from None
+    if len(first) > _MOST_CSV_COLUMNS:
+        raise InputError(f"The CSV has more than {_MOST_CSV_COLUMNS} columns. Write one point on each line.")
     names = [f"f{j}" for j in range(len(first))]
     picked = _columns_by_name(first, columns)
     kept = names if picked is None else [names[j] for j in picked]

@@ -8,6 +8,7 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.errors import InputError
+from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.numerics import shares
 from models.copula.points import Points
@@ -17,6 +18,13 @@ from models.copula.queries.dependence import Dependence, dependence
 from models.copula.queries.scales import Scale
 
 Named = Mapping[str, float]
+
+_SHARE_SECONDS = 3e-7  # to hold and write one membership
+
+
+def log_copula_density(mixture: Mixture, points: Points) -> Array:
+    """Block by block, so that memory is not points times components."""
+    return np.concatenate([mixture.log_density(block) for _, block in points.blocks()])
 
 
 @dataclass(frozen=True)
@@ -30,20 +38,19 @@ class Answers:
         """Of the copula, or in data units of the joint law: -inf outside a margin's range."""
         self._afford(rows, scale, self._density_seconds)
         if scale == "uniform":
-            return self.model.mixture.log_density(scales.inner_points(self.model, rows, scale))
+            return log_copula_density(self.model.mixture, scales.inner_points(self.model, rows, scale))
         scales.check_rows(self.model, rows)
         with np.errstate(over="ignore"):
             columns = zip(scales.margins_of(self.model), rows.T, strict=True)
             of_margins = np.sum([margin.log_density(x) for margin, x in columns], axis=0)
         points = scales.inner_points(self.model, rows, scale, exempt=np.isneginf(of_margins))
-        return self.model.mixture.log_density(points) + of_margins
+        return log_copula_density(self.model.mixture, points) + of_margins
 
     def memberships(self, rows: Array, scale: Scale) -> Array:
         """Each component's share of each row's density, (n, K)."""
-        self._afford(rows, scale, self._density_seconds)
-        return shares(
-            self.model.mixture.weighted_log_densities(scales.inner_points(self.model, rows, scale))
-        )[1].T
+        self._afford(rows, scale, self._density_seconds + _SHARE_SECONDS * len(self.model.mixture.components))
+        points = scales.inner_points(self.model, rows, scale)
+        return shares(self.model.mixture.weighted_log_densities(points))[1].T
 
     def cdf(self, rows: Array, scale: Scale) -> probability.Estimate:
         self._afford(rows, scale, self._density_seconds)

@@ -41,7 +41,9 @@ class GeneratorTerms:
         self._rounding = rounding
         self._integral_seconds = m * _SECONDS_PER_WIDTH if m else np.inf
         self._to_sum = np.full(n, m <= _MOST_WIDTHS_TO_SUM)
-        self.boxes, self.values, self.errors = boxes, np.zeros(n), np.zeros(n)
+        self.boxes = boxes
+        self.values: Array = np.zeros(n)
+        self.errors: Array = np.zeros(n)
         self.seconds = np.where(self._to_sum, 2.0**m * cell_seconds, self._integral_seconds)
 
     def refine(self, chosen: Indices) -> None:

@@ -49,7 +49,8 @@ class _LatticeTerms:
         preparation = (4e-6 * m + 1e-7 * m * m) * (1 if df is None else 8)
         self.tolerance = 1e-7 if self._dimension <= 3 else 1e-4
         self.boxes = np.repeat(boxes, len(self._weights))
-        self.values, self.errors = np.zeros(n_terms), np.zeros(n_terms)
+        self.values: Array = np.zeros(n_terms)
+        self.errors: Array = np.zeros(n_terms)
         self.seconds = np.full(n_terms, 1e-6 if self._exact else preparation + self._level_seconds[0])
 
     def refine(self, chosen: Indices) -> None:
@@ -109,7 +110,8 @@ class _LatticeTerms:
 def _log_integrand(problems: Problems, points: Array, df: float | None) -> Array:
     """The log importance weights (b, n) at points (dimension, b, n) of the unit cube."""
     (b, m), n = problems.lower.shape, points.shape[2]
-    radius, log_weight = np.ones((b, 1)), np.zeros((b, n))
+    radius: Array = np.ones((b, 1))
+    log_weight: Array = np.zeros((b, n))
     if df is not None:
         radius, log_weight = _draw_radius(problems.log_radius, points[0], df)
         points = points[1:]

@@ -15,6 +15,7 @@ from models.copula.queries.cost import DEFAULT_SECONDS, check_batch_cost
 _SHARE_FOR_POLISHING = 0.3
 _ROUGH = 1e-3
 _PROBE = 256
+_TERM_SECONDS = 2e-6  # the bookkeeping, which also bounds the memory
 
 Weighted = list[tuple[float, Terms]]
 
@@ -68,7 +69,7 @@ def _affordable_terms(conditional: Conditional, free: Indices, boxes: Boxes, lim
             for k, law in enumerate(conditional.laws)
             for terms in law.terms(free, some.reflected(conditional.reflect[k, free]), stream=k)
         ]
-        first_pass = sum(terms.seconds.sum() for _, terms in weighted) / len(some.lower)
+        first_pass = sum((terms.seconds + _TERM_SECONDS).sum() for _, terms in weighted) / len(some.lower)
         check_batch_cost(n, conversion + first_pass, limit)
     return weighted
 

@@ -1,5 +1,7 @@
 """The Rosenblatt transform: each column's distribution function given the columns before it."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -15,34 +17,18 @@ _STATE_CELLS = 2**22
 _LARGEST_SCORE = 37.5  # ndtr underflows beyond it
 _TYPICAL_STEPS = 7
 
+_Step = Callable[[Conditional, int, Points], tuple[Array, list[Array]]]
+"""Gives one column's result, and the latent values on which the later columns are conditioned."""
+
 
 def rosenblatt(mixture: Mixture, u: Array | Points) -> Array:
     """Rows (n, p) strictly inside the cube. Draws of the mixture become independent uniforms."""
-    points = u if isinstance(u, Points) else Points.from_rows(u)
-    start, result = Conditional.of(mixture), points.u.copy()
-    for rows in batches(len(points), start.n_parts * mixture.dimension, _STATE_CELLS):
-        conditional = start
-        for column in range(mixture.dimension):
-            latent = conditional.latent(column, _column(points, column, rows))
-            if column:
-                result[column, rows] = conditional.cdf(column, latent, np.zeros(len(latent[0]), dtype=bool))
-            conditional = conditional.given(column, latent)
-    return inside_unit_interval(result.T)
+    return _column_by_column(mixture, u, _forward)
 
 
 def inverse_rosenblatt(mixture: Mixture, w: Array | Points) -> Array:
     """Rows (n, p) strictly inside the cube. Independent uniforms become draws of the mixture."""
-    targets = w if isinstance(w, Points) else Points.from_rows(w)
-    start, result = Conditional.of(mixture), targets.u.copy()
-    for rows in batches(len(targets), start.n_parts * mixture.dimension, _STATE_CELLS):
-        conditional = start
-        for column in range(mixture.dimension):
-            values = _column(targets, column, rows)
-            if column:
-                values = _at_scores(_solve(conditional, column, values.normal_scores[0]))
-                result[column, rows] = values.u[0]
-            conditional = conditional.given(column, conditional.latent(column, values))
-    return inside_unit_interval(result.T)
+    return _column_by_column(mixture, w, _backward)
 
 
 def rosenblatt_seconds(mixture: Mixture, inverse: bool) -> tuple[float, float]:
@@ -54,6 +40,28 @@ def rosenblatt_seconds(mixture: Mixture, inverse: bool) -> tuple[float, float]:
     )
     call = 2 * CALL_SECONDS * len(start.laws) * steps
     return steps * cell + call * start.n_parts * p / _STATE_CELLS, call
+
+
+def _column_by_column(mixture: Mixture, source: Array | Points, step: _Step) -> Array:
+    points = source if isinstance(source, Points) else Points.from_rows(source)
+    start, result = Conditional.of(mixture), points.u.copy()
+    for rows in batches(len(points), start.n_parts * mixture.dimension, _STATE_CELLS):
+        conditional = start
+        latent = start.latent(0, _column(points, 0, rows))  # the first column is uniform already
+        for column in range(1, mixture.dimension):
+            conditional = conditional.given(column - 1, latent)
+            result[column, rows], latent = step(conditional, column, _column(points, column, rows))
+    return inside_unit_interval(result.T)
+
+
+def _forward(conditional: Conditional, column: int, u: Points) -> tuple[Array, list[Array]]:
+    latent = conditional.latent(column, u)
+    return conditional.cdf(column, latent, np.zeros(len(u), dtype=bool)), latent
+
+
+def _backward(conditional: Conditional, column: int, w: Points) -> tuple[Array, list[Array]]:
+    found = _at_scores(_solve(conditional, column, w.normal_scores[0]))
+    return found.u[0], conditional.latent(column, found)
 
 
 def _column(points: Points, column: int, rows: slice) -> Points:

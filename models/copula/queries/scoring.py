@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.copula.arrays import Array
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.observations import Observations, select_rows
 from models.copula.points import Points
 from models.copula.queries import scales
+from models.copula.queries.answers import log_copula_density
 from models.copula.queries.cost import DEFAULT_SECONDS, check_cost, density_seconds
 from models.copula.table import Table
 
@@ -61,7 +61,7 @@ def score(
             )
         )
     total = float(rows.weights.sum())
-    mean = float(rows.weights @ model.mixture.log_density(points) / total)
+    mean = float(rows.weights @ log_copula_density(model.mixture, points) / total)
     return Score(int(total) if total.is_integer() else total, mean, [*rows.warnings, *warnings])
 
 
@@ -70,7 +70,7 @@ def _points(model: Model, rows: Observations) -> Points:
     families = (
         [margin.family for margin in model.margins] if model.margins else ["uniform"] * len(model.columns)
     )
-    values: Array = rows.values
+    values = rows.values
     faulty = ~np.isfinite(values) | (((values < 0) | (values > 1)) & (np.array(families) == "uniform"))
     if faulty.any():
         row, column = np.argwhere(faulty)[0]

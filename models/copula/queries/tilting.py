@@ -45,7 +45,7 @@ def prepare(lower: Array, upper: Array, covariance: Array, df: float | None) -> 
     scale = factor.diagonal(0, 1, 2)
     lower, upper = (np.take_along_axis(side, order, axis=1) / scale for side in (lower, upper))
     slopes = np.tril(factor / scale[:, :, None], -1)
-    log_radius = np.zeros(len(lower))
+    log_radius: Array = np.zeros(len(lower))
     if df is not None:
         log_radius = _likeliest_log_radius(lower, upper, slopes, df, np.log(radius[:, 0]))
     radius = np.exp(log_radius)[:, None]
