@@ -36,7 +36,7 @@ def rosenblatt_seconds(mixture: Mixture, inverse: bool) -> tuple[float, float]:
     start, p = Conditional.of(mixture), mixture.dimension
     steps = p * (_TYPICAL_STEPS if inverse else 1)
     cell = sum(
-        law.latent_seconds + 2 * law.cdf_seconds + p * (1e-8 + 1e-9 * law.n_parts) for law in start.laws
+        law.latent_seconds + 2 * law.cdf_seconds + p * (2e-8 + 1e-9 * law.n_parts) for law in start.laws
     )
     call = 2 * CALL_SECONDS * len(start.laws) * steps
     return steps * cell + call * start.n_parts * p / _STATE_CELLS, call
