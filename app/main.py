@@ -9,7 +9,7 @@ from fastapi_offline import FastAPIOffline
 
 from app import guards, openapi, problems
 from app.querying import Queries
-from app.routers import datasets, fits, health, jobs, model_jobs, models, queries, queries_at_points
+from app.routers import datasets, fits, health, jobs, model_jobs, models, queries, queries_at_points, reports
 from app.waiting import JobWatcher
 from models.settings import Settings
 from models.store.migrate import migrate
@@ -43,6 +43,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(model_jobs.router)
     app.include_router(queries_at_points.router)
     app.include_router(queries.router)
+    app.include_router(reports.router)
     app.include_router(health.router)
     guards.install(app, settings)
     return app

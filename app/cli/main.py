@@ -2,6 +2,7 @@
 
 import typer
 
+from app.cli.fit import fit
 from app.cli.serve import serve
 from app.cli.worker import worker
 
@@ -13,6 +14,7 @@ cli = typer.Typer(
 )
 cli.command()(serve)
 cli.command()(worker)
+cli.command()(fit)
 
 
 @cli.callback()

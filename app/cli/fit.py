@@ -1,0 +1,81 @@
+"""`copulamix fit`: its flags. app.cli.local_fit does the work."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from app.cli.startup import refuse
+
+
+def _flag(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+OUT, FIT, ERRORS, READ = "What to write", "The fit", "Standard errors", "Reading the file"
+Text = str | None
+Texts = list[str] | None
+Whole = int | None
+
+
+def fit(
+    context: typer.Context,
+    file: Annotated[str, typer.Argument(help="CSV, workbook, Parquet, JSON or .npy; - for standard input.")],
+    output: Annotated[
+        Path | None, _flag(OUT, "The model as JSON; - for standard output.", "FILE", "--output", "-o")
+    ] = None,
+    report: Annotated[Path | None, _flag(OUT, "The report as HTML.", "FILE")] = None,
+    plot: Annotated[Path | None, _flag(OUT, "The pairs picture as PNG.", "FILE")] = None,
+    quiet: Annotated[bool, _flag(OUT, "Print only warnings and errors.", None, "--quiet", "-q")] = False,
+    columns: Annotated[Texts, _flag(FIT, "By default every number column.", "A,B")] = None,
+    transform: Annotated[Text, _flag(FIT, "none (default), log_returns or differences.", "NAME")] = None,
+    start: Annotated[Text, _flag(FIT, "The first date kept, such as 2008-09-16.", "DATE")] = None,
+    end: Annotated[Text, _flag(FIT, "The last date kept.", "DATE")] = None,
+    margins: Annotated[
+        Texts,
+        _flag(
+            FIT, "empirical (default), t, normal, uniform, lognormal, gamma, gev, auto; or A=t,B=gev.", "NAME"
+        ),
+    ] = None,
+    selection: Annotated[Text, _flag(FIT, "stepwise (default), paper or predictive.", "NAME")] = None,
+    criterion: Annotated[Text, _flag(FIT, "aicc (default), aic or bic.", "NAME")] = None,
+    families: Annotated[
+        Texts, _flag(FIT, "Those the search may use, of clayton, frank, gumbel, t and gaussian.", "A,B")
+    ] = None,
+    components: Annotated[
+        Text, _flag(FIT, "A fixed structure: families such as clayton,t, or the API's JSON list.", "A,B")
+    ] = None,
+    solver: Annotated[Text, _flag(FIT, "interior_point (default) or em.", "NAME")] = None,
+    weights: Annotated[Text, _flag(FIT, "A column of frequency weights.", "COLUMN")] = None,
+    seed: Annotated[Whole, _flag(FIT, "The same seed gives the same model. 0 by default.", "N")] = None,
+    bootstrap: Annotated[Whole, _flag(ERRORS, "The number of replicates; 200 is usual.", "N")] = None,
+    block_length: Annotated[Whole, _flag(ERRORS, "Rows in a moving block, for a time series.", "N")] = None,
+    bootstrap_seed: Annotated[Whole, _flag(ERRORS, "By default the fit's seed.", "N")] = None,
+    format: Annotated[Text, _flag(READ, "text, workbook, parquet, npy, json or jsonl.", "NAME")] = None,
+    sheet: Annotated[Text, _flag(READ, "A workbook's sheet, by name or position.", "NAME")] = None,
+    encoding: Annotated[Text, _flag(READ, "Such as cp1250.", "NAME")] = None,
+    separator: Annotated[Text, _flag(READ, "One character, or tab or whitespace.", "TEXT")] = None,
+    decimal: Annotated[Text, _flag(READ, "point or comma.", "NAME")] = None,
+    percent: Annotated[Text, _flag(READ, "fraction (5% is 0.05; default) or as_written.", "NAME")] = None,
+    date_order: Annotated[Text, _flag(READ, "dmy, mdy or ymd.", "NAME")] = None,
+    header_row: Annotated[Whole, _flag(READ, "The line with the column names; 0 for none.", "N")] = None,
+    first_row: Annotated[Whole, _flag(READ, "The first line of data.", "N")] = None,
+    last_row: Annotated[Whole, _flag(READ, "The last line of data.", "N")] = None,
+    comment: Annotated[Text, _flag(READ, "What starts a comment: # by default, or none.", "TEXT")] = None,
+    row_names: Annotated[bool | None, _flag(READ, "Whether the first column only labels the rows.")] = None,
+    missing: Annotated[Texts, _flag(READ, "One more spelling of a gap, such as -999.", "TEXT")] = None,
+    text_columns: Annotated[Texts, _flag(READ, "A column to read as text.", "COLUMN")] = None,
+    date_columns: Annotated[Texts, _flag(READ, "A column to read as dates.", "COLUMN")] = None,
+    number_columns: Annotated[Texts, _flag(READ, "A column to read as numbers.", "COLUMN")] = None,
+) -> None:
+    """Fit a model to a file, with no server. Flags that take columns or spellings can be repeated."""
+    from app.cli.local_fit import Outputs, fit_file
+    from models.copula.errors import InputError
+
+    flags = {name: value for name, value in context.params.items() if value not in (None, (), [])}
+    try:
+        fit_file(file, flags, Outputs(output, report, plot), quiet)
+    except InputError as error:
+        refuse(" ".join(str(error).splitlines()))
+    except OSError as error:
+        refuse(f"Cannot use {str(error.filename or file)!r}: {error.strerror}. Check the path.")

@@ -1,0 +1,71 @@
+"""From the flags of `copulamix fit` to the API's own requests, which check them."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from app.problems import describe_faults
+from app.schemas.fits import FitRequest
+from app.tables import ReadOptions
+from models.copula import fields
+from models.copula.arrays import Json
+from models.copula.errors import InputError
+from models.copula.options import MARGIN_CHOICES
+
+Request = TypeVar("Request", bound=BaseModel)
+
+_BOOTSTRAP_FIELDS = {"bootstrap": "replicates", "block_length": "block_length", "bootstrap_seed": "seed"}
+
+
+def read_options(flags: Json) -> ReadOptions:
+    return _checked(ReadOptions, {name: flags[name] for name in ReadOptions.model_fields if name in flags})
+
+
+def fit_request(flags: Json, names: Sequence[str]) -> Json:
+    """`names` are the table's columns, so that a comma inside one is not taken for a separator."""
+    request = {name: flags[name] for name in FitRequest.model_fields if name in flags}
+    for name in {"columns", "families"} & request.keys():
+        request[name] = [part for text in request[name] for part in _split(text, text in names)]
+    if "margins" in request:
+        request["margins"] = _margins(request["margins"], names)
+    if "components" in request:
+        request["components"] = _components(request["components"])
+    if bootstrap := {field: flags[flag] for flag, field in _BOOTSTRAP_FIELDS.items() if flag in flags}:
+        request["bootstrap"] = bootstrap
+    return _checked(FitRequest, request | {"dataset_id": "the file"}).for_job()
+
+
+def _split(text: str, is_whole: bool = False) -> list[str]:
+    return [text] if is_whole else [part.strip() for part in text.split(",")]
+
+
+def _margins(texts: Sequence[str], names: Sequence[str]) -> str | dict[str, str]:
+    parts = [part for text in texts for part in _split(text, text.rpartition("=")[0] in names)]
+    if all("=" in part for part in parts):
+        by_column = dict(part.rsplit("=", 1) for part in parts)
+        for family in by_column.values():
+            fields.choice("margin", family, MARGIN_CHOICES)
+        return by_column
+    if len(parts) > 1:
+        raise InputError(
+            "Give --margins one family for all columns, or COLUMN=FAMILY for each that needs one."
+        )
+    return fields.choice("margin", parts[0], MARGIN_CHOICES)
+
+
+def _components(text: str) -> Any:
+    if not text.lstrip().startswith(("[", "{")):
+        return [{"family": family} for family in _split(text)]
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f'--components is not valid JSON ({error}); try [{{"family": "t"}}].') from None
+
+
+def _checked(schema: type[Request], given: Json) -> Request:
+    try:
+        return schema.model_validate(given)
+    except ValidationError as error:
+        raise InputError(describe_faults(error.errors()).removeprefix("body: ")) from None

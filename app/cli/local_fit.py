@@ -1,0 +1,97 @@
+"""A fit in this process, from a file to a table and more files."""
+
+import json
+import os
+import sys
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+from app.cli import terminal
+from app.cli.fit_flags import fit_request, read_options
+from app.report.evidence import Evidence
+from app.report.summary import Summary
+from app.tables import read_table
+from models.copula.arrays import Json
+from models.copula.bootstrap import Bootstrap, check_request
+from models.copula.errors import InputError
+from models.copula.fitting import plan_fit
+from models.copula.model import Model
+from models.copula.observations import prepare
+from models.copula.options import FitOptions
+
+STANDARD_STREAM = Path("-")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    model: Path | None
+    report: Path | None
+    plot: Path | None
+
+    def check(self, source: Path) -> None:
+        """Before the fit, so that a slip does not waste it."""
+        if STANDARD_STREAM in (self.report, self.plot):
+            raise InputError("Only --output can go to standard output; give --report and --plot a file.")
+        taken = [source.resolve()]
+        for path in (path for path in astuple(self) if path not in (None, STANDARD_STREAM)):
+            if path.resolve() in taken:
+                raise InputError(f"{str(path)!r} is the data, or another output; choose another name.")
+            is_writable = os.access(path if path.exists() else path.parent, os.W_OK)
+            if path.is_dir() or not path.parent.is_dir() or not is_writable:
+                raise InputError(
+                    f"Cannot write {str(path)!r}; name a file in a folder that you can write to."
+                )
+            taken.append(path.resolve())
+
+
+def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool) -> None:
+    source = Path(file)
+    outputs.check(source)
+    with terminal.Watcher(quiet) as watcher:
+        watcher.show("Reading")
+        content = sys.stdin.buffer.read() if source == STANDARD_STREAM else source
+        reading = read_table(content, read_options(flags))
+        request = fit_request(flags, [column.name for column in reading.table.columns])
+        options, bootstrap = FitOptions.from_request(request), request.get("bootstrap")
+        rows = prepare(reading.table, options)
+        if bootstrap:
+            check_request(bootstrap["replicates"], bootstrap["block_length"], round(rows.weights.sum()))
+
+        model = Model.from_document(watcher.run("Fitting", plan_fit(rows, options)))
+        if bootstrap:
+            # If the bootstrap fails or is interrupted, the fit is not lost.
+            if outputs.model not in (None, STANDARD_STREAM):
+                _write_model(model, outputs.model)
+            model = replace(model, bootstrap=watcher.run("Bootstrap", Bootstrap(model, rows, **bootstrap)))
+        _write_model(model, outputs.model)
+
+        if outputs.report or outputs.plot:
+            watcher.show("Drawing")
+            name = "" if source == STANDARD_STREAM else os.fsencode(source.name).decode(errors="replace")
+            _draw(Evidence.gather(model, rows), name, reading.warnings, outputs)
+
+    summary = Summary(model)
+    if not quiet:
+        terminal.print_summary(summary, to_stderr=outputs.model == STANDARD_STREAM)
+    terminal.print_notes("Warning", [*reading.warnings, *summary.warnings])
+    if not quiet:
+        terminal.print_notes("Wrote", [str(p) for p in astuple(outputs) if p not in (None, STANDARD_STREAM)])
+
+
+def _write_model(model: Model, path: Path | None) -> None:
+    text = json.dumps(model.to_document(), allow_nan=False) + "\n"
+    if path == STANDARD_STREAM:
+        sys.stdout.write(text)
+    elif path:
+        path.write_text(text, encoding="utf-8")
+
+
+def _draw(evidence: Evidence, name: str, reading_warnings: list[str], outputs: Outputs) -> None:
+    # Loading matplotlib takes longer than a small fit.
+    from app.report.page import report_html
+    from app.report.pairs import pairs_png
+
+    if outputs.report:
+        outputs.report.write_text(report_html(evidence, name, reading_warnings), encoding="utf-8")
+    if outputs.plot:
+        outputs.plot.write_bytes(pairs_png(evidence, range(len(evidence.model.columns))))

@@ -1,0 +1,180 @@
+"""A model's facts and components in words, for the page and the terminal alike."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from app.report import wording
+from app.report.wording import NOTHING, fixed, significant
+from models.copula.arrays import Json
+from models.copula.mixture import Component
+from models.copula.model import Model
+
+CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
+PREDICTIVE_NOTE = (
+    "This model is an average of many fits, weighted to predict unseen rows. Information criteria and "
+    "standard errors mean nothing for it, and its components are not meant to be read one by one. "
+    "Judge it by its held-out log-density: higher is better."
+)
+
+_SELECTIONS = {"stepwise": "stepwise search", "paper": "the paper's search", "predictive": "predictive"}
+_TRANSFORMS = {"log_returns": "log-returns", "differences": "differences"}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    name: str
+    value: str
+    se: str
+    interval: str
+
+
+@dataclass(frozen=True)
+class Described:
+    """A component. Beyond two columns its correlations are a matrix, and not among its estimates."""
+
+    number: int
+    family: str
+    reflection: str
+    weight: float
+    estimates: list[Estimate]
+    correlation: list[list[float]] | None
+    correlation_spread: Json
+
+
+class Summary:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.fit, self.bootstrap = model.fit or {}, model.bootstrap or {}
+        self.request = self.fit.get("request") or {}
+        self.is_predictive = self.request.get("selection") == "predictive"
+        asked = str(self.request.get("criterion"))
+        self.criterion = asked if asked in CRITERIA else "aicc"
+
+    @property
+    def title(self) -> str:
+        components = self.model.mixture.components
+        if self.is_predictive:
+            return f"Predictive mixture of {len(components)} copulas"
+        if len(components) > 1:
+            return f"Mixture of {len(components)} copulas"
+        return f"{wording.family(components[0].copula.family)} copula"
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """The headline numbers that the model has."""
+        held_out = self.fit.get("held_out") or {}
+        facts = {
+            "Rows": significant(self.fit.get("n"), 3),
+            "Columns": str(len(self.model.columns)),
+            "Parameters": fixed(self.fit.get("n_parameters"), 0),
+            "Log-likelihood": fixed(self.fit.get("log_likelihood")),
+            **{label: fixed(self.fit.get(name)) for name, label in CRITERIA.items()},
+        }
+        if held_out:
+            ours, baseline = held_out["mean_log_density"], held_out["t_copula_mean_log_density"]
+            facts["Held-out log-density per row"] = fixed(ours, 3)
+            facts["The same for one t copula"] = fixed(baseline, 3)
+            facts["Lead ± standard error"] = (
+                f"{fixed(ours - baseline, 3)} ± {fixed(held_out['se_of_difference'], 3)}"
+            )
+        return {label: text for label, text in facts.items() if text != NOTHING}
+
+    @property
+    def method(self) -> str:
+        """How the model came about, in a sentence."""
+        if not self.fit:
+            return "Given by its parameters, and not fitted to data."
+        selection = _SELECTIONS.get(str(self.request.get("selection")), "search")
+        if self.request.get("components"):
+            selection = "fixed structure"
+        elif not self.is_predictive:
+            selection += f" by {CRITERIA[self.criterion]}"
+        parts = [f"Selection: {selection}"]
+        if margins := Counter(margin.family for margin in self.model.margins or ()):
+            parts.append(f"margins: {', '.join(margins)}")
+        if self.model.transform in _TRANSFORMS:
+            parts.append(f"transform: {_TRANSFORMS[self.model.transform]}")
+        parts += [
+            f"{key}: {self.request[key]}" for key in ("start", "end", "weights") if self.request.get(key)
+        ]
+        outcome = "fitted in" if self.fit.get("converged") else "NOT CONVERGED after"
+        return f"{'; '.join(parts)}; {outcome} {significant(self.fit.get('seconds'), 2)} s."
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*(self.fit.get("warnings") or ()), *(self.bootstrap.get("warnings") or ())]
+
+    @property
+    def bootstrap_note(self) -> str:
+        if not self.bootstrap:
+            return ""
+        length = self.bootstrap.get("block_length")
+        unit = f"blocks of {fixed(length, 0)} rows" if length else "single rows"
+        replicates, failed = (fixed(self.bootstrap[name], 0) for name in ("replicates", "failed"))
+        return (
+            f"Standard errors and 95% percentile intervals come from {replicates} bootstrap replicates "
+            f"({failed} failed), which resample {unit}. They take the choice of components as given."
+        )
+
+    @property
+    def components(self) -> list[Described]:
+        components = self.model.mixture.components
+        spreads = self.bootstrap.get("components") or [{}] * len(components)
+        return [self._described(k, *both) for k, both in enumerate(zip(components, spreads, strict=True), 1)]
+
+    @property
+    def families(self) -> list[tuple[str, int, float]]:
+        """Each family's number of components and their weight, heaviest first."""
+        weights: dict[str, list[float]] = {}
+        for component in self.model.mixture.components:
+            weights.setdefault(wording.family(component.copula.family), []).append(component.weight)
+        return sorted(((name, len(each), sum(each)) for name, each in weights.items()), key=lambda f: -f[2])
+
+    @property
+    def candidates(self) -> list[Json]:
+        """What a predictive fit weighed."""
+        listed = (self.fit.get("held_out") or {}).get("candidates")
+        return [entry for entry in listed if isinstance(entry, dict)] if isinstance(listed, list) else []
+
+    def _described(self, number: int, component: Component, spreads: Json) -> Described:
+        parameters = component.copula.parameters()
+        if component.weight == 1:
+            spreads = spreads | {"weight": None}
+        return Described(
+            number,
+            wording.family(component.copula.family),
+            self._reflection(component),
+            component.weight,
+            list(_estimates({"weight": component.weight} | parameters, spreads)),
+            parameters.get("correlation") if len(self.model.columns) > 2 else None,
+            spreads.get("correlation") or {},
+        )
+
+    def _reflection(self, component: Component) -> str:
+        names = [name for name, flag in zip(self.model.columns, component.reflect, strict=True) if flag]
+        if all(component.reflect):
+            return "all columns reflected"
+        return f"{', '.join(wording.shortened(name, 30) for name in names)} reflected" if names else ""
+
+
+def _estimates(parameters: Json, spreads: Json) -> Iterator[Estimate]:
+    for name, value in parameters.items():
+        spread = spreads.get(name) or {}
+        numbers = [value, *(spread.get(key) for key in ("se", "lower", "upper"))]
+        if name == "proportions":
+            yield Estimate("parts", str(len(value)), NOTHING, NOTHING)
+        elif name == "correlation" and len(value) == 2:
+            yield _estimate(name, [matrix and matrix[0][1] for matrix in numbers], spread)
+        elif not isinstance(value, list):
+            yield _estimate(name, numbers, spread)
+
+
+def _estimate(name: str, numbers: list[Any], spread: Json) -> Estimate:
+    value, se, lower, upper = numbers
+    shown = partial(wording.correlation, decimals=3) if name in ("weight", "correlation") else significant
+    interval = NOTHING if lower is None else f"{shown(lower)} to {shown(upper)}"
+    bound = " (at a bound)" if spread.get("at_bound") else ""
+    return Estimate(name, shown(value), significant(se, 2), interval + bound)

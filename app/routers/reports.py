@@ -1,0 +1,93 @@
+"""A model's report and its picture."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import Annotated, Any
+
+from anyio import CapacityLimiter, to_thread
+from fastapi import APIRouter, FastAPI, Query, Request, Response
+from fastapi.responses import HTMLResponse
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.dependencies import StoreDep
+from app.report.evidence import Evidence
+from models.copula.arrays import MAX_DIMENSION
+from models.copula.errors import InputError
+from models.copula.model import Model
+from models.copula.observations import select_rows
+from models.copula.queries.scales import column_number
+from models.store.datasets import Dataset
+from models.store.errors import NotFound
+from models.store.store import Store
+
+_PNG: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"image/png": {"schema": {"type": "string", "format": "binary"}}}}
+}
+
+
+class PlotParameters(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    columns: list[str] = Field(
+        default=[], max_length=MAX_DIMENSION, description="Two names for one pair, or more. By default all."
+    )
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    # matplotlib is not thread-safe, and a queue of reports must not use up the other routes' threads.
+    app.state.drawing_thread = CapacityLimiter(1)
+    yield
+
+
+router = APIRouter(prefix="/models/{model_id}", tags=["reports"], lifespan=_lifespan)
+
+
+@router.get("/report", response_class=HTMLResponse)
+async def read_report(model_id: str, request: Request, store: StoreDep) -> Response:
+    """One self-contained page for judging the model. Open this address in a browser."""
+
+    def page() -> str:
+        from app.report.page import report_html
+
+        evidence, dataset = _evidence(store, *_model(store, model_id))
+        return report_html(evidence, dataset.name, dataset.warnings) if dataset else report_html(evidence)
+
+    return HTMLResponse(await _drawn(request, page))
+
+
+@router.get("/plot.png", response_class=Response, responses=_PNG)
+async def read_plot(
+    model_id: str, asked: Annotated[PlotParameters, Query()], request: Request, store: StoreDep
+) -> Response:
+    """Data against model on the normal-score scale, for all pairs of columns or for one."""
+
+    def picture() -> bytes:
+        from app.report.pairs import pairs_png
+
+        model, dataset_id = _model(store, model_id)
+        columns = [column_number(model, name) for name in asked.columns or model.columns]
+        if len(set(columns)) < max(len(columns), 2):
+            raise InputError("columns needs two or more different names, as in ?columns=a&columns=b.")
+        return pairs_png(_evidence(store, model, dataset_id)[0], columns)
+
+    return Response(await _drawn(request, picture), media_type="image/png")
+
+
+async def _drawn(request: Request, draw: Callable[[], str | bytes]) -> str | bytes:
+    """matplotlib is imported in this thread too, which spares every start of the server half a second."""
+    return await to_thread.run_sync(draw, limiter=request.app.state.drawing_thread)
+
+
+def _model(store: Store, model_id: str) -> tuple[Model, str | None]:
+    stored = store.models.get(model_id)
+    return Model.from_document(stored.document), stored.dataset_id
+
+
+def _evidence(store: Store, model: Model, dataset_id: str | None) -> tuple[Evidence, Dataset | None]:
+    try:
+        dataset = store.datasets.get(dataset_id or "")
+        rows = select_rows(store.datasets.load(dataset.id), model.fit_options())
+    except NotFound:
+        return Evidence.gather(model, None), None
+    return Evidence.gather(model, rows), dataset
