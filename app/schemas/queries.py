@@ -11,7 +11,7 @@ from models.copula.queries.sampling import Method
 from models.copula.queries.scales import Scale
 
 Matrix = list[list[float]]
-ByColumn = Annotated[dict[str, float], Field(max_length=MAX_DIMENSION)]
+ByColumn = Annotated[dict[str, float], Field(max_length=MAX_DIMENSION, fail_fast=True)]
 
 _SCALE = "`uniform` is the copula's scale, from 0 to 1. `data` is the data's units, after any transform."
 
