@@ -27,7 +27,7 @@ async def _body_only(request: Request) -> None:
         )
 
 
-@router.get("/samples", **bulk_answer(schemas.SamplesAnswer))
+@router.get("/samples", summary="Draw samples", **bulk_answer(schemas.SamplesAnswer))
 async def draw_samples(
     model_id: str,
     asked: Annotated[schemas.SamplesParameters, Query()],
@@ -55,7 +55,7 @@ async def draw_samples(
     return await answer_in_bulk(request, model_id, samples)
 
 
-@router.post("/probability", dependencies=[Depends(_body_only)])
+@router.post("/probability", summary="The probability of a box", dependencies=[Depends(_body_only)])
 async def compute_probability(
     model_id: str,
     body: Annotated[schemas.ProbabilityRequest, Body(openapi_examples=schemas.PROBABILITY_EXAMPLES)],
@@ -69,7 +69,7 @@ async def compute_probability(
     return schemas.ProbabilityAnswer(scale=body.scale, probability=value, error=error)
 
 
-@router.get("/dependence")
+@router.get("/dependence", summary="Rank correlations and tail dependence")
 async def read_dependence(
     model_id: str, asked: Annotated[schemas.DependenceParameters, Query()], request: Request
 ) -> schemas.DependenceAnswer:
@@ -85,7 +85,7 @@ async def read_dependence(
     return await queries_of(request).run(model_id, dependence)
 
 
-@router.post("/score", dependencies=[Depends(_body_only)])
+@router.post("/score", summary="Score another dataset", dependencies=[Depends(_body_only)])
 async def score_dataset(
     model_id: str,
     body: Annotated[schemas.ScoreRequest, Body(openapi_examples=schemas.SCORE_EXAMPLES)],

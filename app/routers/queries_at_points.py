@@ -23,7 +23,7 @@ Query = Callable[[Answers, SentPoints], Bulk]
 _LARGEST_LOG = math.log(np.finfo(float).max)
 
 
-@router.get("/density", **points_in_query(schemas.DensityAnswer))
+@router.get("/density", summary="The density at a point", **points_in_query(schemas.DensityAnswer))
 async def read_density(model_id: str, request: Request) -> Response:
     """The copula's density at `u`, or the joint density of the data at `x`."""
     rows, scale = points.in_query(request, request.app.state.settings.max_points)
@@ -35,33 +35,47 @@ async def read_density(model_id: str, request: Request) -> Response:
     return Response(orjson.dumps(answer), headers=headers_for(answer), media_type=Format.JSON)
 
 
-@router.post("/density", **points_in_body(schemas.DensityAnswer, PointsRequest, POINTS_EXAMPLES))
+@router.post(
+    "/density",
+    summary="The density at many points",
+    **points_in_body(schemas.DensityAnswer, PointsRequest, POINTS_EXAMPLES),
+)
 async def compute_densities(model_id: str, request: Request) -> Response:
     """The density at many points."""
     return await _from_body(model_id, request, PointsRequest, _density)
 
 
-@router.get("/cdf", **points_in_query(schemas.CdfAnswer))
+@router.get("/cdf", summary="The cdf at a point", **points_in_query(schemas.CdfAnswer))
 async def read_cdf(model_id: str, request: Request) -> Response:
     """The probability that every column is at or below the point. 0 and 1 are allowed in `u`."""
     return await _from_query(model_id, request, _cdf)
 
 
-@router.post("/cdf", **points_in_body(schemas.CdfAnswer, PointsRequest, POINTS_EXAMPLES))
+@router.post(
+    "/cdf",
+    summary="The cdf at many points",
+    **points_in_body(schemas.CdfAnswer, PointsRequest, POINTS_EXAMPLES),
+)
 async def compute_cdfs(model_id: str, request: Request) -> Response:
     """The cdf at many points. They share one allowance of work, so see `error`."""
     return await _from_body(model_id, request, PointsRequest, _cdf)
 
 
 @router.post(
-    "/rosenblatt", **points_in_body(schemas.RosenblattAnswer, RosenblattRequest, ROSENBLATT_EXAMPLES)
+    "/rosenblatt",
+    summary="The Rosenblatt transform",
+    **points_in_body(schemas.RosenblattAnswer, RosenblattRequest, ROSENBLATT_EXAMPLES),
 )
 async def compute_rosenblatt(model_id: str, request: Request) -> Response:
     """Each column's cdf given those before it: independent uniforms if the model holds. Or the inverse."""
     return await _from_body(model_id, request, RosenblattRequest, _rosenblatt)
 
 
-@router.post("/memberships", **points_in_body(schemas.MembershipsAnswer, PointsRequest, POINTS_EXAMPLES))
+@router.post(
+    "/memberships",
+    summary="Each component's share of each point",
+    **points_in_body(schemas.MembershipsAnswer, PointsRequest, POINTS_EXAMPLES),
+)
 async def compute_memberships(model_id: str, request: Request) -> Response:
     """The probability that each point came from each component."""
     return await _from_body(model_id, request, PointsRequest, _memberships)

@@ -43,9 +43,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 router = APIRouter(prefix="/models/{model_id}", tags=["reports"], lifespan=_lifespan)
 
 
-@router.get("/report", response_class=HTMLResponse)
+@router.get("/report", response_class=HTMLResponse, summary="A page for judging the model")
 async def read_report(model_id: str, request: Request, store: StoreDep) -> Response:
-    """One self-contained page for judging the model. Open this address in a browser."""
+    """One self-contained HTML file. Open this address in a browser, or save the answer and open that."""
 
     def page() -> str:
         from app.report.page import report_html
@@ -56,7 +56,7 @@ async def read_report(model_id: str, request: Request, store: StoreDep) -> Respo
     return HTMLResponse(await _drawn(request, page))
 
 
-@router.get("/plot.png", response_class=Response, responses=_PNG)
+@router.get("/plot.png", response_class=Response, responses=_PNG, summary="A picture of data against model")
 async def read_plot(
     model_id: str, asked: Annotated[PlotParameters, Query()], request: Request, store: StoreDep
 ) -> Response:

@@ -29,7 +29,10 @@ def cached_map(name: str, function: Callable[[Any], Any], tasks: Sequence[Any], 
     pool = ProcessPoolExecutor(usable_cores())
     try:
         found = zip(missing, pool.map(function, missing, chunksize=chunk), strict=True)
-        for task, result in track(found, name, len(missing), console=Console(stderr=True), transient=True):
+        console = Console(stderr=True)
+        for task, result in track(
+            found, name, len(missing), console=console, disable=not console.is_terminal
+        ):
             entry = json.dumps({repr(task): result})
             with path.open("a") as file:
                 file.write("\n" + entry)

@@ -1,0 +1,106 @@
+"""Installs copulamix in a new environment outside the checkout, and runs the main job with it.
+
+It fetches the dependencies, so it is a step of .ci/run and not a test of the suite:
+
+python -m tests.installation.check [--source git] [--python python3.13]
+"""
+
+import argparse
+import gzip
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.support.processes import Server, environment
+from tests.support.samples import model_of, submit
+
+ROOT = Path(__file__).parents[2]
+EXAMPLE = ROOT / "docs" / "example.csv"
+
+
+def run(*arguments, **options):
+    subprocess.run([str(argument) for argument in arguments], check=True, **options)
+
+
+def install(source, python, folder):
+    """The installed command. A git URL gives the last commit, and a wheel the working tree."""
+    run(python, "-m", "venv", folder / "environment")
+    pip = folder / "environment" / "bin" / "pip", "--quiet", "--disable-pip-version-check"
+    requirement = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
+        (requirement,) = folder.glob("copulamix-*.whl")
+    run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", requirement)
+    return folder / "environment" / "bin" / "copulamix"
+
+
+def someone_elses_project(folder):
+    """A folder whose own modules have the names of our packages."""
+    (folder / "models").mkdir(parents=True)
+    for name in ("app.py", "worker.py", "models/__init__.py"):
+        (folder / name).write_text(f"raise SystemExit('The user\\'s own {name} was imported.')\n")
+    return folder
+
+
+def check_server(command, folder):
+    with Server(folder, command=command) as server:
+
+        def get(path):
+            response = server.http.get(path)
+            assert response.status_code == 200, f"{path}: {response.text}\n{server.log}"
+            return response
+
+        swagger_files = re.findall(r'(?:src|href)="([^"]+)"', get("/docs").text)
+        assert len(swagger_files) >= 2
+        assert all(get(link).content for link in swagger_files)
+
+        # A packed file is read by a process of its own, which must find our packages too.
+        packed = gzip.compress(EXAMPLE.read_bytes())
+        dataset = server.http.post("/datasets", files={"file": ("example.csv.gz", packed)}).raise_for_status()
+        request = {
+            "dataset_id": dataset.json()["id"],
+            "transform": "log_returns",
+            "bootstrap": {"replicates": 5},
+        }
+        model = model_of(server.http, submit(server.http, "/fits", request))
+        path = f"/models/{model['id']}"
+        density = get(f"{path}/density?u=0.2,0.3,0.4").json()
+        assert density["density"][0] > 0
+        assert len(get(f"{path}/samples?n=10").json()["samples"]) == 10
+        assert "Standard error" in get(f"{path}/report").text
+        assert get(f"{path}/plot.png").content.startswith(b"\x89PNG")
+
+        server.kill()
+        server.start()
+        assert get(f"{path}/density?u=0.2,0.3,0.4").json() == density
+    return model
+
+
+def check_command(command, folder, served):
+    shutil.copy(EXAMPLE, folder)
+    flags = "--transform", "log_returns", "--quiet", "--output", "model.json", "--report", "report.html"
+    run(command, "fit", EXAMPLE.name, *flags, cwd=folder, env=environment())
+    assert json.loads((folder / "model.json").read_text())["components"] == served["components"]
+    assert "Tail concentration" in (folder / "report.html").read_text()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--source", choices=("wheel", "git"), default="wheel")
+    parser.add_argument("--python", default=sys.executable)
+    arguments = parser.parse_args()
+    os.environ.pop("PYTHONPATH", None)
+    with tempfile.TemporaryDirectory(prefix="copulamix-installed-") as name:
+        command = install(arguments.source, arguments.python, Path(name))
+        folder = someone_elses_project(Path(name) / "project")
+        check_command(command, folder, check_server(command, folder))
+    print(f"Installed from {arguments.source} on {arguments.python}: the server and the command work.")
+
+
+if __name__ == "__main__":
+    main()
