@@ -63,16 +63,16 @@ class Broker:
 
     def wake(self, n_units: int) -> None:
         """Top the queue up to a message for each waiting unit. A failure is left to the next call."""
-        if not n_units:
-            self._has_warned = False
-            return
         try:
-            for _ in range(min(n_units, _MOST_MESSAGES) - self._redis.llen(QUEUE)):
-                self._celery.send_task(TASK, ignore_result=True)
+            if n_units:
+                for _ in range(min(n_units, _MOST_MESSAGES) - self._redis.llen(QUEUE)):
+                    self._celery.send_task(TASK, ignore_result=True)
         except (redis.RedisError, KombuError, OSError) as error:
             if not self._has_warned:
                 logger.warning("Redis is not answering, so jobs wait in the database: %s", error)
             self._has_warned = True
+        else:
+            self._has_warned = False
 
     def close(self) -> None:
         self._redis.close()

@@ -68,7 +68,7 @@ class Lease:
 
     def _keep(self) -> None:
         try:
-            while not self._over.wait(min(_BEAT_SECONDS, abs(self._seconds_left))):
+            while not self._over.wait(min(_BEAT_SECONDS, max(self._seconds_left, 0.01))):
                 with suppress(DatabaseUnavailable):
                     self._beat()
             return

@@ -25,7 +25,7 @@ from models.store.store import Store
 router = APIRouter(prefix="/fits", tags=["fits"])
 
 
-@router.post("", **STARTS_A_JOB)
+@router.post("", summary="Fit a model", **STARTS_A_JOB)
 async def start_fit(
     body: Annotated[FitRequest, Body(openapi_examples=EXAMPLES)],
     store: StoreDep,
@@ -42,12 +42,12 @@ async def start_fit(
     return await submission.start(body, lambda: _check(body, store, settings), add)
 
 
-@router.get("")
+@router.get("", summary="List the fits")
 def list_fits(store: StoreDep, paging: PagingDep, status: Status | None = None) -> Listing[JobAnswer]:
     return list_jobs(store, paging, "fit", status)
 
 
-@router.get("/{job_id}")
+@router.get("/{job_id}", summary="A fit's progress and outcome")
 async def read_fit(job_id: str, request: Request, store: StoreDep, wait: WaitDep) -> JobAnswer:
     if (kind := (await run_in_threadpool(store.jobs.get, job_id)).kind) != "fit":
         raise HTTPException(404, f"That job is a {kind}, not a fit. Read it at /jobs/{job_id}.")

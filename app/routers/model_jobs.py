@@ -15,7 +15,7 @@ from worker.tasks import work_on_model
 router = APIRouter(prefix="/models", tags=["models"])
 
 
-@router.post("/{model_id}/bootstrap", **STARTS_A_JOB)
+@router.post("/{model_id}/bootstrap", summary="Compute standard errors", **STARTS_A_JOB)
 async def start_bootstrap(
     model_id: str,
     store: StoreDep,
@@ -27,7 +27,7 @@ async def start_bootstrap(
     return await _start("bootstrap", model_id, body or BootstrapRequest(), store, settings, submission)
 
 
-@router.post("/{model_id}/goodness-of-fit", **STARTS_A_JOB)
+@router.post("/{model_id}/goodness-of-fit", summary="Test the goodness of fit", **STARTS_A_JOB)
 async def start_goodness_of_fit(
     model_id: str,
     store: StoreDep,

@@ -18,7 +18,7 @@ from models.copula.model import Model
 router = APIRouter(prefix="/models", tags=["models"])
 
 
-@router.post("", status_code=201, response_model=ModelDocument)
+@router.post("", status_code=201, response_model=ModelDocument, summary="Import a model")
 async def import_model(
     body: Annotated[ModelImport, Body(openapi_examples=EXAMPLES)],
     request: Request,
@@ -44,20 +44,20 @@ async def import_model(
     return reply.response()
 
 
-@router.get("")
+@router.get("", summary="List the models")
 def list_models(store: StoreDep, paging: PagingDep) -> Listing[ModelSummary]:
     page = store.models.summaries(paging.cursor, paging.limit)
     items = [ModelSummary.model_validate(vars(model) | model.summary) for model in page.items]
     return Listing[ModelSummary](items=items, next=page.next)
 
 
-@router.get("/{model_id}", response_model=ModelDocument)
+@router.get("/{model_id}", response_model=ModelDocument, summary="Read or export a model")
 def read_model(model_id: str, store: StoreDep) -> Response:
     """The model document. `POST /models` takes it back, here or on another server."""
     return JSONResponse(store.models.get(model_id).exported())
 
 
-@router.delete("/{model_id}", status_code=204)
+@router.delete("/{model_id}", status_code=204, summary="Delete a model")
 def delete_model(model_id: str, store: StoreDep) -> None:
     """Its unfinished jobs fail."""
     store.models.delete(model_id)

@@ -23,8 +23,8 @@ class Database:
         """The database's clock, so that machines need not agree on the time."""
 
     @contextmanager
-    def read(self) -> Iterator[sa.Connection]:
-        """A connection on which each statement stands alone."""
+    def statements(self) -> Iterator[sa.Connection]:
+        """A connection on which each statement commits by itself."""
         if (joined := getattr(self._thread, "transaction", None)) is not None:
             yield joined
             return
@@ -42,7 +42,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
         """A transaction."""
-        with self.read() as connection:
+        with self.statements() as connection:
             if getattr(self._thread, "transaction", None) is connection:
                 yield connection
                 return
@@ -69,7 +69,7 @@ class Database:
             yield connection
 
     def ping(self) -> None:
-        with self.read() as connection:
+        with self.statements() as connection:
             connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
 
     def close(self) -> None:

@@ -73,7 +73,7 @@ class Datasets(Records[Dataset]):
 
     def _blocks(self, dataset_id: str, n_rows: int) -> Iterator[tuple[int, bytes]]:
         block = tables.blocks.c
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             starts = sa.select(block.first_row).where(
                 block.dataset_id == dataset_id, block.first_row < n_rows
             )

@@ -111,7 +111,7 @@ class Jobs(Records[Job]):
             return self.get(job_id)
 
     def check_room(self) -> None:
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             queued = connection.execute(
                 sa.select(sa.func.count()).where(_job.status == "queued")
             ).scalar_one()
@@ -145,7 +145,7 @@ class Jobs(Records[Job]):
                 self.end(job_id, "failed", error=error)
 
     def unfinished_among(self, job_ids: list[str]) -> set[str]:
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             query = sa.select(_job.id).where(_job.id.in_(job_ids), _job.status.in_(UNFINISHED))
             return set(connection.scalars(query))
 
@@ -159,7 +159,7 @@ class Jobs(Records[Job]):
             sa.func.coalesce(sa.func.sum(seconds), 0.0),
             *(sa.func.count(sa.case((seconds <= bound, 1))) for bound in bounds),
         ).group_by(_job.kind, _job.status)
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             rows = connection.execute(query).all()
         return [
             Tally(kind, status, count, total, tuple(within)) for kind, status, count, total, *within in rows

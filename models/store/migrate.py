@@ -4,6 +4,8 @@ from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from alembic.util import CommandError
 
 from models.store.database import Database
@@ -18,6 +20,11 @@ def migrate(url: str) -> None:
     config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
     database = Database(url, timeout=_PATIENCE_SECONDS)
     try:
+        # Most starts have nothing to do, and need not wait for the lock.
+        with database.statements() as connection:
+            current = MigrationContext.configure(connection).get_current_revision()
+        if current == ScriptDirectory.from_config(config).get_current_head():
+            return
         with database.exclusive() as connection:
             config.attributes["connection"] = connection
             command.upgrade(config, "head")

@@ -46,7 +46,7 @@ class Records(Generic[Record]):
         query = query.filter_by(**{name: value for name, value in equal.items() if value is not None})
         if cursor is not None:
             query = query.where(serial < int(cursor))
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             rows = connection.execute(query).all()
         items = [self._record(*row[:-1]) for row in rows[:limit]]
         return Page(items, str(rows[limit - 1].serial) if len(rows) > limit else None)
@@ -54,7 +54,7 @@ class Records(Generic[Record]):
     def _row(self, identifier: str, query: sa.Select[Any]) -> sa.Row[Any]:
         # Text that no id could be is kept from the database, whose driver refuses NUL and surrogates.
         if _ID.fullmatch(identifier):
-            with self._database.read() as connection:
+            with self._database.statements() as connection:
                 if row := connection.execute(query.where(self._table.c.id == identifier)).first():
                     return row
         raise NotFound(self._kind, identifier)

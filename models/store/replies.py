@@ -20,7 +20,7 @@ class Replies:
         self._database = database
 
     def find(self, key: str, fingerprint: str) -> Json | None:
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             row = connection.execute(sa.select(_reply.fingerprint, _reply.reply).filter_by(key=key)).first()
         if row is not None and row.fingerprint != fingerprint:
             raise InputError(

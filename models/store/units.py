@@ -60,12 +60,12 @@ class Units:
         self._lease_end = database.now + lease_seconds
 
     def count_queued(self) -> int:
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             return connection.execute(sa.select(sa.func.count()).where(_unit.status == "queued")).scalar_one()
 
     def claim(self, holder: str) -> Claim | None:
         """Take the most urgent unit, if any is waiting."""
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             if connection.execute(_NEXT).first() is None:
                 return None
         with self._database.exclusive() as connection:
@@ -89,13 +89,14 @@ class Units:
             )
 
     def renew(self, claim: Claim) -> None:
-        with self._database.write() as connection:
+        """Outside a transaction, like `report`, so that a worker that freezes here holds no lock."""
+        with self._database.statements() as connection:
             renewal = tables.units.update().where(claim.holds).values(lease_ends_at=self._lease_end)
             if not connection.execute(renewal).rowcount:
                 raise ClaimLost
 
     def report(self, claim: Claim, stage: str, done: int, total: int | None) -> None:
-        with self._database.write() as connection:
+        with self._database.statements() as connection:
             connection.execute(
                 tables.jobs.update()
                 .where(_job.id == claim.job.id, _job.status == "running", sa.exists().where(claim.holds))
@@ -128,7 +129,7 @@ class Units:
     def parts(self, claim: Claim) -> list[Any]:
         """Every part of the claim's phase, in order."""
         query = sa.select(_unit.parts).filter_by(job_id=claim.job.id, phase=claim.phase, step="chunk")
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             chunks = connection.scalars(query.order_by(_unit.first_part)).all()
         if not chunks:
             raise ClaimLost
@@ -155,7 +156,7 @@ class Units:
             self._jobs.end(claim.job.id, "failed", error=error)
 
     def holders(self) -> list[str]:
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             return list(connection.scalars(sa.select(_unit.holder).where(_unit.status == "running")))
 
     def recover(self, dead_holders: Collection[str] = (), expired: bool = True) -> int:
@@ -164,7 +165,7 @@ class Units:
             sa.type_coerce(_unit.lease_ends_at, sa.Double) < self._database.now if expired else sa.false()
         )
         abandoned = sa.and_(_unit.status == "running", lapsed | _unit.holder.in_(dead_holders))
-        with self._database.read() as connection:
+        with self._database.statements() as connection:
             if not connection.scalar(sa.select(sa.exists().where(abandoned))):
                 return 0
         with self._database.exclusive() as connection:

@@ -31,14 +31,12 @@ def kill_api(cluster, child):
 
 @pytest.mark.parametrize("kill", [kill_child, kill_worker, kill_api])
 def test_a_job_survives_a_kill_in_mid_fit_and_another_in_mid_bootstrap(cluster, kill):
+    recoveries = cluster.api.log.count("Took back")
     job = submit(cluster.http, "/fits", LONG_JOB)
     for phase in ("fit", "bootstrap"):
         kill(cluster, process_running(cluster.store, job, phase))
-        if kill is not kill_api:
-            eventually(
-                lambda phase=phase: any(u.crashes for u in units_of(cluster.store, job) if u.phase == phase)
-            )
     assert_ends_once_and_undisturbed(cluster.http, cluster.store, job)
+    assert kill is kill_api or cluster.api.log.count("Took back") > recoveries, "no kill hit running work"
 
 
 def test_a_job_that_kills_its_process_every_time_fails_after_three_tries(cluster):

@@ -35,7 +35,7 @@ def undisturbed():
 
 
 def units_of(store, job):
-    with store.database.read() as connection:
+    with store.database.statements() as connection:
         return connection.execute(sa.select(tables.units).filter_by(job_id=job["id"])).all()
 
 

@@ -121,6 +121,8 @@ def test_a_wait_that_runs_out_gives_the_job_as_it_stands(idle_client):
 
 def test_one_idempotency_key_starts_one_job_across_api_processes(make_client, database_url):
     clients = [make_client(run_jobs=False, database_url=database_url) for _ in range(2)]
+    # FastAPI builds routes on first use, which two event loops must not do at once.
+    assert [client.post("/fits", json={}).status_code for client in clients] == [422, 422]
     turns, key = iter(clients * 4), {"Idempotency-Key": "once"}
     jobs = together(8, lambda: submit(next(turns), "/fits", quick_fit(), key))
     client = clients[0]

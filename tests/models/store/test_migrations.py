@@ -23,7 +23,7 @@ migrate(sys.argv[1])
 
 
 def test_the_migrations_build_the_declared_tables(store):
-    with store.database.read() as connection:
+    with store.database.statements() as connection:
         assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
 
 

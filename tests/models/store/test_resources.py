@@ -23,7 +23,7 @@ def mixed_table(n):
 
 
 def count(store, table):
-    with store.database.read() as connection:
+    with store.database.statements() as connection:
         return connection.scalar(sa.select(sa.func.count()).select_from(table))
 
 
