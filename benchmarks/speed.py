@@ -63,7 +63,8 @@ def main() -> None:
         start = next(fixed.starts(Search(sample, FIVE_FAMILIES, ignore_progress)))
         return start, interior_point.solve(sample, start)
 
-    u = MarginalFit(observations, FIVE_FAMILIES).sample.points.u.T.copy()
+    data = MarginalFit(observations, FIVE_FAMILIES)
+    u = data.sample.points.u.T[data.rows.row_of]
     one_seconds, (start, solution) = timed(one_start, 9)
     several_seconds, document = timed(lambda: fit(returns, **FIVE_FAMILIES.to_request()), 5)
     reached = {

@@ -97,11 +97,11 @@ def misleading(rows: "Observations", options: FitOptions) -> list[str]:
 
 
 def _is_heavily_tied(column: Array, weights: Array) -> bool:
-    """Whether two rows drawn at random tie more than 2% of the time, beyond being the same row."""
+    """Whether two rows drawn at random tie more than once in 200, beyond being the same row."""
     order = np.argsort(column)
     starts = np.flatnonzero(np.diff(column[order], prepend=-np.inf))
     shares = np.add.reduceat(weights[order], starts) / weights.sum()
-    return bool(shares @ shares - 1 / weights.sum() > 0.02)
+    return bool(shares @ shares - 1 / weights.sum() > 0.005)
 
 
 def _wanders(column: Array) -> bool:

@@ -46,7 +46,8 @@ class Evaluation(NamedTuple):
     """The log-density (n,), and its derivatives on demand.
 
     differentiate(weights (n,)) gives the scores s (d, n) and the curvature (d, d): the weighted sum
-    of Hessian + s s', which is the density's second derivative over the density.
+    of Hessian + s s', which is the density's second derivative over the density. It may work in
+    the precision of the weights.
     """
 
     log_density: Array

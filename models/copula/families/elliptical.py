@@ -23,7 +23,7 @@ def pairs(dimension: int) -> tuple[np.ndarray, np.ndarray]:
 def pair_products(y: Array) -> Array:
     """y_i * y_j for each pair: (p, n) -> (pairs, n)."""
     p = len(y)
-    products = np.empty((p * (p - 1) // 2, y.shape[1]))
+    products = np.empty((p * (p - 1) // 2, y.shape[1]), y.dtype)
     for i in range(1, p):
         np.multiply(y[:i], y[i], out=products[i * (i - 1) // 2 : i * (i + 1) // 2])
     return products
@@ -32,9 +32,9 @@ def pair_products(y: Array) -> Array:
 def pair_form(a: Array, b: Array) -> Array:
     """The bilinear form tr(a dR b dR) / 2 on the pairs, for symmetric a and b."""
     i, j = pairs(len(a))
-    a_i, a_j, b_i, b_j = a[i], a[j], b[i], b[j]
-    crossed = a_i[:, j] * b_j[:, i]
-    return (a_i[:, i] * b_j[:, j] + a_j[:, j] * b_i[:, i] + crossed + crossed.T) / 2
+    a_i, a_j, b_i, b_j = a.take(i, 1), a.take(j, 1), b.take(i, 1), b.take(j, 1)
+    crossed = a_j.take(i, 0) * b_i.take(j, 0)
+    return (a_i.take(i, 0) * b_j.take(j, 0) + a_j.take(j, 0) * b_i.take(i, 0) + crossed + crossed.T) / 2
 
 
 def symmetric(entries: Array, dimension: int, diagonal: float) -> Array:
@@ -80,6 +80,10 @@ class Elliptical(Parametric):
         return lapack.dtrtri(self.factor, lower=True)[0]
 
     @cached_property
+    def precision(self) -> Array:
+        return self.whitener.T @ self.whitener
+
+    @cached_property
     def half_log_determinant(self) -> float:
         return float(np.log(self.factor.diagonal()).sum())
 
@@ -91,12 +95,13 @@ class Elliptical(Parametric):
 
         A t copula adds `kurtosis` times the outer product of y_i y_j to each row's Hessian.
         """
-        precision = self.whitener.T @ self.whitener
+        precision = self.precision
         centre = precision[pairs(self.dimension)]
         total = weights.sum()
+        y = y.astype(weights.dtype, copy=False)
         scatter = (y * weights) @ y.T
         scores = pair_products(y)
-        scores -= centre[:, None]
+        scores -= centre.astype(y.dtype)[:, None]
         rooted = scores * np.sqrt(weights)
         curvature = (1 + kurtosis) * (rooted @ rooted.T) + pair_form(
             precision, total * precision - 2 * scatter

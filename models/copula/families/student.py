@@ -98,9 +98,11 @@ class Student(Elliptical):
             mixed = (y * (weights * pull_slope / 2) + y_slope * (weights * pull)) @ y.T
             curvature = np.empty((len(scores) + 1,) * 2)
             curvature[:-1, :-1] = block
-            curvature[-1, :-1] = curvature[:-1, -1] = (mixed + mixed.T)[pairs(p)] + scores @ (weights * first)
+            curvature[-1, :-1] = curvature[:-1, -1] = (mixed + mixed.T)[pairs(p)] + scores @ (
+                weights * first
+            ).astype(scores.dtype)
             curvature[-1, -1] = weights @ (second + first * first)
-            return np.vstack([scores, first]), curvature
+            return np.vstack([scores, first], dtype=scores.dtype), curvature
 
         return Evaluation(log_density, differentiate)
 

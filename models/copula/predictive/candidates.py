@@ -22,7 +22,7 @@ def fit_candidates(
 ) -> Iterator[tuple[str, Mixture]]:
     search = Search(sample, replace(options, criterion="bic" if sample.n >= 750 else "aicc"), progress)
     yield T_COPULA, search.single("t", search.unreflected).mixture
-    yield "paper", paper.select(search)[-1].mixture
+    yield "paper", paper.select(search, search.unreflected)[-1].mixture
     scores = sample.points.normal_scores
     for n_parts in PART_COUNTS:
         progress(f"gaussian mixture of {n_parts}", 0, None)

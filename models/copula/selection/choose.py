@@ -29,7 +29,7 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Can
         polished = [whole.judge(whole.solve(c.mixture, "polish", FINE, warm=True), "polish") for c in optima]
         return min(polished, key=fixed.standing).accepted(), whole
 
-    finalists = paper.select(search)
+    finalists = paper.select(search, search.unreflected)
     if options.selection == "stepwise":
         finalists.append(stepwise.select(search, finalists[-1]))
     # Polishing can drop a component, so which finalist wins is known only afterwards.

@@ -9,7 +9,7 @@ from models.copula.arrays import Array, Json
 from models.copula.mixture import Component, Mixture, read_reflection
 from models.copula.selection import guards
 from models.copula.selection.search import ROUGH, Candidate, Search
-from models.copula.selection.starts import guess
+from models.copula.selection.starts import guess, powered
 
 # Twins that start equal stay equal, so each further one starts at another strength.
 _TWIN_POWERS = (0.0, 2.0, 0.5, 3.0, -1.0, 1.5)
@@ -63,7 +63,7 @@ def starts(search: Search) -> Iterator[Mixture]:
         seen[family, reflect] += 1
         powers.append(_TWIN_POWERS[(twins - 1) % len(_TWIN_POWERS)] + twins / 100 if twins else _LOOSE)
         if not is_given:
-            alone = guess(family, reflect, correlation, powers[-1]) if twins else None
+            alone = guess(family, reflect, powered(correlation, powers[-1])) if twins else None
             alone = alone or search.single(family, reflect).mixture.components[0]
             component = replace(alone, weight=component.weight)
         first.append(component)
@@ -73,7 +73,9 @@ def starts(search: Search) -> Iterator[Mixture]:
     for tight in range(min(len(structure), _MAX_TIGHT_STARTS)):
         yield Mixture.normalised(
             guess(
-                component.copula.family, component.reflect, correlation, _TIGHT if k == tight else powers[k]
+                component.copula.family,
+                component.reflect,
+                powered(correlation, _TIGHT if k == tight else powers[k]),
             )
             for k, component in enumerate(structure)
         )

@@ -11,7 +11,7 @@ WEIGHT_THRESHOLD = 0.01
 """The paper's: a search drops a component of this weight or less."""
 
 BASE_ROWS = 10
-ROWS_PER_PARAMETER = 2
+ROWS_PER_PARAMETER = 3
 
 
 def rows_needed(component: Component) -> float:

@@ -19,14 +19,15 @@ from models.copula.mixture import Component, Mixture, Reflection
 from models.copula.sample import Sample
 from models.copula.selection import guards
 from models.copula.selection.search import Search, without
-from models.copula.selection.starts import guess
+from models.copula.selection.starts import powered
 from models.copula.solvers.likelihood import Likelihood
 
 Move = tuple[str, Mixture]
 
 _TAUS = (0.1, 0.3, 0.5, 0.7, 0.9)
-_TRIAL_WEIGHTS = np.array([0.02, 0.08, 0.3])
+_TRIAL_WEIGHTS = np.array([0.02, 0.08, 0.3], dtype=np.float32)
 _MAX_T_COMPONENTS = 2
+_MOST_REMOVALS = 4
 
 
 def reflections(sample: Sample) -> list[Reflection]:
@@ -73,19 +74,23 @@ class Moves:
             if log_densities is None:
                 gains = (own @ self.sample.counts)[None]
             else:
-                excess = np.expm1(np.minimum(own - log_densities, 50))
-                gains = np.log1p(_TRIAL_WEIGHTS[:, None, None] * excess) @ self.sample.counts
+                excess = np.exp(np.clip(own - log_densities, -50, 50), dtype=np.float32) - 1
+                gains = np.log(1 + _TRIAL_WEIGHTS[:, None, None] * excess) @ self.sample.counts
             w, member = np.unravel_index(gains.argmax(), gains.shape)
-            scored.append((gains.max(), replace(members[member], weight=max(_TRIAL_WEIGHTS[w], 0.05))))
+            scored.append((gains.max(), replace(members[member], weight=max(float(_TRIAL_WEIGHTS[w]), 0.05))))
         return [component for _, component in sorted(scored, key=lambda pair: -pair[0])]
+
+    @cached_property
+    def orientation(self) -> Reflection:
+        """The reflection under which an Archimedean copula with a tail fits best alone."""
+        tailed = (c.reflect for c in self._ranked_archimedeans(None) if c.copula.family != "frank")
+        return next(tailed, self.search.unreflected)
 
     def singles(self) -> Iterator[Move]:
         for component in self._ranked_archimedeans(None)[:4]:
             yield "alone", Mixture.normalised([component])
         for family in self.ellipticals:
-            if self.search.is_eligible(
-                Mixture((guess(family, self.search.unreflected, self.sample.correlation),))
-            ):
+            if self.search.fits_alone(family):
                 yield "alone", self.search.single(family, self.search.unreflected).mixture
 
     def additions(self, fitted: Likelihood) -> Iterator[Move]:
@@ -109,18 +114,17 @@ class Moves:
         if len(mixture.components) == 1:
             return
         lightest_first = [int(k) for k in np.argsort(mixture.weights)]
-        for k in lightest_first[:-1] if len(lightest_first) > 3 else lightest_first:
+        for k in lightest_first[:_MOST_REMOVALS]:
             yield f"remove {_name(mixture.components[k])}", without(mixture, k)
-        for k in lightest_first:
-            old, rest = mixture.components[k], without(mixture, k)
-            share = np.maximum(1 - fitted.memberships[k], 1e-300) / (1 - old.weight)
-            rivals = self._ranked_archimedeans(fitted.log_densities + np.log(share))
-            new = [rival for rival in rivals if _kind(rival) != _kind(old)][:1]
+        for place, k in enumerate(lightest_first):
+            old, rest, new = mixture.components[k], without(mixture, k), []
             if isinstance(old.copula, Elliptical):
                 others = [name for name in self._allowed_ellipticals(rest) if name != old.copula.family]
-                new = [self._elliptical(name, old.copula.correlation, 1) for name in others] + new * (
-                    old.weight < 0.5
-                )
+                new = [self._elliptical(name, old.copula.correlation, 1) for name in others]
+            if isinstance(old.copula, Archimedean) or place < 2:
+                share = np.maximum(1 - fitted.memberships[k], 1e-300) / (1 - old.weight)
+                rivals = self._ranked_archimedeans(fitted.log_densities + np.log(share))
+                new += [rival for rival in rivals if _kind(rival) != _kind(old)][:1]
             for component in new:
                 yield (
                     f"swap {_name(old)} for {_name(component)}",
@@ -138,17 +142,14 @@ class Moves:
         """The correlation of the rows that the model finds least likely; then a tighter one than any it has."""
         unlikely = fitted.log_densities <= np.quantile(fitted.log_densities, 0.15)
         yield self.sample.weighted_correlation(self.sample.counts * unlikely, shrinkage=0.05)
-        tight = guess("gaussian", self.search.unreflected, self.sample.correlation, 2).copula
-        assert isinstance(tight, Elliptical)
-        yield tight.correlation
+        yield powered(self.sample.correlation, 2)
 
     def _split(self, fitted: Likelihood, k: int, allowed: list[str]) -> Mixture:
         """Two components in place of one, moved apart in the direction where that gains most."""
         old = fitted.mixture.components[k]
         assert isinstance(old.copula, Elliptical)
         correlation, p = old.copula.correlation, self.sample.dimension
-        precision = np.linalg.inv(correlation)
-        fisher = pair_form(precision, precision)
+        fisher = pair_form(old.copula.precision, old.copula.precision)
         span = slice(fitted.spans[k].start, fitted.spans[k].start + len(fisher))
         curvature = fitted.derivatives().curvature[span, span]
         top = linalg.eigh(curvature, fisher, subset_by_index=[len(fisher) - 1] * 2)[1][:, 0]

@@ -4,22 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.copula.families import PARAMETRIC
+from models.copula.families.elliptical import Elliptical
 from models.copula.families.gaussian import Gaussian
-from models.copula.mixture import Component, Mixture
+from models.copula.mixture import Component, Mixture, Reflection
 from models.copula.selection.search import ROUGH, Candidate, Search, best_of
-from models.copula.selection.starts import guess
 
 
-def select(search: Search) -> list[Candidate]:
-    """The best single family, and the best model, which may be the same."""
+def select(search: Search, reflect: Reflection) -> list[Candidate]:
+    """The best single family, and the best model, which may be the same. The paper reflects nothing."""
+    # An elliptical copula is reflected by the signs of its correlations.
     singles = {
-        family: search.single(family, search.unreflected)
+        family: search.single(
+            family, search.unreflected if issubclass(PARAMETRIC[family], Elliptical) else reflect
+        )
         for family in search.families
-        if search.is_eligible(Mixture((guess(family, search.unreflected, search.sample.correlation),)))
+        if search.fits_alone(family)
     }
     best = single = best_of([search.judge(solution, "alone") for solution in singles.values()]).accepted()
 
-    alone = [solution.mixture.components[0] for solution in singles.values()]
+    alone = [solution.mixture.components[0].signed() for solution in singles.values()]
     independent = [Component.plain(1, Gaussian(np.eye(search.sample.dimension)))] * ("gaussian" in singles)
     components, step = alone if len(alone) > 1 else alone + independent, "mix the families"
     while len(components) > 1:

@@ -1,7 +1,9 @@
 """What every way of selecting shares: fitting a candidate, judging it, and keeping the path."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+
+import numpy as np
 
 from models.copula.arrays import Json
 from models.copula.criteria import count_parameters, criteria
@@ -12,13 +14,17 @@ from models.copula.sample import Sample
 from models.copula.selection import guards
 from models.copula.selection.starts import guess
 from models.copula.solvers import SOLVERS
-from models.copula.solvers.likelihood import Likelihood, Solution
+from models.copula.solvers.likelihood import Likelihood, Solution, Watch, never_stop
 from models.copula.work import Progress
 
 MAX_COMPONENTS = 12
 
 # Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
 ROUGH, FINE = 0.02, 1e-7
+HOPE = 4
+
+Bar = Callable[[Mixture], float]
+"""The log-likelihood that a mixture of this size must reach to be of any use."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +61,18 @@ class Search:
     def is_eligible(self, mixture: Mixture) -> bool:
         return count_parameters(mixture) + 1 < self.sample.n and len(mixture.components) <= MAX_COMPONENTS
 
+    def fits_alone(self, family: str) -> bool:
+        return self.is_eligible(Mixture((guess(family, self.unreflected, self.sample.correlation),)))
+
     def solve(
-        self, start: Mixture, step: str, tolerance: float, warm: bool = False, prune: bool = False
+        self, start: Mixture, step: str, tolerance: float, warm: bool = False, give_up: Watch = never_stop
     ) -> Solution:
-        """With `prune`, stop as soon as a component is plainly going to be dropped."""
         effort_per_step = len(self.sample) * (count_parameters(start) + 150) ** 2
 
         def watch(likelihood: Likelihood, iteration: int) -> bool:
             self.progress(step, len(self.path), None)
             self.effort += effort_per_step
-            may_stop = prune and iteration > 5 and len(start.components) > 1
-            return may_stop and guards.support(likelihood.mixture, likelihood.rows).min() < 0.4
+            return give_up(likelihood, iteration)
 
         return SOLVERS[self.options.solver](self.sample, start, tolerance, warm, watch)
 
@@ -76,12 +83,16 @@ class Search:
             self._singles[family, reflect] = self.solve(start, f"{family} alone", FINE)
         return self._singles[family, reflect]
 
-    def fit(self, start: Mixture, step: str, tolerance: float = ROUGH, warm: bool = False) -> Candidate:
+    def fit(
+        self, start: Mixture, step: str, tolerance: float = ROUGH, warm: bool = False, bar: Bar | None = None
+    ) -> Candidate:
         """Fit, then drop unsound components and refit until none is left."""
-        solution = self.solve(start, step, tolerance, warm, prune=True)
-        while (weakest := guards.weakest_unsound(solution)) is not None:
-            solution = self.solve(without(solution.mixture, weakest), step, tolerance, warm=True, prune=True)
-        return self.judge(solution, step)
+        while True:
+            needed = -np.inf if bar is None else bar(start)
+            solution = self.solve(start, step, tolerance, warm, _giving_up(needed))
+            if (weakest := guards.weakest_unsound(solution)) is None:
+                return self.judge(solution, step)
+            start, warm = without(solution.mixture, weakest), True
 
     def order(self, mixture: Mixture) -> list[int]:
         return in_order(mixture, keep_families=bool(self.options.components))
@@ -94,6 +105,22 @@ class Search:
         entry |= {"log_likelihood": solution.log_likelihood, "n_parameters": k, **scores, "accepted": False}
         self.path.append(entry)
         return Candidate(solution, scores[self.options.criterion], entry)
+
+
+def _giving_up(needed: float) -> Watch:
+    """Stop when a component is plainly going to be dropped, or the needed log-likelihood is out of reach."""
+    values: list[float] = []
+
+    def give_up(likelihood: Likelihood, iteration: int) -> bool:
+        values.append(likelihood.value)
+        if len(values) < 5 or len(likelihood.mixture.components) == 1:
+            return False
+        hoped = values[-1] + HOPE * max(values[-1] - values[-3], 0) + 1
+        return hoped < needed or (
+            len(values) > 6 and guards.support(likelihood.mixture, likelihood.rows).min() < 0.4
+        )
+
+    return give_up
 
 
 def plain_number(n: float) -> float:

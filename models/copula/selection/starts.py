@@ -8,9 +8,14 @@ from models.copula.families.elliptical import as_correlation
 from models.copula.mixture import Component, Reflection
 
 
-def guess(family: str, reflect: Reflection, correlation: Array, power: float = 1) -> Component:
-    """A component for rows with this correlation: tighter for a power above 1, independent for 0."""
+def powered(correlation: Array, power: float) -> Array:
+    """The same pattern of dependence: tighter for a power above 1, and none for 0."""
     sizes, directions = np.linalg.eigh(correlation)
-    powered = (directions * np.maximum(sizes**power, 1e-5 * sizes[-1] ** power)) @ directions.T
+    sizes = sizes**power
+    return as_correlation((directions * np.maximum(sizes, 1e-5 * sizes.max())) @ directions.T)
+
+
+def guess(family: str, reflect: Reflection, correlation: Array) -> Component:
+    """A component for rows whose normal scores have this correlation."""
     signs = np.where(reflect, -1, 1)
-    return Component(1.0, PARAMETRIC[family].start(as_correlation(powered) * np.outer(signs, signs)), reflect)
+    return Component(1.0, PARAMETRIC[family].start(correlation * np.outer(signs, signs)), reflect)

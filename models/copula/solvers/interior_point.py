@@ -66,13 +66,16 @@ class _Solver:
         self.sample, self.region = sample, Region(start)
         # Rounding in the sum over rows sets a limit.
         self.final_mu = max(tolerance, 1e-12 * sample.n) / 10
+        self.rough = tolerance > 1e-8 * sample.n
         self.mu = max(1e-3 if warm else 0.1, self.final_mu)
         self.here = self._evaluate(self.region.interior_start(1e-5 if warm else 1e-3))
         self.duals = self.mu / self.here.barrier.slacks
         self.damping = 0.0
 
     def _evaluate(self, x: Array) -> _Iterate:
-        return _Iterate(x, Likelihood(self.sample, self.region.mixture(x)), Barrier(self.region, x))
+        return _Iterate(
+            x, Likelihood(self.sample, self.region.mixture(x), self.rough), Barrier(self.region, x)
+        )
 
     def is_centred(self, system: _System) -> bool:
         return system.gain * (1 + self.damping) <= 10 * self.mu
@@ -103,7 +106,7 @@ class _Solver:
         for k, (span, share) in enumerate(zip(self.region.spans, likelihood.memberships, strict=True)):
             metric[span, span] += 0.1 * share.sum() / (share @ share + 1e-300) * outer[span, span]
             metric[k, k] += 0.1 * self.sample.n / self.here.x[k]
-        metric[np.diag_indices(len(metric))] *= 1 + 1e-9
+        metric[np.diag_indices(len(metric))] *= 1 + 1e-6
         return metric
 
     def _damped_step(self, information: Array, metric: Array, slope: Array) -> Array:

@@ -13,7 +13,8 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.families.base import Evaluation
-from models.copula.mixture import Mixture
+from models.copula.families.elliptical import Elliptical
+from models.copula.mixture import Component, Mixture
 from models.copula.numerics import shares
 from models.copula.sample import Sample
 
@@ -27,6 +28,11 @@ def spans(mixture: Mixture) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=len(mixture.components)))]
 
 
+def _is_well_conditioned(component: Component) -> bool:
+    """The Hessian's condition number is the square of the correlation's."""
+    return not isinstance(component.copula, Elliptical) or component.copula.precision.max() < 100
+
+
 class Derivatives(NamedTuple):
     """The Hessian is curvature - outer, where outer sums the outer products of the rows' gradients."""
 
@@ -36,9 +42,12 @@ class Derivatives(NamedTuple):
 
 
 class Likelihood:
-    """A mixture evaluated on a sample."""
+    """A mixture evaluated on a sample. `rough` allows derivatives, never the value, in single precision."""
 
-    def __init__(self, sample: Sample, mixture: Mixture) -> None:
+    def __init__(self, sample: Sample, mixture: Mixture, rough: bool = False) -> None:
+        self._dtype = (
+            np.float32 if rough and all(map(_is_well_conditioned, mixture.components)) else np.float64
+        )
         self.sample = sample
         self.mixture = mixture
         self.log_densities = np.empty(len(sample))
@@ -76,14 +85,15 @@ class Likelihood:
 
     def _add_block(self, rows: slice, evaluations: list[Evaluation]) -> None:
         gradient, outer, curvature = self._sums
-        counts, weights = self.sample.counts[rows], self.mixture.weights
-        root = np.sqrt(counts)
-        row_gradients = np.empty((len(gradient), len(counts)))
-        for k, (evaluation, span) in enumerate(zip(evaluations, self.spans, strict=True)):
-            share = self.memberships[k, rows] * root
+        weights, memberships = self.mixture.weights, self.memberships[:, rows]
+        root = np.sqrt(self.sample.counts[rows]).astype(self._dtype)
+        # Products of minute shares would be subnormal numbers, which some processors handle very slowly.
+        rooted_shares = (memberships * (memberships > 1e-15 * weights[:, None])).astype(self._dtype) * root
+        row_gradients = np.empty((len(gradient), len(root)), self._dtype)
+        row_gradients[: len(weights)] = rooted_shares / weights[:, None].astype(self._dtype)
+        for evaluation, share, span in zip(evaluations, rooted_shares, self.spans, strict=True):
             scores, block = evaluation.differentiate(share * root)
             np.multiply(scores, share, out=row_gradients[span])
-            row_gradients[k] = share / weights[k]
             curvature[span, span] += block
         gradient += row_gradients @ root
         outer += row_gradients @ row_gradients.T
