@@ -1,11 +1,11 @@
 """Mean held-out log-density of each selection and of two vines, with fit times on one thread.
 
-    python -m benchmarks.held_out [METHOD ...]
+    python -m benchmarks.held_out [--shuffle SEED] [--data NAME] [METHOD ...]
 
 Each whole data set is ranked, with ties averaged; then row i goes to fold i mod 5.
 """
 
-import sys
+import argparse
 from collections.abc import Callable
 
 import numpy as np
@@ -39,10 +39,17 @@ def score(task: tuple[str, Array, int]) -> tuple[float, float]:
 
 
 def main() -> None:
-    methods, totals = sys.argv[1:] or METHODS, []
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("methods", nargs="*", default=METHODS)
+    parser.add_argument("--shuffle", type=int, help="shuffle the rows first, with this seed")
+    parser.add_argument("--data", help="one data set only")
+    arguments = parser.parse_args()
+    methods, totals, data_sets = arguments.methods, [], all_sets()
     print_header("data", *methods)
-    for name, values in all_sets().items():
-        u = stats.rankdata(values, axis=0) / (len(values) + 1)
+    for name in [arguments.data] if arguments.data else data_sets:
+        u = stats.rankdata(data_sets[name], axis=0) / (len(data_sets[name]) + 1)
+        if arguments.shuffle is not None:
+            u = np.random.default_rng(arguments.shuffle).permutation(u)
         results = on_all_cores(score, [(method, u, fold) for method in methods for fold in range(FOLDS)])
         totals.append(np.reshape(results, (len(methods), FOLDS, 2)).sum(axis=1))
         print_row(name, *(f"{value:.4f}" for value in totals[-1][:, 0]))

@@ -13,18 +13,26 @@ from models.copula.selection import paper
 from models.copula.selection.search import Search
 from models.copula.work import Progress
 
-PART_COUNTS = (2, 3, 5, 9, 16)
-T_COPULA = "t"
+T_COPULA = "t copula"
+FLEXIBLE = "Gaussian mixture"
+_PART_COUNTS = (2, 3, 5, 9, 16, 28)
+
+Named = Iterator[tuple[str, Mixture]]
 
 
-def fit_candidates(
-    sample: Sample, options: FitOptions, rng: np.random.Generator, progress: Progress
-) -> Iterator[tuple[str, Mixture]]:
-    search = Search(sample, replace(options, criterion="bic" if sample.n >= 750 else "aicc"), progress)
+def parametric(sample: Sample, n: int, options: FitOptions, progress: Progress) -> Named:
+    """`n` is the size of the whole sample, so that every subsample gets the same candidates."""
+    search = Search(sample, replace(options, criterion="bic" if n >= 1000 else "aicc"), progress)
     yield T_COPULA, search.single("t", search.unreflected).mixture
-    yield "paper", paper.select(search, search.unreflected)[-1].mixture
-    scores = sample.points.normal_scores
-    for n_parts in PART_COUNTS:
-        progress(f"gaussian mixture of {n_parts}", 0, None)
-        copula = fit_gaussian_mixture(scores, sample.counts, n_parts, rng)
-        yield f"gaussian_mixture {n_parts}", Mixture((Component.plain(1, copula),))
+    if any(map(search.fits_alone, search.families)):
+        yield "the paper's search", paper.select(search, search.unreflected)[-1].mixture
+
+
+def gaussian_mixtures(sample: Sample, n: int, rng: np.random.Generator, progress: Progress) -> Named:
+    # A part needs several rows for each column before it can predict anything.
+    most_parts = max(n / (5 * (sample.dimension + 1)), _PART_COUNTS[0])
+    for n_parts in (count for count in _PART_COUNTS if count <= most_parts):
+        name = f"{FLEXIBLE} of {n_parts}"
+        progress(name, 0, None)
+        copula = fit_gaussian_mixture(sample.points.normal_scores, n_parts, rng)
+        yield name, Mixture((Component.plain(1, copula),))

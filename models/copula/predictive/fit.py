@@ -13,8 +13,7 @@ from models.copula.model import Model
 from models.copula.numerics import log_sum_exp
 from models.copula.observations import Observations
 from models.copula.options import FitOptions
-from models.copula.predictive import stacking
-from models.copula.predictive.candidates import T_COPULA, fit_candidates
+from models.copula.predictive import candidates, stacking
 from models.copula.predictive.ties import TiedRows
 from models.copula.pseudo_observations import MarginalFit
 from models.copula.sample import Sample
@@ -23,7 +22,13 @@ from models.copula.selection.search import plain_number
 from models.copula.work import Progress
 
 FOLDS = 4
-REPEATS = 2
+# Gaussian mixtures gain from many starts. The parametric candidates hardly vary, and join the first repeat only.
+REPEATS = 3
+
+NO_CRITERIA = (
+    "This is an average of many fits, weighted for prediction. Its components have no meaning one by one, "
+    "and information criteria and standard errors do not apply; see held_out."
+)
 
 
 class PredictiveFit:
@@ -54,52 +59,65 @@ class PredictiveFit:
         repeat, fold = divmod(number, FOLDS)
         held = self._folds(repeat) == fold
         rng = np.random.default_rng([self._options.seed, 2, number])
-        unseen = self._sample.points.take(held)
-        candidates = {
-            name: {"components": mixture.to_document(), "held_out": mixture.log_density(unseen).tolist()}
-            for name, mixture in fit_candidates(
-                self._rows.untied(rng).take(~held), self._options, rng, progress
-            )
-        }
-        return {"candidates": candidates, "seconds": time.perf_counter() - began}
+        seen, unseen = self._rows.untied(rng).take(~held), self._sample.points.take(held)
+        fitted = [] if repeat else list(candidates.parametric(seen, len(held), self._options, progress))
+        fitted += candidates.gaussian_mixtures(seen, len(held), rng, progress)
+        members = [
+            {
+                "name": name,
+                "components": mixture.to_document(),
+                "held_out": mixture.log_density(unseen).tolist(),
+            }
+            for name, mixture in fitted
+        ]
+        return {"members": members, "seconds": time.perf_counter() - began}
 
-    def _held_out(self, parts: Sequence[Json], name: str) -> Array:
-        """Each row's log-density under the average of the fits that did not see it."""
-        by_repeat = np.empty((REPEATS, len(self._sample)))
-        for number, part in enumerate(parts):
+    def _held_out(self, members: list[Json]) -> Array:
+        """Each row's log-density under the average of those members of a candidate that did not see it."""
+        by_repeat = np.empty((len(members) // FOLDS, len(self._sample)))
+        for number, member in enumerate(members):
             repeat, fold = divmod(number, FOLDS)
-            by_repeat[repeat, self._folds(repeat) == fold] = part["candidates"][name]["held_out"]
-        return log_sum_exp(by_repeat) - np.log(REPEATS)
+            by_repeat[repeat, self._folds(repeat) == fold] = member["held_out"]
+        return log_sum_exp(by_repeat) - np.log(len(by_repeat))
 
     def finish(self, parts: Sequence[Json], progress: Progress) -> Json:
         began = time.perf_counter()
         progress("stacking", 0, None)
-        sample, names = self._sample, sorted(parts[0]["candidates"])
-        held_out = np.array([self._held_out(parts, name) for name in names])
-        weights = stacking.pruned_weights(held_out, sample.counts)
+        sample = self._sample
+        members: dict[str, list[Json]] = {}
+        for part in parts:
+            for member in part["members"]:
+                members.setdefault(member["name"], []).append(member)
+        # With very few rows, a search can be possible in some folds only.
+        members = {name: group for name, group in members.items() if len(group) % FOLDS == 0}
+        held_out = np.array([self._held_out(group) for group in members.values()])
+        flexible = np.array([name.startswith(candidates.FLEXIBLE) for name in members])
+        weights = stacking.chosen_weights(held_out, flexible)
         mixture = Mixture.normalised(
-            replace(component, weight=weight * component.weight)
-            for name, weight in zip(names, weights, strict=True)
+            replace(component, weight=weight * component.weight / len(group))
+            for group, weight in zip(members.values(), weights, strict=True)
             if weight > 0
-            for part in parts
-            for component in Mixture.from_document(
-                sample.dimension, part["candidates"][name]["components"]
-            ).components
+            for member in group
+            for component in Mixture.from_document(sample.dimension, member["components"]).components
         )
-        ours = stacking.cross_validated(held_out, sample.counts, self._folds(REPEATS))
-        shares, lead = sample.counts / sample.n, ours - held_out[names.index(T_COPULA)]
+        ours = stacking.cross_validated(held_out, flexible, self._folds(REPEATS))
+        t_copula = held_out[list(members).index(candidates.T_COPULA)]
         fit = {
             "n": plain_number(self._data.sample.n),
             **dict.fromkeys(("log_likelihood", "n_parameters", "aicc", "aic", "bic")),
             "converged": True,
             "seconds": time.perf_counter() - began + sum(part["seconds"] for part in parts),
-            "warnings": [*self._data.warnings],
+            "warnings": [*self._data.warnings, NO_CRITERIA],
             "request": self._options.to_request(),
             "path": [],
             "held_out": {
-                "mean_log_density": float(shares @ ours),
-                "t_copula_mean_log_density": float(shares @ (ours - lead)),
-                "se_of_difference": float(np.sqrt(shares @ (lead - shares @ lead) ** 2 / sample.n)),
+                "mean_log_density": float(ours.mean()),
+                "t_copula_mean_log_density": float(t_copula.mean()),
+                "se_of_difference": float((ours - t_copula).std(ddof=1) / np.sqrt(len(ours))),
+                "candidates": [
+                    {"name": name, "weight": float(weight), "mean_log_density": float(values.mean())}
+                    for name, weight, values in zip(members, weights, held_out, strict=True)
+                ],
             },
         }
         return Model(

@@ -1,6 +1,7 @@
 """Fitting a Gaussian mixture to normal scores by EM.
 
 A normal log-density is linear in the features (1, x, x x'), so each half of an iteration is one matrix product.
+Single precision is enough for those, and twice as fast.
 """
 
 import numpy as np
@@ -9,24 +10,26 @@ from models.copula.arrays import Array
 from models.copula.families.gaussian_mixture import GaussianMixture
 from models.copula.numerics import shares
 
-RIDGE = 0.002
-PRIOR_ROWS = 0.0
+# Against collapse: added to each variance, and the rows' worth of pull towards the overall shape.
+RIDGE = 0.001
+PRIOR_ROWS = 0.5
+
+# In mean log-density. Going further only fits noise.
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 150
 
 
-def fit_gaussian_mixture(x: Array, counts: Array, n_parts: int, rng: np.random.Generator) -> GaussianMixture:
-    """x is (p, n). Parts that end up with less than a row are dropped."""
-    p = len(x)
+def fit_gaussian_mixture(x: Array, n_parts: int, rng: np.random.Generator) -> GaussianMixture:
+    """x is (p, n). Parts that end up with less than half a row are dropped."""
+    p, n = x.shape
     i, j = np.tril_indices(p)
-    features = np.vstack([np.ones(len(counts)), x, x[i] * x[j]])
-    weighted = (features * counts).T
-    overall = (x * counts) @ x.T / counts.sum()
-    memberships = _seeded(x, counts, n_parts, rng)
+    features = np.vstack([np.ones(n), x, x[i] * x[j]], dtype=np.float32)
+    overall = x @ x.T / n
+    memberships = _seeded(x, n_parts, rng)
     previous = -np.inf
     for _ in range(MAX_ITERATIONS):
-        moments = memberships @ weighted
-        moments = moments[moments[:, 0] > min(0.5, moments[:, 0].max() / 2)]
+        moments = (memberships.astype(np.float32, copy=False) @ features.T).astype(float)
+        moments = moments[moments[:, 0] > 0.5]
         sizes, means = moments[:, 0], moments[:, 1 : p + 1] / moments[:, :1]
         covariances = np.empty((len(sizes), p, p))
         covariances[:, i, j] = covariances[:, j, i] = (
@@ -39,20 +42,23 @@ def fit_gaussian_mixture(x: Array, counts: Array, n_parts: int, rng: np.random.G
         linear = (precisions @ means[:, :, None])[:, :, 0]
         constant = np.log(sizes) - (np.linalg.slogdet(covariances)[1] + (linear * means).sum(axis=1)) / 2
         quadratic = precisions[:, i, j] * np.where(i == j, -0.5, -1)
-        log_densities, memberships = shares(np.column_stack([constant, linear, quadratic]) @ features)
-        value = counts @ log_densities / counts.sum()
+        terms = np.hstack([constant[:, None], linear, quadratic], dtype=np.float32) @ features
+        # Smaller shares would be subnormal numbers, which are slow.
+        np.maximum(terms, terms.max(axis=0) - 40, out=terms)
+        log_densities, memberships = shares(terms)
+        value = log_densities.mean(dtype=float)
         if abs(value - previous) < TOLERANCE:
             break
         previous = value
     return GaussianMixture(sizes / sizes.sum(), means, (covariances + covariances.transpose(0, 2, 1)) / 2)
 
 
-def _seeded(x: Array, counts: Array, n_parts: int, rng: np.random.Generator) -> Array:
+def _seeded(x: Array, n_parts: int, rng: np.random.Generator) -> Array:
     """Soft memberships around centres drawn as k-means++ draws them."""
     distances: list[Array] = []
-    chances = counts
+    chances = np.ones(x.shape[1])
     while len(distances) < n_parts and chances.any():
-        centre = x[:, [rng.choice(len(counts), p=chances / chances.sum())]]
+        centre = x[:, [rng.choice(len(chances), p=chances / chances.sum())]]
         distances.append(((x - centre) ** 2).sum(axis=0))
-        chances = counts * np.min(distances, axis=0)
+        chances = np.min(distances, axis=0)
     return shares(-np.array(distances))[1]

@@ -5,8 +5,10 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.numerics import log_sum_exp
 
-# A candidate stays only if it adds this much to the held-out log-likelihood.
+# A candidate stays only if it adds this much to the held-out log-likelihood. More costs density on unseen rows.
 LEAST_GAIN = 0.1
+# The flexible candidates have no tail dependence, so together they must add more than luck would.
+LEAST_FLEXIBLE_GAIN = 2.0
 
 
 def stacked(weights: Array, log_densities: Array) -> Array:
@@ -14,12 +16,12 @@ def stacked(weights: Array, log_densities: Array) -> Array:
     return log_sum_exp(np.log(weights[used])[:, None] + log_densities[used])
 
 
-def best_weights(log_densities: Array, counts: Array, start: Array) -> Array:
+def best_weights(log_densities: Array, start: Array) -> Array:
     """By EM, which leaves a weight of zero at zero. The problem is concave."""
     densities = np.exp(np.maximum(log_densities - log_densities.max(axis=0), -500))
     weights = start / start.sum()
     for _ in range(300):
-        ratios = densities @ (counts / (weights @ densities)) / counts.sum()
+        ratios = (densities / (weights @ densities)).mean(axis=1)
         weights = weights * ratios
         # The largest ratio, less one, bounds the mean log-density still to be gained.
         if ratios[weights > 0].max() < 1 + 1e-4:
@@ -27,20 +29,28 @@ def best_weights(log_densities: Array, counts: Array, start: Array) -> Array:
     return weights / weights.sum()
 
 
-def pruned_weights(log_densities: Array, counts: Array) -> Array:
-    weights = best_weights(log_densities, counts, np.ones(len(log_densities)))
+def pruned_weights(log_densities: Array) -> Array:
+    weights = best_weights(log_densities, np.ones(len(log_densities)))
     for k in np.argsort(weights)[:-1]:
-        fewer = best_weights(log_densities, counts, np.where(np.arange(len(weights)) == k, 0, weights))
-        if counts @ (stacked(weights, log_densities) - stacked(fewer, log_densities)) < LEAST_GAIN:
+        fewer = best_weights(log_densities, np.where(np.arange(len(weights)) == k, 0, weights))
+        if (stacked(weights, log_densities) - stacked(fewer, log_densities)).sum() < LEAST_GAIN:
             weights = fewer
     return weights
 
 
-def cross_validated(log_densities: Array, counts: Array, folds: np.ndarray) -> Array:
+def chosen_weights(log_densities: Array, flexible: np.ndarray) -> Array:
+    """Pruned weights, with none on the flexible candidates unless they clearly pay."""
+    weights, plain = pruned_weights(log_densities), np.zeros(len(flexible))
+    plain[~flexible] = pruned_weights(log_densities[~flexible])
+    gain = (stacked(weights, log_densities) - stacked(plain, log_densities)).sum()
+    return weights if gain > LEAST_FLEXIBLE_GAIN else plain
+
+
+def cross_validated(log_densities: Array, flexible: np.ndarray, folds: np.ndarray) -> Array:
     """Each row's stacked log-density, under weights that were chosen without its fold."""
-    result = np.empty(len(counts))
+    result = np.empty(len(folds))
     for fold in np.unique(folds):
         held = folds == fold
-        weights = best_weights(log_densities[:, ~held], counts[~held], np.ones(len(log_densities)))
+        weights = chosen_weights(log_densities[:, ~held], flexible)
         result[held] = stacked(weights, log_densities[:, held])
     return result

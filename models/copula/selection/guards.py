@@ -10,6 +10,7 @@ from models.copula.solvers.region import is_degenerate
 WEIGHT_THRESHOLD = 0.01
 """The paper's: a search drops a component of this weight or less."""
 
+# Chosen by held-out density on public data: with fewer, components form on chance alignments of rows.
 BASE_ROWS = 10
 ROWS_PER_PARAMETER = 3
 

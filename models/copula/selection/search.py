@@ -21,7 +21,6 @@ MAX_COMPONENTS = 12
 
 # Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
 ROUGH, FINE = 0.02, 1e-7
-HOPE = 4
 
 Bar = Callable[[Mixture], float]
 """The log-likelihood that a mixture of this size must reach to be of any use."""
@@ -115,7 +114,8 @@ def _giving_up(needed: float) -> Watch:
         values.append(likelihood.value)
         if len(values) < 5 or len(likelihood.mixture.components) == 1:
             return False
-        hoped = values[-1] + HOPE * max(values[-1] - values[-3], 0) + 1
+        # As if it kept the pace of its last two steps for eight more, and then some.
+        hoped = values[-1] + 4 * max(values[-1] - values[-3], 0) + 1
         return hoped < needed or (
             len(values) > 6 and guards.support(likelihood.mixture, likelihood.rows).min() < 0.4
         )

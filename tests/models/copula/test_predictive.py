@@ -72,6 +72,6 @@ def test_it_does_not_spike_on_tied_values(levels):
 def test_stacking_finds_the_true_weights_and_drops_what_adds_nothing():
     rng = np.random.default_rng(0)
     x = rng.normal(np.where(rng.random(5000) < 0.3, -2, 2))
-    weights = stacking.pruned_weights(stats.norm.logpdf(x, [[-2], [2], [9]]), np.ones(5000))
+    weights = stacking.pruned_weights(stats.norm.logpdf(x, [[-2], [2], [9]]))
     assert weights[:2] == pytest.approx([0.3, 0.7], abs=0.02)
     assert weights[2] == 0
