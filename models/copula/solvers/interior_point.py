@@ -18,6 +18,7 @@ from models.copula.solvers.region import Barrier, Region
 
 MAX_ITERATIONS = 400
 _LEAST_DAMPING = 0.02
+_WALL_PER_ROW = 0.005
 
 
 def solve(
@@ -34,7 +35,9 @@ def solve(
                 return Solution.at(solver.here.likelihood, True, iteration)
         elif not solver.advance(system):
             # No step helps. That is a maximum only if the promised gain is down in the rounding noise.
-            return Solution.at(solver.here.likelihood, max(system.gain, solver.mu) < 1e-4, iteration)
+            return Solution.at(
+                solver.here.likelihood, max(system.gain, solver.mu) < 1e-3 * solver.scale, iteration
+            )
     return Solution.at(solver.here.likelihood, False, iteration)
 
 
@@ -44,7 +47,8 @@ class _Iterate(NamedTuple):
     barrier: Barrier
 
     def merit(self, mu: float) -> float:
-        return self.likelihood.value + mu * self.barrier.value
+        likelihood, barrier = self.likelihood, self.barrier
+        return likelihood.value + mu * barrier.value + _WALL_PER_ROW * likelihood.sample.n * barrier.wall
 
 
 class _System(NamedTuple):
@@ -65,9 +69,11 @@ class _Solver:
     def __init__(self, sample: Sample, start: Mixture, tolerance: float, warm: bool) -> None:
         self.sample, self.region = sample, Region(start)
         # Rounding in the sum over rows sets a limit.
-        self.final_mu = max(tolerance, 1e-12 * sample.n) / 10
+        self.final_mu = max(tolerance, 1e-11 * sample.n) / 10
         self.rough = tolerance > 1e-8 * sample.n
-        self.mu = max(1e-3 if warm else 0.1, self.final_mu)
+        # Weights can make n vast without adding any distinct rows.
+        self.scale = max(1.0, sample.n / len(sample) / 10)
+        self.mu = max((1e-3 if warm else 0.1) * self.scale, self.final_mu)
         self.here = self._evaluate(self.region.interior_start(1e-5 if warm else 1e-3))
         self.duals = self.mu / self.here.barrier.slacks
         self.damping = 0.0
@@ -84,29 +90,36 @@ class _Solver:
         """The system at the largest mu whose barrier problem is not solved yet, or at the last mu."""
         region, here = self.region, self.here
         gradient, outer, curvature = here.likelihood.derivatives()
-        barrier_gradient, barrier_information = here.barrier.derivatives()
-        bound_information = np.diag(region.per_variable(self.duals / here.barrier.slacks))
+        (barrier_gradient, wall_gradient), (barrier_information, wall_information) = (
+            here.barrier.derivatives()
+        )
+        wall = _WALL_PER_ROW * self.sample.n
+        steady = (
+            outer + wall * wall_information + np.diag(region.per_variable(self.duals / here.barrier.slacks))
+        )
         while True:
-            positive_part = outer + self.mu * barrier_information + bound_information
-            information, metric = positive_part - curvature, self._metric(positive_part)
-            slope = gradient + self.mu * barrier_gradient
+            positive_part = steady + self.mu * barrier_information
+            information, metric = positive_part - curvature, self._metric(positive_part, barrier_information)
+            slope = gradient + wall * wall_gradient + self.mu * barrier_gradient
             slope[: region.n_weights] -= self.sample.n + region.n_weights * self.mu
             system = _System(slope, information, metric, self._damped_step(information, metric, slope))
             if self.mu <= self.final_mu or not self.is_centred(system):
                 return system
-            self.mu = max(self.final_mu, min(self.mu / 10, self.mu**1.5))
+            self.mu = max(self.final_mu, self.mu * min(0.1, (self.mu / self.scale) ** 0.5))
 
-    def _metric(self, positive_part: Array) -> Array:
+    def _metric(self, positive_part: Array, barrier_information: Array) -> Array:
         """The rows' outer products, plus a tenth of the information that known labels would give.
 
         The second term holds back components that overlap, and saves about a quarter of the steps.
+        The barrier's share gives it full rank where a component has fewer rows than parameters.
         """
         likelihood, metric = self.here.likelihood, positive_part.copy()
         outer = likelihood.derivatives().outer
         for k, (span, share) in enumerate(zip(self.region.spans, likelihood.memberships, strict=True)):
             metric[span, span] += 0.1 * share.sum() / (share @ share + 1e-300) * outer[span, span]
+            metric[span, span] += 0.01 * self.sample.n * self.here.x[k] * barrier_information[span, span]
             metric[k, k] += 0.1 * self.sample.n / self.here.x[k]
-        metric[np.diag_indices(len(metric))] *= 1 + 1e-6
+        metric[np.diag_indices(len(metric))] *= 1 + (1e-6 if likelihood.dtype == np.float32 else 1e-10)
         return metric
 
     def _damped_step(self, information: Array, metric: Array, slope: Array) -> Array:
@@ -120,7 +133,7 @@ class _Solver:
 
     def advance(self, system: _System) -> bool:
         before = self.here.merit(self.mu)
-        reach = max(0.9, 1 - 10 * self.mu) if system.gain < 1 else 0.9
+        reach = np.clip(1 - 10 * self.mu / self.scale, 0.9, 0.9999) if system.gain < self.scale else 0.9
         for cuts in range(20):
             move = self.here.barrier.shortened(system.step / 3**cuts, reach)
             promised = float(system.gradient @ move)
@@ -144,7 +157,10 @@ class _Solver:
         return False
 
     def _try(self, move: Array, least_rise: float) -> bool:
-        trial = self._evaluate(self.region.normalised(self.here.x + move))
+        try:
+            trial = self._evaluate(self.region.normalised(self.here.x + move))
+        except np.linalg.LinAlgError:  # rounding carried it over the boundary
+            return False
         if not trial.merit(self.mu) > self.here.merit(self.mu) + least_rise:
             return False
         old, new = self.here.barrier.slacks, trial.barrier.slacks

@@ -45,7 +45,7 @@ class Likelihood:
     """A mixture evaluated on a sample. `rough` allows derivatives, never the value, in single precision."""
 
     def __init__(self, sample: Sample, mixture: Mixture, rough: bool = False) -> None:
-        self._dtype = (
+        self.dtype = (
             np.float32 if rough and all(map(_is_well_conditioned, mixture.components)) else np.float64
         )
         self.sample = sample
@@ -86,11 +86,11 @@ class Likelihood:
     def _add_block(self, rows: slice, evaluations: list[Evaluation]) -> None:
         gradient, outer, curvature = self._sums
         weights, memberships = self.mixture.weights, self.memberships[:, rows]
-        root = np.sqrt(self.sample.counts[rows]).astype(self._dtype)
+        root = np.sqrt(self.sample.counts[rows]).astype(self.dtype)
         # Products of minute shares would be subnormal numbers, which some processors handle very slowly.
-        rooted_shares = (memberships * (memberships > 1e-15 * weights[:, None])).astype(self._dtype) * root
-        row_gradients = np.empty((len(gradient), len(root)), self._dtype)
-        row_gradients[: len(weights)] = rooted_shares / weights[:, None].astype(self._dtype)
+        rooted_shares = (memberships * (memberships > 1e-15 * weights[:, None])).astype(self.dtype) * root
+        row_gradients = np.empty((len(gradient), len(root)), self.dtype)
+        row_gradients[: len(weights)] = rooted_shares / weights[:, None].astype(self.dtype)
         for evaluation, share, span in zip(evaluations, rooted_shares, self.spans, strict=True):
             scores, block = evaluation.differentiate(share * root)
             np.multiply(scores, share, out=row_gradients[span])

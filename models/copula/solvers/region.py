@@ -47,7 +47,7 @@ class Region:
         np.add.at(x, self.bounded, self.sides * np.maximum(clearance - self.slacks(x), 0))
         for span in self.correlations:
             smallest = np.linalg.eigvalsh(symmetric(x[span], self.dimension, 1.0))[0]
-            x[span] *= min(1, (1 - 2 * EIGENVALUE_FLOOR) / max(1 - smallest, 0.5))
+            x[span] *= min(1, (1 - 1.01 * EIGENVALUE_FLOOR) / max(1 - smallest, 0.5))
         return self.normalised(x)
 
     def normalised(self, x: Array) -> Array:
@@ -69,28 +69,39 @@ class Region:
 
 
 class Barrier:
-    """The log-barrier at a point strictly inside: sum(log slack) + sum(log det(R - floor))."""
+    """The barriers at a point strictly inside.
+
+    `value` is sum(log slack) + sum(log det(R - floor)), which the solver weighs less and less. Alone, it would
+    let R come within rounding error of the floor. `wall` is sum(log det(I - floor / R)): next to nothing
+    away from the floor, so it can keep a fixed weight, and hold R a hundredth of the floor above it.
+    """
 
     def __init__(self, region: Region, x: Array) -> None:
         self._region = region
         self.slacks = region.slacks(x)
-        factors = [
-            np.linalg.cholesky(symmetric(x[span], region.dimension, 1 - EIGENVALUE_FLOOR))
-            for span in region.correlations
+        self._whiteners = [
+            _whitener(x[span], region.dimension, 1 - EIGENVALUE_FLOOR) for span in region.correlations
         ]
-        self._whiteners = [lapack.dtrtri(factor, lower=True)[0] for factor in factors]
-        self.value = float(np.log(self.slacks).sum() + 2 * sum(np.log(f.diagonal()).sum() for f in factors))
+        log_determinants = -2 * sum(np.log(whitener.diagonal()).sum() for whitener in self._whiteners)
+        self.value = float(np.log(self.slacks).sum() + log_determinants)
+        self._plain = [_whitener(x[span], region.dimension, 1.0) for span in region.correlations]
+        self.wall = float(
+            log_determinants + 2 * sum(np.log(whitener.diagonal()).sum() for whitener in self._plain)
+        )
 
     def derivatives(self) -> tuple[Array, Array]:
-        """The whole gradient, and minus the Hessian of the log-determinants."""
+        """For `value` and `wall`: the gradients (2, size), and minus the Hessians of their log-determinants."""
         region = self._region
-        gradient = region.per_variable(region.sides / self.slacks)
-        information = np.zeros((region.size, region.size))
-        for span, whitener in zip(region.correlations, self._whiteners, strict=True):
-            inverse = whitener.T @ whitener
-            gradient[span] = 2 * inverse[pairs(region.dimension)]
-            information[span, span] = 2 * pair_form(inverse, inverse)
-        return gradient, information
+        gradients, informations = np.zeros((2, region.size)), np.zeros((2, region.size, region.size))
+        gradients[0] = region.per_variable(region.sides / self.slacks)
+        entries = pairs(region.dimension)
+        for span, whitener, plain in zip(region.correlations, self._whiteners, self._plain, strict=True):
+            inverse, precision = whitener.T @ whitener, plain.T @ plain
+            excess = EIGENVALUE_FLOOR * inverse @ precision  # inverse - precision, without the cancellation
+            gradients[:, span] = 2 * inverse[entries], 2 * excess[entries]
+            informations[0, span, span] = 2 * pair_form(inverse, inverse)
+            informations[1, span, span] = 2 * pair_form(excess, inverse + precision)
+        return gradients, informations
 
     def shortened(self, step: Array, reach: float) -> Array:
         """The step, with each part cut back to at most this fraction of its way to the boundary."""
@@ -102,6 +113,13 @@ class Barrier:
             excess[span] = max(1, -np.linalg.eigvalsh(change)[0] / min(reach, 0.8))
         # No coordinate is worth moving by more than 1 on the word of a quadratic model.
         return np.clip(step / excess, -1, 1)
+
+
+def _whitener(entries: Array, dimension: int, diagonal: float) -> Array:
+    factor, failed = lapack.dpotrf(symmetric(entries, dimension, diagonal), lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("a correlation matrix is below the eigenvalue floor")
+    return lapack.dtrtri(factor, lower=True)[0]
 
 
 def bounds_reached(copula: Parametric) -> list[str]:
@@ -116,5 +134,5 @@ def bounds_reached(copula: Parametric) -> list[str]:
 def is_degenerate(copula: Parametric) -> bool:
     """Whether it is at, or on its way to, the bound that keeps it from perfect dependence."""
     if isinstance(copula, Elliptical):
-        return bool(np.linalg.eigvalsh(copula.correlation)[0] < 1.5 * EIGENVALUE_FLOOR)
+        return bool(np.linalg.eigvalsh(copula.correlation)[0] < 3 * EIGENVALUE_FLOOR)
     return bool((np.abs(copula.coordinates) > copula.bounds()[1] - 0.05).any())
