@@ -1,4 +1,4 @@
-"""How good the optima are: on the paper's Table 1 mixture, and on the exchange rates however they are arranged.
+"""How good the optima are: on the paper's Table 1 mixture, and on the exchange rates in any arrangement.
 
 python -m benchmarks.optima
 """
@@ -49,13 +49,16 @@ def stepwise_aicc(returns: Array) -> float:
 
 def main() -> None:
     shortfalls, estimates = zip(*on_all_cores(shortfall_and_estimate, range(DATA_SETS)), strict=True)
-    print(
-        f"{sum(s > 0.01 for s in shortfalls)} of {DATA_SETS} fits end more than 0.01 below the fit from the truth."
+    print(f"{sum(s > 0.01 for s in shortfalls)} of {DATA_SETS} end over 0.01 below the fit from the truth.")
+    higher = np.array(shortfalls) < -0.01
+    print(f"{higher.sum()} end more than 0.01 above it, at another optimum.")
+    squares = (np.array(estimates) - table_one.TRUTH) ** 2
+    errors = np.sqrt([squares.mean(axis=0), squares[~higher].mean(axis=0)]).T
+    print_header(
+        "parameter", "Cramer-Rao bound", "RMSE over the bound", "the same, without the higher optima"
     )
-    errors = np.sqrt(np.mean((np.array(estimates) - table_one.TRUTH) ** 2, axis=0))
-    print_header("parameter", "RMSE", "Cramer-Rao bound", "ratio")
-    for name, error, bound in zip(table_one.NAMES, errors, cramer_rao_bounds(), strict=True):
-        print_row(name, f"{error:.3f}", f"{bound:.3f}", f"{error / bound:.2f}")
+    for name, pair, bound in zip(table_one.NAMES, errors, cramer_rao_bounds(), strict=True):
+        print_row(name, f"{bound:.3f}", *(f"{error / bound:.2f}" for error in pair))
 
     rng = np.random.default_rng(0)
     print_header(

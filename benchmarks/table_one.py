@@ -10,7 +10,7 @@ NAMES = ["Clayton weight", "Gumbel weight", "Gaussian weight", "Clayton theta", 
 
 
 def as_vector(components: list[Json], statistic: str | None = None) -> Array:
-    """The parameters of components, or one statistic of their bootstrap. A lone Gaussian gives its correlation."""
+    """The components' parameters, or one statistic of their bootstrap. A lone one has no weight."""
 
     def value(component: Json, name: str) -> float:
         entry = component[name] if statistic is None else component[name][statistic]

@@ -14,7 +14,7 @@ from benchmarks.paper.box_plots import draw_box_plots
 from benchmarks.paper.cache import cached_map
 from models.copula.arrays import Array, Json
 from models.copula.mixture import Mixture
-from models.copula.points import Points
+from models.copula.points import Points, in_blocks
 from tests.support.fitting import fit, gaussian
 
 MIXTURES = (
@@ -70,7 +70,7 @@ def grid_axis(p: int) -> Array:
 def _grid_blocks(p: int) -> list[Points]:
     """Kept as blocks, each of which remembers its logarithms and normal scores from one fit to the next."""
     u = np.array(np.meshgrid(*[grid_axis(p)] * p, indexing="ij")).reshape(p, -1)
-    return [block for _, block in Points(u, 1 - u).blocks()]
+    return [block for _, block in in_blocks(Points(u, 1 - u))]
 
 
 def density_on_grid(mixture: Mixture) -> Array:

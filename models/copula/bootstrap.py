@@ -25,8 +25,8 @@ from models.copula.solvers.likelihood import Likelihood, Solution
 from models.copula.solvers.region import bounds_reached
 from models.copula.work import Progress
 
-# In log-likelihood. Newton's last step overshoots this by far, and 0.001 is 3% of a standard error anyway.
-_TOLERANCE = 1e-3
+# In log-likelihood: within a tenth of a standard error, and Newton's last step mostly lands far closer.
+_TOLERANCE = 0.01
 _MAX_BLOCKS = 10_000_000
 
 

@@ -84,14 +84,15 @@ def misleading(rows: "Observations", options: FitOptions) -> list[str]:
     tied = [name for name, column in named if _is_heavily_tied(column, rows.weights)]
     if tied:
         warnings.append(
-            f"There are heavy ties in {', '.join(map(repr, tied))}. A copula density assumes continuous data; "
-            "tied values share their average rank, which can bias the fit."
+            f"There are heavy ties in {', '.join(map(repr, tied))}. A copula density assumes continuous "
+            "data; tied values share their average rank, which can bias the fit."
         )
     wandering = [name for name, column in named if _wanders(column)]
     if wandering and options.transform == "none":
         warnings.append(
-            f"The values of {', '.join(map(repr, wandering))} barely change from row to row, as price levels do, "
-            "so the fit describes shared trends. For joint moves, use the transform 'log_returns' or 'differences'."
+            f"The values of {', '.join(map(repr, wandering))} barely change from row to row, as price "
+            "levels do, so the fit describes shared trends. For joint moves, use the transform "
+            "'log_returns' or 'differences'."
         )
     return warnings
 

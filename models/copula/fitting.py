@@ -42,8 +42,7 @@ class LikelihoodFit:
         progress("margins", 0, None)
         data = MarginalFit(self._observations, self._options)
         sample = data.sample
-        winner, search = choose(sample, self._options, progress)
-        solution = winner.solution
+        solution, search = choose(sample, self._options, progress)
         order = search.order(solution.mixture)
         mixture = Mixture(tuple(solution.mixture.components[k] for k in order))
 
@@ -52,7 +51,9 @@ class LikelihoodFit:
         n_parameters = count_parameters(mixture)
         warnings = [*data.warnings, *search.warnings]
         for place, (component, k) in enumerate(zip(mixture.components, order, strict=True), 1):
-            warnings += _doubts(f"Component {place} ({component.copula.family})", component, solution.rows[k])
+            warnings += _doubts(
+                f"Component {place} ({component.copula.family})", component, solution.evidence.rows[k]
+            )
         if not solution.converged:
             warnings.append(
                 "The solver stopped short of a maximum; try fewer components, or the other solver."
@@ -75,7 +76,7 @@ class LikelihoodFit:
 
 def _doubts(name: str, component: Component, rows: float) -> Iterator[str]:
     if component.weight <= guards.WEIGHT_THRESHOLD:
-        yield f"{name} has a weight of only {component.weight:.2g}, so its parameters mean little; try without it."
+        yield f"{name} has a weight of only {component.weight:.2g} and means little; try without it."
     elif component.weight < 1 and rows < guards.rows_needed(component):
         yield f"{name} rests on only {rows:.0f} distinct rows and may be fitting noise; try without it."
     copula = component.parametric

@@ -1,6 +1,6 @@
 """A weighted mixture of copulas, each with some of its columns reflected."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,7 +13,7 @@ from models.copula.errors import InputError
 from models.copula.families import FAMILIES, Copula, Parametric
 from models.copula.families.frank import Frank
 from models.copula.numerics import log_sum_exp
-from models.copula.points import BLOCK_ROWS, Points, reflect_rows
+from models.copula.points import BLOCK_ROWS, Points, in_blocks, reflect_rows
 
 Reflection = tuple[bool, ...]
 
@@ -107,18 +107,32 @@ class Mixture:
     def weights(self) -> Array:
         return np.array([component.weight for component in self.components])
 
+    def marginal(self, columns: Sequence[int]) -> "Mixture":
+        """The mixture of these columns, in this order."""
+        return Mixture(
+            tuple(
+                Component(c.weight, c.copula.marginal(columns), tuple(c.reflect[j] for j in columns))
+                for c in self.components
+            )
+        )
+
     def weighted_log_densities(self, u: Array | Points) -> Array:
         """log(weight * density) of each component at rows u (n, p): shape (K, n)."""
-        points = u if isinstance(u, Points) else Points.from_rows(u)
-        terms = np.empty((len(self.components), len(points)))
-        for rows, block in points.blocks():
-            for k, component in enumerate(self.components):
-                terms[k, rows] = component.log_density(block)
-        terms += np.log(self.weights)[:, None]
+        terms = np.empty((len(self.components), len(u)))
+        for rows, block in in_blocks(u):
+            terms[:, rows] = self._terms(block)
         return terms
 
     def log_density(self, u: Array | Points) -> Array:
-        return log_sum_exp(self.weighted_log_densities(u))
+        values = np.empty(len(u))
+        for rows, block in in_blocks(u):
+            values[rows] = log_sum_exp(self._terms(block))
+        return values
+
+    def _terms(self, points: Points) -> Array:
+        return np.log(self.weights)[:, None] + [
+            component.log_density(points) for component in self.components
+        ]
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Shape (n, p), strictly inside the unit cube."""

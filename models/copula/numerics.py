@@ -23,8 +23,9 @@ def log_sum_exp(terms: Array) -> Array:
         return terms[0]
     peak = terms.max(axis=0)
     peak = np.where(np.isfinite(peak), peak, 0.0)
+    scaled = terms - peak
     with np.errstate(divide="ignore"):
-        return peak + np.log(np.exp(terms - peak).sum(axis=0))
+        return peak + np.log(np.exp(scaled, out=scaled).sum(axis=0))
 
 
 def shares(terms: Array) -> tuple[Array, Array]:
@@ -33,7 +34,7 @@ def shares(terms: Array) -> tuple[Array, Array]:
     scaled = terms - peak
     np.exp(scaled, out=scaled)
     total = scaled.sum(axis=0)
-    scaled /= total
+    scaled *= 1 / total
     return peak + np.log(total), scaled
 
 
@@ -81,7 +82,7 @@ class CubicTable:
         return (np.arange(-2, int(end / step) + 4) + 0.5) * step
 
     def __call__(self, x: Array) -> Array:
-        offset = x / self._step + 0.5
+        offset = x * (1 / self._step) + 0.5
         cell = offset.astype(np.intp)
         offset -= cell
         value = self._coefficients[0].take(cell, mode="clip")

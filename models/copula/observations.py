@@ -20,7 +20,7 @@ _MAX_TOTAL_WEIGHT = 1e12
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Complete rows in time order: values (n, p), positive weights (n,), and each one's row in the table, from 1."""
+    """Complete rows in time order: values (n, p), positive weights (n,), and their numbers in the table."""
 
     columns: tuple[str, ...]
     values: Array

@@ -42,11 +42,6 @@ class Points:
     def take(self, rows: slice | np.ndarray) -> "Points":
         return Points(np.ascontiguousarray(self.u[:, rows]), np.ascontiguousarray(self.complement[:, rows]))
 
-    def blocks(self) -> Iterator[tuple[slice, "Points"]]:
-        for start in range(0, len(self), BLOCK_ROWS):
-            rows = slice(start, start + BLOCK_ROWS)
-            yield rows, self if len(self) <= BLOCK_ROWS else self.take(rows)
-
     def reflected(self, mask: Sequence[bool]) -> "Points":
         """The points with u -> 1 - u in the masked columns."""
         if not any(mask):
@@ -81,9 +76,19 @@ class Points:
     @cached_property
     def minus_log(self) -> Array:
         result = np.log(self.u)
-        near_one = self.complement < 0.01
-        result[near_one] = np.log1p(-self.complement[near_one])
+        near_one = np.flatnonzero(self.complement < 1e-3)
+        result.put(near_one, np.log1p(-self.complement.take(near_one)))
         return np.negative(result, out=result)
+
+
+def in_blocks(u: Array | Points) -> Iterator[tuple[slice, Points]]:
+    """Points, or rows (n, p), a block at a time."""
+    for start in range(0, len(u), BLOCK_ROWS):
+        rows = slice(start, start + BLOCK_ROWS)
+        if isinstance(u, Points):
+            yield rows, u if len(u) <= BLOCK_ROWS else u.take(rows)
+        else:
+            yield rows, Points.from_rows(u[rows])
 
 
 def reflect_rows(rows: Array, mask: Sequence[bool]) -> Array:

@@ -78,8 +78,8 @@ class MarginalFit:
         self.sample = self.rows.sample(self.margins)
         self.warnings = [*observations.warnings, *(warning for _, warnings in fits for warning in warnings)]
         self.warnings += [
-            f"Column {name!r} has values so far out in its margin that they were held at the probability {EDGE:.1g}; "
-            "check them, or use a margin with heavier tails."
+            f"Column {name!r} has values so far out in its margin that they were held at the "
+            f"probability {EDGE:.1g}; check them, or use a margin with heavier tails."
             for name, nearest in zip(names, self.sample.points.tail.min(axis=1), strict=True)
             if nearest <= EDGE
         ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.families.elliptical import as_correlation
-from models.copula.points import Points
+from models.copula.points import Points, in_blocks
 
 
 class Sample:
@@ -29,6 +29,14 @@ class Sample:
     def take(self, rows: np.ndarray) -> "Sample":
         return Sample(self.points.take(rows), self.counts[rows])
 
+    def in_standard_order(self) -> tuple["Sample", np.ndarray]:
+        """Rows and columns sorted by keys that ignore order and signs, and the columns' permutation."""
+        sizes = np.abs(self.points.normal_scores)
+        columns = np.argsort(sizes**2 @ (self.counts * sizes.sum(axis=0)))
+        rows = np.argsort(np.sqrt(np.arange(2, self.dimension + 2)) @ sizes[columns], kind="stable")
+        cells = np.ix_(columns, rows)
+        return Sample(Points(self.points.u[cells], self.points.complement[cells]), self.counts[rows]), columns
+
     def reweighted(self, counts: Array) -> "Sample":
         """The same points, and all that was computed from them, with other counts."""
         sample = Sample(self.points, counts)
@@ -46,7 +54,7 @@ class Sample:
 
     @cached_property
     def blocks(self) -> list[tuple[slice, Points]]:
-        return list(self.points.blocks())
+        return list(in_blocks(self.points))
 
     @cached_property
     def correlation(self) -> Array:

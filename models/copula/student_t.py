@@ -52,9 +52,11 @@ def quantile(df: float, points: Points) -> Array:
         return np.copysign(_abs_quantile(df, points.tail), points.u - points.complement)
     score = points.normal_scores
     size = np.abs(score)
-    beyond = size > _LARGEST_SCORE
-    x = score * np.exp(_quantile_table(df)(size))
-    if beyond.any():
+    x = _quantile_table(df)(size)
+    np.exp(x, out=x)
+    x *= score
+    if size.max() > _LARGEST_SCORE:
+        beyond = size > _LARGEST_SCORE
         x[beyond] = np.copysign(_abs_quantile(df, points.tail[beyond]), score[beyond])
     return x
 

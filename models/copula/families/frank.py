@@ -87,10 +87,12 @@ class Frank(Archimedean):
         last_decay = np.exp(-theta * room)
         span = -math.expm1(-theta)
         gap = last_decay
-        for term in (decays - last_decay) / span:
+        for term in (decays - last_decay) * (1 / span):
             gap = gap + term * (1 - unit * gap)
-        rises = np.expm1(-theta * points.u) / -span
-        z = span * rises.prod(axis=0)
+        if p <= 12:
+            z = np.maximum(1 - unit * gap, 0)
+        else:  # A's coefficients grow as 2^p, so a small z needs all its digits
+            z = span * (np.expm1(-theta * points.u) / -span).prod(axis=0)
         coefficients = _eulerian(p - 1)
         polynomial = np.polyval(coefficients, z)
         log_density = (
@@ -99,7 +101,7 @@ class Frank(Archimedean):
 
         def derivatives() -> tuple[Array, Array]:
             # Through h = -log z, whose derivatives are in the same units.
-            ratios = points.u / (span * rises)
+            ratios = points.u / -np.expm1(-theta * points.u)
             weighted = ratios * decays
             h_slope = (p - 1) / span * last_decay - weighted.sum(axis=0)
             h_bend = column_dots(weighted, ratios) - (p - 1) / span**2 * last_decay

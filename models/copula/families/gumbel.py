@@ -43,6 +43,20 @@ def _coefficient_rates(order: int, theta: float) -> tuple[Array, Array]:
     return m @ share / excess, m * (m - 1) @ share / excess**2
 
 
+def _polynomial(order: int, theta: float, x: Array, log_x: Array) -> tuple[Array, Array]:
+    """log(b_1 x + ... + b_d x^d), and each term's share of the sum."""
+    log_coefficients = _log_coefficients(order, theta)[:, None]
+    if order > 12 or theta < 1.0001:  # the terms could overflow, or all underflow
+        return shares(log_coefficients + np.arange(1, order + 1)[:, None] * log_x)
+    terms = np.ones((order, len(x)))
+    for k in range(1, order):
+        np.multiply(terms[k - 1], x, out=terms[k])
+    terms *= np.exp(log_coefficients)
+    total = terms.sum(axis=0)
+    terms *= 1 / total
+    return log_x + np.log(total), terms
+
+
 def _log_depths(points: Points) -> tuple[Array, Array, Array, Array]:
     """Of log(-log u): each row's largest, each value less that, and their sum. Last, the sum of -log u."""
     logs = np.log(points.minus_log)
@@ -69,8 +83,7 @@ class Gumbel(Archimedean):
         log_total = np.log(total)
         log_x = largest + log_total / theta
         x = np.exp(log_x)
-        k = np.arange(1.0, p + 1)
-        log_polynomial, share = shares(_log_coefficients(p, theta)[:, None] + k[:, None] * log_x)
+        log_polynomial, share = _polynomial(p, theta, x, log_x)
         log_density = depth_sum - x + log_polynomial + (theta - 1) * offset_sum - p * (largest + log_total)
 
         def derivatives() -> tuple[Array, Array]:
@@ -79,6 +92,7 @@ class Gumbel(Archimedean):
             bend = column_dots(weighted, offsets) / total - slope**2
             log_x_slope = (slope - log_total / theta) / theta
             log_x_bend = (bend - 2 * log_x_slope) / theta
+            k = np.arange(1.0, p + 1)
             b1, b2 = _coefficient_rates(p, theta)
             mean_k, mean_kk, mean_b1, mean_kb1, mean_b2 = np.array([k, k * k, b1, k * b1, b2]) @ share
             polynomial_slope = mean_b1 + mean_k * log_x_slope

@@ -64,17 +64,21 @@ class Student(Elliptical):
     def log_density(self, points: Points) -> Array:
         df = self.df
         x = student_t.quantile(df, points)
-        if np.abs(x).max(initial=0) < 1e100:
+        size = max(x.max(initial=0), -x.min(initial=0))
+        if size < 1e100:
             white = self.whitener @ x
-            joint, margins = np.log1p(column_dots(white, white) / df), np.log1p(x * x / df)
+            joint, squares = np.log1p(column_dots(white, white) / df), x * x * (1 / df)
+            # One log of a product is quicker, unless it overflows or df magnifies its rounding.
+            is_safe = df < 100 and self.dimension * np.log1p(size * size / df) < 700
+            margins = np.log((1 + squares).prod(axis=0)) if is_safe else np.log1p(squares).sum(axis=0)
         else:  # the squares would overflow, so each row is scaled by its largest value
             log_size = student_t.log_abs_quantile(df, points.tail)
             largest = np.maximum(log_size.max(axis=0), 0)
             white = self.whitener @ np.copysign(np.exp(log_size - largest), x)
             with np.errstate(divide="ignore"):
                 joint = np.logaddexp(0, np.log(column_dots(white, white) / df) + 2 * largest)
-            margins = np.logaddexp(0, 2 * log_size - np.log(df))
-        return self._log_constant - (df + self.dimension) / 2 * joint + (df + 1) / 2 * margins.sum(axis=0)
+            margins = np.logaddexp(0, 2 * log_size - np.log(df)).sum(axis=0)
+        return self._log_constant - (df + self.dimension) / 2 * joint + (df + 1) / 2 * margins
 
     def evaluate(self, points: Points) -> Evaluation:
         p, eta = self.dimension, 1 / self.df

@@ -7,7 +7,7 @@ from models.copula.margins import MARGINS, Margin
 
 AUTO_CANDIDATES = ("normal", "t", "lognormal", "gamma", "gev")
 
-# sqrt(n) times Kolmogorov's distance: its 5% point for known parameters, and about the 1% point for fitted ones.
+# sqrt(n) times Kolmogorov's distance: its 5% point for known parameters, near its 1% point for fitted ones.
 _POOR_FIT = 1.36
 _DOUBTFUL_FIT = 1.05
 

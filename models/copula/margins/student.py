@@ -12,7 +12,7 @@ from models.copula.margins.base import Margin, mid_ranks
 from models.copula.margins.newton import maximise
 from models.copula.points import Points
 
-# Of (shift, log scale, 1/df) from the start. With many equal values the likelihood grows as the scale shrinks.
+# Of (shift, log scale, 1/df) from the start. With many equal values, the scale would shrink without end.
 _LOWER, _UPPER = np.array([-np.inf, -7, 1e-3]), np.array([np.inf, np.inf, 2.0])
 
 

@@ -25,7 +25,7 @@ def parametric(sample: Sample, n: int, options: FitOptions, progress: Progress) 
     search = Search(sample, replace(options, criterion="bic" if n >= 1000 else "aicc"), progress)
     yield T_COPULA, search.single("t", search.unreflected).mixture
     if any(map(search.fits_alone, search.families)):
-        yield "the paper's search", paper.select(search, search.unreflected)[-1].mixture
+        yield "the paper's search", paper.select(search)[-1].mixture
 
 
 def gaussian_mixtures(sample: Sample, n: int, rng: np.random.Generator, progress: Progress) -> Named:

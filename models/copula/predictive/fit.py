@@ -22,7 +22,7 @@ from models.copula.selection.search import plain_number
 from models.copula.work import Progress
 
 FOLDS = 4
-# Gaussian mixtures gain from many starts. The parametric candidates hardly vary, and join the first repeat only.
+# Gaussian mixtures gain from many starts. The parametric candidates join the first repeat only.
 REPEATS = 3
 
 NO_CRITERIA = (

@@ -1,6 +1,6 @@
 """Fitting a Gaussian mixture to normal scores by EM.
 
-A normal log-density is linear in the features (1, x, x x'), so each half of an iteration is one matrix product.
+A normal log-density is linear in the features (1, x, x x'), so each half-step is one matrix product.
 Single precision is enough for those, and twice as fast.
 """
 

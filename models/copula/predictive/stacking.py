@@ -5,7 +5,7 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.numerics import log_sum_exp
 
-# A candidate stays only if it adds this much to the held-out log-likelihood. More costs density on unseen rows.
+# A candidate stays only if it adds this much to the held-out log-likelihood.
 LEAST_GAIN = 0.1
 # The flexible candidates have no tail dependence, so together they must add more than luck would.
 LEAST_FLEXIBLE_GAIN = 2.0

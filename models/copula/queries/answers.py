@@ -8,7 +8,6 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.errors import InputError
-from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.numerics import shares
 from models.copula.points import Points
@@ -22,11 +21,6 @@ Named = Mapping[str, float]
 _SHARE_SECONDS = 3e-7  # to hold and write one membership
 
 
-def log_copula_density(mixture: Mixture, points: Points) -> Array:
-    """Block by block, so that memory is not points times components."""
-    return np.concatenate([mixture.log_density(block) for _, block in points.blocks()])
-
-
 @dataclass(frozen=True)
 class Answers:
     """Rows are (n, p), in the order of the model's columns."""
@@ -38,13 +32,13 @@ class Answers:
         """Of the copula, or in data units of the joint law: -inf outside a margin's range."""
         self._afford(rows, scale, self._density_seconds)
         if scale == "uniform":
-            return log_copula_density(self.model.mixture, scales.inner_points(self.model, rows, scale))
+            return self.model.mixture.log_density(scales.inner_points(self.model, rows, scale))
         scales.check_rows(self.model, rows)
         with np.errstate(over="ignore"):
             columns = zip(scales.margins_of(self.model), rows.T, strict=True)
             of_margins = np.sum([margin.log_density(x) for margin, x in columns], axis=0)
         points = scales.inner_points(self.model, rows, scale, exempt=np.isneginf(of_margins))
-        return log_copula_density(self.model.mixture, points) + of_margins
+        return self.model.mixture.log_density(points) + of_margins
 
     def memberships(self, rows: Array, scale: Scale) -> Array:
         """Each component's share of each row's density, (n, K)."""

@@ -9,7 +9,6 @@ from models.copula.model import Model
 from models.copula.observations import Observations, select_rows
 from models.copula.points import Points
 from models.copula.queries import scales
-from models.copula.queries.answers import log_copula_density
 from models.copula.queries.cost import DEFAULT_SECONDS, check_cost, density_seconds
 from models.copula.table import Table
 
@@ -61,7 +60,7 @@ def score(
             )
         )
     total = float(rows.weights.sum())
-    mean = float(rows.weights @ log_copula_density(model.mixture, points) / total)
+    mean = float(rows.weights @ model.mixture.log_density(points) / total)
     return Score(int(total) if total.is_integer() else total, mean, [*rows.warnings, *warnings])
 
 

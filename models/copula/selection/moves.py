@@ -50,7 +50,7 @@ class Moves:
 
     @cached_property
     def _pool(self) -> list[tuple[list[Component], Array]]:
-        """For each Archimedean family and reflection: members of several strengths, and their log-densities."""
+        """For each Archimedean family and reflection: some members, and their log-densities."""
         pool = {}
         for name in self.search.families:
             family = PARAMETRIC[name]
@@ -80,12 +80,6 @@ class Moves:
             scored.append((gains.max(), replace(members[member], weight=max(float(_TRIAL_WEIGHTS[w]), 0.05))))
         return [component for _, component in sorted(scored, key=lambda pair: -pair[0])]
 
-    @cached_property
-    def orientation(self) -> Reflection:
-        """The reflection under which an Archimedean copula with a tail fits best alone."""
-        tailed = (c.reflect for c in self._ranked_archimedeans(None) if c.copula.family != "frank")
-        return next(tailed, self.search.unreflected)
-
     def singles(self) -> Iterator[Move]:
         for component in self._ranked_archimedeans(None)[:4]:
             yield "alone", Mixture.normalised([component])
@@ -104,9 +98,9 @@ class Moves:
             yield f"add {allowed[-1]}", _with(mixture, self._elliptical(allowed[-1], correlation, 0.12))
         for k in np.argsort(-mixture.weights)[:2]:
             component = mixture.components[k]
-            if isinstance(component.copula, Elliptical) and fitted.rows[k] > 2 * guards.rows_needed(
-                component
-            ):
+            if isinstance(component.copula, Elliptical) and fitted.evidence().rows[
+                k
+            ] > 2 * guards.rows_needed(component):
                 yield f"split {component.copula.family}", self._split(fitted, int(k), allowed)
 
     def removals_and_swaps(self, fitted: Likelihood) -> Iterator[Move]:
@@ -139,7 +133,7 @@ class Moves:
         return Component.plain(weight, PARAMETRIC[family].start(correlation))
 
     def _where_it_fits_worst(self, fitted: Likelihood) -> Iterator[Array]:
-        """The correlation of the rows that the model finds least likely; then a tighter one than any it has."""
+        """The correlation of the rows that the model finds least likely; then a tighter one."""
         unlikely = fitted.log_densities <= np.quantile(fitted.log_densities, 0.15)
         yield self.sample.weighted_correlation(self.sample.counts * unlikely, shrinkage=0.05)
         yield powered(self.sample.correlation, 2)

@@ -117,7 +117,7 @@ def _giving_up(needed: float) -> Watch:
         # As if it kept the pace of its last two steps for eight more, and then some.
         hoped = values[-1] + 4 * max(values[-1] - values[-3], 0) + 1
         return hoped < needed or (
-            len(values) > 6 and guards.support(likelihood.mixture, likelihood.rows).min() < 0.4
+            len(values) > 6 and guards.support(likelihood.mixture, likelihood.evidence()).min() < 0.4
         )
 
     return give_up

@@ -41,11 +41,18 @@ class Derivatives(NamedTuple):
     curvature: Array
 
 
+class Evidence(NamedTuple):
+    """For each component: the distinct rows that it accounts for, and the log-likelihood lost without it."""
+
+    rows: Array
+    gains: Array
+
+
 class Likelihood:
     """A mixture evaluated on a sample. `rough` allows derivatives, never the value, in single precision."""
 
     def __init__(self, sample: Sample, mixture: Mixture, rough: bool = False) -> None:
-        self.dtype = (
+        self.dtype: type[np.floating] = (
             np.float32 if rough and all(map(_is_well_conditioned, mixture.components)) else np.float64
         )
         self.sample = sample
@@ -64,10 +71,11 @@ class Likelihood:
                 points.forget()
         self.value = float(sample.counts @ self.log_densities)
 
-    @property
-    def rows(self) -> Array:
-        """How many distinct rows each component accounts for: copies of a row are no evidence of its shape."""
-        return self.memberships @ np.minimum(self.sample.counts, 1)
+    def evidence(self) -> Evidence:
+        # Copies of a row say nothing more about a component's shape.
+        distinct = np.minimum(self.sample.counts, 1)
+        others = (1 - self.memberships + 1e-16) / (1 - self.mixture.weights[:, None] + 1e-16)
+        return Evidence(self.memberships @ distinct, -np.log(others) @ distinct)
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -115,10 +123,10 @@ class Solution:
 
     mixture: Mixture
     log_likelihood: float
-    rows: Array
+    evidence: Evidence
     converged: bool
     iterations: int
 
     @classmethod
     def at(cls, likelihood: Likelihood, converged: bool, iterations: int) -> "Solution":
-        return cls(likelihood.mixture, likelihood.value, likelihood.rows, converged, iterations)
+        return cls(likelihood.mixture, likelihood.value, likelihood.evidence(), converged, iterations)

@@ -71,9 +71,9 @@ class Region:
 class Barrier:
     """The barriers at a point strictly inside.
 
-    `value` is sum(log slack) + sum(log det(R - floor)), which the solver weighs less and less. Alone, it would
-    let R come within rounding error of the floor. `wall` is sum(log det(I - floor / R)): next to nothing
-    away from the floor, so it can keep a fixed weight, and hold R a hundredth of the floor above it.
+    `value` is sum(log slack) + sum(log det(R - floor)), which the solver weighs less and less. Alone, it
+    would let R come within rounding error of the floor. `wall` is sum(log det(I - floor / R)): next to
+    nothing away from the floor, so it can keep a fixed weight and hold R a little above.
     """
 
     def __init__(self, region: Region, x: Array) -> None:
@@ -90,7 +90,7 @@ class Barrier:
         )
 
     def derivatives(self) -> tuple[Array, Array]:
-        """For `value` and `wall`: the gradients (2, size), and minus the Hessians of their log-determinants."""
+        """For `value` and `wall`: the gradients, and minus the Hessians of their log-determinants."""
         region = self._region
         gradients, informations = np.zeros((2, region.size)), np.zeros((2, region.size, region.size))
         gradients[0] = region.per_variable(region.sides / self.slacks)

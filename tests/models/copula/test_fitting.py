@@ -191,3 +191,34 @@ def test_the_progress_callback_can_cancel():
 
     with pytest.raises(KeyboardInterrupt):
         run_here(plan_fit(prepare(table_of(draw(TABLE_1, 200)), FitOptions()), FitOptions()), cancel)
+
+
+def test_a_rival_optimum_that_is_nearly_as_good_is_reported():
+    # In this sample the Gaussian takes the Gumbel's rows, and that is a little more likely than the truth.
+    u = draw(TABLE_1, 1000, seed=23)
+    document = fit(u, margins="uniform", components=structure("clayton", "gumbel", "gaussian"))
+    gap = (
+        document["fit"]["log_likelihood"]
+        - fit(u, margins="uniform", components=TABLE_1)["fit"]["log_likelihood"]
+    )
+    assert f"Another optimum is only {gap:.2g} lower" in warnings(document)
+
+
+def test_reordering_columns_reorders_the_model_and_changes_nothing_else():
+    u = draw(
+        [
+            {"family": "gumbel", "weight": 0.5, "theta": 3, "reflect": [True, False, False]},
+            gaussian(0.5, 3, 0.5),
+        ],
+        400,
+        3,
+    )
+    given, reordered = (Model.from_document(fit(rows)).mixture for rows in (u, u[:, [2, 0, 1]]))
+    assert reordered.log_density(u[:, [2, 0, 1]]) == pytest.approx(given.log_density(u), abs=1e-12)
+
+
+def test_a_small_regime_is_kept_when_its_evidence_is_strong():
+    u = draw([gaussian(0.99, 5, 0.05), gaussian(0.1, 5, 0.95)], 1500, 5)
+    lightest = fit(u, margins="uniform", families=["gaussian"])["components"][-1]
+    assert lightest["weight"] == pytest.approx(0.05, abs=0.015)
+    assert lightest["correlation"][0][1] == pytest.approx(0.99, abs=0.01)
