@@ -1,10 +1,9 @@
 """What each phase of a job computes. The API builds the same work to refuse what is bound to fail."""
 
+from models.copula.arrays import Json
 from models.copula.bootstrap import Bootstrap
 from models.copula.fitting import plan_fit
 from models.copula.goodness_of_fit import GoodnessOfFit
-
-from models.copula.arrays import Json
 from models.copula.model import Model
 from models.copula.observations import prepare
 from models.copula.options import FitOptions

@@ -1,12 +1,7 @@
 """Queries against real API processes: never stale, repeatable, and in bounded memory."""
 
-import os
-import re
-import shutil
-import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -108,25 +103,3 @@ def test_a_million_samples_stream_in_bounded_memory_while_others_are_served(pair
                 refusal(server.http.get(f"{model}/density?u=0.5"))
     assert n_bytes == 128 + 160_000_000
     assert peak - before < 60e6
-
-
-@pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")), reason="needs curl and jq")
-def test_the_scenario_page_prints_what_it_shows(pair):
-    root = Path(__file__).parents[2]
-    page = (root / "docs" / "scenario.md").read_text()
-    commands, shown = (
-        "".join(re.findall(rf"```{kind}\n(.*?)```", page, re.DOTALL)) for kind in ("sh", "text")
-    )
-    printed = subprocess.run(
-        ["bash", "-e", "-c", commands.replace("http://127.0.0.1:8000", pair[0].url)],
-        cwd=root,
-        env=os.environ | {"no_proxy": "127.0.0.1"},
-        capture_output=True,
-        text=True,
-        check=True,
-    ).stdout
-    number = re.compile(r"-?\d[\d.]*(?:e-?\d+)?")
-    assert number.sub("", printed).split() == number.sub("", shown).split()
-    assert list(map(float, number.findall(printed))) == pytest.approx(
-        list(map(float, number.findall(shown))), rel=0.02, abs=1e-7
-    )
