@@ -2,7 +2,7 @@
 
 import math
 from statistics import NormalDist
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -10,9 +10,15 @@ from app.schemas.base import Many, Strict
 from app.schemas.jobs import BootstrapRequest, Seed
 from app.schemas.parameters import ComponentParameters, Transform
 from models.copula.arrays import Json
+from models.copula.families import PARAMETRIC
+from models.copula.options import MARGIN_CHOICES
 
-Family = Literal["clayton", "frank", "gumbel", "t", "gaussian"]
-MarginChoice = Literal["empirical", "t", "normal", "uniform", "lognormal", "gamma", "gev", "auto"]
+# Built from the registries, so that a new family or margin needs no line here. mypy cannot follow that.
+if TYPE_CHECKING:
+    Family = str
+    MarginChoice = str
+else:
+    Family, MarginChoice = Literal[*PARAMETRIC], Literal[*MARGIN_CHOICES]
 # Chosen by type, so that an error speaks of the form that was sent and not of both.
 Margins = Annotated[
     Annotated[MarginChoice, Tag("<branch>all")]

@@ -7,8 +7,8 @@ from models.copula.numerics import log_sum_exp
 
 # A candidate stays only if it adds this much to the held-out log-likelihood.
 LEAST_GAIN = 0.1
-# The flexible candidates have no tail dependence, so together they must add more than luck would.
-LEAST_FLEXIBLE_GAIN = 2.0
+# Blending in another kind of candidate changes the tails, which few rows speak for. It must beat luck.
+CLEAR_GAIN = 2.0
 
 
 def stacked(weights: Array, log_densities: Array) -> Array:
@@ -29,11 +29,11 @@ def best_weights(log_densities: Array, start: Array) -> Array:
     return weights / weights.sum()
 
 
-def pruned_weights(log_densities: Array) -> Array:
+def pruned_weights(log_densities: Array, least_gain: float = LEAST_GAIN) -> Array:
     weights = best_weights(log_densities, np.ones(len(log_densities)))
     for k in np.argsort(weights)[:-1]:
         fewer = best_weights(log_densities, np.where(np.arange(len(weights)) == k, 0, weights))
-        if (stacked(weights, log_densities) - stacked(fewer, log_densities)).sum() < LEAST_GAIN:
+        if (stacked(weights, log_densities) - stacked(fewer, log_densities)).sum() < least_gain:
             weights = fewer
     return weights
 
@@ -41,9 +41,9 @@ def pruned_weights(log_densities: Array) -> Array:
 def chosen_weights(log_densities: Array, flexible: np.ndarray) -> Array:
     """Pruned weights, with none on the flexible candidates unless they clearly pay."""
     weights, plain = pruned_weights(log_densities), np.zeros(len(flexible))
-    plain[~flexible] = pruned_weights(log_densities[~flexible])
+    plain[~flexible] = pruned_weights(log_densities[~flexible], CLEAR_GAIN)
     gain = (stacked(weights, log_densities) - stacked(plain, log_densities)).sum()
-    return weights if gain > LEAST_FLEXIBLE_GAIN else plain
+    return weights if gain > CLEAR_GAIN else plain
 
 
 def cross_validated(log_densities: Array, flexible: np.ndarray, folds: np.ndarray) -> Array:
