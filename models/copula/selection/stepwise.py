@@ -16,7 +16,7 @@ from models.copula.solvers.likelihood import Likelihood
 MARGIN_PER_CHOICE = 1.0
 LEAST_GAIN = 0.1
 
-# In Search.effort, of which a core does some 3e10 a second. The first binds from about 15 columns up.
+# In Search.effort, of which a core does some 3e10 a second. The first binds with dozens of columns.
 CLIMB_LIMIT = 7e11
 SPARE_EFFORT = 4e10
 LIMIT_WARNING = (
