@@ -8,8 +8,9 @@ from rich.console import Console
 from rich.table import Table
 
 from app.report import wording
-from app.report.summary import PREDICTIVE_NOTE, Described, Summary
+from app.report.summary import Described, Summary
 from models.copula.arrays import Json
+from models.copula.predictive.fit import PREDICTIVE_NOTE
 from models.copula.work import Work, ignore_progress
 
 _MOST_COLUMNS_IN_A_MATRIX = 8

@@ -10,9 +10,10 @@ import jinja2
 
 from app.report import charts, pairs, wording
 from app.report.evidence import Evidence, Pair
-from app.report.summary import CRITERIA, PREDICTIVE_NOTE, Summary
+from app.report.summary import CRITERIA, Summary
 from app.report.tails import LEVELS, Concentration
 from models.copula.arrays import Json
+from models.copula.predictive.fit import PREDICTIVE_NOTE
 
 _MOST_PAIRS, _PAIRS_OF_MANY, _CLOSE_UPS = 15, 12, 6
 _MOST_CANDIDATES = 1000

@@ -11,13 +11,9 @@ from app.report.wording import NOTHING, fixed, significant
 from models.copula.arrays import Json
 from models.copula.mixture import Component
 from models.copula.model import Model
+from models.copula.predictive.fit import PREDICTIVE_NOTE
 
 CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
-PREDICTIVE_NOTE = (
-    "This model is an average of many fits, weighted to predict unseen rows. Information criteria and "
-    "standard errors mean nothing for it, and its components are not meant to be read one by one. "
-    "Judge it by its held-out log-density: higher is better."
-)
 
 _SELECTIONS = {"stepwise": "stepwise search", "paper": "the paper's search", "predictive": "predictive"}
 _TRANSFORMS = {"log_returns": "log-returns", "differences": "differences"}
@@ -105,7 +101,9 @@ class Summary:
 
     @property
     def warnings(self) -> list[str]:
-        return [*(self.fit.get("warnings") or ()), *(self.bootstrap.get("warnings") or ())]
+        """Without the note on predictive models, which is shown apart."""
+        given = [*(self.fit.get("warnings") or ()), *(self.bootstrap.get("warnings") or ())]
+        return [warning for warning in given if warning != PREDICTIVE_NOTE]
 
     @property
     def bootstrap_note(self) -> str:

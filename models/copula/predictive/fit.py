@@ -25,9 +25,10 @@ FOLDS = 4
 # Gaussian mixtures gain from many starts. The parametric candidates join the first repeat only.
 REPEATS = 3
 
-NO_CRITERIA = (
-    "This is an average of many fits, weighted for prediction. Its components have no meaning one by one, "
-    "and information criteria and standard errors do not apply; see held_out."
+PREDICTIVE_NOTE = (
+    "This model is an average of many fits, weighted to predict unseen rows. Information criteria and "
+    "standard errors mean nothing for it, and its components are not meant to be read one by one. "
+    "Judge it by its held-out log-density: higher is better."
 )
 
 
@@ -107,7 +108,7 @@ class PredictiveFit:
             **dict.fromkeys(("log_likelihood", "n_parameters", "aicc", "aic", "bic")),
             "converged": True,
             "seconds": time.perf_counter() - began + sum(part["seconds"] for part in parts),
-            "warnings": [*self._data.warnings, NO_CRITERIA],
+            "warnings": [*self._data.warnings, PREDICTIVE_NOTE],
             "request": self._options.to_request(),
             "path": [],
             "held_out": {
