@@ -45,7 +45,7 @@ class Summary:
         self.model = model
         self.fit, self.bootstrap = model.fit or {}, model.bootstrap or {}
         self.request = self.fit.get("request") or {}
-        self.is_predictive = self.request.get("selection") == "predictive"
+        self.is_predictive = model.is_predictive
         asked = str(self.request.get("criterion"))
         self.criterion = asked if asked in CRITERIA else "aicc"
 

@@ -8,13 +8,13 @@ from models.copula.arrays import Json
 from models.copula.criteria import count_parameters, criteria
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
+from models.copula.numerics import plain_number
 from models.copula.observations import Observations
 from models.copula.options import FitOptions
 from models.copula.predictive.fit import PredictiveFit
 from models.copula.pseudo_observations import MarginalFit
 from models.copula.selection import guards
 from models.copula.selection.choose import choose
-from models.copula.selection.search import plain_number
 from models.copula.solvers.region import bounds_reached, is_degenerate
 from models.copula.work import Progress, Work
 

@@ -63,7 +63,7 @@ class Model:
 
     @property
     def is_predictive(self) -> bool:
-        return self.fit_options().selection == "predictive"
+        return ((self.fit or {}).get("request") or {}).get("selection") == "predictive"
 
     def fit_options(self) -> FitOptions:
         """The options that give this model's rows again, from its dataset."""

@@ -12,6 +12,11 @@ BELOW_ONE = 1 - 2.0**-53
 _NEGLIGIBLE = 37.0
 
 
+def plain_number(n: float) -> float:
+    """A whole number as an int, so that JSON shows 1000 and not 1000.0."""
+    return int(n) if n.is_integer() else n
+
+
 def inside_unit_interval(u: Array) -> Array:
     """Move values that rounded to 0 or 1 to the nearest double inside."""
     return np.clip(u, SMALLEST, BELOW_ONE)

@@ -10,7 +10,7 @@ import numpy as np
 from models.copula.arrays import Array, Json
 from models.copula.mixture import Mixture
 from models.copula.model import Model
-from models.copula.numerics import log_sum_exp
+from models.copula.numerics import log_sum_exp, plain_number
 from models.copula.observations import Observations
 from models.copula.options import FitOptions
 from models.copula.predictive import candidates, stacking
@@ -18,7 +18,6 @@ from models.copula.predictive.ties import TiedRows
 from models.copula.pseudo_observations import MarginalFit
 from models.copula.sample import Sample
 from models.copula.selection.choose import LARGEST_SEARCH
-from models.copula.selection.search import plain_number
 from models.copula.work import Progress
 
 FOLDS = 4

@@ -9,6 +9,7 @@ from models.copula.arrays import Array
 from models.copula.errors import InputError, unknown_name
 from models.copula.margins import Margin
 from models.copula.model import Model
+from models.copula.numerics import SMALLEST
 from models.copula.points import Points
 from models.copula.queries.conditional import Given
 from models.copula.queries.contract import Mask
@@ -73,7 +74,7 @@ def inner_points(model: Model, rows: Array, scale: Scale, exempt: Mask | None = 
         else "That is outside its margin's range, or so far in a tail that its probability rounds to 0. "
         "Check its units."
     )
-    _refuse(model, rows, (points.tail < np.finfo(float).tiny).T, remedy)
+    _refuse(model, rows, (points.tail < SMALLEST).T, remedy)
     return points
 
 
@@ -106,7 +107,7 @@ def named_values(model: Model, field: str, values: Mapping[str, float], scale: S
 def condition(model: Model, values: Mapping[str, float], scale: Scale) -> Given:
     given = named_values(model, "given", values, scale)
     for (name, value), tails in zip(values.items(), given.values(), strict=True):
-        if min(tails) < np.finfo(float).tiny:
+        if min(tails) < SMALLEST:
             raise InputError(
                 f"given: {name!r} is {value!r}, at or beyond an end of its range, where no conditional "
                 "distribution exists. Give a value inside it."

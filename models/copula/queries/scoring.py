@@ -6,6 +6,7 @@ import numpy as np
 
 from models.copula.errors import InputError
 from models.copula.model import Model
+from models.copula.numerics import SMALLEST, plain_number
 from models.copula.observations import Observations, select_rows
 from models.copula.points import Points
 from models.copula.queries import scales
@@ -46,7 +47,7 @@ def score(
     check_cost(len(rows.values) * row_seconds, seconds, remedy)
 
     points = _points(model, rows)
-    beyond = points.tail < np.finfo(float).tiny
+    beyond = points.tail < SMALLEST
     if beyond.any():
         faulty = rows.row_numbers[beyond.any(axis=0)]
         warnings.append(
@@ -61,7 +62,7 @@ def score(
         )
     total = float(rows.weights.sum())
     mean = float(rows.weights @ model.mixture.log_density(points) / total)
-    return Score(int(total) if total.is_integer() else total, mean, [*rows.warnings, *warnings])
+    return Score(plain_number(total), mean, [*rows.warnings, *warnings])
 
 
 def _points(model: Model, rows: Observations) -> Points:

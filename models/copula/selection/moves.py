@@ -51,18 +51,15 @@ class Moves:
     @cached_property
     def _pool(self) -> list[tuple[list[Component], Array]]:
         """For each Archimedean family and reflection: some members, and their log-densities."""
-        pool = {}
-        for name in self.search.families:
-            family = PARAMETRIC[name]
-            for reflect in reflections(self.sample) if issubclass(family, Archimedean) else []:
-                assert issubclass(family, Archimedean)
-                copulas = [family.with_tau_near(self.sample.dimension, tau) for tau in _TAUS]
-                members = [Component(1, copula, reflect).signed() for copula in copulas]
-                pool[str(members[0].to_document())] = (
-                    members,
-                    np.array([self._log_density(m) for m in members]),
-                )
-        return list(pool.values())
+        families = [PARAMETRIC[name] for name in self.search.families]
+        archimedeans = [family for family in families if issubclass(family, Archimedean)]
+        # Two reflections of a two-column Frank copula are the same law, and share a key.
+        kinds = {}
+        for family, reflect in product(archimedeans, reflections(self.sample)):
+            copulas = [family.with_tau_near(self.sample.dimension, tau) for tau in _TAUS]
+            members = [Component(1, copula, reflect).signed() for copula in copulas]
+            kinds[_kind(members[0])] = members
+        return [(members, np.array([self._log_density(m) for m in members])) for members in kinds.values()]
 
     def _log_density(self, component: Component) -> Array:
         return np.concatenate([component.log_density(points) for _, points in self.sample.blocks])
@@ -96,11 +93,10 @@ class Moves:
             return
         for correlation in self._where_it_fits_worst(fitted):
             yield f"add {allowed[-1]}", _with(mixture, self._elliptical(allowed[-1], correlation, 0.12))
+        rows = fitted.evidence().rows
         for k in np.argsort(-mixture.weights)[:2]:
             component = mixture.components[k]
-            if isinstance(component.copula, Elliptical) and fitted.evidence().rows[
-                k
-            ] > 2 * guards.rows_needed(component):
+            if isinstance(component.copula, Elliptical) and rows[k] > 2 * guards.rows_needed(component):
                 yield f"split {component.copula.family}", self._split(fitted, int(k), allowed)
 
     def removals_and_swaps(self, fitted: Likelihood) -> Iterator[Move]:

@@ -9,6 +9,7 @@ from models.copula.arrays import Json
 from models.copula.criteria import count_parameters, criteria
 from models.copula.families import PARAMETRIC
 from models.copula.mixture import Mixture, Reflection
+from models.copula.numerics import plain_number
 from models.copula.options import FitOptions
 from models.copula.sample import Sample
 from models.copula.selection import guards
@@ -121,10 +122,6 @@ def _giving_up(needed: float) -> Watch:
         )
 
     return give_up
-
-
-def plain_number(n: float) -> float:
-    return int(n) if n.is_integer() else n
 
 
 def without(mixture: Mixture, k: int) -> Mixture:

@@ -25,7 +25,7 @@ LIMIT_WARNING = (
 
 
 def select(search: Search, papers: Candidate) -> Candidate:
-    """Its criterion is no worse than that of `papers`, the result of the paper's own search."""
+    """`papers` is the result of the paper's own search, which the caller keeps as a finalist."""
     moves = Moves(search)
     single = best_of([search.fit(start, step) for step, start in moves.singles()])
     grown = _repeat(search, moves.additions, single.accepted(), search.effort + CLIMB_LIMIT)
