@@ -10,12 +10,14 @@ import numpy as np
 
 from benchmarks import table_one
 from benchmarks.harness import on_all_cores, print_header, print_row
+from benchmarks.mixtures import TABLE_1, draw, gaussian
 from models.copula.arrays import Array, Json
-from models.copula.bootstrap import Bootstrap
+from models.copula.data.observations import prepare
+from models.copula.data.table import table_of
+from models.copula.fitting import fit
+from models.copula.inference.bootstrap import Bootstrap
 from models.copula.model import Model
-from models.copula.observations import prepare
 from models.copula.work import run_here
-from tests.support.fitting import TABLE_1, draw, fit, gaussian, table_of
 
 CASES = {
     "Gaussian 0.5, ranks": ([gaussian(0.5)], "empirical"),

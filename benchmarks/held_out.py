@@ -12,11 +12,12 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.harness import on_all_cores, print_header, print_row, timed
+from benchmarks.mixtures import structure
 from benchmarks.public_data import all_sets
 from benchmarks.vines import FAMILY_SETS, fit_vine
 from models.copula.arrays import Array
+from models.copula.fitting import fit
 from models.copula.model import Model
-from tests.support.fitting import fit, structure
 
 FOLDS = 5
 METHODS = ["t copula", "paper", "stepwise", "predictive", *FAMILY_SETS]

@@ -7,12 +7,13 @@ import numpy as np
 
 from benchmarks import table_one
 from benchmarks.harness import on_all_cores, print_header, print_row
+from benchmarks.mixtures import TABLE_1, draw, structure
 from benchmarks.public_data import FIRST_ROW_AFTER_LEHMAN, fx_returns
 from models.copula.arrays import Array
+from models.copula.fitting import fit
 from models.copula.mixture import Mixture
-from models.copula.sample import Sample
 from models.copula.solvers.likelihood import Likelihood
-from tests.support.fitting import TABLE_1, draw, fit, structure
+from models.copula.solvers.sample import Sample
 
 DATA_SETS = 100
 PERIODS = {

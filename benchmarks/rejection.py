@@ -8,12 +8,14 @@ from functools import partial
 import numpy as np
 
 from benchmarks.harness import on_all_cores, print_header, print_row
+from benchmarks.mixtures import draw, gaussian, structure
 from models.copula.arrays import Json
-from models.copula.goodness_of_fit import GoodnessOfFit
+from models.copula.data.observations import prepare
+from models.copula.data.table import table_of
+from models.copula.fitting import fit
+from models.copula.inference.goodness_of_fit import GoodnessOfFit
 from models.copula.model import Model
-from models.copula.observations import prepare
 from models.copula.work import run_here
-from tests.support.fitting import draw, fit, gaussian, structure, table_of
 
 ROWS, REPLICATES, DATA_SETS = 300, 99, 200
 CLAYTON = {"family": "clayton", "theta": 2}

@@ -10,8 +10,9 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from benchmarks.harness import print_header, print_row, timed
+from benchmarks.mixtures import draw
 from models.copula.families.elliptical import as_correlation
-from tests.support.fitting import draw, fit
+from models.copula.fitting import fit
 
 SIZES = ["10000x6", "100000x6", "1000000x6", "5000x20", "5000x30"]
 

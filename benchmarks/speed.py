@@ -9,21 +9,23 @@ import numpy as np
 import rcopula
 
 from benchmarks.harness import print_header, print_row, timed
+from benchmarks.mixtures import structure
 from benchmarks.public_data import fx_returns
 from benchmarks.vines import fit_vine
-from models.copula.bootstrap import Bootstrap
+from models.copula.data.observations import prepare
+from models.copula.data.pseudo_observations import MarginalFit
+from models.copula.data.table import table_of
 from models.copula.families import PARAMETRIC
+from models.copula.fitting import fit
+from models.copula.inference.bootstrap import Bootstrap
 from models.copula.mixture import Mixture
 from models.copula.model import Model
-from models.copula.observations import prepare
 from models.copula.options import FitOptions
-from models.copula.pseudo_observations import MarginalFit
 from models.copula.selection import fixed
 from models.copula.selection.search import Search
 from models.copula.solvers import interior_point
 from models.copula.solvers.likelihood import Solution
 from models.copula.work import ignore_progress, run_here
-from tests.support.fitting import fit, structure, table_of
 
 FIVE_FAMILIES = FitOptions(margins="t", components=structure(*PARAMETRIC))
 POINTS = 100_000

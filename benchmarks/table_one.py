@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from benchmarks.mixtures import TABLE_1
 from models.copula.arrays import Array, Json
-from tests.support.fitting import TABLE_1
 
 ROWS = 1000
 NAMES = ["Clayton weight", "Gumbel weight", "Gaussian weight", "Clayton theta", "Gumbel theta", "correlation"]

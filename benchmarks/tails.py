@@ -6,11 +6,12 @@ python -m benchmarks.tails
 import numpy as np
 
 from benchmarks.harness import on_all_cores, print_header, print_row
+from benchmarks.mixtures import draw, gaussian
 from models.copula.arrays import Json
+from models.copula.fitting import fit
 from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.queries.probability import cdf
-from tests.support.fitting import draw, fit, gaussian
 
 ROWS, DATA_SETS = 2000, 20
 

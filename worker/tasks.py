@@ -1,13 +1,13 @@
 """What each phase of a job computes. The API builds the same work to refuse what is bound to fail."""
 
 from models.copula.arrays import Json
-from models.copula.bootstrap import Bootstrap
+from models.copula.data.observations import prepare
+from models.copula.data.table import Table
 from models.copula.fitting import plan_fit
-from models.copula.goodness_of_fit import GoodnessOfFit
+from models.copula.inference.bootstrap import Bootstrap
+from models.copula.inference.goodness_of_fit import GoodnessOfFit
 from models.copula.model import Model
-from models.copula.observations import prepare
 from models.copula.options import FitOptions
-from models.copula.table import Table
 from models.copula.work import Work
 from models.store.jobs import Job, Kind
 from models.store.store import Store

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 from dataclasses import astuple, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from app.cli import terminal
@@ -12,11 +13,11 @@ from app.report.evidence import Evidence
 from app.report.summary import Summary
 from app.tables import read_table
 from models.copula.arrays import Json
-from models.copula.bootstrap import Bootstrap, check_request
+from models.copula.data.observations import prepare
 from models.copula.errors import InputError
-from models.copula.fitting import plan_fit
+from models.copula.fitting import fit
+from models.copula.inference.bootstrap import Bootstrap, check_request
 from models.copula.model import Model
-from models.copula.observations import prepare
 from models.copula.options import FitOptions
 
 STANDARD_STREAM = Path("-")
@@ -57,7 +58,7 @@ def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool) -> None:
         if bootstrap:
             check_request(bootstrap["replicates"], bootstrap["block_length"], round(rows.weights.sum()))
 
-        model = Model.from_document(watcher.run("Fitting", plan_fit(rows, options)))
+        model = Model.from_document(fit(reading.table, run=partial(watcher.run, "Fitting"), **request))
         if bootstrap:
             # If the bootstrap fails or is interrupted, the fit is not lost.
             if outputs.model not in (None, STANDARD_STREAM):

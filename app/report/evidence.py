@@ -11,10 +11,10 @@ import numpy as np
 from scipy import special, stats
 
 from models.copula.arrays import Array
+from models.copula.data.pseudo_observations import EDGE, DistinctRows
+from models.copula.data.rows import Observations
 from models.copula.model import Model
-from models.copula.observations import Observations
-from models.copula.points import Points
-from models.copula.pseudo_observations import EDGE, DistinctRows
+from models.copula.numerics.points import Points
 
 MAX_ROWS = 20_000
 _MAX_DRAWS, _MIN_DRAWS, _DRAWN_CELLS = 200_000, 60_000, 1_200_000

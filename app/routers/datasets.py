@@ -17,8 +17,8 @@ from app.schemas.datasets import UPLOAD_BODY, Dataset, DatasetRows, UploadOption
 from app.tables import Reading, ReadOptions
 from app.tables.isolation import IsolatedReader
 from app.uploads import received
+from models.copula.data.table import Column
 from models.copula.errors import InputError
-from models.copula.table import Column
 
 MAX_PREVIEW_CELLS = 500_000
 _UPLOAD_THREADS = 16

@@ -14,9 +14,9 @@ from app.schemas.parameters import check_size
 from app.submission import STARTS_A_JOB, SubmissionDep
 from app.tables import Reading, ReadLimits, table_from_rows
 from app.waiting import WaitDep
-from models.copula.bootstrap import check_request
+from models.copula.data.observations import prepare
 from models.copula.fitting import plan_fit
-from models.copula.observations import prepare
+from models.copula.inference.bootstrap import check_request
 from models.copula.options import FitOptions
 from models.settings import Settings
 from models.store.jobs import Job, Status

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from app.schemas.base import Answer
 from app.tables import ReadOptions
-from models.copula.table import ColumnType
+from models.copula.data.table import ColumnType
 
 
 class UploadOptions(ReadOptions):

@@ -13,8 +13,8 @@ from app.tables.cells import as_cells, spelled
 from app.tables.columns import RawColumn, build_table
 from app.tables.context import Context, listed, quoted
 from app.tables.packing import size_of
+from models.copula.data.table import Table
 from models.copula.errors import InputError
-from models.copula.table import Table
 
 _PANDAS_INDEX = "__index_level_0__"
 

@@ -15,8 +15,8 @@ from app.tables.dates import dates_from_numbers, looks_like_date, parse_dates, w
 from app.tables.names import distinct_names
 from app.tables.notation import settle_notation
 from app.tables.numbers import PLAIN, Numbers, parse_numbers
+from models.copula.data.table import Column, ColumnType, Table
 from models.copula.errors import InputError, unknown_name
-from models.copula.table import Column, ColumnType, Table
 
 # Text still to be understood, or float64 or datetime64 values from a format that has types.
 RawColumn: TypeAlias = Cells | NDArray[Any]

@@ -17,8 +17,8 @@ from app.tables.grid import Block, Grid
 from app.tables.kinds import Kind, kinds_of
 from app.tables.layout import WHITESPACE, table_from_grid
 from app.tables.options import TooLarge
+from models.copula.data.table import Table
 from models.copula.errors import InputError
-from models.copula.table import Table
 
 MAX_LINE_LENGTH = 2**20
 _BLOCK_LENGTH = 2**20

@@ -16,8 +16,8 @@ from app.tables.context import Context, listed, quoted
 from app.tables.grid import Block, Grid
 from app.tables.json_depth import DepthCheck
 from app.tables.layout import table_from_grid
+from models.copula.data.table import Table
 from models.copula.errors import InputError
-from models.copula.table import Table
 
 _SPACES = re.compile(r"\s+")
 _SHAPES = (

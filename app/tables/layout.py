@@ -12,8 +12,8 @@ from app.tables.context import Context, listed, listed_lines, quoted
 from app.tables.grid import Grid
 from app.tables.header import column_names, is_numeric_header
 from app.tables.kinds import Kind, Profile
+from models.copula.data.table import Table
 from models.copula.errors import InputError
-from models.copula.table import Table
 
 WHITESPACE = " "
 _EDGE_ROWS = 300

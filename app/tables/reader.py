@@ -16,8 +16,8 @@ from app.tables.json_tables import from_rows, read_json
 from app.tables.options import Format, ReadLimits, ReadOptions
 from app.tables.packing import GZIP, ZIP, first_bytes, size_of, unpacked
 from app.tables.workbook import read_workbook
+from models.copula.data.table import Table
 from models.copula.errors import InputError
-from models.copula.table import Table
 
 MAX_WARNINGS = 100
 _SIGNATURES: dict[bytes, Format] = {

@@ -13,8 +13,8 @@ from app.tables.context import Context, listed, quoted
 from app.tables.grid import Block, Grid
 from app.tables.layout import table_from_grid
 from app.tables.options import ReadLimits
+from models.copula.data.table import Table
 from models.copula.errors import InputError, unknown_name
-from models.copula.table import Table
 
 _FILLED_CELL = re.compile(rb"""[<:]c\s[^<>]{0,200}?\br=["']([A-Z]{1,4})(\d{1,10})["'][^<>]{0,200}(?<!/)>""")
 _BLOCK_CELLS = 100_000

@@ -10,18 +10,20 @@ import numpy as np
 
 from app.tables import ReadOptions, read_table
 from benchmarks.harness import print_header, print_row, timed
+from benchmarks.mixtures import structure
 from benchmarks.paper import kernels, published
 from benchmarks.paper.cache import cached_map
 from benchmarks.paper.published import ARCHIMEDEAN, KERNEL_CV, KERNEL_NORMAL, MIXTURE, RATES, T_COPULA
 from models.copula.arrays import Array, Json
-from models.copula.bootstrap import Bootstrap
+from models.copula.data.observations import prepare
+from models.copula.data.pseudo_observations import MarginalFit
+from models.copula.data.table import table_of
 from models.copula.families import PARAMETRIC
+from models.copula.fitting import fit
+from models.copula.inference.bootstrap import Bootstrap
 from models.copula.model import Model
-from models.copula.observations import prepare
 from models.copula.options import FitOptions
-from models.copula.pseudo_observations import MarginalFit
 from models.copula.work import run_here
-from tests.support.fitting import fit, structure, table_of
 
 # EUR, GBP, CAD, CHF, JPY and SGD, as line 6 of the download names them. The first two are dollars per unit.
 _SERIES = ["RXI$US_N.B.EU", "RXI$US_N.B.UK", "RXI_N.B.CA", "RXI_N.B.SZ", "RXI_N.B.JA", "RXI_N.B.SI"]

@@ -13,8 +13,8 @@ from statsmodels.nonparametric.kde import KDEUnivariate
 from statsmodels.nonparametric.kernel_density import KDEMultivariate
 
 from benchmarks.harness import print_header, print_row
+from benchmarks.mixtures import draw, gaussian
 from benchmarks.paper import kernels
-from tests.support.fitting import draw, gaussian
 
 # statsmodels warns of its own default seed, which nothing here draws on.
 warnings.filterwarnings("ignore", category=FutureWarning)

@@ -9,13 +9,14 @@ import numpy as np
 from scipy import integrate, optimize
 
 from benchmarks.harness import print_header, print_row
+from benchmarks.mixtures import gaussian
 from benchmarks.paper import kernels
 from benchmarks.paper.box_plots import draw_box_plots
 from benchmarks.paper.cache import cached_map
 from models.copula.arrays import Array, Json
+from models.copula.fitting import fit
 from models.copula.mixture import Mixture
-from models.copula.points import Points, in_blocks
-from tests.support.fitting import fit, gaussian
+from models.copula.numerics.points import Points, in_blocks
 
 MIXTURES = (
     "Clayton-Frank",

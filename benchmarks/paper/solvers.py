@@ -5,18 +5,19 @@ import time
 import numpy as np
 
 from benchmarks.harness import print_header, print_row, timed
+from benchmarks.mixtures import TABLE_1, draw, structure
 from benchmarks.paper.cache import cached_map
 from benchmarks.table_one import NAMES, ROWS, TRUTH, as_vector
 from models.copula.arrays import Json
+from models.copula.fitting import fit
 from models.copula.mixture import Mixture
 from models.copula.options import FitOptions
-from models.copula.sample import Sample
 from models.copula.selection import fixed
 from models.copula.selection.search import Search
 from models.copula.solvers import em, interior_point
 from models.copula.solvers.likelihood import Likelihood
+from models.copula.solvers.sample import Sample
 from models.copula.work import ignore_progress
-from tests.support.fitting import TABLE_1, draw, fit, structure
 
 EM_ITERATIONS = (50, 100, 500)
 ONE_START, OUR_FIT = "interior point", "interior point, several starts"

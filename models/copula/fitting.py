@@ -1,22 +1,33 @@
-"""From observations to a model document."""
+"""From data to a model document."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from models.copula.arrays import Json
-from models.copula.criteria import count_parameters, criteria
+from models.copula.data.observations import prepare
+from models.copula.data.pseudo_observations import MarginalFit
+from models.copula.data.rows import Observations
+from models.copula.data.table import Table, table_of
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
-from models.copula.numerics import plain_number
-from models.copula.observations import Observations
+from models.copula.numerics.primitives import plain_number
 from models.copula.options import FitOptions
 from models.copula.predictive.fit import PredictiveFit
-from models.copula.pseudo_observations import MarginalFit
 from models.copula.selection import guards
 from models.copula.selection.choose import choose
+from models.copula.selection.criteria import criteria
 from models.copula.solvers.region import bounds_reached, is_degenerate
-from models.copula.work import Progress, Work
+from models.copula.structure import count_parameters
+from models.copula.work import Progress, Work, run_here
+
+
+def fit(data: Table | ArrayLike, *, run: Callable[[Work], Json] = run_here, **request: Any) -> Json:
+    """The model document for a table, or for rows (n, p). `request` takes the fields of FitOptions."""
+    options = FitOptions.from_request(request)
+    return run(plan_fit(prepare(data if isinstance(data, Table) else table_of(data), options), options))
 
 
 def plan_fit(observations: Observations, options: FitOptions) -> Work:
@@ -58,7 +69,7 @@ class LikelihoodFit:
             warnings.append(
                 "The solver stopped short of a maximum; try fewer components, or the other solver."
             )
-        fit = {
+        summary = {
             "n": plain_number(sample.n),
             "log_likelihood": log_likelihood,
             "n_parameters": n_parameters,
@@ -70,7 +81,7 @@ class LikelihoodFit:
             "path": search.path,
         }
         return Model(
-            self._observations.columns, mixture, self._options.transform, data.margins, fit
+            self._observations.columns, mixture, self._options.transform, data.margins, summary
         ).to_document()
 
 

@@ -12,8 +12,8 @@ from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.families import FAMILIES, Copula, Parametric
 from models.copula.families.frank import Frank
-from models.copula.numerics import log_sum_exp
-from models.copula.points import BLOCK_ROWS, Points, in_blocks, reflect_rows
+from models.copula.numerics.points import BLOCK_ROWS, Points, in_blocks, reflect_rows
+from models.copula.numerics.primitives import log_sum_exp
 
 Reflection = tuple[bool, ...]
 

@@ -8,7 +8,8 @@ import psutil
 import pytest
 
 from app.model_cache import ModelCache
-from tests.support.mixtures import FAMILIES, answer, gaussian, imported, random_components, refusal
+from benchmarks.mixtures import gaussian
+from tests.support.mixtures import FAMILIES, answer, imported, random_components, refusal
 from tests.support.processes import Server
 from tests.support.samples import DOCUMENT
 
@@ -89,7 +90,7 @@ def test_a_seed_gives_one_sample_concurrently_in_another_process_and_after_a_res
 
 def test_a_million_samples_stream_in_bounded_memory_while_others_are_served(pair):
     server = pair[0]
-    model, process = imported(server.http, 20, gaussian(20, 0.5)), psutil.Process(server.popen.pid)
+    model, process = imported(server.http, 20, gaussian(0.5, 20)), psutil.Process(server.popen.pid)
     server.http.get(f"{model}/samples?n=20000")
     before = peak = process.memory_info().rss
     n_bytes = 0

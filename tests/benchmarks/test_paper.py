@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from benchmarks.mixtures import draw, gaussian
 from benchmarks.paper import applications, cache, kernels, published, simulations
 from models.copula.mixture import Mixture
 from models.copula.queries.dependence import dependence
-from tests.support.fitting import draw, gaussian
 
 
 @pytest.mark.parametrize("method", [published.KERNEL_NORMAL, published.T_COPULA])

@@ -8,9 +8,9 @@ import psutil
 import sqlalchemy as sa
 
 from app.tables import table_from_rows
+from models.copula.data.observations import prepare
 from models.copula.fitting import plan_fit
 from models.copula.model import Model
-from models.copula.observations import prepare
 from models.copula.options import FitOptions
 from models.copula.work import run_here
 from models.store import tables

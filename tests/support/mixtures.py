@@ -14,19 +14,6 @@ def one_factor(loadings):
     return correlation.tolist()
 
 
-def gaussian(p, rho, weight=1):
-    correlation = np.where(np.eye(p), 1.0, rho).tolist()
-    return {"family": "gaussian", "weight": weight, "correlation": correlation}
-
-
-def student(p, rho, df, weight=1):
-    return gaussian(p, rho, weight) | {"family": "t", "df": df}
-
-
-def archimedean(family, theta, weight=1, **more):
-    return {"family": family, "weight": weight, "theta": theta, **more}
-
-
 def mixture_of(p, *components):
     return Mixture.from_document(p, list(components))
 

@@ -10,8 +10,8 @@ import numpy as np
 from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.families.base import Evaluation, Parametric
-from models.copula.numerics import inside_unit_interval
-from models.copula.points import Points
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import inside_unit_interval
 
 Derivatives = Callable[[], tuple[Array, Array]]
 

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from models.copula.arrays import Array, Json
-from models.copula.points import Points
+from models.copula.numerics.points import Points
 
 
 class Copula(ABC):

@@ -4,8 +4,8 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.families.archimedean import Archimedean, Derivatives
-from models.copula.numerics import column_dots, log1mexp
-from models.copula.points import Points
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import column_dots, log1mexp
 
 
 def _depths(points: Points) -> tuple[Array, Array, Array]:

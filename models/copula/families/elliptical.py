@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from models.copula import fields
-from models.copula.angles import angles_from_correlation
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.families.base import Parametric
+from models.copula.numerics.angles import angles_from_correlation
 
 
 @cache

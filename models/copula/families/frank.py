@@ -15,8 +15,8 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.families.archimedean import Archimedean, Derivatives
-from models.copula.numerics import column_dots, log1mexp, log1mexp_of_log, log_minus_log1mexp
-from models.copula.points import Points, reflect_rows
+from models.copula.numerics.points import Points, reflect_rows
+from models.copula.numerics.primitives import column_dots, log1mexp, log1mexp_of_log, log_minus_log1mexp
 
 SECOND_COLUMN = (False, True)
 

@@ -9,8 +9,8 @@ from scipy import special
 from models.copula.arrays import Array, Json
 from models.copula.families.base import Evaluation
 from models.copula.families.elliptical import Elliptical, pairs, read_correlation, symmetric
-from models.copula.numerics import column_dots, inside_unit_interval
-from models.copula.points import Points
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import column_dots, inside_unit_interval
 
 
 def _squared_length(points: Points) -> Array:

@@ -14,9 +14,9 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.families.base import Copula
-from models.copula.normal_mixture import LOG_ROOT_TWO_PI, NormalMixture
-from models.copula.numerics import inside_unit_interval, log_sum_exp
-from models.copula.points import Points
+from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI, NormalMixture
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import inside_unit_interval, log_sum_exp
 
 MAX_PARTS = 64
 

@@ -11,8 +11,8 @@ from scipy import special
 
 from models.copula.arrays import Array
 from models.copula.families.archimedean import Archimedean, Derivatives
-from models.copula.numerics import column_dots, log_sum_exp, shares
-from models.copula.points import Points
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import column_dots, log_sum_exp, shares
 
 
 @cache

@@ -8,13 +8,14 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from models.copula import fields, student_t
+from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.families import student_grid
 from models.copula.families.base import Evaluation
 from models.copula.families.elliptical import Elliptical, pairs, read_correlation, symmetric
-from models.copula.numerics import column_dots, inside_unit_interval
-from models.copula.points import Points
+from models.copula.numerics import student_t
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import column_dots, inside_unit_interval
 
 FITTED_DF = (1.0, 1000.0)
 

@@ -12,9 +12,9 @@ from numpy.polynomial import chebyshev
 from scipy import sparse
 
 from models.copula.arrays import Array
-from models.copula.numerics import cubic_weights
-from models.copula.points import Points
-from models.copula.student_t import log_quantile_ratio
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import cubic_weights
+from models.copula.numerics.student_t import log_quantile_ratio
 
 _STEP = 1 / 48
 _LARGEST_SCORE = 8.3  # that of 2^-53, the nearest to 1 that a double gets

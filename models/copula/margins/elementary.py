@@ -8,8 +8,8 @@ from scipy import optimize, special
 
 from models.copula.arrays import Array
 from models.copula.margins.base import Margin, mean_and_deviation
-from models.copula.normal_mixture import LOG_ROOT_TWO_PI
-from models.copula.numerics import SMALLEST
+from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
+from models.copula.numerics.primitives import SMALLEST
 
 
 @dataclass(frozen=True, eq=False)

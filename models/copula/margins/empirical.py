@@ -16,7 +16,7 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.margins.base import Margin, mid_ranks
-from models.copula.numerics import SMALLEST
+from models.copula.numerics.primitives import SMALLEST
 
 # Knots are spaced evenly in the normal score, which keeps the tails' detail.
 MAX_KNOTS = 400

@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from models.copula import fields, student_t
+from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.margins.base import Margin, mid_ranks
 from models.copula.margins.newton import maximise
-from models.copula.points import Points
+from models.copula.numerics import student_t
+from models.copula.numerics.points import Points
 
 # Of (shift, log scale, 1/df) from the start. With many equal values, the scale would shrink without end.
 _LOWER, _UPPER = np.array([-np.inf, -7, 1e-3]), np.array([np.inf, np.inf, 2.0])

@@ -8,9 +8,9 @@ import numpy as np
 from models.copula.mixture import Component, Mixture
 from models.copula.options import FitOptions
 from models.copula.predictive.gaussian_mixture_em import fit_gaussian_mixture
-from models.copula.sample import Sample
 from models.copula.selection import paper
 from models.copula.selection.search import Search
+from models.copula.solvers.sample import Sample
 from models.copula.work import Progress
 
 T_COPULA = "t copula"

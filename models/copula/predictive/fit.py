@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from models.copula.arrays import Array, Json
+from models.copula.data.pseudo_observations import MarginalFit
+from models.copula.data.rows import Observations
 from models.copula.mixture import Mixture
 from models.copula.model import Model
-from models.copula.numerics import log_sum_exp, plain_number
-from models.copula.observations import Observations
+from models.copula.numerics.primitives import log_sum_exp, plain_number
 from models.copula.options import FitOptions
 from models.copula.predictive import candidates, stacking
 from models.copula.predictive.ties import TiedRows
-from models.copula.pseudo_observations import MarginalFit
-from models.copula.sample import Sample
 from models.copula.selection.choose import LARGEST_SEARCH
+from models.copula.solvers.sample import Sample
 from models.copula.work import Progress
 
 FOLDS = 4

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.families.gaussian_mixture import GaussianMixture
-from models.copula.numerics import shares
+from models.copula.numerics.primitives import shares
 
 # Against collapse: added to each variance, and the rows' worth of pull towards the overall shape.
 RIDGE = 0.001

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.numerics import log_sum_exp
+from models.copula.numerics.primitives import log_sum_exp
 
 # A candidate stays only if it adds this much to the held-out log-likelihood.
 LEAST_GAIN = 0.1

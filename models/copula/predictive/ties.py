@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from models.copula.points import Points
-from models.copula.pseudo_observations import MarginalFit
-from models.copula.sample import Sample
+from models.copula.data.pseudo_observations import MarginalFit
+from models.copula.numerics.points import Points
+from models.copula.solvers.sample import Sample
 
 
 class TiedRows:

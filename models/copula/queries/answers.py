@@ -8,11 +8,11 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.errors import InputError
+from models.copula.laws.cost import DEFAULT_SECONDS, check_batch_cost, density_seconds
 from models.copula.model import Model
-from models.copula.numerics import shares
-from models.copula.points import Points
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import shares
 from models.copula.queries import probability, rosenblatt, sampling, scales
-from models.copula.queries.cost import DEFAULT_SECONDS, check_batch_cost, density_seconds
 from models.copula.queries.dependence import Dependence, dependence
 from models.copula.queries.scales import Scale
 

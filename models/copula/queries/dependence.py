@@ -11,12 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Indices
+from models.copula.laws.conditional import Conditional
+from models.copula.laws.cost import CALL_SECONDS, DEFAULT_SECONDS, check_cost
 from models.copula.mixture import Mixture
-from models.copula.points import Points
-from models.copula.queries.conditional import Conditional
-from models.copula.queries.contract import Indices
-from models.copula.queries.cost import CALL_SECONDS, DEFAULT_SECONDS, check_cost
+from models.copula.numerics.points import Points
 
 _GRID_SIZES = (12, 18, 26, 40, 60, 90, 136, 204, 306, 460)
 _TOLERANCE = 1e-8

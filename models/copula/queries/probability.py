@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Indices
+from models.copula.laws.conditional import Conditional, Given
+from models.copula.laws.contract import Boxes
+from models.copula.laws.cost import DEFAULT_SECONDS, check_batch_cost
 from models.copula.mixture import Mixture
-from models.copula.points import Points
-from models.copula.queries.conditional import Conditional, Given
-from models.copula.queries.contract import Boxes, Indices, Terms
-from models.copula.queries.cost import DEFAULT_SECONDS, check_batch_cost
+from models.copula.numerics.points import Points
+from models.copula.numerics.terms import Terms
 
 # The last digits are not worth the longest wait: only a rough answer gets more of the limit than this.
 _SHARE_FOR_POLISHING = 0.3

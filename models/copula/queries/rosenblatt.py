@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 
 from models.copula.arrays import Array
+from models.copula.laws.conditional import Conditional
+from models.copula.laws.cost import CALL_SECONDS
 from models.copula.mixture import Mixture
-from models.copula.numerics import inside_unit_interval
-from models.copula.points import Points
-from models.copula.queries.conditional import Conditional
-from models.copula.queries.contract import batches
-from models.copula.queries.cost import CALL_SECONDS
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import inside_unit_interval
+from models.copula.numerics.terms import batches
 
 _STATE_CELLS = 2**22
 _LARGEST_SCORE = 37.5  # ndtr underflows beyond it

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.stats import qmc
 
 from models.copula.arrays import Array
+from models.copula.laws.conditional import Conditional, Given
+from models.copula.laws.contract import Sampler, choose
 from models.copula.mixture import Mixture
-from models.copula.numerics import inside_unit_interval
-from models.copula.queries.conditional import Conditional, Given
-from models.copula.queries.contract import Sampler, choose
+from models.copula.numerics.primitives import inside_unit_interval
 
 Method = Literal["random", "sobol"]
 

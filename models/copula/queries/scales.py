@@ -5,14 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Mask
 from models.copula.errors import InputError, unknown_name
+from models.copula.laws.conditional import Given
 from models.copula.margins import Margin
 from models.copula.model import Model
-from models.copula.numerics import SMALLEST
-from models.copula.points import Points
-from models.copula.queries.conditional import Given
-from models.copula.queries.contract import Mask
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import SMALLEST
 
 Scale = Literal["uniform", "data"]
 

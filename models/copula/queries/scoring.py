@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models.copula.data.observations import select_rows
+from models.copula.data.rows import Observations
+from models.copula.data.table import Table
 from models.copula.errors import InputError
+from models.copula.laws.cost import DEFAULT_SECONDS, check_cost, density_seconds
 from models.copula.model import Model
-from models.copula.numerics import SMALLEST, plain_number
-from models.copula.observations import Observations, select_rows
-from models.copula.points import Points
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import SMALLEST, plain_number
 from models.copula.queries import scales
-from models.copula.queries.cost import DEFAULT_SECONDS, check_cost, density_seconds
-from models.copula.table import Table
 
 # Dropping a row that a margin finds impossible would flatter the model, and one -inf would say nothing.
 _EDGE = 1e-15

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula.options import FitOptions
-from models.copula.sample import Sample
 from models.copula.selection import fixed, paper, stepwise
 from models.copula.selection.search import FINE, ROUGH, Candidate, Search, best_of
 from models.copula.solvers.likelihood import Solution
+from models.copula.solvers.sample import Sample
 from models.copula.work import Progress
 
 # More distinct rows than this are searched on a subsample, and only the finalists are fitted to them all.

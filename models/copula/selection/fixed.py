@@ -4,29 +4,16 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from models.copula import fields
-from models.copula.arrays import Array, Json
-from models.copula.mixture import Component, Mixture, read_reflection
+from models.copula.mixture import Mixture
 from models.copula.selection import guards
 from models.copula.selection.search import ROUGH, Candidate, Search
-from models.copula.selection.starts import guess, powered
+from models.copula.selection.starts import powered
+from models.copula.structure import guess, read_structure
 
 # Twins that start equal stay equal, so each further one starts at another strength.
 _TWIN_POWERS = (0.0, 2.0, 0.5, 3.0, -1.0, 1.5)
 _TIGHT, _LOOSE = 2.5, 0.7
 _MAX_TIGHT_STARTS = 6
-
-
-def read_structure(documents: list[Json], correlation: Array) -> Mixture:
-    """The requested components, with guesses for the starting values that were not given."""
-    dimension, components = len(correlation), []
-    for k, document in enumerate(documents):
-        with fields.within(f"components[{k}]"):
-            given = fields.record(document)
-            guessed = guess(given["family"], read_reflection(dimension, given.get("reflect")), correlation)
-            defaults = replace(guessed, weight=1 / len(documents)).to_document()
-            components.append(Component.from_document(dimension, defaults | given))
-    return Mixture.normalised(components)
 
 
 def select(search: Search) -> list[Candidate]:

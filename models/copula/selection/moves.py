@@ -16,11 +16,11 @@ from models.copula.families import PARAMETRIC
 from models.copula.families.archimedean import Archimedean
 from models.copula.families.elliptical import Elliptical, pair_form, symmetric
 from models.copula.mixture import Component, Mixture, Reflection
-from models.copula.sample import Sample
 from models.copula.selection import guards
 from models.copula.selection.search import Search, without
 from models.copula.selection.starts import powered
 from models.copula.solvers.likelihood import Likelihood
+from models.copula.solvers.sample import Sample
 
 Move = tuple[str, Mixture]
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.copula.arrays import Json
-from models.copula.criteria import count_parameters, criteria
 from models.copula.families import PARAMETRIC
 from models.copula.mixture import Mixture, Reflection
-from models.copula.numerics import plain_number
+from models.copula.numerics.primitives import plain_number
 from models.copula.options import FitOptions
-from models.copula.sample import Sample
 from models.copula.selection import guards
-from models.copula.selection.starts import guess
+from models.copula.selection.criteria import criteria
 from models.copula.solvers import SOLVERS
 from models.copula.solvers.likelihood import Likelihood, Solution, Watch, never_stop
+from models.copula.solvers.sample import Sample
+from models.copula.structure import count_parameters, guess
 from models.copula.work import Progress
 
 MAX_COMPONENTS = 12

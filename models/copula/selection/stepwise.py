@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable
 from itertools import cycle
 
-from models.copula.criteria import count_parameters, criteria
 from models.copula.families.archimedean import Archimedean
 from models.copula.mixture import Mixture
 from models.copula.selection import paper
+from models.copula.selection.criteria import criteria
 from models.copula.selection.moves import Move, Moves
 from models.copula.selection.search import Candidate, Search, best_of
 from models.copula.solvers.likelihood import Likelihood
+from models.copula.structure import count_parameters
 
 # Among many proposals, some beat the criterion by luck. A step must gain this much more for each choice
 # that it adds, and this much in any case. The margin was chosen by held-out density.

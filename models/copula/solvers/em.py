@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula.mixture import Mixture
-from models.copula.sample import Sample
 from models.copula.solvers import interior_point
 from models.copula.solvers.likelihood import Likelihood, Solution, Watch, never_stop
 from models.copula.solvers.region import Barrier, Region
+from models.copula.solvers.sample import Sample
 
 MAX_CYCLES = 1000
 

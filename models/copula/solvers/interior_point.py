@@ -12,9 +12,9 @@ from scipy.linalg import lapack
 
 from models.copula.arrays import Array
 from models.copula.mixture import Mixture
-from models.copula.sample import Sample
 from models.copula.solvers.likelihood import Likelihood, Solution, Watch, never_stop
 from models.copula.solvers.region import Barrier, Region
+from models.copula.solvers.sample import Sample
 
 MAX_ITERATIONS = 400
 _LEAST_DAMPING = 0.02

@@ -15,8 +15,8 @@ from models.copula.arrays import Array
 from models.copula.families.base import Evaluation
 from models.copula.families.elliptical import Elliptical
 from models.copula.mixture import Component, Mixture
-from models.copula.numerics import shares
-from models.copula.sample import Sample
+from models.copula.numerics.primitives import shares
+from models.copula.solvers.sample import Sample
 
 # Past this many blocks, intermediate values would take gigabytes, so they are used at once and let go.
 _KEPT_BLOCKS = 12

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.mixtures import archimedean, gaussian, student
 from tests.support.clients import in_process
-from tests.support.mixtures import answer, archimedean, gaussian, imported, refusal, student
+from tests.support.mixtures import answer, imported, refusal
 from tests.support.samples import model_of, submit
 
 CSV, NPY = "text/csv", "application/x-npy"
-COMPONENTS = [archimedean("clayton", 3, 0.4), student(2, 0.5, 5, 0.6)]
+COMPONENTS = [archimedean("clayton", 3, 0.4), student(0.5, 5, 2, 0.6)]
 MARGINS = [{"family": "normal", "loc": 0, "scale": 1}, {"family": "t", "loc": 0, "scale": 1, "df": 4}]
 
 
@@ -107,7 +108,7 @@ def test_long_json_is_read_in_pieces_without_losing_a_row(http, model, indent):
 
 def test_column_names_stay_text_in_csv_and_are_read_back(http):
     names = ["=1+1", 'a,"b"\nc', "x:y", "k;@SUM(A1)", "Zürich €"]
-    model = imported(http, 5, gaussian(5, 0.3), columns=names)
+    model = imported(http, 5, gaussian(0.3, 5), columns=names)
     text = http.get(f"{model}/samples", params={"n": 2, "given": "x:y:0.25"}, headers={"Accept": CSV}).text
     header, first, _ = csv.reader(io.StringIO(text))
     assert header == ["'=1+1", *names[1:]]

@@ -7,16 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.mixtures import archimedean, gaussian, student
 from tests.support.clients import in_process
-from tests.support.mixtures import (
-    answer,
-    archimedean,
-    gaussian,
-    imported,
-    predictive_components,
-    refusal,
-    student,
-)
+from tests.support.mixtures import answer, imported, predictive_components, refusal
 
 REFERENCE = json.loads((Path(__file__).parents[2] / "reference" / "log_densities.json").read_text())
 MARGINS = [{"family": "normal", "loc": 1, "scale": 2}, {"family": "lognormal", "loc": 0, "scale": 0.5}]
@@ -84,7 +77,7 @@ def test_densities_at_extreme_parameters_are_right_and_sampling_works(http, comp
     ],
 )
 def test_a_point_off_the_open_cube_is_refused_and_never_clipped(http, u, named):
-    assert named in refusal(http.get(f"{imported(http, 2, gaussian(2, 0.5))}/density?u={u}"))
+    assert named in refusal(http.get(f"{imported(http, 2, gaussian(0.5))}/density?u={u}"))
 
 
 def test_a_density_too_large_for_a_double_is_null_beside_its_logarithm(http):
@@ -111,7 +104,7 @@ def test_a_strong_frank_copula_samples_inside_the_cube(http, p, method):
 
 
 def test_known_cdf_values_hold_on_the_boundary_too_and_repeat(http):
-    frank, t = imported(http, 2, archimedean("frank", 80)), imported(http, 3, student(3, 0.5, 3.5))
+    frank, t = imported(http, 2, archimedean("frank", 80)), imported(http, 3, student(0.5, 3.5, 3))
     assert answer(http.get(f"{frank}/cdf?u=0.5,0.5"))["cdf"] == [pytest.approx(0.491335660243, abs=1e-12)]
     first, second = (answer(http.get(f"{t}/cdf?u=.5,.5,.5&u=.3,1,1&u=0,.5,.5")) for _ in range(2))
     assert first == second
@@ -120,7 +113,7 @@ def test_known_cdf_values_hold_on_the_boundary_too_and_repeat(http):
 
 
 def test_a_condition_changes_the_weights_and_comes_back_unchanged(http):
-    model = imported(http, 3, gaussian(3, 0.8, 0.5), gaussian(3, 0, 0.5))
+    model = imported(http, 3, gaussian(0.8, 3, 0.5), gaussian(0, 3, 0.5))
     found = answer(
         http.post(f"{model}/probability", json={"upper": {"u3": 0.5}, "given": {"u1": 0.9, "u2": 0.9}})
     )
@@ -131,13 +124,13 @@ def test_a_condition_changes_the_weights_and_comes_back_unchanged(http):
 
 
 def test_a_mixtures_tau_and_tails_are_its_own(http):
-    halves = imported(http, 2, gaussian(2, 0.9, 0.5), gaussian(2, 0, 0.5))
+    halves = imported(http, 2, gaussian(0.9, 2, 0.5), gaussian(0, 2, 0.5))
     assert answer(http.get(f"{halves}/dependence"))["kendall_tau"][0] == [
         1,
         pytest.approx(0.326793, abs=5e-7),
     ]
     three = imported(
-        http, 2, archimedean("clayton", 3, 0.4), archimedean("gumbel", 10, 0.25), gaussian(2, 0.5, 0.35)
+        http, 2, archimedean("clayton", 3, 0.4), archimedean("gumbel", 10, 0.25), gaussian(0.5, 2, 0.35)
     )
     found = answer(http.get(f"{three}/dependence"))
     assert [found["lower_tail"][0][1], found["upper_tail"][1][0]] == pytest.approx(
@@ -146,14 +139,14 @@ def test_a_mixtures_tau_and_tails_are_its_own(http):
 
 
 def test_memberships_follow_bayes_rule(http):
-    model = imported(http, 2, archimedean("clayton", 2, 0.25, reflect=[True, True]), gaussian(2, 0, 0.75))
+    model = imported(http, 2, archimedean("clayton", 2, 0.25, reflect=[True, True]), gaussian(0, 2, 0.75))
     found, share = answer(http.post(f"{model}/memberships", json={"u": [[0.9, 0.8]]})), 0.25 * 2.19016611147
     assert found["memberships"] == [pytest.approx([share / (share + 0.75), 0.75 / (share + 0.75)])]
     assert found["families"] == ["clayton", "gaussian"]
 
 
 def test_in_data_units_a_gaussian_copula_is_the_normal_law_of_the_logs(http):
-    model = imported(http, 2, gaussian(2, 0.6), columns=["a", "b"], margins=MARGINS)
+    model = imported(http, 2, gaussian(0.6), columns=["a", "b"], margins=MARGINS)
     normal = stats.multivariate_normal([1, 0], [[4, 0.6], [0.6, 0.25]])
     b_given_a = stats.norm(0.15 * (-2 - 1), 0.4)
     x, logs = {"x": [[-2, 1.5]]}, [-2, np.log(1.5)]
@@ -179,13 +172,13 @@ def test_in_data_units_a_gaussian_copula_is_the_normal_law_of_the_logs(http):
 
 
 def test_the_far_upper_tail_keeps_its_digits_in_data_units(http):
-    model = imported(http, 2, gaussian(2, 0), margins=MARGINS)
+    model = imported(http, 2, gaussian(0), margins=MARGINS)
     found = answer(http.post(f"{model}/probability", json={"lower": {"u1": 25, "u2": 1}, "scale": "data"}))
     assert found["probability"] == pytest.approx(stats.norm.sf(12) / 2, rel=1e-7, abs=0)
 
 
 def test_outside_a_margins_range_there_is_no_density_and_no_condition(http):
-    model = imported(http, 2, gaussian(2, 0.6), margins=MARGINS)
+    model = imported(http, 2, gaussian(0.6), margins=MARGINS)
     found = answer(http.get(f"{model}/density?x=0,-1&x=0,1"))
     assert (found["density"][0], found["log_density"][0]) == (0, None)
     assert found["density"][1] > 0

@@ -4,14 +4,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.mixtures import TABLE_1, draw, gaussian, structure
+from models.copula.data.observations import prepare
+from models.copula.data.table import table_of
+from models.copula.errors import InputError
 from models.copula.families import PARAMETRIC
-from models.copula.fitting import plan_fit
+from models.copula.fitting import fit, plan_fit
 from models.copula.model import Model
-from models.copula.observations import prepare
 from models.copula.options import FitOptions
-from models.copula.selection import choose
 from models.copula.work import run_here
-from tests.support.fitting import TABLE_1, draw, exchange_rates, fit, gaussian, structure, table_of
+from tests.support.documents import families, warnings
+from tests.support.public_data import exchange_rates
 
 FX = {"transform": "log_returns", "margins": "t"}
 PERIODS = [
@@ -19,14 +22,6 @@ PERIODS = [
     pytest.param({"end": "2008-09-15"}, 2191, 4114.51, 9.53, -8301.02, id="before"),
     pytest.param({"start": "2008-09-16"}, 663, 1167.18, 5.70, -2357.52, id="after"),
 ]
-
-
-def families(document):
-    return [component["family"] for component in document["components"]]
-
-
-def warnings(document):
-    return " ".join(document["fit"]["warnings"])
 
 
 @pytest.mark.parametrize(("period", "n", "log_likelihood", "df", "aicc"), PERIODS)
@@ -61,49 +56,6 @@ def test_the_reported_figures_are_the_stored_models_own(selection):
     assert mixture.weights.min() > 0.01
     assert [entry["families"] for entry in found["path"][:5]] == [[family] for family in PARAMETRIC]
     assert [entry for entry in found["path"] if entry["accepted"]][-1]["families"] == families(document)
-
-
-@pytest.mark.parametrize("criterion", ["aicc", "aic", "bic"])
-@pytest.mark.parametrize("seed", range(3))
-def test_stepwise_is_no_worse_than_paper_which_is_no_worse_than_any_family(criterion, seed):
-    u = draw(TABLE_1, 100 * 2**seed, seed=seed)
-    alone = min(fit(u, components=structure(family))["fit"][criterion] for family in PARAMETRIC)
-    paper, stepwise = (
-        fit(u, selection=s, criterion=criterion)["fit"][criterion] for s in ("paper", "stepwise")
-    )
-    assert stepwise <= paper <= alone + 1e-5
-
-
-def test_stepwise_finds_a_reflected_component():
-    truth = {"family": "clayton", "theta": 3, "reflect": [True, False, True, False]}
-    (found,) = fit(draw([truth], 800, 4), margins="uniform", criterion="bic")["components"]
-    assert (found["family"], found["reflect"]) == ("clayton", truth["reflect"])
-    assert found["theta"] == pytest.approx(3, abs=0.25)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_several_starts_reach_the_optimum_next_to_the_truth(seed):
-    u = draw(TABLE_1, 1000, seed=seed)
-    from_truth = fit(u, margins="uniform", components=TABLE_1)["fit"]["log_likelihood"]
-    blind = fit(u, margins="uniform", components=structure("clayton", "gumbel", "gaussian"))
-    assert blind["fit"]["log_likelihood"] > from_truth - 0.01
-
-
-def test_a_fixed_structure_is_kept_whole_with_gaussians_heaviest_first():
-    u = draw([gaussian(-0.7, weight=0.25), gaussian(0.8, weight=0.75)], 2000)
-    document = fit(u, components=structure("gaussian", "gumbel", "gaussian"))
-    first, _, second = document["components"]
-    assert families(document) == ["gaussian", "gumbel", "gaussian"]
-    assert first["weight"] > second["weight"]
-    assert second["correlation"][0][1] == pytest.approx(-0.7, abs=0.1)
-
-
-def test_families_limits_the_search():
-    document = fit(draw(TABLE_1, 500), families=["clayton", "frank"])
-    assert {family for entry in document["fit"]["path"] for family in entry["families"]} == {
-        "clayton",
-        "frank",
-    }
 
 
 def test_em_reaches_the_interior_point_optimum():
@@ -160,28 +112,10 @@ def test_a_pegged_pair_keeps_its_correlation():
     assert warnings(document) == ""
 
 
-def test_a_peg_that_holds_half_the_time_is_found():
-    u = draw([gaussian(0.9999, weight=0.5), gaussian(0.2, weight=0.5)], 1000)
-    document = fit(u, margins="uniform", families=["gaussian"], criterion="bic")
-    tightest = max(component["correlation"][0][1] for component in document["components"])
-    assert 1 - tightest == pytest.approx(1e-4, rel=0.25)
-
-
 def test_thirty_columns_are_fitted():
     truth = gaussian(0.4, 30) | {"family": "t", "df": 5}
     (found,) = fit(draw([truth], 600, 30), components=structure("t"), margins="uniform")["components"]
     assert found["df"] == pytest.approx(5, abs=0.7)
-
-
-def test_many_rows_are_searched_on_a_subsample_and_polished_on_all(monkeypatch):
-    monkeypatch.setattr(choose, "LARGEST_SEARCH", 1000)
-    monkeypatch.setattr(choose, "SUBSAMPLE", 800)
-    u = draw(TABLE_1, 6000)
-    document = fit(u, components=structure("clayton", "gumbel", "gaussian"))
-    assert document["fit"]["path"][0]["n"] < 1000
-    assert document["fit"]["log_likelihood"] == pytest.approx(
-        fit(u, components=TABLE_1)["fit"]["log_likelihood"]
-    )
 
 
 def test_the_progress_callback_can_cancel():
@@ -193,32 +127,8 @@ def test_the_progress_callback_can_cancel():
         run_here(plan_fit(prepare(table_of(draw(TABLE_1, 200)), FitOptions()), FitOptions()), cancel)
 
 
-def test_a_rival_optimum_that_is_nearly_as_good_is_reported():
-    # In this sample the Gaussian takes the Gumbel's rows, and that is a little more likely than the truth.
-    u = draw(TABLE_1, 1000, seed=23)
-    document = fit(u, margins="uniform", components=structure("clayton", "gumbel", "gaussian"))
-    gap = (
-        document["fit"]["log_likelihood"]
-        - fit(u, margins="uniform", components=TABLE_1)["fit"]["log_likelihood"]
-    )
-    assert f"Another optimum is only {gap:.2g} lower" in warnings(document)
-
-
-def test_reordering_columns_reorders_the_model_and_changes_nothing_else():
-    u = draw(
-        [
-            {"family": "gumbel", "weight": 0.5, "theta": 3, "reflect": [True, False, False]},
-            gaussian(0.5, 3, 0.5),
-        ],
-        400,
-        3,
-    )
-    given, reordered = (Model.from_document(fit(rows)).mixture for rows in (u, u[:, [2, 0, 1]]))
-    assert reordered.log_density(u[:, [2, 0, 1]]) == pytest.approx(given.log_density(u), abs=1e-12)
-
-
-def test_a_small_regime_is_kept_when_its_evidence_is_strong():
-    u = draw([gaussian(0.99, 5, 0.05), gaussian(0.1, 5, 0.95)], 1500, 5)
-    lightest = fit(u, margins="uniform", families=["gaussian"])["components"][-1]
-    assert lightest["weight"] == pytest.approx(0.05, abs=0.015)
-    assert lightest["correlation"][0][1] == pytest.approx(0.99, abs=0.01)
+def test_an_array_and_its_table_give_one_model_and_ragged_columns_are_refused():
+    u = draw(TABLE_1, 100)
+    assert fit(u)["components"] == fit(table_of(x1=u[:, 0], x2=u[:, 1]))["components"]
+    with pytest.raises(InputError, match="equally long"):
+        table_of(u, extra=[1, 2])

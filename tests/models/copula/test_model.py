@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.mixtures import gaussian
 from models.copula.errors import InputError
 from models.copula.model import Model
-from tests.support.fitting import gaussian
 
 VERSION_1 = json.loads((Path(__file__).parents[2] / "fixtures" / "model_v1.json").read_text())
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from models.copula.data.table import Column, Table
 from models.copula.errors import InputError
-from models.copula.table import Column, Table
 from models.store import tables
 from models.store.errors import NotFound
 from tests.support.concurrency import together

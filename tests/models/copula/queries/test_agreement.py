@@ -9,12 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from models.copula.points import Points
+from benchmarks.mixtures import archimedean, gaussian, student
+from models.copula.numerics.points import Points
 from models.copula.queries.dependence import dependence
 from models.copula.queries.probability import cdf, probability
 from models.copula.queries.rosenblatt import inverse_rosenblatt, rosenblatt
 from models.copula.queries.sampling import sample_blocks
-from tests.support.mixtures import FAMILIES, archimedean, gaussian, mixture_of, random_components, student
+from tests.support.mixtures import FAMILIES, mixture_of, random_components
 
 quick = settings(max_examples=12, derandomize=True, deadline=None, database=None)
 
@@ -140,7 +141,7 @@ def test_in_thirty_columns_conditional_samples_have_uniform_rosenblatt_residuals
         archimedean("frank", 500),
         archimedean("gumbel", 100, reflect=[True, False, True]),
         archimedean("gumbel", 1),
-        student(3, 0.9999, 1),
+        student(0.9999, 1, 3),
     ],
     ids=lambda component: f"{component['family']}-{component.get('theta')}",
 )
@@ -159,7 +160,7 @@ def test_rosenblatt_keeps_its_digits_in_a_reflected_tail():
 
 
 def test_sobol_samples_estimate_better_than_random_ones():
-    mixture = mixture_of(3, gaussian(3, 0.6, 0.4), student(3, 0.2, 4, 0.3), archimedean("clayton", 2, 0.3))
+    mixture = mixture_of(3, gaussian(0.6, 3, 0.4), student(0.2, 4, 3, 0.3), archimedean("clayton", 2, 0.3))
     (corner,), _ = cdf(mixture, np.full((1, 3), 0.5))
 
     def errors(method):

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.mixtures import archimedean, gaussian, student
 from models.copula.errors import InputError
 from models.copula.queries.dependence import dependence
-from tests.support.mixtures import archimedean, gaussian, mixture_of, random_components, student
+from tests.support.mixtures import mixture_of, random_components
 
 
 def debye(order, x):
@@ -17,8 +18,8 @@ def debye(order, x):
 @pytest.mark.parametrize(
     ("component", "tau"),
     [
-        *[(gaussian(2, rho), 2 / np.pi * np.arcsin(rho)) for rho in (0, 0.5, 0.9999, -0.999999)],
-        *[(student(2, 0.5, df), 1 / 3) for df in (0.5, 4)],
+        *[(gaussian(rho), 2 / np.pi * np.arcsin(rho)) for rho in (0, 0.5, 0.9999, -0.999999)],
+        *[(student(0.5, df), 1 / 3) for df in (0.5, 4)],
         *[(archimedean("clayton", theta), theta / (theta + 2)) for theta in (0.01, 3, 200)],
         *[(archimedean("gumbel", theta), 1 - 1 / theta) for theta in (1, 2, 1000)],
         *[(archimedean("frank", theta), 1 - 4 * (1 - debye(1, theta)) / theta) for theta in (-5, 98.11)],
@@ -32,7 +33,7 @@ def test_one_familys_tau_is_its_closed_form(component, tau):
 
 def test_rho_is_the_mean_of_the_components_closed_forms():
     found = dependence(
-        mixture_of(3, gaussian(3, 0.7, 0.6), archimedean("frank", 6, 0.4, reflect=[False, False, True]))
+        mixture_of(3, gaussian(0.7, 3, 0.6), archimedean("frank", 6, 0.4, reflect=[False, False, True]))
     )
     of_gaussian, of_frank = 6 / np.pi * np.arcsin(0.35), 1 - 2 * (debye(1, 6) - debye(2, 6))
     assert found.spearman_rho[0, 1] == pytest.approx(0.6 * of_gaussian + 0.4 * of_frank, abs=1e-8)
@@ -72,7 +73,7 @@ def test_chosen_columns_give_their_part_of_the_whole():
 
 
 def test_with_little_time_the_error_says_so_and_with_less_it_is_refused():
-    mixture = mixture_of(30, gaussian(30, 0.9, 0.5), gaussian(30, 0, 0.5))
+    mixture = mixture_of(30, gaussian(0.9, 30, 0.5), gaussian(0, 30, 0.5))
     found = dependence(mixture, seconds=0.1)
     exact = (np.arcsin(0.9) + 2 * np.arcsin(0.45)) / (2 * np.pi)
     assert 1e-8 < abs(found.kendall_tau[7, 21] - exact) <= found.error

@@ -1,0 +1,59 @@
+"""A dataset as it was understood: named, typed columns of equal length."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from models.copula.errors import InputError, unknown_name
+
+ColumnType = Literal["number", "date", "text"]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Values are finite float64, datetime64[s] or str objects; a gap is NaN, NaT or ''."""
+
+    name: str
+    type: ColumnType
+    values: NDArray[Any]
+
+    @property
+    def gaps(self) -> NDArray[np.bool_]:
+        return np.asarray(self.values == "" if self.type == "text" else np.isnan(self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """At least one column, with distinct names, and rows in the order of the file."""
+
+    columns: tuple[Column, ...]
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.columns[0].values)
+
+    def column(self, name: str) -> Column:
+        for column in self.columns:
+            if column.name == name:
+                return column
+        raise unknown_name("column", name, (column.name for column in self.columns))
+
+
+def table_of(rows: ArrayLike = (), /, **named: ArrayLike) -> Table:
+    """From rows (n, p), whose columns are called x1, x2, ..., and from further columns by name."""
+    columns = {f"x{j}": values for j, values in enumerate(np.transpose(rows), 1)} | named
+    shapes = {np.shape(values) for values in columns.values()}
+    if len(shapes) != 1 or len(shapes.pop()) != 1:
+        raise InputError("Give rows of shape (n, p), or columns by name that are all equally long.")
+    return Table(tuple(_column_of(name, np.asarray(values)) for name, values in columns.items()))
+
+
+def _column_of(name: str, values: NDArray[Any]) -> Column:
+    if values.dtype.kind == "M":
+        return Column(name, "date", values.astype("datetime64[s]"))
+    try:
+        return Column(name, "number", values.astype(float))
+    except (TypeError, ValueError):
+        raise InputError(f"Column {name!r} holds neither numbers nor numpy dates; convert it.") from None

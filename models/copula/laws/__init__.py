@@ -1,0 +1,1 @@
+"""Conditional laws and box probabilities, for each kind of family."""

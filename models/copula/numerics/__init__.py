@@ -1,0 +1,1 @@
+"""Numerical functions that know no copula."""

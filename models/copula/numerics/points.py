@@ -1,0 +1,96 @@
+"""Points of the unit cube, with the transforms that the families need, each computed once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from scipy import special
+
+from models.copula.arrays import Array
+from models.copula.numerics.primitives import inside_unit_interval
+
+T = TypeVar("T")
+
+# The temporaries of a block this long stay in the processor's cache.
+BLOCK_ROWS = 4096
+
+
+class Points:
+    """n points stored by column: u and its complement 1 - u, both (p, n).
+
+    Keeping both makes reflection exact: 1 - (1 - 1e-20) would be 0.
+    """
+
+    def __init__(self, u: Array, complement: Array) -> None:
+        self.u = u
+        self.complement = complement
+        self._derived: dict[Any, Any] = {}
+
+    @classmethod
+    def from_rows(cls, rows: Array) -> Self:
+        u = np.ascontiguousarray(np.asarray(rows, dtype=float).T)
+        return cls(u, 1 - u)
+
+    @property
+    def dimension(self) -> int:
+        return self.u.shape[0]
+
+    def __len__(self) -> int:
+        return self.u.shape[1]
+
+    def take(self, rows: slice | np.ndarray) -> "Points":
+        return Points(np.ascontiguousarray(self.u[:, rows]), np.ascontiguousarray(self.complement[:, rows]))
+
+    def reflected(self, mask: Sequence[bool]) -> "Points":
+        """The points with u -> 1 - u in the masked columns."""
+        if not any(mask):
+            return self
+        key = tuple(mask)
+        if key not in self._derived:
+            flip = np.array(key)[:, None]
+            self._derived[key] = Points(
+                np.where(flip, self.complement, self.u), np.where(flip, self.u, self.complement)
+            )
+        return self._derived[key]
+
+    def derived(self, transform: Callable[["Points"], T]) -> T:
+        """A family's own transform of the points, kept for the next call."""
+        if transform not in self._derived:
+            self._derived[transform] = transform(self)
+        return self._derived[transform]
+
+    def forget(self) -> None:
+        """Free the reflections and the families' transforms."""
+        self._derived.clear()
+
+    @property
+    def tail(self) -> Array:
+        """The distance to the nearer of 0 and 1."""
+        return np.minimum(self.u, self.complement)
+
+    @cached_property
+    def normal_scores(self) -> Array:
+        return np.copysign(special.ndtri(self.tail), self.u - self.complement)
+
+    @cached_property
+    def minus_log(self) -> Array:
+        result = np.log(self.u)
+        near_one = np.flatnonzero(self.complement < 1e-3)
+        result.put(near_one, np.log1p(-self.complement.take(near_one)))
+        return np.negative(result, out=result)
+
+
+def in_blocks(u: Array | Points) -> Iterator[tuple[slice, Points]]:
+    """Points, or rows (n, p), a block at a time."""
+    for start in range(0, len(u), BLOCK_ROWS):
+        rows = slice(start, start + BLOCK_ROWS)
+        if isinstance(u, Points):
+            yield rows, u if len(u) <= BLOCK_ROWS else u.take(rows)
+        else:
+            yield rows, Points.from_rows(u[rows])
+
+
+def reflect_rows(rows: Array, mask: Sequence[bool]) -> Array:
+    """Rows (n, p) with u -> 1 - u in the masked columns, still strictly inside the cube."""
+    return inside_unit_interval(np.where(mask, 1 - rows, rows)) if any(mask) else rows
