@@ -23,7 +23,7 @@ def work_on_model(kind: Kind, model: Model, table: Table, request: Json) -> Work
 def build_work(store: Store, job: Job, phase: Kind) -> Work:
     table = store.datasets.load(job.dataset_id)
     if phase == "fit":
-        options = FitOptions.from_request(job.request)
+        options = FitOptions.from_stored(job.request)
         return plan_fit(prepare(table, options), options)
     assert job.model_id is not None
     model = Model.from_document(store.models.get(job.model_id).document)

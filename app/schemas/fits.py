@@ -8,6 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from app.schemas.base import Many, Strict
 from app.schemas.jobs import BootstrapRequest, Seed
+from app.schemas.labels import Labels
 from app.schemas.parameters import ComponentParameters, Transform
 from models.copula.arrays import Json
 from models.copula.families import PARAMETRIC
@@ -39,7 +40,7 @@ class FixedComponent(ComponentParameters):
     family: Family
 
 
-class FitRequest(Strict):
+class FitRequest(Labels):
     """Only `dataset_id`, or `data` in its place, is needed. Null stands for a field's default."""
 
     dataset_id: str | None = None

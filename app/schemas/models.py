@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from app.schemas.base import Answer, Many, Strict
+from app.schemas.labels import Labels
 from app.schemas.parameters import ComponentParameters, Matrix, Transform
 from models.copula.families import FAMILIES
 from models.copula.margins import MARGINS
@@ -103,7 +104,7 @@ class BootstrapDocument(Extensible):
     components: Many[dict[str, Estimate | None]] = Field(description="For each component, by parameter name.")
 
 
-class ModelImport(Strict):
+class ModelImport(Labels):
     """Only `dimension` and `components` are needed. `id` and `dataset_id` are not kept."""
 
     id: str | None = None

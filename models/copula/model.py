@@ -13,7 +13,7 @@ from models.copula.options import TRANSFORMS, FitOptions
 FORMAT_VERSION = 1
 
 _FIELDS = ("format_version", "dimension", "columns", "components", "transform", "margins", "fit", "bootstrap")
-_SERVICE_FIELDS = ("id", "dataset_id", "created_at")
+_SERVICE_FIELDS = ("id", "dataset_id", "created_at", "name", "tags")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Model:
     def fit_options(self) -> FitOptions:
         """The options that give this model's rows again, from its dataset."""
         with fields.within("fit.request"):
-            options = FitOptions.from_request((self.fit or {}).get("request") or {})
+            options = FitOptions.from_stored((self.fit or {}).get("request") or {})
         return replace(options, columns=list(self.columns), transform=self.transform)
 
 

@@ -69,8 +69,18 @@ class FitOptions:
     def from_request(cls, request: Any) -> Self:
         given = fields.record(request)
         names = [field.name for field in dataclass_fields(cls)]
-        fields.refuse_unknown(given, [*names, "dataset_id", "data", "bootstrap"])
+        fields.refuse_unknown(given, [*names, "dataset_id", "data", "bootstrap", "name", "tags"])
         return cls(**{name: given[name] for name in names if name in given})
+
+    @classmethod
+    def from_stored(cls, request: Any) -> Self:
+        """From the request of a job or a model, which an earlier release may have stored."""
+        return cls.from_request(request)
+
+    @property
+    def auxiliary_columns(self) -> list[str]:
+        """Those that describe the rows, and are not fitted themselves."""
+        return [] if self.weights is None else [self.weights]
 
     def to_request(self) -> Json:
         return fields.record(asdict(self))

@@ -1,7 +1,7 @@
 """Stored datasets. They never change."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import sqlalchemy as sa
@@ -57,7 +57,7 @@ class Datasets(Records[Dataset]):
         table = blocks.decode(dataset.columns, n_rows, self._blocks(dataset_id, n_rows))
         # Deleted meanwhile, it would have come back with blocks missing.
         self.get(dataset_id)
-        return table
+        return replace(table, warnings=tuple(dataset.warnings))
 
     def delete(self, dataset_id: str) -> None:
         """Its unfinished jobs fail, and its models stay without it."""

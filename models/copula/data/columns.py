@@ -18,14 +18,18 @@ _MAX_TOTAL_WEIGHT = 1e12
 
 def chosen_columns(table: Table, options: FitOptions, warnings: list[str]) -> list[Column]:
     if options.columns is not None:
-        if len(set(options.columns)) < len(options.columns) or options.weights in options.columns:
+        if len(set(options.columns)) < len(options.columns) or set(options.auxiliary_columns) & set(
+            options.columns
+        ):
             raise InputError(
-                "columns names a column twice, or names the weights; list each column to fit once."
+                "columns names a column twice, or names the weights or a flag; list each column to fit once."
             )
         columns = [number_column(table, name) for name in options.columns]
     else:
         columns = [
-            column for column in table.columns if column.type == "number" and column.name != options.weights
+            column
+            for column in table.columns
+            if column.type == "number" and column.name not in options.auxiliary_columns
         ]
         columns = _leave_out(columns, lambda column: bool(column.gaps.all()), "is empty", warnings)
         columns = _leave_out(columns, _is_counter, "looks like a row counter or an id", warnings)
@@ -97,3 +101,14 @@ def date_column(table: Table, options: FitOptions, warnings: list[str]) -> Colum
             "There is no date column, so the transform takes the rows as running from oldest to newest."
         )
     return dates
+
+
+def check_repeated_dates(
+    table: Table, dates: Column, rows: np.ndarray, options: FitOptions, warnings: list[str]
+) -> None:
+    """`rows` are the table's rows that the fit will use, in date order."""
+    if options.transform != "none" and (np.diff(dates.values[rows]) == 0).any():
+        warnings.append(
+            f"Some dates in {dates.name!r} repeat, and the transform runs across them. "
+            "If the file stacks several series, give each its own column."
+        )

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.data import checks
-from models.copula.data.columns import chosen_columns, date_column, weights_column
+from models.copula.data.columns import check_repeated_dates, chosen_columns, date_column, weights_column
 from models.copula.data.rows import Observations
 from models.copula.data.table import Column, Table
 from models.copula.errors import InputError
@@ -33,14 +33,10 @@ def select_rows(table: Table, options: FitOptions) -> Observations:
     rows = _complete_rows(needed, warnings)
     if dates and not dates.gaps[rows].any():
         rows = rows[np.argsort(dates.values[rows], kind="stable")]
+        check_repeated_dates(table, dates, rows, options, warnings)
 
     values = np.array([column.values[rows] for column in columns]).T
     if options.transform != "none":
-        if dates and (np.diff(dates.values[rows]) == 0).any():
-            warnings.append(
-                f"Some dates in {dates.name!r} repeat, and the transform runs across them. "
-                "If the file stacks several series, give each its own column."
-            )
         values, rows = _transformed(values, rows, columns, options.transform), rows[1:]
 
     counts = weights.values[rows] if weights else np.ones(len(rows))

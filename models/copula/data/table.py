@@ -29,6 +29,8 @@ class Table:
     """At least one column, with distinct names, and rows in the order of the file."""
 
     columns: tuple[Column, ...]
+    warnings: tuple[str, ...] = ()
+    """What was guessed in reading it."""
 
     @property
     def n_rows(self) -> int:
