@@ -26,6 +26,7 @@ class SentPoints:
     rows: Array
     scale: Scale
     inverse: bool
+    seed: int = 0
 
 
 def in_query(request: Request, limit: int) -> tuple[list[list[float]], Scale]:
@@ -50,7 +51,9 @@ def in_body(
     form = formats.sent(request.headers.get("content-type", ""), body)
     if form != Format.JSON:
         rows = reading.from_csv(body, columns, limit) if form == Format.CSV else reading.from_npy(body, limit)
-        return SentPoints(rows, options.get("scale", "uniform"), options.get("inverse", False))
+        return SentPoints(
+            rows, options.get("scale", "uniform"), options.get("inverse", False), options.get("seed", 0)
+        )
 
     fields = reading.from_json(body, limit)
     points = {name: rows for name in ("u", "x") if (rows := fields.pop(name, None)) is not None}
@@ -59,7 +62,9 @@ def in_body(
             raise InputError(f"{name} differs between the query string and the body. Give it once.")
     field = _points_field(points)
     if not options.get("inverse"):
-        return SentPoints(points[field], _scale_of(field, options.get("scale")), False)
+        return SentPoints(
+            points[field], _scale_of(field, options.get("scale")), False, options.get("seed", 0)
+        )
     if field == "x":
         raise InputError("The inverse starts from uniforms. Give u, and set scale to data to get x back.")
     return SentPoints(points[field], options.get("scale", "uniform"), True)
@@ -105,7 +110,11 @@ def points_in_query(answer: type[BaseModel]) -> dict[str, Any]:
 
 def points_in_body(answer: type[BaseModel], schema: type[PointsRequest], examples: Json) -> dict[str, Any]:
     """A route's options, where `in_body` reads the request."""
-    options: Json = {"scale": {"type": "string", "enum": ["uniform", "data"]}, "inverse": {"type": "boolean"}}
+    options: Json = {
+        "scale": {"type": "string", "enum": ["uniform", "data"]},
+        "inverse": {"type": "boolean"},
+        "seed": {"type": "integer", "minimum": 0},
+    }
     parameters = [
         _parameter(name, kind, "For a CSV or .npy body.")
         for name, kind in options.items()

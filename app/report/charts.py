@@ -57,11 +57,13 @@ def tail_chart(lower: Tail, upper: Tail) -> Chart:
 
 def margin_chart(margin: Margin, values: Array | None) -> Chart | None:
     """Quantiles against normal scores, where a normal law is a straight line. None if they overflow."""
+    # A NaN holds the place of a censored value, in a column that is sorted already.
+    values = values if values is None or np.isnan(values).any() else np.sort(values)
     n = 1000 if values is None else len(values)
     reach = -float(special.ndtri(1 / (n + 1)))
     scores = np.linspace(-reach, reach, _DOTS)
     ranks = np.unique((special.ndtr(scores) * (n + 1)).round().clip(1, n)).astype(int)
-    observed = np.full(len(ranks), np.nan) if values is None else np.sort(values)[ranks - 1]
+    observed = np.full(len(ranks), np.nan) if values is None else values[ranks - 1]
     with np.errstate(all="ignore"):
         fitted = margin.quantile(special.ndtr(scores))
     shown = np.append(fitted, observed)

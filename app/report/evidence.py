@@ -11,10 +11,16 @@ import numpy as np
 from scipy import special, stats
 
 from models.copula.arrays import Array
+from models.copula.data.imitation import recorded
 from models.copula.data.pseudo_observations import EDGE, DistinctRows
 from models.copula.data.rows import Observations
+from models.copula.margins.estimation import recorded_ends
+from models.copula.margins.tally import Tally
 from models.copula.model import Model
+from models.copula.numerics.cells import widths
 from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import inside_unit_interval
+from models.copula.solvers.sample import Sample
 
 MAX_ROWS = 20_000
 _MAX_DRAWS, _MIN_DRAWS, _DRAWN_CELLS = 200_000, 60_000, 1_200_000
@@ -24,7 +30,7 @@ Pair = tuple[int, int]
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
-    """Normal scores (p, n) in random order, so that the first few are a fair sample."""
+    """Normal scores (p, n) in random order, so that the first few are a fair sample. A gap is NaN."""
 
     scores: Array
 
@@ -33,11 +39,12 @@ class Cloud:
 
     @cached_property
     def spearman(self) -> Array:
+        """Of each pair, over the rows that have both."""
         u = self._ranks()
-        u -= u.mean(axis=1, keepdims=True)
-        products = u @ u.T
-        sizes = np.sqrt(np.diag(products)) + 1e-300
-        return products / np.outer(sizes, sizes)
+        seen, u = 1.0 - np.isnan(u), np.nan_to_num(u - np.nanmean(u, axis=1, keepdims=True))
+        n, sums = np.maximum(seen @ seen.T, 1), u @ seen.T
+        sizes = np.sqrt(np.maximum(u**2 @ seen.T - sums**2 / n, 1e-100))
+        return (u @ u.T - sums * sums.T / n) / (sizes * sizes.T)
 
     def _ranks(self) -> Array:
         return special.ndtr(self.scores)
@@ -49,21 +56,49 @@ class Rows(Cloud):
     """The same rows in the data's units, (p, n)."""
     total: float
     """How many rows the fit had."""
+    tallies: tuple[Tally, ...] = ()
+    is_spread: tuple[bool, ...] = ()
+    """The columns whose intervals are shown as random points within them."""
 
     @classmethod
     def of(cls, model: Model, observations: Observations) -> Self:
         assert model.margins is not None
-        values = observations.values[_chosen(observations.weights)]
+        chosen = _chosen(observations.weights)
+        values, sides = observations.values[chosen], observations.sides
+        distinct = DistinctRows(values, np.ones(len(values)), None if sides is None else sides[chosen])
         try:
-            distinct = DistinctRows(values, np.ones(len(values)))
-            scores = distinct.sample(model.margins).points.normal_scores[:, distinct.row_of]
+            sample = distinct.sample(model.margins).take(distinct.row_of)
         except ArithmeticError:  # The chosen rows missed the few in which a column varies.
-            u = np.array([margin.cdf(x) for margin, x in zip(model.margins, values.T, strict=True)])
-            scores = special.ndtri(u.clip(EDGE, 1 - EDGE))
-        return cls(scores, values.T, float(observations.weights.sum()))
+            u = np.array(
+                [margin.cdf(x) for margin, x in zip(model.margins, np.nan_to_num(values.T), strict=True)]
+            )
+            sample = Sample.from_rows(u.T.clip(EDGE, 1 - EDGE))
+        points, is_spread = sample.points, np.zeros(len(model.columns), dtype=bool)
+        if (cells := sample.cells) is not None:
+            points = cells.inside(np.random.default_rng(2).random(points.u.shape))
+            is_spread[:] = (cells.is_interval & ~cells.is_gap).any(axis=1)
+        scores = np.where(np.isnan(values.T), np.nan, points.normal_scores)
+        tallies = tuple(distinct.tally(j) for j in range(len(model.columns)))
+        return cls(scores, values.T, float(observations.weights.sum()), tallies, tuple(is_spread.tolist()))
 
     def _ranks(self) -> Array:
-        return stats.rankdata(self.values, axis=1)
+        return stats.rankdata(self.scores, axis=1, nan_policy="omit")
+
+    def ordered(self, j: int) -> Array:
+        """One column's order statistics. With censoring, Kaplan and Meier's; NaN where unknown."""
+        tally = self.tallies[j]
+        shares = (np.arange(round(tally.n)) + 0.5) / tally.n
+        places = np.searchsorted(np.append(tally.ends[0, 0], tally.ends[2]), shares)
+        return np.concatenate([[np.nan], tally.values, [np.nan]])[places]
+
+    def spread_alike(self, model: Model, u: Array) -> Array:
+        """Draws (n, p) with only as much detail as the data have, so that the two can be compared."""
+        rng = np.random.default_rng(3)
+        for j, margin in enumerate(model.margins or ()):
+            if self.is_spread[j]:
+                ends = recorded_ends(margin, *recorded(margin, self.tallies[j], u[:, j], rng))
+                u[:, j] = np.where(widths(ends) > 0, ends[0] + rng.random(len(u)) * widths(ends), u[:, j])
+        return inside_unit_interval(u)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +110,15 @@ class Evidence:
     @classmethod
     def gather(cls, model: Model, observations: Observations | None) -> Self:
         n = int(np.clip(_DRAWN_CELLS // len(model.columns), _MIN_DRAWS, _MAX_DRAWS))
-        draws = Points.from_rows(model.mixture.sample(n, np.random.default_rng(0)))
-        return cls(model, Cloud(draws.normal_scores), Rows.of(model, observations) if observations else None)
+        draws, rows = (
+            model.mixture.sample(n, np.random.default_rng(0)),
+            Rows.of(model, observations) if observations else None,
+        )
+        return cls(
+            model,
+            Cloud(Points.from_rows(rows.spread_alike(model, draws) if rows else draws).normal_scores),
+            rows,
+        )
 
     @property
     def pairs(self) -> list[Pair]:

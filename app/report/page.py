@@ -13,10 +13,12 @@ from app.report.evidence import Evidence, Pair
 from app.report.summary import CRITERIA, Summary
 from app.report.tails import LEVELS, Concentration
 from models.copula.arrays import Json
+from models.copula.margins import Margin
+from models.copula.margins.composite import Composite
 from models.copula.predictive.fit import PREDICTIVE_NOTE
 
 _MOST_PAIRS, _PAIRS_OF_MANY, _CLOSE_UPS = 15, 12, 6
-_MOST_CANDIDATES = 1000
+_MOST_CANDIDATES, _MOST_ATOMS = 1000, 3
 _FIVE_PERCENT = LEVELS.tolist().index(0.05)
 
 
@@ -70,11 +72,23 @@ def _margins(evidence: Evidence) -> list[Json]:
         {
             "name": evidence.model.columns[j],
             "family": margin.family,
-            "parameters": {name: x for name, x in margin.parameters().items() if wording.is_number(x)},
-            "chart": charts.margin_chart(margin, evidence.rows.values[j] if evidence.rows else None),
+            "parameters": {
+                name: x for name, x in margin.parameters().items() if wording.is_number(x) and name != "whole"
+            },
+            "atoms": _atoms(margin),
+            "chart": charts.margin_chart(margin, evidence.rows.ordered(j) if evidence.rows else None),
         }
         for j, margin in enumerate(evidence.model.margins or ())
     ]
+
+
+def _atoms(margin: Margin) -> str:
+    if not isinstance(margin, Composite):
+        return ""
+    atoms = [f"{x:g} ({100 * share:.3g}%)" for x, share in zip(margin.on.atoms, margin.masses, strict=True)]
+    if len(atoms) > _MOST_ATOMS:
+        atoms = [f"{len(atoms)} values from {margin.on.atoms[0]:g} to {margin.on.atoms[-1]:g}"]
+    return ", ".join(atoms + ["every whole number"] * margin.on.whole)
 
 
 def _structure(families: list[str]) -> str:

@@ -69,8 +69,11 @@ def _shares(cloud: Cloud) -> tuple[Array, Array]:
     Both are (levels, 2p, 2p), with the lower tails first.
     """
     depths = np.concatenate([cloud.scores, -cloud.scores], dtype=np.float32)
-    flags = ((depths < bound).astype(np.float32) for bound in special.ndtri(LEVELS))
-    both = np.array([flag @ flag.T for flag in flags], dtype=float)
-    each = np.diagonal(both, axis1=1, axis2=2)
-    in_tail = (each[:, :, None] + each[:, None, :]) / 2
+    seen = (~np.isnan(depths)).astype(np.float32)
+    both, each = np.empty((2, len(LEVELS), len(depths), len(depths)))
+    for level, bound in enumerate(special.ndtri(LEVELS)):
+        flags = (depths < bound).astype(np.float32)
+        both[level] = flags @ flags.T
+        each[level] = np.diag(both[level])[:, None] if seen.all() else flags @ seen.T
+    in_tail = (each + each.mT) / 2
     return both / np.maximum(in_tail, 1), in_tail

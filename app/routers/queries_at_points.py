@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import orjson
@@ -111,7 +112,7 @@ def _cdf(answers: Answers, sent: SentPoints) -> Bulk:
 
 
 def _rosenblatt(answers: Answers, sent: SentPoints) -> Bulk:
-    transform = answers.inverse_rosenblatt if sent.inverse else answers.rosenblatt
+    transform = answers.inverse_rosenblatt if sent.inverse else partial(answers.rosenblatt, seed=sent.seed)
     scale, columns = sent.scale if sent.inverse else "uniform", answers.model.columns
     key = "u" if scale == "uniform" else "x"
     return Bulk.of_rows({"columns": columns, "scale": scale}, key, columns, transform(sent.rows, sent.scale))

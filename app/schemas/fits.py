@@ -7,19 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from app.schemas.base import Many, Strict
+from app.schemas.components import Family, FixedComponent
 from app.schemas.jobs import BootstrapRequest, Seed
 from app.schemas.labels import Labels
-from app.schemas.parameters import ComponentParameters, Transform
+from app.schemas.parameters import Transform
 from models.copula.arrays import Json
-from models.copula.families import PARAMETRIC
-from models.copula.options import MARGIN_CHOICES
+from models.copula.options import CHANGED_DEFAULTS, MARGIN_CHOICES
 
-# Built from the registries, so that a new family or margin needs no line here. mypy cannot follow that.
+# Built from the registry, so that a new margin needs no line here. mypy cannot follow that.
 if TYPE_CHECKING:
-    Family = str
     MarginChoice = str
 else:
-    Family, MarginChoice = Literal[*PARAMETRIC], Literal[*MARGIN_CHOICES]
+    MarginChoice = Literal[*MARGIN_CHOICES]
 # Chosen by type, so that an error speaks of the form that was sent and not of both.
 Margins = Annotated[
     Annotated[MarginChoice, Tag("<branch>all")]
@@ -34,10 +33,11 @@ class InlineData(Strict):
     rows: Many[Many[Any]]
 
 
-class FixedComponent(ComponentParameters):
-    """Any parameters that are given are starting values."""
+class Censoring(Strict):
+    """One side, with the name of a column that is 1 in the censored rows and 0 in the others."""
 
-    family: Family
+    right: str | None = Field(default=None, description="The true value is above the one recorded.")
+    left: str | None = Field(default=None, description="The true value is below the one recorded.")
 
 
 class FitRequest(Labels):
@@ -49,7 +49,7 @@ class FitRequest(Labels):
         default=None, description="By default every number column but the weights and any row counter."
     )
     transform: Transform | None = Field(
-        default="none", description="Applied in date order, after rows with a gap are dropped."
+        default="none", description="Applied in date order, after any rows with a gap are dropped."
     )
     start: IsoDate | None = Field(default=None, description="The first date kept, after the transform.")
     end: IsoDate | None = Field(default=None, description="The last date kept.")
@@ -68,6 +68,22 @@ class FitRequest(Labels):
         default=None, description="Add standard errors before the job ends. Its seed defaults to the fit's."
     )
     seed: Seed | None = 0
+    ties: Literal["auto", "average"] | None = Field(
+        default="auto",
+        description="`auto`: a value that many rows share is an atom, and those rows count as intervals. "
+        "`average`: tied values share their average rank.",
+    )
+    discrete: Many[str] | None = Field(default=None, description="Columns in which every value is an atom.")
+    censored: Annotated[dict[str, Censoring], Field(fail_fast=True)] | None = Field(
+        default=None, description='By column, as `{"loss": {"right": "at_limit"}}`.'
+    )
+    gaps: Literal["drop", "use"] | None = Field(
+        default="drop", description="`use`: a row counts through the columns that it has."
+    )
+    irregular_steps: Literal["drop", "keep"] | None = Field(
+        default="drop",
+        description="Under a transform: prices that were carried forward, and moves across a long gap.",
+    )
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -83,6 +99,7 @@ class FitRequest(Labels):
     def for_job(self) -> Json:
         """The fields that were given, without the rows."""
         request = self.model_dump(exclude={"dataset_id", "data"}, exclude_unset=True, exclude_none=True)
+        request = CHANGED_DEFAULTS | request
         if self.bootstrap is not None:
             request["bootstrap"] = (
                 self.bootstrap.model_dump() | {"seed": self.seed or 0} | request["bootstrap"]

@@ -12,7 +12,7 @@ from app.schemas.labels import Labels
 from app.schemas.parameters import ComponentParameters, Matrix, Transform
 from models.copula.families import FAMILIES
 from models.copula.margins import MARGINS
-from models.copula.model import FORMAT_VERSION, Model
+from models.copula.model import FORMAT_VERSION, LATEST_VERSION, Model
 
 Parameter = float | Many[float | None] | Many[Many[float | None]] | None
 
@@ -40,6 +40,11 @@ class ComponentDocument(ComponentParameters):
     covariances: Many[Matrix] | None = None
 
 
+class Atoms(Strict):
+    values: Many[float]
+    probabilities: Many[float] = Field(description="The margin's law shares out what these leave.")
+
+
 class MarginDocument(Extensible):
     family: str = Field(json_schema_extra={"enum": list(MARGINS)})
     loc: float | None = None
@@ -48,6 +53,11 @@ class MarginDocument(Extensible):
     df: float | None = None
     probabilities: Many[float] | None = Field(default=None, description="An empirical margin's knots.")
     quantiles: Many[float] | None = None
+    atoms: Atoms | None = Field(default=None, description="Values that have a probability of their own.")
+    lower: float | None = Field(default=None, description="The law is truncated here, and at `upper`.")
+    upper: float | None = None
+    whole: bool | None = Field(default=None, description="The law's values are rounded to whole numbers.")
+    rounding: float | None = Field(default=None, description="The step to which the data were recorded.")
 
 
 class Scored(Extensible):
@@ -122,7 +132,11 @@ class ModelImport(Labels):
     @classmethod
     def _format_is_known(cls, document: Any) -> Any:
         """Let the core refuse a later format first: its other fields would only be noise in the error."""
-        if isinstance(document, dict) and document.get("format_version") not in (None, FORMAT_VERSION):
+        if isinstance(document, dict) and document.get("format_version") not in (
+            None,
+            FORMAT_VERSION,
+            LATEST_VERSION,
+        ):
             Model.from_document(document)
         return document
 

@@ -20,7 +20,6 @@ from models.copula.selection import guards
 from models.copula.selection.choose import choose
 from models.copula.selection.criteria import criteria
 from models.copula.solvers.region import bounds_reached, is_degenerate
-from models.copula.structure import count_parameters
 from models.copula.work import Progress, Work, run_here
 
 
@@ -58,8 +57,8 @@ class LikelihoodFit:
         mixture = Mixture(tuple(solution.mixture.components[k] for k in order))
 
         # The solvers interpolate t quantiles; what is reported is the stored model's own likelihood.
-        log_likelihood = float(sample.counts @ mixture.log_density(sample.points))
-        n_parameters = count_parameters(mixture)
+        log_likelihood = float(sample.counts @ sample.refined().log_likelihood(mixture))
+        n_parameters = [entry for entry in search.path if entry["accepted"]][-1]["n_parameters"]
         warnings = [*data.warnings, *search.warnings]
         for place, (component, k) in enumerate(zip(mixture.components, order, strict=True), 1):
             warnings += _doubts(

@@ -7,10 +7,13 @@ from models.copula import fields
 from models.copula.arrays import MAX_DIMENSION, Json
 from models.copula.errors import InputError
 from models.copula.margins import Margin, margin_from_document, margin_to_document
+from models.copula.margins.composite import Composite
 from models.copula.mixture import Mixture
 from models.copula.options import TRANSFORMS, FitOptions
 
 FORMAT_VERSION = 1
+LATEST_VERSION = 2
+"""It adds to the first. A document that uses nothing new keeps version 1, which every release reads."""
 
 _FIELDS = ("format_version", "dimension", "columns", "components", "transform", "margins", "fit", "bootstrap")
 _SERVICE_FIELDS = ("id", "dataset_id", "created_at", "name", "tags")
@@ -29,9 +32,9 @@ class Model:
     def from_document(cls, document: Any) -> Self:
         given = fields.record(document)
         version = given.get("format_version", FORMAT_VERSION)
-        if version != FORMAT_VERSION:
+        if version not in (FORMAT_VERSION, LATEST_VERSION):
             raise InputError(
-                f"format_version {version!r:.40} is unknown: this release reads version {FORMAT_VERSION}. "
+                f"format_version {version!r:.40} is unknown: this release reads up to {LATEST_VERSION}. "
                 "Upgrade copulamix to read a newer document."
             )
         fields.refuse_unknown(given, _FIELDS + _SERVICE_FIELDS)
@@ -49,7 +52,7 @@ class Model:
 
     def to_document(self) -> Json:
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "dimension": len(self.columns),
             "columns": list(self.columns),
             "components": self.mixture.to_document(),
@@ -60,6 +63,15 @@ class Model:
             "fit": self.fit,
             "bootstrap": self.bootstrap,
         }
+
+    @property
+    def format_version(self) -> int:
+        is_new = any(isinstance(margin, Composite) for margin in self.margins or ())
+        return LATEST_VERSION if is_new else FORMAT_VERSION
+
+    @property
+    def has_atoms(self) -> bool:
+        return any(margin.has_atoms for margin in self.margins or ())
 
     @property
     def is_predictive(self) -> bool:

@@ -18,7 +18,13 @@ _CHOICES = {
     "selection": ("stepwise", "paper", "predictive"),
     "criterion": ("aicc", "aic", "bic"),
     "solver": ("interior_point", "em"),
+    "ties": ("auto", "average"),
+    "gaps": ("drop", "use"),
+    "irregular_steps": ("drop", "keep"),
 }
+# A stored request spells these out. One that lacks them is from the first release, and keeps its meaning.
+CHANGED_DEFAULTS = {"ties": "auto", "irregular_steps": "drop"}
+_FIRST_RELEASE = {"ties": "average", "irregular_steps": "keep"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,12 @@ class FitOptions:
     solver: str = "interior_point"
     weights: str | None = None
     seed: int = 0
+    ties: str = "auto"
+    discrete: list[str] | None = None
+    censored: dict[str, dict[str, str]] | None = None
+    """By column, its side and the column of flags: {"loss": {"right": "at_limit"}}."""
+    gaps: str = "drop"
+    irregular_steps: str = "drop"
 
     def __post_init__(self) -> None:
         for name, known in _CHOICES.items():
@@ -64,6 +76,14 @@ class FitOptions:
             raise InputError(f"start ({first}) is after end ({last}); swap them.")
         if type(self.seed) is not int or self.seed < 0:
             raise InputError("seed must be a whole number, 0 or more.")
+        if not _are_names(self.discrete or []):
+            raise InputError("discrete must be a list of column names.")
+        if not isinstance(self.censored or {}, dict) or not all(
+            map(_is_censoring, (self.censored or {}).values())
+        ):
+            raise InputError(
+                'censored gives each column one side and its flags, as {"loss": {"right": "flag"}}.'
+            )
 
     @classmethod
     def from_request(cls, request: Any) -> Self:
@@ -75,12 +95,13 @@ class FitOptions:
     @classmethod
     def from_stored(cls, request: Any) -> Self:
         """From the request of a job or a model, which an earlier release may have stored."""
-        return cls.from_request(request)
+        return cls.from_request(_FIRST_RELEASE | fields.record(request))
 
     @property
     def auxiliary_columns(self) -> list[str]:
         """Those that describe the rows, and are not fitted themselves."""
-        return [] if self.weights is None else [self.weights]
+        flags = [flag for entry in (self.censored or {}).values() for flag in entry.values()]
+        return flags if self.weights is None else [self.weights, *flags]
 
     def to_request(self) -> Json:
         return fields.record(asdict(self))
@@ -97,3 +118,13 @@ def _day(name: str, text: str | None) -> date | None:
     except (TypeError, ValueError):
         pass
     raise InputError(f"{name} is {text!r:.40}; give a date such as 2008-09-15.")
+
+
+def _are_names(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
+
+
+def _is_censoring(value: Any) -> bool:
+    return (
+        isinstance(value, dict) and list(value) in (["left"], ["right"]) and _are_names(list(value.values()))
+    )

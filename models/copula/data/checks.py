@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.copula.arrays import Array
+from models.copula.data import gaps, ties
 from models.copula.data.rows import Observations
 from models.copula.errors import InputError
 from models.copula.margins import MARGINS
@@ -34,24 +35,38 @@ def require_enough_rows(rows: Observations, options: FitOptions) -> None:
         if options.weights:
             hints.append("Rows count by their weights, so do not scale those to sum to 1.")
         raise InputError(f"{what} needs at least {needed} rows, and there are {n:g}. {' '.join(hints)}")
+    is_exact = ~np.isnan(rows.values) & (True if rows.sides is None else rows.sides == 0)
+    for name, count in zip(rows.columns, rows.weights @ is_exact, strict=True):
+        if count < MIN_ROWS * (1 - 1e-9):
+            raise InputError(
+                f"Column {name!r} has only {count:g} values that are neither gaps nor censored, and a margin "
+                f"needs {MIN_ROWS}; leave it out of columns, or check its flags."
+            )
 
 
 def require_a_density(rows: Observations, options: FitOptions) -> None:
-    for name, column in zip(rows.columns, rows.values.T, strict=True):
+    for j, (name, column) in enumerate(zip(rows.columns, rows.values.T, strict=True)):
         margin = MARGINS.get(options.margin_of(name), MARGINS["empirical"])
         low, high = max(margin.support[0], -_LARGEST_VALUE), min(margin.support[1], _LARGEST_VALUE)
-        outside = np.flatnonzero((column <= low) | (column >= high))
+        is_exact = ~np.isnan(column) & (True if rows.sides is None else rows.sides[:, j] == 0)
+        # A zero is an atom beside a positive law.
+        takes_zeros = margin.family != "uniform" and (
+            options.ties == "auto" or name in (options.discrete or [])
+        )
+        is_atom = takes_zeros & is_exact & (column == 0)
+        outside = np.flatnonzero(((column <= low) | (column >= high)) & ~is_atom)
         if len(outside):
             raise InputError(
                 f"Column {name!r} has {column[outside[0]]:g} in row {rows.row_numbers[outside[0]]}, but its "
                 f"{options.margin_of(name)} margin needs values strictly between {low:g} and {high:g}; "
                 "correct the value, or choose another margin."
             )
-        if np.ptp(column) < 1 / _LARGEST_VALUE:
+        if np.ptp(column[is_exact]) < 1 / _LARGEST_VALUE:
             raise InputError(
                 f"Column {name!r} is constant, so it has no dependence to fit; leave it out of columns."
             )
-    for i, j in _locked_pairs(rows.values):
+    exact = rows.values if rows.sides is None else np.where(rows.sides, np.nan, rows.values)
+    for i, j in _locked_pairs(exact):
         raise InputError(
             f"Columns {rows.columns[i]!r} and {rows.columns[j]!r} always move exactly together or exactly "
             "opposite, so no copula density exists; leave one of them out of columns."
@@ -64,25 +79,25 @@ def _locked_pairs(values: Array) -> Iterator[tuple[int, int]]:
     for i in range(values.shape[1]):
         # The first rows clear nearly every pair, which saves sorting a long column.
         for j in np.flatnonzero(_follows(head[:, i], head[:, i + 1 :])) + i + 1:
-            if _follows(values[:, i], values[:, [j]])[0]:
+            both = values.take([i, int(j)], axis=1)
+            leader, other = both[~np.isnan(both).any(axis=1)].T
+            is_telling = len(leader) == len(values) or (len(leader) >= MIN_ROWS and np.ptp(leader) > 0)
+            if is_telling and _follows(leader, other[:, None])[0]:
                 yield i, int(j)
 
 
 def _follows(leader: Array, others: Array) -> np.ndarray:
     order = np.argsort(leader)
     steps, moves = np.sign(np.diff(leader[order]))[:, None], np.sign(np.diff(others[order], axis=0))
-    return np.asarray((moves == steps).all(axis=0) | (moves == -steps).all(axis=0))
+    unknown = np.isnan(steps * moves)
+    return np.asarray(((moves == steps) | unknown).all(axis=0) | ((moves == -steps) | unknown).all(axis=0))
 
 
 def misleading(rows: Observations, options: FitOptions) -> list[str]:
-    warnings = []
-    named = list(zip(rows.columns, rows.values.T, strict=True))
-    tied = [name for name, column in named if _is_heavily_tied(column, rows.weights)]
-    if tied:
-        warnings.append(
-            f"There are heavy ties in {', '.join(map(repr, tied))}. A copula density assumes continuous "
-            "data; tied values share their average rank, which can bias the fit."
-        )
+    warnings = [*ties.described(rows, options), *gaps.seldom_shared(rows.columns, rows.values)]
+    named = [
+        (name, column[~np.isnan(column)]) for name, column in zip(rows.columns, rows.values.T, strict=True)
+    ]
     wandering = [name for name, column in named if _wanders(column)]
     if wandering and options.transform == "none":
         warnings.append(
@@ -91,14 +106,6 @@ def misleading(rows: Observations, options: FitOptions) -> list[str]:
             "'log_returns' or 'differences'."
         )
     return warnings
-
-
-def _is_heavily_tied(column: Array, weights: Array) -> bool:
-    """Whether two rows drawn at random tie more than once in 200, beyond being the same row."""
-    order = np.argsort(column)
-    starts = np.flatnonzero(np.diff(column[order], prepend=-np.inf))
-    shares = np.add.reduceat(weights[order], starts) / weights.sum()
-    return bool(shares @ shares - 1 / weights.sum() > 0.005)
 
 
 def _wanders(column: Array) -> bool:

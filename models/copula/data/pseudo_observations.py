@@ -1,19 +1,26 @@
 """From the data's own units to the copula scale."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Mask
 from models.copula.data.rows import Observations
+from models.copula.data.ties import support_for
 from models.copula.margins import Margin
-from models.copula.margins.choice import fit_margin
+from models.copula.margins.choice import fit_column
+from models.copula.margins.estimation import fitted_ends, reestimate
+from models.copula.margins.tally import Tally
+from models.copula.numerics.cells import GAP, Cells, widths
 from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
 from models.copula.solvers.sample import Sample
 
 # The nearest that a double gets to 1. A row far outside its margin is held here, at either end.
 EDGE = 2.0**-53
+# In normal scores. Such a width adds 0.3% to a score's variance.
+_NARROW = 0.2
 
 
 class DistinctRows:
@@ -23,10 +30,10 @@ class DistinctRows:
     of 3 is the same as three copies.
     """
 
-    def __init__(self, values: Array, weights: Array) -> None:
+    def __init__(self, values: Array, weights: Array, sides: np.ndarray | None = None) -> None:
         levels, codes = zip(*(np.unique(column, return_inverse=True) for column in values.T), strict=True)
         row_codes = codes[0]
-        for code in codes[1:]:
+        for code in [*codes[1:], *([] if sides is None else np.abs(sides.T))]:
             if row_codes.max() + 1 == len(row_codes):
                 break
             row_codes = np.unique(row_codes * len(values) + code, return_inverse=True)[1]
@@ -34,45 +41,102 @@ class DistinctRows:
         representative[row_codes] = np.arange(len(values))
         self._levels = levels
         self._codes = [code[representative] for code in codes]
+        self._sides = (
+            np.zeros((len(levels), len(representative)), np.int8)
+            if sides is None
+            else sides[representative].T
+        )
         self.row_of = row_codes
         """The distinct row that each original row is."""
         self.counts = np.bincount(row_codes, weights).astype(float)
 
+    @classmethod
+    def of(cls, observations: Observations) -> Self:
+        return cls(observations.values, observations.weights, observations.sides)
+
     def column(self, j: int) -> tuple[Array, Array]:
-        """The distinct values of a column in rising order, and their counts."""
+        """The distinct values of a column in rising order, and their counts. A gap comes last, as NaN."""
         return self._levels[j], np.bincount(self._codes[j], self.counts).astype(float)
+
+    @property
+    def seen(self) -> Mask:
+        """Which values of each distinct row are no gap: (rows, p)."""
+        return np.array(
+            [~np.isnan(levels)[codes] for levels, codes in zip(self._levels, self._codes, strict=True)]
+        ).T
 
     def tie_counts(self) -> Array:
         """How many rows share each value of each distinct row: (p, rows)."""
         return np.array([self.column(j)[1][codes] for j, codes in enumerate(self._codes)])
 
+    def tally(self, j: int, counts: Array | None = None) -> Tally:
+        levels, codes, sides = self._levels[j], self._codes[j], self._sides[j]
+        counts = self.counts if counts is None else counts
+        exact = np.bincount(codes, counts * (sides == 0)).astype(float)
+        side = int(np.sign(counts @ sides))
+        censored = np.bincount(codes, counts * (sides != 0)).astype(float) if side else np.zeros_like(exact)
+        return Tally(levels, exact, censored, side).take((exact + censored > 0) & ~np.isnan(levels))
+
     def sample(self, margins: Sequence[Margin], resampled_counts: Array | None = None) -> Sample:
         """The rows through their margins. With new counts, the margins are estimated afresh."""
         counts = self.counts if resampled_counts is None else resampled_counts
         rows = np.flatnonzero(counts)
-        u, complement = np.empty((2, len(margins), len(rows)))
-        for j, (margin, levels, codes) in enumerate(zip(margins, self._levels, self._codes, strict=True)):
-            level_counts = np.bincount(codes, counts).astype(float)
-            seen = level_counts > 0
-            column = levels[seen], level_counts[seen]
-            if len(column[0]) < 2:
+        columns = []
+        for j, margin in enumerate(margins):
+            tally = self.tally(j, counts)
+            if np.count_nonzero(tally.counts) < 2:
                 raise ArithmeticError("a column is constant")
-            lower, upper = (
-                margin if resampled_counts is None else margin.refit(*column)
-            ).pseudo_observations(*column)
-            position = (np.cumsum(seen) - 1)[codes[rows]]
-            u[j], complement[j] = lower[position], upper[position]
-        return Sample(Points(u.clip(EDGE, 1 - EDGE), complement.clip(EDGE, 1 - EDGE)), counts[rows])
+            exact, censored = fitted_ends(
+                margin if resampled_counts is None else reestimate(margin, tally), tally
+            )
+            place = np.cumsum(np.bincount(self._codes[j], counts) > 0)[self._codes[j][rows]] - 1
+            if len(tally.values) <= place.max():
+                exact, censored = (np.column_stack([ends, GAP]) for ends in (exact, censored))
+            ends = (
+                np.where(self._sides[j][rows], censored[:, place], exact[:, place])
+                if tally.side
+                else exact[:, place]
+            )
+            columns.append(for_likelihood(ends))
+        return sample_of(columns, counts[rows])
+
+
+def for_likelihood(ends: Array) -> Array:
+    """One column's ends (4, n), or just u and 1 - u if it has no interval that needs integrating.
+
+    Where the widest inner interval is narrow, as on the days when a share did not move, the
+    density is all but constant across each, so they count as points.
+    """
+    sizes = widths(ends)
+    if not sizes.any():
+        return ends[:2].clip(EDGE, 1 - EDGE)
+    cells, is_inner = Cells.of(ends[:, None]), (sizes > 0) & (ends[0] > 0) & (ends[3] > 0)
+    is_point = sizes < EDGE
+    if is_inner.any():
+        widest = cells.take(np.argmax(sizes * is_inner, keepdims=True))
+        is_point |= is_inner & (widest.upper.normal_scores - widest.lower.normal_scores < _NARROW).item()
+    middles = cells.inside()
+    points = np.vstack([middles.u, middles.complement]).clip(EDGE, 1 - EDGE)
+    return points if is_point.all() else np.where(is_point, np.vstack([points, points]), ends)
+
+
+def sample_of(columns: list[Array], counts: Array) -> Sample:
+    if all(len(ends) == 2 for ends in columns):
+        return Sample(Points(*np.stack(columns, axis=1)), counts)
+    cells = Cells.of(np.stack([np.tile(ends, (4 // len(ends), 1)) for ends in columns], axis=1))
+    return Sample(cells.inside(), counts, cells)
 
 
 class MarginalFit:
     """The first stage of a fit: the margins, the sample that they give, and every warning so far."""
 
     def __init__(self, observations: Observations, options: FitOptions) -> None:
-        self.rows = DistinctRows(observations.values, observations.weights)
+        self.rows = DistinctRows.of(observations)
         names = observations.columns
+        tallies = ((name, self.rows.tally(j)) for j, name in enumerate(names))
         fits = [
-            fit_margin(name, options.margin_of(name), *self.rows.column(j)) for j, name in enumerate(names)
+            fit_column(name, options.margin_of(name), support_for(name, tally, options), tally)
+            for name, tally in tallies
         ]
         self.margins = tuple(margin for margin, _ in fits)
         self.sample = self.rows.sample(self.margins)

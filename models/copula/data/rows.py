@@ -5,14 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.copula.arrays import Array
+from models.copula.margins.tally import Tally
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Complete rows in time order: values (n, p), positive weights (n,), and their numbers in the table."""
+    """Rows in time order: values (n, p) with NaN for a gap, positive weights, and numbers in the table."""
 
     columns: tuple[str, ...]
     values: Array
     weights: Array
     row_numbers: np.ndarray
     warnings: tuple[str, ...]
+    sides: np.ndarray | None = None
+    """(n, p): 1 where a value is censored on the right, -1 on the left, and else 0."""
+
+    def tally(self, j: int) -> Tally:
+        return Tally.of(self.values[:, j], self.weights, None if self.sides is None else self.sides[:, j])

@@ -78,8 +78,9 @@ class Archimedean(Parametric):
         return self.log_density_in_theta(points)[0]
 
     def evaluate(self, points: Points) -> Evaluation:
-        log_density, derivatives = self.log_density_in_theta(points)
+        return self.in_coordinates(*self.log_density_in_theta(points))
 
+    def in_coordinates(self, log_density: Array, derivatives: Derivatives) -> Evaluation:
         def differentiate(weights: Array) -> tuple[Array, Array]:
             first, second = derivatives()
             stretch = np.hypot(self.theta, self.scale)

@@ -60,7 +60,7 @@ class GaussianMixture(Copula):
         return np.linalg.cholesky(self.covariances)
 
     @cached_property
-    def _whiteners(self) -> Array:
+    def whiteners(self) -> Array:
         return np.linalg.inv(self.factors)
 
     @cached_property
@@ -84,7 +84,7 @@ class GaussianMixture(Copula):
 
     def part_log_densities(self, x: Array) -> Array:
         """log(proportion * density) of each part: (p, n) -> (K, n)."""
-        white = self._whiteners @ (x - self.means[:, :, None])
+        white = self.whiteners @ (x - self.means[:, :, None])
         half_log_determinants = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
         log_heights = np.log(self.proportions) - half_log_determinants - self.dimension * LOG_ROOT_TWO_PI
         return log_heights[:, None] - np.einsum("kpn,kpn->kn", white, white) / 2

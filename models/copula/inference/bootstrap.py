@@ -41,9 +41,13 @@ def refit(sample: Sample, mixture: Mixture, progress: Progress) -> Solution | No
     return solution if solution.converged else None
 
 
-def refits_per_second(mixture: Mixture, n_rows: int) -> float:
+def has_intervals(model: Model, observations: Observations) -> bool:
+    return model.has_atoms or observations.sides is not None or np.isnan(observations.values).any().item()
+
+
+def refits_per_second(mixture: Mixture, n_rows: int, with_intervals: bool = False) -> float:
     """A rough figure, for sizing chunks."""
-    steps = 3 * len(mixture.components)
+    steps = 3 * len(mixture.components) * (5 * mixture.dimension if with_intervals else 1)
     return 1 / (
         steps * (3e-4 * len(mixture.components) + 2e-11 * n_rows * (count_parameters(mixture) + 150) ** 2)
     )
@@ -68,12 +72,18 @@ class Bootstrap:
         self._seed, self._block_length = seed, block_length
         self.n_parts = replicates
         self.parts_per_chunk = int(
-            np.clip(refits_per_second(model.mixture, len(observations.weights)), 1, 25)
+            np.clip(
+                refits_per_second(
+                    model.mixture, len(observations.weights), has_intervals(model, observations)
+                ),
+                1,
+                25,
+            )
         )
 
     @cached_property
     def _rows(self) -> DistinctRows:
-        return DistinctRows(self._observations.values, self._observations.weights)
+        return DistinctRows.of(self._observations)
 
     def _resampled_counts(self, rng: np.random.Generator) -> Array:
         rows = self._rows

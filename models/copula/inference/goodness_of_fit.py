@@ -2,7 +2,8 @@
 
 If the model is right, the transformed rows are independent uniforms. The statistic is n times the integrated
 squared distance between their empirical distribution and independence (S_n^(B) of Genest, Remillard and
-Beaudoin, 2009). Each replicate draws from the model, takes on the data's ties, and is fitted afresh.
+Beaudoin, 2009). Each replicate draws from the model, takes on the data's ties, censoring and gaps,
+and is fitted afresh. An interval is spread evenly over its stretch of the transform, which adds no noise.
 """
 
 from collections.abc import Sequence
@@ -12,37 +13,53 @@ from functools import cached_property
 import numpy as np
 
 from models.copula.arrays import Array, Json
+from models.copula.data.imitation import recorded
 from models.copula.data.pseudo_observations import DistinctRows
 from models.copula.data.rows import Observations
 from models.copula.errors import InputError
 from models.copula.families import Parametric
-from models.copula.inference.bootstrap import refit, refits_per_second
-from models.copula.margins.empirical import Empirical
+from models.copula.inference.bootstrap import has_intervals, refit, refits_per_second
 from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.predictive.fit import PredictiveFit
 from models.copula.queries.rosenblatt import rosenblatt
+from models.copula.queries.rosenblatt_at_atoms import stretches
 from models.copula.solvers.sample import Sample
 from models.copula.work import Progress, run_here
 
 MAX_ROWS = 2_000_000
 # The statistic costs the square of its rows, so on more it is taken over a subsample of this size.
 _STATISTIC_ROWS = 4000
+_NODES = 19
 
 
-def cramer_von_mises(uniforms: Array, counts: Array) -> float:
+def cramer_von_mises(uniforms: Array, counts: Array, half_widths: Array | None = None) -> float:
+    """With `half_widths`, each row (n, p) is spread evenly over a box around it."""
     n, p = counts.sum(), uniforms.shape[1]
-    room = 1 - uniforms.T
+    room, halves = 1 - uniforms.T, np.zeros_like(uniforms.T) if half_widths is None else half_widths.T
     pair_sum = 0.0
     for start in range(0, len(counts), 64):
         block, later = slice(start, start + 64), slice(start, None)
         shared = np.ones((len(counts[block]), len(counts[later])))
-        for column in room:
-            shared *= np.minimum(column[block, None], column[later])
+        for column, half in zip(room, halves, strict=True):
+            smaller = np.minimum(column[block, None], column[later])
+            if half.any():
+                smaller -= _overlap(
+                    np.abs(column[block, None] - column[later]), half[block, None], half[later]
+                )
+            shared *= smaller
         # Pairs beyond the block stand for their mirror images too.
         sums = counts[block] @ shared * counts[later]
         pair_sum += 2 * sums.sum() - sums[:64].sum()
-    return float(n / 3**p - counts @ (1 - uniforms**2).prod(axis=1) / 2 ** (p - 1) + pair_sum / n)
+    squares = uniforms**2 + halves.T**2 / 3
+    return float(n / 3**p - counts @ (1 - squares).prod(axis=1) / 2 ** (p - 1) + pair_sum / n)
+
+
+def _overlap(distance: Array, first: Array, second: Array) -> Array:
+    """For two uniform variables with these half-widths: the lower mean, less the mean minimum."""
+    first, second = first + 1e-7, second + 1e-7
+    outer, inner = np.maximum(first + second - distance, 0), np.maximum(np.abs(first - second) - distance, 0)
+    return (outer * outer * outer - inner * inner * inner) / (24 * first * second)
 
 
 class GoodnessOfFit:
@@ -62,49 +79,56 @@ class GoodnessOfFit:
         self.parts_per_chunk = 1
         if not model.is_predictive:
             statistic_seconds = 3e-9 * model.mixture.dimension * min(self._n, _STATISTIC_ROWS) ** 2
-            seconds = 1 / refits_per_second(model.mixture, self._n) + statistic_seconds
+            seconds = (
+                1 / refits_per_second(model.mixture, self._n, has_intervals(model, observations))
+                + statistic_seconds
+            )
             self.parts_per_chunk = int(np.clip(1 / seconds, 1, 25))
 
     @cached_property
     def _rows(self) -> DistinctRows:
-        return DistinctRows(self._observations.values, self._observations.weights)
+        return DistinctRows.of(self._observations)
 
     def _statistic(self, mixture: Mixture, sample: Sample, rng: np.random.Generator) -> float:
-        if sample.n > _STATISTIC_ROWS:
+        if (sample.n if sample.cells is None else len(sample)) > _STATISTIC_ROWS:
             sample = sample.thinned(_STATISTIC_ROWS, rng)
-        return cramer_von_mises(rosenblatt(mixture, sample.points), sample.counts)
+        if sample.cells is None:
+            return cramer_von_mises(rosenblatt(mixture, sample.points), sample.counts)
+        starts, stops = stretches(mixture, sample.cells, _NODES if len(sample) > 500 else 8 * _NODES)
+        return cramer_von_mises((starts + stops) / 2, sample.counts, np.abs(stops - starts) / 2)
 
-    def _simulated_values(self, rng: np.random.Generator) -> Array:
-        """An empirical margin gives back the observed values, ties and all, in the order of the draws."""
-        values = self._model.mixture.sample(self._n, rng)
-        for j, margin in enumerate(self._margins):
-            if isinstance(margin, Empirical):
-                levels, counts = self._rows.column(j)
-                values[np.argsort(values[:, j]), j] = np.repeat(levels, counts.astype(int))
-            else:
-                values[:, j] = margin.quantile(values[:, j])
-        return values
+    def _simulated(self, rng: np.random.Generator) -> Observations:
+        values, data = self._model.mixture.sample(self._n, rng), self._observations
+        # In the order of the distinct rows, so that the order of the data cannot matter.
+        seen = np.repeat(self._rows.seen, self._rows.counts.astype(int), axis=0)
+        sides = np.zeros(values.shape, dtype=np.int8)
+        for j, (margin, rows) in enumerate(zip(self._margins, seen.T, strict=True)):
+            values[rows, j], sides[rows, j] = recorded(margin, self._rows.tally(j), values[rows, j], rng)
+        values[~seen] = np.nan
+        return Observations(
+            data.columns, values, np.ones(self._n), np.arange(self._n), (), sides if sides.any() else None
+        )
 
-    def _refitted(self, values: Array, sample: Sample, progress: Progress) -> Mixture | None:
+    def _refitted(self, simulated: Observations, sample: Sample, progress: Progress) -> Mixture | None:
+        if (self._model.fit or {}).get("n_parameters") == 0:
+            return self._model.mixture
         if not self._model.is_predictive:
             solution = refit(sample, self._model.mixture, progress)
             return None if solution is None else solution.mixture
         # An average over subsamples has no parameters to start from, so the whole fit is repeated.
-        columns = self._model.columns
-        observations = Observations(columns, values, np.ones(self._n), np.arange(self._n), ())
-        margins = {name: margin.family for name, margin in zip(columns, self._margins, strict=True)}
-        work = PredictiveFit(observations, replace(self._model.fit_options(), margins=margins))
+        margins = {name: margin.family for name, margin in zip(simulated.columns, self._margins, strict=True)}
+        work = PredictiveFit(simulated, replace(self._model.fit_options(), margins=margins))
         return Model.from_document(run_here(work, progress)).mixture
 
     def part(self, number: int, progress: Progress) -> float | None:
         """One replicate's statistic, or None if its fit failed."""
         rng = np.random.default_rng([self._seed, 1, number])
-        values = self._simulated_values(rng)
-        rows = DistinctRows(values, np.ones(self._n))
+        simulated = self._simulated(rng)
+        rows = DistinctRows.of(simulated)
         try:
             sample = rows.sample(self._margins, rows.counts)
-            mixture = self._refitted(values, sample, progress)
-        except (ArithmeticError, np.linalg.LinAlgError):
+            mixture = self._refitted(simulated, sample, progress)
+        except (ArithmeticError, np.linalg.LinAlgError, InputError):
             return None
         return None if mixture is None else self._statistic(mixture, sample, rng)
 

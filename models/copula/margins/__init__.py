@@ -4,6 +4,7 @@ from typing import Any
 
 from models.copula import fields
 from models.copula.arrays import Json
+from models.copula.margins import composite
 from models.copula.margins.base import Margin
 from models.copula.margins.elementary import Gamma, Lognormal, Normal, Uniform
 from models.copula.margins.empirical import Empirical
@@ -18,8 +19,9 @@ MARGINS = {margin.family: margin for margin in _REGISTRY}
 def margin_from_document(document: Any) -> Margin:
     given = fields.record(document)
     family = MARGINS[fields.choice("margin family", given.get("family"), MARGINS)]
-    fields.refuse_unknown(given, ("family", *family.parameter_names()))
-    return family.from_parameters(given)
+    fields.refuse_unknown(given, ("family", *family.parameter_names(), *composite.FIELDS))
+    law = family.from_parameters(given)
+    return composite.Composite.around(law, given) if given.keys() & set(composite.FIELDS) else law
 
 
 def margin_to_document(margin: Margin) -> Json:

@@ -19,6 +19,7 @@ class Margin(ABC):
     positive_parameters: ClassVar[tuple[str, ...]] = ("scale",)
     support: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
     """The open interval that the data must lie in."""
+    fitted_ranges: ClassVar[dict[str, tuple[float, float]]] = {}
 
     @classmethod
     def parameter_names(cls) -> list[str]:
@@ -47,6 +48,18 @@ class Margin(ABC):
         """u and 1 - u for the values that it was fitted to."""
         return self.cdf(values), self.sf(values)
 
+    @property
+    def has_atoms(self) -> bool:
+        return False
+
+    def ends(self, x: Array) -> Array:
+        """The stretch of the uniform scale that x stands for: P(X < x), P(X >= x), P(X <= x), P(X > x)."""
+        return np.array([self.cdf(x), self.sf(x)] * 2)
+
+    def observed_ends(self, x: Array) -> Array:
+        """The same for a recorded value, which may have been rounded."""
+        return self.ends(x)
+
     @abstractmethod
     def cdf(self, x: Array) -> Array: ...
 
@@ -59,7 +72,7 @@ class Margin(ABC):
 
     @abstractmethod
     def log_density(self, x: Array) -> Array:
-        """Minus infinity outside the support."""
+        """Minus infinity outside the support, and at an atom the log of its probability."""
 
 
 def mean_and_deviation(values: Array, counts: Array) -> tuple[float, float]:

@@ -40,21 +40,23 @@ class Empirical(Margin):
         return cls(probabilities, quantiles)
 
     @classmethod
-    def fit(cls, values: Array, counts: Array) -> Self:
-        ranks, quantiles = mid_ranks(counts), values
+    def fit(cls, values: Array, counts: Array, side: int = 0, beyond: float = 0.0) -> Self:
+        """In a column censored on one `side` (1 is the right), `beyond` more rows lie past every value."""
+        padded = np.concatenate([[beyond * (side < 0)], counts, [beyond * (side > 0)]])
+        ranks, quantiles = mid_ranks(padded)[1:-1] if beyond else mid_ranks(counts), values
         if len(values) > MAX_KNOTS:
             wanted = special.ndtr(
                 np.linspace(special.ndtri(ranks[0]), special.ndtri(ranks[-1]), MAX_KNOTS)[1:-1]
             )
             kept = np.unique([0, *np.searchsorted(ranks, wanted), len(values) - 1])
             ranks, quantiles = ranks[kept], values[kept]
-        one_row = 1 / (counts.sum() + 1)
-        if counts[0] >= 2:
+        one_row = 1 / (counts.sum() + beyond + 1)
+        if counts[0] >= 2 and side >= 0:
             ranks, quantiles = (
                 np.append(one_row, ranks),
                 np.append(_just_past(values[0], values[1]), quantiles),
             )
-        if counts[-1] >= 2:
+        if counts[-1] >= 2 and side <= 0:
             ranks, quantiles = (
                 np.append(ranks, 1 - one_row),
                 np.append(quantiles, _just_past(values[-1], values[-2])),

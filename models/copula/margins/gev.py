@@ -1,7 +1,7 @@
 """The generalised extreme-value margin. A positive shape is a heavy upper tail (scipy's c is minus it)."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -22,6 +22,7 @@ class ExtremeValue(Margin):
     shape: float
 
     family = "gev"
+    fitted_ranges: ClassVar = {"shape": (_LOWER[2], _UPPER[2])}
 
     @classmethod
     def from_parameters(cls, parameters: Json) -> Self:

@@ -33,3 +33,24 @@ def maximise(objective: Objective, x: Array, lower: Array, upper: Array) -> Arra
             break
         x, (value, gradient, information) = trial, reached
     return x
+
+
+def by_differences(function: Callable[[Array], float], step: float = 1e-4) -> Objective:
+    """For a function of a few well-scaled variables. A point beside an infinite value counts as one."""
+
+    def objective(x: Array) -> tuple[float, Array, Array]:
+        moves, value = step * np.eye(len(x)), function(x)
+        hopeless = -np.inf, np.zeros(len(x)), np.eye(len(x))
+        if not np.isfinite(value):
+            return hopeless
+        above, below = np.array([[function(x + move), function(x - move)] for move in moves]).T
+        bends = np.diag(above + below - 2 * value)
+        with np.errstate(invalid="ignore"):
+            for i, j in zip(*np.tril_indices(len(x), -1), strict=True):
+                both = function(x + moves[i] + moves[j]) + function(x - moves[i] - moves[j]) - 2 * value
+                bends[i, j] = bends[j, i] = (both - bends[i, i] - bends[j, j]) / 2
+        return (
+            (value, (above - below) / (2 * step), -bends / step**2) if np.isfinite(bends).all() else hopeless
+        )
+
+    return objective

@@ -1,7 +1,7 @@
 """Student's t margin, with location, scale and df by maximum likelihood."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -24,6 +24,8 @@ class StudentMargin(Margin):
     df: float
 
     family = "t"
+    positive_parameters = ("scale", "df")
+    fitted_ranges: ClassVar = {"df": (1 / _UPPER[2], 1 / _LOWER[2])}
 
     @classmethod
     def from_parameters(cls, parameters: Json) -> Self:

@@ -10,14 +10,14 @@ SIZES = (31, 127, 541, 2161, 8641, 32401, 131041)  # primes whose predecessors m
 MOST_SMOOTHED = 4  # in more dimensions the smoothing map's own variance outweighs its gain
 
 
-def shifted_points(size: int, shifts: Array) -> tuple[Array, Array]:
+def shifted_points(size: int, shifts: Array, smooth: bool = True) -> tuple[Array, Array]:
     """For shifts (dimension, ...): points (dimension, ..., size) and their weights (..., size)."""
     dimension = len(shifts)
     lattice = np.outer(_generator(size, dimension), np.arange(size)) % size / size
     x = np.expand_dims(lattice, tuple(range(1, shifts.ndim))) + shifts[..., None]
     x -= x >= 1
     # A lattice rule converges fast on a periodic integrand, and either map makes it one.
-    if dimension <= MOST_SMOOTHED:
+    if smooth and dimension <= MOST_SMOOTHED:
         angle = 2 * np.pi * x
         x, weights = x - np.sin(angle) / (2 * np.pi), (1 - np.cos(angle)).prod(axis=0)
     else:

@@ -59,14 +59,14 @@ class PredictiveFit:
         repeat, fold = divmod(number, FOLDS)
         held = self._folds(repeat) == fold
         rng = np.random.default_rng([self._options.seed, 2, number])
-        seen, unseen = self._rows.untied(rng).take(~held), self._sample.points.take(held)
+        seen, (unseen, kinds) = self._rows.untied(rng).take(~held), self._sample.take(held).merged()
         fitted = [] if repeat else list(candidates.parametric(seen, len(held), self._options, progress))
         fitted += candidates.gaussian_mixtures(seen, len(held), rng, progress)
         members = [
             {
                 "name": name,
                 "components": mixture.to_document(),
-                "held_out": mixture.log_density(unseen).tolist(),
+                "held_out": unseen.log_likelihood(mixture)[kinds].tolist(),
             }
             for name, mixture in fitted
         ]

@@ -1,14 +1,17 @@
 """Fitting a Gaussian mixture to normal scores by EM.
 
 A normal log-density is linear in the features (1, x, x x'), so each half-step is one matrix product.
-Single precision is enough for those, and twice as fast.
+Single precision is enough for those, and twice as fast. Values that are intervals are drawn afresh
+from the fit in each round, and the last rounds are averaged (stochastic approximation EM).
 """
 
 import numpy as np
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Indices
 from models.copula.families.gaussian_mixture import GaussianMixture
+from models.copula.numerics.cells import Cells
 from models.copula.numerics.primitives import shares
+from models.copula.numerics.smooth_boxes import truncated_normal
 
 # Against collapse: added to each variance, and the rows' worth of pull towards the overall shape.
 RIDGE = 0.001
@@ -17,18 +20,25 @@ PRIOR_ROWS = 0.5
 # In mean log-density. Going further only fits noise.
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 150
+_DRAWING_ROUNDS, _AVERAGED_ROUNDS = 60, 15
 
 
-def fit_gaussian_mixture(x: Array, n_parts: int, rng: np.random.Generator) -> GaussianMixture:
+def fit_gaussian_mixture(
+    x: Array, n_parts: int, rng: np.random.Generator, cells: Cells | None = None
+) -> GaussianMixture:
     """x is (p, n). Parts that end up with less than half a row are dropped."""
     p, n = x.shape
     i, j = np.tril_indices(p)
+    if cells is not None:
+        x = np.clip(cells.inside(rng.random(x.shape)).normal_scores, -9, 9)
     features = np.vstack([np.ones(n), x, x[i] * x[j]], dtype=np.float32)
     overall = x @ x.T / n
     memberships = _seeded(x, n_parts, rng)
-    previous = -np.inf
-    for _ in range(MAX_ITERATIONS):
-        moments = (memberships.astype(np.float32, copy=False) @ features.T).astype(float)
+    previous, moments = -np.inf, np.zeros(1)
+    for left in reversed(range(MAX_ITERATIONS if cells is None else _DRAWING_ROUNDS)):
+        latest = (memberships.astype(np.float32, copy=False) @ features.T).astype(float)
+        n_averaged = 1 if cells is None else max(_AVERAGED_ROUNDS - left, 1)
+        moments = latest if n_averaged == 1 else moments + (latest - moments) / n_averaged
         moments = moments[moments[:, 0] > 0.5]
         sizes, means = moments[:, 0], moments[:, 1 : p + 1] / moments[:, :1]
         covariances = np.empty((len(sizes), p, p))
@@ -42,15 +52,38 @@ def fit_gaussian_mixture(x: Array, n_parts: int, rng: np.random.Generator) -> Ga
         linear = (precisions @ means[:, :, None])[:, :, 0]
         constant = np.log(sizes) - (np.linalg.slogdet(covariances)[1] + (linear * means).sum(axis=1)) / 2
         quadratic = precisions[:, i, j] * np.where(i == j, -0.5, -1)
-        terms = np.hstack([constant[:, None], linear, quadratic], dtype=np.float32) @ features
-        # Smaller shares would be subnormal numbers, which are slow.
-        np.maximum(terms, terms.max(axis=0) - 40, out=terms)
-        log_densities, memberships = shares(terms)
+        coefficients = np.hstack([constant[:, None], linear, quadratic], dtype=np.float32)
+        log_densities, memberships = _shares(coefficients @ features)
+        if cells is not None:
+            parts = (memberships.cumsum(axis=0)[:-1] < rng.random(n)).sum(axis=0)
+            _redraw(x, cells, means[parts], precisions, parts, rng)
+            features = np.vstack([np.ones(n), x, x[i] * x[j]], dtype=np.float32)
+            memberships = _shares(coefficients @ features)[1]
+            continue
         value = log_densities.mean(dtype=float)
         if abs(value - previous) < TOLERANCE:
             break
         previous = value
     return GaussianMixture(sizes / sizes.sum(), means, (covariances + covariances.transpose(0, 2, 1)) / 2)
+
+
+def _shares(terms: Array) -> tuple[Array, Array]:
+    # Smaller shares would be subnormal numbers, which are slow.
+    return shares(np.maximum(terms, terms.max(axis=0) - 40, out=terms))
+
+
+def _redraw(
+    x: Array, cells: Cells, means: Array, precisions: Array, parts: Indices, rng: np.random.Generator
+) -> None:
+    """One sweep of Gibbs's sampler over the intervals, each row under its own part."""
+    for j, is_interval in enumerate(cells.is_interval):
+        rows = np.flatnonzero(is_interval)
+        precision = precisions[parts[rows], j]
+        sd = precision[:, j] ** -0.5
+        centre = x[j, rows] - np.vecdot(precision, x[:, rows].T - means[rows]) * sd**2
+        lower, upper = (np.clip(side.normal_scores[j, rows], -9, 9) for side in (cells.lower, cells.upper))
+        draws = truncated_normal((lower - centre) / sd, (upper - centre) / sd, rng.random(len(rows)))[1]
+        x[j, rows] = np.clip(centre + sd * draws, lower, upper)
 
 
 def _seeded(x: Array, n_parts: int, rng: np.random.Generator) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from models.copula.data.pseudo_observations import MarginalFit
+from models.copula.numerics.cells import Cells
 from models.copula.numerics.points import Points
 from models.copula.solvers.sample import Sample
 
@@ -12,13 +13,17 @@ class TiedRows:
 
     def __init__(self, data: MarginalFit, size: int, rng: np.random.Generator) -> None:
         rows = np.repeat(np.arange(len(data.sample)), data.sample.thinned_counts(size, rng))
-        self._points = data.sample.points.take(rows)
+        singles = data.sample.take(rows)
+        self._points, self._cells = singles.points, singles.cells
         half_widths = np.maximum(data.rows.tie_counts()[:, rows] - 1, 0) / (2 * data.sample.n + 2)
         # A parametric margin can put a tie nearer to an edge than its ranks would.
         self._half_widths = np.minimum(half_widths, 0.999 * self._points.tail)
 
     def untied(self, rng: np.random.Generator) -> Sample:
+        """Intervals stay as they are: no spike can gain by them."""
         shift = self._half_widths * rng.uniform(-1, 1, self._half_widths.shape)
-        return Sample(
-            Points(self._points.u + shift, self._points.complement - shift), np.ones(len(self._points))
-        )
+        ones = np.ones(len(self._points))
+        if self._cells is None:
+            return Sample(Points(self._points.u + shift, self._points.complement - shift), ones)
+        cells = Cells.of(self._cells.ends + np.array([shift, -shift] * 2) * ~self._cells.is_interval)
+        return Sample(cells.inside(), ones, cells)

@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from models.copula.arrays import Array, Indices
+from models.copula.errors import InputError
 from models.copula.laws.conditional import Conditional, Given
 from models.copula.laws.contract import Boxes
 from models.copula.laws.cost import DEFAULT_SECONDS, check_batch_cost
+from models.copula.laws.within import Within
 from models.copula.mixture import Mixture
+from models.copula.numerics.cells import GAP, Cells
 from models.copula.numerics.points import Points
 from models.copula.numerics.terms import Terms
 
@@ -57,6 +60,28 @@ def probability(
         values[hard] = np.minimum(estimate.values, 1 if given else narrowest[hard])
         errors[hard] = estimate.errors + estimate.values * (1e-12 + 1e-13 * sharpness)
     return Estimate(values, errors)
+
+
+def probability_within(
+    mixture: Mixture, box: Cells, given: Given, within: Within, seconds: float
+) -> tuple[float, float]:
+    """The probability of one box and its error, given points and intervals."""
+    ends = box.ends
+    if within:
+        ends = np.concatenate([ends, np.broadcast_to(GAP[:, None, None], ends.shape)], axis=2)
+    for column, (lower, lower_complement, upper, upper_complement) in within.items():
+        ends[[0, 3], column] = np.maximum(ends[[0, 3], column], [[lower], [upper_complement]])
+        ends[[1, 2], column] = np.minimum(ends[[1, 2], column], [[lower_complement], [upper]])
+    boxes = Cells.of(ends)
+    values, errors = probability(mixture, boxes.lower, boxes.upper, given, seconds)
+    if not within:
+        return float(values[0]), float(errors[0])
+    if not values[1] > max(errors[1], 1e-290):
+        raise InputError(
+            "The model finds these conditions all but impossible together. Check their units, or give fewer."
+        )
+    ratio = min(values[0] / values[1], 1)
+    return float(ratio), float((errors[0] + ratio * errors[1]) / values[1])
 
 
 def _affordable_terms(conditional: Conditional, free: Indices, boxes: Boxes, limit: float) -> Weighted:

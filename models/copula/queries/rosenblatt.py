@@ -3,18 +3,17 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from models.copula.arrays import Array
 from models.copula.laws.conditional import Conditional
 from models.copula.laws.cost import CALL_SECONDS
+from models.copula.laws.inversion import at_scores, solve
 from models.copula.mixture import Mixture
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval
 from models.copula.numerics.terms import batches
 
 _STATE_CELLS = 2**22
-_LARGEST_SCORE = 37.5  # ndtr underflows beyond it
 _TYPICAL_STEPS = 7
 
 _Step = Callable[[Conditional, int, Points], tuple[Array, list[Array]]]
@@ -60,41 +59,9 @@ def _forward(conditional: Conditional, column: int, u: Points) -> tuple[Array, l
 
 
 def _backward(conditional: Conditional, column: int, w: Points) -> tuple[Array, list[Array]]:
-    found = _at_scores(_solve(conditional, column, w.normal_scores[0]))
+    found = at_scores(solve(conditional, column, w.normal_scores[0]))
     return found.u[0], conditional.latent(column, found)
 
 
 def _column(points: Points, column: int, rows: slice) -> Points:
     return Points(points.u[column, None, rows], points.complement[column, None, rows])
-
-
-def _at_scores(z: Array) -> Points:
-    return Points(special.ndtr(z)[None], special.ndtr(-z)[None])
-
-
-def _solve(conditional: Conditional, column: int, wanted: Array) -> Array:
-    """Newton's method in a bracket, in normal scores on both sides: there a Gaussian's cdf is a line."""
-    z = np.clip(wanted, -_LARGEST_SCORE, _LARGEST_SCORE)
-    low, high = np.full(len(z), -_LARGEST_SCORE), np.full(len(z), _LARGEST_SCORE)
-    last_step = np.full(len(z), np.inf)
-    active = np.arange(len(z))
-    for _ in range(120):
-        here, upper = z[active], wanted[active] > 0
-        latent = conditional.latent(column, _at_scores(here))
-        reached = np.where(upper, -1, 1) * special.ndtri(conditional.cdf(column, latent, upper))
-        log_density = conditional.log_density(column, latent)
-        miss = wanted[active] - reached
-        below = low[active] = np.where(miss > 0, here, low[active])
-        above = high[active] = np.where(miss < 0, here, high[active])
-        with np.errstate(over="ignore", invalid="ignore"):
-            step = miss * np.exp((here**2 - reached**2) / 2 - log_density)
-        trusted = (here + step >= below) & (here + step <= above) & (np.abs(step) <= 0.7 * last_step[active])
-        reach = 1 + np.abs(here) / 2
-        step = np.clip(np.where(trusted, step, (below + above) / 2 - here), -reach, reach)
-        z[active], last_step[active] = here + step, np.abs(step)
-        # Newton's next miss is about the square of this one.
-        unfinished = np.flatnonzero(~(trusted & (np.abs(miss) < 1e-7)) & (above - below > 1e-14))
-        if not len(unfinished):
-            break
-        active, conditional = active[unfinished], conditional.take(unfinished)
-    return z

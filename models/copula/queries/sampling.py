@@ -10,6 +10,7 @@ from scipy.stats import qmc
 from models.copula.arrays import Array
 from models.copula.laws.conditional import Conditional, Given
 from models.copula.laws.contract import Sampler, choose
+from models.copula.laws.within import Within, WithinSampler
 from models.copula.mixture import Mixture
 from models.copula.numerics.primitives import inside_unit_interval
 
@@ -20,14 +21,20 @@ BLOCK_ROWS = 2**14
 
 
 def sample_blocks(
-    mixture: Mixture, n: int, seed: int, given: Given | None = None, method: Method = "random"
+    mixture: Mixture,
+    n: int,
+    seed: int,
+    given: Given | None = None,
+    method: Method = "random",
+    within: Within | None = None,
 ) -> Iterator[Array]:
     """Blocks of rows (at most BLOCK_ROWS, p), strictly inside the cube, that make n in all."""
     given, rng = given or {}, np.random.default_rng(seed)
     sizes = [min(BLOCK_ROWS, n - start) for start in range(0, n, BLOCK_ROWS)]
-    if method == "random" and not given:
+    if method == "random" and not (given or within):
         return (mixture.sample(size, rng) for size in sizes)
-    transform, width = _transform(mixture, given), mixture.dimension - len(given) + 2
+    transform = WithinSampler(mixture, given, within, rng) if within else _transform(mixture, given)
+    width = mixture.dimension - len(given) + 2
     if method == "sobol":
         sobol = qmc.Sobol(width, bits=52, rng=rng)
         blocks = (sobol.random(1 << (size - 1).bit_length())[:size] for size in sizes)

@@ -8,14 +8,17 @@ import numpy as np
 from models.copula.arrays import Array, Mask
 from models.copula.errors import InputError, unknown_name
 from models.copula.laws.conditional import Given
+from models.copula.laws.within import Within
 from models.copula.margins import Margin
 from models.copula.model import Model
+from models.copula.numerics.cells import Cells, widths
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST
 
 Scale = Literal["uniform", "data"]
 
 _MARGIN_CELL_SECONDS = 3e-7
+_ALL_GIVEN = "given fixes every column. Leave at least one free."
 
 
 def margins_of(model: Model) -> tuple[Margin, ...]:
@@ -77,6 +80,21 @@ def inner_points(model: Model, rows: Array, scale: Scale, exempt: Mask | None = 
     return points
 
 
+def inner_cells(model: Model, rows: Array, exempt: Mask | None = None) -> Cells:
+    """As inner_points on the data scale, for a model with atoms: each is the interval that it stands for."""
+    check_rows(model, rows)
+    pairs = list(zip(margins_of(model), np.ascontiguousarray(rows.T), strict=True))
+    with np.errstate(over="ignore"):
+        ends = np.stack([margin.ends(x) for margin, x in pairs], axis=1)
+        impossible = np.array([np.isneginf(margin.log_density(x)) for margin, x in pairs])
+    if exempt is not None:
+        ends, impossible = np.where(exempt, 0.5, ends), impossible & ~exempt
+    cells = Cells.of(ends)
+    remedy = "Its margin gives that value no probability. Check its units, and the margin's atoms."
+    _refuse(model, rows, (impossible | (~cells.is_interval & (cells.lower.tail < SMALLEST))).T, remedy)
+    return cells
+
+
 def to_data(model: Model, u: Array) -> Array:
     """Rows (n, p) of the open cube in the data's units."""
     with np.errstate(over="ignore"):
@@ -112,8 +130,33 @@ def condition(model: Model, values: Mapping[str, float], scale: Scale) -> Given:
                 "distribution exists. Give a value inside it."
             )
     if len(given) == len(model.columns):
-        raise InputError("given fixes every column. Leave at least one free.")
+        raise InputError(_ALL_GIVEN)
     return given
+
+
+def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple[Given, Within]:
+    """The columns that are fixed at a point, and those at an atom, which means its interval."""
+    points, within = dict(values), {}
+    for name, value in values.items() if scale == "data" else ():
+        column = column_number(model, name)
+        if (margin := margins_of(model)[column]).has_atoms:
+            with np.errstate(over="ignore"):
+                ends, is_possible = (
+                    margin.ends(np.array([value]))[:, 0],
+                    margin.log_density(np.array([value])) > -np.inf,
+                )
+            if widths(ends) > 0:
+                within[column] = ends
+                del points[name]
+            elif not is_possible:
+                raise InputError(
+                    f"given: {name!r} is {value!r}, to which its margin gives no probability, so no "
+                    "conditional distribution exists. Give one of its atoms, or a value inside its range."
+                )
+    given = condition(model, points, scale)
+    if len(values) == len(model.columns):
+        raise InputError(_ALL_GIVEN)
+    return given, within
 
 
 def _refuse(model: Model, rows: Array, faulty: Mask, remedy: str) -> None:

@@ -4,15 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models.copula.arrays import Array
 from models.copula.data.observations import select_rows
+from models.copula.data.pseudo_observations import for_likelihood, sample_of
 from models.copula.data.rows import Observations
 from models.copula.data.table import Table
 from models.copula.errors import InputError
-from models.copula.laws.cost import DEFAULT_SECONDS, check_cost, density_seconds
+from models.copula.laws.cost import DEFAULT_SECONDS, check_cost, density_seconds, work_seconds
+from models.copula.margins import Margin
+from models.copula.margins.composite import support_of
+from models.copula.margins.elementary import Uniform
+from models.copula.margins.estimation import recorded_ends
 from models.copula.model import Model
-from models.copula.numerics.points import Points
+from models.copula.numerics.cells import GAP, widths
 from models.copula.numerics.primitives import SMALLEST, plain_number
 from models.copula.queries import scales
+from models.copula.solvers.sample import FINE_WORK, Sample
 
 # Dropping a row that a margin finds impossible would flatter the model, and one -inf would say nothing.
 _EDGE = 1e-15
@@ -33,50 +40,75 @@ def score(
     seconds: float = DEFAULT_SECONDS,
 ) -> Score:
     """Through the model's own transform and margins, and its weights column if the table has one."""
-    options = replace(model.fit_options(), start=start, end=end)
+    options, names = replace(model.fit_options(), start=start, end=end), [c.name for c in table.columns]
     warnings = []
-    if options.weights is not None and options.weights not in (column.name for column in table.columns):
+    if options.weights is not None and options.weights not in names:
         warnings.append(f"The dataset has no weights column {options.weights!r}, so each row counts once.")
         options = replace(options, weights=None)
+    for name, entry in (options.censored or {}).items():
+        if (flag := next(iter(entry.values()))) not in names:
+            warnings.append(
+                f"The dataset has no column of flags {flag!r}, so no value of {name!r} is censored."
+            )
+            options = replace(
+                options, censored={k: v for k, v in (options.censored or {}).items() if k != name}
+            )
     rows = select_rows(table, options)
     if not len(rows.values):
         raise InputError("No complete row is left to score. Check start, end and the dataset's gaps.")
     row_seconds = density_seconds(model.mixture) + scales.conversion_seconds(model, "data")
-    remedy = (
-        f"Score at most {int(seconds / row_seconds)} rows at a time, with start and end or a smaller dataset."
-    )
-    check_cost(len(rows.values) * row_seconds, seconds, remedy)
+    check_cost(len(rows.values) * row_seconds, seconds, _remedy(seconds / row_seconds))
 
-    points = _points(model, rows)
-    beyond = points.tail < SMALLEST
-    if beyond.any():
-        faulty = rows.row_numbers[beyond.any(axis=0)]
+    sample, kinds = _sample(model, rows, warnings).merged()
+    if sample.cells is not None:
+        each, fixed = work_seconds(model.mixture, sample.cells)
+        cost = fixed + each * sample.refined(0).interval_work
+        check_cost(cost, seconds, _remedy(0.9 * len(kinds) * seconds / cost))
+        sample = sample.refined(min(seconds / 5 / max(each, 1e-9), 4 * FINE_WORK))
+    mean = float(sample.counts @ sample.log_likelihood(model.mixture) / sample.n)
+    return Score(plain_number(sample.n), mean, [*rows.warnings, *warnings])
+
+
+def _remedy(most: float) -> str:
+    return f"Score at most {int(most)} rows at a time, with start and end or a smaller dataset."
+
+
+def _sample(model: Model, rows: Observations, warnings: list[str]) -> Sample:
+    columns, beyond = [], np.zeros(len(rows.values), dtype=bool)
+    for j, margin in enumerate(model.margins or [Uniform()] * len(model.columns)):
+        gaps, sides = np.isnan(rows.values[:, j]), 0 if rows.sides is None else rows.sides[:, j]
+        x = _placeable(margin, rows, j, warnings)
+        with np.errstate(over="ignore"):
+            ends = np.where(gaps, GAP[:, None], recorded_ends(margin, np.where(gaps, 0, x), sides))
+        is_beyond = (widths(ends) == 0) & (ends[:2].min(axis=0) < SMALLEST)
+        ends, beyond = np.where(is_beyond, np.clip(ends, _EDGE, 1 - _EDGE), ends), beyond | is_beyond
+        columns.append(for_likelihood(ends) if widths(ends).any() else ends[:2])
+    if len(faulty := rows.row_numbers[beyond]):
         warnings.append(
-            f"{len(faulty)} of {len(points)} rows, from row {faulty[0]}, have a value beyond the range of "
+            f"{len(faulty)} of {len(beyond)} rows, from row {faulty[0]}, have a value beyond the range of "
             f"the model's margins. Such a value was scored as if its tail probability were {_EDGE:g}."
         )
-        points = Points(
-            *(
-                np.where(beyond, np.clip(side, _EDGE, 1 - _EDGE), side)
-                for side in (points.u, points.complement)
-            )
-        )
-    total = float(rows.weights.sum())
-    mean = float(rows.weights @ model.mixture.log_density(points) / total)
-    return Score(plain_number(total), mean, [*rows.warnings, *warnings])
+    return sample_of(columns, rows.weights)
 
 
-def _points(model: Model, rows: Observations) -> Points:
+def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[str]) -> Array:
     """Where a model has no margin, or a uniform one, data in other units are a mistake and not outliers."""
-    families = (
-        [margin.family for margin in model.margins] if model.margins else ["uniform"] * len(model.columns)
-    )
-    values = rows.values
-    faulty = ~np.isfinite(values) | (((values < 0) | (values > 1)) & (np.array(families) == "uniform"))
-    if faulty.any():
-        row, column = np.argwhere(faulty)[0]
+    name, x, on = rows.columns[j], np.ascontiguousarray(rows.values[:, j]), support_of(margin)
+    if len(faulty := np.flatnonzero(np.isinf(x) | (((x < 0) | (x > 1)) & (margin.family == "uniform")))):
         raise InputError(
-            f"Column {model.columns[column]!r} has {values[row, column]:g} in row {rows.row_numbers[row]}, "
+            f"Column {name!r} has {x[faulty[0]]:g} in row {rows.row_numbers[faulty[0]]}, "
             "which the model cannot place. Without a fitted margin, a column must lie between 0 and 1."
         )
-    return scales.closed_points(model, values, "data" if model.margins else "uniform")
+    if not len(on.atoms):
+        return x
+    is_exact = ~np.isnan(x) & (True if rows.sides is None else rows.sides[:, j] == 0)
+    with np.errstate(over="ignore"):
+        impossible = is_exact & np.isneginf(margin.log_density(np.nan_to_num(x)))
+    if not impossible.any():
+        return x
+    warnings.append(
+        f"Column {name!r} has {impossible.sum()} values that its margin gives no probability, such as "
+        f"{x[impossible][0]:g} in row {rows.row_numbers[impossible][0]}. They were scored at the nearest "
+        "atom."
+    )
+    return np.where(impossible, on.atoms[np.searchsorted((on.atoms[1:] + on.atoms[:-1]) / 2, x)], x)

@@ -14,9 +14,13 @@ from models.copula.work import Progress
 # More distinct rows than this are searched on a subsample, and only the finalists are fitted to them all.
 LARGEST_SEARCH = 20_000
 SUBSAMPLE = 12_000
+# The same for rows with intervals, by their work.
+_LARGEST_WORK = 250_000
 
 # In log-likelihood.
 _CLOSE = 3.0
+# For each row: that of a correlation of 0.06.
+_NEGLIGIBLE = 0.002
 
 
 def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Solution, Search]:
@@ -35,20 +39,53 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
     polished = [
         whole.fit(finalist.mixture, "polish", FINE, warm=True) for finalist in dict.fromkeys(finalists)
     ]
-    solution = best_of(polished).accepted().solution
+    solution = _plainest(whole, best_of(polished)).accepted().solution
     return replace(solution, mixture=solution.mixture.marginal(np.argsort(columns).tolist())), whole
+
+
+def _plainest(search: Search, best: Candidate) -> Candidate:
+    """The Gaussian where the data cannot tell it from the best, or independence where they show no more."""
+    if "gaussian" not in search.families:
+        return best
+    sample, has_intervals = search.sample, search.sample.cells is not None
+    (first, *others) = best.mixture.components
+    if has_intervals and sample.dimension == 2 and not others and first.copula.family != "gaussian":
+        gaussian = search.judge(search.single("gaussian", search.unreflected), "polish")
+        best = gaussian if gaussian.criterion < best.criterion + ROUGH else best
+    if search.options.selection != "stepwise":
+        return best
+    independence = search.independence()
+    # Inside an atom a family can hide strong dependence at no cost, so a trace of evidence is not enough.
+    is_trace = best.entry["bic"] > 0 and best.solution.log_likelihood < _NEGLIGIBLE * sample.n * (
+        sample.dimension - 1
+    )
+    if best.criterion < independence.criterion and not (has_intervals and is_trace):
+        return best
+    search.warnings.append(
+        "The rows show no dependence beyond chance, so the model is independence: a Gaussian copula with no "
+        "correlation. To see how much they leave open, bootstrap it."
+    )
+    return independence
 
 
 def _searches(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Search, Search]:
     """One for comparing candidates and one on all rows: the same, unless the rows are many."""
-    search = whole = Search(sample, options, progress)
-    if len(sample) > LARGEST_SEARCH:
-        search = Search(sample.thinned(SUBSAMPLE, np.random.default_rng(options.seed)), options, progress)
+    search = whole = Search(sample.refined(), options, progress)
+    rng = np.random.default_rng(options.seed)
+    some = affordable(sample.thinned(SUBSAMPLE, rng) if len(sample) > LARGEST_SEARCH else sample, rng)
+    if some is not whole.sample:
+        search = Search(some, options, progress)
         search.path, search.warnings = whole.path, whole.warnings
-        whole.warnings.append(
-            f"Candidates were compared on {search.sample.n:.0f} rows; the best were fitted to all."
-        )
+    if some is not sample:
+        whole.warnings.append(f"Candidates were compared on {some.n:.0f} rows; the best were fitted to all.")
     return search, whole
+
+
+def affordable(sample: Sample, rng: np.random.Generator) -> Sample:
+    """Fewer rows, if their intervals would make a search too slow."""
+    while sample.interval_work > _LARGEST_WORK and sample.n > 10 * sample.dimension**2:
+        sample = sample.thinned(int(sample.n * max(0.8 * _LARGEST_WORK / sample.interval_work, 0.5)), rng)
+    return sample
 
 
 def _fit_structure(search: Search, whole: Search) -> Candidate:
@@ -58,7 +95,7 @@ def _fit_structure(search: Search, whole: Search) -> Candidate:
         (
             whole.judge(whole.solve(optimum.mixture, "polish", FINE, warm=True), "polish")
             for optimum in optima
-            if search is not whole or optimum.criterion < optima[0].criterion + 2 * _CLOSE
+            if search.sample.n != whole.sample.n or optimum.criterion < optima[0].criterion + 2 * _CLOSE
         ),
         key=fixed.standing,
     )

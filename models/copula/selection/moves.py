@@ -59,10 +59,7 @@ class Moves:
             copulas = [family.with_tau_near(self.sample.dimension, tau) for tau in _TAUS]
             members = [Component(1, copula, reflect).signed() for copula in copulas]
             kinds[_kind(members[0])] = members
-        return [(members, np.array([self._log_density(m) for m in members])) for members in kinds.values()]
-
-    def _log_density(self, component: Component) -> Array:
-        return np.concatenate([component.log_density(points) for _, points in self.sample.blocks])
+        return [(members, self.sample.log_likelihoods(members)) for members in kinds.values()]
 
     def _ranked_archimedeans(self, log_densities: Array | None) -> list[Component]:
         """The best member of each kind, by what it adds to a model with these log-densities, held fixed."""

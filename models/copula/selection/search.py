@@ -7,13 +7,14 @@ import numpy as np
 
 from models.copula.arrays import Json
 from models.copula.families import PARAMETRIC
-from models.copula.mixture import Mixture, Reflection
+from models.copula.families.gaussian import Gaussian
+from models.copula.mixture import Component, Mixture, Reflection
 from models.copula.numerics.primitives import plain_number
 from models.copula.options import FitOptions
 from models.copula.selection import guards
 from models.copula.selection.criteria import criteria
 from models.copula.solvers import SOLVERS
-from models.copula.solvers.likelihood import Likelihood, Solution, Watch, never_stop
+from models.copula.solvers.likelihood import Evidence, Likelihood, Solution, Watch, never_stop
 from models.copula.solvers.sample import Sample
 from models.copula.structure import count_parameters, guess
 from models.copula.work import Progress
@@ -22,6 +23,9 @@ MAX_COMPONENTS = 12
 
 # Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
 ROUGH, FINE = 0.02, 1e-7
+
+# Effort for each unit of a sample's work on intervals. The Archimedean families need no nodes.
+_INTERVAL_EFFORT = {"gaussian": 4e3, "t": 1.2e4}
 
 Bar = Callable[[Mixture], float]
 """The log-likelihood that a mixture of this size must reach to be of any use."""
@@ -67,7 +71,10 @@ class Search:
     def solve(
         self, start: Mixture, step: str, tolerance: float, warm: bool = False, give_up: Watch = never_stop
     ) -> Solution:
-        effort_per_step = len(self.sample) * (count_parameters(start) + 150) ** 2
+        effort_per_step = len(self.sample) * (count_parameters(start) + 150.0) ** 2
+        effort_per_step += self.sample.interval_work * sum(
+            _INTERVAL_EFFORT.get(c.copula.family, 1e3) for c in start.components
+        )
 
         def watch(likelihood: Likelihood, iteration: int) -> bool:
             self.progress(step, len(self.path), None)
@@ -97,8 +104,14 @@ class Search:
     def order(self, mixture: Mixture) -> list[int]:
         return in_order(mixture, keep_families=bool(self.options.components))
 
+    def independence(self) -> Candidate:
+        """As a Gaussian with no correlation, and no parameter to count."""
+        mixture = Mixture((Component.plain(1.0, Gaussian(np.eye(self.sample.dimension))),))
+        evidence = Evidence(np.array([self.sample.telling_counts.sum()]), np.zeros(1))
+        return self.judge(Solution(mixture, 0.0, evidence, True, 0), "independence")
+
     def judge(self, solution: Solution, step: str) -> Candidate:
-        k = count_parameters(solution.mixture)
+        k = count_parameters(solution.mixture) * (step != "independence")
         scores = criteria(solution.log_likelihood, k, self.sample.n)
         families = [solution.mixture.components[k].copula.family for k in self.order(solution.mixture)]
         entry = {"step": step, "families": families, "n": plain_number(self.sample.n)}

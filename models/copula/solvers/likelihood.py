@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Indices
 from models.copula.families.base import Evaluation
 from models.copula.families.elliptical import Elliptical
+from models.copula.laws.rows import evaluate
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics.primitives import shares
 from models.copula.solvers.sample import Sample
@@ -59,21 +60,20 @@ class Likelihood:
         self.mixture = mixture
         self.log_densities = np.empty(len(sample))
         self.memberships = np.empty((len(mixture.components), len(sample)))
-        self._pending: list[tuple[slice, list[Evaluation]]] = []
+        self._pending: list[tuple[slice | Indices, list[Evaluation]]] = []
         log_weights = np.log(mixture.weights)[:, None]
-        for rows, points in sample.blocks:
-            evaluations = [c.parametric.evaluate(points.reflected(c.reflect)) for c in mixture.components]
+        for rows, block in sample.blocks:
+            evaluations = [evaluate(component, block) for component in mixture.components]
             terms = log_weights + [evaluation.log_density for evaluation in evaluations]
             self.log_densities[rows], self.memberships[:, rows] = shares(terms)
             self._pending.append((rows, evaluations))
             if len(sample.blocks) > _KEPT_BLOCKS:
                 self.derivatives()
-                points.forget()
+                block.forget()
         self.value = float(sample.counts @ self.log_densities)
 
     def evidence(self) -> Evidence:
-        # Copies of a row say nothing more about a component's shape.
-        distinct = np.minimum(self.sample.counts, 1)
+        distinct = self.sample.telling_counts
         others = (1 - self.memberships + 1e-16) / (1 - self.mixture.weights[:, None] + 1e-16)
         return Evidence(self.memberships @ distinct, -np.log(others) @ distinct)
 
@@ -91,7 +91,7 @@ class Likelihood:
             self._add_block(*self._pending.pop())
         return self._sums
 
-    def _add_block(self, rows: slice, evaluations: list[Evaluation]) -> None:
+    def _add_block(self, rows: slice | Indices, evaluations: list[Evaluation]) -> None:
         gradient, outer, curvature = self._sums
         weights, memberships = self.mixture.weights, self.memberships[:, rows]
         root = np.sqrt(self.sample.counts[rows]).astype(self.dtype)

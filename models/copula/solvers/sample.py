@@ -1,20 +1,31 @@
-"""Weighted points on the copula scale, as the solvers see them."""
+"""Weighted rows on the copula scale, as the solvers see them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Indices
 from models.copula.families.elliptical import as_correlation
+from models.copula.laws.rows import Block, in_row_blocks, log_likelihoods, n_bounded, work_of
+from models.copula.mixture import Component, Mixture
+from models.copula.numerics.cells import Cells
 from models.copula.numerics.points import Points, in_blocks
+from models.copula.numerics.primitives import log_sum_exp
+
+# What one evaluation of a normal law may spend on intervals, in cells at nodes: to compare, and to polish.
+ROUGH_WORK, FINE_WORK = 30_000, 500_000
+_FEWEST_NODES = 7
 
 
 class Sample:
-    """Points, each of which counts `counts` times."""
+    """Rows that each count `counts` times. If any has an interval, `points` are the middles of `cells`."""
 
-    def __init__(self, points: Points, counts: Array) -> None:
-        self.points = points
+    def __init__(
+        self, points: Points, counts: Array, cells: Cells | None = None, work: float = ROUGH_WORK
+    ) -> None:
+        self.points, self.cells, self._work = points, cells, work
         self.counts = counts
         self.n = float(counts.sum())
         self.dimension = points.dimension
@@ -27,19 +38,38 @@ class Sample:
         return len(self.counts)
 
     def take(self, rows: np.ndarray) -> "Sample":
-        return Sample(self.points.take(rows), self.counts[rows])
+        return self._with(rows, self.counts[rows])
+
+    def _with(self, rows: np.ndarray, counts: Array) -> "Sample":
+        return Sample(
+            self.points.take(rows), counts, None if self.cells is None else self.cells.take(rows), self._work
+        )
+
+    def refined(self, work: float = FINE_WORK) -> "Sample":
+        """The same rows, with their intervals integrated more closely."""
+        return self if self.cells is None else Sample(self.points, self.counts, self.cells, work)
+
+    def merged(self) -> tuple["Sample", Indices]:
+        """With equal rows as one, if that saves integrals; and what each row has become."""
+        if self.cells is None:
+            return self, np.arange(len(self))
+        distinct, kinds = self.cells.distinct()
+        return self._with(distinct, np.bincount(kinds, self.counts).astype(float)), kinds
 
     def in_standard_order(self) -> tuple["Sample", np.ndarray]:
         """Rows and columns sorted by keys that ignore order and signs, and the columns' permutation."""
         sizes = np.abs(self.points.normal_scores)
         columns = np.argsort(sizes**2 @ (self.counts * sizes.sum(axis=0)))
         rows = np.argsort(np.sqrt(np.arange(2, self.dimension + 2)) @ sizes[columns], kind="stable")
-        cells = np.ix_(columns, rows)
-        return Sample(Points(self.points.u[cells], self.points.complement[cells]), self.counts[rows]), columns
+        places = np.ix_(columns, rows)
+        cells = None if self.cells is None else Cells.of(self.cells.ends[:, columns][:, :, rows])
+        return Sample(
+            Points(self.points.u[places], self.points.complement[places]), self.counts[rows], cells
+        ), columns
 
     def reweighted(self, counts: Array) -> "Sample":
         """The same points, and all that was computed from them, with other counts."""
-        sample = Sample(self.points, counts)
+        sample = Sample(self.points, counts, self.cells)
         sample.blocks = self.blocks
         return sample
 
@@ -50,11 +80,42 @@ class Sample:
 
     def thinned(self, size: int, rng: np.random.Generator) -> "Sample":
         counts = self.thinned_counts(size, rng)
-        return Sample(self.points.take(np.flatnonzero(counts)), counts[counts > 0].astype(float))
+        return self._with(np.flatnonzero(counts), counts[counts > 0].astype(float))
 
     @cached_property
-    def blocks(self) -> list[tuple[slice, Points]]:
-        return list(in_blocks(self.points))
+    def blocks(self) -> list[Block]:
+        if self.cells is None:
+            return list(in_blocks(self.points))
+        return list(in_row_blocks(self.cells, self._nodes(self.cells), scatter=True))
+
+    def _nodes(self, cells: Cells) -> Array:
+        """A row's error counts as often as the row does, so a common row gets more nodes."""
+        bounded = n_bounded(cells)
+        shares = np.maximum(self.counts / np.quantile(self.counts, 0.1), 1) ** (2 / 3)
+        nodes = shares * max(self._work / float(shares @ (bounded * (bounded > 1)) + 1), _FEWEST_NODES)
+        on_a_line = self.counts * (_FEWEST_NODES if self._work <= ROUGH_WORK else 19)
+        return np.minimum(nodes, np.where(bounded > 2, np.inf, on_a_line))
+
+    @cached_property
+    def interval_work(self) -> float:
+        return 0.0 if self.cells is None else float(work_of(self.cells, self._nodes(self.cells)).sum())
+
+    @cached_property
+    def telling_counts(self) -> Array:
+        """Copies of a row say nothing more about a component's shape, unless a spike cannot gain by them."""
+        if self.cells is None:
+            return np.minimum(self.counts, 1)
+        return np.where((~self.cells.is_interval).sum(axis=0) < 2, self.counts, np.minimum(self.counts, 1))
+
+    def log_likelihoods(self, components: Sequence[Component]) -> Array:
+        """Of each component alone, for each row: (K, n)."""
+        return log_likelihoods(components, self.blocks, len(self))
+
+    def log_likelihood(self, mixture: Mixture) -> Array:
+        """For each row, with none of the solvers' interpolation in rows of points."""
+        if self.cells is None:
+            return mixture.log_density(self.points)
+        return log_sum_exp(np.log(mixture.weights)[:, None] + self.log_likelihoods(mixture.components))
 
     @cached_property
     def correlation(self) -> Array:

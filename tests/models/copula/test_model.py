@@ -24,7 +24,7 @@ def test_components_alone_make_a_model():
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"format_version": 2}, "format_version 2"),
+        ({"format_version": 99}, "format_version 99"),
         ({"dimension": 51}, "dimension"),
         ({"columns": ["a", "a", "b"]}, "columns"),
         ({"margins": [{"family": "normal", "loc": 0, "scale": 0}] * 3}, r"margins\[0\]: scale"),

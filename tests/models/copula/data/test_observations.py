@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.mixtures import structure
+from models.copula.data.gaps import USE_THEM
 from models.copula.data.observations import prepare
 from models.copula.data.table import Column, Table, table_of
 from models.copula.errors import InputError
@@ -28,7 +29,7 @@ def test_returns_run_forward_in_time_and_the_period_is_cut_afterwards():
 def test_a_row_with_a_gap_is_dropped_and_counted_before_the_transform():
     found = rows(table_of(date=DAYS, x=with_value(X, 3, np.nan), y=Y), transform="differences")
     assert found.values[1] == pytest.approx([X[3] - X[1], Y[3] - Y[1]])
-    assert found.warnings == ("Dropped 1 of 60 rows with a gap in the chosen columns.",)
+    assert found.warnings == (f"Dropped 1 of 60 rows with a gap in the chosen columns. {USE_THEM}",)
 
 
 def test_default_columns_leave_out_counters_ids_empty_columns_and_weights():

@@ -43,3 +43,20 @@ def test_a_predictive_model_is_tested_by_repeating_its_fit():
     result = outcome(draw([gaussian(0.5)], 60), 1, selection="predictive")
     assert (result["replicates"], result["failed"]) == (1, 0)
     assert result["p_value"] in (0.5, 1)
+
+
+def test_with_intervals_the_statistic_is_that_of_rows_spread_over_them():
+    rng = np.random.default_rng(0)
+    (starts, stops), counts = (
+        np.sort(rng.random((2, 80, 2)) ** 1.3, axis=0),
+        rng.integers(1, 4, 80).astype(float),
+    )
+    stops[::3] = starts[::3]
+    grid = (np.arange(2000) + 0.5) / 2000
+    first, second = np.clip((grid[:, None] - starts.T[:, None]) / ((stops - starts).T[:, None] + 1e-12), 0, 1)
+    integral = counts.sum() * np.mean(
+        ((counts * first) @ second.T / counts.sum() - np.outer(grid, grid)) ** 2
+    )
+    assert cramer_von_mises((starts + stops) / 2, counts, (stops - starts) / 2) == pytest.approx(
+        integral, rel=2e-3
+    )

@@ -1,0 +1,181 @@
+"""A margin made of a law and more: atoms beside it, limits to it, or its values made whole."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from models.copula import fields
+from models.copula.arrays import Array, Json
+from models.copula.errors import InputError
+from models.copula.margins.base import Margin
+from models.copula.margins.empirical import Empirical
+from models.copula.numerics.cells import widths
+from models.copula.numerics.primitives import inside_unit_interval
+
+MAX_ATOMS = 10_000
+FIELDS = ("atoms", "lower", "upper", "whole", "rounding")
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Where a column's values can lie."""
+
+    atoms: Array = field(default_factory=lambda: np.empty(0))
+    lower: float = -np.inf
+    upper: float = np.inf
+    """The law is truncated to these. An atom may lie outside."""
+    whole: bool = False
+    """The law's values are rounded to whole numbers, so each is an atom."""
+    rounding: float = 0.0
+    """The data were recorded to this step. The law stays continuous."""
+
+    @property
+    def is_plain(self) -> bool:
+        return not (
+            len(self.atoms) or self.whole or self.rounding or np.isfinite([self.lower, self.upper]).any()
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Composite(Margin):
+    """The atoms have these masses, and the law shares out the rest."""
+
+    law: Margin
+    on: Support
+    masses: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "family", self.law.family)
+        object.__setattr__(self, "support", self.law.support)
+
+    @classmethod
+    def fit(cls, values: Array, counts: Array) -> Self:
+        """Every value as an atom."""
+        return cls(Empirical.fit(values, counts), Support(values), counts / counts.sum())
+
+    @classmethod
+    def around(cls, law: Margin, given: Json) -> Self:
+        """From the fields of a model document."""
+        with fields.within("atoms"):
+            values, masses = (
+                _read_atoms(fields.record(given["atoms"])) if "atoms" in given else np.empty((2, 0))
+            )
+        if type(given.get("whole", False)) is not bool:
+            raise InputError("whole must be true or false.")
+        numbers: Json = {name: fields.number(given, name) for name in ("lower", "upper") if name in given}
+        numbers["rounding"] = fields.number({"rounding": 0} | given, "rounding", 0)
+        margin = cls(law, Support(values, whole=given.get("whole", False), **numbers), masses)
+        if not margin.kept > 1e-12:
+            raise InputError("The law has next to no probability between lower and upper; widen them.")
+        return margin
+
+    def parameters(self) -> Json:
+        on = self.on
+        atoms = {"values": on.atoms.tolist(), "probabilities": self.masses.tolist()}
+        limits = {name: float(x) for name, x in (("lower", on.lower), ("upper", on.upper)) if np.isfinite(x)}
+        extras = {"atoms": len(on.atoms) and atoms, "whole": on.whole, "rounding": on.rounding}
+        return self.law.parameters() | limits | {name: value for name, value in extras.items() if value}
+
+    @property
+    def has_atoms(self) -> bool:
+        return bool(len(self.masses)) or self.on.whole
+
+    @cached_property
+    def rest(self) -> float:
+        rest = 1 - float(self.masses.sum())
+        return rest if rest > 1e-13 * (1 + len(self.masses)) else 0.0
+
+    @cached_property
+    def _limits(self) -> Array:
+        """The law's cdf and sf (rows) at lower and upper (columns)."""
+        limits = np.array([self.on.lower, self.on.upper])
+        with np.errstate(over="ignore"):
+            ends = self.law.ends(np.where(np.isfinite(limits), limits, 0))[:2]
+        return np.where(np.isfinite(limits), ends, [[0, 1], [1, 0]])
+
+    @property
+    def kept(self) -> float:
+        """The law's probability between its limits."""
+        cdf, sf = self._limits
+        return float(sf[0] - sf[1] if cdf[0] > 0.5 else cdf[1] - cdf[0])
+
+    @cached_property
+    def _sums(self) -> tuple[Array, Array]:
+        """The mass of the first k atoms, and of all but those."""
+        return np.append(0, np.cumsum(self.masses)), np.append(np.cumsum(self.masses[::-1])[::-1], 0)
+
+    def _tails(self, n_atoms_below: np.ndarray, cut: Array) -> Array:
+        """The probability on either side of a cut through the law, and between two atoms."""
+        tails = np.array([sums[n_atoms_below] for sums in self._sums])
+        if self.rest:
+            (cdf_at, sf_at), cdf, sf = self._limits, self.law.cdf(cut), self.law.sf(cut)
+            below = sf_at[0] - sf if cdf_at[0] > 0.5 else cdf - cdf_at[0]
+            above = cdf_at[1] - cdf if sf_at[1] > 0.5 else sf - sf_at[1]
+            inside = np.clip(np.array([below, above]) / self.kept, 0, 1)
+            tails += self.rest * np.where(
+                cut <= self.on.lower, [[0], [1]], np.where(cut >= self.on.upper, [[1], [0]], inside)
+            )
+        return np.where(tails[::-1] == 0, 1, np.minimum(tails, 1))
+
+    def _between(self, x: Array, low: Array, high: Array) -> Array:
+        before, through = (np.searchsorted(self.on.atoms, x, side) for side in ("left", "right"))
+        return np.vstack([self._tails(before, low), self._tails(through, high)])
+
+    def ends(self, x: Array) -> Array:
+        return (
+            self._between(x, np.ceil(x) - 0.5, np.floor(x) + 0.5) if self.on.whole else self._between(x, x, x)
+        )
+
+    def observed_ends(self, x: Array) -> Array:
+        if not (step := self.on.rounding):
+            return self.ends(x)
+        # What lies between a limit and the nearest recorded value was rounded to that value.
+        lowest = max(self.on.lower, self.law.support[0])
+        low = np.where(x < lowest + 1.25 * step, lowest, x - step / 2)
+        high = np.where(x > self.on.upper - 1.25 * step, self.on.upper, x + step / 2)
+        is_exact = np.isin(x, self.on.atoms) | (x < lowest) | (x > self.on.upper)
+        return self._between(x, np.where(is_exact, x, low), np.where(is_exact, x, high))
+
+    def cdf(self, x: Array) -> Array:
+        return self.ends(x)[2]
+
+    def sf(self, x: Array) -> Array:
+        return self.ends(x)[3]
+
+    def quantile(self, u: Array) -> Array:
+        atoms = self.on.atoms
+        starts, _, stops, _ = self.ends(atoms)
+        k = np.searchsorted(stops, u)
+        if not self.rest:
+            return atoms.take(k, mode="clip")
+        share = np.clip((u - self._sums[0][k]) / self.rest, 0, 1)
+        x = self.law.quantile(inside_unit_interval(self._limits[0, 0] + share * self.kept))
+        x = np.clip(x, np.nextafter(self.on.lower, np.inf), self.on.upper)
+        x = np.ceil(x - 0.5) + 0.0 if self.on.whole else x
+        return np.where(u > np.append(starts, 1)[k], np.append(atoms, 0)[k], x)
+
+    def log_density(self, x: Array) -> Array:
+        masses = widths(self.ends(x))
+        with np.errstate(divide="ignore"):
+            if self.on.whole or not self.rest:
+                return np.log(masses)
+            inside = self.law.log_density(x) + np.log(self.rest / self.kept)
+            outside = (x < self.on.lower) | (x > self.on.upper)
+            return np.where(masses > 0, np.log(masses), np.where(outside, -np.inf, inside))
+
+
+def support_of(margin: Margin) -> Support:
+    return margin.on if isinstance(margin, Composite) else Support()
+
+
+def _read_atoms(given: Json) -> tuple[Array, Array]:
+    fields.refuse_unknown(given, ("values", "probabilities"))
+    values = fields.array(given, "values", (None,))
+    masses = fields.array(given, "probabilities", values.shape)
+    if len(values) > MAX_ATOMS or (np.diff(values) <= 0).any():
+        raise InputError(f"values must be at most {MAX_ATOMS} numbers that rise strictly; merge equal ones.")
+    if masses.min() <= 0 or masses.sum() > 1 + 1e-12:
+        raise InputError("probabilities must be above 0, and sum to 1 at most; the law takes the rest.")
+    return values, masses

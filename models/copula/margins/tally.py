@@ -1,0 +1,85 @@
+"""One column, as a margin's fit sees it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from models.copula.arrays import Array, Mask
+
+SIDES = {"left": -1, "right": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Distinct values in rising order: how often each was seen exactly, and how often as a bound.
+
+    On `side` 1 a censored row's true value lies above the one recorded, and on side -1 below it.
+    """
+
+    values: Array
+    counts: Array
+    censored: Array
+    side: int = 0
+
+    @classmethod
+    def exact(cls, values: Array, counts: Array) -> Self:
+        return cls(values, counts, np.zeros_like(counts))
+
+    @classmethod
+    def of(cls, column: Array, weights: Array, sides: np.ndarray | None = None) -> Self:
+        """From rows with gaps, and each row's side of censoring."""
+        seen = ~np.isnan(column)
+        values, codes = np.unique(column[seen], return_inverse=True)
+        sides = np.zeros(len(codes), np.int8) if sides is None else sides[seen]
+        counts, censored = (
+            np.bincount(codes, weights[seen] * flag).astype(float) for flag in (sides == 0, sides != 0)
+        )
+        return cls(values, counts, censored, int(np.sign(sides.sum())))
+
+    @property
+    def n(self) -> float:
+        return float(self.counts.sum() + self.censored.sum())
+
+    def take(self, chosen: Mask) -> "Tally":
+        return Tally(self.values[chosen], self.counts[chosen], self.censored[chosen], self.side)
+
+    @property
+    def _outwards(self) -> slice:
+        return slice(None, None, self.side or 1)
+
+    @cached_property
+    def at_risk(self) -> Array:
+        """The rows that are known to reach each value, coming from the side that is not censored."""
+        return np.cumsum((self.counts + self.censored)[self._outwards][::-1])[::-1][self._outwards]
+
+    @cached_property
+    def masses(self) -> tuple[Array, float]:
+        """Kaplan and Meier's estimate of the rows at each value, and of those beyond every value."""
+        if not self.side:
+            return self.counts, 0.0
+        hazards = (self.counts / self.at_risk)[self._outwards]
+        left = self.n * np.cumprod(np.append(1, 1 - hazards))
+        return (left[:-1] * hazards)[self._outwards], float(left[-1])
+
+    @cached_property
+    def ends(self) -> Array:
+        """The estimate's P(X < x), P(X >= x), P(X <= x) and P(X > x) at each value."""
+        masses, beyond = self.masses
+        below = np.cumsum(np.append(beyond * (self.side < 0), masses)) / self.n
+        above = np.cumsum(np.append(beyond * (self.side > 0), masses[::-1]))[::-1] / self.n
+        return np.minimum([below[:-1], above[:-1], below[1:], above[1:]], 1)
+
+    def censoring_limits(self, u: Array) -> Array:
+        """Quantiles of the limit at which a row is censored, which is infinite for a row that has none."""
+        values, passing = self.values[self._outwards], (self.at_risk - self.counts)[self._outwards]
+        hazards = self.censored[self._outwards] / np.maximum(passing, 1e-300)
+        return np.append(values, self.side * np.inf)[np.searchsorted(1 - np.cumprod(1 - hazards), u)]
+
+
+def censored_ends(ends: Array, sides: np.ndarray | int) -> Array:
+    """From the ends (4, n) of recorded values to those of the true ones."""
+    zero, one = np.zeros(ends.shape[1]), np.ones(ends.shape[1])
+    above, below = np.array([ends[2], ends[3], one, zero]), np.array([zero, one, ends[0], ends[1]])
+    return np.where(np.greater(sides, 0), above, np.where(np.less(sides, 0), below, ends))

@@ -1,0 +1,100 @@
+"""Every pair of a fit's features either works, through every query and job, or gets a clear 422."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.atom_margins import poisson, zero_inflated
+from benchmarks.mixtures import draw, gaussian
+from tests.support.clients import in_process
+from tests.support.mixtures import answer, refusal
+from tests.support.samples import ended, model_of, submit
+
+N = 90
+
+
+def table():
+    """Columns a and b are positive and continuous. The others are for the features that name them."""
+    u, rng = draw([gaussian(0.5, 6)], N, 6), np.random.default_rng(1)
+    a, b, holed = stats.lognorm.ppf(u[:, :3], 0.5).T
+    return {
+        "date": (np.datetime64("2020-01-01") + np.arange(N)).astype(str).tolist(),
+        "a": a.tolist(),
+        "b": b.tolist(),
+        "holed": [x if keep else None for x, keep in zip(holed, rng.random(N) > 0.2, strict=True)],
+        "rain": zero_inflated(u[:, 3], 0.4).tolist(),
+        "count": (1 + poisson(u[:, 4], 3)).tolist(),
+        "loss": np.minimum(stats.lognorm.ppf(u[:, 5], 1), 3).tolist(),
+        "flag": (stats.lognorm.ppf(u[:, 5], 1) > 3).astype(int).tolist(),
+        "w": rng.integers(1, 3, N).tolist(),
+    }
+
+
+FEATURES = {
+    "atoms": {"columns": ["rain"]},
+    "discrete": {"columns": ["count"], "discrete": ["count"]},
+    "censored": {"columns": ["loss"], "censored": {"loss": {"right": "flag"}}},
+    "gaps": {"columns": ["holed"], "gaps": "use"},
+    "averaged ties": {"ties": "average"},
+    "weights": {"weights": "w"},
+    "transform": {"transform": "differences"},
+    "named margins": {"margins": "gamma"},
+    "auto margins": {"margins": "auto"},
+    "em": {"solver": "em"},
+    "stepwise": {"components": None, "families": ["gumbel", "gaussian"]},
+    "predictive": {"components": None, "selection": "predictive", "families": ["frank"]},
+}
+REFUSED = {
+    ("censored", "transform"): "cannot be combined with a transform",
+    ("transform", "named margins"): "gamma margin needs values",
+}
+# The other pairs only choose among ways to fit, which have tests of their own.
+OF_THE_DATA = ["atoms", "discrete", "censored", "gaps", "averaged ties"]
+PAIRS = [pair for pair in combinations(FEATURES, 2) if set(pair) & set(OF_THE_DATA)]
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with in_process(tmp_path_factory.mktemp("pairs")) as http:
+        columns = table()
+        body = {"columns": list(columns), "rows": list(zip(*columns.values(), strict=True))}
+        yield http, http.post("/datasets", json=body).raise_for_status().json()["id"]
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids=" with ".join)
+def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
+    (http, dataset_id), (first, second) = service, (FEATURES[name] for name in pair)
+    columns = [*first.get("columns", []), *second.get("columns", []), "a", "b"][:3]
+    request = {
+        "components": [{"family": "gaussian"}],
+        **first,
+        **second,
+        "columns": columns,
+        "dataset_id": dataset_id,
+    }
+    if pair in REFUSED:
+        assert REFUSED[pair] in refusal(http.post("/fits", json=request))
+        return
+    document = model_of(http, submit(http, "/fits", request))
+    model = f"/models/{document['id']}"
+    copy = http.post("/models", json=document).raise_for_status().json()
+    assert (copy["margins"], copy["components"]) == (document["margins"], document["components"])
+
+    x = answer(http.get(f"{model}/samples?n=4&seed=1&scale=data"))["samples"]
+    for route, field in {
+        "density": "log_density",
+        "cdf": "cdf",
+        "rosenblatt": "u",
+        "memberships": "memberships",
+    }.items():
+        assert np.isfinite(answer(http.post(f"{model}/{route}", json={"x": x[:1]}))[field]).all()
+    given = answer(http.get(f"{model}/samples?n=4&scale=data&given={columns[0]}:{x[0][0]}"))["samples"]
+    assert {row[0] for row in given} == {x[0][0]}
+    event = {"upper": {columns[1]: x[1][1]}, "given": {columns[0]: x[0][0]}, "scale": "data"}
+    assert 0 < answer(http.post(f"{model}/probability", json=event))["probability"] <= 1
+    assert answer(http.post(f"{model}/score", json={"dataset_id": dataset_id}))["mean_log_density"] > 0.05
+    if "predictive" not in pair:
+        for kind in ("bootstrap", "goodness-of-fit"):
+            assert ended(http, submit(http, f"{model}/{kind}", {"replicates": 3}))["status"] == "succeeded"
