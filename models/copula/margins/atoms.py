@@ -94,8 +94,8 @@ def _of_ranks(name: str, seen: Tally, tally: Tally, edges: Mask, discrete: bool)
         return Support(values)
     # What lies beyond every value follows the empirical tail.
     if tally.side > 0:
-        return Support(values, lower=values[-1] + whole / 2, whole=whole)
-    return Support(values, upper=values[0] - whole / 2, whole=whole)
+        return Support(values, lower=tally.outermost + whole / 2, whole=whole)
+    return Support(values, upper=tally.outermost - whole / 2, whole=whole)
 
 
 def _beside(values: Array, atoms: Mask, edges: Mask, whole: bool) -> Support:

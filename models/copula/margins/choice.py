@@ -66,11 +66,10 @@ def _choose(name: str, on: Support, tally: Tally) -> tuple[Margin, list[str]]:
 
 def _extrapolation(name: str, tally: Tally) -> Iterator[str]:
     if (beyond := tally.masses[1]) > 2:
-        edge = tally.values[tally.counts > 0][-1 if tally.side > 0 else 0]
         yield (
-            f"Column {name!r} has {beyond / tally.n:.1%} of its probability beyond {edge:g}, where every "
-            "value is censored, so its empirical margin extrapolates there; for that tail, name a "
-            "parametric margin."
+            f"Column {name!r} has {beyond / tally.n:.1%} of its probability beyond {tally.outermost:g}, "
+            "where every value is censored, so its empirical margin extrapolates there; for that tail, name "
+            "a parametric margin."
         )
 
 

@@ -40,10 +40,14 @@ class Empirical(Margin):
         return cls(probabilities, quantiles)
 
     @classmethod
-    def fit(cls, values: Array, counts: Array, side: int = 0, beyond: float = 0.0) -> Self:
-        """In a column censored on one `side` (1 is the right), `beyond` more rows lie past every value."""
-        padded = np.concatenate([[beyond * (side < 0)], counts, [beyond * (side > 0)]])
-        ranks, quantiles = mid_ranks(padded)[1:-1] if beyond else mid_ranks(counts), values
+    def fit(
+        cls, values: Array, counts: Array, side: int = 0, beyond: float = 0.0, bound: float = 0.0
+    ) -> Self:
+        """In a column censored on one `side` (1 is the right), `beyond` more rows lie past the `bound`."""
+        ranks, quantiles = mid_ranks(counts), values
+        if beyond:
+            n = counts.sum() + beyond + 1
+            ranks = (ranks * (n - beyond) + beyond * (side < 0)) / n
         if len(values) > MAX_KNOTS:
             wanted = special.ndtr(
                 np.linspace(special.ndtri(ranks[0]), special.ndtri(ranks[-1]), MAX_KNOTS)[1:-1]
@@ -61,8 +65,19 @@ class Empirical(Margin):
                 np.append(ranks, 1 - one_row),
                 np.append(quantiles, _just_past(values[-1], values[-2])),
             )
+        if beyond:
+            end, share = len(ranks) * (side > 0), (beyond + 0.5) / n
+            bound = (
+                max(bound, _just_past(values[-1], values[-2]))
+                if side > 0
+                else min(bound, _just_past(values[0], values[1]))
+            )
+            ranks, quantiles = (
+                np.insert(ranks, end, 1 - share if side > 0 else share),
+                np.insert(quantiles, end, bound),
+            )
         # A minute weight can leave two ranks equal.
-        rising = np.diff(ranks, prepend=0) > 0
+        rising = ranks > np.maximum.accumulate(np.append(0, ranks[:-1]))
         return cls(ranks[rising], quantiles[rising])
 
     def refit(self, values: Array, counts: Array) -> Self:

@@ -27,7 +27,7 @@ def estimate(family: str, on: Support, tally: Tally) -> Margin:
         rest = ~is_atom & (masses > 0)
         rest = rest if np.count_nonzero(rest) > 1 else masses > 0
         _require_two(tally.values[rest])
-        law = Empirical.fit(tally.values[rest], masses[rest], tally.side, beyond)
+        law = Empirical.fit(tally.values[rest], masses[rest], tally.side, beyond, tally.outermost)
     else:
         law = _most_likely(family, on, replace(tally, counts=tally.counts * ~is_atom))
     return law if on.is_plain else Composite(law, on, masses[is_atom] / tally.n)

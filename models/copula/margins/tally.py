@@ -42,6 +42,11 @@ class Tally:
     def n(self) -> float:
         return float(self.counts.sum() + self.censored.sum())
 
+    @property
+    def outermost(self) -> float:
+        """The last value on the censored side."""
+        return float(self.values[self._outwards][-1])
+
     def take(self, chosen: Mask) -> "Tally":
         return Tally(self.values[chosen], self.counts[chosen], self.censored[chosen], self.side)
 

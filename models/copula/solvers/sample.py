@@ -93,8 +93,8 @@ class Sample:
         bounded = n_bounded(cells)
         shares = np.maximum(self.counts / np.quantile(self.counts, 0.1), 1) ** (2 / 3)
         nodes = shares * max(self._work / float(shares @ (bounded * (bounded > 1)) + 1), _FEWEST_NODES)
-        on_a_line = self.counts * (_FEWEST_NODES if self._work <= ROUGH_WORK else 19)
-        return np.minimum(nodes, np.where(bounded > 2, np.inf, on_a_line))
+        enough = np.where(bounded > 2, *((31, _FEWEST_NODES) if self._work <= ROUGH_WORK else (257, 19)))
+        return np.minimum(nodes, enough * np.maximum(self.counts, 1))
 
     @cached_property
     def interval_work(self) -> float:

@@ -137,3 +137,13 @@ def test_a_margin_that_cannot_take_the_column_says_so(x, family, discrete, named
 def test_a_faulty_margin_is_refused_by_name(extra, named):
     with pytest.raises(InputError, match=named):
         margin_from_document({"family": "normal", "loc": 0, "scale": 1} | extra)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_censored_share_lies_past_the_limit_even_beside_an_atom_there(side):
+    x = side * np.where(U > 0.8, 9, NORMAL)
+    margin = fitted(x, sides=(side * (U > 0.9)).astype(np.int8))[0]
+    drawn = side * draws(margin)
+    assert [np.mean(drawn > 9), np.mean(drawn == 9)] == pytest.approx(
+        [np.mean(U > 0.9), np.mean((U > 0.8) & (U <= 0.9))], abs=1e-3
+    )
