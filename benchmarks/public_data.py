@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from app.tables import read_table
 from models.copula.arrays import Array
 
 FX_COLUMNS = ["EUR", "GBP", "CAD", "CHF", "JPY", "SGD"]
@@ -24,12 +25,16 @@ _COLUMNS = {
 }
 
 
-def read(name: str, columns: list[str]) -> Array:
+def read(name: str, columns: list[str] | None = None) -> Array:
+    """These columns, or all that hold numbers."""
     folder = os.environ.get("COPULAMIX_TEST_DATA") or sys.exit(
         "Set COPULAMIX_TEST_DATA to the folder of data sets."
     )
-    header, *lines = (Path(folder) / f"{name}.csv").read_text().splitlines()
-    return np.loadtxt(lines, delimiter=",", usecols=[header.split(",").index(column) for column in columns])
+    table = read_table(next(Path(folder).glob(f"{name}.csv*"))).table
+    chosen = (
+        [c for c in table.columns if c.type == "number"] if columns is None else map(table.column, columns)
+    )
+    return np.column_stack([column.values for column in chosen])
 
 
 def fx_returns(inverted: bool) -> Array:

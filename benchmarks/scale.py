@@ -3,13 +3,11 @@
 python -m benchmarks.scale [ROWSxCOLUMNS ...]
 """
 
-import resource
 import sys
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from benchmarks.harness import print_header, print_row, timed
+from benchmarks.harness import in_fresh_process, print_header, print_row
 from benchmarks.mixtures import draw
 from models.copula.families.elliptical import as_correlation
 from models.copula.fitting import fit
@@ -17,7 +15,7 @@ from models.copula.fitting import fit
 SIZES = ["10000x6", "100000x6", "1000000x6", "5000x20", "5000x30"]
 
 
-def measure(n: int, p: int) -> list[object]:
+def rows(n: int, p: int) -> np.ndarray:
     loadings = np.random.default_rng(0).normal(0.6, 0.6, size=(2, p, 3))
     first, second = (as_correlation(a @ a.T + np.eye(p)).tolist() for a in loadings)
     truth = [
@@ -25,18 +23,16 @@ def measure(n: int, p: int) -> list[object]:
         {"family": "t", "weight": 0.5, "df": 5, "correlation": first},
         {"family": "gaussian", "weight": 0.3, "correlation": second},
     ]
-    u = draw(truth, n, p)
-    seconds, document = timed(lambda: fit(u))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    found = ", ".join(f"{c['family']} {c['weight']:.2f}" for c in document["components"])
-    return [f"{n:,}", p, f"{seconds:.1f} s", f"{peak:.2f} GiB", found]
+    return draw(truth, n, p)
 
 
 def main() -> None:
     print_header("rows", "columns", "time", "peak memory", "found")
     for size in sys.argv[1:] or SIZES:
-        with ProcessPoolExecutor(1) as pool:
-            print_row(*pool.submit(measure, *map(int, size.split("x"))).result())
+        n, p = map(int, size.split("x"))
+        seconds, peak, document = in_fresh_process(fit, rows(n, p))
+        found = ", ".join(f"{c['family']} {c['weight']:.2f}" for c in document["components"])
+        print_row(f"{n:,}", p, f"{seconds:.1f} s", f"{peak:.2f} GiB", found)
 
 
 if __name__ == "__main__":

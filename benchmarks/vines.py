@@ -11,3 +11,24 @@ FAMILY_SETS = {"parametric vine": pv.families.parametric, "TLL vine": [pv.famili
 def fit_vine(u: Array, kind: str) -> pv.Vinecop:
     controls = pv.FitControlsVinecop(family_set=FAMILY_SETS[kind], selection_criterion="aic", num_threads=1)
     return pv.Vinecop.from_data(np.asfortranarray(u), controls=controls)
+
+
+def discrete_ends(x: Array, like: Array) -> Array:
+    """For discrete columns: the shares of `like` at or below each value, then those below it."""
+    columns = list(zip(np.sort(like, axis=0).T, x.T, strict=True))
+    ends = [np.searchsorted(known, values, side) for side in ("right", "left") for known, values in columns]
+    return np.asfortranarray(np.transpose(ends) / len(like))
+
+
+def fit_discrete_vine(ends: Array) -> pv.Vinecop:
+    controls = pv.FitControlsVinecop(
+        family_set=pv.families.parametric, selection_criterion="aic", num_threads=1
+    )
+    return pv.Vinecop.from_data(ends, controls=controls, var_types=["d"] * (ends.shape[1] // 2))
+
+
+def fit_discrete_pair(x: Array, family: str) -> float:
+    """The family's first parameter, by maximum likelihood."""
+    chosen = [getattr(pv.families, {"t": "student"}.get(family, family))]
+    controls = pv.FitControlsBicop(family_set=chosen, allow_rotations=False, preselect_families=False)
+    return pv.Bicop.from_data(discrete_ends(x, x), controls=controls, var_types=["d", "d"]).parameters[0, 0]
