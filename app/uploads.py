@@ -1,8 +1,8 @@
-"""Takes a file out of a request, as a multipart field or as the whole body, without holding it in memory."""
+"""Takes files out of a request, as multipart fields or as the whole body, without holding them in memory."""
 
 import hashlib
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
 from typing import Any, BinaryIO, cast
@@ -15,10 +15,12 @@ from python_multipart.multipart import parse_options_header
 from starlette.datastructures import FormData, UploadFile
 
 from app.schemas.datasets import UploadOptions
-from app.tables.context import quoted
+from app.tables.context import listed, quoted
 from app.tables.names import clean_name
+from app.tables.packing import size_of
 from models.copula.errors import InputError
 
+MAX_FILES = 500
 _IN_MEMORY_BYTES = 2**20
 
 
@@ -27,22 +29,37 @@ class Upload:
     file: BinaryIO
     filename: str
     options: UploadOptions
+    more_files: tuple[tuple[str, BinaryIO], ...] = ()
+    """After the first, each with its name."""
+
+    @property
+    def files(self) -> list[BinaryIO]:
+        return [self.file, *(file for _, file in self.more_files)]
+
+    @property
+    def filenames(self) -> list[str]:
+        paths = [self.filename, *(name for name, _ in self.more_files)]
+        return [path.replace("\\", "/").rpartition("/")[2] for path in paths]
 
     def name(self, given_inside: str | None) -> str:
-        basename = self.filename.replace("\\", "/").rpartition("/")[2]
-        return clean_name(self.options.name or given_inside or basename) or "dataset"
+        filenames = listed([name for name in self.filenames if name])
+        return clean_name(self.options.name or given_inside or filenames) or "dataset"
 
     def digest(self) -> bytes:
-        self.file.seek(0)
         digest = hashlib.sha256(ascii(self.options).encode())
-        while block := self.file.read(2**20):
-            digest.update(block)
+        if self.more_files:
+            # The names become those of columns.
+            digest.update(ascii([self.filenames, list(map(size_of, self.files))]).encode())
+        for file in self.files:
+            file.seek(0)
+            while block := file.read(2**20):
+                digest.update(block)
         return digest.digest()
 
 
 @asynccontextmanager
 async def received(request: Request, options: UploadOptions) -> AsyncIterator[Upload]:
-    with SpooledTemporaryFile(_IN_MEMORY_BYTES) as spooled:
+    with SpooledTemporaryFile(_IN_MEMORY_BYTES) as spooled, ExitStack() as stack:
         body = UploadFile(cast(BinaryIO, spooled))
         if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
             async for piece in request.stream():
@@ -51,24 +68,31 @@ async def received(request: Request, options: UploadOptions) -> AsyncIterator[Up
             yield Upload(body.file, disposition.get(b"filename", b"").decode(errors="replace"), options)
             return
         try:
-            form = await request.form(max_files=1, max_fields=100)
+            form = await request.form(max_files=MAX_FILES, max_fields=100)
         except (FormParserError, UnicodeError) as error:
             raise HTTPException(400, f"The multipart body is not valid: {error}") from error
         try:
-            part = _only_file(form)
-            if isinstance(part, str):
-                await body.write(part.encode(errors="replace"))
-                part = body
-            yield Upload(part.file, part.filename or "", _with_fields(options, form))
+            (filename, file), *more = _files(form, stack)
+            yield Upload(file, filename, _with_fields(options, form), tuple(more))
         finally:
             await form.close()
 
 
-def _only_file(form: FormData) -> UploadFile | str:
-    if len(form.getlist("file")) != 1:
-        others = "".join(f", not {quoted(field)}" for field in list(form)[:1] if field != "file")
-        raise InputError(f"The form must be complete, and hold one file in a field named file{others}.")
-    return form["file"]
+def _files(form: FormData, stack: ExitStack) -> list[tuple[str, BinaryIO]]:
+    if "file" not in form:
+        others = "".join(f", not {quoted(field)}" for field in list(form)[:1])
+        raise InputError(f"The form must be complete, and hold each file in a field named file{others}.")
+    return [
+        ("", _as_file(part, stack)) if isinstance(part, str) else (part.filename or "", part.file)
+        for part in form.getlist("file")
+    ]
+
+
+def _as_file(text: str, stack: ExitStack) -> BinaryIO:
+    """One that can move to disk, for the reading process."""
+    file = stack.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES))  # noqa: SIM115
+    file.write(text.encode(errors="replace"))
+    return cast(BinaryIO, file)
 
 
 def _with_fields(options: UploadOptions, form: FormData) -> UploadOptions:

@@ -13,6 +13,7 @@ def _flag(panel: str, text: str, metavar: str | None = None, *names: str) -> Any
 
 
 OUT, FIT, ERRORS, READ = "What to write", "The fit", "Standard errors", "Reading the file"
+SHAPE = "The shape of the table"
 Text = str | None
 Texts = list[str] | None
 Whole = int | None
@@ -52,7 +53,9 @@ def fit(
     block_length: Annotated[Whole, _flag(ERRORS, "Rows in a moving block, for a time series.", "N")] = None,
     bootstrap_seed: Annotated[Whole, _flag(ERRORS, "By default the fit's seed.", "N")] = None,
     format: Annotated[Text, _flag(READ, "text, workbook, parquet, npy, json or jsonl.", "NAME")] = None,
-    sheet: Annotated[Text, _flag(READ, "A workbook's sheet, by name or position.", "NAME")] = None,
+    sheet: Annotated[
+        Text, _flag(READ, "A workbook's sheet, by name or position; all joins them.", "NAME")
+    ] = None,
     encoding: Annotated[Text, _flag(READ, "Such as cp1250.", "NAME")] = None,
     separator: Annotated[Text, _flag(READ, "One character, or tab or whitespace.", "TEXT")] = None,
     decimal: Annotated[Text, _flag(READ, "point or comma.", "NAME")] = None,
@@ -67,14 +70,26 @@ def fit(
     text_columns: Annotated[Texts, _flag(READ, "A column to read as text.", "COLUMN")] = None,
     date_columns: Annotated[Texts, _flag(READ, "A column to read as dates.", "COLUMN")] = None,
     number_columns: Annotated[Texts, _flag(READ, "A column to read as numbers.", "COLUMN")] = None,
+    table: Annotated[Whole, _flag(SHAPE, "Which table to read, in a file that holds several.", "N")] = None,
+    pivot: Annotated[Text, _flag(SHAPE, "A column of labels: each gets a column.", "COLUMN")] = None,
+    values: Annotated[
+        Text, _flag(SHAPE, "The numbers to take, under --pivot or in a join.", "COLUMN")
+    ] = None,
+    transpose: Annotated[
+        bool | None, _flag(SHAPE, "Turn a table with the dates across.", None, "--transpose")
+    ] = None,
+    side_by_side: Annotated[bool | None, _flag(SHAPE, "Whether each date column starts a series.")] = None,
+    more_files: Annotated[
+        Texts, typer.Argument(help="Further files, which are joined by date.", show_default=False)
+    ] = None,
 ) -> None:
-    """Fit a model to a file, with no server. Flags that take columns or spellings can be repeated."""
+    """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""
     from app.cli.local_fit import Outputs, fit_file
     from models.copula.errors import InputError
 
     flags = {name: value for name, value in context.params.items() if value not in (None, (), [])}
     try:
-        fit_file(file, flags, Outputs(output, report, plot), quiet)
+        fit_file(file, flags, Outputs(output, report, plot), quiet, more_files or ())
     except InputError as error:
         refuse(" ".join(str(error).splitlines()))
     except OSError as error:

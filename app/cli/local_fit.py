@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,8 @@ from app.cli import terminal
 from app.cli.fit_flags import fit_request, read_options
 from app.report.evidence import Evidence
 from app.report.summary import Summary
-from app.tables import read_table
+from app.tables import read_files
+from app.tables.context import listed
 from models.copula.arrays import Json
 from models.copula.data.observations import prepare
 from models.copula.errors import InputError
@@ -45,13 +47,17 @@ class Outputs:
             taken.append(path.resolve())
 
 
-def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool) -> None:
-    source = Path(file)
-    outputs.check(source)
+def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool, more_files: Sequence[str] = ()) -> None:
+    sources = [Path(path) for path in (file, *more_files)]
+    if len({source.resolve() for source in sources}) < len(sources):
+        raise InputError("A file is given twice; name each once.")
+    for source in sources:
+        outputs.check(source)
+    paths = ["" if s == STANDARD_STREAM else os.fsencode(s).decode(errors="replace") for s in sources]
     with terminal.Watcher(quiet) as watcher:
         watcher.show("Reading")
-        content = sys.stdin.buffer.read() if source == STANDARD_STREAM else source
-        reading = read_table(content, read_options(flags))
+        contents = (sys.stdin.buffer.read() if source == STANDARD_STREAM else source for source in sources)
+        reading = read_files(paths, contents, read_options(flags))
         request = fit_request(flags, [column.name for column in reading.table.columns])
         options, bootstrap = FitOptions.from_request(request), request.get("bootstrap")
         rows = prepare(reading.table, options)
@@ -66,15 +72,17 @@ def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool) -> None:
             model = replace(model, bootstrap=watcher.run("Bootstrap", Bootstrap(model, rows, **bootstrap)))
         _write_model(model, outputs.model)
 
+        summary = Summary(model)
+        # The fit repeats those that bear on its columns.
+        reading_warnings = [warning for warning in reading.warnings if warning not in summary.warnings]
         if outputs.report or outputs.plot:
             watcher.show("Drawing")
-            name = "" if source == STANDARD_STREAM else os.fsencode(source.name).decode(errors="replace")
-            _draw(Evidence.gather(model, rows), name, reading.warnings, outputs)
+            name = listed([Path(path).name for path in paths if path])
+            _draw(Evidence.gather(model, rows), name, reading_warnings, outputs)
 
-    summary = Summary(model)
     if not quiet:
         terminal.print_summary(summary, to_stderr=outputs.model == STANDARD_STREAM)
-    terminal.print_notes("Warning", [*reading.warnings, *summary.warnings])
+    terminal.print_notes("Warning", [*reading_warnings, *summary.warnings])
     if not quiet:
         terminal.print_notes("Wrote", [str(p) for p in astuple(outputs) if p not in (None, STANDARD_STREAM)])
 

@@ -1,8 +1,9 @@
-"""Datasets: upload, list, look at, delete."""
+"""Datasets: upload, join, list, look at, delete."""
 
 import errno
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,15 +11,18 @@ import orjson
 from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, FastAPI, HTTPException, Query, Request, Response
 
-from app.dependencies import PagingDep, StoreDep
+from app.dependencies import PagingDep, SettingsDep, StoreDep
 from app.idempotency import IdempotencyDep, Reply
 from app.schemas.base import Listing
-from app.schemas.datasets import UPLOAD_BODY, Dataset, DatasetRows, UploadOptions
-from app.tables import Reading, ReadOptions
+from app.schemas.datasets import UPLOAD_BODY, Dataset, DatasetRows, JoinRequest, UploadOptions
+from app.tables import Reading, ReadLimits, ReadOptions, join_tables
+from app.tables.context import listed
 from app.tables.isolation import IsolatedReader
+from app.tables.names import clean_name
 from app.uploads import received
 from models.copula.data.table import Column
 from models.copula.errors import InputError
+from models.store.store import Store
 
 MAX_PREVIEW_CELLS = 500_000
 _UPLOAD_THREADS = 16
@@ -29,6 +33,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.reader = IsolatedReader(app.state.settings)
     # Uploads that wait their turn must not use up the threads of all other requests.
     app.state.upload_threads = CapacityLimiter(_UPLOAD_THREADS)
+    app.state.joining_threads = CapacityLimiter(app.state.settings.max_concurrent_reads)
     yield
 
 
@@ -46,6 +51,7 @@ async def create_dataset(
     request: Request, options: Annotated[UploadOptions, Query()], store: StoreDep, idempotency: IdempotencyDep
 ) -> Response:
     """Takes CSV, TSV, whitespace tables, workbooks, Parquet, .npy, JSON and JSON Lines, gzipped or not.
+    Several files, or a zip of several, are joined by date.
 
     To choose a file here, switch the request body to `multipart/form-data`. No parameter is needed:
     each replaces one guess, and the answer's `warnings` tell what was guessed.
@@ -55,14 +61,11 @@ async def create_dataset(
         async with received(request, options) as upload:
 
             def read() -> Reading:
-                return state.reader.read(
-                    upload.file, ReadOptions(**upload.options.model_dump(exclude={"name"}))
-                )
+                options = ReadOptions(**upload.options.model_dump(exclude={"name"}))
+                return state.reader.read_files(upload.filenames, upload.files, options)
 
             def save(reading: Reading) -> Reply:
-                stored = store.datasets.add(reading.table, upload.name(reading.name), reading.warnings)
-                body = Dataset.model_validate(stored).model_dump(mode="json")
-                return Reply(201, f"/datasets/{stored.id}", body)
+                return _stored(store, reading, upload.name(reading.name))
 
             reply = await to_thread.run_sync(
                 idempotency.answer, upload.digest, read, save, limiter=state.upload_threads
@@ -72,6 +75,28 @@ async def create_dataset(
             raise
         raise HTTPException(503, "The server's temporary folder is full. Try again later.") from error
     return reply.response()
+
+
+@router.post("/join", status_code=201, response_model=Dataset, summary="Join datasets by date")
+async def join_datasets(
+    body: JoinRequest, request: Request, store: StoreDep, settings: SettingsDep, idempotency: IdempotencyDep
+) -> Response:
+    """A new dataset with a row for each date that any of them has.
+
+    Names that clash get their dataset's name in front. The `warnings` say how many dates are shared.
+    """
+
+    def content() -> bytes:
+        return body.model_dump_json().encode()
+
+    def join() -> Reading:
+        return _joined(store, body.dataset_ids, ReadLimits.from_settings(settings))
+
+    def save(reading: Reading) -> Reply:
+        return _stored(store, reading, clean_name(body.name or reading.name or "") or "dataset")
+
+    limiter = request.app.state.joining_threads
+    return (await to_thread.run_sync(idempotency.answer, content, join, save, limiter=limiter)).response()
 
 
 @router.get("", summary="List the datasets")
@@ -100,6 +125,19 @@ def get_dataset_rows(dataset_id: str, store: StoreDep, limit: Annotated[int, Que
 def delete_dataset(dataset_id: str, store: StoreDep) -> None:
     """Its models stay and keep answering. Its unfinished jobs fail."""
     store.datasets.delete(dataset_id)
+
+
+def _joined(store: Store, dataset_ids: list[str], limits: ReadLimits) -> Reading:
+    if len(set(dataset_ids)) < len(dataset_ids):
+        raise InputError("dataset_ids names a dataset twice. List each once.")
+    datasets = [store.datasets.get(dataset_id) for dataset_id in dataset_ids]
+    reading = join_tables(((dataset.name, store.datasets.load(dataset.id)) for dataset in datasets), limits)
+    return replace(reading, name=listed([dataset.name for dataset in datasets]))
+
+
+def _stored(store: Store, reading: Reading, name: str) -> Reply:
+    stored = store.datasets.add(reading.table, name, reading.warnings)
+    return Reply(201, f"/datasets/{stored.id}", Dataset.model_validate(stored).model_dump(mode="json"))
 
 
 def _json_values(column: Column) -> list[Any]:

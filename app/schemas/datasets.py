@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from app.schemas.base import Answer
+from app.schemas.base import Answer, Many, Strict
 from app.tables import ReadOptions
 from models.copula.data.table import ColumnType
 
@@ -14,6 +14,11 @@ class UploadOptions(ReadOptions):
     name: str | None = Field(
         default=None, description="What to call the dataset. By default, the file's name."
     )
+
+
+class JoinRequest(Strict):
+    dataset_ids: Many[str] = Field(min_length=2, max_length=2000, description="Each needs dates.")
+    name: str | None = Field(default=None, description="By default, the datasets' names.")
 
 
 class DatasetColumn(Answer):
@@ -67,7 +72,11 @@ UPLOAD_BODY: dict[str, Any] = {
             "example": {"name": "storms", "columns": ["rain", "runoff"], "rows": _ROWS},
         },
         "multipart/form-data": {
-            "schema": {"type": "object", "required": ["file"], "properties": {"file": _FILE}}
+            "schema": {
+                "type": "object",
+                "required": ["file"],
+                "properties": {"file": _FILE | {"description": "Repeat it to join several files by date."}},
+            }
         },
         "text/csv": {
             "schema": {"type": "string"},

@@ -23,7 +23,7 @@ def read_parquet(file: BinaryIO, context: Context) -> Table:
     metadata = pq.read_metadata(file)
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
     n_rows = sum(group.num_rows for group in groups)
-    context.limits.check_shape(n_rows, metadata.num_columns)
+    context.check_shape(n_rows, metadata.num_columns)
     n_bytes, file_size = sum(group.total_byte_size for group in groups), size_of(file)
     context.limits.check_unpacked(n_bytes, file_size)
     # As dictionaries, a long text repeated in every row is measured before it is copied.
@@ -80,7 +80,7 @@ def read_npy(file: BinaryIO, context: Context) -> Table:
     if len(shape) not in ((1,) if dtype.names else (1, 2)) or min(shape) < 0:
         raise InputError(f"The .npy array has shape {shape}. Save one of shape (rows, columns).")
     n_columns = len(dtype.names) if dtype.names else math.prod(shape[1:])
-    context.limits.check_shape(shape[0], n_columns)
+    context.check_shape(shape[0], n_columns)
     if math.prod(shape) * dtype.itemsize > size_of(file):
         raise InputError(f"The .npy file is too short for its shape {shape}. Send it whole.")
     array = np.lib.format.read_array(file, allow_pickle=False)

@@ -81,4 +81,6 @@ def distinct(cells: Cells) -> tuple[list[str], Indices]:
 
 def spells_gap(cells: Cells, extra: Iterable[str] = ()) -> Mask:
     spellings = ["", *GAP_SPELLINGS, *(spelled(text).strip().lower() for text in extra)]
-    return flags(pc.is_in(pc.utf8_lower(cells), pa.array(spellings, pa.large_string())))
+    listed = flags(pc.is_in(pc.utf8_lower(cells), pa.array(spellings, pa.large_string())))
+    # A gap may carry a flag, as a number may.
+    return listed | matches(cells, "^: ?[a-z]{1,3}$")

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,18 +11,23 @@ from numpy.typing import NDArray
 
 from app.tables.cells import Cells, distinct, lengths, matches, spells_gap, subset
 from app.tables.context import Context, Mask, listed, quoted
-from app.tables.dates import dates_from_numbers, looks_like_date, parse_dates, within_calendar
-from app.tables.names import distinct_names
+from app.tables.dates import (
+    calendar_numbers,
+    dates_from_numbers,
+    looks_like_date,
+    parse_dates,
+    within_calendar,
+)
+from app.tables.names import chosen_names, distinct_names
 from app.tables.notation import settle_notation
 from app.tables.numbers import PLAIN, Numbers, parse_numbers
+from app.tables.options import NoTable
+from app.tables.turning import RawColumn as RawColumn
+from app.tables.turning import turned
 from models.copula.data.table import Column, ColumnType, Table
 from models.copula.errors import InputError, unknown_name
 
-# Text still to be understood, or float64 or datetime64 values from a format that has types.
-RawColumn: TypeAlias = Cells | NDArray[Any]
-
 _INDEX_NAMES = ("", "Unnamed: 0", "rownames", "row.names")
-_GAP_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.25, -9999.0, -99999.0, -999999.0)
 _INFINITE = r"(?i)^[+-]?(inf|infinity|∞)$"
 _SAMPLE_SIZE = 200
 MAX_TEXT_LENGTH = 500
@@ -32,9 +37,11 @@ def build_table(
     written: Sequence[str], n_rows: int, load: Callable[[int], RawColumn], context: Context
 ) -> Table:
     """`load(j)` gives column j, so that only one column at a time is copied."""
-    context.limits.check_shape(n_rows, len(written))
+    context.check_shape(n_rows, len(written))
     if not written or not n_rows:
-        raise InputError("The table has no rows of data. Send column names and at least one row of numbers.")
+        raise NoTable("The table has no rows of data. Send column names and at least one row of numbers.")
+    if context.options.transpose:
+        written, n_rows, load = turned(written, n_rows, load, context)
     written = list(written)
     positions = list(range(len(written)))
     if _first_labels_rows(written, load, context):
@@ -49,7 +56,11 @@ def build_table(
         if isinstance(raw, np.ndarray):
             columns.append(_from_values(name, raw, forced.get(name), context))
             continue
-        column, parsed = _from_cells(name, raw, forced.get(name), gap_spellings, context)
+        # Labels such as 3M and 10Y are no numbers.
+        is_label = name in chosen_names(context.options.pivot, names)
+        column, parsed = _from_cells(
+            name, raw, "text" if is_label else forced.get(name), gap_spellings, context
+        )
         columns.append(column)
         if parsed:
             numbers[name] = parsed
@@ -65,7 +76,7 @@ def build_table(
 def _first_labels_rows(written: list[str], load: Callable[[int], RawColumn], context: Context) -> bool:
     """Whether to leave out the first column. One with dates or words is kept, and named."""
     if context.options.row_names is not None or len(written) < 2:
-        return bool(context.options.row_names) and len(written) > 1
+        return bool(context.options.row_names) and len(written) > 1 and not context.options.transpose
     if written[0].strip() not in _INDEX_NAMES or not all(written[1:]):
         return False
     raw = load(0)
@@ -74,6 +85,8 @@ def _first_labels_rows(written: list[str], load: Callable[[int], RawColumn], con
         written[0] = "date"
     elif np.isnan(values).all():
         written[0] = "row_name"
+    elif _run_as_dates(values[~np.isnan(values)]):
+        written[0] = "date"
     elif ((values == np.round(values)) & (values >= 0)).all():
         context.warn(
             "Left out the unnamed first column, which numbers the rows as R and pandas do. "
@@ -81,6 +94,15 @@ def _first_labels_rows(written: list[str], load: Callable[[int], RawColumn], con
         )
         return True
     return False
+
+
+def _run_as_dates(values: NDArray[Any]) -> bool:
+    """Row numbers may look like years too, but seldom like recent ones that are all in order."""
+    if calendar_numbers(values)[1] is None:
+        return False
+    steps = np.diff(values)
+    in_order = len(steps) > 0 and ((steps > 0).all() or (steps < 0).all())
+    return bool(values.min() > 2200 or (in_order and values.min() >= 1700 and values.max() <= 2100))
 
 
 def _forced_types(names: list[str], context: Context) -> dict[str, ColumnType]:
@@ -91,9 +113,10 @@ def _forced_types(names: list[str], context: Context) -> dict[str, ColumnType]:
         "number": options.number_columns,
     }
     forced: dict[str, ColumnType] = {}
+    context.seen_names |= dict.fromkeys(names)
     for kind, chosen in lists.items():
         for name in chosen:
-            if name not in names:
+            if name not in names and not context.is_one_of_several:
                 raise unknown_name("column", name, names)
             if forced.setdefault(name, kind) != kind:
                 raise InputError(
@@ -210,12 +233,6 @@ def _finished(column: Column, forced: ColumnType | None, context: Context) -> Co
         raise InputError(
             f"Column {quoted(name)} holds no dates that can be read. Write them like 2024-01-31."
         )
-    lowest = np.fmin.reduce(values)
-    if lowest in _GAP_CODES and (values[values > lowest] > lowest / 2).all():
-        context.warn(
-            f"Column {quoted(name)} holds {lowest:g}, far below its other values. "
-            f"If that stands for a gap, set the option missing to {lowest:g}."
-        )
     return column
 
 
@@ -223,15 +240,9 @@ def _check_table(table: Table, context: Context) -> None:
     empty = [quoted(column.name) for column in table.columns if column.type == "number" and column.gaps.all()]
     if len(empty) == sum(column.type == "number" for column in table.columns):
         first_row = listed([quoted(str(column.values[0])) for column in table.columns])
-        raise InputError(
+        raise NoTable(
             f"No column holds numbers: the first row of data was read as {first_row}. "
             "Check the file, or set the option separator, header_row, sheet or number_columns."
         )
     if empty:
         context.warn(f"These columns have no values: {listed(empty)}.")
-    for column in [column for column in table.columns if column.type == "date"][:1]:
-        dates = column.values[~column.gaps]
-        if len(dates) > 1 and dates[0] > dates[-1] and (dates[1:] <= dates[:-1]).all():
-            context.warn(
-                f"The rows are newest first. Fits put them in the order of column {quoted(column.name)}."
-            )

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from app.tables.options import ReadLimits, ReadOptions
+from app.tables.options import ReadLimits, ReadOptions, TooLarge
+from models.copula.data.reader_warnings import quoted as quoted
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]
+
+_MAX_DATES_ACROSS = 50_000
 
 
 @dataclass
@@ -22,17 +25,29 @@ class Context:
     # The file's line for each row of data, in formats that have lines.
     lines: Indices | None = None
     name: str | None = None
+    n_tables: int = 1
+    # Whether an empty column parts the others.
+    has_spacer: bool = False
+    # The names of the columns in all tables of the reading, which the options must choose from.
+    seen_names: dict[str, None] = field(default_factory=dict)
+    is_one_of_several: bool = False
+
+    def check_shape(self, n_rows: int, n_columns: int) -> None:
+        """Of the table as the file has it. The limit on columns is for the result, which may be turned."""
+        if not self.options.transpose:
+            return self.limits.check_shape(n_rows, n_columns)
+        if n_columns > _MAX_DATES_ACROSS:
+            raise TooLarge(
+                f"The table has {n_columns:,} columns, and the limit for transpose is {_MAX_DATES_ACROSS:,}. "
+                "Send it with one row for each date."
+            )
+        self.limits.check_cells(n_rows * max(n_columns, 1))
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
 
     def place(self, row: int) -> str:
         return f"row {row + 1}" + ("" if self.lines is None else f" (line {self.lines[row]})")
-
-
-def quoted(text: str) -> str:
-    """Users' text, short and with control characters escaped."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def listed(items: Sequence[str], total: int | None = None, shown: int = 5) -> str:

@@ -18,13 +18,16 @@ from models.copula.errors import InputError
 Dates = NDArray[np.datetime64]
 
 NO_DATE = np.datetime64("NaT", "s")
+YEAR = re.compile(r"(1[7-9]|2[01])\d\d")
 _EARLIEST, _LATEST = np.datetime64("0001-01-01T00:00:00"), np.datetime64("9999-12-31T23:59:59")
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?$"
 _CLOCK = (
     r"[ t,]+(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?"
     r" *(?P<half>[ap]m)? *(?:z|utc|gmt)?(?:(?P<side>[+-])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?)?$"
 )
-_DATE_NAME = re.compile(r"(?i:(?<![a-z])(dates?|datum|fecha|datetime|timestamp)(?![a-z]))|[a-z]Date$")
+_DATE_NAME = re.compile(
+    r"(?i:(?<![a-z])(dates?|datum|fecha|datetime|timestamp|yyyymm(dd)?)(?![a-z]))|[a-z]Date$"
+)
 _TIME_NAME = re.compile(r"(?i)time|zeit|temps|period|month|monat|mois|^(day|tag|jour|dia|data)$")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -137,17 +140,13 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
     low, high = known.min(), known.max()
     # Such a name may also head a duration, so the values must be day numbers of 1954 to 2064, in order.
     named |= bool(_TIME_NAME.search(name)) and 20_000 < low < high < 60_000 and _in_order(known)
-    dates: Dates | None = None
-    if low >= 1800_01_01 and high <= 2200_00_00 and (named or len(known) >= 12):
-        kind, dates = "year, month and day", _from_digits(known)
-        if dates is not None and not named and (low == high or not _in_order(dates)):
+    kind, dates = calendar_numbers(known)
+    if dates is not None:
+        by_values = len(known) >= 12 and low < high and _in_order(known)
+        if not (named or (high > 2200 and (by_values or _TIME_NAME.search(name)))):
             return None
-    elif not named:
+    elif not named or 1800_01_01 <= low <= high <= 2200_00_00:
         return None
-    elif low >= 1800_01 and high <= 2200_00:
-        kind, dates = "year and month", _from_digits(known * 100 + 1)
-    elif low >= 1000 and high <= 2200:
-        kind, dates = "years", _from_digits(known * 10000 + 101)
     elif low >= (61 if forced else 10_000) and high < 80_000:
         kind = "a spreadsheet's day numbers"
         dates = np.datetime64("1899-12-30", "s") + np.round(known * 86400).astype("timedelta64[s]")
@@ -165,6 +164,22 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
     result = np.full(len(values), NO_DATE)
     result[present] = dates
     return result
+
+
+def calendar_numbers(known: Array) -> tuple[str, Dates | None]:
+    """How numbers such as 20240131, 202401, 2024.01 or 2024 spell dates, and the dates, if all do."""
+    low, high = known.min(), known.max()
+    if low >= 1800_01_01 and high <= 2200_00_00:
+        return "year, month and day", _from_digits(known)
+    if low >= 1800_01 and high <= 2200_00:
+        return "year and month", _from_digits(known * 100 + 1) if (known % 1 == 0).all() else None
+    if not (low >= 1000 and high <= 2200):
+        return "", None
+    if (known % 1 == 0).all():
+        return "years", _from_digits(known * 10000 + 101)
+    # As a number, October is 2024.1.
+    months = np.round(known * 100)
+    return "year and month", _from_digits(months * 100 + 1) if (months / 100 == known).all() else None
 
 
 def _from_digits(numbers: Array) -> Dates | None:

@@ -16,7 +16,7 @@ from app.tables.context import Context, quoted
 from app.tables.grid import Block, Grid
 from app.tables.kinds import Kind, kinds_of
 from app.tables.layout import WHITESPACE, table_from_grid
-from app.tables.options import TooLarge
+from app.tables.options import NoTable, TooLarge
 from models.copula.data.table import Table
 from models.copula.errors import InputError
 
@@ -24,12 +24,13 @@ MAX_LINE_LENGTH = 2**20
 _BLOCK_LENGTH = 2**20
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "whitespace": WHITESPACE}
 _SAMPLE_LINES = 60
+_NUMBERS = re.compile(r"\s*(?:(?:[-+.]*\d\S*+|NA|NaN)\s*+)++")
 
 
 def read_delimited(text: TextIO, context: Context) -> Table:
     head = text.read(_BLOCK_LENGTH)
     if len(head) < _BLOCK_LENGTH and head.strip() and "\n" not in head:
-        raise InputError(
+        raise NoTable(
             f"The file is one line, so it has no rows: {quoted(head)}. "
             "With curl, send a file by --data-binary, since -d joins its lines."
         )
@@ -57,7 +58,8 @@ def _given_separator(context: Context) -> str | None:
 def _guess_separator(head: str, context: Context) -> str:
     """The separator that leaves most text in cells that are numbers or dates."""
     lines = [line[:2000] for line in head.split("\n", 400)[:400] if line.strip()]
-    lines = ([line for line in lines if not line.startswith("#")] or lines)[-_SAMPLE_LINES:]
+    uncommented = [line for line in lines if not line.startswith("#")] or lines
+    lines = uncommented[-_SAMPLE_LINES:]
     scores = {",": 0.5}
     for separator in _SEPARATORS.values():
         rows = [next(_reader(iter([line]), separator)) for line in lines if separator in line]
@@ -67,10 +69,29 @@ def _guess_separator(head: str, context: Context) -> str:
             # Spaces also part the words and numbers inside a cell.
             scores[separator] = 0.6 * score if separator == WHITESPACE else score + 1
     separator = max(scores, key=scores.__getitem__)
+    if separator == "\t" and _spaces_part_cells_too(uncommented):
+        separator = WHITESPACE
     if separator != ",":
         name = next(name for name, character in _SEPARATORS.items() if character == separator)
         context.warn(f"Split the cells at each {name}. The option separator changes that.")
     return separator
+
+
+def _spaces_part_cells_too(lines: list[str]) -> bool:
+    """Whether rows of numbers have spaces between some cells and tabs between others."""
+    rows = [line for line in lines if _NUMBERS.fullmatch(line)]
+    if 2 * len(rows) < len(lines) or len({len(row.split()) for row in rows[len(rows) // 10 :]}) > 1:
+        return False
+    n_tabbed, n_spaced = len(rows[-1].split("\t")), len(rows[-1].split())
+    headers = [line for line in lines[: lines.index(rows[-1])] if not _NUMBERS.fullmatch(line)]
+    fitting = {(len(line.split("\t")) == n_tabbed, len(line.split()) == n_spaced) for line in headers}
+    if (True, False) in fitting:
+        return False
+    if (False, True) in fitting and n_tabbed == n_spaced and (True, True) not in fitting:
+        return True
+    # A date with its time, and 1 234, are one value each.
+    spaced = [cell for row in rows for cell in row.split("\t") if " " in cell.strip()]
+    return bool(spaced) and bool((kinds_of(as_cells(spaced), []) == Kind.WORD).any())
 
 
 def _reader(lines: Iterator[str], separator: str, strict: bool = False) -> Iterator[list[str]]:

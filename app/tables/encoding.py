@@ -10,6 +10,7 @@ from typing import BinaryIO, TextIO
 import charset_normalizer
 
 from app.tables.context import Context, quoted
+from app.tables.options import NoTable
 from models.copula.errors import InputError
 
 _BLOCK_BYTES = 2**20
@@ -49,7 +50,7 @@ def find_encoding(file: BinaryIO, context: Context) -> str:
     if 4 * max(even, odd) > len(head) and 10 * min(even, odd) < max(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     if 20 * len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > len(head) + 40:
-        raise InputError(
+        raise NoTable(
             "The file is not a table in a known format. Send CSV or other delimited text, a workbook, "
             "Parquet, .npy, JSON or JSON Lines."
         )

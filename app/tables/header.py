@@ -1,13 +1,16 @@
 """Chooses the column names from the lines above the data."""
 
+import re
 from collections import Counter
 
 import numpy as np
 
 from app.tables.cells import as_cells
 from app.tables.context import Context, listed_lines, quoted
+from app.tables.dates import YEAR, calendar_numbers
 from app.tables.grid import Grid
 from app.tables.kinds import Kind, Profile, kinds_of
+from app.tables.names import is_date_name
 from app.tables.numbers import parse_numbers
 from models.copula.errors import InputError
 
@@ -30,7 +33,7 @@ def column_names(above: Grid, comments: Grid, profile: Profile, context: Context
         names = _cells(above, used[0], context)
         names[0] = names[0].removeprefix("#").strip() or names[0]
     elif given is None:
-        names, used = _best_names(above, width, context)
+        names, used = _best_names(above, profile, context)
         if not names and len(comments):
             names = _commented_names(comments, width, context)
         if not names:
@@ -50,13 +53,14 @@ def column_names(above: Grid, comments: Grid, profile: Profile, context: Context
 
 
 def _cells(rows: Grid, index: int, context: Context) -> list[str]:
-    context.limits.check_shape(1, int(rows.reaches[index]))
+    context.check_shape(1, int(rows.reaches[index]))
     cells = rows.row(index)
     return cells + [""] * min(int(rows.counts[index]) - len(cells), context.limits.max_columns - len(cells))
 
 
-def _best_names(above: Grid, width: int, context: Context) -> tuple[list[str], list[int]]:
+def _best_names(above: Grid, profile: Profile, context: Context) -> tuple[list[str], list[int]]:
     """Of the wide rows next to the data, the one that tells most columns apart; the first if several do."""
+    width = len(profile.columns)
     rows: dict[int, list[str]] = {}
     for index in reversed(range(len(above))[-_MAX_HEADER_ROWS:]):
         cells = _cells(above, index, context)
@@ -70,22 +74,56 @@ def _best_names(above: Grid, width: int, context: Context) -> tuple[list[str], l
     if not rows:
         return [], []
 
-    def merit(index: int) -> tuple[int, bool, int]:
+    is_dated = profile.columns[0] == Kind.DATE
+    date_names = [index for index in rows if is_date_name(rows[index][0])]
+    # Under an empty corner, the first cells say what each row is, such as Unit, and name no column.
+    if is_dated and not date_names and not rows[min(rows)][0] and sum(bool(r[0]) for r in rows.values()) > 1:
+        rows = {index: ["", *cells[1:]] for index, cells in rows.items()}
+
+    def merit(index: int) -> tuple[int, bool, bool, int]:
         cells = rows[index]
         kinds = kinds_of(as_cells(cells), [])
         plain = not cells[0].endswith(":") and not (kinds == Kind.DATE).any()
-        return min(_n_distinct(cells[1:]), width - 1), plain and bool(cells[0]), -index
+        are_years = not is_dated and len({cell for cell in cells if YEAR.fullmatch(cell)}) > max(2, width / 2)
+        return min(_n_distinct(cells[1:]), width - 1), are_years, plain and bool(cells[0]), -index
 
     best = max(rows, key=merit)
     names, used = rows[best], {best}
     if len(names) > 1 and _n_distinct(names) == 1 and not any(names[1:]):
         return [], []
+    if best == max(rows) and (wrapped := _wrapped(rows, above)):
+        return wrapped
+    if is_dated and date_names and not any(map(is_date_name, re.split(r"[\W_]+", names[0]))):
+        names = [rows[date_names[0]][0].rstrip(" :"), *names[1:]]
+        used.add(date_names[0])
     for index in sorted(rows.keys() - used, key=lambda index: abs(index - best)):
         completed = _completed(names, rows[index], comes_first=index < best)
         if _n_distinct(completed) > _n_distinct(names):
             names = completed
             used.add(index)
     return names, sorted(used)
+
+
+def _wrapped(rows: dict[int, list[str]], above: Grid) -> tuple[list[str], list[int]] | None:
+    """Names that run down over several rows. All end in the last row, and some start higher than others."""
+    used = [max(rows)]
+    pieces = [[cell] if cell else [] for cell in rows[used[0]]]
+    while (index := used[0] - 1) in rows and above.lines[index] + 1 == above.lines[used[0]]:
+        # A title in the first column may stand beside the names.
+        filled = [j for j, cell in enumerate(rows[index]) if cell and j]
+        if not filled or any(j >= len(pieces) or len(pieces[j]) < len(used) for j in filled):
+            break
+        for j in filled:
+            pieces[j].insert(0, rows[index][j])
+        used.insert(0, index)
+    heights = [len(words) for words in pieces[1:] if words]
+    names = [" ".join(words) for words in pieces]
+    if len(set(heights)) < 2 or _n_distinct(names) < sum(map(bool, names)):
+        return None
+    # One row above the names more often holds units, or groups, each of which spans several columns.
+    tops = "".join("x" if len(words) > 1 else " " for words in pieces)
+    is_prose = all(words[0][0].isupper() for words in pieces if len(words) > 1)
+    return (names, used) if len(used) > 2 or ("xx" in tops and is_prose) else None
 
 
 def _n_distinct(names: list[str]) -> int:
@@ -119,16 +157,30 @@ def _commented_names(comments: Grid, width: int, context: Context) -> list[str]:
     return names
 
 
-def is_numeric_header(rows: Grid, profile: Profile, context: Context) -> bool:
-    """Whether a first row of numbers is a header: pandas' 0, 1, 2, or years, above values unlike them."""
+def is_numeric_header(rows: Grid, profile: Profile, context: Context, below_words: bool = False) -> bool:
+    """Whether a first row of numbers is a header: pandas' 0, 1, 2, or years, above values unlike them.
+
+    `below_words` says that the row above could be the header, so that it takes more to be sure.
+    """
     width = len(profile.columns)
     values = parse_numbers(rows.rectangle(width)).values.reshape(-1, width)
-    named = (profile.columns == Kind.NUMBER) & ~np.isnan(values[0])
+    named = np.isin(profile.columns, [Kind.NUMBER, Kind.MEASURE]) & ~np.isnan(values[0])
     first, others = values[0, named], values[1:, named]
-    if len(first) < 2 or (first != np.round(first)).any() or (first[1:] <= first[:-1]).any():
+    steps = np.diff(first)
+    if (
+        len(first) < 2 + below_words
+        or (first != np.round(first)).any()
+        or not ((steps > 0).all() or (steps < 0).all())
+    ):
         return False
-    if first[0] >= 1900 and first[-1] <= 2100:
-        found = not ((others >= 1800) & (others <= 2200)).any(axis=0).all()
+    if first.min() >= 1700 and calendar_numbers(first)[1] is not None:
+        known = others[~np.isnan(others)]
+        are_alike = 2 * (np.abs(known / first.mean() - 1) < 0.1).sum() > len(known)
+        is_regular = len(steps) > 1 and (steps == steps[0]).all()
+        stands_out = is_regular and len(first) > 3 and not (np.diff(others[0]) == steps).all()
+        found = stands_out or (not are_alike and (is_regular or not below_words))
+    elif below_words:
+        return False
     else:
         whole = (others == np.round(others)).any(axis=0).all()
         found = (first == np.arange(len(first))).all() and (not rows.row(0)[0] or not whole)

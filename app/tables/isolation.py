@@ -9,18 +9,23 @@ import gc
 import json
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+import zipfile
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
+from app.tables.names import clean_name
 from app.tables.options import ReadLimits, ReadOptions, TooLarge
 from app.tables.packing import size_of
-from app.tables.reader import Reading, is_plain, read_table
+from app.tables.reader import Reading, is_plain, read_files, read_table
 from models.copula.errors import InputError
 from models.settings import Settings
 
@@ -39,23 +44,32 @@ class IsolatedReader:
 
     def read(self, file: BinaryIO, options: ReadOptions) -> Reading:
         """As `read_table`. It blocks, so call it in a thread."""
-        if size_of(file) <= _SMALL_BYTES and is_plain(file, options):
+        return self.read_files([""], [file], options)
+
+    def read_files(self, names: Sequence[str], files: Sequence[BinaryIO], options: ReadOptions) -> Reading:
+        """As `read_files`. The limits on time and memory hold for all the files and their join together."""
+        if sum(map(size_of, files)) <= _SMALL_BYTES and all(is_plain(file, options) for file in files):
             try:
                 small = replace(self._limits, max_cells=min(self._limits.max_cells, _SMALL_CELLS))
-                return read_table(file, options, small)
+                return read_files(names, files, options, small)
             except TooLarge:
                 # Short rows under a long header make a large table of a small file.
                 if small == self._limits:
                     raise
         with self._turns:
-            outcome = self._read_in_child(file, options)
+            if len(files) == 1:
+                outcome = self._read_in_child(files[0], options, is_bundle=False)
+            else:
+                with tempfile.TemporaryFile() as bundle:
+                    _bundle(names, files, bundle)
+                    outcome = self._read_in_child(bundle, options, is_bundle=True)
         if isinstance(outcome, InputError):
             raise outcome
         return outcome
 
-    def _read_in_child(self, file: BinaryIO, options: ReadOptions) -> Reading | InputError:
+    def _read_in_child(self, file: BinaryIO, options: ReadOptions, is_bundle: bool) -> Reading | InputError:
         seconds, memory = self._settings.max_read_seconds, self._settings.max_read_memory_bytes
-        order = json.dumps([options.model_dump(), asdict(self._limits), memory])
+        order = json.dumps([options.model_dump(), asdict(self._limits), memory, is_bundle])
         if len(order) > _MAX_ORDER_LENGTH:
             return TooLarge(f"The options are longer than {_MAX_ORDER_LENGTH:,} characters. Give fewer.")
         file.fileno()  # Moves a file that was held in memory to disk.
@@ -84,6 +98,29 @@ class IsolatedReader:
         return _out_of_memory(memory)
 
 
+def _bundle(names: Sequence[str], files: Sequence[BinaryIO], bundle: BinaryIO) -> None:
+    """Several files as one, for the child's standard input. Names may repeat, so they go in comments."""
+    with zipfile.ZipFile(bundle, "w") as archive:
+        for number, (name, file) in enumerate(zip(names, files, strict=True)):
+            member = zipfile.ZipInfo(str(number))
+            member.comment = clean_name(name).encode()
+            file.seek(0)
+            with archive.open(member, "w", force_zip64=True) as copy:
+                shutil.copyfileobj(file, copy)
+
+
+def _read_bundle(bundle: BinaryIO, options: ReadOptions, limits: ReadLimits) -> Reading:
+    archive = zipfile.ZipFile(bundle)
+
+    def files() -> Iterator[BinaryIO]:
+        for member in archive.infolist():
+            with tempfile.SpooledTemporaryFile(_SMALL_BYTES) as copy:
+                shutil.copyfileobj(archive.open(member), copy)
+                yield cast(BinaryIO, copy)
+
+    return read_files([member.comment.decode() for member in archive.infolist()], files(), options, limits)
+
+
 def _out_of_memory(limit: int) -> TooLarge:
     return TooLarge(
         f"The file is damaged, or reading it takes more memory than the limit of {limit:,} bytes "
@@ -93,7 +130,7 @@ def _out_of_memory(limit: int) -> TooLarge:
 
 def read_standard_input() -> None:
     """The child's side: the file comes on standard input, and the outcome leaves on standard output."""
-    options, limits, memory = json.loads(sys.argv[1])
+    options, limits, memory, is_bundle = json.loads(sys.argv[1])
     # The collector would walk millions of JSON rows again and again, and this process is brief.
     gc.disable()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -106,7 +143,8 @@ def read_standard_input() -> None:
             resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     outcome: Reading | InputError
     try:
-        outcome = read_table(sys.stdin.buffer, ReadOptions(**options), ReadLimits(**limits))
+        read = _read_bundle if is_bundle else read_table
+        outcome = read(sys.stdin.buffer, ReadOptions(**options), ReadLimits(**limits))
     except InputError as error:
         outcome = error
     except MemoryError:

@@ -8,8 +8,25 @@ from app.tables.cells import without_surrogates
 from app.tables.context import Context, listed, quoted
 
 MAX_NAME_LENGTH = 200
+_DATE_NAME = re.compile(
+    r"(obs(ervation)?[ _]?)?(dates?|datum|fecha|data|date[ _/]?time|time([ _]?(stamp|period))?|zeit(raum)?|"
+    r"p[eé]riode?|day|tag|jour|month|monat|mois|quarter|year|jahr|année)",
+    re.IGNORECASE,
+)
 # Control characters, line separators, and marks that reverse the direction of what follows.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ufeff\u200b]+")
+
+
+def is_date_name(name: str) -> bool:
+    """Whether the whole name says no more than that the column holds dates."""
+    return bool(_DATE_NAME.fullmatch(name.strip(" :")))
+
+
+def chosen_names(option: str | None, names: Sequence[str]) -> list[str]:
+    """An option's one name, or its several between commas."""
+    if not option:
+        return []
+    return [option] if option in names else list(dict.fromkeys(name.strip() for name in option.split(",")))
 
 
 def clean_name(name: str) -> str:

@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from app.tables.cells import THREE_DECIMALS, Cells, distinct, equal, flags, joined, lengths, matches, subset
-from app.tables.context import Mask
+from app.tables.context import Indices, Mask
+from app.tables.suffixes import flag_letters, powers_of_ten, without_marks
 from models.copula.arrays import Array
 
 PLAIN = r"^[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][+-]?\d+)?$"
@@ -45,6 +46,9 @@ class Numbers:
     # The currency, percent sign or unit that the column carries, and the cells that have it.
     unit: str
     with_unit: Mask
+    # Cells with a flag after the number, and the power of ten that K, M or B still has to add to each cell.
+    flagged: Mask | None = None
+    powers: Indices | None = None
 
 
 def parse_numbers(cells: Cells, any_unit: bool = False) -> Numbers:
@@ -54,13 +58,28 @@ def parse_numbers(cells: Cells, any_unit: bool = False) -> Numbers:
     decorated = ~plain & (lengths(cells) > 0)
     if decorated.any():
         decorated[decorated] = matches(subset(cells, decorated), "[0-9\uff10-\uff19]")
-    by_commas, by_points, by_spaces, with_unit = np.zeros((4, len(cells)), dtype=bool)
-    unit = ""
+    by_commas, by_points, by_spaces, with_unit, flagged = np.zeros((5, len(cells)), dtype=bool)
+    unit, powers = "", None
     if decorated.any():
-        bare, units, groups = _undecorated(subset(cells, decorated))
+        written, marked = without_marks(subset(cells, decorated))
+        bare, currencies, suffixes, groups = _undecorated(written)
         by_commas[decorated], by_points[decorated], by_spaces[decorated] = groups
         cells = pc.replace_with_mask(cells, pa.array(decorated), bare)
         valid = matches(bare, PLAIN)
+        suffixes = pc.if_else(valid, suffixes, "")
+        lettered = lengths(suffixes) > 0
+        if lettered.any():
+            n_bare = int(plain.sum() + (valid & ~lettered).sum())
+            found = None if any_unit else powers_of_ten(suffixes, lambda: _sizes(cells, decorated, lettered))
+            if found is None:
+                explained = flag_letters(written, suffixes, None if any_unit else n_bare)
+                marked |= explained
+            else:
+                explained, powers = lettered, np.zeros(len(cells), dtype=np.int64)
+                powers[decorated] = found
+            suffixes = pc.if_else(explained, "", suffixes)
+        flagged[decorated] = marked
+        units = joined(currencies, suffixes)
         has_unit = valid & (lengths(units) > 0)
         if has_unit.any() and not any_unit:
             unit = _usual_unit(subset(units, has_unit), int(plain.sum() + valid.sum()))
@@ -81,7 +100,19 @@ def parse_numbers(cells: Cells, any_unit: bool = False) -> Numbers:
         grouped=plain & (by_commas | by_points | by_spaces),
         unit=unit,
         with_unit=with_unit,
+        flagged=flagged & plain,
+        powers=powers,
     )
+
+
+def _sizes(cells: Cells, decorated: Mask, lettered: Mask) -> tuple[Array, Array]:
+    """The sizes of the numbers with letters after them and of those without, zeros aside."""
+    # Here 950,000 is taken for a large number, whatever the file's decimal mark turns out to be.
+    points = pc.replace_substring(pc.replace_substring_regex(cells, r",(\d{3})$", r"\1"), ",", ".")
+    sizes = np.abs(_cast(points, matches(points, PLAIN)))
+    has_letters = decorated.copy()
+    has_letters[decorated] = lettered
+    return sizes[has_letters & (sizes > 0)], sizes[~has_letters & (sizes > 0)]
 
 
 def _cast(cells: Cells, chosen: Mask) -> Array:
@@ -102,8 +133,8 @@ def _cast_if_clean(cells: Cells) -> Array | None:
     return values if (np.isfinite(values) == filled).all() else None
 
 
-def _undecorated(cells: Cells) -> tuple[Cells, Cells, list[Mask]]:
-    """Each cell as a plain number ('' if it is none), its unit, and how its thousands are grouped."""
+def _undecorated(cells: Cells) -> tuple[Cells, Cells, Cells, list[Mask]]:
+    """Each cell as a plain number ('' if it is none), its currency, its suffix, and its grouping."""
     if not flags(pc.string_is_ascii(cells)).all():
         for pattern, replacement in _LOOK_ALIKES.items():
             if matches(cells, pattern).any():
@@ -124,7 +155,7 @@ def _undecorated(cells: Cells) -> tuple[Cells, Cells, list[Mask]]:
     # A bracket without its partner, or two signs, stay and make the cell no number.
     sign = pc.replace_substring(signs, "()", "-")
     exponent = pc.replace_substring_regex(part["exponent"], "[dD]", "e")
-    return joined(sign, digits, exponent), joined(part["currency"], part["unit"]), groups
+    return joined(sign, digits, exponent), part["currency"], part["unit"], groups
 
 
 def _usual_unit(units: Cells, n_numbers: int) -> str:

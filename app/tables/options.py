@@ -24,7 +24,9 @@ class ReadOptions(BaseModel):
     format: Format | None = Field(
         default=None, description="The kind of file. By default its content decides."
     )
-    sheet: str | None = Field(default=None, description="A workbook's sheet, by name or by position from 1.")
+    sheet: str | None = Field(
+        default=None, description="A workbook's sheet, by name or by position from 1; all joins them by date."
+    )
     encoding: str | None = Field(
         default=None, max_length=40, description="The text's encoding, such as cp1250."
     )
@@ -57,6 +59,24 @@ class ReadOptions(BaseModel):
     text_columns: list[str] = Field(default=[], description="Columns to read as text.")
     date_columns: list[str] = Field(default=[], description="Columns to read as dates.")
     number_columns: list[str] = Field(default=[], description="Columns to read as numbers.")
+    table: int | None = Field(
+        default=None, ge=1, le=2**31, description="Which table to read, from 1, in a file that holds several."
+    )
+    pivot: str | None = Field(
+        default=None,
+        description="A column of labels, such as tickers: each gets a column, and each date a row.",
+    )
+    values: str | None = Field(
+        default=None, description="The number column to take: under pivot, or from each table of a join."
+    )
+    transpose: bool | None = Field(default=None, description="Turn a table that has the dates across.")
+    side_by_side: bool | None = Field(
+        default=None, description="Whether each date column starts a series of its own, to be joined by date."
+    )
+
+
+class NoTable(InputError):
+    """A file or sheet with no numbers in it, which a join passes over in an archive or a workbook."""
 
 
 class TooLarge(InputError):

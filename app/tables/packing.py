@@ -2,9 +2,10 @@
 
 import gzip
 import io
+import re
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import BinaryIO, cast
 
@@ -12,6 +13,7 @@ from app.tables.context import Context, listed, quoted
 from models.copula.errors import InputError
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_HIDDEN = re.compile(r"/$|^__MACOSX|(^|/)(\.|~\$|Thumbs\.db$)(?!\.?/)")
 _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "content.xml"}
 
 
@@ -33,38 +35,45 @@ def first_bytes(file: BinaryIO) -> bytes:
 @contextmanager
 def unpacked(file: BinaryIO, context: Context) -> Iterator[BinaryIO]:
     """What a gzip file or a zip of one file holds; any other file as it is."""
-    packed = (
-        gzip.GzipFile(fileobj=file) if first_bytes(file).startswith(GZIP) else _only_member(file, context)
-    )
-    if packed is None:
+    if first_bytes(file).startswith(GZIP):
+        packed = cast(BinaryIO, gzip.GzipFile(fileobj=file, mode="rb"))
+    elif (archive := opened_archive(file, context)) is None:
         yield file
         return
-    with packed, tempfile.SpooledTemporaryFile(2**20) as plain:
+    elif len(names := member_names(archive)) == 1:
+        packed = cast(BinaryIO, archive.open(names[0]))
+    else:
+        raise InputError(f"{holding(names)} Send one of them.")
+    with extracted(packed, file.tell, context) as plain:
+        yield plain
+
+
+@contextmanager
+def extracted(packed: BinaryIO, packed_bytes: Callable[[], int], context: Context) -> Iterator[BinaryIO]:
+    with packed, tempfile.SpooledTemporaryFile(2**20) as spooled:
         while block := packed.read(2**20):
-            context.limits.check_unpacked(plain.tell() + len(block), packed_bytes=file.tell())
-            plain.write(block)
-        inner = cast(BinaryIO, plain)
-        if first_bytes(inner).startswith((GZIP, ZIP)):
-            raise InputError(
-                "The file is compressed twice (a workbook is compressed already). Unpack it once."
-            )
-        yield inner
+            context.limits.check_unpacked(spooled.tell() + len(block), packed_bytes())
+            spooled.write(block)
+        plain = cast(BinaryIO, spooled)
+        if first_bytes(plain).startswith(GZIP) or opened_archive(plain, context, packed_bytes()):
+            raise InputError("The file is compressed twice. Unpack it once.")
+        yield plain
 
 
-def _only_member(file: BinaryIO, context: Context) -> BinaryIO | None:
+def opened_archive(file: BinaryIO, context: Context, packed_bytes: int = 0) -> zipfile.ZipFile | None:
+    """None for a file that is no zip archive, or is a workbook. The size of either is checked."""
     if not first_bytes(file).startswith(ZIP):
         return None
-    size = size_of(file)
+    size = packed_bytes or size_of(file)
     archive = zipfile.ZipFile(file)
     context.limits.check_unpacked(sum(member.file_size for member in archive.infolist()), size)
-    if _WORKBOOK_PARTS.intersection(archive.namelist()):
-        return None
-    names = [
-        name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
-    ]
-    if len(names) != 1:
-        raise InputError(
-            f"The zip archive holds {len(names)} files: {listed([quoted(name) for name in names])}. "
-            "Send one of them."
-        )
-    return cast(BinaryIO, archive.open(names[0]))
+    return None if _WORKBOOK_PARTS.intersection(archive.namelist()) else archive
+
+
+def member_names(archive: zipfile.ZipFile) -> list[str]:
+    """Without folders, and the hidden files that systems add."""
+    return [name for name in archive.namelist() if not _HIDDEN.search(name)]
+
+
+def holding(names: list[str]) -> str:
+    return f"The zip archive holds {len(names)} files: {listed([quoted(name) for name in names])}."

@@ -1,39 +1,26 @@
-"""Tells the format of a file from its content, and reads it."""
+"""Reads one file or several into one table."""
 
 import io
-import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from app.tables.binary import read_npy, read_parquet
 from app.tables.context import Context, quoted
-from app.tables.delimited import read_delimited
-from app.tables.encoding import find_encoding, opened_as_text
-from app.tables.json_tables import from_rows, read_json
-from app.tables.options import Format, ReadLimits, ReadOptions
-from app.tables.packing import GZIP, ZIP, first_bytes, size_of, unpacked
-from app.tables.workbook import read_workbook
+from app.tables.formats import binary_format
+from app.tables.gathering import Gathering, shaped, short_names
+from app.tables.joining import LeastSize, Part, join_by_date
+from app.tables.json_tables import from_rows
+from app.tables.options import ReadLimits, ReadOptions
+from app.tables.packing import GZIP, ZIP, first_bytes
+from models.copula.data.reader_warnings import gap_code_warnings
 from models.copula.data.table import Table
-from models.copula.errors import InputError
+from models.copula.errors import unknown_name
+
+Source = bytes | Path | BinaryIO
 
 MAX_WARNINGS = 100
-_SIGNATURES: dict[bytes, Format] = {
-    ZIP: "workbook",
-    b"\xd0\xcf\x11\xe0": "workbook",
-    b"PAR1\x15": "parquet",
-    b"\x93NUMPY": "npy",
-}
-_BINARY_READERS: dict[Format | None, Callable[[BinaryIO, Context], Table]] = {
-    "workbook": read_workbook,
-    "parquet": read_parquet,
-    "npy": read_npy,
-}
-# A bracket alone is not enough: a header may be [mm],[kg].
-_JSON = re.compile(r'\s*(?:(?:```|//).*\n\s*)?(\{\s*["}]|\[\s*([\[{\]"]|null|[-+.\deE]+\s*[,\]]))')
-_MARKUP = re.compile(r"\s*(<!doctype|<html|<\?xml|%PDF)", re.IGNORECASE)
 _NO_OPTIONS, _USUAL_LIMITS = ReadOptions(), ReadLimits()
 
 
@@ -47,31 +34,51 @@ class Reading:
 
 
 def read_table(
-    source: bytes | Path | BinaryIO, options: ReadOptions = _NO_OPTIONS, limits: ReadLimits = _USUAL_LIMITS
+    source: Source, options: ReadOptions = _NO_OPTIONS, limits: ReadLimits = _USUAL_LIMITS
 ) -> Reading:
     """Raises InputError for a file that cannot be read, or can be read in more than one way."""
+    return read_files([""], [source], options, limits)
+
+
+def read_files(
+    names: Sequence[str],
+    sources: Iterable[Source],
+    options: ReadOptions = _NO_OPTIONS,
+    limits: ReadLimits = _USUAL_LIMITS,
+) -> Reading:
+    """As `read_table`, and several files are joined by date. `names` are their paths or file names."""
     context = Context(options, limits)
-    with ExitStack() as stack:
-        if isinstance(source, Path):
-            source = stack.enter_context(source.open("rb"))
-            # A pipe cannot be read twice.
-            source = source if source.seekable() else source.read()
-        packed = io.BytesIO(source) if isinstance(source, bytes) else source
-        with _damage_reported():
-            file = stack.enter_context(unpacked(packed, context))
-        if not size_of(file):
-            raise InputError("The file is empty. Send a table with column names and rows of numbers.")
-        head = first_bytes(file)
-        format = options.format or next((f for mark, f in _SIGNATURES.items() if head.startswith(mark)), None)
-        if format not in _BINARY_READERS:
-            return _reading(_read_text(file, context), context)
-        with _damage_reported():
-            return _reading(_BINARY_READERS[format](file, context), context)
+    gathering = Gathering(context)
+    for path, name, source in zip(names, short_names(names), sources, strict=True):
+        with _opened(source) as file:
+            gathering.add_file(file, *((f"file {quoted(path or name)}", name) if len(names) > 1 else ()))
+    for name in (*options.text_columns, *options.date_columns, *options.number_columns):
+        if name not in context.seen_names:
+            raise unknown_name("column", name, context.seen_names)
+    first, *others = gathering.parts
+    if others:
+        context.name = None
+        return _reading(join_by_date(gathering.parts, context, name_alone=True), context)
+    context.warnings += first.table.warnings
+    return _reading(first.table, context)
+
+
+def join_tables(named: Iterable[tuple[str, Table]], limits: ReadLimits = _USUAL_LIMITS) -> Reading:
+    """Joins datasets by date. A name that clashes gets its dataset's name in front."""
+    context = Context(_NO_OPTIONS, limits)
+    parts, size = [], LeastSize(limits)
+    for name, table in named:
+        size.add(table)
+        # These are said afresh of the result.
+        renewed = {*gap_code_warnings(table.columns), *_order_warnings(table)}
+        warnings = tuple(warning for warning in table.warnings if warning not in renewed)
+        parts.append(Part(f"dataset {quoted(name)}", name, replace(table, warnings=warnings)))
+    return _reading(join_by_date(parts, context), context)
 
 
 def is_plain(file: BinaryIO, options: ReadOptions) -> bool:
     """Whether the file is text as it stands, which meets no decompressor and no native decoder."""
-    return options.format not in _BINARY_READERS and not first_bytes(file).startswith((GZIP, *_SIGNATURES))
+    return not binary_format(file, options) and not first_bytes(file).startswith((GZIP, ZIP))
 
 
 def table_from_rows(
@@ -79,39 +86,29 @@ def table_from_rows(
 ) -> Reading:
     """From JSON values: numbers, text and None."""
     context = Context(_NO_OPTIONS, limits)
-    return _reading(from_rows(columns, rows, context), context)
-
-
-def _read_text(file: BinaryIO, context: Context) -> Table:
-    encoding = find_encoding(file, context)
-    with opened_as_text(file, encoding) as text:
-        head = text.read(4096)
-    format = context.options.format or ("json" if _JSON.match(head) else None)
-    if format is None and _MARKUP.match(head):
-        raise InputError(
-            f"The file is a web page or a document, not a table: it starts {quoted(head.strip())}. "
-            "Download the data again, as CSV or a workbook."
-        )
-    with opened_as_text(file, encoding) as text:
-        return read_json(text, context) if format in ("json", "jsonl") else read_delimited(text, context)
+    return _reading(shaped(from_rows(columns, rows, context), context), context)
 
 
 @contextmanager
-def _damage_reported() -> Iterator[None]:
-    """The libraries that unpack and decode files raise a dozen kinds of error for a damaged one."""
-    try:
-        yield
-    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in the workbook library is no Exception.
-        raise InputError(
-            f"The file is damaged, cut short or protected by a password ({quoted(str(error))}). "
-            "Save it again, or send it as CSV."
-        ) from error
+def _opened(source: Source) -> Iterator[BinaryIO]:
+    if not isinstance(source, Path):
+        yield io.BytesIO(source) if isinstance(source, bytes) else source
+        return
+    with source.open("rb") as file:
+        # A pipe cannot be read twice.
+        yield file if file.seekable() else io.BytesIO(file.read())
+
+
+def _order_warnings(table: Table) -> Iterator[str]:
+    for column in [column for column in table.columns if column.type == "date"][:1]:
+        dates = column.values[~column.gaps]
+        if len(dates) > 1 and dates[0] > dates[-1] and (dates[1:] <= dates[:-1]).all():
+            yield f"The rows are newest first. Fits put them in the order of column {quoted(column.name)}."
 
 
 def _reading(table: Table, context: Context) -> Reading:
     warnings = context.warnings[:MAX_WARNINGS]
     if len(context.warnings) > MAX_WARNINGS:
         warnings.append(f"{len(context.warnings) - MAX_WARNINGS:,} more warnings are not shown.")
-    return Reading(table, warnings, context.name)
+    warnings += [*gap_code_warnings(table.columns), *_order_warnings(table)]
+    return Reading(replace(table, warnings=tuple(warnings)), warnings, context.name)

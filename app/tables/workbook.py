@@ -12,7 +12,7 @@ from app.tables.cells import spelled
 from app.tables.context import Context, listed, quoted
 from app.tables.grid import Block, Grid
 from app.tables.layout import table_from_grid
-from app.tables.options import ReadLimits
+from app.tables.options import NoTable, ReadLimits
 from models.copula.data.table import Table
 from models.copula.errors import InputError, unknown_name
 
@@ -21,14 +21,29 @@ _BLOCK_CELLS = 100_000
 
 
 def read_workbook(file: BinaryIO, context: Context) -> Table:
+    return read_sheet(_choose_sheet(_opened(file, context), context), context)
+
+
+def all_sheets(file: BinaryIO, context: Context) -> Iterator[CalamineSheet]:
+    """The visible ones, unless a sheet is itself called all."""
+    workbook = _opened(file, context)
+    names = ["all"] if "all" in workbook.sheet_names else _sheet_names(workbook)[1]
+    context.limits.check_shape(1, len(names))
+    return map(workbook.get_sheet_by_name, names)
+
+
+def read_sheet(sheet: CalamineSheet, context: Context) -> Table:
+    if sheet.end is None:
+        raise NoTable(f"The sheet {quoted(sheet.name)} is empty. Choose another with the option sheet.")
+    context.check_shape(sheet.end[0] + 1, sheet.width)
+    return table_from_grid(Grid.from_blocks(_blocks(sheet), context.limits), context)
+
+
+def _opened(file: BinaryIO, context: Context) -> CalamineWorkbook:
     if zipfile.is_zipfile(file):
         _check_extents(zipfile.ZipFile(file), context.limits)
     file.seek(0)
-    sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), context)
-    if sheet.end is None:
-        raise InputError(f"The sheet {quoted(sheet.name)} is empty. Choose another with the option sheet.")
-    context.limits.check_shape(sheet.end[0] + 1, sheet.width)
-    return table_from_grid(Grid.from_blocks(_blocks(sheet), context.limits), context)
+    return CalamineWorkbook.from_filelike(file)
 
 
 def _check_extents(archive: zipfile.ZipFile, limits: ReadLimits) -> None:
@@ -51,23 +66,31 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _choose_sheet(workbook: CalamineWorkbook, context: Context) -> CalamineSheet:
-    """By default the first visible sheet with a table of numbers, which passes over covers and notes."""
+def _sheet_names(workbook: CalamineWorkbook) -> tuple[list[str], list[str]]:
+    """Those of all sheets of cells, and of the visible ones."""
     sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets]
     if not names:
         raise InputError("The workbook has no sheet of cells. Send one that holds the table.")
+    return names, [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible] or names
+
+
+def _choose_sheet(workbook: CalamineWorkbook, context: Context) -> CalamineSheet:
+    """By default the first visible sheet with a table of numbers, which passes over covers and notes."""
+    names, visible = _sheet_names(workbook)
     if given := context.options.sheet:
         by_position = {str(position): name for position, name in enumerate(names, 1)}
         if given not in names and given not in by_position:
             raise unknown_name("sheet", given, names)
         return workbook.get_sheet_by_name(given if given in names else by_position[given])
-    visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible] or names
     loaded = map(workbook.get_sheet_by_name, visible)
     chosen = next(filter(_has_table, loaded), None) or workbook.get_sheet_by_name(visible[0])
     if len(names) > 1:
         others = listed([quoted(name) for name in names if name != chosen.name])
-        context.warn(f"Read the sheet {quoted(chosen.name)} and not {others}. The option sheet changes that.")
+        context.warn(
+            f"Read the sheet {quoted(chosen.name)} and not {others}. "
+            "The option sheet changes that; sheet=all joins them by date."
+        )
     return chosen
 
 

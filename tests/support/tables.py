@@ -1,6 +1,7 @@
 """Short ways to read a table and look at it."""
 
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -46,3 +47,12 @@ def saved(write):
     buffer = io.BytesIO()
     write(buffer)
     return buffer.getvalue()
+
+
+def zipped(**members):
+    def write(file):
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=6) as archive:
+            for name, content in members.items():
+                archive.writestr(name, content)
+
+    return saved(write)

@@ -6,6 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from models.copula.arrays import MAX_DIMENSION
+from models.copula.data.checks import MIN_ROWS
+from models.copula.data.date_parts import date_parts, dates_of
+from models.copula.data.long_tables import pivot_advice, series_labels
+from models.copula.data.reader_warnings import bearing_on
 from models.copula.data.table import Column, Table
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
@@ -26,31 +30,41 @@ def chosen_columns(table: Table, options: FitOptions, warnings: list[str]) -> li
             )
         columns = [number_column(table, name) for name in options.columns]
     else:
-        columns = [
-            column
-            for column in table.columns
-            if column.type == "number" and column.name not in options.auxiliary_columns
-        ]
-        columns = _leave_out(columns, lambda column: bool(column.gaps.all()), "is empty", warnings)
-        columns = _leave_out(columns, _is_counter, "looks like a row counter or an id", warnings)
+        columns = _default_columns(table, options, warnings)
     if len(columns) < 2:
         found = ", ".join(repr(column.name) for column in columns) or "none"
-        raise InputError(
-            f"A copula needs at least 2 number columns; found {found}. Check columns and their types."
-        )
+        dates, _ = dates_of(table)
+        labels = series_labels(table, dates, np.arange(table.n_rows)) if dates else []
+        advice = [pivot_advice(labels)] if labels else [*warnings, "Check columns and their types."]
+        raise InputError(f"A copula needs at least 2 number columns; found {found}. {' '.join(advice[-5:])}")
     if len(columns) > MAX_DIMENSION:
         raise InputError(
             f"There are {len(columns)} columns and the limit is {MAX_DIMENSION}; choose fewer with columns."
         )
+    auxiliary = [column for column in table.columns if column.name in options.auxiliary_columns]
+    warnings += bearing_on(table, [*columns, *auxiliary])
     return columns
 
 
+def _default_columns(table: Table, options: FitOptions, warnings: list[str]) -> list[Column]:
+    columns = [c for c in table.columns if c.type == "number" and c.name not in options.auxiliary_columns]
+    parts = date_parts(table).values()
+    columns = _leave_out(columns, lambda column: column in parts, "is part of the date", warnings, 0)
+    columns = _leave_out(columns, lambda column: bool(column.gaps.all()), "is empty", warnings)
+    columns = _leave_out(columns, _is_counter, "looks like a row counter or an id", warnings)
+    columns = _leave_out(columns, _is_constant, "is constant", warnings)
+    sparse = _too_sparse(columns)
+    return _leave_out(
+        columns, lambda column: column in sparse, "is filled in too few rows to fit with the rest", warnings
+    )
+
+
 def _leave_out(
-    columns: list[Column], test: Callable[[Column], bool], reason: str, warnings: list[str]
+    columns: list[Column], test: Callable[[Column], bool], reason: str, warnings: list[str], fewest: int = 2
 ) -> list[Column]:
     """The columns that fail the test, unless too few would be left to fit."""
     kept = [column for column in columns if not test(column)]
-    if len(kept) < 2:
+    if len(kept) < fewest:
         return columns
     warnings += [
         f"Column {c.name!r} {reason}, so the default columns leave it out." for c in columns if c not in kept
@@ -76,6 +90,26 @@ def _is_counter(column: Column) -> bool:
     return bool(named_as_id) and len(np.unique(values)) == len(values)
 
 
+def _is_constant(column: Column) -> bool:
+    return bool(np.fmin.reduce(column.values) == np.fmax.reduce(column.values))
+
+
+def _too_sparse(columns: list[Column]) -> list[Column]:
+    """Mostly empty columns, such as flags, that leave too few complete rows where the others have enough."""
+    sparse: list[Column] = []
+    complete: np.ndarray = np.array(True)
+    n_kept = 0
+    for column in sorted(columns, key=lambda column: np.count_nonzero(column.gaps)):
+        rows = complete & ~column.gaps
+        if np.count_nonzero(rows) >= max(MIN_ROWS, 2 * (n_kept + 1)):
+            complete, n_kept = rows, n_kept + 1
+        elif column.gaps.mean() > 0.5:
+            sparse.append(column)
+        else:
+            return []
+    return sparse
+
+
 def weights_column(table: Table, name: str) -> Column:
     column = number_column(table, name)
     negative = np.flatnonzero(column.values < 0)
@@ -91,10 +125,11 @@ def weights_column(table: Table, name: str) -> Column:
 
 
 def date_column(table: Table, options: FitOptions, warnings: list[str]) -> Column | None:
-    dates = next((column for column in table.columns if column.type == "date"), None)
+    dates, _ = dates_of(table)
     if dates is None and (options.start or options.end):
         raise InputError(
-            "start and end need a date column, and the dataset has none; add one, or leave them out."
+            "start and end need a date column, or columns named year, month and day, and the dataset has "
+            "neither; add one, or leave them out."
         )
     if dates is None and options.transform != "none":
         warnings.append(
@@ -107,8 +142,11 @@ def check_repeated_dates(
     table: Table, dates: Column, rows: np.ndarray, options: FitOptions, warnings: list[str]
 ) -> None:
     """`rows` are the table's rows that the fit will use, in date order."""
-    if options.transform != "none" and (np.diff(dates.values[rows]) == 0).any():
-        warnings.append(
-            f"Some dates in {dates.name!r} repeat, and the transform runs across them. "
-            "If the file stacks several series, give each its own column."
-        )
+    if options.transform == "none" or not (np.diff(dates.values[rows]) == 0).any():
+        return
+    if labels := series_labels(table, dates, rows):
+        raise InputError(f"The transform would run from one series into the next. {pivot_advice(labels)}")
+    warnings.append(
+        f"Some dates in {dates.name!r} repeat, and the transform runs across them. "
+        "If the file stacks several series, give each its own column with the reader's option pivot."
+    )

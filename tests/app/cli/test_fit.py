@@ -127,3 +127,17 @@ def test_a_terminal_sees_the_progress():
     assert process.returncode == 0
     assert b"Fitting" in shown
     assert b"4 of 5" in shown
+
+
+def test_several_files_are_joined_and_no_warning_is_shown_twice():
+    for j, name in enumerate(["Elbe", "Oder"]):
+        lines = [f"{1900 + i},{row[j] if i else -999}" for i, row in enumerate(DATA["rows"][:60])]
+        Path(f"{name}.csv").write_text("\n".join(["year,flow", *lines]))
+    result = run(
+        "Oder.csv", "--components", "gaussian", "-o", "m.json", "--report", "r.html", file="Elbe.csv"
+    )
+    model = json.loads(Path("m.json").read_text())
+    assert (model["columns"], model["fit"]["n"]) == (["Elbe", "Oder"], 60)
+    for shown in (" ".join(model["fit"]["warnings"]), result.stderr, Path("r.html").read_text()):
+        assert shown.count("holds -999") == 2
+    assert "is the data" in run("Oder.csv", "-o", "Oder.csv", file="Elbe.csv").stderr

@@ -69,7 +69,7 @@ def test_a_bad_request_names_its_fault_and_stores_nothing(client):
         ({"content": CSV, "params": {"seperator": ";"}}, 422, "seperator"),
         ({"files": {"file": CSV}, "data": {"header_row": "one"}}, 422, "header_row"),
         ({"files": {"upload": CSV}}, 422, "named file, not 'upload'"),
-        ({"files": [("file", CSV), ("file", CSV)]}, 400, "files"),
+        ({"files": [("file", CSV)] * 501}, 400, "files"),
         ({"content": b"nonsense", "headers": broken}, 400, "multipart"),
         (
             {
@@ -149,3 +149,60 @@ def test_a_decoder_that_runs_out_of_memory_takes_nothing_with_it(make_client):
     assert response.status_code == 413
     assert "COPULAMIX_MAX_READ_MEMORY_BYTES" in response.json()["detail"]
     assert upload(client, content=workbook(data=[["a", "b"], [1.5, 2]]))["n_rows"] == 1
+
+
+ELBE = b"date,flow,rain\n2024-01-02,1.5,3\n2024-01-03,2.5,4\n"
+ODER = b"day,flow\n2024-01-04,4.5\n2024-01-03,3.5\n"
+JOINED = [["2024-01-02", 1.5, 3, None], ["2024-01-03", 2.5, 4, 3.5], ["2024-01-04", None, None, 4.5]]
+
+
+@pytest.mark.parametrize("oder", [ODER, gzip.compress(ODER)])
+def test_several_files_are_joined_by_date(client, oder):
+    dataset = upload(client, files=[("file", ("Elbe.csv", ELBE)), ("file", ("Oder.csv", oder))])
+    assert dataset["name"] == "Elbe.csv, Oder.csv"
+    assert client.get(f"/datasets/{dataset['id']}/rows").json() == {
+        "columns": ["date", "Elbe flow", "rain", "Oder"],
+        "rows": JOINED,
+    }
+
+
+def test_an_idempotency_key_covers_every_file(client):
+    def send(second):
+        files = [("file", ("a", ELBE)), ("file", ("b", second))]
+        return client.post("/datasets", files=files, headers={"Idempotency-Key": "k"})
+
+    assert send(ODER).json()["id"] == send(ODER).json()["id"]
+    assert send(ODER.replace(b"4.5", b"5.5")).status_code == 422
+
+
+def test_datasets_are_joined_into_a_new_one(client):
+    ids = [upload(client, content=c, params={"name": n})["id"] for n, c in [("Elbe", ELBE), ("Oder", ODER)]]
+    first, again = (
+        client.post("/datasets/join", json={"dataset_ids": ids}, headers={"Idempotency-Key": "k"})
+        for _ in "ab"
+    )
+    assert (first.status_code, first.json()["name"], again.json()) == (201, "Elbe, Oder", first.json())
+    assert [warning[:40] for warning in first.json()["warnings"]] == [
+        "Joined 2 tables by date: 1 of the 3 date"
+    ]
+    assert client.get(f"{first.headers['location']}/rows").json() == {
+        "columns": ["date", "Elbe flow", "rain", "Oder flow"],
+        "rows": JOINED,
+    }
+
+
+def test_a_join_that_cannot_be_made_names_its_fault_and_stores_nothing(make_client):
+    client = make_client(max_cells=11)
+    files = (ELBE, ODER, ODER.replace(b"2024", b"2023"), b"a,b\n1.5,2\n")
+    elbe, oder, early, undated = (upload(client, content=content)["id"] for content in files)
+    for ids, status, phrase in [
+        ([elbe], 422, "dataset_ids"),
+        ([elbe, elbe], 422, "twice"),
+        ([elbe, "nothing"], 404, "dataset"),
+        ([oder, early], 422, "no date in common"),
+        ([oder, undated], 422, "no dates"),
+        ([elbe, oder], 413, "COPULAMIX_MAX_CELLS"),
+    ]:
+        response = client.post("/datasets/join", json={"dataset_ids": ids})
+        assert (response.status_code, phrase in response.json()["detail"]) == (status, True), response.text
+    assert len(client.get("/datasets").json()["items"]) == 4

@@ -2,7 +2,6 @@ import datetime
 import decimal
 import gzip
 import json
-import zipfile
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +10,7 @@ import pytest
 
 from app.tables import ReadLimits, TooLarge, read_table, table_from_rows
 from models.copula.errors import InputError
-from tests.support.tables import contents, read, saved, warned, workbook
+from tests.support.tables import contents, read, saved, warned, workbook, zipped
 
 TABLE = {"a": [1.234, None, 3.5], "b": [20, 10, 40]}
 ROWS = [list(row) for row in zip(*TABLE.values(), strict=True)]
@@ -25,15 +24,6 @@ def parquet(table, **options):
 
 def npy(array):
     return saved(lambda file: np.save(file, array))
-
-
-def zipped(**members):
-    def write(file):
-        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=6) as archive:
-            for name, content in members.items():
-                archive.writestr(name, content)
-
-    return saved(write)
 
 
 FILES = {

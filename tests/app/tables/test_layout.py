@@ -90,7 +90,7 @@ def test_a_file_without_a_header_loses_no_row(first):
         (",Elbe,,Oder,\nday,low,high,low,high\nx,1,2,3,4\ny,5,6,7,8\n", None),
         (
             "Price,Close,Close,Open,Open\nTicker,A,B,A,B\nDate,,,,\n2024-01-01,1,2,3,4\n2024-01-02,5,6,7,8\n",
-            ["Price", "Close A", "Close B", "Open A", "Open B"],
+            ["Date", "Close A", "Close B", "Open A", "Open B"],
         ),
     ],
 )
