@@ -1,6 +1,6 @@
 """Time and memory to upload a large table, and how other requests fare meanwhile.
 
-python -m benchmarks.reading [--rows 100000 1000000] [--formats csv parquet]
+python -m benchmarks.reading [--rows 100000 1000000] [--formats csv parquet long]
 """
 
 import argparse
@@ -32,6 +32,11 @@ FORMATS: dict[str, tuple[Callable[[pd.DataFrame, Path], object], str]] = {
         lambda frame, path: frame.to_csv(path, index=False, sep=";", decimal=","),
         "read_csv(path, sep=';', decimal=',')",
     ),
+    # Uploaded with pivot. Its rows are those of the file, N_COLUMNS to a date.
+    "long": (
+        lambda frame, path: stacked(frame).to_csv(path, index=False),
+        "read_csv(path, parse_dates=['date']).pivot(index='date', columns='label', values='value')",
+    ),
     "gzip": (
         lambda frame, path: path.write_bytes(gzip.compress(frame.to_csv(index=False).encode(), 1)),
         "read_csv(path, compression='gzip')",
@@ -54,6 +59,11 @@ print(json.dumps([time.perf_counter() - started, n_rows]))
 """
 
 
+def stacked(frame: pd.DataFrame) -> pd.DataFrame:
+    dates = np.datetime64("2000-01-01T00") + np.arange(len(frame))
+    return frame.assign(date=dates).melt("date", var_name="label")
+
+
 def resident_megabytes(process: psutil.Process) -> float:
     """Of the process and its descendants."""
     total = 0
@@ -74,13 +84,14 @@ def measure_peer(call: str, path: Path, n_rows: int) -> tuple[float, float]:
     return seconds, peak
 
 
-def measure_upload(path: Path, n_rows: int) -> tuple[float, float, list[float]]:
+def measure_upload(path: Path, n_rows: int, query: str = "") -> tuple[float, float, list[float]]:
     """Seconds from the first byte sent to the stored dataset, peak memory, and the latencies of /healthz."""
     with tempfile.TemporaryDirectory() as folder, Server(folder, workers=0) as server:
 
         def upload() -> float:
             started = time.perf_counter()
-            command = ["curl", "-sS", "--fail-with-body", "-XPOST", "-T", str(path), f"{server.url}/datasets"]
+            url = f"{server.url}/datasets{query}"
+            command = ["curl", "-sS", "--fail-with-body", "-XPOST", "-T", str(path), url]
             answer = subprocess.run(command, capture_output=True, check=False).stdout
             assert json.loads(answer).get("n_rows") == n_rows, answer
             return time.perf_counter() - started
@@ -100,7 +111,7 @@ def measure_upload(path: Path, n_rows: int) -> tuple[float, float, list[float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
-    parser.add_argument("--formats", nargs="+", choices=FORMATS, default=["csv", "parquet"])
+    parser.add_argument("--formats", nargs="+", choices=FORMATS, default=["csv", "parquet", "long"])
     arguments = parser.parse_args()
     print(
         "| format | rows | file MB | upload s | peak MB | pandas s | pandas MB | /healthz p99 ms | max ms |"
@@ -109,12 +120,13 @@ def main() -> None:
     for name in arguments.formats:
         write, call = FORMATS[name]
         for n_rows in arguments.rows:
-            values = np.random.default_rng(0).normal(size=(n_rows, N_COLUMNS))
+            n_dates, query = (n_rows // N_COLUMNS, "?pivot=label") if name == "long" else (n_rows, "")
+            values = np.random.default_rng(0).normal(size=(n_dates, N_COLUMNS))
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, f"table.{name}")
                 write(pd.DataFrame(values).add_prefix("x"), path)
-                seconds, peak, latencies = measure_upload(path, n_rows)
-                peer_seconds, peer_peak = measure_peer(call, path, n_rows)
+                seconds, peak, latencies = measure_upload(path, n_dates, query)
+                peer_seconds, peer_peak = measure_peer(call, path, n_dates)
                 print(
                     f"| {name} | {n_rows:,} | {path.stat().st_size / 1e6:.0f} | {seconds:.1f} | {peak:.0f} "
                     f"| {peer_seconds:.1f} | {peer_peak:.0f} "

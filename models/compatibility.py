@@ -45,6 +45,7 @@ MOVED_NAMES = {
     "models.copula.laws.contract": ["models.copula.numerics.terms"],
     "models.copula.selection.criteria": ["models.copula.structure"],
     "models.copula.selection.starts": ["models.copula.structure"],
+    "app.tables.header": ["app.tables.numeric_header"],
 }
 
 

@@ -11,25 +11,19 @@ from numpy.typing import NDArray
 
 from app.tables.cells import Cells, distinct, lengths, matches, spells_gap, subset
 from app.tables.context import Context, Mask, listed, quoted
-from app.tables.dates import (
-    calendar_numbers,
-    dates_from_numbers,
-    looks_like_date,
-    parse_dates,
-    within_calendar,
-)
+from app.tables.dates import dates_from_numbers, parse_dates, within_calendar
+from app.tables.kinds import mostly_dates, sample_of
 from app.tables.names import chosen_names, distinct_names
 from app.tables.notation import settle_notation
-from app.tables.numbers import PLAIN, Numbers, parse_numbers
+from app.tables.numbers import Numbers, parse_numbers
 from app.tables.options import NoTable
+from app.tables.row_names import first_labels_rows
 from app.tables.turning import RawColumn as RawColumn
 from app.tables.turning import turned
 from models.copula.data.table import Column, ColumnType, Table
 from models.copula.errors import InputError, unknown_name
 
-_INDEX_NAMES = ("", "Unnamed: 0", "rownames", "row.names")
 _INFINITE = r"(?i)^[+-]?(inf|infinity|∞)$"
-_SAMPLE_SIZE = 200
 MAX_TEXT_LENGTH = 500
 
 
@@ -44,7 +38,7 @@ def build_table(
         written, n_rows, load = turned(written, n_rows, load, context)
     written = list(written)
     positions = list(range(len(written)))
-    if _first_labels_rows(written, load, context):
+    if first_labels_rows(written, load, context):
         del written[0], positions[0]
     names = distinct_names(written, context)
     forced = _forced_types(names, context)
@@ -71,38 +65,6 @@ def build_table(
     table = Table(tuple(_finished(column, forced.get(column.name), context) for column in columns))
     _check_table(table, context)
     return table
-
-
-def _first_labels_rows(written: list[str], load: Callable[[int], RawColumn], context: Context) -> bool:
-    """Whether to leave out the first column. One with dates or words is kept, and named."""
-    if context.options.row_names is not None or len(written) < 2:
-        return bool(context.options.row_names) and len(written) > 1 and not context.options.transpose
-    if written[0].strip() not in _INDEX_NAMES or not all(written[1:]):
-        return False
-    raw = load(0)
-    values = raw if isinstance(raw, np.ndarray) else parse_numbers(raw).values
-    if values.dtype.kind == "M" or (not isinstance(raw, np.ndarray) and _mostly_dates(raw)):
-        written[0] = "date"
-    elif np.isnan(values).all():
-        written[0] = "row_name"
-    elif _run_as_dates(values[~np.isnan(values)]):
-        written[0] = "date"
-    elif ((values == np.round(values)) & (values >= 0)).all():
-        context.warn(
-            "Left out the unnamed first column, which numbers the rows as R and pandas do. "
-            "Set the option row_names to false to keep it."
-        )
-        return True
-    return False
-
-
-def _run_as_dates(values: NDArray[Any]) -> bool:
-    """Row numbers may look like years too, but seldom like recent ones that are all in order."""
-    if calendar_numbers(values)[1] is None:
-        return False
-    steps = np.diff(values)
-    in_order = len(steps) > 0 and ((steps > 0).all() or (steps < 0).all())
-    return bool(values.min() > 2200 or (in_order and values.min() >= 1700 and values.max() <= 2100))
 
 
 def _forced_types(names: list[str], context: Context) -> dict[str, ColumnType]:
@@ -140,7 +102,7 @@ def _from_cells(
 ) -> tuple[Column, Numbers | None]:
     if forced == "text" or (forced is None and _are_codes(name, cells, context)):
         return _text(name, cells, context), None
-    numbers = None if forced != "number" and _mostly_dates(cells) else parse_numbers(cells)
+    numbers = None if forced != "number" and mostly_dates(cells) else parse_numbers(cells)
     column = Column(name, "number", numbers.values) if numbers else _dates(name, cells, context)
     unread = column.gaps & (lengths(cells) > 0)
     strays = unread.copy()
@@ -170,22 +132,9 @@ def _dates(name: str, cells: Cells, context: Context) -> Column:
     return Column(name, "date", parse_dates(name, cells, context))
 
 
-def _sample(cells: Cells) -> Cells:
-    """Cells that are not gaps, from all over the column."""
-    filled = np.flatnonzero(lengths(cells))
-    sample = cells.take(filled[:: len(filled) // _SAMPLE_SIZE + 1])
-    return subset(sample, ~spells_gap(sample))
-
-
-def _mostly_dates(cells: Cells) -> bool:
-    sample = _sample(cells)
-    others = subset(sample, ~matches(sample, PLAIN))
-    return len(others) > 0 and 2 * int(looks_like_date(others).sum()) >= len(sample)
-
-
 def _are_codes(name: str, cells: Cells, context: Context) -> bool:
     """Station numbers and postcodes: digits of one length, with leading zeros."""
-    sample = _sample(cells)
+    sample = sample_of(cells)
     if not matches(sample, r"^0\d{4,}$").any() or not matches(sample, r"^\d{5,}$").all():
         return False
     context.warn(

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from app.tables.calendar_numbers import calendar_numbers, from_fractions
 from app.tables.cells import Cells, distinct, equal, lengths, matches, subset
 from app.tables.context import Context, Indices, Mask, quoted
 from app.tables.days import CENTURY_PIVOT, ORDERS, parse_day
@@ -18,7 +19,6 @@ from models.copula.errors import InputError
 Dates = NDArray[np.datetime64]
 
 NO_DATE = np.datetime64("NaT", "s")
-YEAR = re.compile(r"(1[7-9]|2[01])\d\d")
 _EARLIEST, _LATEST = np.datetime64("0001-01-01T00:00:00"), np.datetime64("9999-12-31T23:59:59")
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?$"
 _CLOCK = (
@@ -29,6 +29,7 @@ _DATE_NAME = re.compile(
     r"(?i:(?<![a-z])(dates?|datum|fecha|datetime|timestamp|yyyymm(dd)?)(?![a-z]))|[a-z]Date$"
 )
 _TIME_NAME = re.compile(r"(?i)time|zeit|temps|period|month|monat|mois|^(day|tag|jour|dia|data)$")
+_PERIOD_NAME = re.compile(r"(?i)period|month|monat|mois|year|jahr|^(time|day|tag|jour|dia|data|ym)$")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -141,10 +142,15 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
     # Such a name may also head a duration, so the values must be day numbers of 1954 to 2064, in order.
     named |= bool(_TIME_NAME.search(name)) and 20_000 < low < high < 60_000 and _in_order(known)
     kind, dates = calendar_numbers(known)
+    are_years = low >= 1000 and high <= 2200
+    # Whole years stay numbers, which may need a month beside them.
+    is_period = bool(_PERIOD_NAME.search(name)) and not (are_years and (known % 1 == 0).all())
     if dates is not None:
-        by_values = len(known) >= 12 and low < high and _in_order(known)
-        if not (named or (high > 2200 and (by_values or _TIME_NAME.search(name)))):
+        by_values = not are_years and len(known) >= 12 and low < high and _in_order(known)
+        if not (named or is_period or by_values):
             return None
+    elif are_years and (named or is_period) and _in_order(known):
+        kind, dates = "years with a fraction", from_fractions(known)
     elif not named or 1800_01_01 <= low <= high <= 2200_00_00:
         return None
     elif low >= (61 if forced else 10_000) and high < 80_000:
@@ -164,28 +170,3 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
     result = np.full(len(values), NO_DATE)
     result[present] = dates
     return result
-
-
-def calendar_numbers(known: Array) -> tuple[str, Dates | None]:
-    """How numbers such as 20240131, 202401, 2024.01 or 2024 spell dates, and the dates, if all do."""
-    low, high = known.min(), known.max()
-    if low >= 1800_01_01 and high <= 2200_00_00:
-        return "year, month and day", _from_digits(known)
-    if low >= 1800_01 and high <= 2200_00:
-        return "year and month", _from_digits(known * 100 + 1) if (known % 1 == 0).all() else None
-    if not (low >= 1000 and high <= 2200):
-        return "", None
-    if (known % 1 == 0).all():
-        return "years", _from_digits(known * 10000 + 101)
-    # As a number, October is 2024.1.
-    months = np.round(known * 100)
-    return "year and month", _from_digits(months * 100 + 1) if (months / 100 == known).all() else None
-
-
-def _from_digits(numbers: Array) -> Dates | None:
-    digits = numbers.astype(np.int64)
-    month, day = digits // 100 % 100, digits % 100
-    months = ((digits // 10000 - 1970) * 12 + month - 1).astype("datetime64[M]")
-    dates = months.astype("datetime64[D]") + (day - 1)
-    exist = (digits == numbers) & (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == months)
-    return dates.astype("datetime64[s]") if exist.all() else None

@@ -5,13 +5,12 @@ from collections import Counter
 
 import numpy as np
 
+from app.tables.calendar_numbers import YEAR
 from app.tables.cells import as_cells
 from app.tables.context import Context, listed_lines, quoted
-from app.tables.dates import YEAR, calendar_numbers
 from app.tables.grid import Grid
 from app.tables.kinds import Kind, Profile, kinds_of
 from app.tables.names import is_date_name
-from app.tables.numbers import parse_numbers
 from models.copula.errors import InputError
 
 _MAX_HEADER_ROWS = 20
@@ -87,7 +86,7 @@ def _best_names(above: Grid, profile: Profile, context: Context) -> tuple[list[s
         are_years = not is_dated and len({cell for cell in cells if YEAR.fullmatch(cell)}) > max(2, width / 2)
         return min(_n_distinct(cells[1:]), width - 1), are_years, plain and bool(cells[0]), -index
 
-    best = max(rows, key=merit)
+    best = max((index for index in rows if not _names_groups(index, rows)), key=merit)
     names, used = rows[best], {best}
     if len(names) > 1 and _n_distinct(names) == 1 and not any(names[1:]):
         return [], []
@@ -96,12 +95,19 @@ def _best_names(above: Grid, profile: Profile, context: Context) -> tuple[list[s
     if is_dated and date_names and not any(map(is_date_name, re.split(r"[\W_]+", names[0]))):
         names = [rows[date_names[0]][0].rstrip(" :"), *names[1:]]
         used.add(date_names[0])
-    for index in sorted(rows.keys() - used, key=lambda index: abs(index - best)):
+    for index in sorted(rows.keys() - {best}, key=lambda index: abs(index - best)):
         completed = _completed(names, rows[index], comes_first=index < best)
         if _n_distinct(completed) > _n_distinct(names):
             names = completed
             used.add(index)
     return names, sorted(used)
+
+
+def _names_groups(index: int, rows: dict[int, list[str]]) -> bool:
+    """Whether the row has one name for each round of the next row's, such as low, high, low, high."""
+    below = [cell for cell in rows.get(index + 1, []) if cell]
+    n_groups = sum(map(bool, rows[index]))
+    return 1 < _n_distinct(below) < len(below) and 2 * n_groups <= len(below)
 
 
 def _wrapped(rows: dict[int, list[str]], above: Grid) -> tuple[list[str], list[int]] | None:
@@ -155,37 +161,3 @@ def _commented_names(comments: Grid, width: int, context: Context) -> list[str]:
         return []
     context.warn(f"Took the column names from the comment in line {comments.lines[-1]}.")
     return names
-
-
-def is_numeric_header(rows: Grid, profile: Profile, context: Context, below_words: bool = False) -> bool:
-    """Whether a first row of numbers is a header: pandas' 0, 1, 2, or years, above values unlike them.
-
-    `below_words` says that the row above could be the header, so that it takes more to be sure.
-    """
-    width = len(profile.columns)
-    values = parse_numbers(rows.rectangle(width)).values.reshape(-1, width)
-    named = np.isin(profile.columns, [Kind.NUMBER, Kind.MEASURE]) & ~np.isnan(values[0])
-    first, others = values[0, named], values[1:, named]
-    steps = np.diff(first)
-    if (
-        len(first) < 2 + below_words
-        or (first != np.round(first)).any()
-        or not ((steps > 0).all() or (steps < 0).all())
-    ):
-        return False
-    if first.min() >= 1700 and calendar_numbers(first)[1] is not None:
-        known = others[~np.isnan(others)]
-        are_alike = 2 * (np.abs(known / first.mean() - 1) < 0.1).sum() > len(known)
-        is_regular = len(steps) > 1 and (steps == steps[0]).all()
-        stands_out = is_regular and len(first) > 3 and not (np.diff(others[0]) == steps).all()
-        found = stands_out or (not are_alike and (is_regular or not below_words))
-    elif below_words:
-        return False
-    else:
-        whole = (others == np.round(others)).any(axis=0).all()
-        found = (first == np.arange(len(first))).all() and (not rows.row(0)[0] or not whole)
-    if found:
-        context.warn(
-            f"Took the numbers in line {rows.lines[0]} as column names. The option header_row changes that."
-        )
-    return bool(found)

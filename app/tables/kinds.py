@@ -5,11 +5,13 @@ from enum import IntEnum
 
 import numpy as np
 
-from app.tables.cells import Cells, spells_gap, subset
+from app.tables.cells import Cells, lengths, matches, spells_gap, subset
 from app.tables.context import Indices, Mask
 from app.tables.dates import looks_like_date
 from app.tables.grid import Grid
-from app.tables.numbers import parse_numbers
+from app.tables.numbers import PLAIN, parse_numbers
+
+_SAMPLE_SIZE = 200
 
 
 class Kind(IntEnum):
@@ -54,3 +56,16 @@ class Profile:
         fits = (kinds == self.columns) | ((kinds == Kind.NUMBER) & (self.columns == Kind.MEASURE))
         judged = (self.columns >= Kind.NUMBER) & (kinds != Kind.GAP)
         return judged & fits, judged & ~fits
+
+
+def sample_of(cells: Cells) -> Cells:
+    """Cells that are not gaps, from all over the column."""
+    filled = np.flatnonzero(lengths(cells))
+    sample = cells.take(filled[:: len(filled) // _SAMPLE_SIZE + 1])
+    return subset(sample, ~spells_gap(sample))
+
+
+def mostly_dates(cells: Cells) -> bool:
+    sample = sample_of(cells)
+    others = subset(sample, ~matches(sample, PLAIN))
+    return len(others) > 0 and 2 * int(looks_like_date(others).sum()) >= len(sample)

@@ -9,8 +9,9 @@ from app.tables.cells import SPREADSHEET_ERRORS, flags, lengths, matches, spelle
 from app.tables.columns import build_table
 from app.tables.context import Context, Mask, listed, listed_lines, quoted
 from app.tables.grid import Grid
-from app.tables.header import column_names, is_numeric_header
+from app.tables.header import column_names
 from app.tables.kinds import Kind, Profile
+from app.tables.numeric_header import is_numeric_header
 from app.tables.options import NoTable
 from app.tables.sections import chosen_table
 from app.tables.trimming import (

@@ -109,7 +109,7 @@ def _sizes(cells: Cells, decorated: Mask, lettered: Mask) -> tuple[Array, Array]
     """The sizes of the numbers with letters after them and of those without, zeros aside."""
     # Here 950,000 is taken for a large number, whatever the file's decimal mark turns out to be.
     points = pc.replace_substring(pc.replace_substring_regex(cells, r",(\d{3})$", r"\1"), ",", ".")
-    sizes = np.abs(_cast(points, matches(points, PLAIN)))
+    sizes = np.minimum(np.abs(_cast(points, matches(points, PLAIN))), 1e100)
     has_letters = decorated.copy()
     has_letters[decorated] = lettered
     return sizes[has_letters & (sizes > 0)], sizes[~has_letters & (sizes > 0)]

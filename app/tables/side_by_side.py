@@ -7,16 +7,18 @@ from itertools import pairwise
 import numpy as np
 
 from app.tables.context import Context, listed, quoted
-from app.tables.joining import Part, after_renaming, join_by_date
+from app.tables.joining import Part, after_renaming, join_by_date, spread
+from models.copula.data.date_parts import dates_of
 from models.copula.data.table import Column, Table
 from models.copula.errors import InputError
 
+_YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "año", "anno", "jaar"}
 _UNNAMED = re.compile(r"column_\d+")
 
 
 def aligned_by_date(table: Table, context: Context) -> Table:
     """Joins such series. A table whose rows are events with several dates each is left as it is."""
-    given, blocks = context.options.side_by_side, _blocks(table)
+    given, blocks = context.options.side_by_side, _blocks(_with_whole_dates(table))
     if given and not blocks:
         raise InputError(
             "side_by_side needs two or more date columns, each with numbers beside it. "
@@ -50,12 +52,48 @@ def _dates(block: list[Column]) -> Column:
     return next(column for column in block if column.type == "date")
 
 
+def _words(column: Column) -> frozenset[str]:
+    return frozenset(re.findall(r"[^\W\d_]+", column.name.casefold()))
+
+
+def _with_whole_dates(table: Table) -> Table:
+    """With a date column in place of each round of Year, Month, where there are several."""
+    columns = table.columns
+    stems = [replace(c, name=re.sub(r"[\W_]*\d+$", "", c.name)) for c in columns]
+    starts = [j for j, c in enumerate(columns) if c.type == "number" and _words(c) & _YEAR_WORDS]
+    if len(starts) < 2 or any(column.type == "date" for column in columns):
+        return table
+    for j in starts:
+        stems[j] = replace(stems[j], name="year")
+    first = dates_of(Table(tuple(stems[: starts[1]])))[1]
+    lead = starts[0] - min(map(stems.index, first), default=starts[0])
+    result: list[Column] = []
+    edges = [0, *(start - lead for start in starts[1:]), len(columns)]
+    for year, (start, end) in zip(starts, pairwise(edges), strict=True):
+        if start >= end:
+            return table
+        # A series may be much shorter than the table.
+        filled = ~columns[year].gaps
+        block = [replace(column, values=column.values[filled]) for column in stems[start:end]]
+        dates, used = dates_of(Table(tuple(block)))
+        if dates is None:
+            return table
+        rows = np.flatnonzero(filled)
+        result.append(spread(dates, columns[year].name, np.arange(len(rows)), rows, table.n_rows))
+        result += [columns[j] for j, column in enumerate(block, start) if column not in used]
+    return Table(tuple(result))
+
+
 def _blocks(table: Table) -> list[list[Column]]:
     """The columns of each series, or nothing if a date column has no numbers of its own."""
     types = [column.type for column in table.columns]
     starts = [j for j, column in enumerate(table.columns) if column.type == "date" and not column.gaps.all()]
     if len(starts) < 2:
         return []
+    if starts == list(range(len(starts))) and types[len(starts) :] == ["number"] * len(starts):
+        # All the dates first, each with its series' name in its own.
+        pairs = [list(table.columns[j :: len(starts)]) for j in starts]
+        return pairs if all(_words(values) < _words(dates) for dates, values in pairs) else []
     # Where the same types come round again, what stands before the first date stands before each.
     lead = starts[0] if types == types[: len(types) // len(starts)] * len(starts) else 0
     edges = [0, *(start - lead for start in starts[1:]), len(types)]
@@ -94,11 +132,7 @@ def _are_series(blocks: list[list[Column]], context: Context) -> bool:
 
 def _are_named_alike(blocks: list[list[Column]]) -> bool:
     """Date and Date_2, or Gold date and Oil date beside Gold and Oil; or Close after every date."""
-
-    def words(column: Column) -> frozenset[str]:
-        return frozenset(re.findall(r"[^\W\d_]+", column.name.casefold()))
-
-    values = [frozenset().union(*(words(c) for c in block if c.type != "date")) for block in blocks]
-    own = [words(_dates(block)) - named for block, named in zip(blocks, values, strict=True)]
+    values = [frozenset().union(*(_words(c) for c in block if c.type != "date")) for block in blocks]
+    own = [_words(_dates(block)).difference(*values) for block in blocks]
     has_header = any(not _UNNAMED.fullmatch(column.name) for block in blocks for column in block)
     return has_header and (len(set(own)) == 1 or len(set(values)) == 1)

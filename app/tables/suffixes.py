@@ -26,7 +26,7 @@ _POWERS = {
 # such as k, m, S or CR, are not among them.
 _FLAG = "[bcdefnprsuvz]{1,3}|[ABEPR]e?"
 _SURE_FLAG = "^([bepru]{1,3}|[ABEPR]e?)$"
-_MARK = rf"([\d%)]) *([*#†‡]+|[(\[]({_FLAG})[)\]])$"
+_MARK = rf"([\d%)A-Za-z]) *([*#†‡]+|[(\[]({_FLAG})[)\]])$"
 
 
 def without_marks(cells: Cells) -> tuple[Cells, Mask]:

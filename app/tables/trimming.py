@@ -25,9 +25,9 @@ def without_footer(body: Grid, profile: Profile, context: Context) -> Grid:
     fits, misfits = profile.compare(tail)
     n_fits, n_misfits = fits.sum(axis=1), misfits.sum(axis=1)
     width = len(profile.columns)
-    # Below the last date and an empty line, even a line with a number is a note.
-    last_dated = tail.lines[fits[:, 0]].max(initial=0) if profile.columns[0] == Kind.DATE else np.inf
-    is_apart = tail.lines > body.empty_lines[body.empty_lines > last_dated].min(initial=2**62)
+    # Below the first column's last value and an empty line, even a line with a number is a note.
+    last_valued = tail.lines[fits[:, 0]].max(initial=0) if profile.columns[0] >= Kind.NUMBER else np.inf
+    is_apart = tail.lines > body.empty_lines[body.empty_lines > last_valued].min(initial=2**62)
     n_footer = 0
     for index in reversed(range(len(tail))):
         label = next(cell for cell in tail.row(index) if cell)

@@ -72,14 +72,14 @@ def _as_text(column: RawColumn) -> Cells:
 
 
 def _telling_apart(labels: dict[int, list[str]], n_rows: int) -> list[int]:
-    """The first column that names each row on its own, words before numbers; or else several together."""
-    order = sorted(labels, key=lambda j: not any(letter.isalpha() for letter in "".join(labels[j])))
-    for j in order:
+    """A column that names each row on its own, or else several together. Numbers are the last resort."""
+    words = [j for j in labels if any(letter.isalpha() for letter in "".join(labels[j]))]
+    for j in words:
         if len(set(labels[j]) - {""}) == n_rows:
             return [j]
     used: list[int] = []
     n_distinct = 1
-    for j in order:
+    for j in sorted(labels, key=lambda j: j not in words):
         if (n := len(set(zip(*(labels[k] for k in [*used, j]), strict=True)))) > n_distinct:
             used, n_distinct = [*used, j], n
     return used

@@ -25,6 +25,8 @@ LANDS = "Chad,1.5,2.5,3.5\nPeru,2.5,3.5,1.5\n"
         (f",,Real,Long\nDay,Index,Price,Rate\n{DAYS}", "Day,Index,Real Price,Long Rate"),
         (f",,mm,kg\nDay,a,b,c\n{DAYS}", "Day,a,b,c"),
         (f",Elbe,,Oder\nDay,a,b,c\n{DAYS}", "Day,a,b,c"),
+        ("A,,B,,C,\nlo,hi,lo,hi,lo,hi\n1,2,3,4,5,6\n3,4,5,6,7,8\n", "A lo,A hi,B lo,B hi,C lo,C hi"),
+        (f",1,2,3\n{DAYS}", "date,1,2,3"),
         ("a\tb\tc\n1 2 3.5\n4\t5 6.5\n", "a,b,c"),
         ("a b c\n1\t2\t3.5\n4\t5\t6.5\n", "a,b,c"),
         ("at\tb\n45 7\t3.51234567\n46 8\t6.51234567\n", "at,b"),
@@ -53,6 +55,15 @@ def test_a_shifted_row_is_not_taken_for_one_with_a_remark():
 def test_months_as_six_digits_are_dates_under_any_name(header):
     text = header + "".join(f"{year}{m:02},{m}.5\n" for year in (1926, 1927) for m in range(1, 13))
     assert next(iter(contents(read(text)).values()))[12] == "1927-01-01"
+
+
+@pytest.mark.parametrize("form", ["{year}.{month:02}", "{start:.3f}", "{middle:.2f}"])
+def test_a_year_with_a_fraction_is_a_month(form):
+    cells = [
+        form.format(year=1990, month=m + 1, start=1990 + m / 12, middle=1990.04 + m / 12) for m in range(12)
+    ]
+    reading = read("Year,x\n" + "".join(f"{cell},0.5\n" for cell in cells))
+    assert contents(reading)["Year"] == [f"1990-{month:02}-01" for month in range(1, 13)]
 
 
 def column(cells):

@@ -41,6 +41,8 @@ options = st.fixed_dictionaries(
         "last_row": st.integers(1, 6),
         "row_names": st.booleans(),
         "separator": st.sampled_from(PIECES),
+        "table": st.integers(1, 2),
+        "transpose": st.booleans(),
         "date_columns": st.just(["x"]),
         "number_columns": st.just(["column_1"]),
     },

@@ -24,6 +24,9 @@ TWO_TABLES = {
     "wider and longer": (f"{FIRST}\nk,l,m,n,o\n" + "x,1.5,2,3,4\n" * 400, ["k", "l", "m", "n", "o"], 400),
     "narrower": (f"{FIRST}\nsite,area\nElbe,1.5\nOder,2.5\n", ["site", "area"], 2),
     "years across": (f"{FIRST}\nsite,2019,2020\nElbe,1.5,2\nOder,2.5,3\n", ["site", "2019", "2020"], 2),
+    "a title with a number": (f"{FIRST}\nStation,4711\n{FIRST}", ["date", "a", "b"], 12),
+    "later dates": (f"{FIRST}\nForecast\n{HEADER}{months(2021)}", ["date", "a", "b"], 12),
+    "years straight after months": (f"{FIRST}2019,1.5,2\n2020,2.5,3\n", ["date", "a", "b"], 2),
     "no dates": (f"Men\nx,y\n{SCATTERED}\nWomen\nx,y\n{SCATTERED}", ["x", "y"], 12),
     "spaces": (
         f"Monthly returns\n   a b\n{months(2020, ' ', '{}{:02}')}\nAnnual returns of all kinds\n   a b\n"
@@ -57,6 +60,8 @@ ONE_TABLE = {
     "a place above": f"latitude,longitude,height\n52.5,13.4,38\n\n{FIRST}{months(2021)}",
     "a summary above": f",a,b\nmin,1.5,1.25\nmax,12.5,144.25\n\n{FIRST}{months(2021)}",
     "words for numbers": "who,x,y\n" + "Al,1.5,2\n" * 12 + "Bo,unknown,lost\n" + "Cy,2.5,3\n" * 11,
+    "a word under a gap": "who,x\n" + "Al,1.5\n" * 11 + "Bo,\nDi,unknown\n" + "Cy,2.5\n" * 11,
+    "a title for each year": f"Year 2020\n{FIRST}\nYear 2021\n{HEADER}{months(2021)}",
     "notes below": f"{FIRST}{months(2021)}\nSource,the gauge,upstream\nCopyright,2021\n",
 }
 
