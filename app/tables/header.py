@@ -74,9 +74,15 @@ def _best_names(above: Grid, profile: Profile, context: Context) -> tuple[list[s
         return [], []
 
     is_dated = profile.columns[0] == Kind.DATE
-    date_names = [index for index in rows if is_date_name(rows[index][0])]
+    # In lower case and beside other cells, day or year is a unit.
+    date_names = [
+        index
+        for index, (first, *others) in rows.items()
+        if is_date_name(first) and (not any(others) or (is_dated and not first.islower()))
+    ]
+    labels = [cells[0] for cells in rows.values() if cells[0]]
     # Under an empty corner, the first cells say what each row is, such as Unit, and name no column.
-    if is_dated and not date_names and not rows[min(rows)][0] and sum(bool(r[0]) for r in rows.values()) > 1:
+    if is_dated and not rows[min(rows)][0] and len(labels) > 1 and not any(map(is_date_name, labels)):
         rows = {index: ["", *cells[1:]] for index, cells in rows.items()}
 
     def merit(index: int) -> tuple[int, bool, bool, int]:
@@ -92,7 +98,7 @@ def _best_names(above: Grid, profile: Profile, context: Context) -> tuple[list[s
         return [], []
     if best == max(rows) and (wrapped := _wrapped(rows, above)):
         return wrapped
-    if is_dated and date_names and not any(map(is_date_name, re.split(r"[\W_]+", names[0]))):
+    if date_names and not any(map(is_date_name, re.split(r"[\W_]+", names[0]))):
         names = [rows[date_names[0]][0].rstrip(" :"), *names[1:]]
         used.add(date_names[0])
     for index in sorted(rows.keys() - {best}, key=lambda index: abs(index - best)):

@@ -16,7 +16,7 @@ def is_numeric_header(rows: Grid, profile: Profile, context: Context, below_word
     """
     width = len(profile.columns)
     values = parse_numbers(rows.rectangle(width)).values.reshape(-1, width)
-    named = np.isin(profile.columns, [Kind.NUMBER, Kind.MEASURE]) & ~np.isnan(values[0])
+    named = np.isin(profile.columns, [Kind.NUMBER, Kind.MEASURE]) & np.isfinite(values[0])
     first, others = values[0, named], values[1:, named]
     steps = np.diff(first)
     if (

@@ -5,7 +5,7 @@ import numpy as np
 from app.tables.cells import spelled
 from app.tables.context import Context, Indices, listed, quoted
 from app.tables.joining import after_renaming, spread, written_date
-from app.tables.names import chosen_names, distinct_names
+from app.tables.names import chosen_names, clean_name, distinct_names
 from models.copula.data.columns import number_column
 from models.copula.data.date_parts import date_parts, dates_of
 from models.copula.data.long_tables import coded, series_labels
@@ -88,4 +88,6 @@ def _series(labels: list[Column], rows: Indices) -> tuple[list[str], Indices]:
         _, codes = coded(codes * len(rows) + coded(column.values[rows])[1])
     firsts = rows[np.unique(codes, return_index=True)[1]]
     words = [map(spelled, column.values[firsts].tolist()) for column in labels]
-    return [" ".join(name) for name in zip(*words, strict=True)], codes
+    # An accent can be written in two ways that look alike.
+    names, merged = coded(np.array([clean_name(" ".join(name)) for name in zip(*words, strict=True)], object))
+    return list(map(str, names)), merged[codes]

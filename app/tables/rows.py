@@ -13,6 +13,7 @@ from app.tables.grid import Grid
 from app.tables.kinds import Kind, kinds_of
 
 _BLOCK_CELLS = 200_000
+_KEY_COLUMNS = 8
 FEW_ROWS = 10
 _FORMS = {"year": YEAR.pattern, "month": YEAR.pattern + r"\d\d", "quarter": YEAR.pattern + "[-: ]?[Qq][1-4]"}
 
@@ -61,10 +62,8 @@ def _has_values(grid: Grid, missing: list[str]) -> Mask:
 def is_header(names: list[str], below: list[str]) -> bool:
     if not len(below) / 2 < len(names) <= len(below) + 1 or len(set(names) - {""}) < min(2, len(below) - 1):
         return False
-    # This spares the slower look for rows of data that only lack their numbers.
-    if any(cell[:1].isdigit() and not name for name, cell in zip(names[1:], below[1:], strict=False)):
-        return False
-    if len(names) < len(below) and not below[0][:1].isdigit() and below[-1][:1].isdigit():
+    # Among rows with labels, a short one only lacks its last number.
+    if len(names) < len(below) and not below[0].lstrip("+-.")[:1].isdigit():
         return False
     # Between spaces, the first column may have no name.
     aligned = ([""] * (len(names) == len(below) - 1) + names + [""] * len(below))[: len(below)]
@@ -93,11 +92,21 @@ def order_key(cell: str) -> tuple[str, int] | None:
 
 
 def order_across(grid: Grid, above: Indices, row: int) -> str | None:
-    """Whether the first column goes on, restarts or changes its form at `row`. None if it has no order."""
+    """Whether the dates, or a counter in the first column, go on, restart or change their form at `row`.
+
+    None if there is no such column.
+    """
     if len(above) < 2 or row >= len(grid):
         return None
-    sample = above[np.unique(np.linspace(0, len(above) - 1, FEW_ROWS).astype(int))]
-    *keys, following = map(order_key, grid[np.r_[sample, row]].column(0).to_pylist())
+    sample = grid[np.r_[above[np.unique(np.linspace(0, len(above) - 1, FEW_ROWS).astype(int))], row]]
+    keys = map(order_key, sample.row(0)[:_KEY_COLUMNS])
+    dated = [j for j, key in enumerate(keys) if key and key[0] != "counter"]
+    return next(filter(None, (_order(sample.column(j).to_pylist()) for j in [*dated, 0])), None)
+
+
+def _order(cells: list[str]) -> str | None:
+    """Of the last cell after the others."""
+    *keys, following = map(order_key, cells)
     forms, places = {key and key[0] for key in keys}, [key[1] for key in keys if key]
     steps = {np.sign(b - a) for a, b in pairwise(places)}
     if (
@@ -111,5 +120,5 @@ def order_across(grid: Grid, above: Indices, row: int) -> str | None:
     if following[0] not in forms:
         return "unknown" if "counter" in (following[0], *forms) else "changes"
     # Times of day go on within one date.
-    has_times = ":" in grid.row(row)[0] and following[1] == places[-1]
+    has_times = ":" in cells[-1] and following[1] == places[-1]
     return "restarts" if min(places) <= following[1] <= max(places) and not has_times else "goes on"

@@ -21,6 +21,7 @@ from app.tables.rows import (
 from models.copula.errors import InputError
 
 _MOST_BREAKS = 2000
+_MOST_INTERRUPTIONS = 200
 _PAGE = re.compile(r"(?i)\b(page|seite|continued|cont\.)")
 
 
@@ -74,7 +75,10 @@ def _sections(grid: Grid, comments: Grid, missing: list[str]) -> list[_Section]:
     # In a double-spaced file, empty lines part nothing.
     empty = grid.empty_lines if 2 * len(grid.empty_lines) < len(grid) or len(grid) < 20 else grid.lines[:0]
     spaced, commented = (np.diff(np.searchsorted(n, grid.lines[data])) > 0 for n in (empty, comments.lines))
-    breaks = np.flatnonzero((np.diff(data) > 1) | spaced | commented | form_changes(grid[data].column(0)))
+    interrupted = np.diff(data) > 1
+    # Where rows of words are common, they are rows that lack their numbers.
+    interrupted &= interrupted.sum() <= _MOST_INTERRUPTIONS
+    breaks = np.flatnonzero(interrupted | spaced | commented | form_changes(grid[data].column(0)))
     sections = [_section(grid, 0, int(data[0]))]
     for at, end in pairwise([*breaks[:_MOST_BREAKS].tolist(), len(data) - 1]):
         current, following = sections[-1], _section(grid, int(data[at]) + 1, int(data[at + 1]))

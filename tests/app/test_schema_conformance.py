@@ -28,6 +28,8 @@ def test_no_generated_request_gets_a_500_or_an_answer_outside_the_schema(tmp_pat
         dataset = http.post("/datasets", json=table).json()
         fit = {"dataset_id": dataset["id"], "components": [{"family": "gumbel"}]}
         job = http.post("/fits", json=fit, headers={"Prefer": "wait=60"}).json()
+        series = [f"date,{name}\n2024-01-01,1.5\n2024-01-02,2.5\n" for name in "ab"]
+        dated_ids = [http.post("/datasets", content=text).json()["id"] for text in series]
         # Real ids take requests past the 404 to the handlers. Deletes keep made-up ones.
         (tmp_path / "schemathesis.toml").write_text(f"""
             [[operations]]
@@ -35,6 +37,7 @@ def test_no_generated_request_gets_a_500_or_an_answer_outside_the_schema(tmp_pat
             [operations.parameters]
             "path.dataset_id" = "{dataset["id"]}"
             "body.dataset_id" = "{dataset["id"]}"
+            "body.dataset_ids" = {json.dumps(dated_ids)}
             "path.model_id" = "{job["model_id"]}"
             "path.job_id" = "{job["id"]}"
             "header.Prefer" = "wait=0"

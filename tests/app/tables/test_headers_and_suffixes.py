@@ -20,6 +20,7 @@ LANDS = "Chad,1.5,2.5,3.5\nPeru,2.5,3.5,1.5\n"
         (f"Series,a,b,c\nUnit,mm,mm,kg\nTime Period,A1,B1,C1\n{DAYS}", "Time Period,a,b,c"),
         (f",a,b,c\nunit,mm,cm,kg\ndecimals,1,2,3\n{DAYS}", "date,a,b,c"),
         (f"Price,a,b,c\nTicker,X,X,X\nDatetime,,,\n{DAYS}", "Datetime,a,b,c"),
+        (f"when,a,b,c\ndate,mm,mm,mm\n{DAYS}", "when,a,b,c"),
         (f"Trade date,a,b,c\nday,mm,mm,mm\n{DAYS}", "Trade date,a,b,c"),
         (f"Weir,,Mean,\n,Peak,daily,\nDay,flow,flow,Rain\n{DAYS}", "Day,Peak flow,Mean daily flow,Rain"),
         (f",,Real,Long\nDay,Index,Price,Rate\n{DAYS}", "Day,Index,Real Price,Long Rate"),

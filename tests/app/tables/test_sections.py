@@ -27,6 +27,11 @@ TWO_TABLES = {
     "a title with a number": (f"{FIRST}\nStation,4711\n{FIRST}", ["date", "a", "b"], 12),
     "later dates": (f"{FIRST}\nForecast\n{HEADER}{months(2021)}", ["date", "a", "b"], 12),
     "years straight after months": (f"{FIRST}2019,1.5,2\n2020,2.5,3\n", ["date", "a", "b"], 2),
+    "dates in another column": (
+        "\n".join(["site,date,a\n" + "".join(f"Elbe,2020-{m:02},{m}.5\n" for m in range(1, 13))] * 2),
+        ["site", "date", "a"],
+        12,
+    ),
     "no dates": (f"Men\nx,y\n{SCATTERED}\nWomen\nx,y\n{SCATTERED}", ["x", "y"], 12),
     "spaces": (
         f"Monthly returns\n   a b\n{months(2020, ' ', '{}{:02}')}\nAnnual returns of all kinds\n   a b\n"
