@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,20 +11,19 @@ from numpy.typing import NDArray
 
 from app.tables.cells import Cells, distinct, lengths, matches, spells_gap, subset
 from app.tables.context import Context, Mask, listed, quoted
-from app.tables.dates import dates_from_numbers, looks_like_date, parse_dates, within_calendar
-from app.tables.names import distinct_names
+from app.tables.dates import dates_from_numbers, parse_dates, within_calendar
+from app.tables.kinds import mostly_dates, sample_of
+from app.tables.names import chosen_names, distinct_names
 from app.tables.notation import settle_notation
-from app.tables.numbers import PLAIN, Numbers, parse_numbers
+from app.tables.numbers import Numbers, parse_numbers
+from app.tables.options import NoTable
+from app.tables.row_names import first_labels_rows
+from app.tables.turning import RawColumn as RawColumn
+from app.tables.turning import turned
 from models.copula.data.table import Column, ColumnType, Table
 from models.copula.errors import InputError, unknown_name
 
-# Text still to be understood, or float64 or datetime64 values from a format that has types.
-RawColumn: TypeAlias = Cells | NDArray[Any]
-
-_INDEX_NAMES = ("", "Unnamed: 0", "rownames", "row.names")
-_GAP_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.25, -9999.0, -99999.0, -999999.0)
 _INFINITE = r"(?i)^[+-]?(inf|infinity|∞)$"
-_SAMPLE_SIZE = 200
 MAX_TEXT_LENGTH = 500
 
 
@@ -32,12 +31,14 @@ def build_table(
     written: Sequence[str], n_rows: int, load: Callable[[int], RawColumn], context: Context
 ) -> Table:
     """`load(j)` gives column j, so that only one column at a time is copied."""
-    context.limits.check_shape(n_rows, len(written))
+    context.check_shape(n_rows, len(written))
     if not written or not n_rows:
-        raise InputError("The table has no rows of data. Send column names and at least one row of numbers.")
+        raise NoTable("The table has no rows of data. Send column names and at least one row of numbers.")
+    if context.options.transpose:
+        written, n_rows, load = turned(written, n_rows, load, context)
     written = list(written)
     positions = list(range(len(written)))
-    if _first_labels_rows(written, load, context):
+    if first_labels_rows(written, load, context):
         del written[0], positions[0]
     names = distinct_names(written, context)
     forced = _forced_types(names, context)
@@ -49,7 +50,11 @@ def build_table(
         if isinstance(raw, np.ndarray):
             columns.append(_from_values(name, raw, forced.get(name), context))
             continue
-        column, parsed = _from_cells(name, raw, forced.get(name), gap_spellings, context)
+        # Labels such as 3M and 10Y are no numbers.
+        is_label = name in chosen_names(context.options.pivot, names)
+        column, parsed = _from_cells(
+            name, raw, "text" if is_label else forced.get(name), gap_spellings, context
+        )
         columns.append(column)
         if parsed:
             numbers[name] = parsed
@@ -62,27 +67,6 @@ def build_table(
     return table
 
 
-def _first_labels_rows(written: list[str], load: Callable[[int], RawColumn], context: Context) -> bool:
-    """Whether to leave out the first column. One with dates or words is kept, and named."""
-    if context.options.row_names is not None or len(written) < 2:
-        return bool(context.options.row_names) and len(written) > 1
-    if written[0].strip() not in _INDEX_NAMES or not all(written[1:]):
-        return False
-    raw = load(0)
-    values = raw if isinstance(raw, np.ndarray) else parse_numbers(raw).values
-    if values.dtype.kind == "M" or (not isinstance(raw, np.ndarray) and _mostly_dates(raw)):
-        written[0] = "date"
-    elif np.isnan(values).all():
-        written[0] = "row_name"
-    elif ((values == np.round(values)) & (values >= 0)).all():
-        context.warn(
-            "Left out the unnamed first column, which numbers the rows as R and pandas do. "
-            "Set the option row_names to false to keep it."
-        )
-        return True
-    return False
-
-
 def _forced_types(names: list[str], context: Context) -> dict[str, ColumnType]:
     options = context.options
     lists: dict[ColumnType, list[str]] = {
@@ -91,9 +75,10 @@ def _forced_types(names: list[str], context: Context) -> dict[str, ColumnType]:
         "number": options.number_columns,
     }
     forced: dict[str, ColumnType] = {}
+    context.seen_names |= dict.fromkeys(names)
     for kind, chosen in lists.items():
         for name in chosen:
-            if name not in names:
+            if name not in names and not context.is_one_of_several:
                 raise unknown_name("column", name, names)
             if forced.setdefault(name, kind) != kind:
                 raise InputError(
@@ -117,7 +102,7 @@ def _from_cells(
 ) -> tuple[Column, Numbers | None]:
     if forced == "text" or (forced is None and _are_codes(name, cells, context)):
         return _text(name, cells, context), None
-    numbers = None if forced != "number" and _mostly_dates(cells) else parse_numbers(cells)
+    numbers = None if forced != "number" and mostly_dates(cells) else parse_numbers(cells)
     column = Column(name, "number", numbers.values) if numbers else _dates(name, cells, context)
     unread = column.gaps & (lengths(cells) > 0)
     strays = unread.copy()
@@ -147,22 +132,9 @@ def _dates(name: str, cells: Cells, context: Context) -> Column:
     return Column(name, "date", parse_dates(name, cells, context))
 
 
-def _sample(cells: Cells) -> Cells:
-    """Cells that are not gaps, from all over the column."""
-    filled = np.flatnonzero(lengths(cells))
-    sample = cells.take(filled[:: len(filled) // _SAMPLE_SIZE + 1])
-    return subset(sample, ~spells_gap(sample))
-
-
-def _mostly_dates(cells: Cells) -> bool:
-    sample = _sample(cells)
-    others = subset(sample, ~matches(sample, PLAIN))
-    return len(others) > 0 and 2 * int(looks_like_date(others).sum()) >= len(sample)
-
-
 def _are_codes(name: str, cells: Cells, context: Context) -> bool:
     """Station numbers and postcodes: digits of one length, with leading zeros."""
-    sample = _sample(cells)
+    sample = sample_of(cells)
     if not matches(sample, r"^0\d{4,}$").any() or not matches(sample, r"^\d{5,}$").all():
         return False
     context.warn(
@@ -210,12 +182,6 @@ def _finished(column: Column, forced: ColumnType | None, context: Context) -> Co
         raise InputError(
             f"Column {quoted(name)} holds no dates that can be read. Write them like 2024-01-31."
         )
-    lowest = np.fmin.reduce(values)
-    if lowest in _GAP_CODES and (values[values > lowest] > lowest / 2).all():
-        context.warn(
-            f"Column {quoted(name)} holds {lowest:g}, far below its other values. "
-            f"If that stands for a gap, set the option missing to {lowest:g}."
-        )
     return column
 
 
@@ -223,15 +189,9 @@ def _check_table(table: Table, context: Context) -> None:
     empty = [quoted(column.name) for column in table.columns if column.type == "number" and column.gaps.all()]
     if len(empty) == sum(column.type == "number" for column in table.columns):
         first_row = listed([quoted(str(column.values[0])) for column in table.columns])
-        raise InputError(
+        raise NoTable(
             f"No column holds numbers: the first row of data was read as {first_row}. "
             "Check the file, or set the option separator, header_row, sheet or number_columns."
         )
     if empty:
         context.warn(f"These columns have no values: {listed(empty)}.")
-    for column in [column for column in table.columns if column.type == "date"][:1]:
-        dates = column.values[~column.gaps]
-        if len(dates) > 1 and dates[0] > dates[-1] and (dates[1:] <= dates[:-1]).all():
-            context.warn(
-                f"The rows are newest first. Fits put them in the order of column {quoted(column.name)}."
-            )

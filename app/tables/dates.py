@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from app.tables.calendar_numbers import calendar_numbers, from_fractions
 from app.tables.cells import Cells, distinct, equal, lengths, matches, subset
 from app.tables.context import Context, Indices, Mask, quoted
 from app.tables.days import CENTURY_PIVOT, ORDERS, parse_day
@@ -24,8 +25,11 @@ _CLOCK = (
     r"[ t,]+(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?"
     r" *(?P<half>[ap]m)? *(?:z|utc|gmt)?(?:(?P<side>[+-])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?)?$"
 )
-_DATE_NAME = re.compile(r"(?i:(?<![a-z])(dates?|datum|fecha|datetime|timestamp)(?![a-z]))|[a-z]Date$")
+_DATE_NAME = re.compile(
+    r"(?i:(?<![a-z])(dates?|datum|fecha|datetime|timestamp|yyyymm(dd)?)(?![a-z]))|[a-z]Date$"
+)
 _TIME_NAME = re.compile(r"(?i)time|zeit|temps|period|month|monat|mois|^(day|tag|jour|dia|data)$")
+_PERIOD_NAME = re.compile(r"(?i)period|month|monat|mois|year|jahr|^(time|day|tag|jour|dia|data|ym)$")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -137,17 +141,18 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
     low, high = known.min(), known.max()
     # Such a name may also head a duration, so the values must be day numbers of 1954 to 2064, in order.
     named |= bool(_TIME_NAME.search(name)) and 20_000 < low < high < 60_000 and _in_order(known)
-    dates: Dates | None = None
-    if low >= 1800_01_01 and high <= 2200_00_00 and (named or len(known) >= 12):
-        kind, dates = "year, month and day", _from_digits(known)
-        if dates is not None and not named and (low == high or not _in_order(dates)):
+    kind, dates = calendar_numbers(known)
+    are_years = low >= 1000 and high <= 2200
+    # Whole years stay numbers, which may need a month beside them.
+    is_period = bool(_PERIOD_NAME.search(name)) and not (are_years and (known % 1 == 0).all())
+    if dates is not None:
+        by_values = not are_years and len(known) >= 12 and low < high and _in_order(known)
+        if not (named or is_period or by_values):
             return None
-    elif not named:
+    elif are_years and (named or is_period) and _in_order(known):
+        kind, dates = "years with a fraction", from_fractions(known)
+    elif not named or 1800_01_01 <= low <= high <= 2200_00_00:
         return None
-    elif low >= 1800_01 and high <= 2200_00:
-        kind, dates = "year and month", _from_digits(known * 100 + 1)
-    elif low >= 1000 and high <= 2200:
-        kind, dates = "years", _from_digits(known * 10000 + 101)
     elif low >= (61 if forced else 10_000) and high < 80_000:
         kind = "a spreadsheet's day numbers"
         dates = np.datetime64("1899-12-30", "s") + np.round(known * 86400).astype("timedelta64[s]")
@@ -165,12 +170,3 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
     result = np.full(len(values), NO_DATE)
     result[present] = dates
     return result
-
-
-def _from_digits(numbers: Array) -> Dates | None:
-    digits = numbers.astype(np.int64)
-    month, day = digits // 100 % 100, digits % 100
-    months = ((digits // 10000 - 1970) * 12 + month - 1).astype("datetime64[M]")
-    dates = months.astype("datetime64[D]") + (day - 1)
-    exist = (digits == numbers) & (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == months)
-    return dates.astype("datetime64[s]") if exist.all() else None
