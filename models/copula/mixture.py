@@ -11,7 +11,9 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.families import FAMILIES, Copula, Parametric
+from models.copula.families.elliptical import Elliptical
 from models.copula.families.frank import Frank
+from models.copula.numerics.factors import Factors
 from models.copula.numerics.points import BLOCK_ROWS, Points, in_blocks, reflect_rows
 from models.copula.numerics.primitives import log_sum_exp
 
@@ -23,6 +25,8 @@ class Component:
     weight: float
     copula: Copula
     reflect: Reflection
+    fixed: tuple[str, ...] = ()
+    """The parameters that a fit holds. A document does not keep them: its request does."""
 
     @classmethod
     def plain(cls, weight: float, copula: Copula) -> Self:
@@ -32,7 +36,8 @@ class Component:
     def from_document(cls, dimension: int, document: Any) -> Self:
         given = fields.record(document)
         family = FAMILIES[fields.choice("family", given.get("family"), FAMILIES)]
-        fields.refuse_unknown(given, ("family", "weight", "reflect", *family.parameter_names))
+        of_factors = ("factors", "loadings") * issubclass(family, Elliptical)
+        fields.refuse_unknown(given, ("family", "weight", "reflect", *family.parameter_names, *of_factors))
         weight = fields.number({"weight": 1} | given, "weight", 1e-300, 1)
         return cls(
             weight, family.from_parameters(dimension, given), read_reflection(dimension, given.get("reflect"))
@@ -47,6 +52,17 @@ class Component:
         """The copula, for the solvers, which are only ever given families that they can fit."""
         assert isinstance(self.copula, Parametric)
         return self.copula
+
+    @property
+    def factors(self) -> Factors | None:
+        return self.copula.factors if isinstance(self.copula, Elliptical) else None
+
+    @property
+    def n_parameters(self) -> int:
+        """Those that a fit estimates, the weight aside."""
+        copula, held = self.parametric, set(self.fixed) - {"weight"}
+        others = len(set(copula.parameter_names) - held - {"correlation"})
+        return others if "correlation" in held else copula.n_parameters - len(held)
 
     def positive(self) -> "Component":
         """The same law, with a negative Frank parameter written as a reflection."""
@@ -111,7 +127,7 @@ class Mixture:
         """The mixture of these columns, in this order."""
         return Mixture(
             tuple(
-                Component(c.weight, c.copula.marginal(columns), tuple(c.reflect[j] for j in columns))
+                replace(c, copula=c.copula.marginal(columns), reflect=tuple(c.reflect[j] for j in columns))
                 for c in self.components
             )
         )

@@ -5,13 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula import fields
-from models.copula.arrays import Array, Json
+from models.copula.arrays import NARROW, Array, Json
+from models.copula.errors import InputError
 from models.copula.families import PARAMETRIC
+from models.copula.families.elliptical import Elliptical
 from models.copula.mixture import Component, Mixture, Reflection, read_reflection
+from models.copula.numerics.factors import Factors
 
 
 def count_parameters(mixture: Mixture) -> int:
-    return sum(1 + len(component.parametric.coordinates) for component in mixture.components) - 1
+    free_weights = sum("weight" not in component.fixed for component in mixture.components)
+    return sum(component.n_parameters for component in mixture.components) + max(free_weights - 1, 0)
+
+
+def is_wide(n: float, p: int) -> bool:
+    """Whether the rows are too few, or the columns too many, to estimate every correlation on its own."""
+    return p > NARROW or (p >= 5 and n < 5 * p * (p - 1))
+
+
+def with_factors(component: Component, count: int) -> Component:
+    """Its correlation, as nearly as this many factors hold it."""
+    assert isinstance(component.copula, Elliptical)
+    return replace(
+        component, copula=component.copula.with_factors(Factors.near(component.copula.correlation, count))
+    )
 
 
 def guess(family: str, reflect: Reflection, correlation: Array) -> Component:
@@ -22,11 +39,67 @@ def guess(family: str, reflect: Reflection, correlation: Array) -> Component:
 
 def read_structure(documents: list[Json], correlation: Array) -> Mixture:
     """The requested components, with guesses for the starting values that were not given."""
-    dimension, components = len(correlation), []
+    components = []
     for k, document in enumerate(documents):
         with fields.within(f"components[{k}]"):
-            given = fields.record(document)
-            guessed = guess(given["family"], read_reflection(dimension, given.get("reflect")), correlation)
-            defaults = replace(guessed, weight=1 / len(documents)).to_document()
-            components.append(Component.from_document(dimension, defaults | given))
-    return Mixture.normalised(components)
+            components.append(_read_component(fields.record(document), 1 / len(documents), correlation))
+    return weighted_as_held(components)
+
+
+def weighted_as_held(components: list[Component]) -> Mixture:
+    """With the weights that are not held scaled to take what the others leave."""
+    held = [c.weight for c in components if "weight" in c.fixed]
+    free = sum(c.weight for c in components if "weight" not in c.fixed)
+    if not held:
+        return Mixture.normalised(components)
+    if sum(held) > 1 - 1e-6 if free else abs(sum(held) - 1) > 1e-9:
+        raise InputError(
+            f"The fixed weights sum to {sum(held):g}; they must leave some to the others, or sum to 1."
+        )
+    return Mixture(
+        tuple(
+            c if "weight" in c.fixed else replace(c, weight=c.weight * (1 - sum(held)) / free)
+            for c in components
+        )
+    )
+
+
+def as_fitted(mixture: Mixture, fit: Json) -> Mixture:
+    """A stored mixture, with the parameters marked that its fit held."""
+    documents = (fit.get("request") or {}).get("components") or []
+    if len(documents) != len(mixture.components):
+        return mixture
+    marks = (tuple(fields.record(document).get("fixed", ())) for document in documents)
+    return Mixture(tuple(replace(c, fixed=fixed) for c, fixed in zip(mixture.components, marks, strict=True)))
+
+
+def _read_component(given: Json, weight: float, correlation: Array) -> Component:
+    p, fixed = len(correlation), given.get("fixed", [])
+    guessed = replace(
+        guess(given["family"], read_reflection(p, given.get("reflect")), correlation), weight=weight
+    )
+    if not isinstance(fixed, list | tuple):
+        raise InputError("fixed must list the names of parameters.")
+    for name in fixed:
+        fields.choice("parameter to fix", name, ("weight", *guessed.copula.parameter_names))
+        if name not in given and not (name == "correlation" and "loadings" in given):
+            raise InputError(
+                f"fixed names {name!r}, which has no value; give it one, or leave it out of fixed."
+            )
+    count = None if "loadings" in given else given.get("factors")
+    if count is not None and not (
+        isinstance(guessed.copula, Elliptical) and type(count) is int and 1 <= count < p
+    ):
+        raise InputError(
+            f"factors is for t and gaussian components, and must be a whole number from 1 to {p - 1}."
+        )
+    if count and "correlation" in fixed:
+        raise InputError("A fixed correlation has no factors to fit; give loadings, or leave out factors.")
+    values = {
+        name: value for name, value in given.items() if name != "fixed" and not (count and name == "factors")
+    }
+    defaults = guessed.to_document()
+    if "loadings" in given:
+        defaults.pop("correlation", None)
+    component = Component.from_document(p, defaults | values)
+    return replace(with_factors(component, count) if count else component, fixed=tuple(dict.fromkeys(fixed)))

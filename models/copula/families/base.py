@@ -47,11 +47,13 @@ class Evaluation(NamedTuple):
 
     differentiate(weights (n,)) gives the scores s (d, n) and the curvature (d, d): the weighted sum
     of Hessian + s s', which is the density's second derivative over the density. It may work in
-    the precision of the weights.
+    the precision of the weights. A family with too many coordinates for that has a `gradient`,
+    which gives the weighted sum of the scores alone.
     """
 
     log_density: Array
     differentiate: Callable[[Array], tuple[Array, Array]]
+    gradient: Callable[[Array], Array] | None = None
 
 
 class Parametric(Copula):
@@ -65,6 +67,14 @@ class Parametric(Copula):
     @property
     @abstractmethod
     def coordinates(self) -> Array: ...
+
+    @property
+    def n_parameters(self) -> int:
+        return len(self.coordinates)
+
+    def coordinates_of(self, name: str) -> slice:
+        """Those that stand for one parameter."""
+        return slice(0, len(self.coordinates))
 
     @abstractmethod
     def at(self, coordinates: Array) -> Self: ...

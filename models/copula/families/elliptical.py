@@ -1,16 +1,22 @@
 """What the Gaussian and t copulas share: a correlation matrix R, and derivatives in its entries."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
 
 from models.copula import fields
-from models.copula.arrays import Array, Json
+from models.copula.arrays import NARROW, Array, Json
 from models.copula.errors import InputError
 from models.copula.families.base import Parametric
 from models.copula.numerics.angles import angles_from_correlation
+from models.copula.numerics.factors import LEAST_OWN_VARIANCE, Factors
+
+# It keeps a column's own variance near 1e-6 or more, as the floor under the eigenvalues does.
+_LARGEST_FREE_LOADING = 1e3
 
 
 @cache
@@ -57,14 +63,93 @@ def read_correlation(dimension: int, parameters: Json) -> Array:
     return correlation
 
 
+def read_dependence(dimension: int, parameters: Json) -> tuple[Array, Factors | None]:
+    """A correlation matrix, given whole or by its loadings."""
+    if "loadings" not in parameters:
+        if "factors" in parameters:
+            raise InputError("factors needs loadings: for each column, a list of that many numbers.")
+        return read_correlation(dimension, parameters), None
+    factors = Factors(fields.array(parameters, "loadings", (dimension, None)))
+    if (
+        factors.count > dimension
+        or np.abs(factors.loadings).max() > 1
+        or factors.own.min() < LEAST_OWN_VARIANCE
+    ):
+        raise InputError(
+            f"loadings may have {dimension} factors at most, and each row's squares must sum to less than 1."
+        )
+    if parameters.get("factors", factors.count) != factors.count:
+        raise InputError(
+            f"factors must be {factors.count}, the number of columns of loadings, or be left out."
+        )
+    correlation = factors.correlation()
+    if (
+        "correlation" in parameters
+        and np.abs(read_correlation(dimension, parameters) - correlation).max() > 1e-9
+    ):
+        raise InputError(
+            "correlation is not the one that loadings give; leave out the one that you did not change."
+        )
+    return correlation, factors
+
+
 @dataclass(frozen=True, eq=False)
 class Elliptical(Parametric):
-    """The solver's first coordinates are the correlations below the diagonal."""
+    """The solver's first coordinates are the correlations below the diagonal, or the free loadings."""
 
     correlation: Array
+    factors: Factors | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dimension", len(self.correlation))
+
+    def with_factors(self, factors: Factors) -> Self:
+        return replace(self, correlation=factors.correlation(), factors=factors)
+
+    def parameters(self) -> Json:
+        if self.factors is None:
+            return super().parameters()
+        names = [name for name in self.parameter_names if name != "correlation" or self.dimension <= NARROW]
+        own = {name: np.asarray(getattr(self, name)).tolist() for name in names}
+        return own | {"factors": self.factors.count, "loadings": self.factors.loadings.tolist()}
+
+    @property
+    def coordinates(self) -> Array:
+        return self.correlation[pairs(self.dimension)] if self.factors is None else self.factors.free.ravel()
+
+    @property
+    def _size(self) -> int:
+        return (
+            self.dimension * (self.dimension - 1) // 2 if self.factors is None else self.factors.loadings.size
+        )
+
+    @property
+    def n_parameters(self) -> int:
+        own = self._size if self.factors is None else self.factors.n_parameters
+        return own + len(self.parameter_names) - 1
+
+    def coordinates_of(self, name: str) -> slice:
+        return slice(0, self._size) if name == "correlation" else slice(self._size, self._size + 1)
+
+    def at(self, coordinates: Array) -> Self:
+        if self.factors is None:
+            return replace(self, correlation=symmetric(coordinates, self.dimension, 1.0))
+        return self.with_factors(Factors.at(coordinates.reshape(self.dimension, -1)))
+
+    def bounds(self) -> tuple[Array, Array]:
+        reach = np.full(self._size, np.inf if self.factors is None else _LARGEST_FREE_LOADING)
+        return -reach, reach
+
+    def marginal(self, columns: Sequence[int]) -> Self:
+        factors = self.factors and Factors(self.factors.loadings[list(columns)])
+        return replace(self, correlation=self.correlation[np.ix_(columns, columns)], factors=factors)
+
+    def whiten(self, x: Array) -> Array:
+        return self.whitener @ x if self.factors is None else self.factors.whiten(x)
+
+    def whiten_back(self, white: Array) -> Array:
+        """R^-1 x, from whiten(x)."""
+        return self.whitener.T @ white if self.factors is None else self.factors.whiten_back(white)
 
     @property
     def angles(self) -> Array:
@@ -85,10 +170,18 @@ class Elliptical(Parametric):
 
     @cached_property
     def half_log_determinant(self) -> float:
-        return float(np.log(self.factor.diagonal()).sum())
+        return (
+            self.factors.half_log_determinant if self.factors else float(np.log(self.factor.diagonal()).sum())
+        )
 
     def correlated_normals(self, n: int, rng: np.random.Generator) -> Array:
-        return rng.standard_normal((n, self.dimension)) @ self.factor.T
+        own = rng.standard_normal((n, self.dimension))
+        if self.factors is None:
+            return own @ self.factor.T
+        return (
+            own * np.sqrt(self.factors.own)
+            + rng.standard_normal((n, self.factors.count)) @ self.factors.loadings.T
+        )
 
     def correlation_derivatives(self, y: Array, weights: Array, kurtosis: float = 0.0) -> tuple[Array, Array]:
         """Scores and curvature, where a row's score is y_i y_j - (R^-1)_ij.

@@ -5,18 +5,26 @@ In two dimensions theta may be negative: that is the copula of -theta with its s
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Self
 
 import numpy as np
 
 from models.copula import fields
-from models.copula.arrays import Array, Json
+from models.copula.arrays import MAX_DIMENSION, NARROW, Array, Json
 from models.copula.errors import InputError
 from models.copula.families.archimedean import Archimedean, Derivatives
 from models.copula.numerics.points import Points, reflect_rows
-from models.copula.numerics.primitives import column_dots, log1mexp, log1mexp_of_log, log_minus_log1mexp
+from models.copula.numerics.primitives import (
+    SMALLEST,
+    column_dots,
+    log1mexp,
+    log1mexp_of_log,
+    log_minus_log1mexp,
+    log_sum_exp,
+    shares,
+)
 
 SECOND_COLUMN = (False, True)
 
@@ -29,6 +37,36 @@ def _eulerian(order: int) -> Array:
         k = np.arange(n)
         row = (k + 1) * np.append(row, 0) + (n - k) * np.append(0, row)
     return row
+
+
+@cache
+def _log_eulerian() -> Array:
+    """Row n - 1 has the logs of those of order n, which overflow past order 170."""
+    table = np.full((MAX_DIMENSION, MAX_DIMENSION), -np.inf)
+    table[:, 0] = 0
+    for n in range(2, MAX_DIMENSION + 1):
+        k, previous = np.arange(1, n), table[n - 2]
+        table[n - 1, 1:n] = np.logaddexp(np.log(k + 1) + previous[1:n], np.log(n - k) + previous[: n - 1])
+    return table
+
+
+def _log_terms(order: int, log_z: Array) -> Array:
+    """Of the Eulerian polynomial, along a new first axis."""
+    return np.moveaxis(
+        np.multiply.outer(np.maximum(log_z, -1e100), np.arange(order)) + _log_eulerian()[order - 1, :order],
+        -1,
+        0,
+    )
+
+
+def _polynomial(order: int, z: Array, log_z: Array | None) -> tuple[Array, Callable[[int], Array]]:
+    """log A(z), and the moments of the power k among its terms. A high order needs log z."""
+    if log_z is not None:
+        log_value, share = shares(_log_terms(order, log_z))
+        return log_value, lambda power: np.arange(float(order)) ** power @ share
+    coefficients, k = _eulerian(order), np.arange(max(order, 1))[::-1]
+    value = np.polyval(coefficients, z)
+    return np.log(value), lambda power: np.polyval(k**power * coefficients, z) / value
 
 
 def _lowest(points: Points) -> tuple[Array, Array, Array, Array]:
@@ -89,15 +127,18 @@ class Frank(Archimedean):
         gap = last_decay
         for term in (decays - last_decay) * (1 / span):
             gap = gap + term * (1 - unit * gap)
+        log_z = None
         if p <= 12:
             z = np.maximum(1 - unit * gap, 0)
-        else:  # A's coefficients grow as 2^p, so a small z needs all its digits
+        elif p <= NARROW:  # A's coefficients grow as 2^p, so a small z needs all its digits
             z = span * (np.expm1(-theta * points.u) / -span).prod(axis=0)
-        coefficients = _eulerian(p - 1)
-        polynomial = np.polyval(coefficients, z)
-        log_density = (
-            (p - 1) * math.log(theta / span) - theta * offset_sum + np.log(polynomial) - p * np.log(gap)
-        )
+        else:
+            log_z = math.log(span) + np.log(np.maximum(np.expm1(-theta * points.u) / -span, SMALLEST)).sum(
+                axis=0
+            )
+            z = np.exp(log_z)
+        log_polynomial, moment = _polynomial(p - 1, z, log_z)
+        log_density = (p - 1) * math.log(theta / span) - theta * offset_sum + log_polynomial - p * np.log(gap)
 
         def derivatives() -> tuple[Array, Array]:
             # Through h = -log z, whose derivatives are in the same units.
@@ -105,9 +146,8 @@ class Frank(Archimedean):
             weighted = ratios * decays
             h_slope = (p - 1) / span * last_decay - weighted.sum(axis=0)
             h_bend = column_dots(weighted, ratios) - (p - 1) / span**2 * last_decay
-            k = np.arange(len(coefficients))[::-1]
-            mean_k = np.polyval(k * coefficients, z) / polynomial
-            variance_k = np.polyval(k * k * coefficients, z) / polynomial - mean_k**2
+            mean_k = moment(1)
+            variance_k = moment(2) - mean_k**2
             rate = mean_k * unit + p * z / gap
             odds = math.exp(-theta) / span
             first = (p - 1) * (1 / theta - odds) - offset_sum - p * lowest - rate * h_slope
@@ -140,6 +180,8 @@ class Frank(Archimedean):
         log_gap = log1mexp_of_log(log_h)
         if order == 0:
             return np.where(h > 37, -h, np.log(np.maximum(-log_gap, 1e-17))) - math.log(self.theta)
+        if order > NARROW:
+            return log_sum_exp(_log_terms(order - 1, -h)) - math.log(self.theta) - h - order * log_gap
         return np.log(np.polyval(_eulerian(order - 1), np.exp(-h)) / self.theta) - h - order * log_gap
 
     def log_frailty(self, n: int, rng: np.random.Generator) -> Array:

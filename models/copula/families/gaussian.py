@@ -1,6 +1,5 @@
 """The Gaussian copula: no dependence in the far tails."""
 
-from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import special
 
 from models.copula.arrays import Array, Json
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical import Elliptical, pairs, read_correlation, symmetric
+from models.copula.families.elliptical import Elliptical, read_dependence
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, inside_unit_interval
 
@@ -23,37 +22,28 @@ class Gaussian(Elliptical):
 
     @classmethod
     def from_parameters(cls, dimension: int, parameters: Json) -> Self:
-        return cls(read_correlation(dimension, parameters))
+        correlation, factors = read_dependence(dimension, parameters)
+        return cls(correlation, factors=factors)
 
     @classmethod
     def start(cls, correlation: Array) -> Self:
         return cls(correlation)
 
-    @property
-    def coordinates(self) -> Array:
-        return self.correlation[pairs(self.dimension)]
-
-    def at(self, coordinates: Array) -> Self:
-        return type(self)(symmetric(coordinates, self.dimension, 1.0))
-
-    def bounds(self) -> tuple[Array, Array]:
-        unbounded = np.full(len(self.coordinates), np.inf)
-        return -unbounded, unbounded
-
     def log_density(self, points: Points) -> Array:
         return self.evaluate(points).log_density
 
     def evaluate(self, points: Points) -> Evaluation:
-        white = self.whitener @ points.normal_scores
+        white = self.whiten(points.normal_scores)
         log_density = (
             points.derived(_squared_length) - column_dots(white, white)
         ) / 2 - self.half_log_determinant
         return Evaluation(
-            log_density, lambda weights: self.correlation_derivatives(self.whitener.T @ white, weights)
+            log_density,
+            lambda weights: self.correlation_derivatives(self.whiten_back(white), weights),
+            None
+            if (factors := self.factors) is None
+            else lambda weights: factors.gradient(self.whiten_back(white), weights),
         )
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         return inside_unit_interval(special.ndtr(self.correlated_normals(n, rng)))
-
-    def marginal(self, columns: Sequence[int]) -> Self:
-        return type(self)(self.correlation[np.ix_(columns, columns)])

@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from models.copula.arrays import Array
+from models.copula.arrays import NARROW, Array
 from models.copula.families.archimedean import Archimedean, Derivatives
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, log_sum_exp, shares
@@ -29,9 +29,23 @@ def _log_expansion(order: int) -> Array:
         return np.log(table)
 
 
+@lru_cache(maxsize=8)
+def _log_triangle(size: int, theta: float) -> Array:
+    """Row d - 1 has log b_k of order d, by the same recurrence. The expansion overflows past order 170."""
+    table = np.full((size, size), -np.inf)
+    table[0, 0] = 0
+    with np.errstate(divide="ignore"):
+        for d in range(1, size):
+            table[d, :d] = np.log(np.arange(d - 1, -1, -1) + d * (theta - 1)) + table[d - 1, :d]
+            table[d, 1 : d + 1] = np.logaddexp(table[d, 1 : d + 1], table[d - 1, :d])
+    return table
+
+
 @lru_cache(maxsize=256)
 def _log_coefficients(order: int, theta: float) -> Array:
     """log b_k, for k = 1..order."""
+    if order > NARROW:
+        return _log_triangle(-(-order // 128) * 128, theta)[order - 1, :order].copy()
     return log_sum_exp(_log_expansion(order) + special.xlogy(np.arange(order), theta - 1)[:, None])
 
 
@@ -39,6 +53,11 @@ def _coefficient_rates(order: int, theta: float) -> tuple[Array, Array]:
     """b_k' / b_k and b_k'' / b_k."""
     m = np.arange(order)
     excess = theta - 1
+    if order > NARROW:
+        step = 1e-3 * excess
+        below, here, above = (_log_coefficients(order, theta + move) for move in (-step, 0, step))
+        rate = (above - below) / (2 * step)
+        return rate, (above - 2 * here + below) / step**2 + rate**2
     share = shares(_log_expansion(order) + (m * np.log(excess))[:, None])[1]
     return m @ share / excess, m * (m - 1) @ share / excess**2
 

@@ -1,7 +1,6 @@
 """The t copula: dependence in every tail, the more so the fewer its degrees of freedom."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,7 +11,7 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.families import student_grid
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical import Elliptical, pairs, read_correlation, symmetric
+from models.copula.families.elliptical import Elliptical, pairs, read_dependence
 from models.copula.numerics import student_t
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, inside_unit_interval
@@ -31,9 +30,8 @@ class Student(Elliptical):
 
     @classmethod
     def from_parameters(cls, dimension: int, parameters: Json) -> Self:
-        return cls(
-            read_correlation(dimension, parameters), fields.number(parameters, "df", *student_t.VALID_DF)
-        )
+        correlation, factors = read_dependence(dimension, parameters)
+        return cls(correlation, fields.number(parameters, "df", *student_t.VALID_DF), factors=factors)
 
     @classmethod
     def start(cls, correlation: Array) -> Self:
@@ -41,19 +39,19 @@ class Student(Elliptical):
 
     @property
     def coordinates(self) -> Array:
-        return np.append(self.correlation[pairs(self.dimension)], 1 / self.df)
+        return np.append(super().coordinates, 1 / self.df)
 
     def at(self, coordinates: Array) -> Self:
-        return type(self)(symmetric(coordinates[:-1], self.dimension, 1.0), float(1 / coordinates[-1]))
+        return replace(super().at(coordinates[:-1]), df=float(1 / coordinates[-1]))
 
     def bounds(self) -> tuple[Array, Array]:
-        unbounded = np.full(len(pairs(self.dimension)[0]), np.inf)
-        return np.append(-unbounded, 1 / FITTED_DF[1]), np.append(unbounded, 1 / FITTED_DF[0])
+        lower, upper = super().bounds()
+        return np.append(lower, 1 / FITTED_DF[1]), np.append(upper, 1 / FITTED_DF[0])
 
     @cached_property
     def _log_constant(self) -> float:
         # Ratios of gamma functions: differences of their logs cancel for many df.
-        joint, margin = np.log(special.poch(self.df / 2, [self.dimension / 2, 0.5]))
+        joint, margin = (student_t.log_rise(self.df / 2, step) for step in (self.dimension / 2, 0.5))
         return float(joint - self.dimension * margin - self.half_log_determinant)
 
     def _log_constant_derivatives(self) -> tuple[float, float]:
@@ -67,7 +65,7 @@ class Student(Elliptical):
         x = student_t.quantile(df, points)
         size = max(x.max(initial=0), -x.min(initial=0))
         if size < 1e100:
-            white = self.whitener @ x
+            white = self.whiten(x)
             joint, squares = np.log1p(column_dots(white, white) / df), x * x * (1 / df)
             # One log of a product is quicker, unless it overflows or df magnifies its rounding.
             is_safe = df < 100 and self.dimension * np.log1p(size * size / df) < 700
@@ -75,7 +73,7 @@ class Student(Elliptical):
         else:  # the squares would overflow, so each row is scaled by its largest value
             log_size = student_t.log_abs_quantile(df, points.tail)
             largest = np.maximum(log_size.max(axis=0), 0)
-            white = self.whitener @ np.copysign(np.exp(log_size - largest), x)
+            white = self.whiten(np.copysign(np.exp(log_size - largest), x))
             with np.errstate(divide="ignore"):
                 joint = np.logaddexp(0, np.log(column_dots(white, white) / df) + 2 * largest)
             margins = np.logaddexp(0, 2 * log_size - np.log(df)).sum(axis=0)
@@ -85,13 +83,13 @@ class Student(Elliptical):
         p, eta = self.dimension, 1 / self.df
         grid = points.derived(student_grid.GridMap)
         quantiles, margins = student_grid.on_grid(eta)
-        white = self.whitener @ grid.odd(quantiles[0])
+        white = self.whiten(grid.odd(quantiles[0]))
         q = column_dots(white, white)
         log_density = self._log_constant + student_grid.log_kernel(q, eta, p) - grid.even_sum(margins[0])
 
         def differentiate(weights: Array) -> tuple[Array, Array]:
-            white_slope = self.whitener @ grid.odd(quantiles[1])
-            y, y_slope = self.whitener.T @ white, self.whitener.T @ white_slope
+            white_slope = self.whiten(grid.odd(quantiles[1]))
+            y, y_slope = self.whiten_back(white), self.whiten_back(white_slope)
             q_slope = 2 * column_dots(white, white_slope)
             q_bend = 2 * (column_dots(white_slope, white_slope) + column_dots(y, grid.odd(quantiles[2])))
             first, second, pull, pull_slope = student_grid.log_kernel_derivatives(q, q_slope, q_bend, eta, p)
@@ -109,14 +107,20 @@ class Student(Elliptical):
             curvature[-1, -1] = weights @ (second + first * first)
             return np.vstack([scores, first], dtype=scores.dtype), curvature
 
-        return Evaluation(log_density, differentiate)
+        def gradient(weights: Array) -> Array:
+            assert self.factors is not None
+            y = self.whiten_back(white)
+            q_slope = 2 * column_dots(y, grid.odd(quantiles[1]))
+            first, _, pull, _ = student_grid.log_kernel_derivatives(q, q_slope, 0 * q, eta, p)
+            first += self._log_constant_derivatives()[0] - grid.even_sum(margins[1])
+            y *= np.sqrt(pull)
+            return np.append(self.factors.gradient(y, weights), weights @ first)
+
+        return Evaluation(log_density, differentiate, gradient if self.factors else None)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         x = self.correlated_normals(n, rng) * np.sqrt(self.df / rng.chisquare(self.df, n))[:, None]
         return inside_unit_interval(student_t.cdf(self.df, x))
-
-    def marginal(self, columns: Sequence[int]) -> Self:
-        return type(self)(self.correlation[np.ix_(columns, columns)], self.df)
 
     def tail_dependence(self, i: int, j: int, upper_i: bool, upper_j: bool) -> float:
         rho = self.correlation[i, j] * (1 if upper_i == upper_j else -1)

@@ -4,12 +4,10 @@ Given a row's points, its other columns are normal or t again, so the row's like
 its points times the probability of a box. Gaps bound nothing, and a single interval is exact.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.families.base import Evaluation
@@ -70,65 +68,65 @@ class Layout:
 class _Given:
     """A centred normal or t law, given the points of one group's rows."""
 
-    def __init__(self, whitener: Array, df: float | None, group: Group, sides: Array) -> None:
-        self._whitener, self._df, self._group = whitener, df, group
-        precision, patterns, b = whitener.T @ whitener, group.patterns, group.n_bounded
-        hidden, each = group.hidden, np.arange(len(group.rows))
-        self._hidden_precision = precision[patterns[:, :, None], patterns[:, None, :]]
-        covariance = np.linalg.inv(self._hidden_precision)
-        factor = np.linalg.cholesky(covariance)
-        # Takes a row to its hidden columns less their means: (n, m, p).
-        self._residuals = (covariance @ precision[patterns])[group.pattern_of]
+    def __init__(
+        self, whitener: Array, precision: Array, df: float | None, group: Group, sides: Array
+    ) -> None:
+        self._whitener, self._precision, self._df, self._group = whitener, precision, df, group
+        patterns, hidden, b, each = group.patterns, group.hidden, group.n_bounded, np.arange(len(group.rows))
+        self._covariance = np.linalg.inv(precision[patterns[:, :, None], patterns[:, None, :]])
+        factor = np.linalg.cholesky(self._covariance)
         x = sides[0].copy()
         x[hidden, each] = 0
-        x[hidden, each] = -np.matvec(self._residuals, x.T).T
+        self._n_points = d = len(x) - len(hidden)
+        if d:  # the hidden columns take their conditional means
+            x[hidden, each] = -np.matvec(
+                self._covariance[group.pattern_of], (precision @ x)[hidden, each].T
+            ).T
         self._white = whitener @ x
         self._distance = column_dots(self._white, self._white)
-        self._n_points = d = len(x) - len(hidden)
 
         log_scales = np.log(factor.diagonal(0, 1, 2)).sum(axis=1)[group.pattern_of]
         self.log_density = log_scales + np.log(whitener.diagonal()).sum()
         if df is None:
             self.log_density -= self._distance / 2 + d * LOG_ROOT_TWO_PI
         else:
-            self.log_density += np.log(special.poch(df / 2, d / 2)) - d / 2 * np.log(df * np.pi)
+            self.log_density += student_t.log_rise(df / 2, d / 2) - d / 2 * np.log(df * np.pi)
             self.log_density -= (df + d) / 2 * np.log1p(self._distance / df)
         if b:
-            self._factor = factor[:, :b, :b]
+            self._factor = factor[:, :, :b]
             lower, upper = sides[:, hidden[:b], each] - x[hidden[:b], each]
-            factors = np.moveaxis(self._factor, 0, 2)[:, :, group.pattern_of]
+            factors = np.moveaxis(factor[:, :b, :b], 0, 2)[:, :, group.pattern_of]
             self._boxes = SmoothBoxes(
                 lower, upper, factors, group.nodes, df and df + d, (df or 0) + self._distance
             )
             self.log_density += self._boxes.log_probability
 
     def moments(self) -> tuple[Array, Array]:
-        """The mean (p, n) and covariance (n, p, p), given the row, of y = R^-1 x (times a t's radius).
+        """Given the row: the mean (p, n) of y = R^-1 x, and the covariance (n, m, m) of the hidden x.
 
-        They come from the box's derivatives, so the score E[y y'] - R^-1 is exactly that of its estimate.
+        For a t, x is times its radius. Both come from the box's derivatives, so the score
+        E[y y'] - R^-1 is exactly that of its estimate.
         """
         group, df, b = self._group, self._df, self._group.n_bounded
-        y, inner = self._whitener.T @ self._white, self._hidden_precision[group.pattern_of]
-        pull = np.ones(len(inner)) if df is None else (df + self._n_points) / (df + self._distance)
-        shift: Array | float = 0.0
-        if b:
-            in_mean, in_factor, in_spread = self._boxes.derivatives()
-            pull = np.maximum(pull - 2 * in_spread, 1e-9 * pull)
-            in_mean = in_mean.T / np.sqrt(pull)[:, None]
-            # From the Cholesky factor back to the covariance.
-            factor, inverse = self._factor[group.pattern_of], np.linalg.inv(self._factor)[group.pattern_of]
-            half = (
-                inverse.mT
-                @ ((factor.mT @ np.moveaxis(in_factor, 2, 0)) * (np.tri(b) - np.eye(b) / 2))
-                @ inverse
-            )
-            inner[:, :b, :b] += half + half.mT - in_mean[:, :, None] * in_mean[:, None, :]
-            shift = np.vecmat(in_mean, self._residuals[:, :b]).T
-        return np.sqrt(pull) * y + shift, self._residuals.mT @ inner @ self._residuals
+        covariance = self._covariance[group.pattern_of]
+        pull = np.ones(len(covariance)) if df is None else (df + self._n_points) / (df + self._distance)
+        if not b:
+            return self._whitener.T @ self._white * np.sqrt(pull), covariance
+        in_mean, in_factor, in_spread = self._boxes.derivatives()
+        root = np.sqrt(np.maximum(pull - 2 * in_spread, 1e-9 * pull))
+        shift = np.matvec(covariance[:, :, :b], (in_mean / root).T)
+        # From the Cholesky factor back to the covariance.
+        factor = self._factor[group.pattern_of]
+        inner = (factor[:, :b].mT @ np.moveaxis(in_factor, 2, 0)) * (np.tri(b) - np.eye(b) / 2)
+        covariance += factor @ (inner + inner.mT) @ factor.mT - shift[:, :, None] * shift[:, None, :]
+        shifts = np.zeros_like(self._white)
+        shifts[group.hidden, np.arange(len(root))] = shift.T
+        return self._whitener.T @ self._white * root + self._precision @ shifts, covariance
 
 
-def _groups_given(whitener: Array, df: float | None, layout: Layout, sides: Array) -> Iterator[_Given]:
-    return (_Given(whitener, df, group, sides[:, :, group.rows]) for group in layout.groups)
+def _groups_given(whitener: Array, df: float | None, layout: Layout, sides: Array) -> list[_Given]:
+    precision = whitener.T @ whitener
+    return [_Given(whitener, precision, df, group, sides[:, :, group.rows]) for group in layout.groups]
 
 
 def _by_row(layout: Layout, given: list[_Given]) -> Array:
@@ -141,30 +139,45 @@ def _by_row(layout: Layout, given: list[_Given]) -> Array:
 def evaluate(copula: Elliptical, layout: Layout) -> Evaluation:
     df = copula.df if isinstance(copula, Student) else None
     sides = layout.sides(df)
-    given = list(_groups_given(copula.whitener, df, layout, sides))
+    given = _groups_given(copula.whitener, df, layout, sides)
     x = sides[0][layout.is_point]
     of_margins = np.zeros_like(sides[0])
     of_margins[layout.is_point] = -x * x / 2 - LOG_ROOT_TWO_PI if df is None else student_t.log_density(df, x)
     log_density = _by_row(layout, given) - of_margins.sum(axis=0) - layout.log_volumes
 
+    def in_eta() -> list[Array]:
+        if not isinstance(copula, Student):
+            return []
+        moved = replace(copula, df=1 / (1 / copula.df + _ETA_STEP))
+        return [(evaluate(moved, layout).log_density - log_density) / _ETA_STEP]
+
     def differentiate(weights: Array) -> tuple[Array, Array]:
-        (p, n), size = layout.is_point.shape, len(copula.coordinates)
+        (p, n), n_points = layout.is_point.shape, layout.is_point.sum(axis=0)
         means, covariances = np.empty((n, p)), np.empty((n, p, p))
         for group, law in zip(layout.groups, given, strict=True):
-            mean, covariances[group.rows] = law.moments()
-            means[group.rows] = mean.T
-        kurtosis = None if df is None else 2 / (df + layout.is_point.sum(axis=0))
-        scores, curvature = np.empty((size, n)), np.zeros((size, size))
-        own = slice(len(pairs(p)[0]))
+            (mean, hidden), precisions = law.moments(), copula.precision[group.hidden.T]
+            means[group.rows], covariances[group.rows] = mean.T, precisions.mT @ hidden @ precisions
         # A row that is mostly intervals is far from normal. It gets the curvature's expectation, which is 0.
-        weights = weights * (2 * layout.is_point.sum(axis=0) >= layout.n_bounded)
-        scores[own], curvature[own, own] = _in_correlations(copula, means, covariances, weights, kurtosis)
-        if isinstance(copula, Student):
-            moved = replace(copula, df=1 / (1 / copula.df + _ETA_STEP))
-            scores[-1] = (evaluate(moved, layout).log_density - log_density) / _ETA_STEP
-        return scores, curvature
+        weights = weights * (2 * n_points >= layout.n_bounded)
+        scores, curvature = _in_correlations(
+            copula, means, covariances, weights, None if df is None else 2 / (df + n_points)
+        )
+        return np.vstack([scores, *in_eta()]), np.pad(curvature, (0, int(df is not None)))
 
-    return Evaluation(log_density, differentiate)
+    def gradient(weights: Array) -> Array:
+        assert copula.factors is not None
+        p, means = copula.dimension, np.empty(layout.is_point.shape)
+        spread = np.zeros(p * p)
+        for group, law in zip(layout.groups, given, strict=True):
+            (means[:, group.rows], hidden), columns = law.moments(), group.hidden.T
+            places = columns[:, :, None] * p + columns[:, None, :]
+            spread += np.bincount(places.ravel(), (hidden * weights[group.rows, None, None]).ravel(), p * p)
+        own = copula.factors.gradient(
+            means, weights, copula.precision @ spread.reshape(p, p) @ copula.precision
+        )
+        return np.append(own, [weights @ scores for scores in in_eta()])
+
+    return Evaluation(log_density, differentiate, gradient if copula.factors else None)
 
 
 def _in_correlations(
@@ -203,8 +216,7 @@ def mixture_log_likelihood(copula: GaussianMixture, layout: Layout) -> Array:
         sides[:, j][closed] = margin.quantile(scores)[places]
         of_margins[layout.is_point[j]] += margin.log_density(sides[0, j, layout.is_point[j]])
     terms = [
-        np.log(proportion)
-        + _by_row(layout, list(_groups_given(whitener, None, layout, sides - mean[:, None])))
+        np.log(proportion) + _by_row(layout, _groups_given(whitener, None, layout, sides - mean[:, None]))
         for proportion, mean, whitener in zip(copula.proportions, copula.means, copula.whiteners, strict=True)
     ]
     return log_sum_exp(np.array(terms)) - of_margins - layout.log_volumes

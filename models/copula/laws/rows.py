@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from models.copula.arrays import Array, Indices
+from models.copula.arrays import NARROW, Array, Indices
 from models.copula.families.archimedean import Archimedean
 from models.copula.families.base import Evaluation
 from models.copula.families.elliptical import Elliptical
@@ -58,7 +58,8 @@ def work_of(cells: Cells, nodes: Array | float) -> Array:
     """What each row adds to a normal law's work through its intervals, in cells at nodes."""
     bounded, p = n_bounded(cells), cells.lower.dimension
     at_nodes = np.where(bounded > 1, bounded * _sizes(bounded, nodes), bounded)
-    return at_nodes + cells.is_interval.any(axis=0) * (4 + p * p / 4)
+    hidden = cells.is_interval.sum(axis=0)
+    return at_nodes + (hidden > 0) * (4 + (p * p / 4 if p <= NARROW else p / 2 + hidden**2 / 2))
 
 
 def in_row_blocks(cells: Cells, nodes: Array | float, scatter: bool = False) -> Iterator[Block]:

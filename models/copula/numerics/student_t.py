@@ -18,6 +18,12 @@ _SMALLEST_TABLED_DF = 1.0
 VALID_DF = (0.1, 1e6)
 
 
+def log_rise(start: float, length: float) -> float:
+    """log(Gamma(start + length) / Gamma(start)), in strides short enough not to overflow."""
+    strides = np.arange(0, length, 25)
+    return float(np.log(special.poch(start + strides, np.minimum(length - strides, 25))).sum())
+
+
 def log_density(df: float, x: Array) -> Array:
     constant = np.log(special.poch(df / 2, 0.5)) - 0.5 * np.log(df * np.pi)
     with np.errstate(over="ignore", divide="ignore"):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.copula.arrays import Array, Indices
+from models.copula.arrays import NARROW, Array, Indices
 from models.copula.families.base import Evaluation
 from models.copula.families.elliptical import Elliptical
 from models.copula.laws.rows import evaluate
@@ -21,6 +21,7 @@ from models.copula.solvers.sample import Sample
 
 # Past this many blocks, intermediate values would take gigabytes, so they are used at once and let go.
 _KEPT_BLOCKS = 12
+KEPT_CELLS = 5_000_000
 
 
 def spans(mixture: Mixture) -> list[slice]:
@@ -29,13 +30,21 @@ def spans(mixture: Mixture) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=len(mixture.components)))]
 
 
+def has_no_hessian(mixture: Mixture) -> bool:
+    """Whether it has too many variables for second derivatives."""
+    return mixture.dimension > NARROW or any(component.factors for component in mixture.components)
+
+
 def _is_well_conditioned(component: Component) -> bool:
     """The Hessian's condition number is the square of the correlation's."""
     return not isinstance(component.copula, Elliptical) or component.copula.precision.max() < 100
 
 
 class Derivatives(NamedTuple):
-    """The Hessian is curvature - outer, where outer sums the outer products of the rows' gradients."""
+    """The Hessian is curvature - outer, where outer sums the outer products of the rows' gradients.
+
+    Both are empty for a mixture that has no Hessian. Its whole correlation matrices have no gradient either.
+    """
 
     gradient: Array
     outer: Array
@@ -67,7 +76,7 @@ class Likelihood:
             terms = log_weights + [evaluation.log_density for evaluation in evaluations]
             self.log_densities[rows], self.memberships[:, rows] = shares(terms)
             self._pending.append((rows, evaluations))
-            if len(sample.blocks) > _KEPT_BLOCKS:
+            if len(sample.blocks) > _KEPT_BLOCKS or len(sample) * sample.dimension > KEPT_CELLS:
                 self.derivatives()
                 block.forget()
         self.value = float(sample.counts @ self.log_densities)
@@ -84,7 +93,8 @@ class Likelihood:
     @cached_property
     def _sums(self) -> Derivatives:
         size = self.spans[-1].stop
-        return Derivatives(np.zeros(size), np.zeros((size, size)), np.zeros((size, size)))
+        side = 0 if has_no_hessian(self.mixture) else size
+        return Derivatives(np.zeros(size), np.zeros((side, side)), np.zeros((side, side)))
 
     def derivatives(self) -> Derivatives:
         while self._pending:
@@ -94,6 +104,15 @@ class Likelihood:
     def _add_block(self, rows: slice | Indices, evaluations: list[Evaluation]) -> None:
         gradient, outer, curvature = self._sums
         weights, memberships = self.mixture.weights, self.memberships[:, rows]
+        if not outer.size:
+            counts = memberships * self.sample.counts[rows]
+            gradient[: len(weights)] += counts.sum(axis=1) / weights
+            for (_, differentiate, own_gradient), own, span in zip(
+                evaluations, counts, self.spans, strict=True
+            ):
+                if own_gradient or span.stop == span.start + 1:
+                    gradient[span] += own_gradient(own) if own_gradient else differentiate(own)[0] @ own
+            return
         root = np.sqrt(self.sample.counts[rows]).astype(self.dtype)
         # Products of minute shares would be subnormal numbers, which some processors handle very slowly.
         rooted_shares = (memberships * (memberships > 1e-15 * weights[:, None])).astype(self.dtype) * root

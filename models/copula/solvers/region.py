@@ -125,7 +125,7 @@ def _whitener(entries: Array, dimension: int, diagonal: float) -> Array:
 def bounds_reached(copula: Parametric) -> list[str]:
     """The names of the parameters that are held by a bound."""
     lower, upper = copula.bounds()
-    held = (np.minimum(copula.coordinates - lower, upper - copula.coordinates) < 1e-4).any()
+    held = np.minimum(copula.coordinates - lower, upper - copula.coordinates)[-1] < 1e-4
     return [
         name for name in copula.parameter_names if (is_degenerate(copula) if name == "correlation" else held)
     ]
@@ -134,5 +134,7 @@ def bounds_reached(copula: Parametric) -> list[str]:
 def is_degenerate(copula: Parametric) -> bool:
     """Whether it is at, or on its way to, the bound that keeps it from perfect dependence."""
     if isinstance(copula, Elliptical):
+        if copula.factors and copula.factors.own.min() >= 3 * EIGENVALUE_FLOOR:
+            return False
         return bool(np.linalg.eigvalsh(copula.correlation)[0] < 3 * EIGENVALUE_FLOOR)
     return bool((np.abs(copula.coordinates) > copula.bounds()[1] - 0.05).any())

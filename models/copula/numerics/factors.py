@@ -1,0 +1,111 @@
+"""Correlation matrices of k factors: R = L L' + diag(1 - rowsum(L^2)), for loadings L (p, k)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from models.copula.arrays import Array
+
+LEAST_OWN_VARIANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    loadings: Array
+
+    @classmethod
+    def at(cls, free: Array) -> Self:
+        """From loadings over each column's own deviation, which can be any numbers."""
+        return cls(free / np.sqrt(1 + (free * free).sum(axis=1, keepdims=True)))
+
+    @classmethod
+    def near(cls, correlation: Array, k: int) -> Self:
+        """Close to the most likely for normal scores of this correlation, by rounds of factor analysis."""
+        p, own = len(correlation), np.full(len(correlation), 0.5)
+        if k >= p - 1:  # these hold any correlation exactly
+            sizes, directions = np.linalg.eigh(correlation)
+            return cls(directions[:, 1:] * np.sqrt(np.maximum(sizes[1:] - max(sizes[0], 1e-6), 1e-12)))
+        for _ in range(4):
+            root = np.sqrt(own)
+            sizes, directions = leading(correlation / np.outer(root, root), k)
+            # A factor that starts at zero has no gradient.
+            loadings = root[:, None] * directions * np.sqrt(np.maximum(sizes - 1, 0.05))
+            shared = (loadings**2).sum(axis=1)
+            own = np.maximum(1 - shared, 1e-3)
+        return cls(loadings / np.sqrt(shared + own)[:, None])
+
+    @property
+    def count(self) -> int:
+        return self.loadings.shape[1]
+
+    @property
+    def n_parameters(self) -> int:
+        """Less the rotations, which change nothing."""
+        p, k = self.loadings.shape
+        return min(p * k - k * (k - 1) // 2, p * (p - 1) // 2)
+
+    @cached_property
+    def own(self) -> Array:
+        return 1 - (self.loadings**2).sum(axis=1)
+
+    @cached_property
+    def free(self) -> Array:
+        return self.loadings / np.sqrt(self.own)[:, None]
+
+    def correlation(self) -> Array:
+        matrix = self.loadings @ self.loadings.T
+        np.fill_diagonal(matrix, 1.0)
+        return matrix
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array, Array]:
+        return np.linalg.svd(self.free, full_matrices=False)
+
+    def principal(self) -> Self:
+        """The same correlation with the strongest factor first, and each mostly positive."""
+        loadings = self.loadings @ self._axes[2].T
+        return type(self)(loadings * np.where(loadings.sum(axis=0) < 0, -1, 1))
+
+    def aligned(self, other: "Factors") -> Self:
+        """The same correlation, rotated to lie nearest to the other's loadings."""
+        return type(self)(self.loadings @ linalg.orthogonal_procrustes(self.loadings, other.loadings)[0])
+
+    @cached_property
+    def half_log_determinant(self) -> float:
+        return float(np.log(self.own).sum() + np.log1p(self._axes[1] ** 2).sum()) / 2
+
+    def _shrunk(self, x: Array) -> Array:
+        directions, sizes, _ = self._axes
+        return x - directions @ ((1 - 1 / np.hypot(1, sizes))[:, None] * (directions.T @ x))
+
+    def whiten(self, x: Array) -> Array:
+        """W x for x (p, n), where W' W is the inverse of R."""
+        return self._shrunk(x * (self.own**-0.5)[:, None])
+
+    def whiten_back(self, white: Array) -> Array:
+        """W' times that."""
+        return self._shrunk(white) * (self.own**-0.5)[:, None]
+
+    def gradient(self, y: Array, weights: Array, spread: Array | None = None) -> Array:
+        """In `free`, of a sum whose slope in R is half of sum(weights (y y' - R^-1)) + spread."""
+        (directions, sizes, _), loadings, total = self._axes, self.loadings, weights.sum()
+        precisions = (1 - directions**2 @ (sizes**2 / (1 + sizes**2))) / self.own
+        product = y @ (weights[:, None] * (y.T @ loadings)) - total * self.whiten_back(self.whiten(loadings))
+        diagonal = np.einsum("jn,jn,n->j", y, y, weights) - total * precisions
+        if spread is not None:
+            product, diagonal = product + spread @ loadings, diagonal + spread.diagonal()
+        # The diagonal of R does not move.
+        slopes = product - diagonal[:, None] * loadings
+        along = (slopes * loadings).sum(axis=1, keepdims=True)
+        return ((slopes - along * loadings) * np.sqrt(self.own)[:, None]).ravel()
+
+
+def leading(matrix: Array, k: int) -> tuple[Array, Array]:
+    """The k largest eigenvalues of a symmetric matrix, falling, and their vectors."""
+    sizes, directions = linalg.eigh(
+        matrix, subset_by_index=[len(matrix) - k, len(matrix) - 1], check_finite=False
+    )
+    return sizes[::-1], directions[:, ::-1]
