@@ -1,24 +1,67 @@
 """Every setting, read from COPULAMIX_* environment variables."""
 
+import math
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from models.cgroups import cpu_quota
 from models.copula.arrays import MAX_DIMENSION
+
+PATH_PREFIX = re.compile(r"(/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)*")
+_URL_ESCAPES = str.maketrans({"%": "%25", "?": "%3F"})
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may run on, or fewer if its container's quota is lower."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
 
 
 def _split_at_commas(value: Any) -> Any:
     return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
+def _origin(text: str) -> str:
+    """As a browser writes it."""
+    origin = re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", text.lower().rstrip("/"))
+    if not re.fullmatch(r"\*|[a-z][a-z0-9+.-]*://[^/*\s]+", origin):
+        raise ValueError("Write each origin like https://app.example.org:8443, with no path, or * for all")
+    return origin
+
+
+def _host(text: str) -> str:
+    if not (match := re.fullmatch(r"(\*|(?:\*\.)?[\w.-]+)(:\d+)?", text.lower())):
+        raise ValueError("Write each host like models.example.org or *.example.org, or * for all")
+    return match[1].rstrip(".")
+
+
+def _prefix(text: str) -> str:
+    if not PATH_PREFIX.fullmatch(prefix := text.rstrip("/")):
+        raise ValueError("Write it like /copulamix, in letters, digits and _.~-")
+    return prefix
+
+
 Keys = Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split_at_commas)]
+_Origins = Annotated[
+    tuple[Annotated[str, AfterValidator(_origin)], ...], NoDecode, BeforeValidator(_split_at_commas)
+]
+_Hosts = Annotated[
+    tuple[Annotated[str, AfterValidator(_host)], ...], NoDecode, BeforeValidator(_split_at_commas)
+]
+_Workers = Annotated[NonNegativeInt, BeforeValidator(lambda n: usable_cores() if n == "auto" else n)]
 
 
 class Settings(BaseSettings):
@@ -31,14 +74,18 @@ class Settings(BaseSettings):
     broker_url: str | None = Field(default=None, repr=False)
 
     # Jobs
-    workers: NonNegativeInt = Field(default_factory=usable_cores)
+    workers: _Workers = Field(default_factory=usable_cores)
     job_time_limit: PositiveFloat = 4 * 3600
     lease_seconds: float = Field(default=15.0, ge=1)
+    job_retention_seconds: float | None = Field(default=None, gt=0, allow_inf_nan=False)
 
     # Access
     api_keys: Keys = ()
     read_keys: Keys = ()
     allow_no_keys: bool = False
+    allowed_origins: _Origins = ()
+    allowed_hosts: _Hosts = ()
+    root_path: Annotated[str, AfterValidator(_prefix)] = ""
 
     # Logs
     log_format: Literal["json", "text"] = "json"
@@ -69,4 +116,8 @@ class Settings(BaseSettings):
     @property
     def database(self) -> str:
         """The database's URL: the one that is set, or SQLite in the data folder."""
-        return self.database_url or f"sqlite:///{self.data_dir.expanduser().resolve() / 'copulamix.db'}"
+        return self.database_url or f"sqlite:///{str(self.database_file).translate(_URL_ESCAPES)}"
+
+    @property
+    def database_file(self) -> Path:
+        return self.data_dir.expanduser().resolve() / "copulamix.db"

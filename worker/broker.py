@@ -5,26 +5,59 @@ a message that is lost, late or doubled changes no outcome.
 """
 
 import logging
+from typing import Any
+from urllib.parse import quote
 
 import redis
 from celery import Celery
+from celery.loaders.base import BaseLoader
+from kombu import Connection
 from kombu.exceptions import KombuError
+from kombu.transport import redis as kombu_redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
+
+from worker.broker_url import connection_options
 
 QUEUE = "copulamix"
 TASK = "copulamix.drain"
 
-_SOCKET_SECONDS = 2.0
 # A woken worker goes on until no unit is left, and the queue is topped up twice a second.
 _MOST_MESSAGES = 64
+_TRANSPORT_OPTIONS = kombu_redis.Channel.from_transport_options
 
 logger = logging.getLogger(__name__)
 
 
+class _NoConfiguration(BaseLoader):
+    def read_configuration(self, env: str = "") -> dict[str, Any]:
+        return {}
+
+
+class _OwnCelery(Celery):
+    """Deaf to the CELERY_* variables, which Celery ranks above its arguments. They are another program's."""
+
+    own_url: str
+
+    def connection_for_read(self, url: str | None = None, **options: Any) -> Connection:
+        return super().connection_for_read(self.own_url, **options)
+
+    def connection_for_write(self, url: str | None = None, **options: Any) -> Connection:
+        return super().connection_for_write(self.own_url, **options)
+
+
 def create_celery(broker_url: str) -> Celery:
-    celery = Celery("copulamix", broker=broker_url, set_as_current=False, fixups=[])
+    options = connection_options(broker_url)
+    celery = _OwnCelery(
+        "copulamix", loader=_NoConfiguration, backend="disabled", set_as_current=False, fixups=[]
+    )
+    user, password = (quote(options.get(part, ""), safe="") for part in ("username", "password"))
+    host = f"[{options['host']}]" if ":" in options["host"] else options["host"]
+    celery.own_url = f"redis://{user}:{password}@{host}:{options['port']}/{options['db']}"
+    tls = {"ssl_cert_reqs": "required"} | {name: options[name] for name in options if name.startswith("ssl_")}
     celery.conf.update(
+        broker_url=celery.own_url,
+        broker_use_ssl=tls if broker_url.startswith("rediss") else False,
         task_default_queue=QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
@@ -38,11 +71,7 @@ def create_celery(broker_url: str) -> Celery:
         worker_proc_alive_timeout=60,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
-        broker_transport_options={
-            "socket_timeout": _SOCKET_SECONDS,
-            "socket_connect_timeout": _SOCKET_SECONDS,
-            "socket_keepalive": True,
-        },
+        broker_transport_options={name: options[name] for name in _TRANSPORT_OPTIONS if name in options},
     )
     return celery
 
@@ -53,12 +82,8 @@ class Broker:
     def __init__(self, url: str) -> None:
         self._celery = create_celery(url)
         self._celery.conf.broker_transport_options["max_retries"] = 0
-        self._redis = redis.Redis.from_url(
-            url,
-            socket_timeout=_SOCKET_SECONDS,
-            socket_connect_timeout=_SOCKET_SECONDS,
-            retry=Retry(NoBackoff(), 0),
-        )
+        pool = redis.ConnectionPool(**connection_options(url), retry=Retry(NoBackoff(), 0))
+        self._redis = redis.Redis.from_pool(pool)
         self._has_warned = False
 
     def wake(self, n_units: int) -> None:

@@ -1,19 +1,21 @@
-"""The thread in each API process that recovers abandoned units and tells workers of waiting ones."""
+"""The threads in each API process that recover abandoned units, wake the workers and delete what is old."""
 
 import logging
 import math
 import threading
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 from models.settings import Settings
 from models.store.errors import DatabaseUnavailable
+from models.store.queue_watch import LOOK_SECONDS
 from models.store.store import Store
 from worker import holders
 from worker.supervisor import Supervisor
 
-_SWEEP_SECONDS = 0.5
 _TIDY_SECONDS = 600
+_BETWEEN_BATCHES_SECONDS = 0.1
 
 logger = logging.getLogger(__name__)
 
@@ -27,48 +29,72 @@ class Workers(Protocol):
 class Dispatcher:
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store = store
-        self._lease_seconds = settings.lease_seconds
+        self._retention = settings.job_retention_seconds
         self._workers = _start_workers(settings)
-        self._outage_at = -math.inf
-        self._tidied_at = time.monotonic()
-        self._closing = False
+        self._closing = threading.Event()
         self._due = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="dispatcher", daemon=True)
-        self._thread.start()
+        self._threads = [
+            threading.Thread(target=self._run, name="dispatcher", daemon=True),
+            threading.Thread(target=self._keep_tidy, name="housekeeping", daemon=True),
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def workers_cannot_start(self) -> bool:
+        return isinstance(self._workers, Supervisor) and self._workers.cannot_start
 
     def notify(self) -> None:
         """Say that a job has been committed. It never blocks or fails, whatever the broker's state."""
         self._due.set()
 
     def close(self) -> None:
-        self._closing = True
+        self._closing.set()
         self._due.set()
-        self._thread.join()
+        for thread in self._threads:
+            thread.join()
         self._workers.close()
 
     def _run(self) -> None:
-        while not self._closing:
-            try:
+        while not self._closing.is_set():
+            with _surviving("sweep"):
                 self._recover()
+            with _surviving("call to the workers"):
                 self._workers.wake(self._store.units.count_queued())
-                if time.monotonic() - self._tidied_at > _TIDY_SECONDS:
-                    self._tidied_at = time.monotonic()
-                    self._store.replies.forget_old()
-            except DatabaseUnavailable:
-                self._outage_at = time.monotonic()
-            except Exception:
-                # Were this thread to end, jobs would wait for ever.
-                logger.exception("The sweep failed, and will be tried again.")
-            self._due.wait(_SWEEP_SECONDS)
+            self._due.wait(LOOK_SECONDS)
             self._due.clear()
 
     def _recover(self) -> None:
-        units = self._store.units
+        units, queue = self._store.units, self._store.queue
+        was_unattended = queue.is_unattended
+        silent = queue.look()
+        if queue.is_unattended and not was_unattended:
+            logger.warning("Jobs are waiting, and no worker is taking them.")
         dead = [holder for holder in units.holders() if holders.is_known_dead(holder)]
-        # Nobody could renew a lease during an outage, so live workers get time to do so afterwards.
-        leases_count = time.monotonic() - self._outage_at > self._lease_seconds
-        if recovered := units.recover(dead, expired=leases_count):
+        if (dead or silent) and (recovered := units.recover(dead, among=silent)):
             logger.warning("Took back %d unit(s) of work from workers that died or went silent.", recovered)
+
+    def _keep_tidy(self) -> None:
+        interval = min(_TIDY_SECONDS, max(1.0, (self._retention or math.inf) / 10))
+        # The first round comes soon, since a server may never run for a whole interval.
+        pause = 1.0
+        while not self._closing.wait(pause):
+            pause = interval
+            with _surviving("housekeeping"):
+                self._store.replies.forget_old()
+                if self._retention and self._store.jobs.forget_older_than(self._retention):
+                    pause = _BETWEEN_BATCHES_SECONDS
+
+
+@contextmanager
+def _surviving(step: str) -> Iterator[None]:
+    """Were a thread to end, jobs would wait for ever."""
+    try:
+        yield
+    except DatabaseUnavailable:
+        pass
+    except Exception:
+        logger.exception("The %s failed, and will be tried again.", step)
 
 
 def _start_workers(settings: Settings) -> Workers:

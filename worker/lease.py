@@ -12,9 +12,29 @@ from models.store.jobs import problem
 from models.store.units import Claim, ClaimLost, Units
 
 _BEAT_SECONDS = 0.25
+_PAUSE_SECONDS = 1.0
 STUCK_SECONDS = 10.0
 
 logger = logging.getLogger(__name__)
+
+
+class _WorkClock:
+    """Seconds of work. Over a pause of the process or an outage, only the processor's time counts."""
+
+    def __init__(self) -> None:
+        self.is_held_up = False
+        self._last = 0.0, time.monotonic(), time.process_time()
+
+    @property
+    def seconds(self) -> float:
+        counted, wall, processor = self._last
+        elapsed = time.monotonic() - wall
+        if self.is_held_up or elapsed > _PAUSE_SECONDS:
+            elapsed = min(elapsed, time.process_time() - processor)
+        return counted + elapsed
+
+    def tick(self) -> None:
+        self._last = self.seconds, time.monotonic(), time.process_time()
 
 
 class Lease:
@@ -30,7 +50,7 @@ class Lease:
         self._claim = claim
         self._should_stop = should_stop
         self._on_stuck = on_stuck
-        self._started = time.monotonic()
+        self._clock = _WorkClock()
         self._latest: tuple[str, int, int | None] | None = None
         self._reported: tuple[str, int, int | None] | None = None
         self._lost = False
@@ -50,7 +70,7 @@ class Lease:
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._started
+        return self._clock.seconds
 
     def check(self) -> None:
         if self._lost:
@@ -69,8 +89,13 @@ class Lease:
     def _keep(self) -> None:
         try:
             while not self._over.wait(min(_BEAT_SECONDS, max(self._seconds_left, 0.01))):
-                with suppress(DatabaseUnavailable):
+                self._clock.tick()
+                try:
                     self._beat()
+                except DatabaseUnavailable:
+                    self._clock.is_held_up = True
+                else:
+                    self._clock.is_held_up = False
             return
         except ClaimLost:
             self._lost = True

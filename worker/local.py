@@ -1,12 +1,13 @@
 """A local worker process. A byte on its standard input wakes it, and the input's end stops it.
 
-The pipe closes however its supervisor dies, so the worker never outlives it.
+That socket closes however its supervisor dies, so the worker never outlives it.
 """
 
 import os
 import signal
 import threading
 import time
+from contextlib import suppress
 
 from models.logs import configure_logging
 from models.settings import Settings
@@ -32,6 +33,9 @@ def main() -> None:
     yield_to_the_api()
     store = Store(settings)
     runner = Runner(store, build_work, stopping.is_set)
+    # Tells the supervisor that the start has succeeded.
+    with suppress(OSError):
+        os.write(0, b".")
     while not stopping.is_set():
         awake.clear()
         runner.drain()
@@ -40,8 +44,9 @@ def main() -> None:
 
 
 def _listen(awake: threading.Event, stopping: threading.Event) -> None:
-    while os.read(0, 4096):
-        awake.set()
+    with suppress(ConnectionResetError):
+        while os.read(0, 4096):
+            awake.set()
     stopping.set()
     awake.set()
     time.sleep(_HAND_BACK_SECONDS)

@@ -48,14 +48,21 @@ class Runner:
         self._works.clear()
 
     def _run(self, claim: Claim) -> None:
-        with Lease(self.store.units, claim, self.should_stop, self.on_stuck) as lease, suppress(ClaimLost):
-            try:
-                self._compute(claim, lease)
-            except ClaimLost:
-                raise
-            except Exception as error:
-                failure = problem(*_explain(claim, error))
-                _patiently(lease, lambda: self.store.units.fail(claim, lease.seconds, failure))
+        try:
+            with Lease(self.store.units, claim, self.should_stop, self.on_stuck) as lease:
+                self._compute_or_fail(claim, lease)
+        except ClaimLost:
+            if not self.should_stop():
+                self.store.units.pardon(claim)
+
+    def _compute_or_fail(self, claim: Claim, lease: Lease) -> None:
+        try:
+            self._compute(claim, lease)
+        except ClaimLost:
+            raise
+        except Exception as error:
+            failure = problem(*_explain(claim, error))
+            _patiently(lease, lambda: self.store.units.fail(claim, lease.seconds, failure))
 
     def _compute(self, claim: Claim, lease: Lease) -> None:
         units = self.store.units

@@ -61,7 +61,7 @@ class Datasets(Records[Dataset]):
 
     def delete(self, dataset_id: str) -> None:
         """Its unfinished jobs fail, and its models stay without it."""
-        with self._database.exclusive() as connection:
+        with self._database.freeing() as connection:
             self.get(dataset_id)
             self._jobs.fail_for_want_of("dataset", dataset_id)
             connection.execute(

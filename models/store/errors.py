@@ -16,5 +16,17 @@ class DatabaseUnavailable(Exception):
     """The database is down, frozen or full. Trying again later may work."""
 
 
+class DiskFull(DatabaseUnavailable):
+    """The database answers, but has no room for more."""
+
+
+class ReadOnlyDatabase(DatabaseUnavailable):
+    """The database answers, but takes no writes: a standby, or a file without permission."""
+
+
+class NotEnded(Exception):
+    """A job that is queued or running cannot be deleted."""
+
+
 class UnusableDatabase(Exception):
     """The database is not one that this release can work with. Trying again will not help."""

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from models.copula.arrays import Json
-from models.store import tables
+from models.store import labels, tables, totals
 from models.store.database import Database
-from models.store.errors import NotFound, QueueFull
-from models.store.records import Records, new_id
+from models.store.errors import NotEnded, NotFound, QueueFull
+from models.store.records import Page, Records, new_id
 
 Kind = Literal["fit", "bootstrap", "goodness_of_fit"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -22,6 +22,7 @@ UNFINISHED = ("queued", "running")
 _job = tables.jobs.c
 _RESOURCES = {"dataset": tables.datasets, "model": tables.models}
 _AFTER_EVERY_FIT = 1_000_000
+_FORGOTTEN_AT_ONCE = 500
 
 
 def problem(status: int, detail: str) -> Json:
@@ -108,7 +109,11 @@ class Jobs(Records[Job]):
                 )
             )
             connection.execute(tables.units.insert(), unit_row(job_id, kind, "plan"))
+            labels.index(connection, tables.job_labels, job_id, request)
             return self.get(job_id)
+
+    def find(self, cursor: str | None, limit: int, wanted: labels.Wanted, **equal: str | None) -> Page[Job]:
+        return self.page_where(cursor, limit, wanted.conditions(tables.jobs, tables.job_labels), **equal)
 
     def check_room(self) -> None:
         with self._database.statements() as connection:
@@ -123,18 +128,42 @@ class Jobs(Records[Job]):
 
     def cancel(self, job_id: str) -> Job:
         """A job that has already ended stays as it is."""
-        with self._database.exclusive():
+        with self._database.freeing():
             self.end(self.get(job_id).id, "cancelled")
             return self.get(job_id)
+
+    def delete(self, job_id: str) -> None:
+        """Only its record goes: its model and its dataset stay."""
+        with self._database.freeing() as connection:
+            if (status := self.get(job_id).status) in UNFINISHED:
+                raise NotEnded(
+                    f"The job is still {status}. Wait for it, or POST /jobs/{job_id}/cancel first."
+                )
+            connection.execute(tables.jobs.delete().filter_by(id=job_id))
+
+    def forget_older_than(self, seconds: float) -> bool:
+        """Delete a batch of the jobs that ended that long ago, and say whether more may be left."""
+        with self._database.statements() as connection:
+            # As a number, since PostgreSQL uses no index against a clock that moves.
+            before = connection.execute(sa.select(self._database.now)).scalar_one() - seconds
+            query = sa.select(_job.id).where(_job.finished_at < before).limit(_FORGOTTEN_AT_ONCE)
+            old = connection.scalars(query).all()
+        if old:
+            with self._database.freeing() as connection:
+                connection.execute(tables.jobs.delete().where(_job.id.in_(old)))
+        return len(old) == _FORGOTTEN_AT_ONCE
 
     def end(self, job_id: str, status: Status, **outcome: Any) -> None:
         """The only way to a final state. It removes the job's units, which is how workers learn of it."""
         with self._database.exclusive() as connection:
-            connection.execute(
+            ended = connection.execute(
                 tables.jobs.update()
                 .where(_job.id == job_id, _job.status.in_(UNFINISHED))
                 .values(status=status, stage=status, finished_at=self._database.now, **outcome)
+                .returning(_job.kind, totals.SECONDS)
             )
+            for kind, seconds in ended.all():
+                totals.count_in(connection, kind, status, seconds)
             connection.execute(tables.units.delete().filter_by(job_id=job_id))
 
     def fail_for_want_of(self, resource: Literal["dataset", "model"], identifier: str) -> None:
@@ -150,17 +179,14 @@ class Jobs(Records[Job]):
             return set(connection.scalars(query))
 
     def tallies(self, bounds: tuple[float, ...] = ()) -> list[Tally]:
-        """Counts and durations over every job there has been, for monitoring."""
-        seconds = sa.type_coerce(_job.finished_at - _job.started_at, sa.Double)
-        query = sa.select(
-            _job.kind,
-            _job.status,
-            sa.func.count(),
-            sa.func.coalesce(sa.func.sum(seconds), 0.0),
-            *(sa.func.count(sa.case((seconds <= bound, 1))) for bound in bounds),
-        ).group_by(_job.kind, _job.status)
+        """Counts and durations over every job there has been, for monitoring.
+
+        Bounds other than totals.DURATION_BOUNDS take a scan, which sees only the jobs that are still stored.
+        """
         with self._database.statements() as connection:
-            rows = connection.execute(query).all()
-        return [
-            Tally(kind, status, count, total, tuple(within)) for kind, status, count, total, *within in rows
-        ]
+            if set(bounds) <= set(totals.DURATION_BOUNDS):
+                unfinished = totals.of_stored(connection, bounds, _job.status.in_(UNFINISHED))
+                rows = [*unfinished, *totals.of_ended(connection, bounds)]
+            else:
+                rows = list(totals.of_stored(connection, bounds))
+        return [Tally(*row) for row in rows]

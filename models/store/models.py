@@ -1,17 +1,18 @@
 """Stored model documents."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 import sqlalchemy as sa
 
 from models.copula.arrays import Json
-from models.store import tables
+from models.store import labels, tables
 from models.store.database import Database
 from models.store.jobs import Jobs
-from models.store.records import Page, Records, new_id
+from models.store.records import Page, Records, new_id, select_by_id
 
-_VERSION = sa.select(tables.models.c.version)
+_VERSION = select_by_id(tables.models.c.version)
 
 
 @dataclass(frozen=True)
@@ -48,31 +49,64 @@ class Models(Records[StoredModel]):
                 tables.models.insert().values(created_at=self._database.now),
                 {**vars(model), "summary": _summary(document)},
             )
+            labels.index(connection, tables.model_labels, model.id, document)
         return model
 
     def version(self, model_id: str) -> int:
         version: int = self._row(model_id, _VERSION).version
         return version
 
-    def summaries(self, cursor: str | None, limit: int) -> Page[ListedModel]:
+    def summaries(
+        self, cursor: str | None, limit: int, wanted: labels.Wanted = labels.EVERYTHING
+    ) -> Page[ListedModel]:
         """A page that leaves the documents, which can be large, unread."""
-        return self._listed.page(cursor, limit)
+        return self._listed.page_where(cursor, limit, wanted.conditions(tables.models, tables.model_labels))
 
-    def set_bootstrap(self, model_id: str, bootstrap: Json) -> None:
+    def relabel(self, model_id: str, changes: Json) -> StoredModel:
+        """`changes` has a new name, new tags or both. An empty one is removed."""
         with self._database.exclusive() as connection:
             model = self.get(model_id)
-            connection.execute(
-                tables.models.update()
-                .filter_by(id=model_id)
-                .values(document={**model.document, "bootstrap": bootstrap}, version=model.version + 1)
+            rest = {field: value for field, value in model.document.items() if field not in labels.FIELDS}
+            document = labels.labels_in(model.document | changes) | rest
+            connection.execute(tables.model_labels.delete().filter_by(owner_id=model_id))
+            labels.index(connection, tables.model_labels, model_id, document)
+            return _rewrite(connection, model, document)
+
+    def set_bootstrap(self, model_id: str, bootstrap: Json) -> None:
+        """Its `replicate_models`, which are large, are kept apart from the document."""
+        summary = dict(bootstrap)
+        replicates = summary.pop("replicate_models", None)
+        with self._database.exclusive() as connection:
+            model = self.get(model_id)
+            _rewrite(connection, model, {**model.document, "bootstrap": summary})
+            connection.execute(tables.replicate_models.delete().filter_by(model_id=model_id))
+            if replicates is not None:
+                connection.execute(
+                    tables.replicate_models.insert(), {"model_id": model_id, "content": replicates}
+                )
+
+    def replicate_models(self, model_id: str) -> Any:
+        """Those of the model's latest bootstrap, or None. They change only with the model's version."""
+        self.version(model_id)
+        with self._database.statements() as connection:
+            return connection.scalar(
+                sa.select(tables.replicate_models.c.content).filter_by(model_id=model_id)
             )
 
     def delete(self, model_id: str) -> None:
         """Its unfinished jobs fail."""
-        with self._database.exclusive() as connection:
+        with self._database.freeing() as connection:
             self.version(model_id)
             self._jobs.fail_for_want_of("model", model_id)
             connection.execute(tables.models.delete().filter_by(id=model_id))
+
+
+def _rewrite(connection: sa.Connection, model: StoredModel, document: Json) -> StoredModel:
+    changes: Json = {"document": document, "version": model.version + 1}
+    connection.execute(
+        tables.models.update().filter_by(id=model.id).values(summary=_summary(document), **changes)
+    )
+    return replace(model, **changes)
 
 
 def _summary(document: Json) -> Json:
@@ -82,4 +116,5 @@ def _summary(document: Json) -> Json:
         "columns": document["columns"],
         "families": [component["family"] for component in document["components"]],
         **{name: fit.get(name) for name in ("n", "log_likelihood", "aicc")},
+        **labels.labels_in(document),
     }

@@ -19,6 +19,11 @@ def new_id() -> str:
     return uuid.uuid4().hex
 
 
+def select_by_id(*columns: sa.Column[Any]) -> sa.Select[Any]:
+    """To be built once, since building a statement takes longer than running it."""
+    return sa.select(*columns).where(columns[0].table.c.id == sa.bindparam("id"))
+
+
 @dataclass(frozen=True)
 class Page(Generic[Record]):
     items: list[Record]
@@ -34,15 +39,21 @@ class Records(Generic[Record]):
         self._kind = kind
         self._record = record
         self._columns = [table.c[field.name] for field in fields(record)]
+        self._by_id = select_by_id(*self._columns)
 
     def get(self, identifier: str) -> Record:
-        record: Record = self._record(*self._row(identifier, sa.select(*self._columns)))
+        record: Record = self._record(*self._row(identifier, self._by_id))
         return record
 
     def page(self, cursor: str | None = None, limit: int = 100, **equal: str | None) -> Page[Record]:
         """Newest first, among the rows whose named columns hold the given values."""
+        return self.page_where(cursor, limit, [], **equal)
+
+    def page_where(
+        self, cursor: str | None, limit: int, conditions: list[sa.ColumnElement[Any]], **equal: str | None
+    ) -> Page[Record]:
         serial = self._table.c.serial
-        query = sa.select(*self._columns, serial).order_by(serial.desc()).limit(limit + 1)
+        query = sa.select(*self._columns, serial).where(*conditions).order_by(serial.desc()).limit(limit + 1)
         query = query.filter_by(**{name: value for name, value in equal.items() if value is not None})
         if cursor is not None:
             query = query.where(serial < int(cursor))
@@ -55,6 +66,6 @@ class Records(Generic[Record]):
         # Text that no id could be is kept from the database, whose driver refuses NUL and surrogates.
         if _ID.fullmatch(identifier):
             with self._database.statements() as connection:
-                if row := connection.execute(query.where(self._table.c.id == identifier)).first():
+                if row := connection.execute(query, {"id": identifier}).first():
                     return row
         raise NotFound(self._kind, identifier)

@@ -47,7 +47,9 @@ class Replies:
             return first
 
     def forget_old(self) -> None:
-        with self._database.write() as connection:
-            connection.execute(
-                tables.replies.delete().where(_reply.created_at < self._database.now - _KEPT_SECONDS)
-            )
+        is_old = _reply.created_at < self._database.now - _KEPT_SECONDS
+        with self._database.statements() as connection:
+            if not connection.scalar(sa.select(sa.exists().where(is_old))):
+                return
+        with self._database.freeing() as connection:
+            connection.execute(tables.replies.delete().where(is_old))

@@ -5,6 +5,7 @@ from models.store.database import Database
 from models.store.datasets import Datasets
 from models.store.jobs import Jobs
 from models.store.models import Models
+from models.store.queue_watch import QueueWatch
 from models.store.replies import Replies
 from models.store.units import Units
 
@@ -18,6 +19,7 @@ class Store:
         self.datasets = Datasets(self.database, self.jobs)
         self.models = Models(self.database, self.jobs)
         self.units = Units(self.database, self.jobs, self.models, settings.lease_seconds)
+        self.queue = QueueWatch(self.database, settings.lease_seconds)
         self.replies = Replies(self.database)
 
     def close(self) -> None:

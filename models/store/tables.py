@@ -34,6 +34,10 @@ def _serial() -> sa.Column[int]:
     return sa.Column("serial", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True)
 
 
+def _owner(name: str, table: str) -> sa.Column[str]:
+    return sa.Column(name, sa.Text, sa.ForeignKey(f"{table}.id", ondelete="CASCADE"), primary_key=True)
+
+
 metadata = sa.MetaData()
 
 datasets = sa.Table(
@@ -79,7 +83,7 @@ jobs = sa.Table(
     sa.Column("status", sa.Text, nullable=False, index=True),
     sa.Column("request", JsonText, nullable=False),
     # No foreign keys: a job's record outlives what it read and made.
-    sa.Column("dataset_id", sa.Text, nullable=False),
+    sa.Column("dataset_id", sa.Text, nullable=False, index=True),
     sa.Column("model_id", sa.Text),
     sa.Column("stage", sa.Text, nullable=False),
     sa.Column("done", sa.BigInteger, nullable=False),
@@ -90,7 +94,7 @@ jobs = sa.Table(
     sa.Column("seconds_used", sa.Double, nullable=False),
     sa.Column("created_at", Moment, nullable=False),
     sa.Column("started_at", Moment),
-    sa.Column("finished_at", Moment),
+    sa.Column("finished_at", Moment, index=True),
     sqlite_autoincrement=True,
 )
 
@@ -122,3 +126,30 @@ replies = sa.Table(
     sa.Column("reply", JsonText, nullable=False),
     sa.Column("created_at", Moment, nullable=False, index=True),
 )
+
+job_labels, model_labels = (
+    sa.Table(
+        f"{kind}_labels",
+        metadata,
+        _owner("owner_id", f"{kind}s"),
+        sa.Column("digest", sa.Text, primary_key=True, index=True),
+    )
+    for kind in ("job", "model")
+)
+
+replicate_models = sa.Table(
+    "replicate_models", metadata, _owner("model_id", "models"), sa.Column("content", JsonText, nullable=False)
+)
+
+job_totals = sa.Table(
+    "job_totals",
+    metadata,
+    sa.Column("kind", sa.Text, primary_key=True),
+    sa.Column("status", sa.Text, primary_key=True),
+    sa.Column("bucket", sa.Integer, primary_key=True),
+    sa.Column("n_jobs", sa.BigInteger, nullable=False),
+    sa.Column("seconds", sa.Double, nullable=False),
+)
+
+# One row, which is written to learn whether anything can be.
+probe = sa.Table("probe", metadata, sa.Column("written_at", Moment, nullable=False))

@@ -16,6 +16,7 @@ from models.copula.arrays import Json
 from models.store import tables
 from models.store.database import Database
 from models.store.jobs import Job, Jobs, Kind, Step, problem, unit_row
+from models.store.labels import labels_in
 from models.store.models import Models
 
 MAX_CRASHES = 3
@@ -108,6 +109,16 @@ class Units:
         with self._database.exclusive() as connection:
             connection.execute(tables.units.update().where(claim.holds).values(_BACK_IN_QUEUE))
 
+    def pardon(self, claim: Claim) -> None:
+        """Its holder has come back to find the unit taken away, so that was a pause and no crash."""
+        is_taken = (_unit.attempt > claim.attempt) | (_unit.status == "queued")
+        with self._database.statements() as connection:
+            connection.execute(
+                tables.units.update()
+                .where(_unit.serial == claim.serial, is_taken, _unit.crashes > 0)
+                .values(crashes=_unit.crashes - 1)
+            )
+
     def split(self, claim: Claim, seconds: float, n_parts: int, parts_per_chunk: int) -> None:
         chunks = [
             unit_row(
@@ -140,7 +151,8 @@ class Units:
         job = claim.job
         with self._completing(claim, seconds) as connection:
             if claim.phase == "fit":
-                self._update_job(connection, claim, model_id=self._models.add(outcome, job.dataset_id).id)
+                model = self._models.add(labels_in(job.request) | outcome, job.dataset_id)
+                self._update_job(connection, claim, model_id=model.id)
             elif claim.phase == "bootstrap":
                 assert job.model_id is not None
                 self._models.set_bootstrap(job.model_id, outcome)
@@ -159,11 +171,18 @@ class Units:
         with self._database.statements() as connection:
             return list(connection.scalars(sa.select(_unit.holder).where(_unit.status == "running")))
 
-    def recover(self, dead_holders: Collection[str] = (), expired: bool = True) -> int:
-        """Requeue the units of dead workers and of expired leases, and say how many there were."""
+    def recover(
+        self, dead_holders: Collection[str] = (), expired: bool = True, among: Collection[int] | None = None
+    ) -> int:
+        """Requeue the units of dead workers and of expired leases, and say how many there were.
+
+        `among` has the serials of the only units whose leases may count as expired.
+        """
         lapsed = (
             sa.type_coerce(_unit.lease_ends_at, sa.Double) < self._database.now if expired else sa.false()
         )
+        if among is not None:
+            lapsed &= _unit.serial.in_(among)
         abandoned = sa.and_(_unit.status == "running", lapsed | _unit.holder.in_(dead_holders))
         with self._database.statements() as connection:
             if not connection.scalar(sa.select(sa.exists().where(abandoned))):
