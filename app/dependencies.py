@@ -5,7 +5,10 @@ from typing import Annotated
 
 from fastapi import Depends, Query, Request
 
+from app.schemas.labels import MAX_TAGS
+from models.copula.errors import InputError
 from models.settings import Settings
+from models.store.labels import Wanted
 from models.store.store import Store
 
 
@@ -34,6 +37,19 @@ async def _paging(
     return Paging(cursor, limit)
 
 
+async def _wanted(
+    dataset_id: str | None = None,
+    name: Annotated[str | None, Query(description="The whole name, exactly.")] = None,
+    tag: Annotated[
+        tuple[str, ...], Query(max_length=MAX_TAGS, description="`key:value`. Repeat it to ask for several.")
+    ] = (),
+) -> Wanted:
+    if not all(":" in text for text in tag):
+        raise InputError("tag: Write it as key:value, such as tag=desk:fx.")
+    return Wanted(dataset_id, name, tag)
+
+
 SettingsDep = Annotated[Settings, Depends(_settings)]
 StoreDep = Annotated[Store, Depends(_store)]
 PagingDep = Annotated[Paging, Depends(_paging)]
+WantedDep = Annotated[Wanted, Depends(_wanted)]

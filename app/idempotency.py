@@ -46,7 +46,8 @@ class Idempotency:
                 return save(checked)
         # Each API key has its own idempotency keys.
         key = _digest(self.request.headers.get("authorization", "").partition(" ")[2].strip(), self.key)
-        target = self.request.scope["path"], sorted(self.request.query_params.multi_items())
+        path = self.request.scope.get("path_as_sent", self.request.scope["path"])
+        target = path, sorted(self.request.query_params.multi_items())
         fingerprint = _digest(target, hashlib.sha256(content()).hexdigest())
         reply = self.store.replies.find(key, fingerprint)
         if reply is None:

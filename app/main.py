@@ -4,10 +4,12 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
 from importlib.metadata import version
 
+from anyio import CapacityLimiter
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import guards, openapi, problems
+from app.checking import RowChecks
 from app.querying import Queries
 from app.routers import datasets, fits, health, jobs, model_jobs, models, queries, queries_at_points, reports
 from app.waiting import JobWatcher
@@ -16,10 +18,12 @@ from models.store.migrate import migrate
 from models.store.store import Store
 from worker.dispatcher import Dispatcher
 
+_SUBMISSION_THREADS = 40
+
 
 def create_app(settings: Settings) -> FastAPI:
     """Migrates the database at once. Workers start and stop with the application's lifespan."""
-    migrate(settings.database)
+    migrate(settings.database, settings.database_timeout)
     app = FastAPIOffline(
         title="copulamix",
         version=version("copulamix"),
@@ -30,6 +34,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=_lifespan,
     )
     app.state.settings = settings
+    app.state.is_stopping = False
     app.state.store = Store(settings)
     app.state.watcher = JobWatcher(app.state.store.jobs)
     app.state.queries = Queries(app.state.store, settings)
@@ -52,5 +57,8 @@ def create_app(settings: Settings) -> FastAPI:
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     app.state.dispatcher = Dispatcher(app.state.store, app.state.settings)
-    with closing(app.state.store), closing(app.state.dispatcher):
+    app.state.row_checks = RowChecks(app.state.store.datasets)
+    # Submissions that wait for a check must not use up the threads of all other requests.
+    app.state.submission_threads = CapacityLimiter(_SUBMISSION_THREADS)
+    with closing(app.state.store), closing(app.state.dispatcher), closing(app.state.row_checks):
         yield

@@ -30,11 +30,13 @@ def document_problems(app: FastAPI) -> None:
         schemas.pop("ValidationError", None)
         schemas["ProblemDetails"] = ProblemDetails.model_json_schema()
         for path in document["paths"].values():
-            for operation in path.values():
+            for method, operation in path.items():
                 responses = operation["responses"]
                 responses.pop("422", None)
                 responses["4XX"] = {"description": "Refused. `detail` says why.", "content": _PROBLEM}
                 responses["503"] = {"description": "Unavailable for now.", "content": _PROBLEM}
+                if method != "get":
+                    responses["507"] = {"description": "The disk is full.", "content": _PROBLEM}
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]

@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from models.copula.errors import InputError
-from models.store.errors import DatabaseUnavailable, NotFound, QueueFull
+from models.store.errors import DatabaseUnavailable, DiskFull, NotEnded, NotFound, QueueFull, ReadOnlyDatabase
 from models.store.jobs import problem
 
 MEDIA_TYPE = "application/problem+json"
@@ -29,7 +29,7 @@ def problem_response(status: int, detail: str, headers: Mapping[str, str] | None
 
 def install(app: FastAPI) -> None:
     expected = (HTTPException, RequestValidationError, ClientDisconnect, InputError, NotFound, QueueFull)
-    for kind in (*expected, DatabaseUnavailable, Exception):
+    for kind in (*expected, NotEnded, DatabaseUnavailable, Exception):
         app.add_exception_handler(kind, _answer)
 
 
@@ -50,22 +50,39 @@ async def _answer(request: Request, error: Exception) -> Response:
             return problem_response(422, str(error))
         case NotFound():
             return problem_response(404, str(error))
+        case NotEnded():
+            return problem_response(409, str(error))
+        case DiskFull():
+            return problem_response(507, describe_outage(error))
         case QueueFull():
             return problem_response(429, str(error), {"Retry-After": "5"})
         case DatabaseUnavailable():
             logger.warning("The database is unavailable: %s", error)
-            detail = "The database is not answering. Try again shortly."
-            return problem_response(503, detail, {"Retry-After": "2"})
+            return problem_response(503, describe_outage(error), {"Retry-After": "2"})
     return problem_response(500, "The server met a fault of its own. Its log has the details.")
+
+
+def describe_outage(error: DatabaseUnavailable) -> str:
+    """Without the driver's own words, which name hosts and users."""
+    if isinstance(error, DiskFull):
+        return (
+            f"The database has no room: {error}. Delete datasets, models or jobs, or give the server "
+            "more space."
+        )
+    if isinstance(error, ReadOnlyDatabase):
+        return (
+            "The database is read-only. Try again shortly, or check that it is no standby and may be written."
+        )
+    return "The database is not answering. Try again shortly."
 
 
 def _allowed_methods(request: Request) -> list[str]:
     """Starlette's own Allow header knows only the first handler that has the path."""
     return [
         method
-        for method in ("GET", "POST", "DELETE")
+        for method in ("GET", "HEAD", "POST", "PATCH", "DELETE")
         if any(
-            route.matches({**request.scope, "method": method})[0] == Match.FULL
+            route.matches({**request.scope, "method": method.replace("HEAD", "GET")})[0] == Match.FULL
             for route in request.app.routes
         )
     ]

@@ -1,21 +1,24 @@
 """Starting a job: commit it, notify the workers, and wait if asked to."""
 
-import json
+import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, TypeVar
 
+from anyio import to_thread
 from fastapi import Depends, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
 
+from app import fingerprints
 from app.idempotency import Idempotency, IdempotencyDep, Reply
 from app.schemas.jobs import JobAnswer
 from app.waiting import WaitDep
 from models.copula.arrays import Json
-from models.store.errors import DatabaseUnavailable
+from models.store.errors import DatabaseUnavailable, NotFound
 from models.store.jobs import Job
+from models.store.store import Store
 
 Checked = TypeVar("Checked")
 
@@ -31,6 +34,7 @@ class Submission:
     request: Request
     idempotency: Idempotency
     wait: float
+    arrived_at: float = field(default_factory=time.monotonic)
 
     async def start(
         self, body: BaseModel, check: Callable[[], Checked], add: Callable[[Checked], Job]
@@ -41,27 +45,29 @@ class Submission:
             state.store.jobs.check_room()
             return check()
 
+        def content() -> bytes:
+            return fingerprints.of_body(body, self.request.scope["path"])
+
         def save(checked: Checked) -> Reply:
             job = add(checked)
-            return Reply(202, f"/jobs/{job.id}", _as_json(job))
+            return Reply(202, f"/jobs/{job.id}", _as_json(job, state.store))
 
-        reply = await run_in_threadpool(self.idempotency.answer, lambda: _canonical(body), check_all, save)
+        reply = await to_thread.run_sync(
+            self.idempotency.answer, content, check_all, save, limiter=state.submission_threads
+        )
         state.dispatcher.notify()
         if self.wait:
-            await state.watcher.wait(reply.body["id"], self.wait)
+            await state.watcher.wait(reply.body["id"], self.arrived_at + self.wait - time.monotonic())
             # The job has been accepted, and its caller must learn its id even during an outage.
-            with suppress(DatabaseUnavailable):
+            # A repeated request may find it deleted.
+            with suppress(DatabaseUnavailable, NotFound):
                 job = await run_in_threadpool(state.store.jobs.get, reply.body["id"])
-                reply = replace(reply, body=_as_json(job))
+                reply = replace(reply, body=_as_json(job, state.store))
         return reply.response()
 
 
-def _as_json(job: Job) -> Json:
-    return JobAnswer.of(job).model_dump(mode="json")
-
-
-def _canonical(body: BaseModel) -> bytes:
-    return json.dumps(body.model_dump(), sort_keys=True).encode()
+def _as_json(job: Job, store: Store) -> Json:
+    return JobAnswer.of(job, store.queue.is_unattended).model_dump(mode="json")
 
 
 async def _submission(request: Request, idempotency: IdempotencyDep, wait: WaitDep) -> Submission:

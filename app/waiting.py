@@ -11,7 +11,8 @@ from fastapi.concurrency import run_in_threadpool
 from models.store.errors import DatabaseUnavailable
 from models.store.jobs import Jobs
 
-MAX_WAIT_SECONDS = 60
+# Short of the 60 s after which nginx, most load balancers and many clients give up.
+MAX_WAIT_SECONDS = 55
 
 _POLL_SECONDS = 0.025
 _IDS_PER_QUERY = 5000

@@ -50,6 +50,7 @@ class _Worker:
         self.failed_starts = 0
         self._environment = environment
         self._process: subprocess.Popen[bytes] | None = None
+        self._line: socket.socket
         self._start_at = 0.0
         self._start()
 

@@ -1,6 +1,7 @@
 """uvicorn, told to answer those who wait for a job before it stops."""
 
 import socket
+from types import FrameType
 
 import uvicorn
 from fastapi import FastAPI
@@ -23,6 +24,11 @@ class HttpServer(uvicorn.Server):
         )
         self._app = app
 
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._app.state.is_stopping = True
+        super().handle_exit(sig, frame)
+
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._app.state.is_stopping = True
         self._app.state.watcher.close()
         await super().shutdown(sockets)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.startup import prepare_database, read_settings, refuse
+from app.cli.startup import heed_sigterm, prepare_database, read_settings, refuse
 
 
 def serve(
@@ -24,10 +24,21 @@ def serve(
     allow_no_keys: Annotated[
         bool, typer.Option("--allow-no-keys", help="Listen beyond loopback although no API key is set.")
     ] = False,
+    root_path: Annotated[
+        str | None,
+        typer.Option(help="The path prefix that a proxy serves the API under, such as /copulamix."),
+    ] = None,
 ) -> None:
     """Serve the API and, with no broker set, run its jobs."""
-    settings = read_settings(data_dir=data_dir, workers=workers, allow_no_keys=allow_no_keys or None)
+    heed_sigterm()
+    settings = read_settings(
+        data_dir=data_dir, workers=workers, allow_no_keys=allow_no_keys or None, root_path=root_path
+    )
     listener = _bind(host, port, loopback_only=not (settings.api_keys or settings.allow_no_keys))
+    if ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
+        # Browsers are then held to the machine's own names, whatever else would have been allowed.
+        hosts = (*settings.allowed_hosts, host.lower())
+        settings = settings.model_copy(update={"allow_no_keys": False, "allowed_hosts": hosts})
     prepare_database(settings)
 
     from app.cli.http_server import HttpServer

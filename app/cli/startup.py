@@ -1,7 +1,12 @@
 """What `serve` and `worker` do before they start, each failure as one clear line."""
 
+import os
+import signal
+import sys
 import time
+from pathlib import Path
 from typing import Any, NoReturn
+from urllib.parse import unquote
 
 import typer
 from pydantic import ValidationError
@@ -16,6 +21,12 @@ def refuse(message: str) -> NoReturn:
     raise typer.Exit(1)
 
 
+def heed_sigterm() -> None:
+    """Process 1, as in a container, gets only the signals that it has a handler for."""
+    if os.getpid() == 1:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+
+
 def read_settings(**flags: Any) -> Settings:
     """Flags that were given override the environment."""
     try:
@@ -24,8 +35,13 @@ def read_settings(**flags: Any) -> Settings:
         refuse(
             "; ".join(f"COPULAMIX_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors())
         )
-    if settings.broker_url and not settings.broker_url.startswith(("redis://", "rediss://")):
-        refuse("COPULAMIX_BROKER_URL must look like redis://host:6379/0, or rediss:// for TLS.")
+    if settings.broker_url:
+        from worker.broker_url import BadBrokerUrl, connection_options
+
+        try:
+            connection_options(settings.broker_url)
+        except BadBrokerUrl as error:
+            refuse(str(error))
     return settings
 
 
@@ -33,13 +49,16 @@ def prepare_database(settings: Settings) -> None:
     """Migrate, waiting a while for a database server that is starting too."""
     from sqlalchemy.exc import DBAPIError
 
-    from models.store.errors import DatabaseUnavailable, UnusableDatabase
+    from models.store.errors import DatabaseUnavailable, DiskFull, UnusableDatabase
     from models.store.migrate import migrate
 
+    _mention_stray_database(settings)
     deadline = time.monotonic() + _DATABASE_WAIT_SECONDS
     while True:
         try:
-            return migrate(settings.database)
+            return migrate(settings.database, settings.database_timeout)
+        except DiskFull as error:
+            refuse(f"Cannot open the database: {error}. Free some space, and start again.")
         except DatabaseUnavailable as error:
             if settings.database.startswith("sqlite") or time.monotonic() > deadline:
                 refuse(f"Cannot open the database: {error}")
@@ -51,3 +70,15 @@ def prepare_database(settings: Settings) -> None:
             refuse(f"Cannot use the data folder: {error}. Choose another with --data-dir.")
         except UnusableDatabase as error:
             refuse(str(error))
+
+
+def _mention_stray_database(settings: Settings) -> None:
+    """The first release read % and ? in the data folder's name as part of a URL."""
+    meant = settings.database_file
+    stray = Path(unquote(str(meant).partition("?")[0]))
+    if settings.database_url is None and not os.path.exists(meant) and os.path.isfile(stray):
+        typer.echo(
+            f"Starting an empty database. Release 0.1.0 kept this folder's data in {stray}. If that is "
+            f"yours, stop the service and move it to {meant}.",
+            err=True,
+        )

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.startup import prepare_database, read_settings, refuse
+from app.cli.startup import heed_sigterm, prepare_database, read_settings, refuse
 
 
 def worker(
@@ -13,6 +13,7 @@ def worker(
     ] = None,
 ) -> None:
     """Run jobs as a Celery worker, for a service that spans machines."""
+    heed_sigterm()
     settings = read_settings(workers=concurrency)
     if settings.broker_url is None or settings.database_url is None:
         refuse(

@@ -14,7 +14,10 @@ from models.settings import Settings
 
 _OPEN = re.compile(r"/|/docs/?|/docs/oauth2-redirect|/openapi\.json|/healthz|/readyz|/static-offline-docs/.*")
 # A new POST route is closed to read-only keys until it is named here.
-_QUERIES = re.compile(r"/models/[^/]+/(density|cdf|probability|rosenblatt|memberships|score)")
+_QUERIES = re.compile(
+    r"/models/[^/]+/"
+    r"(density|cdf|probability|rosenblatt|memberships|score|risk|return-periods|design-events|backtest)"
+)
 
 
 class KeyCheck:

@@ -9,6 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.guards.scopes import header, route_path
+from app.guards.shutdown import stopping_response
 from app.problems import problem_response
 from app.tables.json_depth import DepthCheck
 from models.copula.errors import InputError
@@ -23,7 +24,8 @@ _NOT_JSON = re.compile(rb"csv|npy|octet-stream")
 
 
 async def answer_too_large(request: Request, error: Exception) -> Response:
-    return problem_response(413, str(error))
+    # The signal that stops the server reaches its reading processes too, whose death looks like a bad file.
+    return stopping_response() if request.app.state.is_stopping else problem_response(413, str(error))
 
 
 class BodyLimits:

@@ -13,9 +13,9 @@ from prometheus_client.registry import Collector
 from models.store.errors import DatabaseUnavailable
 from models.store.jobs import Kind, Tally
 from models.store.store import Store
+from models.store.totals import DURATION_BOUNDS
 
 _REQUEST_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
-_JOB_SECONDS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3600.0)
 
 router = APIRouter(tags=["service"])
 
@@ -52,7 +52,7 @@ class _JobCollector(Collector):
         up = "copulamix_database_up", "Whether the database answered this scrape."
         try:
             tallies: dict[tuple[str, str], Tally] = {
-                (tally.kind, tally.status): tally for tally in self._store.jobs.tallies(_JOB_SECONDS)
+                (tally.kind, tally.status): tally for tally in self._store.jobs.tallies(DURATION_BOUNDS)
             }
             n_units = self._store.units.count_queued()
         except DatabaseUnavailable:
@@ -60,6 +60,11 @@ class _JobCollector(Collector):
             return
         yield GaugeMetricFamily(*up, value=1)
         yield GaugeMetricFamily("copulamix_queue_depth", "Units of work that wait for a worker.", n_units)
+        yield GaugeMetricFamily(
+            "copulamix_queue_unattended",
+            "Whether work waits and no worker takes it.",
+            int(self._store.queue.is_unattended),
+        )
 
         active = GaugeMetricFamily("copulamix_jobs", "Jobs queued or running.", labels=["kind", "status"])
         ended = CounterMetricFamily(
@@ -70,12 +75,12 @@ class _JobCollector(Collector):
         )
         for kind in get_args(Kind):
             # Series start at zero, so that an alert sees the first failure as an increase.
-            none = Tally(kind, "queued", 0, 0.0, (0,) * len(_JOB_SECONDS))
+            none = Tally(kind, "queued", 0, 0.0, (0,) * len(DURATION_BOUNDS))
             for status in ("queued", "running"):
                 active.add_metric([kind, status], tallies.get((kind, status), none).count)
             for status in ("succeeded", "failed", "cancelled"):
                 ended.add_metric([kind, status], tallies.get((kind, status), none).count)
             done = tallies.get((kind, "succeeded"), none)
-            buckets = [*zip(map(str, _JOB_SECONDS), done.within, strict=True), ("+Inf", done.count)]
+            buckets = [*zip(map(str, DURATION_BOUNDS), done.within, strict=True), ("+Inf", done.count)]
             durations.add_metric([kind], buckets, done.seconds)
         yield from (active, ended, durations)

@@ -5,7 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Body, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.dependencies import PagingDep, SettingsDep, StoreDep
+from app.checking import RowChecks
+from app.dependencies import PagingDep, SettingsDep, StoreDep, WantedDep
 from app.routers.jobs import list_jobs, read_job
 from app.schemas.base import Listing
 from app.schemas.fits import EXAMPLES, FitRequest
@@ -15,11 +16,13 @@ from app.submission import STARTS_A_JOB, SubmissionDep
 from app.tables import Reading, ReadLimits, table_from_rows
 from app.waiting import WaitDep
 from models.copula.data.observations import prepare
+from models.copula.data.table import Table
 from models.copula.fitting import plan_fit
 from models.copula.inference.bootstrap import check_request
 from models.copula.options import FitOptions
 from models.settings import Settings
 from models.store.jobs import Job, Status
+from models.store.labels import EVERYTHING
 from models.store.store import Store
 
 router = APIRouter(prefix="/fits", tags=["fits"])
@@ -39,12 +42,15 @@ async def start_fit(
             source = store.datasets.add(source.table, "inline data", source.warnings).id
         return store.jobs.add("fit", body.for_job(), source)
 
-    return await submission.start(body, lambda: _check(body, store, settings), add)
+    row_checks = submission.request.app.state.row_checks
+    return await submission.start(body, lambda: _check(body, store, settings, row_checks), add)
 
 
 @router.get("", summary="List the fits")
-def list_fits(store: StoreDep, paging: PagingDep, status: Status | None = None) -> Listing[JobAnswer]:
-    return list_jobs(store, paging, "fit", status)
+def list_fits(
+    store: StoreDep, paging: PagingDep, status: Status | None = None, wanted: WantedDep = EVERYTHING
+) -> Listing[JobAnswer]:
+    return list_jobs(store, paging, "fit", status, wanted)
 
 
 @router.get("/{job_id}", summary="A fit's progress and outcome")
@@ -54,24 +60,32 @@ async def read_fit(job_id: str, request: Request, store: StoreDep, wait: WaitDep
     return await read_job(job_id, request, store, wait)
 
 
-def _check(body: FitRequest, store: Store, settings: Settings) -> Reading | str:
+def _check(body: FitRequest, store: Store, settings: Settings, row_checks: RowChecks) -> Reading | str:
     """Refuse what is bound to fail. Gives the inline rows as they were read, or else the dataset's id."""
     n_components = len(body.components or ())
     check_size(settings, len(body.columns or ()), n_components)
+    if body.bootstrap is not None:
+        body.bootstrap.check_limits(settings)
     options = FitOptions.from_request(body.for_job())
+
+    def count_rows(table: Table) -> int:
+        observations = prepare(table, options)
+        check_size(settings, len(observations.columns), n_components)
+        plan_fit(observations, options)
+        return round(observations.weights.sum())
+
     source: Reading | str
     if body.data is not None:
         source = table_from_rows(body.data.columns, body.data.rows, ReadLimits.from_settings(settings))
-        table = source.table
+        n_rows = count_rows(source.table)
     else:
         source = str(body.dataset_id)
-        table = store.datasets.load(source)
-    observations = prepare(table, options)
-    check_size(settings, len(observations.columns), n_components)
-    plan_fit(observations, options)
+        # A wrong name need not wait for its turn at the rows.
+        names_only = store.datasets.load(source, limit=0)
+        margins = options.margins if isinstance(options.margins, dict) else ()
+        for name in (*(options.columns or ()), *options.auxiliary_columns, *margins):
+            names_only.column(name)
+        n_rows = row_checks.run(source, options.to_request() | {"seed": None}, count_rows)
     if body.bootstrap is not None:
-        body.bootstrap.check_limits(settings)
-        check_request(
-            body.bootstrap.replicates, body.bootstrap.block_length, round(observations.weights.sum())
-        )
+        check_request(body.bootstrap.replicates, body.bootstrap.block_length, n_rows)
     return source

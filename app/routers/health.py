@@ -2,11 +2,13 @@
 
 from typing import Literal
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Depends, HTTPException, Request
 from fastapi.responses import RedirectResponse
 
 from app.dependencies import StoreDep
+from app.problems import describe_outage
 from app.schemas.base import Answer
+from models.store.errors import DiskFull
 
 router = APIRouter(tags=["service"])
 
@@ -25,8 +27,16 @@ async def healthz() -> Health:
     return Health()
 
 
-@router.get("/readyz", summary="Can it serve requests?")
+async def _require_workers(request: Request) -> None:
+    if request.app.state.dispatcher.workers_cannot_start:
+        raise HTTPException(503, "The worker processes end as soon as they start. The log says why.")
+
+
+@router.get("/readyz", summary="Can it serve requests?", dependencies=[Depends(_require_workers)])
 def readyz(store: StoreDep) -> Health:
-    """503 while the database is not answering. Jobs are accepted without the broker."""
-    store.database.ping()
+    """503 while the database takes no writes or local workers cannot start. The broker is not needed."""
+    try:
+        store.database.try_writing()
+    except DiskFull as error:
+        raise HTTPException(503, describe_outage(error)) from error
     return Health()

@@ -1,23 +1,29 @@
-"""Watching and cancelling jobs."""
+"""Watching, cancelling and deleting jobs."""
 
 from fastapi import APIRouter, Request
 from fastapi.concurrency import run_in_threadpool
 
-from app.dependencies import PagingDep, StoreDep
+from app.dependencies import PagingDep, StoreDep, WantedDep
 from app.schemas.base import Listing
 from app.schemas.jobs import JobAnswer
 from app.waiting import WaitDep
 from models.store.jobs import UNFINISHED, Kind, Status
+from models.store.labels import EVERYTHING
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
 
 
 @router.get("", summary="List the jobs")
 def list_jobs(
-    store: StoreDep, paging: PagingDep, kind: Kind | None = None, status: Status | None = None
+    store: StoreDep,
+    paging: PagingDep,
+    kind: Kind | None = None,
+    status: Status | None = None,
+    wanted: WantedDep = EVERYTHING,
 ) -> Listing[JobAnswer]:
-    page = store.jobs.page(paging.cursor, paging.limit, kind=kind, status=status)
-    return Listing[JobAnswer](items=[JobAnswer.of(job) for job in page.items], next=page.next)
+    page = store.jobs.find(paging.cursor, paging.limit, wanted, kind=kind, status=status)
+    items = [JobAnswer.of(job, store.queue.is_unattended) for job in page.items]
+    return Listing[JobAnswer](items=items, next=page.next)
 
 
 @router.get("/{job_id}", summary="A job's progress and outcome")
@@ -26,10 +32,16 @@ async def read_job(job_id: str, request: Request, store: StoreDep, wait: WaitDep
     if wait and job.status in UNFINISHED:
         await request.app.state.watcher.wait(job_id, wait)
         job = await run_in_threadpool(store.jobs.get, job_id)
-    return JobAnswer.of(job)
+    return JobAnswer.of(job, store.queue.is_unattended)
 
 
 @router.post("/{job_id}/cancel", summary="Cancel a job")
 def cancel_job(job_id: str, store: StoreDep) -> JobAnswer:
     """Takes effect at once. A job that has already ended is returned as it is."""
     return JobAnswer.of(store.jobs.cancel(job_id))
+
+
+@router.delete("/{job_id}", status_code=204, summary="Delete a job that has ended")
+def delete_job(job_id: str, store: StoreDep) -> None:
+    """Its model and its dataset stay. A job that has not ended is a 409: cancel it first."""
+    store.jobs.delete(job_id)

@@ -5,6 +5,7 @@ from fastapi import APIRouter, HTTPException, Response
 from app.dependencies import SettingsDep, StoreDep
 from app.schemas.jobs import BootstrapRequest, GoodnessOfFitRequest, ReplicatesRequest
 from app.submission import STARTS_A_JOB, Submission, SubmissionDep
+from models.copula.data.table import Table
 from models.copula.model import Model
 from models.settings import Settings
 from models.store.errors import NotFound
@@ -54,15 +55,19 @@ async def _start(
     def check() -> str:
         body.check_limits(settings)
         stored = store.models.get(model_id)
+
+        def check_rows(table: Table) -> None:
+            work_on_model(kind, Model.from_document(stored.document), table, request)
+
         try:
-            table = store.datasets.load(stored.dataset_id or "")
+            question = kind, model_id, request | {"seed": None}
+            submission.request.app.state.row_checks.run(stored.dataset_id or "", question, check_rows)
         except NotFound:
             raise HTTPException(
                 409,
                 "This job needs the rows that the model was fitted to, but the model was imported or its "
                 "dataset was deleted. Upload the data and fit it again.",
             ) from None
-        work_on_model(kind, Model.from_document(stored.document), table, request)
         return str(stored.dataset_id)
 
     return await submission.start(

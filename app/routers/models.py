@@ -1,4 +1,4 @@
-"""Model documents: import, export, list and delete."""
+"""Model documents: import, export, list, label and delete."""
 
 import json
 from typing import Annotated
@@ -7,15 +7,21 @@ from fastapi import APIRouter, Body, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
-from app.dependencies import PagingDep, SettingsDep, StoreDep
+from app.dependencies import PagingDep, SettingsDep, StoreDep, WantedDep
 from app.idempotency import IdempotencyDep, Reply
 from app.schemas.base import Listing
+from app.schemas.labels import LabelChanges, Labelled
 from app.schemas.models import EXAMPLES, ModelDocument, ModelImport, ModelSummary
 from app.schemas.parameters import check_size
 from models.copula.arrays import Json
 from models.copula.model import Model
+from models.store.labels import EVERYTHING, labels_in
 
 router = APIRouter(prefix="/models", tags=["models"])
+
+
+class LabelledModelSummary(Labelled, ModelSummary):
+    pass
 
 
 @router.post("", status_code=201, response_model=ModelDocument, summary="Import a model")
@@ -32,7 +38,7 @@ async def import_model(
 
     def check() -> Json:
         check_size(settings, body.dimension, len(body.components))
-        return Model.from_document(sent).to_document()
+        return labels_in(sent) | Model.from_document(sent).to_document()
 
     def save(document: Json) -> Reply:
         model = store.models.add(document)
@@ -45,16 +51,24 @@ async def import_model(
 
 
 @router.get("", summary="List the models")
-def list_models(store: StoreDep, paging: PagingDep) -> Listing[ModelSummary]:
-    page = store.models.summaries(paging.cursor, paging.limit)
-    items = [ModelSummary.model_validate(vars(model) | model.summary) for model in page.items]
-    return Listing[ModelSummary](items=items, next=page.next)
+def list_models(
+    store: StoreDep, paging: PagingDep, wanted: WantedDep = EVERYTHING
+) -> Listing[LabelledModelSummary]:
+    page = store.models.summaries(paging.cursor, paging.limit, wanted)
+    items = [LabelledModelSummary.model_validate(vars(model) | model.summary) for model in page.items]
+    return Listing[LabelledModelSummary](items=items, next=page.next)
 
 
 @router.get("/{model_id}", response_model=ModelDocument, summary="Read or export a model")
 def read_model(model_id: str, store: StoreDep) -> Response:
     """The model document. `POST /models` takes it back, here or on another server."""
     return JSONResponse(store.models.get(model_id).exported())
+
+
+@router.patch("/{model_id}", response_model=ModelDocument, summary="Change a model's name and tags")
+def label_model(model_id: str, body: LabelChanges, store: StoreDep) -> Response:
+    """The job that made the model keeps its own."""
+    return JSONResponse(store.models.relabel(model_id, body.model_dump(exclude_unset=True)).exported())
 
 
 @router.delete("/{model_id}", status_code=204, summary="Delete a model")

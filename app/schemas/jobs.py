@@ -6,11 +6,18 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field
 
 from app.schemas.base import Answer, ProblemDetails, Strict
+from app.schemas.labels import Labelled
 from models.copula.errors import InputError
 from models.settings import Settings
-from models.store.jobs import Job, Kind, Status
+from models.store.jobs import UNFINISHED, Job, Kind, Status
+from models.store.labels import labels_in
 
 Seed = Annotated[int, Field(ge=0, lt=2**63, description="The same seed gives the same numbers.")]
+
+_NO_WORKER = (
+    "No live worker is taking jobs, so this one waits. Start `copulamix worker` with the API's database and "
+    "broker, or `copulamix serve` with at least one worker. If they are running, see their logs."
+)
 
 
 class ReplicatesRequest(Strict):
@@ -60,7 +67,7 @@ class GoodnessOfFitResult(Answer):
     failed: int
 
 
-class JobAnswer(Answer):
+class JobAnswer(Labelled):
     id: str
     kind: Kind
     status: Status
@@ -72,7 +79,11 @@ class JobAnswer(Answer):
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
+    warnings: list[str] = Field(default=[], description="What holds the job up at this moment.")
 
     @classmethod
-    def of(cls, job: Job) -> Self:
-        return cls.model_validate({**vars(job), "progress": job})
+    def of(cls, job: Job, is_unattended: bool = False) -> Self:
+        warnings = [_NO_WORKER] if is_unattended and job.status in UNFINISHED else []
+        return cls.model_validate(
+            vars(job) | labels_in(job.request) | {"progress": job, "warnings": warnings}
+        )

@@ -67,10 +67,16 @@ class Database:
     def freeing(self) -> Iterator[sa.Connection]:
         """An exclusive transaction that a full disk does not stop. Its space goes back to the disk."""
         is_inner = getattr(self._thread, "transaction", None) is not None
-        with self._transaction(frees_room=True), self.exclusive() as connection:
-            yield connection
-        if not is_inner:
-            self.give_space_back()
+        try:
+            with self._transaction(frees_room=True), self.exclusive() as connection:
+                yield connection
+            if not is_inner:
+                self.give_space_back()
+        finally:
+            if self._space and not is_inner:
+                # Any write puts the reserve back, before something else takes its room.
+                with suppress(DatabaseUnavailable), self.write():
+                    pass
 
     def give_space_back(self) -> None:
         """As far as that is possible now. PostgreSQL's own vacuum does this there."""
@@ -87,9 +93,6 @@ class Database:
                 with self._transaction(frees_room=True) as step:
                     is_left = self._space.shrink(_driver(step))
                 empty_log(_driver(connection))
-        # Puts the reserve back before something else takes its room.
-        with suppress(DatabaseUnavailable), self.write():
-            pass
 
     def try_writing(self) -> None:
         with self.write() as connection:

@@ -27,4 +27,4 @@ def test_unknown_routes_and_methods_are_problems(client):
     for response, status in ((client.get("/nowhere"), 404), (client.put("/fits"), 405)):
         assert response.headers["content-type"] == "application/problem+json"
         assert response.status_code == response.json()["status"] == status
-    assert client.put("/models/any").headers["allow"] == "GET, DELETE"
+    assert client.put("/models/any").headers["allow"] == "GET, HEAD, PATCH, DELETE"

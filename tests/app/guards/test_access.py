@@ -29,7 +29,8 @@ def test_every_route_needs_a_key_but_the_docs_and_health(guarded):
 
 def test_a_read_key_makes_exactly_the_calls_that_store_nothing(guarded):
     for method, path, operation in operations(guarded):
-        stores = method != "get" and ("200" not in operation["responses"] or path.endswith("/cancel"))
+        changes = method == "patch" or path.endswith("/cancel")
+        stores = method != "get" and ("200" not in operation["responses"] or changes)
         assert (guarded.request(method, path, headers=READ).status_code == 403) == stores, path
         assert guarded.request(method, path, headers=SECOND).status_code not in (401, 403)
 

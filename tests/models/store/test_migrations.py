@@ -2,15 +2,17 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from models.store import tables
+from models.store.database import Database
 from models.store.errors import UnusableDatabase
 from models.store.migrate import migrate
+from tests.support.dumps import FORMATS, restore
 from tests.support.samples import model_of
 
 MIGRATE_ON_CUE = """
@@ -48,12 +50,30 @@ def test_a_database_from_a_later_release_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "dump", sorted(Path(__file__).with_name("formats").glob("*.sql")), ids=lambda p: p.stem
+    "statements",
+    [
+        [
+            "CREATE TABLE alembic_version (version_num TEXT)",
+            "INSERT INTO alembic_version VALUES ('ae1027a6')",
+        ],
+        ["CREATE TABLE alembic_version (version_num TEXT)", "INSERT INTO alembic_version VALUES ('0001')"],
+        ["CREATE TABLE jobs (title TEXT)"],
+    ],
+    ids=["its own revision", "a revision named like ours", "a table named like ours"],
 )
-def test_a_database_of_every_released_format_opens_and_its_jobs_finish(dump, tmp_path, make_client):
-    with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
-        connection.executescript(dump.read_text())
-    client = make_client(database_url=f"sqlite:///{tmp_path}/old.db")
+def test_another_programs_database_is_called_that_and_left_alone(database_url, statements):
+    with closing(Database(database_url, 2)) as database, database.statements() as connection:
+        for statement in statements:
+            connection.exec_driver_sql(statement)
+        with pytest.raises(UnusableDatabase, match="another program"):
+            migrate(database_url)
+        assert len(sa.inspect(connection).get_table_names()) == 1
+
+
+@pytest.mark.parametrize("revision", sorted(dump.stem for dump in FORMATS.glob("*.sql")))
+def test_a_database_of_every_released_format_opens_and_its_jobs_finish(revision, database_url, make_client):
+    restore(revision, database_url)
+    client = make_client(database_url=database_url)
     (dataset,) = client.get("/datasets").json()["items"]
     rows = client.get(f"/datasets/{dataset['id']}/rows").json()["rows"]
     assert rows[:2] == [["2020-01-01", "é", None, 0.0], ["2020-01-02", "é", 7.0, 8.5]]
@@ -61,3 +81,17 @@ def test_a_database_of_every_released_format_opens_and_its_jobs_finish(dump, tmp
     assert model_of(client, half_done_bootstrap)["bootstrap"]["replicates"] == 4
     old, new = (model_of(client, job)["components"][0]["theta"] for job in (old_fit, queued_fit))
     assert new == pytest.approx(old, rel=1e-3)
+    totals = {(tally.kind, tally.status): tally for tally in client.app.state.store.jobs.tallies((3600.0,))}
+    assert {group: tally.count for group, tally in totals.items()} == {
+        ("fit", "succeeded"): 2,
+        ("bootstrap", "succeeded"): 1,
+    }
+    assert totals["fit", "succeeded"].within == (2,)
+
+
+def test_the_labels_and_replicates_of_revision_2_are_still_found(database_url, make_client):
+    restore("0002", database_url)
+    client = make_client(run_jobs=False, database_url=database_url)
+    (model,) = client.get("/models?name=é&tag=desk:fx").json()["items"]
+    assert len(client.get("/jobs?name=later&tag=desk:fx").json()["items"]) == 1
+    assert client.app.state.store.models.replicate_models(model["id"]) == [{"theta": 17.0}]

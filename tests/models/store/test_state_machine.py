@@ -2,7 +2,9 @@ import contextlib
 
 import pytest
 
+from models.store import tables
 from models.store.errors import NotFound, QueueFull
+from models.store.totals import DURATION_BOUNDS
 from models.store.units import ClaimLost
 from tests.support.concurrency import together
 from tests.support.processes import eventually
@@ -130,3 +132,33 @@ def test_tallies_count_jobs_by_outcome_and_duration(store):
     add_job(store)
     tallies = {tally.status: (tally.count, tally.within) for tally in store.jobs.tallies((-1, 3600))}
     assert tallies == {"succeeded": (1, (0, 1)), "queued": (1, (0, 0))}
+
+
+def test_running_totals_agree_with_a_scan_and_read_no_ended_job(store):
+    for seconds in (0.05, 2, 5000):
+        job = add_job(store)
+        store.jobs.end(job.id, "succeeded", started_at=store.database.now - seconds)
+    store.jobs.cancel(add_job(store).id)
+    add_job(store)
+    scanned = {tally.status: tally for tally in store.jobs.tallies((*DURATION_BOUNDS, -1))}
+    store.jobs.delete(job.id)
+    totals = {tally.status: tally for tally in store.jobs.tallies(DURATION_BOUNDS)}
+    assert totals.keys() == {"succeeded", "cancelled", "queued"}
+    assert totals["succeeded"].within == (1, 1, 1, 2, 2, 2, 2, 2, 2, 2)
+    for status, tally in scanned.items():
+        assert (totals[status].count, totals[status].within) == (tally.count, tally.within[:-1])
+        assert totals[status].seconds == pytest.approx(tally.seconds)
+
+
+def test_replicate_models_stay_out_of_the_document_and_follow_the_latest_bootstrap(store):
+    first = add_job(store, "bootstrap")
+    assert store.models.replicate_models(first.model_id) is None
+    for replicates in ([1], [2], None, [3]):
+        outcome = {"replicates": 1} | ({"replicate_models": replicates} if replicates else {})
+        store.units.finish(store.units.claim("worker"), 0, outcome)
+        assert store.models.replicate_models(first.model_id) == replicates
+        assert store.models.get(first.model_id).document["bootstrap"] == {"replicates": 1}
+        store.jobs.add("bootstrap", {}, first.dataset_id, first.model_id)
+    store.models.delete(first.model_id)
+    with store.database.statements() as connection:
+        assert connection.execute(tables.replicate_models.select()).all() == []

@@ -1,0 +1,61 @@
+"""Checks that need a dataset's rows. They take turns, so that many requests cost the memory of few."""
+
+import hashlib
+import json
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from models.copula.data.table import Table
+from models.copula.errors import InputError
+from models.store.datasets import Datasets
+
+Outcome = TypeVar("Outcome")
+
+_SMALL_CELLS = 1_000_000
+_OUTCOMES_KEPT = 256
+_UNKNOWN: Any = object()
+
+
+class RowChecks:
+    def __init__(self, datasets: Datasets) -> None:
+        self._datasets = datasets
+        # Threads of their own, since the allocator keeps freed memory for the thread that used it.
+        self._small = ThreadPoolExecutor(2, "check-small")
+        self._large = ThreadPoolExecutor(1, "check-large")
+        self._outcomes: dict[str, Any] = {}
+        self._lock = threading.Lock()
+
+    def run(self, dataset_id: str, question: object, check: Callable[[Table], Outcome]) -> Outcome:
+        """What `check` gives or raises. It blocks, so call it in a thread.
+
+        `question` is a JSON value that tells checks apart. Datasets never change, so none is made twice.
+        """
+        dataset = self._datasets.get(dataset_id)
+        key = hashlib.sha256(json.dumps([dataset_id, question], sort_keys=True).encode()).hexdigest()
+        outcome: Outcome = self._outcomes.get(key, _UNKNOWN)
+        if outcome is _UNKNOWN:
+            lane = self._small if dataset.n_rows * len(dataset.columns) <= _SMALL_CELLS else self._large
+            outcome = lane.submit(self._outcome, key, lambda: check(self._datasets.load(dataset_id))).result()
+        if isinstance(outcome, InputError):
+            raise InputError(str(outcome))
+        return outcome
+
+    def close(self) -> None:
+        for lane in (self._small, self._large):
+            lane.shutdown(wait=False, cancel_futures=True)
+
+    def _outcome(self, key: str, check: Callable[[], object]) -> Any:
+        if (outcome := self._outcomes.get(key, _UNKNOWN)) is not _UNKNOWN:
+            return outcome
+        try:
+            outcome = check()
+        except InputError as error:
+            # Its traceback would keep the rows alive.
+            outcome = InputError(str(error))
+        with self._lock:
+            self._outcomes[key] = outcome
+            if len(self._outcomes) > _OUTCOMES_KEPT:
+                del self._outcomes[next(iter(self._outcomes))]
+        return outcome
