@@ -28,6 +28,7 @@ def create_app(settings: Settings) -> FastAPI:
         title="copulamix",
         version=version("copulamix"),
         description=openapi.DESCRIPTION,
+        openapi_tags=[{"name": name} for name in openapi.SECTIONS],
         redoc_url=None,
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
         generate_unique_id_function=lambda route: route.name,
@@ -41,12 +42,13 @@ def create_app(settings: Settings) -> FastAPI:
     problems.install(app)
     openapi.document_problems(app)
 
+    # Routes are tried in turn, which is a third of the cost of a single point, so those go first.
+    app.include_router(queries_at_points.router)
     app.include_router(datasets.router)
     app.include_router(fits.router)
     app.include_router(jobs.router)
     app.include_router(models.router)
     app.include_router(model_jobs.router)
-    app.include_router(queries_at_points.router)
     app.include_router(queries.router)
     app.include_router(reports.router)
     app.include_router(health.router)

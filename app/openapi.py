@@ -16,6 +16,8 @@ answer waits for the fit. Copy the `model_id` into any route under `/models/{mod
 **With your own data:** send a file to `POST /datasets`, then its `id` to `POST /fits` as `dataset_id`.
 """
 
+SECTIONS = ("datasets", "fits", "jobs", "models", "queries", "reports", "service")
+
 _PROBLEM = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDetails"}}}
 
 
