@@ -112,7 +112,7 @@ def measure(server: Server, rates: bytes, seconds: int, rounds: int) -> bool:
     pairs = [(load(f"{server.url}/healthz", seconds), load(density, seconds)) for _ in range(rounds)]
     health, alone = (statistics.median(run.per_second for run in runs) for runs in zip(*pairs, strict=True))
     print(
-        f"/healthz: {health:.0f}/s; /density: {alone:.0f}/s; ratio {alone / health:.2f} (target 0.33 or more)"
+        f"/healthz: {health:.0f}/s; /density: {alone:.0f}/s; ratio {alone / health:.2f} (target 0.5 or more)"
     )
     with bootstrap_running(server, model):
         busy = load(density, 2 * seconds)
@@ -129,7 +129,7 @@ def measure(server: Server, rates: bytes, seconds: int, rounds: int) -> bool:
     model = f"/models/{model_of(server.http, submit(server.http, '/fits', large))['id']}"
     outcome = download(server, f"{model}/samples?n=125000&scale=data", "application/json")
     print(f"125,000 samples in data units, from a fit of 37,500 by 4: {outcome}")
-    return alone >= health / 3 and busy.p99_ms < 50
+    return alone >= health / 2 and busy.p99_ms < 50
 
 
 def main() -> None:

@@ -1,79 +1,77 @@
-"""Jobs under random kills, the answer to a frozen database, and the speed-up from a second worker.
+"""Jobs under random kills and pauses, the answer to a frozen database, and a second worker's speed-up.
 
-    python -m benchmarks.soak [--jobs 500] [--replicates 1000] [--seed 0]
+    python -m benchmarks.soak [--jobs 5000] [--replicates 1000] [--seed 0]
 
 It starts its own PostgreSQL, Redis, API and Celery workers on loopback, and exits with 1 if a job was
-lost, doubled or wrong.
+lost, doubled, wrong or failed.
 """
 
 import argparse
-import itertools
-import random
 import tempfile
-import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import httpx
-import psutil
 
+from benchmarks.disruptions import LEASE_SECONDS, random_faults
 from models.copula.arrays import Json
-from models.store.jobs import UNFINISHED
+from models.store.jobs import UNFINISHED, Job
+from models.store.store import Store
 from tests.support.cluster import Cluster, running_cluster
 from tests.support.processes import CeleryWorker, Server
 from tests.support.samples import correlated_rows, model_of, numbers_of, submit
 
-VARIANTS = 10
-SUBMISSION_GAP_SECONDS = 0.1
 PATIENCE_SECONDS = 120
+# A small run is spread over this long, so that it meets every kind of fault.
+SHORTEST_SECONDS = 45
+CALLERS = 4
 
 
-def fit_request(variant: int) -> Json:
-    """Every other variant has a bootstrap too."""
-    return {
-        "data": correlated_rows(n=400, p=3, seed=variant),
-        "components": [{"family": "gumbel"}, {"family": "t"}],
-        "bootstrap": {"replicates": 20} if variant % 2 else None,
-    }
+class Request(NamedTuple):
+    """A fit; or, with a `route`, a job on a model of its own that this fit has made."""
+
+    fit: Json
+    route: str | None = None
+    body: Json | None = None
 
 
-def kill(cluster: Cluster, victim: str, rng: random.Random) -> None:
-    if victim == "worker child":
-        with suppress(psutil.NoSuchProcess, IndexError):
-            rng.choice(cluster.worker.children()).kill()
-    elif victim == "postgresql":
-        cluster.postgresql.crash()
-    else:
-        getattr(cluster, victim).kill()
-    cluster.heal()
+PAIR, TRIPLE = correlated_rows(n=150, p=2), correlated_rows(n=200, p=3, seed=1)
+GUMBEL = {"data": PAIR, "components": [{"family": "gumbel"}]}
+
+# The jobs go round this list. To soak a new kind, add a line.
+MIX = [
+    Request(GUMBEL),
+    Request({"data": TRIPLE, "components": [{"family": "t"}], "name": "t", "tags": {"run": "soak"}}),
+    Request({"data": TRIPLE, "components": [{"family": "gaussian"}], "margins": "normal"}),
+    Request({"data": PAIR, "families": ["clayton", "frank"], "selection": "paper"}),
+    Request({"data": PAIR, "components": [{"family": "clayton"}], "transform": "differences"}),
+    Request(GUMBEL | {"bootstrap": {"replicates": 4}}),
+    # Two chunks.
+    Request(GUMBEL, "bootstrap", {"replicates": 26}),
+    Request(GUMBEL, "bootstrap", {"replicates": 4, "block_length": 5}),
+    Request(GUMBEL, "goodness-of-fit", {"replicates": 3}),
+]
 
 
-@contextmanager
-def random_kills(cluster: Cluster, seed: int) -> Iterator[Counter[str]]:
-    rng, over, kills = random.Random(seed), threading.Event(), Counter[str]()
-    victims = ["worker child"] * 4 + ["worker", "api", "redis", "postgresql"]
+def calls_for(cluster: Cluster, request: Request, n: int) -> list[tuple[str, Json | None]]:
+    """The path and the body for n jobs that must all end alike."""
+    if request.route is None:
+        return [("/fits", request.fit)] * n
+    store = cluster.store
+    fitted = store.models.get(model_of(cluster.http, submit(cluster.http, "/fits", request.fit))["id"])
+    copies = [store.models.add(fitted.document, fitted.dataset_id) for _ in range(n)]
+    return [(f"/models/{copy.id}/{request.route}", request.body) for copy in copies]
 
-    def keep_killing() -> None:
-        for victim in itertools.chain.from_iterable(
-            rng.sample(victims, len(victims)) for _ in itertools.count()
-        ):
-            if over.wait(rng.uniform(0.3, 2.0)):
-                return
-            kill(cluster, victim, rng)
-            kills[victim] += 1
 
-    with ThreadPoolExecutor(1) as pool:
-        killer = pool.submit(keep_killing)
-        try:
-            yield kills
-        finally:
-            over.set()
-            killer.result()
+def outcome(store: Store, job: Job) -> tuple[Any, ...]:
+    """All that a job has left. The model's version tells if it was written twice."""
+    model = store.models.get(job.model_id)
+    replicates = store.models.replicate_models(model.id)
+    return model.version, numbers_of(model.exported()), replicates, job.result
 
 
 def insist(cluster: Cluster, method: str, path: str, **options: Any) -> Json:
@@ -89,42 +87,59 @@ def insist(cluster: Cluster, method: str, path: str, **options: Any) -> Json:
     raise TimeoutError(f"{method} {path} got no answer in {PATIENCE_SECONDS} s")
 
 
+def wait_for_all(cluster: Cluster, job_ids: list[str]) -> None:
+    """For as long as they keep ending. Those that are left count as lost."""
+    for job_id in job_ids:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while insist(cluster, "GET", f"/jobs/{job_id}", headers={"Prefer": "wait=5"})["status"] in UNFINISHED:
+            if time.monotonic() > deadline:
+                return
+
+
 def soak(cluster: Cluster, n_jobs: int, seed: int) -> bool:
     http, store = cluster.http, cluster.store
-    requests = [fit_request(variant) for variant in range(VARIANTS)]
-    expected = [numbers_of(model_of(http, submit(http, "/fits", request))) for request in requests]
+    calls = [calls_for(cluster, request, n_jobs // len(MIX) + 2) for request in MIX]
+    undisturbed = [submit(http, *alike.pop()) for alike in calls]
+    for job in undisturbed:
+        model_of(http, job)
+    expected = [outcome(store, store.jobs.get(job["id"])) for job in undisturbed]
+    everything = 10 * (n_jobs + len(MIX)) + 100
+    n_earlier_jobs = len(store.jobs.page(limit=everything).items)
+    earlier_models = {model.id for model in store.models.summaries(None, everything).items}
     started = time.monotonic()
-    accepted = []
-    with random_kills(cluster, seed) as kills:
-        for number in range(n_jobs):
-            key = {"Idempotency-Key": str(number)}
-            accepted.append(insist(cluster, "POST", "/fits", json=requests[number % VARIANTS], headers=key))
-            time.sleep(SUBMISSION_GAP_SECONDS)
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while time.monotonic() < deadline and any(
-            insist(cluster, "GET", f"/jobs?limit=1&status={status}")["items"] for status in UNFINISHED
-        ):
-            time.sleep(0.5)
+
+    def start(number: int) -> str:
+        time.sleep(SHORTEST_SECONDS * CALLERS / n_jobs)
+        path, body = calls[number % len(MIX)][number // len(MIX)]
+        return insist(cluster, "POST", path, json=body, headers={"Idempotency-Key": str(number)})["id"]
+
+    with random_faults(cluster, seed) as dealt, ThreadPoolExecutor(CALLERS) as callers:
+        accepted = list(callers.map(start, range(n_jobs)))
+        wait_for_all(cluster, accepted)
     seconds = time.monotonic() - started
 
-    everything = 10 * (n_jobs + VARIANTS)
     jobs = {job.id: job for job in store.jobs.page(limit=everything).items}
-    models = store.models.page(limit=everything).items
-    ours = [jobs.get(job["id"]) for job in accepted]
-    faults = {
-        "lost": sum(job is None or job.status in UNFINISHED for job in ours),
-        "doubled": max(0, len(jobs) - VARIANTS - n_jobs)
-        + len({model.id for model in models} - {job.model_id for job in jobs.values()})
-        + sum(model.version > 2 for model in models),
-        "wrong": sum(
-            numbers_of(store.models.get(job.model_id).exported()) != expected[number % VARIANTS]
-            for number, job in enumerate(ours)
-            if job and job.status == "succeeded" and job.model_id
-        ),
-    }
+    models = {model.id for model in store.models.summaries(None, everything).items}
+    ours = [jobs.get(job_id) for job_id in accepted]
+    outcomes = [
+        (outcome(store, job), expected[number % len(MIX)])
+        for number, job in enumerate(ours)
+        if job and job.status == "succeeded"
+    ]
     failures = Counter(job.error["detail"] for job in ours if job and job.error)
-    print(f"{n_jobs} jobs in {seconds:.0f} s, under {kills.total()} kills: {dict(kills)}")
-    print(", ".join(f"{name} {count}" for name, count in faults.items()) + f", failed {failures.total()}")
+    faults = {
+        "lost": n_jobs - len(outcomes) - failures.total() + n_jobs - len(set(accepted)),
+        "doubled": len(jobs)
+        - n_earlier_jobs
+        - len({job.id for job in ours if job})
+        + len(models - earlier_models - {job.model_id for job in jobs.values()})
+        + sum(got[0] > wanted[0] for got, wanted in outcomes),
+        "wrong": sum(got[1:] != wanted[1:] for got, wanted in outcomes),
+        "failed": failures.total(),
+    }
+    print(f"{n_jobs} jobs in {seconds:.0f} s, under {dealt.total()} faults: {dict(dealt)}")
+    print(f"sweeps that took work back: {cluster.api.log.count('Took back')}")
+    print(", ".join(f"{name} {count}" for name, count in faults.items()))
     for detail, count in failures.items():
         print(f"  {count} failed: {detail}")
     return not any(faults.values())
@@ -140,7 +155,11 @@ def time_frozen_database(cluster: Cluster, callers: int = 100) -> None:
 
 
 def time_bootstrap(http: httpx.Client, replicates: int) -> float:
-    request = fit_request(0) | {"data": correlated_rows(n=3000, p=6), "margins": "t"}
+    request = {
+        "data": correlated_rows(n=3000, p=6),
+        "components": [{"family": "gumbel"}, {"family": "t"}],
+        "margins": "t",
+    }
     # One fit for each process, so that none is still starting when the clock does.
     models = [model_of(http, job) for job in [submit(http, "/fits", request) for _ in range(2)]]
     started = time.monotonic()
@@ -167,14 +186,18 @@ def time_speed_ups(cluster: Cluster, folder: Path, replicates: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--jobs", type=int, default=500)
-    parser.add_argument("--replicates", type=int, default=1000, help="of the bootstrap that is timed")
-    parser.add_argument("--seed", type=int, default=0, help="of the kills")
+    parser.add_argument("--jobs", type=int, default=5000)
+    parser.add_argument("--replicates", type=int, default=1000, help="of the timed bootstrap; 0 skips it")
+    parser.add_argument("--seed", type=int, default=0, help="of the faults")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name, running_cluster(Path(name)) as cluster:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        running_cluster(Path(name), lease_seconds=LEASE_SECONDS) as cluster,
+    ):
         sound = soak(cluster, arguments.jobs, arguments.seed)
         time_frozen_database(cluster)
-        time_speed_ups(cluster, Path(name), arguments.replicates)
+        if arguments.replicates:
+            time_speed_ups(cluster, Path(name), arguments.replicates)
     raise SystemExit(0 if sound else 1)
 
 
