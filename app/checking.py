@@ -4,7 +4,7 @@ import hashlib
 import json
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from models.copula.data.table import Table
@@ -15,6 +15,8 @@ Outcome = TypeVar("Outcome")
 
 _SMALL_CELLS = 1_000_000
 _OUTCOMES_KEPT = 256
+# A proxy would give up on a caller at the end of a long line.
+_PATIENCE_SECONDS = 10.0
 _UNKNOWN: Any = object()
 
 
@@ -27,17 +29,24 @@ class RowChecks:
         self._outcomes: dict[str, Any] = {}
         self._lock = threading.Lock()
 
-    def run(self, dataset_id: str, question: object, check: Callable[[Table], Outcome]) -> Outcome:
+    def run(
+        self, dataset_id: str, question: object, check: Callable[[Table], Outcome], must_run: bool = False
+    ) -> Outcome | None:
         """What `check` gives or raises. It blocks, so call it in a thread.
 
         `question` is a JSON value that tells checks apart. Datasets never change, so none is made twice.
+        None means that the turn was too long in coming, and the job is left to find any fault itself.
         """
         dataset = self._datasets.get(dataset_id)
         key = hashlib.sha256(json.dumps([dataset_id, question], sort_keys=True).encode()).hexdigest()
         outcome: Outcome = self._outcomes.get(key, _UNKNOWN)
         if outcome is _UNKNOWN:
             lane = self._small if dataset.n_rows * len(dataset.columns) <= _SMALL_CELLS else self._large
-            outcome = lane.submit(self._outcome, key, lambda: check(self._datasets.load(dataset_id))).result()
+            turn = lane.submit(self._outcome, key, lambda: check(self._datasets.load(dataset_id)))
+            wait([turn], _PATIENCE_SECONDS)
+            if not must_run and turn.cancel():
+                return None
+            outcome = turn.result()
         if isinstance(outcome, InputError):
             raise InputError(str(outcome))
         return outcome

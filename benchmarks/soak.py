@@ -19,7 +19,8 @@ import httpx
 
 from benchmarks.disruptions import LEASE_SECONDS, random_faults
 from models.copula.arrays import Json
-from models.store.jobs import UNFINISHED, Job
+from models.store.errors import DatabaseUnavailable
+from models.store.jobs import Job
 from models.store.store import Store
 from tests.support.cluster import Cluster, running_cluster
 from tests.support.processes import CeleryWorker, Server
@@ -89,11 +90,12 @@ def insist(cluster: Cluster, method: str, path: str, **options: Any) -> Json:
 
 def wait_for_all(cluster: Cluster, job_ids: list[str]) -> None:
     """For as long as they keep ending. Those that are left count as lost."""
-    for job_id in job_ids:
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while insist(cluster, "GET", f"/jobs/{job_id}", headers={"Prefer": "wait=5"})["status"] in UNFINISHED:
-            if time.monotonic() > deadline:
-                return
+    left, deadline = set(job_ids), time.monotonic() + PATIENCE_SECONDS
+    while left and time.monotonic() < deadline:
+        time.sleep(0.5)
+        with suppress(DatabaseUnavailable):
+            if (still := cluster.store.jobs.unfinished_among(list(left))) != left:
+                left, deadline = still, time.monotonic() + PATIENCE_SECONDS
 
 
 def soak(cluster: Cluster, n_jobs: int, seed: int) -> bool:

@@ -36,9 +36,9 @@ def serve(
     )
     listener = _bind(host, port, loopback_only=not (settings.api_keys or settings.allow_no_keys))
     if ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
-        # Browsers are then held to the machine's own names, whatever else would have been allowed.
+        # Browsers are then held to the machine's own names, even with --allow-no-keys.
         hosts = (*settings.allowed_hosts, host.lower())
-        settings = settings.model_copy(update={"allow_no_keys": False, "allowed_hosts": hosts})
+        settings = settings.model_copy(update={"allowed_hosts": hosts})
     prepare_database(settings)
 
     from app.cli.http_server import HttpServer

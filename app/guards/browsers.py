@@ -23,7 +23,9 @@ class BrowserCheck:
         self._app = app
         self._origins = settings.allowed_origins
         self._hosts = ("localhost", "*.localhost", *settings.allowed_hosts)
-        self._relies_on_loopback = not (settings.api_keys or settings.read_keys or settings.allow_no_keys)
+        self._are_hosts_listed = bool(settings.allowed_hosts)
+        has_keys = settings.api_keys or settings.read_keys
+        self._checks_host = not has_keys and (self._are_hosts_listed or not settings.allow_no_keys)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and (cause := self._foreign_host(scope) or self._foreign_write(scope)):
@@ -32,13 +34,13 @@ class BrowserCheck:
 
     def _foreign_host(self, scope: Scope) -> str | None:
         """A site that points its own name at 127.0.0.1 is of the same origin, as far as the browser knows."""
-        if not self._relies_on_loopback or not _is_from_browser(scope):
+        if not self._checks_host or not _is_from_browser(scope):
             return None
         local = _address((scope.get("server") or [""])[0])
-        host = re.sub(r"\.?(:\d*)?$", "", _text(scope, b"host"), count=1)
-        if (local and not local.is_loopback) or _address(host.strip("[]")):
+        if local and not local.is_loopback and not self._are_hosts_listed:
             return None
-        if any(fnmatchcase(host, allowed) for allowed in self._hosts):
+        host = re.sub(r"\.?(:\d*)?$", "", _text(scope, b"host"), count=1)
+        if _address(host.strip("[]")) or any(fnmatchcase(host, allowed) for allowed in self._hosts):
             return None
         return f"This server has no keys, so it does not answer a browser that calls it {host[:100]!r}."
 

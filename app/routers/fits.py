@@ -75,6 +75,7 @@ def _check(body: FitRequest, store: Store, settings: Settings, row_checks: RowCh
         return round(observations.weights.sum())
 
     source: Reading | str
+    n_rows: int | None
     if body.data is not None:
         source = table_from_rows(body.data.columns, body.data.rows, ReadLimits.from_settings(settings))
         n_rows = count_rows(source.table)
@@ -85,7 +86,9 @@ def _check(body: FitRequest, store: Store, settings: Settings, row_checks: RowCh
         margins = options.margins if isinstance(options.margins, dict) else ()
         for name in (*(options.columns or ()), *options.auxiliary_columns, *margins):
             names_only.column(name)
-        n_rows = row_checks.run(source, options.to_request() | {"seed": None}, count_rows)
-    if body.bootstrap is not None:
+        # A worker would not apply the limit on columns.
+        may_be_too_wide = len(options.columns or names_only.columns) > settings.max_dimension
+        n_rows = row_checks.run(source, options.to_request() | {"seed": None}, count_rows, may_be_too_wide)
+    if body.bootstrap is not None and n_rows is not None:
         check_request(body.bootstrap.replicates, body.bootstrap.block_length, n_rows)
     return source

@@ -79,7 +79,7 @@ class Database:
                     pass
 
     def give_space_back(self) -> None:
-        """As far as that is possible now. PostgreSQL's own vacuum does this there."""
+        """On SQLite, as far as that is possible now."""
         if self._space is None:
             return
         with suppress(DatabaseUnavailable), self.statements() as connection:
@@ -93,6 +93,12 @@ class Database:
                 with self._transaction(frees_room=True) as step:
                     is_left = self._space.shrink(_driver(step))
                 empty_log(_driver(connection))
+
+    def vacuum(self, table: sa.Table) -> None:
+        """On PostgreSQL, let the room of deleted rows be used again now, and not only after autovacuum."""
+        if not self._is_sqlite and getattr(self._thread, "transaction", None) is None:
+            with suppress(DatabaseUnavailable), self.statements() as connection:
+                connection.exec_driver_sql(f"VACUUM (SKIP_LOCKED) {table.name}")
 
     def try_writing(self) -> None:
         with self.write() as connection:

@@ -70,6 +70,7 @@ class Datasets(Records[Dataset]):
                 .values(dataset_id=None, version=tables.models.c.version + 1)
             )
             connection.execute(tables.datasets.delete().filter_by(id=dataset_id))
+        self._database.vacuum(tables.blocks)
 
     def _blocks(self, dataset_id: str, n_rows: int) -> Iterator[tuple[int, bytes]]:
         block = tables.blocks.c

@@ -8,6 +8,9 @@ import pytest
 
 from models.copula.data.table import table_of
 from tests.support.concurrency import together
+from tests.support.samples import submit
+from worker.runner import Runner
+from worker.tasks import build_work
 
 
 @pytest.fixture
@@ -49,7 +52,7 @@ def test_a_fault_in_the_last_row_is_still_a_422_and_is_looked_for_once(large, mo
     assert client.post("/fits", json=request).status_code == 404
 
 
-def test_a_wrong_name_and_a_small_dataset_do_not_wait_for_a_large_one(large):
+def test_nothing_waits_long_behind_the_check_of_a_large_dataset(large, monkeypatch):
     client, dataset = large
     small = client.app.state.store.datasets.add(table_of(np.random.default_rng(0).random((30, 2))), "small")
     begun, over = threading.Event(), threading.Event()
@@ -59,6 +62,11 @@ def test_a_wrong_name_and_a_small_dataset_do_not_wait_for_a_large_one(large):
         )
         begun.wait(30)
         assert client.post("/fits", json={"dataset_id": dataset, "columns": ["x1", "y"]}).status_code == 422
-        assert client.post("/fits", json={"dataset_id": small.id}).status_code == 202
+        assert client.post("/fits", json={"dataset_id": small.id, "end": "2020-01-01"}).status_code == 422
+        monkeypatch.setattr("app.checking._PATIENCE_SECONDS", 0.05)
+        unchecked = submit(client, "/fits", {"dataset_id": dataset, "transform": "log_returns"})
         over.set()
         assert held.result()
+    Runner(client.app.state.store, build_work, lambda: False).drain()
+    error = client.get(f"/jobs/{unchecked['id']}").json()["error"]
+    assert (error["status"], "row 210000" in error["detail"]) == (422, True)

@@ -1,6 +1,7 @@
 import math
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -106,6 +107,20 @@ def test_the_time_limit_ends_even_work_that_never_reports(make_store, monkeypatc
     assert stuck.is_set()
     assert "time limit of 0.2 s" in store.jobs.get(job.id).error["detail"]
     assert store.models.page().items == []
+
+
+def test_a_pause_does_not_count_against_the_time_limit(make_store, monkeypatch):
+    store, skipped = make_store(job_time_limit=60), [0]
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + skipped[0], process_time=time.process_time)
+    monkeypatch.setattr(lease, "time", clock)
+
+    def pause_for_an_hour(progress):
+        skipped[0] = 3600
+        return DOCUMENT
+
+    job = add_job(store)
+    drain(store, Single(pause_for_an_hour))
+    assert 0 < store.jobs.get(job.id).seconds_used < 60
 
 
 def raising(error):

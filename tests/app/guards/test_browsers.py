@@ -56,6 +56,7 @@ def test_only_a_browser_is_held_to_the_machines_names_and_only_without_keys(make
     assert {status(client, "other.test", agent) for agent in (POWERSHELL, "curl/8.5.0", "")} == {200}
     assert status(make_client(api_keys="key"), "other.test") == 200
     assert status(make_client(allow_no_keys=True), "other.test") == 200
+    assert status(make_client(allow_no_keys=True, allowed_hosts="localhost"), "other.test") == 403
 
 
 def test_an_allowed_origin_passes_its_preflight_without_a_key_and_can_read_refusals(make_client):

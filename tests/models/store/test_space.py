@@ -7,6 +7,7 @@ import sqlite3
 from contextlib import closing, suppress
 
 import numpy as np
+import psycopg
 import pytest
 
 from models.copula.data.table import table_of
@@ -103,3 +104,24 @@ def test_a_released_database_gives_space_back_too_and_becomes_private(disk, mega
         assert client.delete(f"/datasets/{'a' * 32}").status_code == 204
         assert file.stat().st_size < MB
         assert len(client.get("/jobs").json()["items"]) == 3
+
+
+def test_postgresql_on_a_full_disk_says_so_and_has_room_again_after_a_deletion(postgresql):
+    with small_disk(postgresql.folder / "disk", 16) as disk:
+        if user := postgresql.popen_options.get("user"):
+            shutil.chown(disk, user)
+        with psycopg.connect(postgresql.new_database(), autocommit=True) as admin:
+            admin.execute(f"CREATE TABLESPACE small LOCATION '{disk}'")
+            url = postgresql.new_database("TABLESPACE small")
+            try:
+                migrate(url)
+                with closing(Store(Settings(database_url=url))) as store:
+                    over_half = table(0.6 * free(disk) / MB)
+                    first = store.datasets.add(over_half, "")
+                    with pytest.raises(DiskFull):
+                        store.datasets.add(over_half, "")
+                    store.datasets.delete(first.id)
+                    assert store.datasets.add(over_half, "").n_rows == first.n_rows
+            finally:
+                admin.execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
+                admin.execute("DROP TABLESPACE small")
