@@ -95,8 +95,10 @@ class Database:
                 empty_log(_driver(connection))
 
     def vacuum(self, table: sa.Table) -> None:
-        """On PostgreSQL, let the room of deleted rows be used again now, and not only after autovacuum."""
-        if not self._is_sqlite and getattr(self._thread, "transaction", None) is None:
+        """On PostgreSQL, do autovacuum's work now, or at the end of this thread's transaction."""
+        if getattr(self._thread, "transaction", None) is not None:
+            self._thread.to_vacuum.add(table)
+        elif not self._is_sqlite:
             with suppress(DatabaseUnavailable), self.statements() as connection:
                 connection.exec_driver_sql(f"VACUUM (SKIP_LOCKED) {table.name}")
 
@@ -121,7 +123,7 @@ class Database:
                 # Both drivers are in autocommit, which spares a read two round trips. After an error,
                 # closing the connection rolls back.
                 connection.exec_driver_sql(self._begin)
-                self._thread.transaction = connection
+                self._thread.transaction, self._thread.to_vacuum = connection, set()
                 try:
                     if self._space and frees_room:
                         self._space.release_reserve()
@@ -137,6 +139,8 @@ class Database:
                 with suppress(DatabaseUnavailable), self.statements() as connection:
                     empty_log(_driver(connection))
             raise
+        for table in self._thread.to_vacuum:
+            self.vacuum(table)
 
 
 def _driver(connection: sa.Connection) -> sqlite3.Connection:

@@ -14,6 +14,8 @@ from models.store.errors import NotFound
 from models.store.jobs import Jobs
 from models.store.records import Records, new_id
 
+_LARGE_CELLS = 100_000
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -48,6 +50,9 @@ class Datasets(Records[Dataset]):
             for first_row, content in blocks.encode(table):
                 block = {"dataset_id": dataset_id, "first_row": first_row, "content": content}
                 connection.execute(tables.blocks.insert(), block)
+            if table.n_rows * len(columns) > _LARGE_CELLS:
+                # A table's first vacuum takes room itself, so it must not be left until the disk is full.
+                self._database.vacuum(tables.blocks)
             return self.get(dataset_id)
 
     def load(self, dataset_id: str, limit: int | None = None) -> Table:
