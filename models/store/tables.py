@@ -151,5 +151,10 @@ job_totals = sa.Table(
     sa.Column("seconds", sa.Double, nullable=False),
 )
 
-# One row, which is written to learn whether anything can be.
-probe = sa.Table("probe", metadata, sa.Column("written_at", Moment, nullable=False))
+# One row, which is written to learn whether anything can be. Without a key, replication refuses that.
+probe = sa.Table(
+    "probe",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("written_at", Moment, nullable=False),
+)

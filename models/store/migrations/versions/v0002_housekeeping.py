@@ -23,8 +23,12 @@ def upgrade() -> None:
     op.create_index("ix_jobs_dataset_id", "jobs", ["dataset_id"])
     op.create_index("ix_jobs_finished_at", "jobs", ["finished_at"])
 
-    op.create_table("probe", sa.Column("written_at", sa.Double, nullable=False))
-    op.execute("INSERT INTO probe VALUES (0)")
+    op.create_table(
+        "probe",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("written_at", sa.Double, nullable=False),
+    )
+    op.execute("INSERT INTO probe VALUES ('probe', 0)")
 
     op.create_table(
         "job_totals",

@@ -30,8 +30,8 @@ CREATE TABLE job_labels (
 	PRIMARY KEY (owner_id, digest), 
 	FOREIGN KEY(owner_id) REFERENCES jobs (id) ON DELETE CASCADE
 );
-INSERT INTO "job_labels" VALUES('22b132cb84db4301b5614fac5cedbdf5','c3dc70764098adcc39ad1e9e7428e963');
-INSERT INTO "job_labels" VALUES('22b132cb84db4301b5614fac5cedbdf5','f765f555127b4ccf194e445bb7fbbd48');
+INSERT INTO "job_labels" VALUES('4679c450999145978d70db3431405301','c3dc70764098adcc39ad1e9e7428e963');
+INSERT INTO "job_labels" VALUES('4679c450999145978d70db3431405301','f765f555127b4ccf194e445bb7fbbd48');
 CREATE TABLE job_totals (
 	kind TEXT NOT NULL, 
 	status TEXT NOT NULL, 
@@ -63,7 +63,7 @@ CREATE TABLE jobs (
 );
 INSERT INTO "jobs" VALUES(1,'7594bd4b69e64bab8eb9029f3bafb47a',1.79763608951701831821e+09,'succeeded','fit','{"components":[{"family":"frank"}]}','5e7594804e3a4ef6b3b9d4335952da33','succeeded',0,14400.0,1.38015249999625666532e-02,'fa87cfc1118c42ed966568b88f70df51',NULL,NULL,NULL,1.7976360895290076732e+09,1.79763608955898141861e+09);
 INSERT INTO "jobs" VALUES(2,'cdd47926b50145fdb43329dcfd5282b9',1.7976360895980074406e+09,'running','bootstrap','{"replicates":4,"seed":0,"block_length":null}','5e7594804e3a4ef6b3b9d4335952da33','bootstrap replicates',2,14400.0,0.0,'fa87cfc1118c42ed966568b88f70df51',4,NULL,NULL,1.79763608960601377491e+09,NULL);
-INSERT INTO "jobs" VALUES(4,'22b132cb84db4301b5614fac5cedbdf5',1.79771207019698905948e+09,'queued','fit','{"components":[{"family":"frank"}],"name":"later","tags":{"desk":"fx"}}','5e7594804e3a4ef6b3b9d4335952da33','queued',0,14400.0,0.0,NULL,NULL,NULL,NULL,NULL,NULL);
+INSERT INTO "jobs" VALUES(4,'4679c450999145978d70db3431405301',1.79771322256901264192e+09,'queued','fit','{"components":[{"family":"frank"}],"name":"later","tags":{"desk":"fx"}}','5e7594804e3a4ef6b3b9d4335952da33','queued',0,14400.0,0.0,NULL,NULL,NULL,NULL,NULL,NULL);
 CREATE TABLE model_labels (
 	owner_id TEXT NOT NULL, 
 	digest TEXT NOT NULL, 
@@ -85,9 +85,11 @@ CREATE TABLE models (
 );
 INSERT INTO "models" VALUES(1,'fa87cfc1118c42ed966568b88f70df51',1797636089.55701,'5e7594804e3a4ef6b3b9d4335952da33',3,'{"dimension":2,"columns":["a","b"],"families":["frank"],"n":19,"log_likelihood":14.422946794536953,"aicc":-26.61059947142685,"name":"\u00e9","tags":{"desk":"fx"}}','{"name":"\u00e9","tags":{"desk":"fx"},"format_version":1,"dimension":2,"columns":["a","b"],"components":[{"family":"frank","weight":1.0,"theta":12.417733378013738}],"transform":"none","margins":[{"family":"empirical","probabilities":[0.05,0.1,0.15,0.2,0.25,0.3,0.35,0.4,0.45,0.5,0.55,0.6,0.65,0.7,0.75,0.8,0.85,0.9,0.95],"quantiles":[1.0,2.0,3.0,4.0,5.0,6.0,7.0,8.0,9.0,10.0,11.0,12.0,13.0,14.0,15.0,16.0,17.0,18.0,19.0]},{"family":"empirical","probabilities":[0.05,0.1,0.15,0.2,0.3,0.4,0.45,0.5,0.55,0.6,0.675,0.75,0.825,0.9,0.95],"quantiles":[3.5,4.0,6.5,8.5,9.0,10.0,11.0,12.5,13.0,17.5,18.0,19.0,20.0,21.0,22.0]}],"fit":{"n":19,"log_likelihood":14.422946794536953,"n_parameters":1,"aicc":-26.61059947142685,"aic":-26.845893589073906,"bic":-25.901454609907468,"converged":true,"seconds":0.007208157999684772,"warnings":["Dropped 1 of 20 rows with a gap in the chosen columns.","There are heavy ties in ''b''. A copula density assumes continuous data; tied values share their average rank, which can bias the fit."],"request":{"transform":"none","margins":"empirical","selection":"stepwise","criterion":"aicc","components":[{"family":"frank"}],"solver":"interior_point","seed":0},"path":[{"step":"start 1","families":["frank"],"n":19,"log_likelihood":14.422946794536953,"n_parameters":1,"aicc":-26.61059947142685,"aic":-26.845893589073906,"bic":-25.901454609907468,"accepted":true},{"step":"polish","families":["frank"],"n":19,"log_likelihood":14.422946794536953,"n_parameters":1,"aicc":-26.61059947142685,"aic":-26.845893589073906,"bic":-25.901454609907468,"accepted":true}]},"bootstrap":{"replicates":1,"failed":0,"components":[{}]}}');
 CREATE TABLE probe (
-	written_at DOUBLE NOT NULL
+	name TEXT NOT NULL, 
+	written_at DOUBLE NOT NULL, 
+	PRIMARY KEY (name)
 );
-INSERT INTO "probe" VALUES(0.0);
+INSERT INTO "probe" VALUES('probe',0.0);
 CREATE TABLE replicate_models (
 	model_id TEXT NOT NULL, 
 	content TEXT NOT NULL, 
@@ -122,7 +124,7 @@ CREATE TABLE units (
 INSERT INTO "units" VALUES(2,'cdd47926b50145fdb43329dcfd5282b9','bootstrap','plan',0,0,1000000,'done',1,0,'w',1.79763610460601377482e+09,NULL);
 INSERT INTO "units" VALUES(3,'cdd47926b50145fdb43329dcfd5282b9','bootstrap','chunk',0,2,1000001,'done',1,0,'w',1.79763610460999703408e+09,'[[{"weight":1.0,"theta":17.420792989968483}],[{"weight":1.0,"theta":11.961200058524414}]]');
 INSERT INTO "units" VALUES(4,'cdd47926b50145fdb43329dcfd5282b9','bootstrap','chunk',2,2,1000002,'queued',0,0,NULL,NULL,NULL);
-INSERT INTO "units" VALUES(6,'22b132cb84db4301b5614fac5cedbdf5','fit','plan',0,0,0,'queued',0,0,NULL,NULL,NULL);
+INSERT INTO "units" VALUES(6,'4679c450999145978d70db3431405301','fit','plan',0,0,0,'queued',0,0,NULL,NULL,NULL);
 CREATE INDEX ix_models_dataset_id ON models (dataset_id);
 CREATE INDEX ix_jobs_status ON jobs (status);
 CREATE INDEX ix_units_job_id ON units (job_id);
