@@ -14,6 +14,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 from starlette.datastructures import FormData, UploadFile
 
+from app import fingerprints
 from app.schemas.datasets import UploadOptions
 from app.tables.context import listed, quoted
 from app.tables.names import clean_name
@@ -46,7 +47,7 @@ class Upload:
         return clean_name(self.options.name or given_inside or filenames) or "dataset"
 
     def digest(self) -> bytes:
-        digest = hashlib.sha256(ascii(self.options).encode())
+        digest = hashlib.sha256(fingerprints.of_upload_options(self.options))
         if self.more_files:
             # The names become those of columns.
             digest.update(ascii([self.filenames, list(map(size_of, self.files))]).encode())
