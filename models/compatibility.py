@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 MOVED_MODULES = {
+    "models.copula.predictive.gaussian_mixture_em": "models.copula.solvers.gaussian_mixture_em",
     "models.copula.points": "models.copula.numerics.points",
     "models.copula.student_t": "models.copula.numerics.student_t",
     "models.copula.normal_mixture": "models.copula.numerics.normal_mixture",

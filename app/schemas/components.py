@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING, Literal
 
+from pydantic import Field
+
+from app.schemas.base import Many
 from app.schemas.parameters import ComponentParameters
 from models.copula.families import PARAMETRIC
 
@@ -13,6 +16,7 @@ else:
 
 
 class FixedComponent(ComponentParameters):
-    """Any parameters that are given are starting values."""
+    """Any parameters that are given are starting values, unless they are `fixed`."""
 
     family: Family
+    fixed: Many[str] | None = Field(default=None, description="The parameters that keep the value given.")

@@ -19,6 +19,10 @@ class ComponentParameters(Strict):
     theta: float | None = Field(default=None, description="Of clayton, frank and gumbel.")
     df: float | None = Field(default=None, description="Of t.")
     correlation: Matrix | None = Field(default=None, description="Of gaussian and t.")
+    factors: int | None = Field(
+        default=None, description="Of gaussian and t: a correlation of this many factors."
+    )
+    loadings: Matrix | None = Field(default=None, description="For each column, its loading on each factor.")
 
 
 def check_size(settings: Settings, dimension: int, n_components: int) -> None:

@@ -18,6 +18,19 @@ def count_parameters(mixture: Mixture) -> int:
     return sum(component.n_parameters for component in mixture.components) + max(free_weights - 1, 0)
 
 
+def twin_keys(mixture: Mixture) -> list[tuple[int, Reflection, int, int]]:
+    """Equal for components that can swap labels, and rising in the paper's order of families."""
+    return [
+        (
+            list(PARAMETRIC).index(c.copula.family),
+            c.reflect,
+            c.factors.count if c.factors else 0,
+            k if c.fixed else -1,
+        )
+        for k, c in enumerate(mixture.components)
+    ]
+
+
 def is_wide(n: float, p: int) -> bool:
     """Whether the rows are too few, or the columns too many, to estimate every correlation on its own."""
     return p > NARROW or (p >= 5 and n < 5 * p * (p - 1))

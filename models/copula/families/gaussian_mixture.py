@@ -11,14 +11,30 @@ from typing import Self
 import numpy as np
 
 from models.copula import fields
-from models.copula.arrays import Array, Json
+from models.copula.arrays import NARROW, Array, Json
 from models.copula.errors import InputError
 from models.copula.families.base import Copula
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI, NormalMixture
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval, log_sum_exp
+from models.copula.numerics.terms import batches
 
-MAX_PARTS = 64
+MAX_PARTS = 1024
+_FEW_POINTS = 16
+
+
+def features(x: Array, dtype: type = float) -> Array:
+    """1, x and the products x_i x_j on and below the diagonal, for x (p, n)."""
+    i, j = np.tril_indices(len(x))
+    return np.vstack([np.ones(x.shape[1]), x, x[i] * x[j]], dtype=dtype)
+
+
+def in_features(log_heights: Array, means: Array, precisions: Array) -> Array:
+    """The coefficients (K, features) of normal log-densities."""
+    i, j = np.tril_indices(means.shape[1])
+    linear = np.matvec(precisions, means)
+    constant = log_heights - np.vecdot(linear, means) / 2
+    return np.hstack([constant[:, None], linear, precisions[:, i, j] * np.where(i == j, -0.5, -1)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,19 +98,37 @@ class GaussianMixture(Copula):
             np.array([margin.cdf(row) for margin, row in zip(self.margins, x, strict=True)])
         )
 
+    @cached_property
+    def _log_heights(self) -> Array:
+        half_log_determinants = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
+        return np.log(self.proportions) - half_log_determinants - self.dimension * LOG_ROOT_TWO_PI
+
+    @cached_property
+    def _coefficients(self) -> Array | None:
+        """A part's log-density is linear in the features. None where rounding would pass 1e-9."""
+        coefficients = in_features(self._log_heights, self.means, self.whiteners.mT @ self.whiteners)
+        return coefficients if np.abs(coefficients).max() < 3e5 and self.dimension <= NARROW else None
+
     def part_log_densities(self, x: Array) -> Array:
         """log(proportion * density) of each part: (p, n) -> (K, n)."""
+        if x.shape[1] > _FEW_POINTS and self._coefficients is not None:
+            return self._coefficients @ features(x)
         white = self.whiteners @ (x - self.means[:, :, None])
-        half_log_determinants = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
-        log_heights = np.log(self.proportions) - half_log_determinants - self.dimension * LOG_ROOT_TWO_PI
-        return log_heights[:, None] - np.einsum("kpn,kpn->kn", white, white) / 2
+        return self._log_heights[:, None] - np.einsum("kpn,kpn->kn", white, white) / 2
 
     def log_density_at_latent(self, x: Array) -> Array:
         margins = sum(margin.log_density(row) for margin, row in zip(self.margins, x, strict=True))
         return log_sum_exp(self.part_log_densities(x)) - margins
 
     def log_density(self, points: Points) -> Array:
-        return self.log_density_at_latent(self.latent(points))
+        x, of_margins = np.stack(
+            [m.at_scores(z) for m, z in zip(self.margins, points.normal_scores, strict=True)], axis=1
+        )
+        joint = [
+            log_sum_exp(self.part_log_densities(x[:, rows]))
+            for rows in batches(len(points), len(self.means), 2**16)
+        ]
+        return np.concatenate(joint) - of_margins.sum(axis=0)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         parts = rng.choice(len(self.proportions), size=n, p=self.proportions)

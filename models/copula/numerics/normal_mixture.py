@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from models.copula.arrays import Array
-from models.copula.numerics.primitives import log_sum_exp
+from models.copula.arrays import Array, Mask
+from models.copula.numerics.primitives import CubicTable, log_sum_exp
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
+_TABLE_FROM, _TABLE_REACH, _TABLE_STEP, _TABLE_ERROR = 1000, 5.0, 1 / 256, 1e-10
 _TAIL_SCORES = np.array([4.5, 6.0, 9.0, 15.0, 25.0, 40.0])
 _PART_SCORES = np.concatenate([-_TAIL_SCORES, np.linspace(-3.5, 3.5, 15), _TAIL_SCORES])
 
@@ -52,6 +53,8 @@ class NormalMixture:
     @cached_property
     def _grid(self) -> tuple[Array, Array, Array]:
         x = np.unique(self.means[:, None] + self.deviations[:, None] * _PART_SCORES)
+        if len(self.means) > 64:  # so many parts overlap, and the grid costs their square
+            x = np.append(x[: -1 : len(x) // 500], x[-1])
         score = np.maximum.accumulate(self._normal_score(x, self.cdf(x) > 0.5))
         return x, score, self._stretch(x, score)
 
@@ -66,8 +69,36 @@ class NormalMixture:
         left, right = (np.minimum(stretches[end] * width, 3 * rise) - rise for end in (cell, cell + 1))
         return low + s * (rise + (1 - s) * (left * (1 - s) - right * s)), low, high
 
+    @cached_property
+    def _tables(self) -> tuple[CubicTable, CubicTable, Mask]:
+        """The quantile and the log-density there, by normal score, and the cells in which both are exact."""
+        scores = CubicTable.nodes(2 * _TABLE_REACH, _TABLE_STEP) - _TABLE_REACH
+        x = self._solved(scores)
+        values = np.array([x, self.log_density(x)])
+        # A cubic misses by about a fortieth of the fourth difference.
+        misses = np.abs(np.diff(values, 4) / [[self.deviations.min()], [1]]).max(axis=0) / 40
+        misses = np.maximum(np.append(misses, np.inf), np.append(np.inf, misses))
+        return CubicTable(values[0], _TABLE_STEP), CubicTable(values[1], _TABLE_STEP), misses < _TABLE_ERROR
+
+    def at_scores(self, score: Array) -> tuple[Array, Array]:
+        """The quantile of a normal score, and the log-density there. Many are read from tables."""
+        if len(score) < _TABLE_FROM:
+            x = self._solved(score)
+            return x, self.log_density(x)
+        quantiles, log_densities, is_exact = self._tables
+        place = np.clip(score, -_TABLE_REACH - _TABLE_STEP, 2 * _TABLE_REACH) + _TABLE_REACH
+        x, log_density = quantiles(place), log_densities(place)
+        rest = np.flatnonzero(~is_exact.take((place / _TABLE_STEP + 0.5).astype(np.intp), mode="clip"))
+        if len(rest):
+            x[rest] = self._solved(score[rest])
+            log_density[rest] = self.log_density(x[rest])
+        return x, log_density
+
     def quantile(self, score: Array) -> Array:
-        """The quantile of a normal score, by Newton's method inside a bracket."""
+        return self._solved(score) if len(score) < _TABLE_FROM else self.at_scores(score)[0]
+
+    def _solved(self, score: Array) -> Array:
+        """By Newton's method inside a bracket."""
         x, low, high = self.rough_quantile(score)
         active = np.arange(len(x))
         for _ in range(80):

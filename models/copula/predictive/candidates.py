@@ -5,38 +5,66 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture
 from models.copula.options import FitOptions
-from models.copula.predictive.gaussian_mixture_em import fit_gaussian_mixture
-from models.copula.selection import paper
-from models.copula.selection.choose import affordable
-from models.copula.selection.search import Search
+from models.copula.predictive.shrinkage import shrunk
+from models.copula.selection import paper, stepwise
+from models.copula.selection.choose import searchable
+from models.copula.selection.factor_moves import FactorMoves
+from models.copula.selection.search import Search, best_of
+from models.copula.solvers.gaussian_mixture_em import fit_gaussian_mixture
 from models.copula.solvers.sample import Sample
+from models.copula.structure import is_wide
 from models.copula.work import Progress
 
 T_COPULA = "t copula"
 FLEXIBLE = "Gaussian mixture"
 _PART_COUNTS = (2, 3, 5, 9, 16, 28)
+_MANY_PARTS = (80, 280)
+# Rows times parts times features, which one round of EM costs.
+_LARGEST_ROUND = 4e8
+_MOST_COLUMNS_TO_SEARCH = 100
 
 Named = Iterator[tuple[str, Mixture]]
 
 
 def parametric(sample: Sample, n: int, options: FitOptions, progress: Progress) -> Named:
     """`n` is the size of the whole sample, so that every subsample gets the same candidates."""
-    search = Search(
-        affordable(sample.merged()[0], np.random.default_rng(options.seed)),
-        replace(options, criterion="bic" if n >= 1000 else "aicc"),
-        progress,
+    rng, p = np.random.default_rng(options.seed), sample.dimension
+    some = searchable(sample.merged()[0], rng)
+    if not is_wide(n, p):
+        search = Search(some, replace(options, criterion="bic" if n >= 1000 else "aicc"), progress)
+        search.is_wide = False
+        yield T_COPULA, search.single("t", search.unreflected).mixture
+        if any(map(search.fits_alone, search.families)):
+            yield "the paper's search", paper.select(search)[-1].mixture
+        return
+    search, only_t = (
+        Search(some, replace(options, criterion="aicc", families=f), progress)
+        for f in (options.families, ["t"])
     )
-    yield T_COPULA, search.single("t", search.unreflected).mixture
-    if any(map(search.fits_alone, search.families)):
-        yield "the paper's search", paper.select(search)[-1].mixture
+    search.is_wide = only_t.is_wide = True
+    t = best_of(FactorMoves(only_t).factor_models()).mixture
+    yield T_COPULA, t
+    if isinstance(copula := t.components[0].copula, Student) and sample.cells is None:
+        yield "shrunk t copula", Mixture((Component.plain(1, shrunk(copula, sample, rng)),))
+    if p <= _MOST_COLUMNS_TO_SEARCH or sample.cells is not None:
+        yield "stepwise search", stepwise.select_wide(search).mixture
+
+
+def part_counts(n: int, p: int) -> list[int]:
+    """A part needs several rows for each column before it can predict anything, and many parts need more."""
+    if p > _MOST_COLUMNS_TO_SEARCH / 2:
+        return []
+    affordable = _LARGEST_ROUND / (n * (p + 1) * (p + 2) / 2)
+    few = [count for count in _PART_COUNTS if count <= max(min(n / (5 * (p + 1)), affordable), 2)]
+    most = int(min(n / (20 * (p + 1)), affordable))
+    return few + sorted({min(count, most) for count in _MANY_PARTS if most >= 2 * _PART_COUNTS[-1]})
 
 
 def gaussian_mixtures(sample: Sample, n: int, rng: np.random.Generator, progress: Progress) -> Named:
-    # A part needs several rows for each column before it can predict anything.
-    most_parts = max(n / (5 * (sample.dimension + 1)), _PART_COUNTS[0])
-    for n_parts in (count for count in _PART_COUNTS if count <= most_parts):
+    for n_parts in part_counts(n, sample.dimension):
         name = f"{FLEXIBLE} of {n_parts}"
         progress(name, 0, None)
         copula = fit_gaussian_mixture(sample.points.normal_scores, n_parts, rng, sample.cells)

@@ -1,28 +1,33 @@
 """A predictive fit as a piece of work: one part for each subsample, then the stacking."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from models.copula.arrays import Array, Json
+from models.copula.arrays import Array, Json, Mask
 from models.copula.data.pseudo_observations import MarginalFit
 from models.copula.data.rows import Observations
-from models.copula.mixture import Mixture
+from models.copula.families.gaussian_mixture import MAX_PARTS, GaussianMixture
+from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.numerics.primitives import log_sum_exp, plain_number
 from models.copula.options import FitOptions
 from models.copula.predictive import candidates, stacking
+from models.copula.predictive.pooling import pooled
 from models.copula.predictive.ties import TiedRows
 from models.copula.selection.choose import LARGEST_SEARCH
+from models.copula.solvers.likelihood import KEPT_CELLS
 from models.copula.solvers.sample import Sample
 from models.copula.work import Progress
 
 FOLDS = 4
 # Gaussian mixtures gain from many starts. The parametric candidates join the first repeat only.
 REPEATS = 3
+_MOST_ROWS, _MOST_INTERVAL_CELLS = 100_000, 120_000
+_FEWEST_PARTS, _ROWS_PER_PART = 64, 60
 
 PREDICTIVE_NOTE = (
     "This model is an average of many fits, weighted to predict unseen rows. Information criteria and "
@@ -42,9 +47,21 @@ class PredictiveFit:
     def _data(self) -> MarginalFit:
         return MarginalFit(self._observations, self._options)
 
+    @property
+    def _most_rows(self) -> int:
+        sample = self._data.sample
+        cells = 4 * KEPT_CELLS if sample.cells is None else _MOST_INTERVAL_CELLS
+        return min(_MOST_ROWS, cells // sample.dimension)
+
+    @property
+    def _repeats(self) -> int:
+        """More starts help little where the rows are many, or where Gaussian mixtures have no chance."""
+        counts = candidates.part_counts(len(self._sample), self._sample.dimension)
+        return REPEATS if counts and len(self._sample) <= LARGEST_SEARCH else 1
+
     @cached_property
     def _rows(self) -> TiedRows:
-        return TiedRows(self._data, LARGEST_SEARCH, np.random.default_rng([self._options.seed, 0]))
+        return TiedRows(self._data, self._most_rows, np.random.default_rng([self._options.seed, 0]))
 
     @cached_property
     def _sample(self) -> Sample:
@@ -57,20 +74,52 @@ class PredictiveFit:
     def part(self, number: int, progress: Progress) -> Json:
         began = time.perf_counter()
         repeat, fold = divmod(number, FOLDS)
-        held = self._folds(repeat) == fold
+        members: list[Json] = []
+        if repeat < self._repeats:
+            members = list(self._members(self._folds(repeat) == fold, number, progress))
+        return {"members": members, "rows": len(self._sample), "seconds": time.perf_counter() - began}
+
+    def _members(self, held: Mask, number: int, progress: Progress) -> Iterator[Json]:
         rng = np.random.default_rng([self._options.seed, 2, number])
         seen, (unseen, kinds) = self._rows.untied(rng).take(~held), self._sample.take(held).merged()
-        fitted = [] if repeat else list(candidates.parametric(seen, len(held), self._options, progress))
-        fitted += candidates.gaussian_mixtures(seen, len(held), rng, progress)
-        members = [
-            {
-                "name": name,
-                "components": mixture.to_document(),
-                "held_out": unseen.log_likelihood(mixture)[kinds].tolist(),
-            }
-            for name, mixture in fitted
+        # These are fitted again to all rows if they are chosen, so only their scores are kept.
+        for name, mixture in (
+            candidates.parametric(seen, len(held), self._options, progress) if number < FOLDS else ()
+        ):
+            yield {"name": name, "held_out": unseen.log_likelihood(mixture)[kinds].tolist()}
+        means = []
+        for name, mixture in candidates.gaussian_mixtures(seen, len(held), rng, progress):
+            values = unseen.log_likelihood(mixture)[kinds]
+            yield {"name": name, "components": mixture.to_document(), "held_out": values.tolist()}
+            means.append(values.mean())
+            # With many rows the scores are sharp, and the larger sizes dear.
+            if self._repeats == 1 and len(means) > 2 and means[-1] < max(means[:-1]) + 0.002:
+                break
+
+    def _final(
+        self, members: dict[str, list[Json]], weights: dict[str, float], progress: Progress
+    ) -> Mixture:
+        p, n = self._sample.dimension, len(self._sample)
+        flexible = [
+            (weights[name] / len(group), GaussianMixture.from_parameters(p, member["components"][0]))
+            for name, group in members.items()
+            if weights[name] and name.startswith(candidates.FLEXIBLE)
+            for member in group
         ]
-        return {"members": members, "seconds": time.perf_counter() - began}
+        components = []
+        if flexible:
+            shares, copulas = zip(*flexible, strict=True)
+            most_parts = int(np.clip(n // _ROWS_PER_PART, _FEWEST_PARTS, MAX_PARTS))
+            components.append(Component.plain(sum(shares), pooled(shares, copulas, most_parts)))
+        wanted = {name for name in members if weights[name] and not name.startswith(candidates.FLEXIBLE)}
+        refits = candidates.parametric(self._sample, n, self._options, progress)
+        while wanted:
+            name, mixture = next(refits)
+            components += [
+                replace(c, weight=weights[name] * c.weight) for c in mixture.components if name in wanted
+            ]
+            wanted.discard(name)
+        return Mixture.normalised(components)
 
     def _held_out(self, members: list[Json]) -> Array:
         """Each row's log-density under the average of those members of a candidate that did not see it."""
@@ -85,21 +134,24 @@ class PredictiveFit:
         progress("stacking", 0, None)
         sample = self._sample
         members: dict[str, list[Json]] = {}
+        # A job that an earlier release began has parts that were judged on other rows.
+        parts = [
+            part if part.get("rows") == len(sample) else self.part(k, progress)
+            for k, part in enumerate(parts)
+        ]
         for part in parts:
             for member in part["members"]:
                 members.setdefault(member["name"], []).append(member)
-        # With very few rows, a search can be possible in some folds only.
-        members = {name: group for name, group in members.items() if len(group) % FOLDS == 0}
+        # A search can be possible, or a size worth trying, in some folds only.
+        members = {
+            name: group
+            for name, group in members.items()
+            if len(group) == FOLDS * (self._repeats if name.startswith(candidates.FLEXIBLE) else 1)
+        }
         held_out = np.array([self._held_out(group) for group in members.values()])
         flexible = np.array([name.startswith(candidates.FLEXIBLE) for name in members])
         weights = stacking.chosen_weights(held_out, flexible)
-        mixture = Mixture.normalised(
-            replace(component, weight=weight * component.weight / len(group))
-            for group, weight in zip(members.values(), weights, strict=True)
-            if weight > 0
-            for member in group
-            for component in Mixture.from_document(sample.dimension, member["components"]).components
-        )
+        mixture = self._final(members, dict(zip(members, weights.tolist(), strict=True)), progress)
         ours = stacking.cross_validated(held_out, flexible, self._folds(REPEATS))
         t_copula = held_out[list(members).index(candidates.T_COPULA)]
         fit = {

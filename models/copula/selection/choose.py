@@ -6,8 +6,10 @@ import numpy as np
 
 from models.copula.options import FitOptions
 from models.copula.selection import fixed, paper, stepwise
+from models.copula.selection.rivals import RIVAL_GAP
 from models.copula.selection.search import FINE, ROUGH, Candidate, Search, best_of
-from models.copula.solvers.likelihood import Solution
+from models.copula.selection.suitability import suitability_warning, yardstick
+from models.copula.solvers.likelihood import KEPT_CELLS, Solution
 from models.copula.solvers.sample import Sample
 from models.copula.work import Progress
 
@@ -15,7 +17,7 @@ from models.copula.work import Progress
 LARGEST_SEARCH = 20_000
 SUBSAMPLE = 12_000
 # The same for rows with intervals, by their work.
-_LARGEST_WORK = 250_000
+_LARGEST_WORK, _MIDDLE_WORK = 250_000, 800_000
 
 # In log-likelihood.
 _CLOSE = 3.0
@@ -32,15 +34,33 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
     # Rounding can send a search to another optimum, so every order of the columns gives it the same input.
     standard, columns = sample.in_standard_order()
     search, whole = _searches(standard, options, progress)
-    finalists = paper.select(search)
-    if options.selection == "stepwise":
+    finalists = [stepwise.select_wide(search)] if search.is_wide else paper.select(search)
+    if options.selection == "stepwise" and not search.is_wide:
+        search.yardstick = yardstick(search, finalists[-1])
         finalists.append(stepwise.select(search, finalists[-1]))
+    search.warnings += suitability_warning(search, best_of(finalists))
+    finalists = list(dict.fromkeys(finalists))
+    if whole.sample.interval_work > 2 * _MIDDLE_WORK:
+        # Polishing each on all rows would take minutes, and some thousands more tell them apart.
+        middle = Search(
+            _affordable(standard, np.random.default_rng([options.seed, 1]), _MIDDLE_WORK), options, progress
+        )
+        finalists = [best_of([middle.fit(finalist.mixture, "polish", warm=True) for finalist in finalists])]
     # Polishing can drop a component, so which finalist wins is known only afterwards.
-    polished = [
-        whole.fit(finalist.mixture, "polish", FINE, warm=True) for finalist in dict.fromkeys(finalists)
+    polished = [whole.fit(finalist.mixture, "polish", FINE, warm=True) for finalist in finalists]
+    best, back = _plainest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
+    compared = search.candidates if search.sample.n == whole.sample.n else []
+    close = [
+        rival
+        for rival in compared + polished
+        if rival is not best and rival.criterion < best.criterion + RIVAL_GAP
     ]
-    solution = _plainest(whole, best_of(polished)).accepted().solution
-    return replace(solution, mixture=solution.mixture.marginal(np.argsort(columns).tolist())), whole
+    whole.rivals = [replace(rival, solution=_in_order(rival.solution, back)) for rival in close]
+    return _in_order(best.solution, back), whole
+
+
+def _in_order(solution: Solution, columns: list[int]) -> Solution:
+    return replace(solution, mixture=solution.mixture.marginal(columns))
 
 
 def _plainest(search: Search, best: Candidate) -> Candidate:
@@ -72,19 +92,25 @@ def _searches(sample: Sample, options: FitOptions, progress: Progress) -> tuple[
     """One for comparing candidates and one on all rows: the same, unless the rows are many."""
     search = whole = Search(sample.refined(), options, progress)
     rng = np.random.default_rng(options.seed)
-    some = affordable(sample.thinned(SUBSAMPLE, rng) if len(sample) > LARGEST_SEARCH else sample, rng)
+    some = searchable(sample, rng)
     if some is not whole.sample:
         search = Search(some, options, progress)
-        search.path, search.warnings = whole.path, whole.warnings
+        search.path, search.warnings, search.is_wide = whole.path, whole.warnings, whole.is_wide
     if some is not sample:
         whole.warnings.append(f"Candidates were compared on {some.n:.0f} rows; the best were fitted to all.")
     return search, whole
 
 
-def affordable(sample: Sample, rng: np.random.Generator) -> Sample:
+def searchable(sample: Sample, rng: np.random.Generator) -> Sample:
+    most = KEPT_CELLS // sample.dimension
+    is_large = len(sample) > min(LARGEST_SEARCH, most)
+    return _affordable(sample.thinned(min(SUBSAMPLE, int(0.9 * most)), rng) if is_large else sample, rng)
+
+
+def _affordable(sample: Sample, rng: np.random.Generator, work: float = _LARGEST_WORK) -> Sample:
     """Fewer rows, if their intervals would make a search too slow."""
-    while sample.interval_work > _LARGEST_WORK and sample.n > 10 * sample.dimension**2:
-        sample = sample.thinned(int(sample.n * max(0.8 * _LARGEST_WORK / sample.interval_work, 0.5)), rng)
+    while sample.interval_work > work and sample.n > 1500:
+        sample = sample.thinned(int(sample.n * max(0.8 * work / sample.interval_work, 0.5)), rng)
     return sample
 
 

@@ -1,13 +1,14 @@
 """Information criteria."""
 
 import math
+from typing import Any
 
 
-def criteria(log_likelihood: float, k: int, n: float) -> dict[str, float]:
-    """For k parameters and n > k + 1 rows. The paper misprints AICc; its tables use this, the usual one."""
+def criteria(log_likelihood: float, k: int, n: float) -> dict[str, Any]:
+    """For k parameters and n rows. AICc needs n > k + 1. The paper misprints it; its tables use this."""
     aic = 2 * k - 2 * log_likelihood
     return {
-        "aicc": aic + 2 * k * (k + 1) / (n - k - 1),
+        "aicc": aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else None,
         "aic": aic,
         "bic": k * math.log(n) - 2 * log_likelihood,
     }

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from models.copula.mixture import Mixture
+from models.copula.arrays import Array
+from models.copula.mixture import Component, Mixture
 from models.copula.selection import guards
 from models.copula.selection.search import ROUGH, Candidate, Search
 from models.copula.selection.starts import powered
-from models.copula.structure import guess, read_structure
+from models.copula.structure import guess, read_structure, weighted_as_held, with_factors
 
 # Twins that start equal stay equal, so each further one starts at another strength.
 _TWIN_POWERS = (0.0, 2.0, 0.5, 3.0, -1.0, 1.5)
@@ -39,7 +40,7 @@ def starts(search: Search) -> Iterator[Mixture]:
     documents, correlation = search.options.components or [], search.sample.correlation
     structure = read_structure(documents, correlation).components
     given = [
-        any(document.get(name) is not None for name in component.copula.parameter_names)
+        any(document.get(name) is not None for name in (*component.copula.parameter_names, "loadings"))
         for document, component in zip(documents, structure, strict=True)
     ]
     seen: Counter[tuple[object, ...]] = Counter()
@@ -49,20 +50,22 @@ def starts(search: Search) -> Iterator[Mixture]:
         twins = seen[family, reflect]
         seen[family, reflect] += 1
         powers.append(_TWIN_POWERS[(twins - 1) % len(_TWIN_POWERS)] + twins / 100 if twins else _LOOSE)
-        if not is_given:
-            alone = guess(family, reflect, powered(correlation, powers[-1])) if twins else None
-            alone = alone or search.single(family, reflect).mixture.components[0]
-            component = replace(alone, weight=component.weight)
+        if not is_given and (twins or component.factors):
+            component = _guessed(component, powered(correlation, powers[-1]) if twins else correlation)
+        elif not is_given:
+            component = replace(component, copula=search.single(family, reflect).mixture.components[0].copula)
         first.append(component)
     yield Mixture.normalised(first)
     if any(given) or len(structure) == 1:
         return
     for tight in range(min(len(structure), _MAX_TIGHT_STARTS)):
-        yield Mixture.normalised(
-            guess(
-                component.copula.family,
-                component.reflect,
-                powered(correlation, _TIGHT if k == tight else powers[k]),
-            )
-            for k, component in enumerate(structure)
-        )
+        others = [
+            _guessed(c, powered(correlation, _TIGHT if k == tight else powers[k]))
+            for k, c in enumerate(structure)
+        ]
+        yield weighted_as_held([c if c.fixed else replace(c, weight=1.0) for c in others])
+
+
+def _guessed(component: Component, correlation: Array) -> Component:
+    guessed = replace(component, copula=guess(component.copula.family, component.reflect, correlation).copula)
+    return with_factors(guessed, component.factors.count) if component.factors else guessed

@@ -13,8 +13,8 @@ WEIGHT_THRESHOLD = 0.01
 
 
 def rows_needed(component: Component) -> float:
-    """The fewest distinct rows that say anything about its parameters."""
-    return 10 + 3 * len(component.parametric.coordinates)
+    """The fewest distinct rows that say anything about its parameters. A loading has a whole column."""
+    return 10 + 3 * component.n_parameters * (3 / component.copula.dimension if component.factors else 1)
 
 
 def support(mixture: Mixture, evidence: Evidence) -> Array:
@@ -26,8 +26,9 @@ def support(mixture: Mixture, evidence: Evidence) -> Array:
     """
     rows, gains = evidence
     needed = np.array([rows_needed(component) for component in mixture.components])
+    sizes = np.array([component.n_parameters for component in mixture.components])
     many = min(30 * (mixture.dimension - 1), rows.sum() / 5)
-    beyond_chance = np.maximum(rows / many, gains / (1.5 * needed))
+    beyond_chance = np.maximum(rows / many, gains / (1.5 * (10 + 3 * sizes)))
     is_elliptical = [isinstance(component.copula, Elliptical) for component in mixture.components]
     return np.min(
         [mixture.weights / WEIGHT_THRESHOLD, rows / needed, np.where(is_elliptical, beyond_chance, np.inf)],

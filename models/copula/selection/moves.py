@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy import linalg
 
-from models.copula.arrays import Array
+from models.copula.arrays import NARROW, Array
 from models.copula.families import PARAMETRIC
 from models.copula.families.archimedean import Archimedean
 from models.copula.families.elliptical import Elliptical, pair_form, symmetric
@@ -39,7 +39,8 @@ def reflections(sample: Sample) -> list[Reflection]:
     # Rows far from the centre in every column are the ones that an Archimedean component would claim.
     orthants, labels = np.unique((scores < 0) ^ (scores[0] < 0), axis=1, return_inverse=True)
     fullness = np.bincount(labels.ravel(), sample.counts * np.abs(scores).min(axis=0))
-    masks = [np.linalg.eigh(sample.correlation)[1][:, -1] < 0, *orthants.T[np.argsort(-fullness)[:4]]]
+    fullest = orthants.T[np.argsort(-fullness)[: 4 if p <= NARROW else 0]]
+    masks = [np.linalg.eigh(sample.correlation)[1][:, -1] < 0, *fullest]
     return list(dict.fromkeys(tuple((mask ^ flip).tolist()) for mask in masks for flip in (False, True)))
 
 
@@ -78,7 +79,7 @@ class Moves:
         for component in self._ranked_archimedeans(None)[:4]:
             yield "alone", Mixture.normalised([component])
         for family in self.ellipticals:
-            if self.search.fits_alone(family):
+            if self.sample.dimension <= NARROW and self.search.fits_alone(family):
                 yield "alone", self.search.single(family, self.search.unreflected).mixture
 
     def additions(self, fitted: Likelihood) -> Iterator[Move]:
@@ -107,7 +108,7 @@ class Moves:
             old, rest, new = mixture.components[k], without(mixture, k), []
             if isinstance(old.copula, Elliptical):
                 others = [name for name in self._allowed_ellipticals(rest) if name != old.copula.family]
-                new = [self._elliptical(name, old.copula.correlation, 1) for name in others]
+                new = [self._as_family(name, old) for name in others]
             if isinstance(old.copula, Archimedean) or place < 2:
                 share = np.maximum(1 - fitted.memberships[k], 1e-300) / (1 - old.weight)
                 rivals = self._ranked_archimedeans(fitted.log_densities + np.log(share))
@@ -124,6 +125,12 @@ class Moves:
 
     def _elliptical(self, family: str, correlation: Array, weight: float) -> Component:
         return Component.plain(weight, PARAMETRIC[family].start(correlation))
+
+    def _as_family(self, family: str, old: Component) -> Component:
+        assert isinstance(old.copula, Elliptical)
+        copula = PARAMETRIC[family].start(old.copula.correlation)
+        assert isinstance(copula, Elliptical)
+        return Component.plain(1, replace(copula, factors=old.factors))
 
     def _where_it_fits_worst(self, fitted: Likelihood) -> Iterator[Array]:
         """The correlation of the rows that the model finds least likely; then a tighter one."""

@@ -14,6 +14,14 @@ def select(search: Search) -> list[Candidate]:
     singles = [
         search.single(family, search.unreflected) for family in search.families if search.fits_alone(family)
     ]
+    left_out = [family for family in search.families if not search.fits_alone(family)]
+    if left_out and search.options.selection == "paper":
+        p = search.sample.dimension
+        search.warnings.append(
+            f"The search left out {' and '.join(left_out)}: {search.sample.n:g} rows are too few for "
+            f"{p * (p - 1) // 2} correlations. The other families give every pair the same strength of "
+            "dependence, which can be far off. Selection 'stepwise' fits correlations by factors."
+        )
     single = best_of([search.judge(solution, "alone") for solution in singles]).accepted()
     alone = [solution.mixture.components[0] for solution in singles]
     mixed = _improved(search, single, alone, "mix the families") if len(alone) > 1 else single
@@ -23,8 +31,10 @@ def select(search: Search) -> list[Candidate]:
 def add_gaussians(search: Search, best: Candidate) -> Candidate:
     """Add an independent Gaussian for as long as that helps."""
     independent = Component.plain(1, Gaussian(np.eye(search.sample.dimension)))
-    while "gaussian" in search.families and (
-        better := _improved(search, best, [*best.mixture.components, independent], "add gaussian")
+    while (
+        "gaussian" in search.families
+        and not search.is_outclassed(best)
+        and (better := _improved(search, best, [*best.mixture.components, independent], "add gaussian"))
     ):
         best = better
     return best
@@ -36,4 +46,6 @@ def _improved(search: Search, best: Candidate, components: list[Component], step
     if not search.is_eligible(start):
         return None
     candidate = search.fit(start, step)
-    return candidate.accepted() if candidate.criterion < best.criterion - 2 * ROUGH else None
+    # On nodes, the same structure can always creep a little higher.
+    least_gain = 1.0 if search.sample.is_simulated else 2 * ROUGH
+    return candidate.accepted() if candidate.criterion < best.criterion - least_gain else None

@@ -7,19 +7,21 @@ import numpy as np
 
 from models.copula.arrays import Json
 from models.copula.families import PARAMETRIC
+from models.copula.families.elliptical import Elliptical
 from models.copula.families.gaussian import Gaussian
 from models.copula.mixture import Component, Mixture, Reflection
 from models.copula.numerics.primitives import plain_number
 from models.copula.options import FitOptions
 from models.copula.selection import guards
 from models.copula.selection.criteria import criteria
-from models.copula.solvers import SOLVERS
+from models.copula.solvers import quasi_newton, solver_for
 from models.copula.solvers.likelihood import Evidence, Likelihood, Solution, Watch, never_stop
 from models.copula.solvers.sample import Sample
-from models.copula.structure import count_parameters, guess
+from models.copula.structure import count_parameters, guess, is_wide, twin_keys
 from models.copula.work import Progress
 
 MAX_COMPONENTS = 12
+_HOPELESS = 0.1
 
 # Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
 ROUGH, FINE = 0.02, 1e-7
@@ -56,22 +58,51 @@ class Search:
         self.sample, self.options, self.progress = sample, options, progress
         self.families = [name for name in PARAMETRIC if name in (options.families or PARAMETRIC)]
         self.unreflected: Reflection = (False,) * sample.dimension
+        self.is_wide = options.selection != "paper" and is_wide(sample.n, sample.dimension)
+        self.candidates: list[Candidate] = []
+        self.rivals: list[Candidate] = []
+        """Once there is a winner, the candidates that were all but as good."""
         self.path: list[Json] = []
         self.warnings: list[str] = []
+        self.yardstick = -np.inf
+        """The mean log-density that a flexible model reaches on unseen rows, if that was tried."""
         self.effort = 0.0
         """Arithmetic done so far, roughly: a clock that reads the same on every machine."""
         self._singles: dict[tuple[str, Reflection], Solution] = {}
 
     def is_eligible(self, mixture: Mixture) -> bool:
-        return count_parameters(mixture) + 1 < self.sample.n and len(mixture.components) <= MAX_COMPONENTS
+        """A whole correlation matrix needs more rows than there are parameters. Factors count cells."""
+        n, p = self.sample.n, self.sample.dimension
+        has_whole = any(isinstance(c.copula, Elliptical) and not c.factors for c in mixture.components)
+        room = n * p / 2 if self.is_wide and not has_whole else n
+        return count_parameters(mixture) + 1 < room and len(mixture.components) <= MAX_COMPONENTS
 
     def fits_alone(self, family: str) -> bool:
         return self.is_eligible(Mixture((guess(family, self.unreflected, self.sample.correlation),)))
+
+    def is_outclassed(self, candidate: Candidate) -> bool:
+        """Whether a model that can bend is so far ahead that more components would be wasted."""
+        return len(candidate.mixture.components) > 1 and bool(
+            self.yardstick - self.unseen(candidate) > _HOPELESS
+        )
+
+    def unseen(self, candidate: Candidate) -> float:
+        """Its mean log-density on other rows: a fit flatters itself by about its number of parameters."""
+        return (candidate.solution.log_likelihood - candidate.entry["n_parameters"]) / self.sample.n
+
+    def penalty(self, k: int) -> float:
+        """The criterion at a log-likelihood of 0. In a wide table, AICc counts cells for rows."""
+        counts_cells = self.is_wide and self.options.criterion == "aicc"
+        scores = criteria(0, k, self.sample.n * (self.sample.dimension if counts_cells else 1))
+        return scores["aic"] if scores[self.options.criterion] is None else scores[self.options.criterion]
 
     def solve(
         self, start: Mixture, step: str, tolerance: float, warm: bool = False, give_up: Watch = never_stop
     ) -> Solution:
         effort_per_step = len(self.sample) * (count_parameters(start) + 150.0) ** 2
+        if quasi_newton.is_needed(start):
+            cells = len(self.sample) * self.sample.dimension
+            effort_per_step = quasi_newton.STEPS_PER_WATCH * len(start.components) * (1e7 + 1e3 * cells)
         effort_per_step += self.sample.interval_work * sum(
             _INTERVAL_EFFORT.get(c.copula.family, 1e3) for c in start.components
         )
@@ -81,7 +112,7 @@ class Search:
             self.effort += effort_per_step
             return give_up(likelihood, iteration)
 
-        return SOLVERS[self.options.solver](self.sample, start, tolerance, warm, watch)
+        return solver_for(start, self.options.solver)(self.sample, start, tolerance, warm, watch)
 
     def single(self, family: str, reflect: Reflection) -> Solution:
         """One family fitted alone."""
@@ -115,9 +146,16 @@ class Search:
         scores = criteria(solution.log_likelihood, k, self.sample.n)
         families = [solution.mixture.components[k].copula.family for k in self.order(solution.mixture)]
         entry = {"step": step, "families": families, "n": plain_number(self.sample.n)}
+        if any(component.factors for component in solution.mixture.components):
+            counts = [c.factors and c.factors.count for c in solution.mixture.components]
+            entry["factors"] = [counts[k] for k in self.order(solution.mixture)]
         entry |= {"log_likelihood": solution.log_likelihood, "n_parameters": k, **scores, "accepted": False}
+        criterion = scores[self.options.criterion]
+        if self.is_wide or criterion is None:
+            criterion = entry["criterion"] = self.penalty(k) - 2 * solution.log_likelihood
         self.path.append(entry)
-        return Candidate(solution, scores[self.options.criterion], entry)
+        self.candidates.append(Candidate(solution, criterion, entry))
+        return self.candidates[-1]
 
 
 def _giving_up(needed: float) -> Watch:
@@ -147,7 +185,7 @@ def in_order(mixture: Mixture, keep_families: bool = False) -> list[int]:
     Twins can swap labels without changing the likelihood, so sorting meets the paper's constraint
     of non-increasing Gaussian weights, without the false optima that it would add at equal weights.
     """
-    kinds = [(list(PARAMETRIC).index(c.copula.family), c.reflect) for c in mixture.components]
+    kinds = twin_keys(mixture)
     order = sorted(range(len(kinds)), key=lambda k: (kinds[k], -mixture.weights[k]))
     if not keep_families:
         return order

@@ -6,7 +6,7 @@ from itertools import cycle
 from models.copula.families.archimedean import Archimedean
 from models.copula.mixture import Mixture
 from models.copula.selection import paper
-from models.copula.selection.criteria import criteria
+from models.copula.selection.factor_moves import FactorMoves
 from models.copula.selection.moves import Move, Moves
 from models.copula.selection.search import Candidate, Search, best_of
 from models.copula.solvers.likelihood import Likelihood
@@ -40,6 +40,14 @@ def select(search: Search, papers: Candidate) -> Candidate:
     return best
 
 
+def select_wide(search: Search) -> Candidate:
+    """With factors for correlations. The paper's search has no part in it."""
+    moves = FactorMoves(search)
+    single = best_of([*moves.factor_models(), *(search.fit(start, step) for step, start in moves.singles())])
+    grown = _repeat(search, moves.additions, single.accepted(), search.effort + CLIMB_LIMIT)
+    return grown if grown is single else _climb(search, moves, grown, is_grown=True)
+
+
 def _climb(search: Search, moves: Moves, here: Candidate, is_grown: bool = False) -> Candidate:
     """Tidy and grow in turn, until one of them finds nothing to do after the other."""
     limit = search.effort + CLIMB_LIMIT
@@ -53,7 +61,9 @@ def _climb(search: Search, moves: Moves, here: Candidate, is_grown: bool = False
 def _repeat(
     search: Search, neighbours: Callable[[Likelihood], Iterable[Move]], here: Candidate, limit: float
 ) -> Candidate:
-    while better := _best_step(search, here, neighbours(Likelihood(search.sample, here.mixture)), limit):
+    while not search.is_outclassed(here) and (
+        better := _best_step(search, here, neighbours(Likelihood(search.sample, here.mixture)), limit)
+    ):
         here = better.accepted()
     if search.effort >= limit and LIMIT_WARNING not in search.warnings:
         search.warnings.append(LIMIT_WARNING)
@@ -64,7 +74,7 @@ def _best_step(search: Search, here: Candidate, proposals: Iterable[Move], limit
     best, to_beat, size = None, here.criterion - LEAST_GAIN, _choices(here.mixture)
 
     def needed(mixture: Mixture) -> float:
-        penalty = criteria(0, count_parameters(mixture), search.sample.n)[search.options.criterion]
+        penalty = search.penalty(count_parameters(mixture))
         return (penalty + MARGIN_PER_CHOICE * max(_choices(mixture) - size, 0) - to_beat) / 2
 
     for step, start in proposals:

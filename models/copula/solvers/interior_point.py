@@ -15,20 +15,32 @@ from models.copula.mixture import Mixture
 from models.copula.solvers.likelihood import Likelihood, Solution, Watch, never_stop
 from models.copula.solvers.region import Barrier, Region
 from models.copula.solvers.sample import Sample
+from models.copula.solvers.secant import Secant
 
 MAX_ITERATIONS = 400
 _LEAST_DAMPING = 0.02
 _WALL_PER_ROW = 0.005
+_STALL_STEPS = 8
 
 
 def solve(
     sample: Sample, start: Mixture, tolerance: float = 1e-7, warm: bool = False, watch: Watch = never_stop
 ) -> Solution:
     """Climb to within about `tolerance` of a local maximum. `warm` says that the start is close to one."""
-    solver = _Solver(sample, start, tolerance, warm)
+    if sample.is_simulated:
+        tolerance = max(tolerance, 1e-4, 1e-7 * sample.n)
+    solver, values = _Solver(sample, start, tolerance, warm), []
     for iteration in range(MAX_ITERATIONS):
         if watch(solver.here.likelihood, iteration):
             break
+        values.append(solver.here.likelihood.value)
+        # On nodes, the likelihood has ripples of its own making, which are not worth climbing.
+        if (
+            sample.is_simulated
+            and iteration > _STALL_STEPS
+            and np.ptp(values[-_STALL_STEPS:]) < max(10 * tolerance, 0.05)
+        ):
+            return Solution.at(solver.here.likelihood, True, iteration)
         system = solver.newton_system()
         if solver.is_centred(system):
             if not solver.leave_saddle(system):
@@ -77,6 +89,7 @@ class _Solver:
         self.here = self._evaluate(self.region.interior_start(1e-5 if warm else 1e-3))
         self.duals = self.mu / self.here.barrier.slacks
         self.damping = 0.0
+        self.secant = None if sample.cells is None else Secant(self.region.size)
 
     def _evaluate(self, x: Array) -> _Iterate:
         return _Iterate(
@@ -90,6 +103,8 @@ class _Solver:
         """The system at the largest mu whose barrier problem is not solved yet, or at the last mu."""
         region, here = self.region, self.here
         gradient, outer, curvature = here.likelihood.derivatives()
+        if self.secant:
+            curvature = curvature + self.secant.correction(here.x, gradient, outer, curvature)
         (barrier_gradient, wall_gradient), (barrier_information, wall_information) = (
             here.barrier.derivatives()
         )

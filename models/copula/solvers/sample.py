@@ -97,6 +97,11 @@ class Sample:
         return np.minimum(nodes, enough * np.maximum(self.counts, 1))
 
     @cached_property
+    def is_simulated(self) -> bool:
+        """Whether some row has so many intervals that a normal law's likelihood is an estimate."""
+        return self.cells is not None and bool((n_bounded(self.cells) > 2).any())
+
+    @cached_property
     def interval_work(self) -> float:
         return 0.0 if self.cells is None else float(work_of(self.cells, self._nodes(self.cells)).sum())
 

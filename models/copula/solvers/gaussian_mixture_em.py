@@ -8,7 +8,7 @@ from the fit in each round, and the last rounds are averaged (stochastic approxi
 import numpy as np
 
 from models.copula.arrays import Array, Indices
-from models.copula.families.gaussian_mixture import GaussianMixture
+from models.copula.families.gaussian_mixture import GaussianMixture, features, in_features
 from models.copula.numerics.cells import Cells
 from models.copula.numerics.primitives import shares
 from models.copula.numerics.smooth_boxes import truncated_normal
@@ -16,6 +16,8 @@ from models.copula.numerics.smooth_boxes import truncated_normal
 # Against collapse: added to each variance, and the rows' worth of pull towards the overall shape.
 RIDGE = 0.001
 PRIOR_ROWS = 0.5
+# More rows than this can show thinner ridges, so the ridge falls in proportion.
+_RIDGE_ROWS = 1000
 
 # In mean log-density. Going further only fits noise.
 TOLERANCE = 1e-4
@@ -24,19 +26,19 @@ _DRAWING_ROUNDS, _AVERAGED_ROUNDS = 60, 15
 
 
 def fit_gaussian_mixture(
-    x: Array, n_parts: int, rng: np.random.Generator, cells: Cells | None = None
+    x: Array, n_parts: int, rng: np.random.Generator, cells: Cells | None = None, tolerance: float = TOLERANCE
 ) -> GaussianMixture:
     """x is (p, n). Parts that end up with less than half a row are dropped."""
     p, n = x.shape
     i, j = np.tril_indices(p)
     if cells is not None:
         x = np.clip(cells.inside(rng.random(x.shape)).normal_scores, -9, 9)
-    features = np.vstack([np.ones(n), x, x[i] * x[j]], dtype=np.float32)
-    overall = x @ x.T / n
+    terms = features(x, np.float32)
+    overall, ridge = x @ x.T / n, RIDGE * np.clip(_RIDGE_ROWS / n, 0.02, 1)
     memberships = _seeded(x, n_parts, rng)
     previous, moments = -np.inf, np.zeros(1)
     for left in reversed(range(MAX_ITERATIONS if cells is None else _DRAWING_ROUNDS)):
-        latest = (memberships.astype(np.float32, copy=False) @ features.T).astype(float)
+        latest = (memberships.astype(np.float32, copy=False) @ terms.T).astype(float)
         n_averaged = 1 if cells is None else max(_AVERAGED_ROUNDS - left, 1)
         moments = latest if n_averaged == 1 else moments + (latest - moments) / n_averaged
         moments = moments[moments[:, 0] > 0.5]
@@ -46,22 +48,22 @@ def fit_gaussian_mixture(
             moments[:, p + 1 :] / moments[:, :1] - means[:, i] * means[:, j]
         )
         trust = (sizes / (sizes + PRIOR_ROWS))[:, None, None]
-        covariances = trust * covariances + (1 - trust) * overall / n_parts ** (2 / p) + RIDGE * np.eye(p)
+        covariances = trust * covariances + (1 - trust) * overall / n_parts ** (2 / p) + ridge * np.eye(p)
 
-        precisions = np.linalg.inv(covariances)
-        linear = (precisions @ means[:, :, None])[:, :, 0]
-        constant = np.log(sizes) - (np.linalg.slogdet(covariances)[1] + (linear * means).sum(axis=1)) / 2
-        quadratic = precisions[:, i, j] * np.where(i == j, -0.5, -1)
-        coefficients = np.hstack([constant[:, None], linear, quadratic], dtype=np.float32)
-        log_densities, memberships = _shares(coefficients @ features)
+        precisions, log_heights = (
+            np.linalg.inv(covariances),
+            np.log(sizes) - np.linalg.slogdet(covariances)[1] / 2,
+        )
+        coefficients = in_features(log_heights, means, precisions).astype(np.float32)
+        log_densities, memberships = _shares(coefficients @ terms)
         if cells is not None:
             parts = (memberships.cumsum(axis=0)[:-1] < rng.random(n)).sum(axis=0)
             _redraw(x, cells, means[parts], precisions, parts, rng)
-            features = np.vstack([np.ones(n), x, x[i] * x[j]], dtype=np.float32)
-            memberships = _shares(coefficients @ features)[1]
+            terms = features(x, np.float32)
+            memberships = _shares(coefficients @ terms)[1]
             continue
         value = log_densities.mean(dtype=float)
-        if abs(value - previous) < TOLERANCE:
+        if abs(value - previous) < tolerance:
             break
         previous = value
     return GaussianMixture(sizes / sizes.sum(), means, (covariances + covariances.transpose(0, 2, 1)) / 2)
@@ -89,9 +91,9 @@ def _redraw(
 def _seeded(x: Array, n_parts: int, rng: np.random.Generator) -> Array:
     """Soft memberships around centres drawn as k-means++ draws them."""
     distances: list[Array] = []
-    chances = np.ones(x.shape[1])
+    chances: Array = np.ones(x.shape[1])
     while len(distances) < n_parts and chances.any():
         centre = x[:, [rng.choice(len(chances), p=chances / chances.sum())]]
         distances.append(((x - centre) ** 2).sum(axis=0))
-        chances = np.min(distances, axis=0)
+        chances = np.minimum(chances, distances[-1]) if len(distances) > 1 else distances[-1]
     return shares(-np.array(distances))[1]

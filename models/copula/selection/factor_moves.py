@@ -1,0 +1,74 @@
+"""The neighbours of a mixture in a wide table, where a t or Gaussian component has factors."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from models.copula.arrays import Array
+from models.copula.families.elliptical import Elliptical
+from models.copula.mixture import Component, Mixture
+from models.copula.selection.moves import Move, Moves
+from models.copula.selection.search import Candidate, best_of
+from models.copula.selection.starts import powered
+from models.copula.solvers.likelihood import Likelihood
+from models.copula.structure import guess, with_factors
+
+_LADDER = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100)
+
+
+class FactorMoves(Moves):
+    def factor_models(self) -> list[Candidate]:
+        """One t with ever more factors, for as long as that pays, and the Gaussian with the best number."""
+        found: list[Candidate] = []
+        for family in self.ellipticals:
+            counts = _LADDER if not found else (self._count(best_of(found).mixture.components[0]),)
+            for count in counts:
+                plain = guess(family, self.search.unreflected, self.sample.correlation)
+                start = Mixture((with_factors(plain, count),)) if count < self.sample.dimension else None
+                if start is None or not self.search.is_eligible(start):
+                    break
+                found.append(self.search.fit(start, "alone"))
+                # One more rung is tried past the best, since factors of equal strength can pay only together.
+                if best_of(found) not in found[-2:]:
+                    break
+        return found
+
+    def removals_and_swaps(self, fitted: Likelihood) -> Iterator[Move]:
+        yield from super().removals_and_swaps(fitted)
+        components = fitted.mixture.components
+        for k, old in enumerate(components):
+            stride = max(1, self._count(old) // 8)
+            for count in (self._count(old) + stride, self._count(old) - stride) if old.factors else ():
+                if 0 < count < self.sample.dimension:
+                    new = self._refactored(old, self._own_correlation(fitted, k), count)
+                    yield (
+                        f"give {old.copula.family} {count} factors",
+                        Mixture((*components[:k], new, *components[k + 1 :])),
+                    )
+
+    def _elliptical(self, family: str, correlation: Array, weight: float) -> Component:
+        return with_factors(super()._elliptical(family, correlation, weight), 1)
+
+    def _split(self, fitted: Likelihood, k: int, allowed: list[str]) -> Mixture:
+        """Into a calm and a tight regime."""
+        components, correlation = fitted.mixture.components, self._own_correlation(fitted, k)
+        old = replace(components[k], weight=components[k].weight / 2)
+        family = old.copula.family if old.copula.family in allowed else allowed[-1]
+        new = replace(self._as_family(family, old), weight=old.weight)
+        halves = [
+            self._refactored(half, powered(correlation, power), self._count(old))
+            for half, power in ((old, 0.8), (new, 1.2))
+        ]
+        return Mixture.normalised([*components[:k], *halves, *components[k + 1 :]])
+
+    def _own_correlation(self, fitted: Likelihood, k: int) -> Array:
+        return self.sample.weighted_correlation(self.sample.counts * fitted.memberships[k], shrinkage=1e-3)
+
+    def _count(self, component: Component) -> int:
+        return component.factors.count if component.factors else self.sample.dimension - 1
+
+    @staticmethod
+    def _refactored(component: Component, correlation: Array, count: int) -> Component:
+        assert isinstance(component.copula, Elliptical)
+        return with_factors(
+            replace(component, copula=replace(component.copula, correlation=correlation)), count
+        )

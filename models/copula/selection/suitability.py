@@ -1,0 +1,59 @@
+"""A quick look at whether the five families suit the rows, by small Gaussian mixtures, which can bend."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.numerics.primitives import log_sum_exp
+from models.copula.selection.search import Candidate, Search
+from models.copula.solvers.gaussian_mixture_em import fit_gaussian_mixture
+from models.copula.solvers.sample import Sample
+
+_FOLDS, _PART_COUNTS, _TOLERANCE = 4, (3, 6), 3e-3
+_FEWEST_ROWS, _MOST_ROWS = 150, 2500
+_MOST_COLUMNS = 15
+# While the lead is in this range, another round of fits is averaged in.
+_UNCLEAR = (-0.05, 0.15)
+
+
+def yardstick(search: Search, rival: Candidate) -> float:
+    """The mixtures' mean log-density on rows that they did not see; minus infinity if they cannot judge."""
+    sample, rng = search.sample, np.random.default_rng(search.options.seed)
+    if sample.cells is not None or len(sample) < _FEWEST_ROWS or sample.dimension > _MOST_COLUMNS:
+        return -np.inf
+    scores, rounds = sample.points.normal_scores, []
+    # A part could sit on a much-repeated value.
+    if any(np.unique(column, return_counts=True)[1].max() > len(column) / 8 for column in scores):
+        return -np.inf
+    for _ in range(min(sample.dimension - 1, 4)):
+        rounds.append(_held_out(sample, scores, rng))
+        value = float(
+            sample.counts @ log_sum_exp(np.vstack(rounds)) / sample.n - np.log(len(np.vstack(rounds)))
+        )
+        if not _UNCLEAR[0] < value - search.unseen(rival) < _UNCLEAR[1]:
+            break
+    return value
+
+
+def _held_out(sample: Sample, scores: Array, rng: np.random.Generator) -> Array:
+    folds = rng.permutation(len(sample)) % _FOLDS
+    values = np.empty((len(_PART_COUNTS), len(sample)))
+    for fold in range(_FOLDS):
+        seen = np.repeat(scores, sample.thinned_counts(_MOST_ROWS, rng) * (folds != fold), axis=1)
+        for k, n_parts in enumerate(_PART_COUNTS):
+            mixture = fit_gaussian_mixture(seen if seen.size else scores, n_parts, rng, tolerance=_TOLERANCE)
+            # Its margins are all but standard normal, which spares their inversion.
+            values[k, folds == fold] = mixture.log_density_at_latent(scores[:, folds == fold])
+    return values
+
+
+def suitability_warning(search: Search, best: Candidate) -> Iterator[str]:
+    if (lead := search.yardstick - search.unseen(best)) > 0.03 + 0.5 / np.sqrt(len(search.sample)):
+        early = ", so the search stopped early" * search.is_outclassed(best)
+        yield (
+            "The columns depend on each other in ways that these families cannot follow: on held-out rows, a "
+            f"quick flexible model is ahead by {lead:.2f} in log-density for each row{early}. For densities, "
+            "samples and probabilities, use selection 'predictive', which is likely to gain that much or "
+            "more."
+        )
