@@ -1,10 +1,11 @@
 """The page's small line charts, laid out for SVG so that they stay sharp and their names stay text."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib.ticker import EngFormatter, MaxNLocator
-from scipy import special
+from scipy import special, stats
 
 from app.report.tails import LEVELS, Tail
 from models.copula.arrays import Array
@@ -14,6 +15,8 @@ LEFT, RIGHT, TOP, BOTTOM = 48, 290, 8, 168
 _DOTS = 45
 
 Ticks = dict[float, str]
+Axis = tuple[Callable[[Array], Array], Callable[[Array], Array]]
+"""From a probability to its place, and back."""
 
 
 @dataclass
@@ -57,15 +60,36 @@ def tail_chart(lower: Tail, upper: Tail) -> Chart:
 
 def margin_chart(margin: Margin, values: Array | None) -> Chart | None:
     """Quantiles against normal scores, where a normal law is a straight line. None if they overflow."""
+    reach = -float(special.ndtri(1 / (_length(values) + 1)))
+    ticks = {float(z): str(z) for z in range(-int(reach), int(reach) + 1)}
+    return _quantile_chart(
+        margin, values, (special.ndtri, special.ndtr), (-reach, reach), ticks, "normal score"
+    )
+
+
+def return_level_chart(margin: Margin, values: Array | None) -> Chart | None:
+    """Quantiles against their return periods, on the axis that makes Gumbel's law a straight line."""
+    periods = np.array([2, *10 ** np.arange(1, max(np.log10(_length(values)), 2) + 1.001)])
+    places = stats.gumbel_r.isf(1 / periods)
+    ticks = {float(place): _tick(period, 1) for place, period in zip(places, periods, strict=True)}
+    axis = stats.gumbel_r.ppf, stats.gumbel_r.cdf
+    return _quantile_chart(margin, values, axis, (-0.5, places[-1]), ticks, "return period in rows")
+
+
+def _length(values: Array | None) -> int:
+    return 1000 if values is None else len(values)
+
+
+def _quantile_chart(
+    margin: Margin, values: Array | None, axis: Axis, span: tuple[float, float], x_ticks: Ticks, x_label: str
+) -> Chart | None:
     # A NaN holds the place of a censored value, in a column that is sorted already.
     values = values if values is None or np.isnan(values).any() else np.sort(values)
-    n = 1000 if values is None else len(values)
-    reach = -float(special.ndtri(1 / (n + 1)))
-    scores = np.linspace(-reach, reach, _DOTS)
-    ranks = np.unique((special.ndtr(scores) * (n + 1)).round().clip(1, n)).astype(int)
+    n, (place_of, level_at), scores = _length(values), axis, np.linspace(*span, _DOTS)
+    ranks = np.unique((level_at(scores) * (n + 1)).round().clip(1, n)).astype(int)
     observed = np.full(len(ranks), np.nan) if values is None else values[ranks - 1]
     with np.errstate(all="ignore"):
-        fitted = margin.quantile(special.ndtr(scores))
+        fitted = margin.quantile(level_at(scores))
     shown = np.append(fitted, observed)
     shown = shown[np.abs(shown) < 1e300]
     if not len(shown):
@@ -80,11 +104,10 @@ def margin_chart(margin: Margin, values: Array | None) -> Chart | None:
         step = levels[1] - levels[0]
         digits = int(np.clip(np.log10(np.abs(levels).max() / step) + 2.5, 2, 8))
         y_ticks = {float(level): _tick(level if abs(level) > step / 1e6 else 0, digits) for level in levels}
-    x_ticks = {float(z): str(z) for z in range(-int(reach), int(reach) + 1)}
-    x_label = "normal score" + "; values on a log scale" * bool(is_logarithmic)
-    chart = Chart((-reach - 0.15, reach + 0.15), (min(y_ticks), max(y_ticks)), x_ticks, y_ticks, x_label)
+    x_label += "; values on a log scale" * bool(is_logarithmic)
+    chart = Chart((span[0] - 0.15, span[1] + 0.15), (min(y_ticks), max(y_ticks)), x_ticks, y_ticks, x_label)
     chart.add("model", scores, fitted)
-    chart.add("data", special.ndtri(ranks / (n + 1)), observed)
+    chart.add("data", place_of(ranks / (n + 1)), observed)
     return chart
 
 

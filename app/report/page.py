@@ -8,17 +8,15 @@ from importlib.metadata import version
 
 import jinja2
 
-from app.report import charts, pairs, wording
+from app.report import charts, margins, pairs, wording
 from app.report.evidence import Evidence, Pair
 from app.report.summary import CRITERIA, Summary
 from app.report.tails import LEVELS, Concentration
 from models.copula.arrays import Json
-from models.copula.margins import Margin
-from models.copula.margins.composite import Composite
 from models.copula.predictive.fit import PREDICTIVE_NOTE
 
 _MOST_PAIRS, _PAIRS_OF_MANY, _CLOSE_UPS = 15, 12, 6
-_MOST_CANDIDATES, _MOST_ATOMS = 1000, 3
+_MOST_CANDIDATES = 1000
 _FIVE_PERCENT = LEVELS.tolist().index(0.05)
 
 
@@ -43,7 +41,7 @@ def report_html(evidence: Evidence, source: str = "", reading_warnings: Sequence
             picture=_inline(pairs.pairs_png(evidence, range(len(model.columns)))),
             close_ups=_inline(pairs.close_ups_png(evidence, shown[:_CLOSE_UPS])) if are_many else None,
             pairs=[_pair(evidence, concentration, pair) for pair in shown],
-            margins=_margins(evidence),
+            margins=margins.described(evidence),
             n_candidates=len(path),
             path=[
                 entry | {"number": number, "structure": _structure(entry["families"])}
@@ -65,30 +63,6 @@ def _pair(evidence: Evidence, concentration: Concentration, pair: Pair) -> Json:
         ],
         "limits": [lower.limit, upper.limit],
     }
-
-
-def _margins(evidence: Evidence) -> list[Json]:
-    return [
-        {
-            "name": evidence.model.columns[j],
-            "family": margin.family,
-            "parameters": {
-                name: x for name, x in margin.parameters().items() if wording.is_number(x) and name != "whole"
-            },
-            "atoms": _atoms(margin),
-            "chart": charts.margin_chart(margin, evidence.rows.ordered(j) if evidence.rows else None),
-        }
-        for j, margin in enumerate(evidence.model.margins or ())
-    ]
-
-
-def _atoms(margin: Margin) -> str:
-    if not isinstance(margin, Composite):
-        return ""
-    atoms = [f"{x:g} ({100 * share:.3g}%)" for x, share in zip(margin.on.atoms, margin.masses, strict=True)]
-    if len(atoms) > _MOST_ATOMS:
-        atoms = [f"{len(atoms)} values from {margin.on.atoms[0]:g} to {margin.on.atoms[-1]:g}"]
-    return ", ".join(atoms + ["every whole number"] * margin.on.whole)
 
 
 def _structure(families: list[str]) -> str:

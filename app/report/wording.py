@@ -4,7 +4,15 @@ from typing import Any
 
 NOTHING = "\N{EN DASH}"
 
-_FAMILIES = {"t": "Student t", "gaussian_mixture": "Gaussian mixture", "gev": "GEV"}
+_FAMILIES = {
+    "t": "Student t",
+    "gaussian_mixture": "Gaussian mixture",
+    "gev": "GEV",
+    "pearson3": "Pearson III",
+    "log_pearson3": "Log-Pearson III",
+    "negative_binomial": "Negative binomial",
+    "pareto_tails": "Pareto tails",
+}
 
 
 def is_number(value: Any) -> bool:

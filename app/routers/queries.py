@@ -14,7 +14,7 @@ from app.querying import answer_in_bulk, queries_of
 from app.schemas import queries as schemas
 from models.copula.errors import InputError
 from models.copula.queries.answers import Answers
-from models.copula.queries.scoring import score
+from models.copula.queries.scoring import Score, score
 
 router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
 
@@ -92,14 +92,15 @@ async def score_dataset(
     request: Request,
     store: StoreDep,
 ) -> schemas.ScoreAnswer:
-    """The copula's mean log-density on a dataset, through the model's own transform and margins."""
-    found = await queries_of(request).run(
-        model_id,
-        lambda answers: score(
-            answers.model, store.datasets.load(body.dataset_id), body.start, body.end, answers.seconds
-        ),
-    )
-    return schemas.ScoreAnswer(scale="uniform", **vars(found))
+    """The mean log-density on a dataset, through the model's own transform and margins."""
+    queries = queries_of(request)
+
+    def scored(answers: Answers) -> Score:
+        other = None if body.against is None else queries.models.get(body.against).model
+        table = store.datasets.load(body.dataset_id)
+        return score(answers.model, table, body.start, body.end, answers.seconds, other)
+
+    return schemas.ScoreAnswer(scale="uniform", **vars(await queries.run(model_id, scored)))
 
 
 def _read_given(entries: list[str]) -> dict[str, float]:

@@ -2,27 +2,29 @@
 
 import math
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from app.schemas.base import Many, Strict
 from app.schemas.components import Family, FixedComponent
 from app.schemas.jobs import BootstrapRequest, Seed
 from app.schemas.labels import Labels
+from app.schemas.margins import MarginChoice, MarginRequest
 from app.schemas.parameters import Transform
 from models.copula.arrays import Json
 from models.copula.options import CHANGED_DEFAULTS, MARGIN_CHOICES
 
-# Built from the registry, so that a new margin needs no line here. mypy cannot follow that.
-if TYPE_CHECKING:
-    MarginChoice = str
-else:
-    MarginChoice = Literal[*MARGIN_CHOICES]
 # Chosen by type, so that an error speaks of the form that was sent and not of both.
+ColumnMargin = Annotated[
+    Annotated[MarginChoice, Tag("<branch>name")] | Annotated[MarginRequest, Tag("<branch>object")],
+    Discriminator(
+        lambda value: "<branch>object" if isinstance(value, dict | MarginRequest) else "<branch>name"
+    ),
+]
 Margins = Annotated[
     Annotated[MarginChoice, Tag("<branch>all")]
-    | Annotated[dict[str, MarginChoice], Field(fail_fast=True), Tag("<branch>by name")],
+    | Annotated[dict[str, ColumnMargin], Field(fail_fast=True), Tag("<branch>by name")],
     Discriminator(lambda value: "<branch>by name" if isinstance(value, dict) else "<branch>all"),
 ]
 IsoDate = Annotated[str, Field(json_schema_extra={"format": "date"})]
@@ -54,7 +56,9 @@ class FitRequest(Labels):
     start: IsoDate | None = Field(default=None, description="The first date kept, after the transform.")
     end: IsoDate | None = Field(default=None, description="The last date kept.")
     margins: Margins | None = Field(
-        default="empirical", description="For all columns, or by name, with unlisted columns `empirical`."
+        default="empirical",
+        description="For all columns, or by name, with unlisted columns `empirical`. "
+        'A column may have an object, as in `{"loss": {"family": "pareto", "shape": 2.5}}`.',
     )
     selection: Literal["stepwise", "paper", "predictive"] | None = "stepwise"
     criterion: Literal["aicc", "aic", "bic"] | None = "aicc"
@@ -84,6 +88,18 @@ class FitRequest(Labels):
         default="drop",
         description="Under a transform: prices that were carried forward, and moves across a long gap.",
     )
+
+    @field_validator("margins", mode="before")
+    @classmethod
+    def _margins_name_columns(cls, margins: Any) -> Any:
+        is_one_object = (
+            isinstance(margins, dict)
+            and "family" in margins
+            and any(not isinstance(value, dict) and value not in MARGIN_CHOICES for value in margins.values())
+        )
+        if is_one_object and margins.keys() <= MarginRequest.model_fields.keys():
+            raise ValueError('An object belongs under its column\'s name, as in {"Q": {"family": "gev"}}')
+        return margins
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from app.schemas.base import Answer, Many, Strict
 from app.schemas.labels import Labels
+from app.schemas.margins import MarginParameters
 from app.schemas.parameters import ComponentParameters, Matrix, Transform
 from models.copula.families import FAMILIES
 from models.copula.margins import MARGINS
@@ -45,17 +46,13 @@ class Atoms(Strict):
     probabilities: Many[float] = Field(description="The margin's law shares out what these leave.")
 
 
-class MarginDocument(Extensible):
+class MarginDocument(MarginParameters, Extensible):
+    model_config = ConfigDict(extra="allow")
+
     family: str = Field(json_schema_extra={"enum": list(MARGINS)})
-    loc: float | None = None
-    scale: float | None = None
-    shape: float | None = None
-    df: float | None = None
     probabilities: Many[float] | None = Field(default=None, description="An empirical margin's knots.")
     quantiles: Many[float] | None = None
     atoms: Atoms | None = Field(default=None, description="Values that have a probability of their own.")
-    lower: float | None = Field(default=None, description="The law is truncated here, and at `upper`.")
-    upper: float | None = None
     whole: bool | None = Field(default=None, description="The law's values are rounded to whole numbers.")
     rounding: float | None = Field(default=None, description="The step to which the data were recorded.")
 
@@ -71,6 +68,22 @@ class Scored(Extensible):
 class Candidate(Scored):
     families: Many[str]
     accepted: bool
+
+
+class MarginCandidate(Scored):
+    family: str
+    distance: float | None = Field(default=None, description="The largest error of its cdf.")
+
+
+class MarginRecord(Scored):
+    """How one column's margin came about. One that is made of the data has no criteria."""
+
+    column: str
+    family: str
+    method: str
+    held: Many[str] | None = Field(default=None, description="The parameters that the request gave.")
+    at_bound: Many[str] | None = Field(default=None, description="Those that ended at a bound of the fit.")
+    candidates: Many[MarginCandidate] | None = Field(default=None, description="Of `auto`, best first.")
 
 
 class HeldOut(Extensible):
@@ -89,6 +102,10 @@ class FitDocument(Scored):
     held_out: HeldOut | None = Field(
         default=None, description="Of a predictive fit, whose criteria are null."
     )
+    joint: Scored | None = Field(
+        default=None, description="The criteria with the margins included, if all of those are parametric."
+    )
+    margins: Many[MarginRecord] | None = None
 
     @model_validator(mode="after")
     def _request_can_be_served(self) -> Self:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.schemas.base import Answer, Strict
 from app.schemas.fits import IsoDate
 from models.copula.arrays import MAX_DIMENSION
+from models.copula.queries.comparison import Basis
 from models.copula.queries.sampling import Method
 from models.copula.queries.scales import Scale
 
@@ -70,6 +71,7 @@ class ScoreRequest(Strict):
     dataset_id: str
     start: IsoDate | None = Field(default=None, description="The first date kept, after the transform.")
     end: IsoDate | None = Field(default=None, description="The last date kept.")
+    against: str | None = Field(default=None, description="Another model's id, to compare on the same rows.")
 
 
 class OnScale(Answer):
@@ -119,9 +121,22 @@ class DependenceAnswer(OnScale):
     error: float = Field(description="An estimate of the largest error in tau and rho. The tails are exact.")
 
 
+class Comparison(Answer):
+    difference: float = Field(description="In mean log-density. Positive where this model is better.")
+    se: float = Field(description="From the rows' paired differences, taken as independent.")
+    p_value: float = Field(description="Two-sided, for no difference.")
+    basis: Basis = Field(description="`copula` if the models have the same margins, and else `joint`.")
+
+
 class ScoreAnswer(OnScale):
     n: int | float = Field(description="The rows scored, or the sum of their weights.")
     mean_log_density: float = Field(description="Of the copula. Independence scores 0.")
+    joint_mean_log_density: float | None = Field(
+        default=None, description="With the margins. Null without any, or if they rule out a value."
+    )
+    comparison: Comparison | None = Field(
+        default=None, description="With `against`. Null if none is fair, and `warnings` says why."
+    )
     warnings: list[str]
 
 

@@ -1,5 +1,6 @@
 """From data to a model document."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -73,6 +74,8 @@ class LikelihoodFit:
             "log_likelihood": log_likelihood,
             "n_parameters": n_parameters,
             **criteria(log_likelihood, n_parameters, sample.n),
+            "joint": joint_criteria(log_likelihood, n_parameters, sample.n, data.records),
+            "margins": data.records,
             "converged": bool(solution.converged),
             "seconds": time.perf_counter() - began,
             "warnings": warnings,
@@ -82,6 +85,19 @@ class LikelihoodFit:
         return Model(
             self._observations.columns, mixture, self._options.transform, data.margins, summary
         ).to_document()
+
+
+def joint_criteria(
+    log_likelihood: float | None, n_parameters: int | None, n: float, margins: Sequence[Json]
+) -> Json | None:
+    """The copula's figures with those of the margins' records added, if all of them have a likelihood."""
+    if log_likelihood is None or n_parameters is None or not all("log_likelihood" in m for m in margins):
+        return None
+    total = log_likelihood + sum(margin["log_likelihood"] for margin in margins)
+    k = n_parameters + sum(margin["n_parameters"] for margin in margins)
+    # AICc needs more rows than parameters; the other two do not.
+    few_rows = {"aicc": None, "aic": 2 * k - 2 * total, "bic": k * math.log(n) - 2 * total}
+    return {"log_likelihood": total, "n_parameters": k, **(criteria(total, k, n) if n > k + 1 else few_rows)}
 
 
 def _doubts(name: str, component: Component, rows: float) -> Iterator[str]:

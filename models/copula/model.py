@@ -6,8 +6,8 @@ from typing import Any, Self
 from models.copula import fields
 from models.copula.arrays import MAX_DIMENSION, Json
 from models.copula.errors import InputError
-from models.copula.margins import Margin, margin_from_document, margin_to_document
-from models.copula.margins.composite import Composite
+from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, margin_to_document
+from models.copula.margins.recipe import Recipe
 from models.copula.mixture import Mixture
 from models.copula.options import TRANSFORMS, FitOptions
 
@@ -66,7 +66,7 @@ class Model:
 
     @property
     def format_version(self) -> int:
-        is_new = any(isinstance(margin, Composite) for margin in self.margins or ())
+        is_new = any(type(margin) not in IN_VERSION_1 for margin in self.margins or ())
         return LATEST_VERSION if is_new else FORMAT_VERSION
 
     @property
@@ -82,6 +82,17 @@ class Model:
         with fields.within("fit.request"):
             options = FitOptions.from_stored((self.fit or {}).get("request") or {})
         return replace(options, columns=list(self.columns), transform=self.transform)
+
+    def recipes(self) -> list[Recipe]:
+        """How each margin was estimated, with the family that `auto` chose."""
+        options, recipes = self.fit_options(), []
+        # The first release, whose requests have no `ties`, did not guard the shape of a GEV.
+        is_unguarded = "ties" not in ((self.fit or {}).get("request") or {})
+        for name, margin in zip(self.columns, self.margins or (), strict=False):
+            recipe = replace(options.recipe_of(name), family=margin.family)
+            is_plain = is_unguarded and margin.family == "gev"
+            recipes.append(replace(recipe, method="likelihood") if is_plain else recipe)
+        return recipes
 
 
 def _read_columns(dimension: int, names: Any) -> tuple[str, ...]:

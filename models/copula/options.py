@@ -9,10 +9,10 @@ from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.errors import InputError
 from models.copula.families import PARAMETRIC
-from models.copula.margins import MARGINS
+from models.copula.margins.recipe import FAMILIES, Recipe
 
 TRANSFORMS = ("none", "log_returns", "differences")
-MARGIN_CHOICES = (*MARGINS, "auto")
+MARGIN_CHOICES = FAMILIES
 _CHOICES = {
     "transform": TRANSFORMS,
     "selection": ("stepwise", "paper", "predictive"),
@@ -33,7 +33,7 @@ class FitOptions:
     transform: str = "none"
     start: str | None = None
     end: str | None = None
-    margins: str | dict[str, str] = "empirical"
+    margins: str | dict[str, str | Json] = "empirical"
     selection: str = "stepwise"
     criterion: str = "aicc"
     families: list[str] | None = None
@@ -52,8 +52,8 @@ class FitOptions:
     def __post_init__(self) -> None:
         for name, known in _CHOICES.items():
             fields.choice(name, getattr(self, name), known)
-        for margin in self.margins.values() if isinstance(self.margins, dict) else [self.margins]:
-            fields.choice("margin", margin, MARGIN_CHOICES)
+        for column in self.margins if isinstance(self.margins, dict) else [""]:
+            self.recipe_of(column)
         for name in ("columns", "families", "components"):
             listed = getattr(self, name)
             if listed is not None and not (isinstance(listed, list | tuple) and listed):
@@ -107,7 +107,13 @@ class FitOptions:
         return fields.record(asdict(self))
 
     def margin_of(self, column: str) -> str:
-        return self.margins.get(column, "empirical") if isinstance(self.margins, dict) else self.margins
+        return self.recipe_of(column).family
+
+    def recipe_of(self, column: str) -> Recipe:
+        if not isinstance(self.margins, dict):
+            return Recipe.from_request(self.margins)
+        with fields.within(f"margins[{column!r:.80}]"):
+            return Recipe.from_request(self.margins.get(column, "empirical"))
 
 
 def _day(name: str, text: str | None) -> date | None:

@@ -5,16 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.data import gaps, ties
+from models.copula.data import gaps, oddities, suitability, ties
 from models.copula.data.rows import Observations
 from models.copula.errors import InputError
-from models.copula.margins import MARGINS
 from models.copula.options import FitOptions
 from models.copula.structure import count_parameters, read_structure
 
 MIN_ROWS = 10
 MIN_PREDICTIVE_ROWS = 40
-_LARGEST_VALUE = 1e100
 
 
 def require_enough_rows(rows: Observations, options: FitOptions) -> None:
@@ -46,25 +44,13 @@ def require_enough_rows(rows: Observations, options: FitOptions) -> None:
 
 def require_a_density(rows: Observations, options: FitOptions) -> None:
     for j, (name, column) in enumerate(zip(rows.columns, rows.values.T, strict=True)):
-        margin = MARGINS.get(options.margin_of(name), MARGINS["empirical"])
-        low, high = max(margin.support[0], -_LARGEST_VALUE), min(margin.support[1], _LARGEST_VALUE)
+        suitability.require_in_range(rows, j, options)
         is_exact = ~np.isnan(column) & (True if rows.sides is None else rows.sides[:, j] == 0)
-        # A zero is an atom beside a positive law.
-        takes_zeros = margin.family != "uniform" and (
-            options.ties == "auto" or name in (options.discrete or [])
-        )
-        is_atom = takes_zeros & is_exact & (column == 0)
-        outside = np.flatnonzero(((column <= low) | (column >= high)) & ~is_atom)
-        if len(outside):
-            raise InputError(
-                f"Column {name!r} has {column[outside[0]]:g} in row {rows.row_numbers[outside[0]]}, but its "
-                f"{options.margin_of(name)} margin needs values strictly between {low:g} and {high:g}; "
-                "correct the value, or choose another margin."
-            )
-        if np.ptp(column[is_exact]) < 1 / _LARGEST_VALUE:
+        if np.ptp(column[is_exact]) < 1 / suitability.LARGEST_VALUE:
             raise InputError(
                 f"Column {name!r} is constant, so it has no dependence to fit; leave it out of columns."
             )
+        suitability.require_a_solution(rows, j, options)
     exact = rows.values if rows.sides is None else np.where(rows.sides, np.nan, rows.values)
     for i, j in _locked_pairs(exact):
         raise InputError(
@@ -75,10 +61,11 @@ def require_a_density(rows: Observations, options: FitOptions) -> None:
 
 def _locked_pairs(values: Array) -> Iterator[tuple[int, int]]:
     """Pairs where one column is a strictly monotone function of the other."""
-    head = values[:200]
+    few, head = values[:12], values[:200]
     for i in range(values.shape[1]):
         # The first rows clear nearly every pair, which saves sorting a long column.
-        for j in np.flatnonzero(_follows(head[:, i], head[:, i + 1 :])) + i + 1:
+        left = np.flatnonzero(_follows(few[:, i], few[:, i + 1 :])) + i + 1
+        for j in left[_follows(head[:, i], head[:, left])]:
             both = values.take([i, int(j)], axis=1)
             leader, other = both[~np.isnan(both).any(axis=1)].T
             is_telling = len(leader) == len(values) or (len(leader) >= MIN_ROWS and np.ptp(leader) > 0)
@@ -105,7 +92,7 @@ def misleading(rows: Observations, options: FitOptions) -> list[str]:
             "levels do, so the fit describes shared trends. For joint moves, use the transform "
             "'log_returns' or 'differences'."
         )
-    return warnings
+    return [*warnings, *oddities.found_in(rows, options)]
 
 
 def _wanders(column: Array) -> bool:

@@ -8,9 +8,12 @@ import numpy as np
 from models.copula.arrays import Array, Mask
 from models.copula.data.rows import Observations
 from models.copula.data.ties import support_for
+from models.copula.errors import InputError
 from models.copula.margins import Margin
 from models.copula.margins.choice import fit_column
 from models.copula.margins.estimation import fitted_ends, reestimate
+from models.copula.margins.notes import Note, worded
+from models.copula.margins.recipe import Recipe
 from models.copula.margins.tally import Tally
 from models.copula.numerics.cells import GAP, Cells, widths
 from models.copula.numerics.points import Points
@@ -21,6 +24,10 @@ from models.copula.solvers.sample import Sample
 EDGE = 2.0**-53
 # In normal scores. Such a width adds 0.3% to a score's variance.
 _NARROW = 0.2
+_HELD = (
+    "Some values of {} are so far out in the margin that they were held at the probability "
+    f"{EDGE:.1g}; check them, or use a margin with heavier tails."
+)
 
 
 class DistinctRows:
@@ -77,18 +84,37 @@ class DistinctRows:
         censored = np.bincount(codes, counts * (sides != 0)).astype(float) if side else np.zeros_like(exact)
         return Tally(levels, exact, censored, side).take((exact + censored > 0) & ~np.isnan(levels))
 
+    def refitted(
+        self, margins: Sequence[Margin], counts: Array, recipes: Sequence[Recipe]
+    ) -> tuple[tuple[Margin, ...], Sample]:
+        """The margins estimated afresh from the rows with these counts, and the rows through them.
+
+        `recipes` come from Model.recipes. Raises ArithmeticError if the rows cannot give a margin.
+        """
+        tallies = self._tallies(counts)
+        try:
+            fresh = tuple(map(reestimate, margins, tallies, recipes))
+        except InputError as error:
+            raise ArithmeticError(str(error)) from None
+        return fresh, self._through(fresh, tallies, counts)
+
     def sample(self, margins: Sequence[Margin], resampled_counts: Array | None = None) -> Sample:
-        """The rows through their margins. With new counts, the margins are estimated afresh."""
-        counts = self.counts if resampled_counts is None else resampled_counts
+        """The rows through their margins. With new counts, those are estimated afresh by likelihood."""
+        if resampled_counts is None:
+            return self._through(margins, self._tallies(self.counts), self.counts)
+        return self.refitted(margins, resampled_counts, [Recipe(m.family, "likelihood") for m in margins])[1]
+
+    def _tallies(self, counts: Array) -> list[Tally]:
+        tallies = [self.tally(j, counts) for j in range(len(self._levels))]
+        if any(np.count_nonzero(tally.counts) < 2 for tally in tallies):
+            raise ArithmeticError("a column is constant")
+        return tallies
+
+    def _through(self, margins: Sequence[Margin], tallies: Sequence[Tally], counts: Array) -> Sample:
         rows = np.flatnonzero(counts)
         columns = []
-        for j, margin in enumerate(margins):
-            tally = self.tally(j, counts)
-            if np.count_nonzero(tally.counts) < 2:
-                raise ArithmeticError("a column is constant")
-            exact, censored = fitted_ends(
-                margin if resampled_counts is None else reestimate(margin, tally), tally
-            )
+        for j, (margin, tally) in enumerate(zip(margins, tallies, strict=True)):
+            exact, censored = fitted_ends(margin, tally)
             place = np.cumsum(np.bincount(self._codes[j], counts) > 0)[self._codes[j][rows]] - 1
             if len(tally.values) <= place.max():
                 exact, censored = (np.column_stack([ends, GAP]) for ends in (exact, censored))
@@ -134,16 +160,18 @@ class MarginalFit:
         self.rows = DistinctRows.of(observations)
         names = observations.columns
         tallies = ((name, self.rows.tally(j)) for j, name in enumerate(names))
-        fits = [
-            fit_column(name, options.margin_of(name), support_for(name, tally, options), tally)
+        fits = {
+            name: fit_column(name, options.recipe_of(name), support_for(name, tally, options), tally)
             for name, tally in tallies
-        ]
-        self.margins = tuple(margin for margin, _ in fits)
+        }
+        self.margins = tuple(fitted.margin for fitted in fits.values())
+        self.records = [fitted.record(name) for name, fitted in fits.items()]
+        """For the document's fit.margins."""
         self.sample = self.rows.sample(self.margins)
-        self.warnings = [*observations.warnings, *(warning for _, warnings in fits for warning in warnings)]
-        self.warnings += [
-            f"Column {name!r} has values so far out in its margin that they were held at the "
-            f"probability {EDGE:.1g}; check them, or use a margin with heavier tails."
+        notes = [note for name, fitted in fits.items() for note in fitted.notes(name)]
+        notes += [
+            Note(_HELD, name)
             for name, nearest in zip(names, self.sample.points.tail.min(axis=1), strict=True)
             if nearest <= EDGE
         ]
+        self.warnings = [*observations.warnings, *worded(notes)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.copula.data.rows import Observations
 from models.copula.data.wording import listed
-from models.copula.margins.atoms import find_support, is_heavily_tied
+from models.copula.margins.atoms import find_support, is_heavily_tied, is_of_counts
 from models.copula.margins.composite import Support
 from models.copula.margins.tally import Tally
 from models.copula.options import FitOptions
@@ -14,7 +14,7 @@ from models.copula.options import FitOptions
 
 def support_for(name: str, tally: Tally, options: FitOptions) -> Support:
     discrete = name in (options.discrete or [])
-    return find_support(name, options.margin_of(name), tally, options.ties == "auto", discrete)
+    return find_support(name, options.recipe_of(name), tally, options.ties == "auto", discrete)
 
 
 def described(rows: Observations, options: FitOptions) -> Iterator[str]:
@@ -24,7 +24,7 @@ def described(rows: Observations, options: FitOptions) -> Iterator[str]:
         tally = rows.tally(j)
         on = support_for(name, tally, options)
         n_flags += len(on.atoms) == len(tally.values) == 2
-        if name in (options.discrete or []):
+        if name in (options.discrete or []) or is_of_counts(options.margin_of(name)):
             continue
         if len(on.atoms) or on.whole:
             with_atoms.append(f"{name!r} ({_atoms(tally, on)})")

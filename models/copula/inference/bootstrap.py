@@ -69,7 +69,7 @@ class Bootstrap:
         self._n = round(observations.weights.sum())
         check_request(replicates, block_length, self._n)
         self._mixture, self._margins, self._observations = model.mixture, model.margins, observations
-        self._seed, self._block_length = seed, block_length
+        self._seed, self._block_length, self._recipes = seed, block_length, model.recipes()
         self.n_parts = replicates
         self.parts_per_chunk = int(
             np.clip(
@@ -96,7 +96,7 @@ class Bootstrap:
         """One replicate's components in the fit's order, or None if it failed."""
         counts = self._resampled_counts(np.random.default_rng([self._seed, number]))
         try:
-            sample = self._rows.sample(self._margins, counts)
+            _, sample = self._rows.refitted(self._margins, counts, self._recipes)
             solution = refit(sample, self._mixture, progress)
         except (ArithmeticError, np.linalg.LinAlgError):
             return None

@@ -74,7 +74,7 @@ class GoodnessOfFit:
                 f"{MAX_ROWS:,} rows; fit to a subset to test it."
             )
         self._model, self._margins, self._observations, self._seed = model, model.margins, observations, seed
-        self._n = int(weights.sum())
+        self._n, self._recipes = int(weights.sum()), model.recipes()
         self.n_parts = replicates
         self.parts_per_chunk = 1
         if not model.is_predictive:
@@ -116,7 +116,9 @@ class GoodnessOfFit:
             solution = refit(sample, self._model.mixture, progress)
             return None if solution is None else solution.mixture
         # An average over subsamples has no parameters to start from, so the whole fit is repeated.
-        margins = {name: margin.family for name, margin in zip(simulated.columns, self._margins, strict=True)}
+        margins: Json = {
+            name: recipe.to_request() for name, recipe in zip(simulated.columns, self._recipes, strict=True)
+        }
         work = PredictiveFit(simulated, replace(self._model.fit_options(), margins=margins))
         return Model.from_document(run_here(work, progress)).mixture
 
@@ -126,7 +128,7 @@ class GoodnessOfFit:
         simulated = self._simulated(rng)
         rows = DistinctRows.of(simulated)
         try:
-            sample = rows.sample(self._margins, rows.counts)
+            _, sample = rows.refitted(self._margins, rows.counts, self._recipes)
             mixture = self._refitted(simulated, sample, progress)
         except (ArithmeticError, np.linalg.LinAlgError, InputError):
             return None

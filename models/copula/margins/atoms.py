@@ -8,6 +8,8 @@ from models.copula.arrays import Array, Mask
 from models.copula.errors import InputError
 from models.copula.margins import MARGINS
 from models.copula.margins.composite import MAX_ATOMS, Support
+from models.copula.margins.counts import LARGEST_COUNT, Count
+from models.copula.margins.recipe import Recipe
 from models.copula.margins.tally import Tally
 
 # Fewer rows, or a smaller share, tie by rounding in ordinary data.
@@ -17,8 +19,28 @@ _EDGE_ROWS = 3
 _MOST_LISTED = 2000
 
 
-def find_support(name: str, family: str, tally: Tally, automatic: bool, discrete: bool) -> Support:
+def find_support(name: str, recipe: Recipe, tally: Tally, automatic: bool, discrete: bool) -> Support:
     """For the margin that was asked for. Raises InputError if that cannot take the column."""
+    on = _of_data(name, recipe.family, tally, automatic, discrete)
+    if np.isinf([recipe.lower, recipe.upper]).all():
+        return on
+    # A continuous law has no room for a value at its very limit.
+    at_limits = np.isin(tally.values, [recipe.lower, recipe.upper]) & (tally.counts > 0)
+    atoms = np.union1d(on.atoms, tally.values[at_limits & (automatic and not on.whole)])
+    return replace(on, atoms=atoms, lower=max(on.lower, recipe.lower), upper=min(on.upper, recipe.upper))
+
+
+def is_of_counts(family: str) -> bool:
+    return family in MARGINS and issubclass(MARGINS[family], Count)
+
+
+def are_counts(tally: Tally) -> bool:
+    return _is_whole(tally.values) and bool(tally.values[0] >= 0 and tally.values[-1] <= LARGEST_COUNT)
+
+
+def _of_data(name: str, family: str, tally: Tally, automatic: bool, discrete: bool) -> Support:
+    if is_of_counts(family):
+        return Support(whole=True)
     seen = tally.take(tally.counts > 0)
     if family == "uniform" and discrete:
         raise InputError(
@@ -41,7 +63,8 @@ def find_support(name: str, family: str, tally: Tally, automatic: bool, discrete
             f"Column {name!r} has too few different values for a {family} margin; use 'empirical' for it."
         )
     if not discrete:
-        return replace(_beside(seen.values, edges, edges, whole=False), rounding=_rounding(seen.take(~edges)))
+        step = _rounding(seen.take(~edges)) if MARGINS[family].is_parametric else 0.0
+        return replace(_beside(seen.values, edges, edges, whole=False), rounding=step)
     if not _is_whole(tally.values):
         raise InputError(
             f"Column {name!r} is discrete, but not of whole numbers, so a {family} margin has no step to be "
@@ -78,8 +101,8 @@ def _of_ranks(name: str, seen: Tally, tally: Tally, edges: Mask, discrete: bool)
     if (atoms & ~edges).any():  # on a coarse grid, the less common values are no different
         atoms |= counts >= max(_ATOM_ROWS, _FURTHER_SHARE * n)
     whole = _is_whole(tally.values)
-    are_counts = bool(np.ptp(values) < n / 2 and counts.max() >= max(_EDGE_ROWS, n / 100))
-    whole &= discrete or are_counts or bool(atoms.any())
+    is_dense = bool(np.ptp(values) < n / 2 and counts.max() >= max(_EDGE_ROWS, n / 100))
+    whole &= discrete or is_dense or bool(atoms.any())
     # Amounts in whole units mostly occur once, so the values that were not seen need a probability too.
     is_sparse = np.count_nonzero(counts <= 1) > max(20, len(counts) / 2) or len(counts) > _MOST_LISTED
     if discrete and not whole and len(values) > MAX_ATOMS:

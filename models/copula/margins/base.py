@@ -9,6 +9,7 @@ import numpy as np
 
 from models.copula import fields
 from models.copula.arrays import Array, Json
+from models.copula.numerics.primitives import SMALLEST
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,9 @@ class Margin(ABC):
     support: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
     """The open interval that the data must lie in."""
     fitted_ranges: ClassVar[dict[str, tuple[float, float]]] = {}
+    prior: ClassVar[dict[str, float]] = {}
+    """For a parameter that runs away on few values: the deviation of a normal prior around 0."""
+    is_parametric: ClassVar[bool] = True
 
     @classmethod
     def parameter_names(cls) -> list[str]:
@@ -40,6 +44,11 @@ class Margin(ABC):
     def fit(cls, values: Array, counts: Array) -> Self:
         """Fit to distinct values in rising order, at least two, each seen `counts` times."""
 
+    @classmethod
+    def start(cls, values: Array, counts: Array) -> Self:
+        """A rough fit, from which a search can climb."""
+        return cls.fit(values, counts)
+
     def refit(self, values: Array, counts: Array) -> Self:
         """Fit to similar data, starting from this margin if that saves time."""
         return self.fit(values, counts)
@@ -51,6 +60,11 @@ class Margin(ABC):
     @property
     def has_atoms(self) -> bool:
         return False
+
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        """For the lower and the upper tail, the order from which moments are infinite."""
+        return np.inf, np.inf
 
     def ends(self, x: Array) -> Array:
         """The stretch of the uniform scale that x stands for: P(X < x), P(X >= x), P(X <= x), P(X > x)."""
@@ -78,6 +92,15 @@ class Margin(ABC):
 def mean_and_deviation(values: Array, counts: Array) -> tuple[float, float]:
     mean = counts @ values / counts.sum()
     return float(mean), float(np.sqrt(counts @ (values - mean) ** 2 / counts.sum()))
+
+
+def log_of_positive(x: Array) -> Array:
+    """Finite elsewhere too, for the caller to replace."""
+    return np.log(np.maximum(x, SMALLEST))
+
+
+def quartile_range(values: Array, counts: Array) -> float:
+    return float(np.diff(np.interp([0.25, 0.75], mid_ranks(counts), values))[0])
 
 
 def mid_ranks(counts: Array) -> Array:

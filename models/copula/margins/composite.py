@@ -37,6 +37,23 @@ class Support:
             len(self.atoms) or self.whole or self.rounding or np.isfinite([self.lower, self.upper]).any()
         )
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Where the law is cut. A whole number at a limit keeps all that rounds to it."""
+        if self.whole:
+            return float(np.ceil(self.lower) - 0.5), float(np.floor(self.upper) + 0.5)
+        return self.lower, self.upper
+
+    def rounded_from(self, x: Array, least: float) -> Array:
+        """The lowest and highest values (2, n) that are recorded as x, of a law that starts at `least`."""
+        if self.whole:
+            return np.array([np.ceil(x) - 0.5, np.floor(x) + 0.5])
+        # What lies between a limit and the nearest recorded value was rounded to that value.
+        lowest, step = max(self.lower, least), self.rounding
+        low = np.where(x < lowest + 1.25 * step, lowest, x - step / 2)
+        high = np.where(x > self.upper - 1.25 * step, self.upper, x + step / 2)
+        return np.where(np.isin(x, self.atoms) | (x < lowest) | (x > self.upper), x, [low, high])
+
 
 @dataclass(frozen=True, eq=False)
 class Composite(Margin):
@@ -66,7 +83,9 @@ class Composite(Margin):
             raise InputError("whole must be true or false.")
         numbers: Json = {name: fields.number(given, name) for name in ("lower", "upper") if name in given}
         numbers["rounding"] = fields.number({"rounding": 0} | given, "rounding", 0)
-        margin = cls(law, Support(values, whole=given.get("whole", False), **numbers), masses)
+        margin = cls(
+            law, Support(values, whole=law.has_atoms or given.get("whole", False), **numbers), masses
+        )
         if not margin.kept > 1e-12:
             raise InputError("The law has next to no probability between lower and upper; widen them.")
         return margin
@@ -82,6 +101,11 @@ class Composite(Margin):
     def has_atoms(self) -> bool:
         return bool(len(self.masses)) or self.on.whole
 
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        lower, upper = np.where(np.isinf(self.on.limits) & (self.rest > 0), self.law.tail_indices, np.inf)
+        return float(lower), float(upper)
+
     @cached_property
     def rest(self) -> float:
         rest = 1 - float(self.masses.sum())
@@ -90,7 +114,7 @@ class Composite(Margin):
     @cached_property
     def _limits(self) -> Array:
         """The law's cdf and sf (rows) at lower and upper (columns)."""
-        limits = np.array([self.on.lower, self.on.upper])
+        limits = np.array(self.on.limits)
         with np.errstate(over="ignore"):
             ends = self.law.ends(np.where(np.isfinite(limits), limits, 0))[:2]
         return np.where(np.isfinite(limits), ends, [[0, 1], [1, 0]])
@@ -114,8 +138,9 @@ class Composite(Margin):
             below = sf_at[0] - sf if cdf_at[0] > 0.5 else cdf - cdf_at[0]
             above = cdf_at[1] - cdf if sf_at[1] > 0.5 else sf - sf_at[1]
             inside = np.clip(np.array([below, above]) / self.kept, 0, 1)
+            lower, upper = self.on.limits
             tails += self.rest * np.where(
-                cut <= self.on.lower, [[0], [1]], np.where(cut >= self.on.upper, [[1], [0]], inside)
+                cut <= lower, [[0], [1]], np.where(cut >= upper, [[1], [0]], inside)
             )
         return np.where(tails[::-1] == 0, 1, np.minimum(tails, 1))
 
@@ -124,19 +149,12 @@ class Composite(Margin):
         return np.vstack([self._tails(before, low), self._tails(through, high)])
 
     def ends(self, x: Array) -> Array:
-        return (
-            self._between(x, np.ceil(x) - 0.5, np.floor(x) + 0.5) if self.on.whole else self._between(x, x, x)
-        )
+        return self.observed_ends(x) if self.on.whole else self._between(x, x, x)
 
     def observed_ends(self, x: Array) -> Array:
-        if not (step := self.on.rounding):
+        if not (self.on.whole or self.on.rounding):
             return self.ends(x)
-        # What lies between a limit and the nearest recorded value was rounded to that value.
-        lowest = max(self.on.lower, self.law.support[0])
-        low = np.where(x < lowest + 1.25 * step, lowest, x - step / 2)
-        high = np.where(x > self.on.upper - 1.25 * step, self.on.upper, x + step / 2)
-        is_exact = np.isin(x, self.on.atoms) | (x < lowest) | (x > self.on.upper)
-        return self._between(x, np.where(is_exact, x, low), np.where(is_exact, x, high))
+        return self._between(x, *self.on.rounded_from(x, self.law.support[0]))
 
     def cdf(self, x: Array) -> Array:
         return self.ends(x)[2]
@@ -152,8 +170,8 @@ class Composite(Margin):
             return atoms.take(k, mode="clip")
         share = np.clip((u - self._sums[0][k]) / self.rest, 0, 1)
         x = self.law.quantile(inside_unit_interval(self._limits[0, 0] + share * self.kept))
-        x = np.clip(x, np.nextafter(self.on.lower, np.inf), self.on.upper)
-        x = np.ceil(x - 0.5) + 0.0 if self.on.whole else x
+        x = np.clip(x, np.nextafter(self.on.limits[0], np.inf), self.on.limits[1])
+        x = np.maximum(np.ceil(x - 0.5), np.ceil(self.on.lower)) + 0.0 if self.on.whole else x
         return np.where(u > np.append(starts, 1)[k], np.append(atoms, 0)[k], x)
 
     def log_density(self, x: Array) -> Array:
@@ -167,7 +185,11 @@ class Composite(Margin):
 
 
 def support_of(margin: Margin) -> Support:
-    return margin.on if isinstance(margin, Composite) else Support()
+    return margin.on if isinstance(margin, Composite) else Support(whole=margin.has_atoms)
+
+
+def law_of(margin: Margin) -> Margin:
+    return margin.law if isinstance(margin, Composite) else margin
 
 
 def _read_atoms(given: Json) -> tuple[Array, Array]:

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import optimize, special
 
 from models.copula.arrays import Array
-from models.copula.margins.base import Margin, mean_and_deviation
+from models.copula.margins.base import Margin, log_of_positive, mean_and_deviation
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
-from models.copula.numerics.primitives import SMALLEST
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,16 +71,16 @@ class Lognormal(Normal):
         return super().fit(np.log(values), counts)
 
     def cdf(self, x: Array) -> Array:
-        return np.where(x > 0, super().cdf(_log(x)), 0.0)
+        return np.where(x > 0, super().cdf(log_of_positive(x)), 0.0)
 
     def sf(self, x: Array) -> Array:
-        return np.where(x > 0, super().sf(_log(x)), 1.0)
+        return np.where(x > 0, super().sf(log_of_positive(x)), 1.0)
 
     def quantile(self, u: Array) -> Array:
         return np.exp(super().quantile(u))
 
     def log_density(self, x: Array) -> Array:
-        return np.where(x > 0, super().log_density(_log(x)) - _log(x), -np.inf)
+        return np.where(x > 0, super().log_density(log_of_positive(x)) - log_of_positive(x), -np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +111,5 @@ class Gamma(Margin):
 
     def log_density(self, x: Array) -> Array:
         y = x / self.scale
-        inside = (self.shape - 1) * _log(y) - y - special.gammaln(self.shape) - np.log(self.scale)
+        inside = (self.shape - 1) * log_of_positive(y) - y - special.gammaln(self.shape) - np.log(self.scale)
         return np.where(x > 0, inside, -np.inf)
-
-
-def _log(x: Array) -> Array:
-    return np.log(np.maximum(x, SMALLEST))

@@ -28,6 +28,7 @@ class Empirical(Margin):
     quantiles: Array
 
     family = "empirical"
+    is_parametric = False
 
     @classmethod
     def from_parameters(cls, parameters: Json) -> Self:

@@ -8,7 +8,7 @@ from scipy import special
 
 from models.copula import fields
 from models.copula.arrays import Array, Json
-from models.copula.margins.base import Margin, mid_ranks
+from models.copula.margins.base import Margin, mid_ranks, quartile_range
 from models.copula.margins.newton import maximise
 
 # Of (shift, log scale, shape) from the start. Below a shape of -1 the likelihood is unbounded.
@@ -23,6 +23,7 @@ class ExtremeValue(Margin):
 
     family = "gev"
     fitted_ranges: ClassVar = {"shape": (_LOWER[2], _UPPER[2])}
+    prior: ClassVar = {"shape": 0.2}
 
     @classmethod
     def from_parameters(cls, parameters: Json) -> Self:
@@ -30,21 +31,31 @@ class ExtremeValue(Margin):
         return super().from_parameters(parameters)
 
     @classmethod
-    def fit(cls, values: Array, counts: Array) -> Self:
-        # The start is a Gumbel law, whose support is the whole line, wide enough for the extremes.
+    def start(cls, values: Array, counts: Array) -> Self:
+        """A Gumbel law, whose support is the whole line, wide enough for the extremes."""
         low, loc, high = np.interp([0.25, np.exp(-1), 0.75], mid_ranks(counts), values)
         scale = max((high - low) / 1.57, (loc - values[0]) / 5, (values[-1] - loc) / 100)
+        return cls(float(loc), float(scale), 0.0)
+
+    @classmethod
+    def fit(cls, values: Array, counts: Array) -> Self:
+        start = cls.start(values, counts)
+        loc, scale = start.loc, start.scale
         standard, shares = (values - loc) / scale, counts / counts.sum()
+        # The floor under the scale follows the bulk of the data, which a stray value cannot widen.
+        lower = _LOWER + np.array([0, min(np.log(quartile_range(values, counts) / 1.57 / scale), 0), 0])
         shift, log_scale, shape = maximise(
-            lambda x: _likelihood(x, standard, shares), np.zeros(3), _LOWER, _UPPER
+            lambda x: _likelihood(x, standard, shares), np.zeros(3), lower, _UPPER
         )
         return cls(float(loc + scale * shift), float(scale * np.exp(log_scale)), float(shape))
 
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        return np.inf, 1 / self.shape if self.shape > 0 else np.inf
+
     def _reduced(self, x: Array) -> Array:
         """-log(-log cdf); infinite outside the support."""
-        y = (x - self.loc) / self.scale
-        with np.errstate(divide="ignore"):
-            return np.log1p(np.maximum(self.shape * y, -1)) / self.shape if self.shape else y
+        return log_growth((x - self.loc) / self.scale, self.shape)
 
     def _minus_log_cdf(self, x: Array) -> Array:
         return np.exp(np.minimum(-self._reduced(x), 300))
@@ -64,6 +75,12 @@ class ExtremeValue(Margin):
         inside = np.isfinite(reduced)
         log_density = -(1 + self.shape) * np.where(inside, reduced, 0) - self._minus_log_cdf(x)
         return np.where(inside, log_density - np.log(self.scale), -np.inf)
+
+
+def log_growth(y: Array, shape: float) -> Array:
+    """log(1 + shape y) / shape, which is infinite from the law's end on."""
+    with np.errstate(divide="ignore"):
+        return np.log1p(np.maximum(shape * y, -1)) / shape if shape else y
 
 
 def _likelihood(x: Array, values: Array, shares: Array) -> tuple[float, Array, Array]:

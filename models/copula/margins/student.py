@@ -45,6 +45,10 @@ class StudentMargin(Margin):
             float(self.loc + self.scale * shift), float(self.scale * np.exp(log_scale)), float(1 / eta)
         )
 
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        return self.df, self.df
+
     def pseudo_observations(self, values: Array, counts: Array) -> tuple[Array, Array]:
         tail = student_t.cdf(self.df, -np.abs(values - self.loc) / self.scale)
         below = values < self.loc

@@ -43,6 +43,14 @@ class Tally:
         return float(self.counts.sum() + self.censored.sum())
 
     @property
+    def totals(self) -> Array:
+        return self.counts + self.censored
+
+    def is_within(self, size: float) -> bool:
+        """Whether it has at most this many exact values."""
+        return bool(self.counts.sum() <= size * (1 + 1e-9))
+
+    @property
     def outermost(self) -> float:
         """The last value on the censored side."""
         return float(self.values[self._outwards][-1])
@@ -57,7 +65,7 @@ class Tally:
     @cached_property
     def at_risk(self) -> Array:
         """The rows that are known to reach each value, coming from the side that is not censored."""
-        return np.cumsum((self.counts + self.censored)[self._outwards][::-1])[::-1][self._outwards]
+        return np.cumsum(self.totals[self._outwards][::-1])[::-1][self._outwards]
 
     @cached_property
     def masses(self) -> tuple[Array, float]:

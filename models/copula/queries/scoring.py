@@ -1,5 +1,6 @@
-"""How well a model's copula describes other data."""
+"""How well a model describes other data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +14,12 @@ from models.copula.errors import InputError
 from models.copula.laws.cost import DEFAULT_SECONDS, check_cost, density_seconds, work_seconds
 from models.copula.margins import Margin
 from models.copula.margins.composite import support_of
-from models.copula.margins.elementary import Uniform
-from models.copula.margins.estimation import recorded_ends
+from models.copula.margins.estimation import log_likelihoods, recorded_ends
 from models.copula.model import Model
 from models.copula.numerics.cells import GAP, widths
 from models.copula.numerics.primitives import SMALLEST, plain_number
 from models.copula.queries import scales
+from models.copula.queries.comparison import Comparison, Unfair, differing_margins, margins_by_name, paired
 from models.copula.solvers.sample import FINE_WORK, Sample
 
 # Dropping a row that a margin finds impossible would flatter the model, and one -inf would say nothing.
@@ -30,6 +31,8 @@ class Score:
     n: int | float
     mean_log_density: float
     warnings: list[str]
+    joint_mean_log_density: float | None = None
+    comparison: Comparison | None = None
 
 
 def score(
@@ -38,10 +41,66 @@ def score(
     start: str | None = None,
     end: str | None = None,
     seconds: float = DEFAULT_SECONDS,
+    against: Model | None = None,
 ) -> Score:
     """Through the model's own transform and margins, and its weights column if the table has one."""
+    warnings: list[str] = []
+    rows = _rows(model, table, start, end, warnings)
+    seconds /= 1 if against is None else 2
+    of_copula, n = _of_copula(model, rows, seconds, warnings), float(rows.weights.sum())
+    joint = comparison = None
+    if model.margins is not None:
+        try:
+            joint = float(rows.weights @ (of_copula + _of_margins(model, rows, model.columns)) / n)
+        except Unfair as reason:
+            warnings.append(f"There is no joint log-density. {reason}")
+    if against is not None:
+        try:
+            comparison = _compared(model, against, rows, of_copula, seconds, warnings)
+        except Unfair as reason:
+            warnings.append(f"The models cannot be compared. {reason}")
+    mean = float(rows.weights @ of_copula / n)
+    return Score(plain_number(n), mean, [*rows.warnings, *warnings], joint, comparison)
+
+
+def _compared(
+    model: Model, other: Model, rows: Observations, of_copula: Array, seconds: float, warnings: list[str]
+) -> Comparison:
+    """Margins that the two share cancel, whatever they are."""
+    names = differing_margins(model, other, rows)
+    of_margins = _of_margins(model, rows, names) - _of_margins(other, rows, names, "The other model")
+    order = [rows.columns.index(name) for name in other.columns]
+    sides = None if rows.sides is None else rows.sides[:, order]
+    theirs, notes = (
+        replace(rows, columns=other.columns, values=rows.values[:, order], sides=sides),
+        list[str](),
+    )
+    differences = of_copula - _of_copula(other, theirs, seconds, notes) + of_margins
+    warnings += [f"For the other model: {note}" for note in notes if note not in warnings]
+    return paired(differences, rows.weights, "joint" if names else "copula")
+
+
+def _of_margins(model: Model, rows: Observations, names: Sequence[str], subject: str = "This model") -> Array:
+    total, margins = np.zeros(len(rows.values)), margins_by_name(model)
+    for name in names:
+        j = rows.columns.index(name)
+        seen = np.flatnonzero(~np.isnan(rows.values[:, j]))
+        found = log_likelihoods(
+            margins[name], rows.values[seen, j], 0 if rows.sides is None else rows.sides[seen, j]
+        )
+        for row in seen[~(found > -1e100)][:1]:
+            raise Unfair(
+                f"{subject} gives no probability to {rows.values[row, j]:g} in column {name!r}, row "
+                f"{rows.row_numbers[row]}; check the value, or fit a margin that reaches it."
+            )
+        total[seen] += found
+    return total
+
+
+def _rows(
+    model: Model, table: Table, start: str | None, end: str | None, warnings: list[str]
+) -> Observations:
     options, names = replace(model.fit_options(), start=start, end=end), [c.name for c in table.columns]
-    warnings = []
     if options.weights is not None and options.weights not in names:
         warnings.append(f"The dataset has no weights column {options.weights!r}, so each row counts once.")
         options = replace(options, weights=None)
@@ -56,6 +115,10 @@ def score(
     rows = select_rows(table, options)
     if not len(rows.values):
         raise InputError("No complete row is left to score. Check start, end and the dataset's gaps.")
+    return rows
+
+
+def _of_copula(model: Model, rows: Observations, seconds: float, warnings: list[str]) -> Array:
     row_seconds = density_seconds(model.mixture) + scales.conversion_seconds(model, "data")
     check_cost(len(rows.values) * row_seconds, seconds, _remedy(seconds / row_seconds))
 
@@ -65,8 +128,7 @@ def score(
         cost = fixed + each * sample.refined(0).interval_work
         check_cost(cost, seconds, _remedy(0.9 * len(kinds) * seconds / cost))
         sample = sample.refined(min(seconds / 5 / max(each, 1e-9), 4 * FINE_WORK))
-    mean = float(sample.counts @ sample.log_likelihood(model.mixture) / sample.n)
-    return Score(plain_number(sample.n), mean, [*rows.warnings, *warnings])
+    return sample.log_likelihood(model.mixture)[kinds]
 
 
 def _remedy(most: float) -> str:
@@ -75,7 +137,7 @@ def _remedy(most: float) -> str:
 
 def _sample(model: Model, rows: Observations, warnings: list[str]) -> Sample:
     columns, beyond = [], np.zeros(len(rows.values), dtype=bool)
-    for j, margin in enumerate(model.margins or [Uniform()] * len(model.columns)):
+    for j, margin in enumerate(margins_by_name(model).values()):
         gaps, sides = np.isnan(rows.values[:, j]), 0 if rows.sides is None else rows.sides[:, j]
         x = _placeable(margin, rows, j, warnings)
         with np.errstate(over="ignore"):
@@ -99,7 +161,7 @@ def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[str]) 
             f"Column {name!r} has {x[faulty[0]]:g} in row {rows.row_numbers[faulty[0]]}, "
             "which the model cannot place. Without a fitted margin, a column must lie between 0 and 1."
         )
-    if not len(on.atoms):
+    if not (len(on.atoms) or on.whole):
         return x
     is_exact = ~np.isnan(x) & (True if rows.sides is None else rows.sides[:, j] == 0)
     with np.errstate(over="ignore"):
@@ -111,4 +173,8 @@ def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[str]) 
         f"{x[impossible][0]:g} in row {rows.row_numbers[impossible][0]}. They were scored at the nearest "
         "atom."
     )
-    return np.where(impossible, on.atoms[np.searchsorted((on.atoms[1:] + on.atoms[:-1]) / 2, x)], x)
+    atoms = on.atoms
+    if on.whole:
+        ends = margin.quantile(np.array([_EDGE, 1 - _EDGE]))
+        atoms = np.union1d(atoms, np.round(x[impossible]).clip(*ends))
+    return np.where(impossible, atoms[np.searchsorted((atoms[1:] + atoms[:-1]) / 2, x)], x)

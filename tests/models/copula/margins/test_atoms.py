@@ -9,6 +9,8 @@ from models.copula.errors import InputError
 from models.copula.margins import margin_from_document, margin_to_document
 from models.copula.margins.atoms import find_support
 from models.copula.margins.choice import fit_column
+from models.copula.margins.notes import worded
+from models.copula.margins.recipe import Recipe
 from models.copula.margins.tally import Tally
 
 U = np.random.default_rng(0).random(3000)
@@ -17,7 +19,9 @@ NORMAL = stats.norm.ppf(U)
 
 def fitted(x, family="empirical", discrete=False, sides=None):
     tally = Tally.of(x, np.ones(len(x)), sides)
-    margin, warnings = fit_column("x", family, find_support("x", family, tally, True, discrete), tally)
+    recipe = Recipe(family)
+    found = fit_column("x", recipe, find_support("x", recipe, tally, True, discrete), tally)
+    margin, warnings = found.margin, worded(found.notes("x"))
     return margin_from_document(json.loads(json.dumps(margin_to_document(margin), allow_nan=False))), warnings
 
 

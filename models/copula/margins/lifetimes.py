@@ -1,0 +1,81 @@
+"""Laws of positive amounts: Weibull's, and Pareto's in Lomax's form."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.margins.base import log_of_positive, mean_and_deviation
+from models.copula.margins.likelihood import Searched
+
+
+@dataclass(frozen=True, eq=False)
+class Weibull(Searched):
+    shape: float
+    scale: float
+
+    family = "weibull"
+    positive_parameters = ("shape", "scale")
+    support = (0.0, np.inf)
+
+    @classmethod
+    def start(cls, values: Array, counts: Array) -> Self:
+        logs = np.log(values)
+        mean, deviation = mean_and_deviation(logs, counts)
+        shape = float(min(1.28 / deviation, 5 / (logs[-1] - mean)))
+        return cls(shape, float(np.exp(mean + np.euler_gamma / shape)))
+
+    def _hazard(self, x: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return (np.maximum(x, 0) / self.scale) ** self.shape
+
+    def cdf(self, x: Array) -> Array:
+        return -np.expm1(-self._hazard(x))
+
+    def sf(self, x: Array) -> Array:
+        return np.exp(-self._hazard(x))
+
+    def quantile(self, u: Array) -> Array:
+        return self.scale * (-np.log1p(-u)) ** (1 / self.shape)
+
+    def log_density(self, x: Array) -> Array:
+        rate = np.log(self.shape / self.scale) + (self.shape - 1) * log_of_positive(x / self.scale)
+        return np.where(x > 0, rate - self._hazard(x), -np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Pareto(Searched):
+    """P(X > x) = (1 + x / scale) ** -shape."""
+
+    scale: float
+    shape: float
+
+    family = "pareto"
+    positive_parameters = ("scale", "shape")
+    support = (0.0, np.inf)
+    # On a tail that is no heavier than an exponential one, the shape grows without end.
+    fitted_ranges: ClassVar = {"shape": (0.01, 1000.0)}
+
+    @classmethod
+    def start(cls, values: Array, counts: Array) -> Self:
+        return cls(float(2.7 * np.exp(counts @ np.log(values) / counts.sum())), 2.0)
+
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        return np.inf, self.shape
+
+    def _growth(self, x: Array) -> Array:
+        return np.log1p(np.maximum(x, 0) / self.scale)
+
+    def cdf(self, x: Array) -> Array:
+        return -np.expm1(-self.shape * self._growth(x))
+
+    def sf(self, x: Array) -> Array:
+        return np.exp(-self.shape * self._growth(x))
+
+    def quantile(self, u: Array) -> Array:
+        return self.scale * np.expm1(-np.log1p(-u) / self.shape)
+
+    def log_density(self, x: Array) -> Array:
+        return np.where(x > 0, np.log(self.shape / self.scale) - (self.shape + 1) * self._growth(x), -np.inf)

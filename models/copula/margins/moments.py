@@ -1,0 +1,140 @@
+"""Fitting by moments or L-moments.
+
+Each law is loc + scale * Z, where Z has at most one shape. So the shape follows from a ratio of the
+sample's moments, and then the scale and the location from the first two.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from models.copula.arrays import Array
+from models.copula.errors import InputError
+from models.copula.margins import MARGINS, Margin
+from models.copula.margins.base import mean_and_deviation
+
+_ROOT_PI, _LOG_2, _LOG_3 = np.sqrt(np.pi), np.log(2), np.log(3)
+
+
+class _Standard(NamedTuple):
+    """For a shape, Z's mean, its spread and, in a law of three parameters, its skewness."""
+
+    summary: Callable[[float], Any]
+    shapes: tuple[float, float] = (0, 0)
+
+
+def _gev_l_moments(shape: float) -> tuple[float, ...]:
+    gamma, two = special.gamma(1 - shape), _LOG_2 * special.exprel(shape * _LOG_2)
+    mean = (gamma - 1) / shape if abs(shape) > 1e-8 else np.euler_gamma
+    return mean, gamma * two, 2 * _LOG_3 * special.exprel(shape * _LOG_3) / two - 3
+
+
+def _pearson_l_moments(skew: float) -> tuple[float, ...]:
+    if abs(skew) < 1e-3:
+        return 0, 1 / _ROOT_PI, skew / np.sqrt(12 * np.pi)
+    a = 4 / skew**2
+    l_skewness = np.sign(skew) * (6 * special.betainc(a, 2 * a, 1 / 3) - 3)
+    return 0, special.poch(a, 0.5) / np.sqrt(np.pi * a), l_skewness
+
+
+def _weibull_moments(shape: float) -> tuple[float, ...]:
+    mean = special.gamma(1 + 1 / shape)
+    return mean, np.sqrt(special.gamma(1 + 2 / shape) - mean**2)
+
+
+_STANDARDS = {
+    "l_moments": {
+        "normal": _Standard(lambda _: (0, 1 / _ROOT_PI)),
+        "gumbel": _Standard(lambda _: (np.euler_gamma, _LOG_2)),
+        "gev": _Standard(_gev_l_moments, (-10, 1 - 1e-9)),
+        **dict.fromkeys(("pearson3", "log_pearson3"), _Standard(_pearson_l_moments, (-50, 50))),
+        "lognormal": _Standard(lambda s: np.exp(s * s / 2) * np.array([1, special.erf(s / 2)]), (1e-9, 10)),
+        "gamma": _Standard(lambda a: (a, special.poch(a, 0.5) / _ROOT_PI), (1e-6, 1e12)),
+        "weibull": _Standard(
+            lambda k: special.gamma(1 + 1 / k) * np.array([1, -np.expm1(-_LOG_2 / k)]), (0.02, 1e6)
+        ),
+        "pareto": _Standard(lambda a: (1 / (a - 1), a / (a - 1) / (2 * a - 1)), (1 + 1e-9, 1e6)),
+    },
+    "moments": {
+        "normal": _Standard(lambda _: (0, 1)),
+        "gumbel": _Standard(lambda _: (np.euler_gamma, np.pi / np.sqrt(6))),
+        "gev": _Standard(lambda s: np.array(stats.genextreme.stats(-s, "mvs")) ** [1, 0.5, 1], (-5, 0.3333)),
+        **dict.fromkeys(("pearson3", "log_pearson3"), _Standard(lambda skew: (0, 1, skew), (-50, 50))),
+        "lognormal": _Standard(lambda s: np.exp(s * s / 2) * np.sqrt([1, np.expm1(s * s)]), (1e-9, 10)),
+        "gamma": _Standard(lambda a: (a, np.sqrt(a)), (1e-6, 1e12)),
+        "weibull": _Standard(_weibull_moments, (0.02, 1e5)),
+        "pareto": _Standard(lambda a: (1 / (a - 1), np.sqrt(a / (a - 2)) / (a - 1)), (2 + 1e-9, 1e6)),
+    },
+}
+
+
+def has_method(family: str, method: str) -> bool:
+    return family in _STANDARDS[method] or (
+        method == "moments" and family in ("poisson", "negative_binomial")
+    )
+
+
+def by_moments(family: str, method: str, values: Array, counts: Array, held: Mapping[str, float]) -> Margin:
+    kind, values = MARGINS[family], np.log10(values) if family == "log_pearson3" else values
+    if counts.sum() <= 3:
+        raise InputError(f"Method {method!r} needs more than 3 values beside the atoms; use 'likelihood'.")
+    sample = (_moments if method == "moments" else _l_moments)(values, counts)
+    names = kind.parameter_names()
+    try:
+        with np.errstate(all="ignore"):
+            found = _solved(family, method, sample, held)
+        return kind.from_parameters({name: float(held.get(name, found[name])) for name in names})
+    except (ValueError, ZeroDivisionError):
+        raise InputError(
+            f"No {family} law{' with the given parameters' * bool(held)} has the {method} of these values; "
+            "use the method 'likelihood', or another margin."
+        ) from None
+
+
+def _solved(family: str, method: str, sample: Array, held: Mapping[str, float]) -> Mapping[str, float]:
+    if family not in _STANDARDS[method]:
+        mean = held.get("mean", sample[0])
+        return {"mean": mean, "size": mean**2 / (sample[1] ** 2 - mean)}
+    standard = _STANDARDS[method][family]
+    if family == "lognormal":  # its loc is the log of a scale, and its scale a shape
+        scale = np.exp(held["loc"]) if "loc" in held else None
+        _, scale, shape = _matched(standard, sample, False, scale, held.get("scale"))
+        return {"loc": np.log(scale), "scale": shape}
+    has_loc, shape_held = "loc" in MARGINS[family].parameter_names(), held.get("shape", held.get("skew"))
+    loc, scale, shape = _matched(standard, sample, has_loc, held.get("scale"), shape_held)
+    return {"loc": loc, "scale": scale, "shape": shape, "skew": shape}
+
+
+def _matched(
+    standard: _Standard, sample: Array, has_loc: bool, scale: float | None, shape: float | None
+) -> tuple[float, float, float]:
+    def miss(shape: float) -> float:
+        own = standard.summary(shape)
+        if has_loc:
+            return own[2] - sample[2]
+        return own[1] / own[0] - sample[1] / sample[0] if scale is None else scale * own[0] - sample[0]
+
+    if shape is None:
+        shape = optimize.brentq(miss, *standard.shapes, maxiter=500) if any(standard.shapes) else 0.0
+    elif not standard.shapes[0] <= shape <= standard.shapes[1]:
+        raise ValueError("the law lacks these moments")
+    own = standard.summary(shape)
+    found = sample[int(has_loc)] / own[int(has_loc)] if scale is None else scale
+    return sample[0] - found * own[0], found, shape
+
+
+def _moments(values: Array, counts: Array) -> Array:
+    """The mean, standard deviation and skew, with the usual corrections for the size of the sample."""
+    n, (mean, deviation) = counts.sum(), mean_and_deviation(values, counts)
+    deviation *= np.sqrt(n / (n - 1))
+    return np.array([mean, deviation, counts @ ((values - mean) / deviation) ** 3 * n / (n - 1) / (n - 2)])
+
+
+def _l_moments(values: Array, counts: Array) -> Array:
+    """The mean, L-scale and L-skewness, from the expected maxima of two and three rows."""
+    mean, ranks = mean_and_deviation(values, counts)[0], np.append(0, np.cumsum(counts))
+    pairs, triples = ranks * (ranks - 1), ranks * (ranks - 1) * (ranks - 2)
+    of_two, of_three = (np.diff(ways) @ (values - mean) / ways[-1] for ways in (pairs, triples))
+    return np.array([mean, of_two, 2 * of_three / of_two - 3])
