@@ -29,7 +29,7 @@ def distance(margin: Margin, tally: Tally) -> tuple[float, float]:
     # Censoring leaves fewer rows to speak of the far values, and atoms leave fewer for the law.
     followed = tally.at_risk / tally.ends[2 if tally.side < 0 else 1].clip(1e-300)
     rest = margin.rest if isinstance(margin, Composite) else 1
-    return float(misses.max()), float((misses * np.sqrt(followed / rest)).max())
+    return float(misses.max()), float((misses * np.sqrt(followed / (rest or 1))).max())
 
 
 def doubts(name: str, recipe: Recipe, margin: Margin, method: str, tally: Tally) -> Iterator[Note]:

@@ -73,18 +73,18 @@ def _law(recipe: Recipe, on: Support, tally: Tally, like: Margin | None) -> tupl
         return most_likely(start, on, tally, held, with_prior)
 
     is_guarded = recipe.method is None and bool(kind.prior.keys() - held.keys())
-    if not (is_guarded and tally.is_within(SMALL_SAMPLE)):
+    if not (needs_prior := is_guarded and tally.is_within(SMALL_SAMPLE)):
         quick = like.refit if like else kind.fit
         fitted = quick(seen.values, seen.counts) if is_simple else searched(False)
         if not (is_guarded and bounds_reached(fitted, recipe, tally)):
             return fitted, "likelihood"
     # L-moments know nothing of censoring, nor of limits that matter, and can leave values out of range.
     with suppress(InputError):
-        fitted = by_moments(recipe.family, "l_moments", seen.values, seen.totals, held)
-        is_whole_law = Composite(fitted, on, np.empty(0)).kept > 0.99
-        if is_whole_law and not (tally.side or out_of_range(fitted, tally).any()):
-            return fitted, "l_moments"
-    return searched(True), WITH_PRIOR
+        steady = by_moments(recipe.family, "l_moments", seen.values, seen.totals, held)
+        is_whole_law = Composite(steady, on, np.empty(0)).kept > 0.99
+        if is_whole_law and not (tally.side or out_of_range(steady, tally).any()):
+            return steady, "l_moments"
+    return (searched(True), WITH_PRIOR) if needs_prior else (fitted, "likelihood")
 
 
 def bounds_reached(law: Margin, recipe: Recipe, tally: Tally) -> list[str]:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from models.copula.arrays import Array
 from models.copula.errors import InputError
@@ -29,6 +29,17 @@ def _gev_l_moments(shape: float) -> tuple[float, ...]:
     gamma, two = special.gamma(1 - shape), _LOG_2 * special.exprel(shape * _LOG_2)
     mean = (gamma - 1) / shape if abs(shape) > 1e-8 else np.euler_gamma
     return mean, gamma * two, 2 * _LOG_3 * special.exprel(shape * _LOG_3) / two - 3
+
+
+def _gev_moments(shape: float) -> Array:
+    if abs(shape) < 0.999e-3:  # the differences below would cancel
+        share = 0.5 + shape / 2e-3
+        return (1 - share) * _gev_moments(-1e-3) + share * _gev_moments(1e-3)
+    one, two, three = special.gamma(1 - shape * np.arange(1, 4))
+    deviation = np.sqrt(two - one**2) * np.sign(shape)
+    return np.array(
+        [(one - 1) / shape, deviation / shape, (three - 3 * one * two + 2 * one**3) / deviation**3]
+    )
 
 
 def _pearson_l_moments(skew: float) -> tuple[float, ...]:
@@ -60,7 +71,7 @@ _STANDARDS = {
     "moments": {
         "normal": _Standard(lambda _: (0, 1)),
         "gumbel": _Standard(lambda _: (np.euler_gamma, np.pi / np.sqrt(6))),
-        "gev": _Standard(lambda s: np.array(stats.genextreme.stats(-s, "mvs")) ** [1, 0.5, 1], (-5, 0.3333)),
+        "gev": _Standard(_gev_moments, (-5, 1 / 3 - 1e-9)),
         **dict.fromkeys(("pearson3", "log_pearson3"), _Standard(lambda skew: (0, 1, skew), (-50, 50))),
         "lognormal": _Standard(lambda s: np.exp(s * s / 2) * np.sqrt([1, np.expm1(s * s)]), (1e-9, 10)),
         "gamma": _Standard(lambda a: (a, np.sqrt(a)), (1e-6, 1e12)),

@@ -32,6 +32,7 @@ def table():
     }
 
 
+FITTED = ["a", "rain", "count", "loss", "holed"]
 FEATURES = {
     "atoms": {"columns": ["rain"]},
     "discrete": {"columns": ["count"], "discrete": ["count"]},
@@ -41,12 +42,17 @@ FEATURES = {
     "weights": {"weights": "w"},
     "transform": {"transform": "differences"},
     "named margins": {"margins": "gamma"},
+    "held and limited": {
+        "margins": {name: {"family": "weibull", "shape": 1.5, "upper": 50} for name in FITTED}
+    },
+    "l-moments": {"margins": {name: {"family": "gumbel", "method": "l_moments"} for name in FITTED}},
     "auto margins": {"margins": "auto"},
     "em": {"solver": "em"},
     "stepwise": {"components": None, "families": ["gumbel", "gaussian"]},
     "predictive": {"components": None, "selection": "predictive", "families": ["frank"]},
 }
 REFUSED = {
+    ("censored", "l-moments"): "whose moments are unknown",
     ("censored", "transform"): "cannot be combined with a transform",
     ("transform", "named margins"): "gamma margin needs values",
 }
