@@ -89,8 +89,8 @@ def fit_column(name: str, recipe: Recipe, on: Support, tally: Tally) -> Fitted:
         return _fit(recipe, on, tally)
 
 
-def _fit(recipe: Recipe, on: Support, tally: Tally) -> Fitted:
-    return Fitted(recipe, tally, *estimate(recipe, on, tally))
+def _fit(recipe: Recipe, on: Support, tally: Tally, like: Margin | None = None) -> Fitted:
+    return Fitted(recipe, tally, *estimate(recipe, on, tally, like))
 
 
 def _of_counts(recipe: Recipe, on: Support, tally: Tally) -> Fitted:
@@ -123,7 +123,7 @@ def _keeping_sign(recipe: Recipe, on: Support, tally: Tally, most: float) -> Fit
         raise ArithmeticError("the law has the wrong sign")
     # Truncation would put a lone 0 at the very end of the uniform scale.
     zero = tally.values[(tally.values == 0) & (tally.counts > 0) & (not on.whole)]
-    return _fit(recipe, replace(on, atoms=np.union1d(on.atoms, zero)), tally)
+    return _fit(recipe, replace(on, atoms=np.union1d(on.atoms, zero)), tally, law_of(fitted.margin))
 
 
 def _candidates(recipe: Recipe, on: Support, tally: Tally) -> Iterator[Fitted]:

@@ -36,12 +36,17 @@ def maximise(objective: Objective, x: Array, lower: Array, upper: Array) -> Arra
 
 
 def by_differences(function: Callable[[Array], float], step: float = 1e-4) -> Objective:
-    """For a function of a few well-scaled variables. A point beside an infinite value counts as one."""
+    """For a function of a few well-scaled variables. A point beside an infinite value counts as one.
+
+    It serves one climb: a point below the best so far will be refused, so it gets no derivatives.
+    """
+    best = -np.inf
 
     def objective(x: Array) -> tuple[float, Array, Array]:
+        nonlocal best
         moves, value = step * np.eye(len(x)), function(x)
         hopeless = -np.inf, np.zeros(len(x)), np.eye(len(x))
-        if not np.isfinite(value):
+        if not best < value < np.inf:
             return hopeless
         above, below = np.array([[function(x + move), function(x - move)] for move in moves]).T
         bends = np.diag(above + below - 2 * value)
@@ -49,8 +54,9 @@ def by_differences(function: Callable[[Array], float], step: float = 1e-4) -> Ob
             for i, j in zip(*np.tril_indices(len(x), -1), strict=True):
                 both = function(x + moves[i] + moves[j]) + function(x - moves[i] - moves[j]) - 2 * value
                 bends[i, j] = bends[j, i] = (both - bends[i, i] - bends[j, j]) / 2
-        return (
-            (value, (above - below) / (2 * step), -bends / step**2) if np.isfinite(bends).all() else hopeless
-        )
+        if not np.isfinite(bends).all():
+            return hopeless
+        best = value
+        return value, (above - below) / (2 * step), -bends / step**2
 
     return objective
