@@ -35,7 +35,9 @@ def fit(
     margins: Annotated[
         Texts,
         _flag(
-            FIT, "empirical (default), t, normal, uniform, lognormal, gamma, gev, auto; or A=t,B=gev.", "NAME"
+            FIT,
+            "A family such as t or gev, auto, or empirical (default); A=t,B=gev; or the API's JSON.",
+            "NAME",
         ),
     ] = None,
     selection: Annotated[Text, _flag(FIT, "stepwise (default), paper or predictive.", "NAME")] = None,
@@ -82,6 +84,17 @@ def fit(
     more_files: Annotated[
         Texts, typer.Argument(help="Further files, which are joined by date.", show_default=False)
     ] = None,
+    ties: Annotated[
+        Text, _flag(FIT, "auto (default): much-repeated values are atoms; or average.", "NAME")
+    ] = None,
+    discrete: Annotated[Texts, _flag(FIT, "Columns in which every value is an atom.", "A,B")] = None,
+    censored: Annotated[
+        Texts, _flag(FIT, "Such as loss=right:flag, or the API's JSON object.", "TEXT")
+    ] = None,
+    gaps: Annotated[Text, _flag(FIT, "drop (default), or use the rest of each row.", "NAME")] = None,
+    irregular_steps: Annotated[Text, _flag(FIT, "drop (default) or keep, under a transform.", "NAME")] = None,
+    name: Annotated[Text, _flag(OUT, "A name for the model document.", "TEXT")] = None,
+    tags: Annotated[Texts, _flag(OUT, "A tag for the model document.", "KEY=VALUE")] = None,
 ) -> None:
     """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""
     from app.cli.local_fit import Outputs, fit_file

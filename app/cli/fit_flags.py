@@ -1,6 +1,7 @@
 """From the flags of `copulamix fit` to the API's own requests, which check them."""
 
 import json
+import re
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -26,10 +27,16 @@ def read_options(flags: Json) -> ReadOptions:
 def fit_request(flags: Json, names: Sequence[str]) -> Json:
     """`names` are the table's columns, so that a comma inside one is not taken for a separator."""
     request = {name: flags[name] for name in FitRequest.model_fields if name in flags}
-    for name in {"columns", "families"} & request.keys():
+    for name in {"columns", "families", "discrete"} & request.keys():
         request[name] = [part for text in request[name] for part in _split(text, text in names)]
     if "margins" in request:
         request["margins"] = _margins(request["margins"], names)
+    if "censored" in request:
+        request["censored"] = {
+            name: sides for text in request["censored"] for name, sides in _censored(text).items()
+        }
+    if "tags" in request:
+        request["tags"] = {key: value for key, _, value in (text.partition("=") for text in request["tags"])}
     if "components" in request:
         request["components"] = _components(request["components"])
     if bootstrap := {field: flags[flag] for flag, field in _BOOTSTRAP_FIELDS.items() if flag in flags}:
@@ -41,7 +48,9 @@ def _split(text: str, is_whole: bool = False) -> list[str]:
     return [text] if is_whole else [part.strip() for part in text.split(",")]
 
 
-def _margins(texts: Sequence[str], names: Sequence[str]) -> str | dict[str, str]:
+def _margins(texts: Sequence[str], names: Sequence[str]) -> Any:
+    if len(texts) == 1 and texts[0].lstrip().startswith("{"):
+        return _json("margins", texts[0], '{"a": {"family": "gev"}}')
     parts = [part for text in texts for part in _split(text, text.rpartition("=")[0] in names)]
     if all("=" in part for part in parts):
         by_column = dict(part.rsplit("=", 1) for part in parts)
@@ -58,10 +67,22 @@ def _margins(texts: Sequence[str], names: Sequence[str]) -> str | dict[str, str]
 def _components(text: str) -> Any:
     if not text.lstrip().startswith(("[", "{")):
         return [{"family": family} for family in _split(text)]
+    return _json("components", text, '[{"family": "t"}]')
+
+
+def _censored(text: str) -> Json:
+    if text.lstrip().startswith("{"):
+        return _json("censored", text, '{"loss": {"right": "flag"}}')
+    if not (parts := re.fullmatch(r"(.+)=(left|right):(.+)", text, re.DOTALL)):
+        raise InputError("Give --censored a column, its side and its flags, as loss=right:flag.")
+    return {parts[1]: {parts[2]: parts[3]}}
+
+
+def _json(flag: str, text: str, example: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f'--components is not valid JSON ({error}); try [{{"family": "t"}}].') from None
+        raise InputError(f"--{flag} is not valid JSON ({error}); try {example}.") from None
 
 
 def _checked(schema: type[Request], given: Json) -> Request:

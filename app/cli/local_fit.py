@@ -68,9 +68,9 @@ def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool, more_files: 
         if bootstrap:
             # If the bootstrap fails or is interrupted, the fit is not lost.
             if outputs.model not in (None, STANDARD_STREAM):
-                _write_model(model, outputs.model)
+                _write_model(model, request, outputs.model)
             model = replace(model, bootstrap=watcher.run("Bootstrap", Bootstrap(model, rows, **bootstrap)))
-        _write_model(model, outputs.model)
+        _write_model(model, request, outputs.model)
 
         summary = Summary(model)
         # The fit repeats those that bear on its columns.
@@ -87,8 +87,9 @@ def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool, more_files: 
         terminal.print_notes("Wrote", [str(p) for p in astuple(outputs) if p not in (None, STANDARD_STREAM)])
 
 
-def _write_model(model: Model, path: Path | None) -> None:
-    text = json.dumps(model.to_document(), allow_nan=False) + "\n"
+def _write_model(model: Model, request: Json, path: Path | None) -> None:
+    labels = {field: request[field] for field in ("name", "tags") if field in request}
+    text = json.dumps(model.to_document() | labels, allow_nan=False) + "\n"
     if path == STANDARD_STREAM:
         sys.stdout.write(text)
     elif path:

@@ -3,14 +3,15 @@
 Both are bounded in size, so a report costs about the same whatever the data and the model.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import special, stats
 
-from models.copula.arrays import Array
+from models.copula.arrays import NARROW, Array
 from models.copula.data.imitation import recorded
 from models.copula.data.pseudo_observations import EDGE, DistinctRows
 from models.copula.data.rows import Observations
@@ -23,6 +24,7 @@ from models.copula.numerics.primitives import inside_unit_interval
 from models.copula.solvers.sample import Sample
 
 MAX_ROWS = 20_000
+_SHOWN_OF_WIDE = 12
 _MAX_DRAWS, _MIN_DRAWS, _DRAWN_CELLS = 200_000, 60_000, 1_200_000
 
 Pair = tuple[int, int]
@@ -106,9 +108,16 @@ class Evidence:
     model: Model
     draws: Cloud
     rows: Rows | None
+    whole: Model | None = None
+    """The model of all columns, if `model` is that of some."""
 
     @classmethod
-    def gather(cls, model: Model, observations: Observations | None) -> Self:
+    def gather(cls, model: Model, observations: Observations | None, columns: Sequence[int] = ()) -> Self:
+        """Of a wide model only some columns are shown: these, or else the first."""
+        if len(model.columns) > NARROW:
+            shown = list(columns or range(_SHOWN_OF_WIDE))
+            some = cls.gather(model.marginal(shown), observations.marginal(shown) if observations else None)
+            return replace(some, whole=model)
         n = int(np.clip(_DRAWN_CELLS // len(model.columns), _MIN_DRAWS, _MAX_DRAWS))
         draws, rows = (
             model.mixture.sample(n, np.random.default_rng(0)),

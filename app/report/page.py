@@ -22,7 +22,11 @@ _FIVE_PERCENT = LEVELS.tolist().index(0.05)
 
 def report_html(evidence: Evidence, source: str = "", reading_warnings: Sequence[str] = ()) -> str:
     """`source` names the data, and `reading_warnings` say what was guessed in reading them."""
-    model, summary, concentration = evidence.model, Summary(evidence.model), Concentration(evidence)
+    model, summary, concentration = (
+        evidence.model,
+        Summary(evidence.whole or evidence.model),
+        Concentration(evidence),
+    )
     are_many = len(evidence.pairs) > _MOST_PAIRS
     shown = concentration.ranked_pairs[:_PAIRS_OF_MANY] if are_many else evidence.pairs
     path = summary.fit.get("path") or []
@@ -33,7 +37,7 @@ def report_html(evidence: Evidence, source: str = "", reading_warnings: Sequence
             model=model,
             summary=summary,
             source=source,
-            reading_warnings=reading_warnings,
+            reading_warnings=[warning for warning in reading_warnings if warning not in summary.warnings],
             rows=evidence.rows,
             n_draws=len(evidence.draws),
             n_pairs=len(evidence.pairs),

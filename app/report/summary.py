@@ -8,7 +8,7 @@ from typing import Any
 
 from app.report import wording
 from app.report.wording import NOTHING, fixed, significant
-from models.copula.arrays import Json
+from models.copula.arrays import NARROW, Json
 from models.copula.mixture import Component
 from models.copula.model import Model
 from models.copula.predictive.fit import PREDICTIVE_NOTE
@@ -147,11 +147,13 @@ class Summary:
             self._reflection(component),
             component.weight,
             list(_estimates({"weight": component.weight} | parameters, spreads)),
-            parameters.get("correlation") if len(self.model.columns) > 2 else None,
+            parameters.get("correlation") if 2 < len(self.model.columns) <= NARROW else None,
             spreads.get("correlation") or {},
         )
 
     def _reflection(self, component: Component) -> str:
+        if sum(component.reflect) > 8 and not all(component.reflect):
+            return f"{sum(component.reflect)} columns reflected"
         names = [name for name, flag in zip(self.model.columns, component.reflect, strict=True) if flag]
         if all(component.reflect):
             return "all columns reflected"

@@ -12,6 +12,7 @@ from app.bulk.writing import Bulk
 from app.dependencies import SettingsDep, StoreDep
 from app.querying import answer_in_bulk, queries_of
 from app.schemas import queries as schemas
+from models.copula.arrays import NARROW
 from models.copula.errors import InputError
 from models.copula.queries.answers import Answers
 from models.copula.queries.scoring import Score, score
@@ -44,6 +45,11 @@ async def draw_samples(
     given = _read_given(asked.given)
 
     def samples(answers: Answers) -> Bulk:
+        if asked.n > (most := settings.max_samples * NARROW // max(len(answers.model.columns), NARROW)):
+            raise InputError(
+                f"With this many columns, n may be {most} at most. Make several requests with different "
+                "seeds."
+            )
         columns, blocks = (
             answers.model.columns,
             answers.samples(asked.n, seed, given, asked.scale, asked.method),

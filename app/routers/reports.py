@@ -1,6 +1,6 @@
 """A model's report and its picture."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from typing import Annotated, Any
 
@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.dependencies import StoreDep
 from app.report.evidence import Evidence
-from models.copula.arrays import MAX_DIMENSION
+from models.copula.arrays import MAX_DIMENSION, NARROW
 from models.copula.data.observations import select_rows
 from models.copula.errors import InputError
 from models.copula.model import Model
@@ -29,7 +29,9 @@ class PlotParameters(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     columns: list[str] = Field(
-        default=[], max_length=MAX_DIMENSION, description="Two names for one pair, or more. By default all."
+        default=[],
+        max_length=MAX_DIMENSION,
+        description="Two names for one pair, or more. By default all, or the first of a wide model.",
     )
 
 
@@ -66,10 +68,14 @@ async def read_plot(
         from app.report.pairs import pairs_png
 
         model, dataset_id = _model(store, model_id)
-        columns = [column_number(model, name) for name in asked.columns or model.columns]
-        if len(set(columns)) < max(len(columns), 2):
-            raise InputError("columns needs two or more different names, as in ?columns=a&columns=b.")
-        return pairs_png(_evidence(store, model, dataset_id)[0], columns)
+        is_wide = len(model.columns) > NARROW
+        columns = [column_number(model, name) for name in asked.columns or model.columns * (not is_wide)]
+        if asked.columns and not 2 <= len(set(columns)) == len(columns) <= NARROW:
+            raise InputError(
+                f"columns needs two or more different names, {NARROW} at most, as in ?columns=a&columns=b."
+            )
+        evidence = _evidence(store, model, dataset_id, columns)[0]
+        return pairs_png(evidence, range(len(evidence.model.columns)) if is_wide else columns)
 
     return Response(await _drawn(request, picture), media_type="image/png")
 
@@ -84,10 +90,12 @@ def _model(store: Store, model_id: str) -> tuple[Model, str | None]:
     return Model.from_document(stored.document), stored.dataset_id
 
 
-def _evidence(store: Store, model: Model, dataset_id: str | None) -> tuple[Evidence, Dataset | None]:
+def _evidence(
+    store: Store, model: Model, dataset_id: str | None, columns: Sequence[int] = ()
+) -> tuple[Evidence, Dataset | None]:
     try:
         dataset = store.datasets.get(dataset_id or "")
         rows = select_rows(store.datasets.load(dataset.id), model.fit_options())
     except NotFound:
-        return Evidence.gather(model, None), None
-    return Evidence.gather(model, rows), dataset
+        return Evidence.gather(model, None, columns), None
+    return Evidence.gather(model, rows, columns), dataset

@@ -1,6 +1,5 @@
 """From data to a model document."""
 
-import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -20,6 +19,7 @@ from models.copula.predictive.fit import PredictiveFit
 from models.copula.selection import guards
 from models.copula.selection.choose import choose
 from models.copula.selection.criteria import criteria
+from models.copula.selection.rivals import rivals_warning
 from models.copula.solvers.region import bounds_reached, is_degenerate
 from models.copula.work import Progress, Work, run_here
 
@@ -58,9 +58,13 @@ class LikelihoodFit:
         mixture = Mixture(tuple(solution.mixture.components[k] for k in order))
 
         # The solvers interpolate t quantiles; what is reported is the stored model's own likelihood.
-        log_likelihood = float(sample.counts @ sample.refined().log_likelihood(mixture))
+        # With intervals it is the one by which the finalists were compared, on the same nodes.
+        log_likelihood = solution.log_likelihood
+        if sample.cells is None:
+            log_likelihood = float(sample.counts @ sample.log_likelihood(mixture))
         n_parameters = [entry for entry in search.path if entry["accepted"]][-1]["n_parameters"]
         warnings = [*data.warnings, *search.warnings]
+        warnings += rivals_warning(self._observations.columns, mixture, sample.correlation, search)
         for place, (component, k) in enumerate(zip(mixture.components, order, strict=True), 1):
             warnings += _doubts(
                 f"Component {place} ({component.copula.family})", component, solution.evidence.rows[k]
@@ -95,18 +99,16 @@ def joint_criteria(
         return None
     total = log_likelihood + sum(margin["log_likelihood"] for margin in margins)
     k = n_parameters + sum(margin["n_parameters"] for margin in margins)
-    # AICc needs more rows than parameters; the other two do not.
-    few_rows = {"aicc": None, "aic": 2 * k - 2 * total, "bic": k * math.log(n) - 2 * total}
-    return {"log_likelihood": total, "n_parameters": k, **(criteria(total, k, n) if n > k + 1 else few_rows)}
+    return {"log_likelihood": total, "n_parameters": k, **criteria(total, k, n)}
 
 
 def _doubts(name: str, component: Component, rows: float) -> Iterator[str]:
-    if component.weight <= guards.WEIGHT_THRESHOLD:
+    if component.weight <= guards.WEIGHT_THRESHOLD and "weight" not in component.fixed:
         yield f"{name} has a weight of only {component.weight:.2g} and means little; try without it."
     elif component.weight < 1 and rows < guards.rows_needed(component):
         yield f"{name} rests on only {rows:.0f} distinct rows and may be fitting noise; try without it."
     copula = component.parametric
-    for parameter in bounds_reached(copula):
+    for parameter in (name for name in bounds_reached(copula) if name not in component.fixed):
         if parameter == "df":
             meaning = (
                 "it is all but Gaussian"

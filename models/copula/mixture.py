@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from models.copula import fields
-from models.copula.arrays import Array, Json
+from models.copula.arrays import NARROW, Array, Json
 from models.copula.errors import InputError
 from models.copula.families import FAMILIES, Copula, Parametric
 from models.copula.families.elliptical import Elliptical
@@ -80,6 +80,12 @@ class Component:
         return self.copula.log_density(points.reflected(self.reflect))
 
 
+def check_count(n_components: int, dimension: int) -> None:
+    """Each may hold several matrices of the dimension's square."""
+    if dimension > NARROW and n_components > (most := int(1.2e7 / dimension**2)):
+        raise InputError(f"A model of {dimension} columns may have {most} components at most; list fewer.")
+
+
 def read_reflection(dimension: int, value: Any) -> Reflection:
     if value is None:
         return (False,) * dimension
@@ -103,6 +109,7 @@ class Mixture:
     def from_document(cls, dimension: int, document: Any) -> Self:
         if not isinstance(document, list) or not document:
             raise InputError("components must list at least one component.")
+        check_count(len(document), dimension)
         components = []
         for k, entry in enumerate(document):
             with fields.within(f"components[{k}]"):

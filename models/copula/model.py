@@ -1,14 +1,16 @@
 """The model document: the one JSON value that is stored, served, exported and imported."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from models.copula import fields
-from models.copula.arrays import MAX_DIMENSION, Json
+from models.copula.arrays import MAX_DIMENSION, NARROW, Json
 from models.copula.errors import InputError
+from models.copula.families.gaussian_mixture import GaussianMixture
 from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, margin_to_document
 from models.copula.margins.recipe import Recipe
-from models.copula.mixture import Mixture
+from models.copula.mixture import Component, Mixture
 from models.copula.options import TRANSFORMS, FitOptions
 
 FORMAT_VERSION = 1
@@ -67,6 +69,7 @@ class Model:
     @property
     def format_version(self) -> int:
         is_new = any(type(margin) not in IN_VERSION_1 for margin in self.margins or ())
+        is_new |= len(self.columns) > NARROW or any(map(_is_new, self.mixture.components))
         return LATEST_VERSION if is_new else FORMAT_VERSION
 
     @property
@@ -76,6 +79,15 @@ class Model:
     @property
     def is_predictive(self) -> bool:
         return ((self.fit or {}).get("request") or {}).get("selection") == "predictive"
+
+    def marginal(self, columns: Sequence[int]) -> Self:
+        """The model of these columns, in this order."""
+        return replace(
+            self,
+            columns=tuple(self.columns[j] for j in columns),
+            mixture=self.mixture.marginal(columns),
+            margins=self.margins and tuple(self.margins[j] for j in columns),
+        )
 
     def fit_options(self) -> FitOptions:
         """The options that give this model's rows again, from its dataset."""
@@ -93,6 +105,11 @@ class Model:
             is_plain = is_unguarded and margin.family == "gev"
             recipes.append(replace(recipe, method="likelihood") if is_plain else recipe)
         return recipes
+
+
+def _is_new(component: Component) -> bool:
+    has_many_parts = isinstance(component.copula, GaussianMixture) and len(component.copula.proportions) > 64
+    return has_many_parts or component.factors is not None
 
 
 def _read_columns(dimension: int, names: Any) -> tuple[str, ...]:

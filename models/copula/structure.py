@@ -9,13 +9,21 @@ from models.copula.arrays import NARROW, Array, Json
 from models.copula.errors import InputError
 from models.copula.families import PARAMETRIC
 from models.copula.families.elliptical import Elliptical
-from models.copula.mixture import Component, Mixture, Reflection, read_reflection
+from models.copula.mixture import Component, Mixture, Reflection, check_count, read_reflection
 from models.copula.numerics.factors import Factors
 
 
 def count_parameters(mixture: Mixture) -> int:
     free_weights = sum("weight" not in component.fixed for component in mixture.components)
     return sum(component.n_parameters for component in mixture.components) + max(free_weights - 1, 0)
+
+
+def has_whole_correlation(mixture: Mixture) -> bool:
+    """Whether a component has every correlation to be fitted on its own."""
+    return any(
+        isinstance(c.copula, Elliptical) and not c.factors and "correlation" not in c.fixed
+        for c in mixture.components
+    )
 
 
 def twin_keys(mixture: Mixture) -> list[tuple[int, Reflection, int, int]]:
@@ -52,6 +60,7 @@ def guess(family: str, reflect: Reflection, correlation: Array) -> Component:
 
 def read_structure(documents: list[Json], correlation: Array) -> Mixture:
     """The requested components, with guesses for the starting values that were not given."""
+    check_count(len(documents), len(correlation))
     components = []
     for k, document in enumerate(documents):
         with fields.within(f"components[{k}]"):

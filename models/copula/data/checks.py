@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.copula.arrays import Array
+from models.copula.arrays import NARROW, Array
 from models.copula.data import gaps, oddities, suitability, ties
 from models.copula.data.rows import Observations
+from models.copula.data.wording import listed
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
-from models.copula.structure import count_parameters, read_structure
+from models.copula.structure import count_parameters, guess, has_whole_correlation, is_wide, read_structure
 
 MIN_ROWS = 10
 MIN_PREDICTIVE_ROWS = 40
@@ -17,17 +18,25 @@ MIN_PREDICTIVE_ROWS = 40
 
 def require_enough_rows(rows: Observations, options: FitOptions) -> None:
     p, n = len(rows.columns), rows.weights.sum()
-    needed, what = max(MIN_ROWS, 2 * p), f"A fit of {p} columns"
+    needed, what, remedy = MIN_ROWS, f"A fit of {p} columns", "Add rows, or ask for less."
     if options.components:
-        k = count_parameters(read_structure(options.components, np.eye(p)))
-        needed, what = max(needed, k + 2), f"This structure of {k} parameters"
-    elif options.families:
-        alone = [read_structure([{"family": family}], np.eye(p)) for family in options.families]
-        needed = max(needed, min(map(count_parameters, alone)) + 2)
+        structure = read_structure(options.components, np.eye(p))
+        k, factors = count_parameters(structure), [c.factors.count for c in structure.components if c.factors]
+        is_whole = has_whole_correlation(structure)
+        for_parameters = k + 2 if is_whole or not factors else max(2 * k // p, *factors) + 2
+        needed, what = max(needed, for_parameters), f"This structure of {k} parameters"
+        remedy += ' A t or gaussian component with "factors" has far fewer.' * (is_whole and p > 3)
+    elif options.families and (options.selection == "paper" or not is_wide(n, p)):
+        alone = [guess(family, (False,) * p, np.eye(p)).n_parameters for family in options.families]
+        needed = max(needed, min(alone) + 2)
     if options.selection == "predictive":
-        needed, what = max(needed, MIN_PREDICTIVE_ROWS, 4 * p), f"A predictive fit of {p} columns"
+        needed, what = max(needed, MIN_PREDICTIVE_ROWS), f"A predictive fit of {p} columns"
+    # A handful of rows that the gaps have left is no answer to a table of hundreds.
+    needed = max(
+        needed, min(2 * p, NARROW) if any(gaps.USE_THEM in warning for warning in rows.warnings) else 0
+    )
     if n < needed:
-        hints = [*rows.warnings, "Add rows, or ask for less."]
+        hints = [*rows.warnings, remedy]
         if options.start or options.end:
             hints.append("Check start and end.")
         if options.weights:
@@ -88,7 +97,7 @@ def misleading(rows: Observations, options: FitOptions) -> list[str]:
     wandering = [name for name, column in named if _wanders(column)]
     if wandering and options.transform == "none":
         warnings.append(
-            f"The values of {', '.join(map(repr, wandering))} barely change from row to row, as price "
+            f"The values of {listed(map(repr, wandering))} barely change from row to row, as price "
             "levels do, so the fit describes shared trends. For joint moves, use the transform "
             "'log_returns' or 'differences'."
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from models.copula.arrays import MAX_DIMENSION
+from models.copula.arrays import MAX_DIMENSION, NARROW
 from models.copula.data.checks import MIN_ROWS
 from models.copula.data.date_parts import date_parts, dates_of
 from models.copula.data.long_tables import pivot_advice, series_labels
@@ -53,7 +53,9 @@ def _default_columns(table: Table, options: FitOptions, warnings: list[str]) -> 
     columns = _leave_out(columns, lambda column: bool(column.gaps.all()), "is empty", warnings)
     columns = _leave_out(columns, _is_counter, "looks like a row counter or an id", warnings)
     columns = _leave_out(columns, _is_constant, "is constant", warnings)
-    sparse = _too_sparse(columns)
+    sparse = (
+        _too_sparse(columns) if options.gaps == "drop" else [c for c in columns if (~c.gaps).sum() < MIN_ROWS]
+    )
     return _leave_out(
         columns, lambda column: column in sparse, "is filled in too few rows to fit with the rest", warnings
     )
@@ -101,7 +103,7 @@ def _too_sparse(columns: list[Column]) -> list[Column]:
     n_kept = 0
     for column in sorted(columns, key=lambda column: np.count_nonzero(column.gaps)):
         rows = complete & ~column.gaps
-        if np.count_nonzero(rows) >= max(MIN_ROWS, 2 * (n_kept + 1)):
+        if np.count_nonzero(rows) >= max(MIN_ROWS, min(2 * (n_kept + 1), NARROW)):
             complete, n_kept = rows, n_kept + 1
         elif column.gaps.mean() > 0.5:
             sparse.append(column)

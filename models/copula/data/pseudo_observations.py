@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from models.copula.arrays import Array, Mask
+from models.copula.arrays import NARROW, Array, Mask
 from models.copula.data.rows import Observations
 from models.copula.data.ties import support_for
 from models.copula.errors import InputError
+from models.copula.laws.rows import n_bounded
 from models.copula.margins import Margin
 from models.copula.margins.choice import fit_column
 from models.copula.margins.estimation import fitted_ends, reestimate
@@ -153,6 +154,14 @@ def sample_of(columns: list[Array], counts: Array) -> Sample:
     return Sample(cells.inside(), counts, cells)
 
 
+def _require_few_intervals(sample: Sample) -> None:
+    if sample.cells is not None and (most := int(n_bounded(sample.cells).max())) > NARROW:
+        raise InputError(
+            f"A row has {most} values that are atoms or censored, and no more than {NARROW} can be "
+            "integrated well; fit fewer such columns, or set ties to 'average'."
+        )
+
+
 class MarginalFit:
     """The first stage of a fit: the margins, the sample that they give, and every warning so far."""
 
@@ -168,6 +177,7 @@ class MarginalFit:
         self.records = [fitted.record(name) for name, fitted in fits.items()]
         """For the document's fit.margins."""
         self.sample = self.rows.sample(self.margins)
+        _require_few_intervals(self.sample)
         notes = [note for name, fitted in fits.items() for note in fitted.notes(name)]
         notes += [
             Note(_HELD, name)

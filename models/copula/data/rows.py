@@ -1,6 +1,6 @@
 """The rows that a fit sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,3 +22,10 @@ class Observations:
 
     def tally(self, j: int) -> Tally:
         return Tally.of(self.values[:, j], self.weights, None if self.sides is None else self.sides[:, j])
+
+    def marginal(self, columns: list[int]) -> "Observations":
+        names, sides = (
+            tuple(self.columns[j] for j in columns),
+            None if self.sides is None else self.sides[:, columns],
+        )
+        return replace(self, columns=names, values=self.values[:, columns], sides=sides)

@@ -5,29 +5,32 @@ Twin components are matched to the fit's before anything is summarised.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import optimize
 
-from models.copula.arrays import Array, Json
+from models.copula.arrays import NARROW, Array, Json
 from models.copula.data.pseudo_observations import DistinctRows
 from models.copula.data.rows import Observations
 from models.copula.errors import InputError
 from models.copula.families import Parametric
+from models.copula.families.elliptical import Elliptical
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.selection.guards import WEIGHT_THRESHOLD
-from models.copula.solvers import interior_point
+from models.copula.solvers import quasi_newton, solver_for
 from models.copula.solvers.likelihood import Likelihood, Solution
 from models.copula.solvers.region import bounds_reached
 from models.copula.solvers.sample import Sample
-from models.copula.structure import count_parameters
+from models.copula.structure import as_fitted, count_parameters, twin_keys
 from models.copula.work import Progress
 
 # In log-likelihood: within a tenth of a standard error, and Newton's last step mostly lands far closer.
 _TOLERANCE = 0.01
 _MAX_BLOCKS = 10_000_000
+_MOST_NUMBERS = 6_000_000
 
 
 def refit(sample: Sample, mixture: Mixture, progress: Progress) -> Solution | None:
@@ -37,7 +40,7 @@ def refit(sample: Sample, mixture: Mixture, progress: Progress) -> Solution | No
         progress("refit", iteration, None)
         return False
 
-    solution = interior_point.solve(sample, mixture, _TOLERANCE, warm=True, watch=watch)
+    solution = solver_for(mixture)(sample, mixture, _TOLERANCE, warm=True, watch=watch)
     return solution if solution.converged else None
 
 
@@ -48,6 +51,8 @@ def has_intervals(model: Model, observations: Observations) -> bool:
 def refits_per_second(mixture: Mixture, n_rows: int, with_intervals: bool = False) -> float:
     """A rough figure, for sizing chunks."""
     steps = 3 * len(mixture.components) * (5 * mixture.dimension if with_intervals else 1)
+    if quasi_newton.is_needed(mixture):
+        return 1 / (steps * (5e-3 + 3e-7 * n_rows * mixture.dimension))
     return 1 / (
         steps * (3e-4 * len(mixture.components) + 2e-11 * n_rows * (count_parameters(mixture) + 150) ** 2)
     )
@@ -68,7 +73,13 @@ class Bootstrap:
             )
         self._n = round(observations.weights.sum())
         check_request(replicates, block_length, self._n)
-        self._mixture, self._margins, self._observations = model.mixture, model.margins, observations
+        self._mixture, self._margins = as_fitted(model.mixture, model.fit), model.margins
+        self._observations = observations
+        size = sum(len(c.parametric.coordinates) for c in model.mixture.components)
+        if len(model.columns) > NARROW and replicates > (most := _MOST_NUMBERS // size):
+            raise InputError(
+                f"With {size:,} parameters a bootstrap can hold {most} replicates; ask for no more."
+            )
         self._seed, self._block_length, self._recipes = seed, block_length, model.recipes()
         self.n_parts = replicates
         self.parts_per_chunk = int(
@@ -167,18 +178,31 @@ def moving_block_counts(weights: Array, length: int, rng: np.random.Generator) -
 
 def matched(original: Mixture, replicate: Mixture, sample: Sample) -> list[Component]:
     """The replicate's components, with twins relabelled to claim the same rows as the original's do."""
-    kinds = [(component.copula.family, component.reflect) for component in original.components]
-    if len(set(kinds)) == len(kinds):
-        return list(replicate.components)
-    before, after = (np.sqrt(Likelihood(sample, mixture).memberships) for mixture in (original, replicate))
-    overlap = np.where([[a == b for b in kinds] for a in kinds], (before * sample.counts) @ after.T, -np.inf)
-    return [replicate.components[k] for k in optimize.linear_sum_assignment(overlap, maximize=True)[1]]
+    kinds, components = twin_keys(original), list(replicate.components)
+    if len(set(kinds)) < len(kinds):
+        before, after = (
+            np.sqrt(Likelihood(sample, mixture).memberships) for mixture in (original, replicate)
+        )
+        overlap = np.where(
+            [[a == b for b in kinds] for a in kinds], (before * sample.counts) @ after.T, -np.inf
+        )
+        components = [components[k] for k in optimize.linear_sum_assignment(overlap, maximize=True)[1]]
+    return list(map(_aligned, components, original.components))
+
+
+def _aligned(component: Component, original: Component) -> Component:
+    """Loadings are known only up to a rotation."""
+    copula = component.copula
+    if not (isinstance(copula, Elliptical) and copula.factors and original.factors):
+        return component
+    return replace(component, copula=replace(copula, factors=copula.factors.aligned(original.factors)))
 
 
 def _summarise(label: str, component: Component, draws: list[Json], warnings: list[str]) -> Json:
     at_bound = bounds_reached(component.parametric) + ["weight"] * (component.weight < WEIGHT_THRESHOLD / 100)
     summary: Json = {}
-    for name in ("weight", *component.copula.parameter_names):
+    at_bound = [name for name in at_bound if name not in component.fixed]
+    for name in ("weight", *(name for name in component.copula.parameters() if name != "factors")):
         values = np.array([draw[name] for draw in draws if name in draw])
         if len(values) < 2:
             summary[name] = None

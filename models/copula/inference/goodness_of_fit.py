@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from models.copula.arrays import Array, Json
+from models.copula.arrays import NARROW, Array, Json
 from models.copula.data.imitation import recorded
 from models.copula.data.pseudo_observations import DistinctRows
 from models.copula.data.rows import Observations
@@ -25,6 +25,7 @@ from models.copula.predictive.fit import PredictiveFit
 from models.copula.queries.rosenblatt import rosenblatt
 from models.copula.queries.rosenblatt_at_atoms import stretches
 from models.copula.solvers.sample import Sample
+from models.copula.structure import as_fitted
 from models.copula.work import Progress, run_here
 
 MAX_ROWS = 2_000_000
@@ -67,6 +68,11 @@ class GoodnessOfFit:
         fittable = all(isinstance(component.copula, Parametric) for component in model.mixture.components)
         if model.margins is None or model.fit is None or not (fittable or model.is_predictive):
             raise InputError("This model was not fitted to data, so there is no fit to test; fit one first.")
+        if len(model.columns) > NARROW:
+            raise InputError(
+                f"The test has no power among {len(model.columns)} columns; fit and test {NARROW} or fewer, "
+                "or compare models on unseen rows with /score."
+            )
         weights = observations.weights
         if (weights != np.round(weights)).any() or weights.sum() > MAX_ROWS:
             raise InputError(
@@ -113,7 +119,7 @@ class GoodnessOfFit:
         if (self._model.fit or {}).get("n_parameters") == 0:
             return self._model.mixture
         if not self._model.is_predictive:
-            solution = refit(sample, self._model.mixture, progress)
+            solution = refit(sample, as_fitted(self._model.mixture, self._model.fit or {}), progress)
             return None if solution is None else solution.mixture
         # An average over subsamples has no parameters to start from, so the whole fit is repeated.
         margins: Json = {

@@ -79,7 +79,7 @@ class Law(Protocol):
         """Each free column's own P(U <= u), or P(U > u) where `upper`; (m, n). Once a column is fixed."""
 
     def sampler(self, columns: Indices, upper: Mask) -> Sampler:
-        """Draws free columns jointly, as 1 - u where `upper` (m,). For n = 1."""
+        """Draws free columns jointly, as 1 - u where `upper` (m,). For n = 1; a t or Gaussian takes any."""
 
     def terms(self, columns: Indices, boxes: Boxes, stream: int) -> Iterator[Terms]:
         """The probabilities of boxes over free columns; streams differ in their errors. For n = 1."""

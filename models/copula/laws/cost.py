@@ -6,6 +6,7 @@ that an answer, and whether there is one, does not depend on the machine or its 
 
 import numpy as np
 
+from models.copula.arrays import NARROW
 from models.copula.errors import InputError
 from models.copula.families.archimedean import Archimedean
 from models.copula.laws.conditional import Conditional
@@ -40,6 +41,12 @@ def density_seconds(mixture: Mixture) -> float:
     """The nominal cost of one row's density."""
     p = mixture.dimension
     return sum(p * (law.latent_seconds + 3e-10 * p * law.n_parts) for law in Conditional.of(mixture).laws)
+
+
+def conditioning_seconds(mixture: Mixture, n_given: int) -> float:
+    """Each fixed column updates every matrix, which counts in a wide model only."""
+    p, n_matrices = mixture.dimension, sum(not isinstance(c.copula, Archimedean) for c in mixture.components)
+    return 3e-9 * n_given * n_matrices * p * p * (p > NARROW)
 
 
 def work_seconds(mixture: Mixture, cells: Cells) -> tuple[float, float]:

@@ -53,9 +53,9 @@ class GaussianLaw:
         return special.ndtr(np.where(upper, -1, 1) * self.normals.standardised(columns, x)[0])
 
     def sampler(self, columns: Indices, upper: Mask) -> Sampler:
-        means, covariances = self.normals.of_columns(columns)
+        means, covariances = self.normals.means[0, columns], self.normals.of_columns(columns)[1]
         factor, signs = np.linalg.cholesky(covariances[0]), np.where(upper, -1, 1)[:, None]
-        return lambda uniforms: special.ndtr(signs * (means.T + factor @ special.ndtri(uniforms[:-1])))
+        return lambda uniforms: special.ndtr(signs * (means + factor @ special.ndtri(uniforms[:-1])))
 
     def terms(self, columns: Indices, boxes: Boxes, stream: int) -> Iterator[Terms]:
         lower, upper = boxes.in_latent(self, columns, -np.inf, np.inf)
@@ -116,14 +116,14 @@ class StudentLaw:
         return student_t.cdf(self._free_df, np.where(upper, -z, z))
 
     def sampler(self, columns: Indices, upper: Mask) -> Sampler:
-        means, covariances = self.normals.of_columns(columns)
-        factor, signs = self._stretch * np.linalg.cholesky(covariances[0]), np.where(upper, -1, 1)[:, None]
+        means, covariances = self.normals.means[0, columns], self.normals.of_columns(columns)[1]
+        factor, signs = np.linalg.cholesky(covariances[0]), np.where(upper, -1, 1)[:, None]
         half = self._free_df / 2
 
         def sample(uniforms: Array) -> Array:
             radius = np.sqrt(np.maximum(special.gammaincinv(half, uniforms[-1]) / half, 1e-300))
             with np.errstate(over="ignore"):
-                x = means.T + factor @ special.ndtri(uniforms[:-1]) / radius
+                x = means + factor @ special.ndtri(uniforms[:-1]) * (self._stretch / radius)
             return student_t.cdf(self.df, signs * x)
 
         return sample

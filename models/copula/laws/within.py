@@ -11,6 +11,7 @@ from scipy.stats import qmc
 
 from models.copula.arrays import Array
 from models.copula.errors import InputError
+from models.copula.families.elliptical import Elliptical
 from models.copula.laws.conditional import Conditional, Given
 from models.copula.laws.contract import choose
 from models.copula.laws.inversion import at_scores, solve
@@ -31,9 +32,12 @@ class WithinSampler:
         self._given, self._rng, self._p = given, rng, mixture.dimension
         self._within = dict(sorted(within.items(), key=lambda item: float(widths(item[1]))))
         self._free = [j for j in range(self._p) if j not in given and j not in within]
-        self._components = [Conditional.of(Mixture.normalised([c]), given) for c in mixture.components]
+        self._singles = [Mixture.normalised([c]) for c in mixture.components]
+        # The other columns play no part in drawing the bounded ones.
+        involved, fixed = [*self._within, *given], dict(enumerate(given.values(), len(within)))
+        self._bounded_laws = [Conditional.of(single.marginal(involved), fixed) for single in self._singles]
         pilot = self._sobol(_PILOT if len(within) > 1 else 1)
-        weights = np.array([self._bounded(component, pilot)[2] for component in self._components])
+        weights = np.array([self._bounded(law, pilot)[1] for law in self._bounded_laws])
         peaks = np.maximum(weights.max(axis=1), SMALLEST)
         means, squares = (((weights / peaks[:, None]) ** power).mean(axis=1) for power in (1, 2))
         self._efficiencies = np.maximum(means**2 / np.maximum(squares, SMALLEST), _LEAST_EFFICIENCY / 2)
@@ -51,30 +55,44 @@ class WithinSampler:
         for k, chosen in choose(self._chances, uniforms[0]):
             own = uniforms[1:, chosen]
             if m == 1:
-                conditional, bounded, _ = self._bounded(self._components[k], own)
+                bounded = self._bounded(self._bounded_laws[k], own)[0]
             else:
                 size = np.clip(2 * len(chosen) / self._efficiencies[k], _PILOT, _LARGEST_POOL)
-                conditional, pool, weights = self._bounded(self._components[k], self._sobol(int(size)))
-                picked = np.searchsorted(np.cumsum(weights)[:-1], own[0] * weights.sum(), side="right")
-                conditional, bounded = conditional.take(picked), pool[:, picked]
-            rows[chosen[:, None], list(self._within)] = bounded.T
-            for column, w in zip(self._free, own[m:], strict=False):
-                found = at_scores(solve(conditional, column, Points.from_rows(w[:, None]).normal_scores[0]))
-                rows[chosen, column] = found.u[0]
-                conditional = conditional.given(column, conditional.latent(column, found))
+                pool, weights = self._bounded(self._bounded_laws[k], self._sobol(int(size)))
+                bounded = pool.take(
+                    np.searchsorted(np.cumsum(weights)[:-1], own[0] * weights.sum(), side="right")
+                )
+            rows[chosen[:, None], list(self._within)] = bounded.u.T
+            if self._free:
+                rows[chosen[:, None], self._free] = self._free_given(k, bounded, own[m:]).T
         rows[:, list(self._given)] = [u for u, _ in self._given.values()]
         return inside_unit_interval(rows)
+
+    def _free_given(self, k: int, bounded: Points, uniforms: Array) -> Array:
+        conditional, free = Conditional.of(self._singles[k], self._given), np.array(self._free)
+        for column, u, complement in zip(self._within, bounded.u, bounded.complement, strict=True):
+            conditional = conditional.given(
+                column, conditional.latent(column, Points(u[None], complement[None]))
+            )
+        if isinstance(self._singles[k].components[0].copula, Elliptical):
+            return conditional.laws[0].sampler(free, conditional.reflect[0, free])(uniforms)
+        draws = []
+        for column, w in zip(self._free, Points.from_rows(uniforms.T).normal_scores, strict=False):
+            found = at_scores(solve(conditional, column, w))
+            conditional = conditional.given(column, conditional.latent(column, found))
+            draws.append(found.u[0])
+        return np.array(draws)
 
     def _sobol(self, size: int) -> Array:
         points = qmc.Sobol(len(self._within), rng=self._rng).random(1 << (size - 1).bit_length())
         return np.clip(points.T, 1e-12, 1 - 1e-12)
 
-    def _bounded(self, conditional: Conditional, uniforms: Array) -> tuple[Conditional, Array, Array]:
-        """The law given the bounded columns' draws, those draws (m, n), and their weights."""
+    def _bounded(self, conditional: Conditional, uniforms: Array) -> tuple[Points, Array]:
+        """Draws (m, n) of the bounded columns, which come first in this law, and their weights."""
         n, is_conditioned = uniforms.shape[1], bool(self._given)
         conditional = conditional.take(np.zeros(n, np.intp)) if is_conditioned else conditional
         draws, weights = [], np.ones(n)
-        for (column, ends), share in zip(self._within.items(), uniforms, strict=False):
+        for column, (ends, share) in enumerate(zip(self._within.values(), uniforms, strict=False)):
             stretch = np.tile(ends[:, None], n)
             for side in (0, 2):
                 if is_conditioned and ends[side : side + 2].min() > 0:
@@ -86,7 +104,7 @@ class WithinSampler:
             found = Points(np.maximum(found.u, SMALLEST), np.maximum(found.complement, SMALLEST))
             if is_conditioned:
                 found = at_scores(solve(conditional, column, found.normal_scores[0]))
-            draws.append(np.clip(found.u[0], np.nextafter(ends[0], 1), ends[2]))
+            draws.append([np.clip(found.u[0], np.nextafter(ends[0], 1), ends[2]), found.complement[0]])
             weights *= widths(stretch)
             conditional, is_conditioned = conditional.given(column, conditional.latent(column, found)), True
-        return conditional, np.array(draws), weights
+        return Points(*np.stack(draws, axis=1)), weights

@@ -46,7 +46,7 @@ class _LatticeTerms:
         self._level_seconds = np.r_[
             _CELL_SECONDS * _SHIFTS * (self._dimension + 1) * np.array(lattice.SIZES), np.inf
         ]
-        preparation = (4e-6 * m + 1e-7 * m * m) * (1 if df is None else 8)
+        preparation = (4e-6 * m + 1e-7 * m * m + 4e-10 * m**3 * (m > 50)) * (1 if df is None else 8)
         self.tolerance = 1e-7 if self._dimension <= 3 else 1e-4
         self.boxes = np.repeat(boxes, len(self._weights))
         self.values: Array = np.zeros(n_terms)

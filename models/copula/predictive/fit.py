@@ -27,7 +27,7 @@ FOLDS = 4
 # Gaussian mixtures gain from many starts. The parametric candidates join the first repeat only.
 REPEATS = 3
 _MOST_ROWS, _MOST_INTERVAL_CELLS = 100_000, 120_000
-_FEWEST_PARTS, _ROWS_PER_PART = 64, 60
+_FEWEST_PARTS, _ROWS_PER_PART = 200, 60
 
 PREDICTIVE_NOTE = (
     "This model is an average of many fits, weighted to predict unseen rows. Information criteria and "
@@ -156,7 +156,8 @@ class PredictiveFit:
         t_copula = held_out[list(members).index(candidates.T_COPULA)]
         fit = {
             "n": plain_number(self._data.sample.n),
-            **dict.fromkeys(("log_likelihood", "n_parameters", "aicc", "aic", "bic")),
+            **dict.fromkeys(("log_likelihood", "n_parameters", "aicc", "aic", "bic", "joint")),
+            "margins": self._data.records,
             "converged": True,
             "seconds": time.perf_counter() - began + sum(part["seconds"] for part in parts),
             "warnings": [*self._data.warnings, PREDICTIVE_NOTE],

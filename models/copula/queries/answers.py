@@ -8,8 +8,17 @@ import numpy as np
 
 from models.copula.arrays import Array, Mask
 from models.copula.errors import InputError
-from models.copula.laws.cost import DEFAULT_SECONDS, affordable_nodes, check_batch_cost, density_seconds
+from models.copula.laws.conditional import Given
+from models.copula.laws.cost import (
+    DEFAULT_SECONDS,
+    affordable_nodes,
+    check_batch_cost,
+    check_cost,
+    conditioning_seconds,
+    density_seconds,
+)
 from models.copula.laws.rows import weighted_log_likelihoods
+from models.copula.laws.within import Within
 from models.copula.model import Model
 from models.copula.numerics.cells import Cells
 from models.copula.numerics.points import Points
@@ -61,7 +70,7 @@ class Answers:
 
     def probability(self, lower: Named, upper: Named, given: Named, scale: Scale) -> tuple[float, float]:
         """P(lower < X <= upper | given), and its error."""
-        fixed, within = scales.conditions(self.model, given, scale)
+        fixed, within = self._conditions(given, scale)
         sides = self._side("lower", lower, scale, 0), self._side("upper", upper, scale, 1)
         for name in {**lower, **upper}:
             if name in given:
@@ -102,7 +111,7 @@ class Answers:
         self, n: int, seed: int, given: Named, scale: Scale, method: sampling.Method
     ) -> Iterator[Array]:
         """In blocks. Given columns come back as they were given."""
-        fixed, within = scales.conditions(self.model, given, scale)
+        fixed, within = self._conditions(given, scale)
         for block in sampling.sample_blocks(self.model.mixture, n, seed, fixed, method, within):
             rows = scales.to_data(self.model, block) if scale == "data" else block
             rows[:, [self.model.columns.index(name) for name in given]] = list(given.values())
@@ -111,6 +120,10 @@ class Answers:
     @cached_property
     def _density_seconds(self) -> float:
         return density_seconds(self.model.mixture)
+
+    def _conditions(self, given: Named, scale: Scale) -> tuple[Given, Within]:
+        check_cost(conditioning_seconds(self.model.mixture, len(given)), self.seconds, "Give fewer columns.")
+        return scales.conditions(self.model, given, scale)
 
     def _meets_atoms(self, scale: Scale) -> bool:
         return scale == "data" and self.model.has_atoms

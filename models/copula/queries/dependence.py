@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from models.copula.arrays import Array, Indices
+from models.copula.arrays import NARROW, Array, Indices
 from models.copula.laws.conditional import Conditional
 from models.copula.laws.cost import CALL_SECONDS, DEFAULT_SECONDS, check_cost
 from models.copula.mixture import Mixture
@@ -39,6 +39,8 @@ def dependence(
 ) -> Dependence:
     """Of all columns, or of these. The grid grows until two in a row agree, or the time is used."""
     chosen = np.arange(mixture.dimension) if columns is None else np.array(columns)
+    if mixture.dimension > NARROW:
+        mixture, chosen = mixture.marginal(chosen.tolist()), np.arange(len(chosen))
     conditional, m = Conditional.of(mixture), len(chosen)
     node_seconds = sum(m * law.latent_seconds + m * (m + 1) * law.cdf_seconds for law in conditional.laws)
     costs = np.cumsum(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.copula.arrays import Array, Indices
+from models.copula.arrays import NARROW, Array, Indices
 from models.copula.errors import InputError
 from models.copula.laws.conditional import Conditional, Given
 from models.copula.laws.contract import Boxes
@@ -44,6 +44,12 @@ def probability(
 ) -> Estimate:
     """P(lower < U <= upper | given) for n boxes. Their sides in the given columns are not read."""
     free = np.setdiff1d(np.arange(mixture.dimension), list(given or {}))
+    if mixture.dimension > NARROW:  # the columns that play no part would cost their square
+        unbounded = free[((lower.u == 0) & (upper.complement == 0))[free].all(axis=1)][1:]
+        kept = np.setdiff1d(np.arange(mixture.dimension), unbounded)
+        given = {int(np.searchsorted(kept, column)): tails for column, tails in (given or {}).items()}
+        lower, upper = (Points(side.u[kept], side.complement[kept]) for side in (lower, upper))
+        mixture, free = mixture.marginal(kept.tolist()), np.setdiff1d(np.arange(len(kept)), list(given))
     lower, upper = (Points(side.u[free], side.complement[free]) for side in (lower, upper))
     widths = np.where(lower.u > 0.5, lower.complement - upper.complement, upper.u - lower.u)
     n_bounded = ((lower.u > 0) | (upper.complement > 0)).sum(axis=0)

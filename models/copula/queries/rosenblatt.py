@@ -6,7 +6,7 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.laws.conditional import Conditional
-from models.copula.laws.cost import CALL_SECONDS
+from models.copula.laws.cost import CALL_SECONDS, conditioning_seconds
 from models.copula.laws.inversion import at_scores, solve
 from models.copula.mixture import Mixture
 from models.copula.numerics.points import Points
@@ -37,7 +37,7 @@ def rosenblatt_seconds(mixture: Mixture, inverse: bool) -> tuple[float, float]:
     cell = sum(
         law.latent_seconds + 2 * law.cdf_seconds + p * (2e-8 + 1e-9 * law.n_parts) for law in start.laws
     )
-    call = 2 * CALL_SECONDS * len(start.laws) * steps
+    call = 2 * CALL_SECONDS * len(start.laws) * steps + conditioning_seconds(mixture, p)
     return steps * cell + call * start.n_parts * p / _STATE_CELLS, call
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.stats import qmc
 
-from models.copula.arrays import Array
+from models.copula.arrays import NARROW, Array
 from models.copula.laws.conditional import Conditional, Given
 from models.copula.laws.contract import Sampler, choose
 from models.copula.laws.within import Within, WithinSampler
@@ -30,7 +30,8 @@ def sample_blocks(
 ) -> Iterator[Array]:
     """Blocks of rows (at most BLOCK_ROWS, p), strictly inside the cube, that make n in all."""
     given, rng = given or {}, np.random.default_rng(seed)
-    sizes = [min(BLOCK_ROWS, n - start) for start in range(0, n, BLOCK_ROWS)]
+    block_rows = BLOCK_ROWS >> ((mixture.dimension - 1) // NARROW).bit_length()
+    sizes = [min(block_rows, n - start) for start in range(0, n, block_rows)]
     if method == "random" and not (given or within):
         return (mixture.sample(size, rng) for size in sizes)
     transform = WithinSampler(mixture, given, within, rng) if within else _transform(mixture, given)

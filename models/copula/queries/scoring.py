@@ -69,12 +69,7 @@ def _compared(
     """Margins that the two share cancel, whatever they are."""
     names = differing_margins(model, other, rows)
     of_margins = _of_margins(model, rows, names) - _of_margins(other, rows, names, "The other model")
-    order = [rows.columns.index(name) for name in other.columns]
-    sides = None if rows.sides is None else rows.sides[:, order]
-    theirs, notes = (
-        replace(rows, columns=other.columns, values=rows.values[:, order], sides=sides),
-        list[str](),
-    )
+    theirs, notes = rows.marginal([rows.columns.index(name) for name in other.columns]), list[str]()
     differences = of_copula - _of_copula(other, theirs, seconds, notes) + of_margins
     warnings += [f"For the other model: {note}" for note in notes if note not in warnings]
     return paired(differences, rows.weights, "joint" if names else "copula")

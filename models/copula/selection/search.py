@@ -7,7 +7,6 @@ import numpy as np
 
 from models.copula.arrays import Json
 from models.copula.families import PARAMETRIC
-from models.copula.families.elliptical import Elliptical
 from models.copula.families.gaussian import Gaussian
 from models.copula.mixture import Component, Mixture, Reflection
 from models.copula.numerics.primitives import plain_number
@@ -17,7 +16,7 @@ from models.copula.selection.criteria import criteria
 from models.copula.solvers import quasi_newton, solver_for
 from models.copula.solvers.likelihood import Evidence, Likelihood, Solution, Watch, never_stop
 from models.copula.solvers.sample import Sample
-from models.copula.structure import count_parameters, guess, is_wide, twin_keys
+from models.copula.structure import count_parameters, guess, has_whole_correlation, is_wide, twin_keys
 from models.copula.work import Progress
 
 MAX_COMPONENTS = 12
@@ -73,8 +72,7 @@ class Search:
     def is_eligible(self, mixture: Mixture) -> bool:
         """A whole correlation matrix needs more rows than there are parameters. Factors count cells."""
         n, p = self.sample.n, self.sample.dimension
-        has_whole = any(isinstance(c.copula, Elliptical) and not c.factors for c in mixture.components)
-        room = n * p / 2 if self.is_wide and not has_whole else n
+        room = n * p / 2 if self.is_wide and not has_whole_correlation(mixture) else n
         return count_parameters(mixture) + 1 < room and len(mixture.components) <= MAX_COMPONENTS
 
     def fits_alone(self, family: str) -> bool:

@@ -17,7 +17,7 @@ from models.copula.numerics.smooth_boxes import truncated_normal
 RIDGE = 0.001
 PRIOR_ROWS = 0.5
 # More rows than this can show thinner ridges, so the ridge falls in proportion.
-_RIDGE_ROWS = 1000
+_RIDGE_ROWS = 500
 
 # In mean log-density. Going further only fits noise.
 TOLERANCE = 1e-4

@@ -22,7 +22,7 @@ def test_a_bare_model_gets_default_columns_and_can_be_listed_and_deleted(client)
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"format_version": 2, "novelty": 1}, "format_version 2 is unknown"),
+        ({"format_version": 99, "novelty": 1}, "format_version 99 is unknown"),
         ({"dimension": "2"}, "dimension"),
         ({"colums": []}, "colums"),
         ({"columns": ["a", "\ud800"]}, "columns[1]"),

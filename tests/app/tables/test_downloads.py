@@ -59,7 +59,7 @@ def test_a_gap_code_is_pointed_out_again_for_each_fitted_column():
     reading = case("gap_code_in_fit.csv")
     for columns, named in [(None, ["Soda", "Paper"]), (["Paper", "Steel"], ["Paper"])]:
         warnings = fitted(reading, columns=columns).warnings
-        assert [warning.split("'")[1] for warning in warnings if "-99.99" in warning] == named
+        assert [warning.split("'")[1] for warning in warnings if "-99.99, a usual code" in warning] == named
     assert not warned(case("gap_code_in_fit.csv", missing=["-99.99"]), "usual code")
 
 

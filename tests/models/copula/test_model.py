@@ -25,7 +25,7 @@ def test_components_alone_make_a_model():
     ("change", "named"),
     [
         ({"format_version": 99}, "format_version 99"),
-        ({"dimension": 51}, "dimension"),
+        ({"dimension": 1001}, "dimension"),
         ({"columns": ["a", "a", "b"]}, "columns"),
         ({"margins": [{"family": "normal", "loc": 0, "scale": 0}] * 3}, r"margins\[0\]: scale"),
         ({"components": []}, "components"),

@@ -104,7 +104,9 @@ def test_the_readers_warnings_are_repeated_for_fitted_columns_as_the_release_wor
         "Read the sheet 'x' and not 'y'. The option sheet changes that.",
     )
     coded = {"o'clock": np.where(STEP == 3, -999, X * Y), "z": X + Y}
-    assert rows(table(others + bearing, **coded), columns=["x", "y", "o'clock"]).warnings == bearing
+    *repeated, stray = rows(table(others + bearing, **coded), columns=["x", "y", "o'clock"]).warnings
+    assert tuple(repeated) == bearing
+    assert "far from all the rest" in stray
 
 
 def test_a_gap_code_that_nobody_pointed_out_is_found_by_the_fit():

@@ -57,7 +57,7 @@ def test_ordinary_data_gets_no_warning_even_when_sorted():
     assert rows(table_of(x=np.sort(X), y=Y)).warnings == ()
 
 
-WIDE = Table(tuple(Column(f"c{j}", "number", np.random.default_rng(j).random(150)) for j in range(120)))
+WIDE = Table(tuple(Column(f"c{j}", "number", np.random.default_rng(j).random(15)) for j in range(1001)))
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ WIDE = Table(tuple(Column(f"c{j}", "number", np.random.default_rng(j).random(150
         ),
         (table_of(x=X[:4], y=Y[:4]), {}, "at least 10 rows, and there are 4"),
         (table_of(x=X[:12], y=Y[:12]), {"components": structure(*["t"] * 5)}, "at least 16 rows"),
-        (WIDE, {}, "120 columns and the limit is 50"),
+        (WIDE, {}, "1001 columns and the limit is 1000"),
         (table_of(x=X), {}, "at least 2 number columns"),
         (table_of(EUR=X, GBP=Y), {"columns": ["EUR", "GPB"]}, "Did you mean 'GBP'"),
         (table_of(EUR=X, GBP=Y), {"margins": {"eur": "t"}}, "Did you mean 'EUR'"),

@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
-from benchmarks.mixtures import TABLE_1, draw, gaussian, structure
+from benchmarks.mixtures import TABLE_1, archimedean, draw, gaussian, structure
+from models.copula.data.table import table_of
 from models.copula.families import PARAMETRIC
 from models.copula.fitting import fit
 from models.copula.model import Model
@@ -98,3 +100,14 @@ def test_a_small_regime_is_kept_when_its_evidence_is_strong():
     lightest = fit(u, margins="uniform", families=["gaussian"])["components"][-1]
     assert lightest["weight"] == pytest.approx(0.05, abs=0.015)
     assert lightest["correlation"][0][1] == pytest.approx(0.99, abs=0.01)
+
+
+def test_rivals_that_disagree_on_the_joint_tail_are_reported_when_rows_are_few():
+    truth = [archimedean("gumbel", 1.8)]
+    assert "'x1' is in its" in warnings(fit(draw(truth, 30)))
+    assert warnings(fit(draw(truth, 3000))) == ""
+
+
+def test_a_bend_that_no_family_can_follow_names_predictive():
+    x, noise = np.random.default_rng(0).normal(size=(2, 600))
+    assert "use selection 'predictive'" in warnings(fit(table_of(x=x, y=np.sin(2 * x) + 0.4 * noise)))
