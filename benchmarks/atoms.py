@@ -49,11 +49,11 @@ def parameters(components: list[Json]) -> dict[str, float]:
 
 def estimates(truth: list[Json], p: int, margins: str, seed: int) -> tuple[list[float], float]:
     """Ours, and how far the first is from the peer's."""
-    x = MARGINS[margins](draw(truth, 2000, p, seed))
-    found = list(
-        parameters(fit(x, components=structure(*(c["family"] for c in truth)))["components"]).values()
-    )
-    has_peer = p == 2 and len(truth) == 1 and margins in ("binary", "Poisson") and seed < 5
+    x = MARGINS[margins](draw(truth, 10_000 if p == 2 else 2000, p, seed))
+    # In a mixture the components can swap parts at little cost, so its fit starts at the truth.
+    components = truth if len(truth) > 1 else structure(truth[0]["family"])
+    found = list(parameters(fit(x, components=components)["components"]).values())
+    has_peer = p == 2 and len(truth) == 1 and margins in ("binary", "Poisson") and seed < 3
     return found, abs(found[0] - vines.fit_discrete_pair(x, truth[0]["family"])) if has_peer else np.nan
 
 

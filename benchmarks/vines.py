@@ -32,3 +32,16 @@ def fit_discrete_pair(x: Array, family: str) -> float:
     chosen = [getattr(pv.families, {"t": "student"}.get(family, family))]
     controls = pv.FitControlsBicop(family_set=chosen, allow_rotations=False, preselect_families=False)
     return pv.Bicop.from_data(discrete_ends(x, x), controls=controls, var_types=["d", "d"]).parameters[0, 0]
+
+
+def fit_wide_vine(u: Array) -> pv.Vinecop:
+    """The quick settings: parameters from Kendall's tau, mBICV, and ten trees beyond 64 columns."""
+    trees = {"trunc_lvl": 10} if u.shape[1] > 64 else {}
+    controls = pv.FitControlsVinecop(
+        family_set=pv.families.itau,
+        parametric_method="itau",
+        selection_criterion="mbicv",
+        num_threads=1,
+        **trees,
+    )
+    return pv.Vinecop.from_data(np.asfortranarray(u), controls=controls)

@@ -118,24 +118,28 @@ class GaussianMixture(Copula):
 
     def log_density_at_latent(self, x: Array) -> Array:
         margins = sum(margin.log_density(row) for margin, row in zip(self.margins, x, strict=True))
-        return log_sum_exp(self.part_log_densities(x)) - margins
+        return self.joint_log_density(x) - margins
 
     def log_density(self, points: Points) -> Array:
         x, of_margins = np.stack(
             [m.at_scores(z) for m, z in zip(self.margins, points.normal_scores, strict=True)], axis=1
         )
-        joint = [
-            log_sum_exp(self.part_log_densities(x[:, rows]))
-            for rows in batches(len(points), len(self.means), 2**16)
-        ]
-        return np.concatenate(joint) - of_margins.sum(axis=0)
+        return self.joint_log_density(x) - of_margins.sum(axis=0)
+
+    def joint_log_density(self, x: Array) -> Array:
+        """Of the Gaussian mixture itself, at x (p, n)."""
+        blocks = batches(x.shape[1], len(self.means), 2**16)
+        return np.concatenate([log_sum_exp(self.part_log_densities(x[:, rows])) for rows in blocks])
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self.uniform(self.latent_draws(n, rng)).T
+
+    def latent_draws(self, n: int, rng: np.random.Generator) -> Array:
         parts = rng.choice(len(self.proportions), size=n, p=self.proportions)
         x = rng.standard_normal((n, self.dimension))
         for k, (mean, factor) in enumerate(zip(self.means, self.factors, strict=True)):
             x[parts == k] = x[parts == k] @ factor.T + mean
-        return self.uniform(x.T).T
+        return x.T
 
     def marginal(self, columns: Sequence[int]) -> Self:
         kept = list(columns)

@@ -9,6 +9,7 @@ import numpy as np
 from models.copula.arrays import NARROW
 from models.copula.errors import InputError
 from models.copula.families.archimedean import Archimedean
+from models.copula.families.gaussian_mixture import GaussianMixture
 from models.copula.laws.conditional import Conditional
 from models.copula.laws.rows import n_bounded, work_of
 from models.copula.mixture import Mixture
@@ -39,8 +40,13 @@ def check_batch_cost(n: int, seconds_each: float, limit: float, overhead: float 
 
 def density_seconds(mixture: Mixture) -> float:
     """The nominal cost of one row's density."""
-    p = mixture.dimension
-    return sum(p * (law.latent_seconds + 3e-10 * p * law.n_parts) for law in Conditional.of(mixture).laws)
+    p, seconds = mixture.dimension, 0.0
+    for component, law in zip(mixture.components, Conditional.of(mixture).laws, strict=True):
+        if isinstance(component.copula, GaussianMixture):  # many points are read from tables
+            seconds += p * 6e-8 + law.n_parts * (3e-9 + 5e-11 * p * p)
+        else:
+            seconds += p * (law.latent_seconds / 2 + 3e-10 * p)
+    return seconds
 
 
 def conditioning_seconds(mixture: Mixture, n_given: int) -> float:

@@ -141,6 +141,9 @@ def _draw_radius(centre: Array, u: Array, df: float) -> tuple[Array, Array]:
 
 def _draw_truncated(lower: Array | None, upper: Array, u: Array) -> tuple[Array, Array]:
     """The log mass of a standard normal's interval, and its u-quantile there."""
+    if lower is None and upper.min() > -30:  # nothing can underflow, and logs cost twice as much
+        mass = special.ndtr(upper)
+        return np.log(mass), special.ndtri(mass * u)
     if lower is None:
         log_mass = special.log_ndtr(upper)
         return log_mass, special.ndtri_exp(log_mass + np.log(u))

@@ -27,7 +27,8 @@ FOLDS = 4
 # Gaussian mixtures gain from many starts. The parametric candidates join the first repeat only.
 REPEATS = 3
 _MOST_ROWS, _MOST_INTERVAL_CELLS = 100_000, 120_000
-_FEWEST_PARTS, _ROWS_PER_PART = 200, 60
+# The pool may keep this many parts, and more where the rows are many.
+_USUAL_PARTS, _ROWS_PER_PART = 256, 60
 
 PREDICTIVE_NOTE = (
     "This model is an average of many fits, weighted to predict unseen rows. Information criteria and "
@@ -109,8 +110,9 @@ class PredictiveFit:
         components = []
         if flexible:
             shares, copulas = zip(*flexible, strict=True)
-            most_parts = int(np.clip(n // _ROWS_PER_PART, _FEWEST_PARTS, MAX_PARTS))
-            components.append(Component.plain(sum(shares), pooled(shares, copulas, most_parts)))
+            most_parts = int(np.clip(n // _ROWS_PER_PART, _USUAL_PARTS, MAX_PARTS))
+            rng = np.random.default_rng([self._options.seed, 4])
+            components.append(Component.plain(sum(shares), pooled(shares, copulas, most_parts, rng)))
         wanted = {name for name in members if weights[name] and not name.startswith(candidates.FLEXIBLE)}
         refits = candidates.parametric(self._sample, n, self._options, progress)
         while wanted:

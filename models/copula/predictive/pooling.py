@@ -1,20 +1,47 @@
 """Many Gaussian mixtures of the same normal scores as one, with fewer parts.
 
 One mixture inverts its margins once, where each of dozens would invert its own. The two parts whose
-merger loses least, by Runnalls's bound on the divergence, are then merged until few enough are left.
+merger loses least, by Runnalls's bound on the divergence, are then merged for as long as that loses little.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.families.gaussian_mixture import GaussianMixture
 
+# In mean log-density on the pool's own draws. Part of that is noise of the fits, so unseen rows lose less.
+_DIVERGENCE = 0.004
+_DRAWS = 8000
 
-def pooled(weights: Sequence[float], members: Sequence[GaussianMixture], most_parts: int) -> GaussianMixture:
+
+def pooled(
+    weights: Sequence[float], members: Sequence[GaussianMixture], most_parts: int, rng: np.random.Generator
+) -> GaussianMixture:
     sizes = np.concatenate([weight * m.proportions for weight, m in zip(weights, members, strict=True)])
-    means, covariances = np.vstack([m.means for m in members]), np.vstack([m.covariances for m in members])
+    pool = GaussianMixture(
+        sizes / sizes.sum(),
+        np.vstack([m.means for m in members]),
+        np.vstack([m.covariances for m in members]),
+    )
+    x = pool.latent_draws(_DRAWS, rng)
+    exact, kept = pool.joint_log_density(x), None
+    for smaller in _ever_smaller(pool, most_parts):
+        # Each term is positive, which makes this far steadier than the mean of the differences.
+        gains = smaller.joint_log_density(x) - exact
+        if kept and np.mean(np.expm1(np.minimum(gains, 3)) - gains) > _DIVERGENCE:
+            break
+        kept = smaller
+    assert kept is not None
+    # Eight decimals are far below what the rows settle, and halve the document.
+    sizes, covariances = np.maximum(kept.proportions, 1e-11), (kept.covariances + kept.covariances.mT) / 2
+    return GaussianMixture(sizes / sizes.sum(), kept.means.round(8), covariances.round(8))
+
+
+def _ever_smaller(pool: GaussianMixture, most_parts: int) -> Iterator[GaussianMixture]:
+    """From at most `most_parts`, by a fifth at a time."""
+    sizes, means, covariances = pool.proportions.copy(), pool.means.copy(), pool.covariances.copy()
     spreads, is_left = sizes * np.linalg.slogdet(covariances)[1], np.ones(len(sizes), dtype=bool)
 
     def merged(k: int, others: np.ndarray) -> tuple[Array, Array, Array]:
@@ -31,16 +58,15 @@ def pooled(weights: Sequence[float], members: Sequence[GaussianMixture], most_pa
         )
 
     losses = np.full((len(sizes), len(sizes)), np.inf)
-    for k in range(1, len(sizes) if len(sizes) > most_parts else 0):
+    for k in range(1, len(sizes)):
         price(k, np.arange(k))
-    for _ in range(len(sizes) - most_parts):
+    for left in range(len(sizes), 1, -1):
+        if left <= most_parts:
+            yield GaussianMixture(sizes[is_left], means[is_left], covariances[is_left])
+            most_parts = int(0.8 * left)
         k, other = divmod(int(losses.argmin()), len(sizes))
         sizes[k], means[k], covariances[k] = (values[0] for values in merged(k, np.array([other])))
         spreads[k], is_left[other] = sizes[k] * np.linalg.slogdet(covariances[k])[1], False
         losses[other] = losses[:, other] = np.inf
         price(k, np.flatnonzero(is_left & (np.arange(len(sizes)) != k)))
-    # Eight decimals are far below what the rows settle, and halve the document.
-    sizes, covariances = np.maximum(sizes[is_left], 1e-11), covariances[is_left]
-    return GaussianMixture(
-        sizes / sizes.sum(), means[is_left].round(8), ((covariances + covariances.mT) / 2).round(8)
-    )
+    yield GaussianMixture(sizes[is_left], means[is_left], covariances[is_left])

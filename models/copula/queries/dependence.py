@@ -19,6 +19,8 @@ from models.copula.numerics.points import Points
 
 _GRID_SIZES = (12, 18, 26, 40, 60, 90, 136, 204, 306, 460)
 _TOLERANCE = 1e-8
+# The last two digits cost five times the rest, which tells where a component has many parts.
+_MANY_PARTS, _POOLED_TOLERANCE = 28, 2e-6
 _ROUGH = 1e-4  # a smaller error is not worth the longest wait
 _MOST_CELLS = 2**23
 
@@ -48,10 +50,13 @@ def dependence(
     )
     check_cost(costs[1], seconds, "Ask for fewer `columns` at a time.")
 
+    tolerance = (
+        _TOLERANCE if max(law.n_parts for law in conditional.laws) <= _MANY_PARTS else _POOLED_TOLERANCE
+    )
     ranks, error = _rank_correlations(conditional, chosen, _GRID_SIZES[0]), np.inf
     for size, cost in zip(_GRID_SIZES[1:], costs[1:], strict=True):
         if (
-            error < _TOLERANCE
+            error < tolerance
             or cost > (seconds if error > _ROUGH else seconds / 4)
             or (m * size) ** 2 > _MOST_CELLS
         ):

@@ -47,13 +47,17 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
         )
         finalists = [best_of([middle.fit(finalist.mixture, "polish", warm=True) for finalist in finalists])]
     # Polishing can drop a component, so which finalist wins is known only afterwards.
-    polished = [whole.fit(finalist.mixture, "polish", FINE, warm=True) for finalist in finalists]
+    polished: list[Candidate] = []
+    for finalist in sorted(finalists, key=lambda candidate: candidate.criterion):
+        is_beaten = polished and finalist.criterion > best_of(polished).criterion + 2 * RIVAL_GAP
+        if not (is_beaten and search is whole):
+            polished.append(whole.fit(finalist.mixture, "polish", FINE, warm=True))
     best, back = _plainest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
     compared = search.candidates if search.sample.n == whole.sample.n else []
     close = [
         rival
         for rival in compared + polished
-        if rival is not best and rival.criterion < best.criterion + RIVAL_GAP
+        if rival is not best and rival.is_sound and rival.criterion < best.criterion + RIVAL_GAP
     ]
     whole.rivals = [replace(rival, solution=_in_order(rival.solution, back)) for rival in close]
     return _in_order(best.solution, back), whole
@@ -125,6 +129,11 @@ def _fit_structure(search: Search, whole: Search) -> Candidate:
         ),
         key=fixed.standing,
     )
+    if not best.is_sound:
+        whole.warnings.append(
+            "A factor of a t component rests on a single row, which inflates the likelihood and spoils the "
+            "model; ask for fewer factors, or fix df."
+        )
     gaps = [best.solution.log_likelihood - rival.solution.log_likelihood for rival in rivals]
     if close := [gap for gap in gaps if ROUGH < gap < _CLOSE]:
         whole.warnings.append(

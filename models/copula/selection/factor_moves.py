@@ -1,6 +1,6 @@
 """The neighbours of a mixture in a wide table, where a t or Gaussian component has factors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from models.copula.arrays import Array
@@ -18,18 +18,24 @@ _LADDER = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100)
 class FactorMoves(Moves):
     def factor_models(self) -> list[Candidate]:
         """One t with ever more factors, for as long as that pays, and the Gaussian with the best number."""
+        found = self._ladder(self.ellipticals[0], _LADDER) if self.ellipticals else []
+        for family in self.ellipticals[1:]:
+            is_settled = found and all(candidate.is_sound for candidate in found)
+            found += self._ladder(
+                family, [self._count(best_of(found).mixture.components[0])] if is_settled else _LADDER
+            )
+        return found
+
+    def _ladder(self, family: str, counts: Sequence[int]) -> list[Candidate]:
         found: list[Candidate] = []
-        for family in self.ellipticals:
-            counts = _LADDER if not found else (self._count(best_of(found).mixture.components[0]),)
-            for count in counts:
-                plain = guess(family, self.search.unreflected, self.sample.correlation)
-                start = Mixture((with_factors(plain, count),)) if count < self.sample.dimension else None
-                if start is None or not self.search.is_eligible(start):
-                    break
-                found.append(self.search.fit(start, "alone"))
-                # One more rung is tried past the best, since factors of equal strength can pay only together.
-                if best_of(found) not in found[-2:]:
-                    break
+        plain = guess(family, self.search.unreflected, self.sample.correlation)
+        for count in (count for count in counts if count < self.sample.dimension):
+            if count > 1 and count > self.sample.n / 4:
+                break
+            found.append(self.search.fit(Mixture((with_factors(plain, count),)), "alone"))
+            # One more rung is tried past the best, since factors of equal strength can pay only together.
+            if best_of(found) not in found[-2:] or not found[-1].is_sound:
+                break
         return found
 
     def removals_and_swaps(self, fitted: Likelihood) -> Iterator[Move]:

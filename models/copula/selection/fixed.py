@@ -29,7 +29,7 @@ def select(search: Search) -> list[Candidate]:
 
 def standing(candidate: Candidate) -> tuple[bool, float]:
     """Lower is better. A spike has the higher likelihood, and is the worse answer."""
-    return guards.has_collapsed(candidate.solution), candidate.criterion
+    return guards.has_collapsed(candidate.solution) or not candidate.is_sound, candidate.criterion
 
 
 def starts(search: Search) -> Iterator[Mixture]:

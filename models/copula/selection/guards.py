@@ -4,12 +4,17 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.families.elliptical import Elliptical
+from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture
+from models.copula.numerics import student_t
+from models.copula.numerics.primitives import column_dots
 from models.copula.solvers.likelihood import Evidence, Solution
 from models.copula.solvers.region import is_degenerate
+from models.copula.solvers.sample import Sample
 
 WEIGHT_THRESHOLD = 0.01
 """The paper's: a search drops a component of this weight or less."""
+_MOST_LEVERAGE = 0.8
 
 
 def rows_needed(component: Component) -> float:
@@ -51,3 +56,19 @@ def has_collapsed(solution: Solution) -> bool:
         rows > 0.5 and (is_degenerate(component.parametric) or rows < rows_needed(component) / 2)
         for component, rows in zip(solution.mixture.components, solution.evidence.rows, strict=True)
     )
+
+
+def has_captured_a_row(mixture: Mixture, sample: Sample) -> bool:
+    """Whether a t component's factor has turned to a single row.
+
+    With more columns than rows, that can raise the likelihood without bound.
+    """
+    for component in mixture.components:
+        copula, factors = component.copula, component.factors
+        if isinstance(copula, Student) and factors and 2 * sample.dimension > component.weight * len(sample):
+            white = copula.whiten(student_t.quantile(copula.df, sample.points.reflected(component.reflect)))
+            pulls = (copula.df + sample.dimension) / (copula.df + column_dots(white, white))
+            scores = factors.loadings.T @ copula.whiten_back(white) * np.sqrt(pulls)
+            if (np.linalg.qr(scores.T)[0] ** 2).sum(axis=1).max() > _MOST_LEVERAGE:
+                return True
+    return False

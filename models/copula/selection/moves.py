@@ -15,6 +15,7 @@ from models.copula.arrays import NARROW, Array
 from models.copula.families import PARAMETRIC
 from models.copula.families.archimedean import Archimedean
 from models.copula.families.elliptical import Elliptical, pair_form, symmetric
+from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture, Reflection
 from models.copula.selection import guards
 from models.copula.selection.search import Search, without
@@ -102,11 +103,14 @@ class Moves:
         if len(mixture.components) == 1:
             return
         lightest_first = [int(k) for k in np.argsort(mixture.weights)]
+        gains = fitted.evidence().gains
         for k in lightest_first[:_MOST_REMOVALS]:
-            yield f"remove {_name(mixture.components[k])}", without(mixture, k)
+            # A refit wins back much of the loss, but not nine tenths.
+            if gains[k] < 5 * self.search.penalty(mixture.components[k].n_parameters + 1):
+                yield f"remove {_name(mixture.components[k])}", without(mixture, k)
         for place, k in enumerate(lightest_first):
             old, rest, new = mixture.components[k], without(mixture, k), []
-            if isinstance(old.copula, Elliptical):
+            if isinstance(old.copula, Elliptical) and not _has_clear_tails(old, fitted):
                 others = [name for name in self._allowed_ellipticals(rest) if name != old.copula.family]
                 new = [self._as_family(name, old) for name in others]
             if isinstance(old.copula, Archimedean) or place < 2:
@@ -161,6 +165,17 @@ class Moves:
         return Mixture.normalised(
             [*fitted.mixture.components[:k], *halves, *fitted.mixture.components[k + 1 :]]
         )
+
+
+def _has_clear_tails(component: Component, fitted: Likelihood) -> bool:
+    """Whether it is a t that no Gaussian can replace: 1 / df is some ten standard errors from 0."""
+    copula, p = component.copula, component.copula.dimension
+    rows = component.weight * fitted.sample.telling_counts.sum()
+    return (
+        isinstance(copula, Student)
+        and fitted.sample.cells is None
+        and rows * p * (p - 1) / 4 > 100 * copula.df**2
+    )
 
 
 def _with(mixture: Mixture, new: Component) -> Mixture:

@@ -38,6 +38,7 @@ class Candidate:
     criterion: float
     entry: Json
     """Its line in the path."""
+    is_sound: bool = True
 
     @property
     def mixture(self) -> Mixture:
@@ -49,7 +50,7 @@ class Candidate:
 
 
 def best_of(candidates: Iterable[Candidate]) -> Candidate:
-    return min(candidates, key=lambda candidate: candidate.criterion)
+    return min(candidates, key=lambda candidate: (not candidate.is_sound, candidate.criterion))
 
 
 class Search:
@@ -152,7 +153,11 @@ class Search:
         if self.is_wide or criterion is None:
             criterion = entry["criterion"] = self.penalty(k) - 2 * solution.log_likelihood
         self.path.append(entry)
-        self.candidates.append(Candidate(solution, criterion, entry))
+        self.candidates.append(
+            Candidate(
+                solution, criterion, entry, not guards.has_captured_a_row(solution.mixture, self.sample)
+            )
+        )
         return self.candidates[-1]
 
 

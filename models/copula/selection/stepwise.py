@@ -36,7 +36,7 @@ def select(search: Search, papers: Candidate) -> Candidate:
     # So far, negating a column changed nothing. The paper's model depends on the signs, so it comes last.
     has_time = search.effort < SPARE_EFFORT and len(papers.mixture.components) > 1
     if has_time or papers.criterion < best.criterion - LEAST_GAIN:
-        best = best_of([best, _climb(search, moves, papers)])
+        best = best_of([best, _climb(search, moves, papers, explored=best)])
     return best
 
 
@@ -48,22 +48,33 @@ def select_wide(search: Search) -> Candidate:
     return grown if grown is single else _climb(search, moves, grown, is_grown=True)
 
 
-def _climb(search: Search, moves: Moves, here: Candidate, is_grown: bool = False) -> Candidate:
+def _climb(
+    search: Search, moves: Moves, here: Candidate, is_grown: bool = False, explored: Candidate | None = None
+) -> Candidate:
     """Tidy and grow in turn, until one of them finds nothing to do after the other."""
     limit = search.effort + CLIMB_LIMIT
     for turn, neighbours in enumerate(cycle([moves.removals_and_swaps, moves.additions])):
-        before, here = here, _repeat(search, neighbours, here, limit)
+        before, here = here, _repeat(search, neighbours, here, limit, explored)
         if here is before and (turn or is_grown):
             break
     return here
 
 
 def _repeat(
-    search: Search, neighbours: Callable[[Likelihood], Iterable[Move]], here: Candidate, limit: float
+    search: Search,
+    neighbours: Callable[[Likelihood], Iterable[Move]],
+    here: Candidate,
+    limit: float,
+    explored: Candidate | None = None,
 ) -> Candidate:
-    while not search.is_outclassed(here) and (
-        better := _best_step(search, here, neighbours(Likelihood(search.sample, here.mixture)), limit)
+    """`explored` is a model whose neighbours have all been tried."""
+    while not (
+        search.is_outclassed(here) or (explored and abs(explored.criterion - here.criterion) < LEAST_GAIN)
     ):
+        if not (
+            better := _best_step(search, here, neighbours(Likelihood(search.sample, here.mixture)), limit)
+        ):
+            break
         here = better.accepted()
     if search.effort >= limit and LIMIT_WARNING not in search.warnings:
         search.warnings.append(LIMIT_WARNING)
@@ -82,7 +93,9 @@ def _best_step(search: Search, here: Candidate, proposals: Iterable[Move], limit
             break
         if search.is_eligible(start):
             candidate = search.fit(start, step, bar=needed)
-            if (lead := candidate.solution.log_likelihood - needed(candidate.mixture)) > 0:
+            if (
+                lead := candidate.solution.log_likelihood - needed(candidate.mixture)
+            ) > 0 and candidate.is_sound:
                 best, to_beat = candidate, to_beat - 2 * lead
     return best
 
