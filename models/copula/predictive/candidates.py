@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.copula.families.gaussian_mixture import GaussianMixture
 from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture
 from models.copula.options import FitOptions
@@ -21,7 +22,7 @@ from models.copula.work import Progress
 T_COPULA = "t copula"
 FLEXIBLE = "Gaussian mixture"
 _PART_COUNTS = (2, 3, 5, 9, 16, 28)
-_MANY_PARTS = (80, 280)
+_MANY_PARTS = (80, 256)
 # Rows times parts times features, which one round of EM costs.
 _LARGEST_ROUND = 4e8
 _MOST_COLUMNS_TO_SEARCH = 100
@@ -65,7 +66,12 @@ def part_counts(n: int, p: int) -> list[int]:
 
 def gaussian_mixtures(sample: Sample, n: int, rng: np.random.Generator, progress: Progress) -> Named:
     for n_parts in part_counts(n, sample.dimension):
-        name = f"{FLEXIBLE} of {n_parts}"
-        progress(name, 0, None)
-        copula = fit_gaussian_mixture(sample.points.normal_scores, n_parts, rng, sample.cells)
-        yield name, Mixture((Component.plain(1, copula),))
+        copula = gaussian_mixture(sample, n_parts, rng, progress)
+        yield f"{FLEXIBLE} of {n_parts}", Mixture((Component.plain(1, copula),))
+
+
+def gaussian_mixture(
+    sample: Sample, n_parts: int, rng: np.random.Generator, progress: Progress
+) -> GaussianMixture:
+    progress(f"{FLEXIBLE} of {n_parts}", 0, None)
+    return fit_gaussian_mixture(sample.points.normal_scores, n_parts, rng, sample.cells)

@@ -28,7 +28,7 @@ FOLDS = 4
 REPEATS = 3
 _MOST_ROWS, _MOST_INTERVAL_CELLS = 100_000, 120_000
 # The pool may keep this many parts, and more where the rows are many.
-_USUAL_PARTS, _ROWS_PER_PART = 256, 60
+_USUAL_PARTS, _ROWS_PER_PART = 256, 40
 
 PREDICTIVE_NOTE = (
     "This model is an average of many fits, weighted to predict unseen rows. Information criteria and "
@@ -56,7 +56,7 @@ class PredictiveFit:
 
     @property
     def _repeats(self) -> int:
-        """More starts help little where the rows are many, or where Gaussian mixtures have no chance."""
+        """One where the rows are many, or where Gaussian mixtures have no chance."""
         counts = candidates.part_counts(len(self._sample), self._sample.dimension)
         return REPEATS if counts and len(self._sample) <= LARGEST_SEARCH else 1
 
@@ -101,18 +101,23 @@ class PredictiveFit:
         self, members: dict[str, list[Json]], weights: dict[str, float], progress: Progress
     ) -> Mixture:
         p, n = self._sample.dimension, len(self._sample)
-        flexible = [
-            (weights[name] / len(group), GaussianMixture.from_parameters(p, member["components"][0]))
-            for name, group in members.items()
-            if weights[name] and name.startswith(candidates.FLEXIBLE)
-            for member in group
-        ]
+        flexible, rng = [], np.random.default_rng([self._options.seed, 4])
+        for name in (name for name in members if weights[name] and name.startswith(candidates.FLEXIBLE)):
+            copulas = [
+                GaussianMixture.from_parameters(p, member["components"][0]) for member in members[name]
+            ]
+            if self._repeats == 1:  # the parts are as small as the rows allow, so a quarter more rows tells
+                n_parts = int(name.rpartition(" ")[2])
+                copulas = [
+                    candidates.gaussian_mixture(self._rows.untied(rng), n_parts, rng, progress)
+                    for _ in copulas
+                ]
+            flexible += [(weights[name] / len(copulas), copula) for copula in copulas]
         components = []
         if flexible:
-            shares, copulas = zip(*flexible, strict=True)
+            shares, pool = zip(*flexible, strict=True)
             most_parts = int(np.clip(n // _ROWS_PER_PART, _USUAL_PARTS, MAX_PARTS))
-            rng = np.random.default_rng([self._options.seed, 4])
-            components.append(Component.plain(sum(shares), pooled(shares, copulas, most_parts, rng)))
+            components.append(Component.plain(sum(shares), pooled(shares, pool, most_parts, rng)))
         wanted = {name for name in members if weights[name] and not name.startswith(candidates.FLEXIBLE)}
         refits = candidates.parametric(self._sample, n, self._options, progress)
         while wanted:

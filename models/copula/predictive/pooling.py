@@ -14,6 +14,7 @@ from models.copula.families.gaussian_mixture import GaussianMixture
 # In mean log-density on the pool's own draws. Part of that is noise of the fits, so unseen rows lose less.
 _DIVERGENCE = 0.004
 _DRAWS = 8000
+_FEWEST_PARTS = 24
 
 
 def pooled(
@@ -30,7 +31,10 @@ def pooled(
     for smaller in _ever_smaller(pool, most_parts):
         # Each term is positive, which makes this far steadier than the mean of the differences.
         gains = smaller.joint_log_density(x) - exact
-        if kept and np.mean(np.expm1(np.minimum(gains, 3)) - gains) > _DIVERGENCE:
+        if kept and (
+            len(smaller.means) < _FEWEST_PARTS
+            or np.mean(np.expm1(np.minimum(gains, 3)) - gains) > _DIVERGENCE
+        ):
             break
         kept = smaller
     assert kept is not None
