@@ -1,4 +1,4 @@
-"""Import paths of earlier releases. Nothing else in the project uses them.
+"""Import paths and functions of earlier releases. Nothing else in the project uses them.
 
 An old path leads to the very object that the new one does, so it can be patched and pickled too.
 This module is loaded before any other, so it imports nothing of the project or of numpy at the top.
@@ -44,10 +44,21 @@ MOVED_MODULES = {
 MOVED_NAMES = {
     "models.copula.numerics": ["models.copula.numerics.primitives"],
     "models.copula.laws.contract": ["models.copula.numerics.terms"],
+    "models.copula.margins.choice": [__name__],
     "models.copula.selection.criteria": ["models.copula.structure"],
     "models.copula.selection.starts": ["models.copula.structure"],
     "app.tables.header": ["app.tables.numeric_header"],
 }
+
+
+def fit_margin(name: str, family: str, values: Any, counts: Any) -> tuple[Any, list[str]]:
+    """A continuous column's margin and warnings, from its distinct values in rising order."""
+    from models.copula.margins import choice, composite, notes, recipe, tally
+
+    fitted = choice.fit_column(
+        name, recipe.Recipe(family), composite.Support(), tally.Tally.exact(values, counts)
+    )
+    return fitted.margin, notes.worded(fitted.notes(name))
 
 
 class _Alias(Loader):

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from models.copula import fields
-from models.copula.arrays import Array, Json
+from models.copula.arrays import Json
 from models.copula.errors import InputError
 from models.copula.margins import MARGINS, Margin
 from models.copula.margins.atoms import are_counts
 from models.copula.margins.composite import Support, law_of, support_of
 from models.copula.margins.doubts import DOUBTFUL_FIT, POOR_FIT, distance, doubts
 from models.copula.margins.estimation import bounds_reached, estimate, log_likelihood
-from models.copula.margins.notes import Note, worded
+from models.copula.margins.notes import Note
 from models.copula.margins.recipe import Recipe
 from models.copula.margins.tally import Tally
 
@@ -70,12 +70,6 @@ class Fitted:
         if self.verdict:
             yield Note(self.verdict[0], name, self.verdict[1])
         yield from doubts(name, self.recipe, self.margin, self.method, self.tally)
-
-
-def fit_margin(name: str, family: str, values: Array, counts: Array) -> tuple[Margin, list[str]]:
-    """For a continuous column, from its distinct values in rising order."""
-    fitted = fit_column(name, Recipe(family), Support(), Tally.exact(values, counts))
-    return fitted.margin, worded(fitted.notes(name))
 
 
 def fit_column(name: str, recipe: Recipe, on: Support, tally: Tally) -> Fitted:

@@ -81,10 +81,6 @@ class Empirical(Margin):
         rising = ranks > np.maximum.accumulate(np.append(0, ranks[:-1]))
         return cls(ranks[rising], quantiles[rising])
 
-    def refit(self, values: Array, counts: Array) -> Self:
-        # A refit is only asked for pseudo-observations, and ranks need no knots.
-        return self
-
     def pseudo_observations(self, values: Array, counts: Array) -> tuple[Array, Array]:
         return mid_ranks(counts), mid_ranks(counts[::-1])[::-1]
 
