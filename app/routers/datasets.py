@@ -11,6 +11,7 @@ import orjson
 from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, FastAPI, HTTPException, Query, Request, Response
 
+from app import fingerprints
 from app.dependencies import PagingDep, SettingsDep, StoreDep
 from app.idempotency import IdempotencyDep, Reply
 from app.schemas.base import Listing
@@ -70,6 +71,8 @@ async def create_dataset(
             reply = await to_thread.run_sync(
                 idempotency.answer, upload.digest, read, save, limiter=state.upload_threads
             )
+    except InterruptedError as error:
+        raise HTTPException(503, f"{error} Send the file again.", {"Retry-After": "2"}) from error
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise
@@ -87,7 +90,7 @@ async def join_datasets(
     """
 
     def content() -> bytes:
-        return body.model_dump_json().encode()
+        return fingerprints.of_body(body, request.url.path)
 
     def join() -> Reading:
         return _joined(store, body.dataset_ids, ReadLimits.from_settings(settings))

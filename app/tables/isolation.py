@@ -93,6 +93,8 @@ class IsolatedReader:
                 f"Reading the file took longer than the limit of {seconds:g} s (COPULAMIX_MAX_READ_SECONDS). "
                 "Send it as Parquet or plain CSV, or send fewer rows."
             )
+        if -child.returncode in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            raise InterruptedError("The reading process was told to stop.")
         if child.returncode > 0:
             raise RuntimeError(f"The reading process ended with status {child.returncode}.")
         return _out_of_memory(memory)
