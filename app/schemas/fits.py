@@ -88,6 +88,11 @@ class FitRequest(Labels):
         default="drop",
         description="Under a transform: prices that were carried forward, and moves across a long gap.",
     )
+    filter: Literal["none", "garch", "gjr_garch"] | None = Field(
+        default="none",
+        description="A volatility filter for each column, after the transform. The margins and the copula "
+        "are then those of the standardised residuals, and the data scale is the next period's.",
+    )
 
     @field_validator("margins", mode="before")
     @classmethod

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from models.copula.arrays import Json
@@ -51,7 +52,8 @@ class LikelihoodFit:
     def finish(self, parts: Sequence[Any], progress: Progress) -> Json:
         began = time.perf_counter()
         progress("margins", 0, None)
-        data = MarginalFit(self._observations, self._options)
+        rows = self._observations
+        data = MarginalFit(rows, self._options)
         sample = data.sample
         solution, search = choose(sample, self._options, progress)
         order = search.order(solution.mixture)
@@ -64,7 +66,7 @@ class LikelihoodFit:
             log_likelihood = float(sample.counts @ sample.log_likelihood(mixture))
         n_parameters = [entry for entry in search.path if entry["accepted"]][-1]["n_parameters"]
         warnings = [*data.warnings, *search.warnings]
-        warnings += rivals_warning(self._observations.columns, mixture, sample.correlation, search)
+        warnings += rivals_warning(rows.columns, mixture, sample.correlation, search)
         for place, (component, k) in enumerate(zip(mixture.components, order, strict=True), 1):
             warnings += _doubts(
                 f"Component {place} ({component.copula.family})", component, solution.evidence.rows[k]
@@ -78,7 +80,9 @@ class LikelihoodFit:
             "log_likelihood": log_likelihood,
             "n_parameters": n_parameters,
             **criteria(log_likelihood, n_parameters, sample.n),
-            "joint": joint_criteria(log_likelihood, n_parameters, sample.n, data.records),
+            "joint": joint_criteria(
+                log_likelihood, n_parameters, sample.n, [*data.records, *_of_filters(rows)]
+            ),
             "margins": data.records,
             "converged": bool(solution.converged),
             "seconds": time.perf_counter() - began,
@@ -87,7 +91,7 @@ class LikelihoodFit:
             "path": search.path,
         }
         return Model(
-            self._observations.columns, mixture, self._options.transform, data.margins, summary
+            rows.columns, mixture, self._options.transform, data.margins, summary, filters=rows.filters
         ).to_document()
 
 
@@ -100,6 +104,15 @@ def joint_criteria(
     total = log_likelihood + sum(margin["log_likelihood"] for margin in margins)
     k = n_parameters + sum(margin["n_parameters"] for margin in margins)
     return {"log_likelihood": total, "n_parameters": k, **criteria(total, k, n)}
+
+
+def _of_filters(rows: Observations) -> Iterator[Json]:
+    """What turns the residuals' likelihood into the returns', which compares with an unfiltered fit's."""
+    if rows.filters is not None and rows.volatilities is not None:
+        yield {
+            "log_likelihood": -float(np.log(rows.volatilities[~np.isnan(rows.values)]).sum()),
+            "n_parameters": sum(garch.n_parameters for garch in rows.filters),
+        }
 
 
 def _doubts(name: str, component: Component, rows: float) -> Iterator[str]:

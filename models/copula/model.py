@@ -1,17 +1,22 @@
 """The model document: the one JSON value that is stored, served, exported and imported."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 from models.copula import fields
 from models.copula.arrays import MAX_DIMENSION, NARROW, Json
 from models.copula.errors import InputError
 from models.copula.families.gaussian_mixture import GaussianMixture
+from models.copula.filters.garch import Garch
+from models.copula.filters.shifted import Shifted
 from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, margin_to_document
 from models.copula.margins.recipe import Recipe
 from models.copula.mixture import Component, Mixture
 from models.copula.options import TRANSFORMS, FitOptions
+
+T = TypeVar("T")
 
 FORMAT_VERSION = 1
 LATEST_VERSION = 2
@@ -29,6 +34,8 @@ class Model:
     margins: tuple[Margin, ...] | None = None
     fit: Json | None = None
     bootstrap: Json | None = None
+    filters: tuple[Garch, ...] | None = None
+    """With these, the margins and the mixture are those of the standardised residuals."""
 
     @classmethod
     def from_document(cls, document: Any) -> Self:
@@ -39,7 +46,9 @@ class Model:
                 f"format_version {version!r:.40} is unknown: this release reads up to {LATEST_VERSION}. "
                 "Upgrade copulamix to read a newer document."
             )
-        fields.refuse_unknown(given, _FIELDS + _SERVICE_FIELDS)
+        fields.refuse_unknown(given, (*_FIELDS, "filters", *_SERVICE_FIELDS))
+        if "filters" in given and "margins" not in given:
+            raise InputError("filters needs margins, which are the laws of the residuals; add them.")
         dimension = given.get("dimension")
         if type(dimension) is not int or not 2 <= dimension <= MAX_DIMENSION:
             raise InputError(f"dimension must be a whole number from 2 to {MAX_DIMENSION}.")
@@ -47,9 +56,10 @@ class Model:
             _read_columns(dimension, given.get("columns")),
             Mixture.from_document(dimension, given.get("components")),
             fields.choice("transform", given.get("transform", "none"), TRANSFORMS),
-            _read_margins(dimension, given.get("margins")),
+            _read_by_column("margins", dimension, given, margin_from_document),
             _read_section("fit", given),
             _read_section("bootstrap", given),
+            _read_by_column("filters", dimension, given, Garch.from_document),
         )
 
     def to_document(self) -> Json:
@@ -62,6 +72,7 @@ class Model:
             "margins": None
             if self.margins is None
             else [margin_to_document(margin) for margin in self.margins],
+            **({"filters": [garch.to_document() for garch in self.filters]} if self.filters else {}),
             "fit": self.fit,
             "bootstrap": self.bootstrap,
         }
@@ -70,7 +81,15 @@ class Model:
     def format_version(self) -> int:
         is_new = any(type(margin) not in IN_VERSION_1 for margin in self.margins or ())
         is_new |= len(self.columns) > NARROW or any(map(_is_new, self.mixture.components))
-        return LATEST_VERSION if is_new else FORMAT_VERSION
+        return LATEST_VERSION if is_new or self.filters else FORMAT_VERSION
+
+    @cached_property
+    def next_margins(self) -> tuple[Margin, ...] | None:
+        """In the data's units: with filters, those of the period after the fit."""
+        if self.margins is None or self.filters is None:
+            return self.margins
+        pairs = zip(self.margins, self.filters, strict=True)
+        return tuple(Shifted(margin, garch.mu, garch.next_variance**0.5) for margin, garch in pairs)
 
     @property
     def has_atoms(self) -> bool:
@@ -87,13 +106,15 @@ class Model:
             columns=tuple(self.columns[j] for j in columns),
             mixture=self.mixture.marginal(columns),
             margins=self.margins and tuple(self.margins[j] for j in columns),
+            filters=self.filters and tuple(self.filters[j] for j in columns),
         )
 
     def fit_options(self) -> FitOptions:
         """The options that give this model's rows again, from its dataset."""
         with fields.within("fit.request"):
             options = FitOptions.from_stored((self.fit or {}).get("request") or {})
-        return replace(options, columns=list(self.columns), transform=self.transform)
+        family = self.filters[0].family if self.filters else "none"
+        return replace(options, columns=list(self.columns), transform=self.transform, filter=family)
 
     def recipes(self) -> list[Recipe]:
         """How each margin was estimated, with the family that `auto` chose."""
@@ -124,16 +145,16 @@ def _read_columns(dimension: int, names: Any) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _read_margins(dimension: int, documents: Any) -> tuple[Margin, ...] | None:
-    if documents is None:
+def _read_by_column(name: str, dimension: int, given: Json, read: Callable[[Any], T]) -> tuple[T, ...] | None:
+    if (documents := given.get(name)) is None:
         return None
     if not isinstance(documents, list) or len(documents) != dimension:
-        raise InputError(f"margins must list {dimension} margins, one for each column, or be null.")
-    margins = []
+        raise InputError(f"{name} must list {dimension} {name}, one for each column, or be null.")
+    entries = []
     for j, document in enumerate(documents):
-        with fields.within(f"margins[{j}]"):
-            margins.append(margin_from_document(document))
-    return tuple(margins)
+        with fields.within(f"{name}[{j}]"):
+            entries.append(read(document))
+    return tuple(entries)
 
 
 def _read_section(name: str, given: Json) -> Json | None:

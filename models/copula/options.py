@@ -9,6 +9,9 @@ from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.errors import InputError
 from models.copula.families import PARAMETRIC
+from models.copula.filters import garch
+from models.copula.margins import MARGINS
+from models.copula.margins.atoms import is_of_counts
 from models.copula.margins.recipe import FAMILIES, Recipe
 
 TRANSFORMS = ("none", "log_returns", "differences")
@@ -21,6 +24,12 @@ _CHOICES = {
     "ties": ("auto", "average"),
     "gaps": ("drop", "use"),
     "irregular_steps": ("drop", "keep"),
+    "filter": ("none", *garch.FAMILIES),
+}
+_NOT_WITH_A_FILTER = {
+    "weights": "a filter takes each row as one period",
+    "censored": "the next volatility needs the return itself, and not a bound",
+    "discrete": "residuals do not repeat as the values do",
 }
 # A stored request spells these out. One that lacks them is from the first release, and keeps its meaning.
 CHANGED_DEFAULTS = {"ties": "auto", "irregular_steps": "drop"}
@@ -48,6 +57,7 @@ class FitOptions:
     """By column, its side and the column of flags: {"loss": {"right": "at_limit"}}."""
     gaps: str = "drop"
     irregular_steps: str = "drop"
+    filter: str = "none"
 
     def __post_init__(self) -> None:
         for name, known in _CHOICES.items():
@@ -84,6 +94,19 @@ class FitOptions:
             raise InputError(
                 'censored gives each column one side and its flags, as {"loss": {"right": "flag"}}.'
             )
+        if self.filter != "none":
+            self._check_filter()
+
+    def _check_filter(self) -> None:
+        for name, reason in _NOT_WITH_A_FILTER.items():
+            if getattr(self, name):
+                raise InputError(f"filter cannot be combined with {name}, since {reason}; leave one out.")
+        for family in map(self.margin_of, self.margins if isinstance(self.margins, dict) else [""]):
+            if is_of_counts(family) or (family in MARGINS and MARGINS[family].support[0] >= 0):
+                raise InputError(
+                    f"With a filter the margins are those of residuals around 0, which a {family} margin "
+                    "cannot take; use 'empirical', 't' or 'pareto_tails'."
+                )
 
     @classmethod
     def from_request(cls, request: Any) -> Self:
@@ -103,8 +126,13 @@ class FitOptions:
         flags = [flag for entry in (self.censored or {}).values() for flag in entry.values()]
         return flags if self.weights is None else [self.weights, *flags]
 
+    @property
+    def is_of_series(self) -> bool:
+        """Whether the order of the rows matters."""
+        return self.transform != "none" or self.filter != "none"
+
     def to_request(self) -> Json:
-        return fields.record(asdict(self))
+        return fields.record(asdict(self) | {"filter": None if self.filter == "none" else self.filter})
 
     def margin_of(self, column: str) -> str:
         return self.recipe_of(column).family

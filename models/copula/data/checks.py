@@ -90,7 +90,8 @@ def _follows(leader: Array, others: Array) -> np.ndarray:
 
 
 def misleading(rows: Observations, options: FitOptions) -> list[str]:
-    warnings = [*ties.described(rows, options), *gaps.seldom_shared(rows.columns, rows.values)]
+    warnings = list(ties.described(rows, options)) if options.filter == "none" else []
+    warnings += gaps.seldom_shared(rows.columns, rows.values)
     named = [
         (name, column[~np.isnan(column)]) for name, column in zip(rows.columns, rows.values.T, strict=True)
     ]

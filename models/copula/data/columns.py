@@ -133,22 +133,29 @@ def date_column(table: Table, options: FitOptions, warnings: list[str]) -> Colum
             "start and end need a date column, or columns named year, month and day, and the dataset has "
             "neither; add one, or leave them out."
         )
-    if dates is None and options.transform != "none":
+    if dates is None and options.is_of_series:
         warnings.append(
-            "There is no date column, so the transform takes the rows as running from oldest to newest."
+            f"There is no date column, so the {_step(options)} takes the rows as running from oldest to "
+            "newest."
         )
     return dates
+
+
+def _step(options: FitOptions) -> str:
+    return "filter" if options.transform == "none" else "transform"
 
 
 def check_repeated_dates(
     table: Table, dates: Column, rows: np.ndarray, options: FitOptions, warnings: list[str]
 ) -> None:
     """`rows` are the table's rows that the fit will use, in date order."""
-    if options.transform == "none" or not (np.diff(dates.values[rows]) == 0).any():
+    if not options.is_of_series or not (np.diff(dates.values[rows]) == 0).any():
         return
     if labels := series_labels(table, dates, rows):
-        raise InputError(f"The transform would run from one series into the next. {pivot_advice(labels)}")
+        raise InputError(
+            f"The {_step(options)} would run from one series into the next. {pivot_advice(labels)}"
+        )
     warnings.append(
-        f"Some dates in {dates.name!r} repeat, and the transform runs across them. "
+        f"Some dates in {dates.name!r} repeat, and the {_step(options)} runs across them. "
         "If the file stacks several series, give each its own column with the reader's option pivot."
     )

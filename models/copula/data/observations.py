@@ -1,4 +1,4 @@
-"""From a table to the rows that a fit sees: columns, gaps, date order, transform, period and weights."""
+"""From a table to the rows that a fit sees: columns, gaps, order, transform, period, weights, filter."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula.arrays import Array, Mask
-from models.copula.data import checks, gaps
+from models.copula.data import checks, clustering, filtering, gaps
 from models.copula.data.censoring import censoring_sides
 from models.copula.data.columns import check_repeated_dates, chosen_columns, date_column, weights_column
 from models.copula.data.rows import Observations
@@ -18,22 +18,44 @@ from models.copula.options import FitOptions
 
 def prepare(table: Table, options: FitOptions) -> Observations:
     """The rows of a fit. Raises InputError for everything that is bound to fail."""
+    rows = _before_filter(table, options)
+    if options.filter != "none":
+        rows = filtering.filtered(rows, options.filter)
+        checks.require_a_density(rows, options)
+    return rows
+
+
+def screen(table: Table, options: FitOptions) -> Observations:
+    """For checking a request. Filters take seconds, so they are fitted only if a margin might refuse them."""
+    asked = options.margins.values() if isinstance(options.margins, dict) else [options.margins]
+    is_particular = any(isinstance(margin, dict) or margin == "pareto_tails" for margin in asked)
+    return prepare(table, options) if is_particular else _before_filter(table, options)
+
+
+def _before_filter(table: Table, options: FitOptions) -> Observations:
     rows = select_rows(table, options)
     for name in [*(options.margins if isinstance(options.margins, dict) else []), *(options.discrete or [])]:
         table.column(name)
     checks.require_enough_rows(rows, options)
-    checks.require_a_density(rows, options)
-    return replace(rows, warnings=(*rows.warnings, *checks.misleading(rows, options)))
+    if options.filter == "none":
+        checks.require_a_density(rows, options)
+        of_filter = list(clustering.found_in(rows, options))
+    else:
+        # The margins that were asked for are the residuals'.
+        checks.require_a_density(rows, replace(options, margins="empirical"))
+        of_filter = filtering.check(rows)
+    return replace(rows, warnings=(*rows.warnings, *checks.misleading(rows, options), *of_filter))
 
 
-def select_rows(table: Table, options: FitOptions) -> Observations:
+def select_rows(table: Table, options: FitOptions, judge_gaps: bool = True) -> Observations:
+    """Before any filter. `judge_gaps` asks for a warning if the gaps would mislead a fit."""
     warnings: list[str] = []
     columns = chosen_columns(table, options, warnings)
     names, uses_gaps = [column.name for column in columns], options.gaps == "use"
     weights = None if options.weights is None else weights_column(table, options.weights)
     dates = date_column(table, options, warnings)
     sides = censoring_sides(table, columns, options)
-    needs_dates = options.transform != "none" or options.start or options.end
+    needs_dates = options.is_of_series or options.start or options.end
     auxiliary = [*([weights] if weights else []), *([dates] if dates and needs_dates else [])]
     counts = weights.values if weights else np.ones(table.n_rows)
 
@@ -57,7 +79,7 @@ def select_rows(table: Table, options: FitOptions) -> Observations:
     rows, values, wanted = arranged(complete, warnings)
     if dates and not dates.gaps[rows].any():
         check_repeated_dates(table, dates, rows, options, warnings)
-    if any(column.gaps.any() for column in columns):
+    if judge_gaps and any(column.gaps.any() for column in columns):
         # A value that only a dropped row holds need not be fit for the transform.
         with suppress(InputError):
             every, own, within = arranged(gaps.complete_rows(auxiliary, table.n_rows, [], []), [])
@@ -66,7 +88,13 @@ def select_rows(table: Table, options: FitOptions) -> Observations:
     if not (kept := wanted & ~np.isnan(values).all(axis=1)).all():
         rows, values = rows[kept], values[kept]
     return Observations(
-        tuple(names), values, counts[rows], rows + 1, tuple(warnings), None if sides is None else sides[rows]
+        tuple(names),
+        values,
+        counts[rows],
+        rows + 1,
+        tuple(warnings),
+        None if sides is None else sides[rows],
+        dates.values[rows] if dates and not dates.gaps[complete].any() else None,
     )
 
 

@@ -14,7 +14,9 @@ from models.copula.options import FitOptions
 
 def support_for(name: str, tally: Tally, options: FitOptions) -> Support:
     discrete = name in (options.discrete or [])
-    return find_support(name, options.recipe_of(name), tally, options.ties == "auto", discrete)
+    # Residuals tie only by accident, while a volatility stands still.
+    automatic = options.ties == "auto" and options.filter == "none"
+    return find_support(name, options.recipe_of(name), tally, automatic, discrete)
 
 
 def described(rows: Observations, options: FitOptions) -> Iterator[str]:

@@ -52,12 +52,19 @@ def differing_margins(model: Model, other: Model, rows: Observations) -> list[st
             "against this one."
         )
     ours, theirs = margins_by_name(model), margins_by_name(other)
-    names = [name for name in ours if margin_to_document(ours[name]) != margin_to_document(theirs[name])]
+    is_filtered = bool(model.filters or other.filters)
+    names = [name for name in ours if _law(model, name) != _law(other, name)]
     if odd := [name for name in names if "quantiles" in ours[name].parameters() | theirs[name].parameters()]:
         raise Unfair(
-            f"The margins of {listed(map(repr, odd))} differ, and at least one is empirical, wholly or in "
-            "its centre. Its density flatters the rows that it was made of and is noise on others, and the "
-            "copulas alone cannot be compared across margins. Give both the same or parametric margins."
+            f"The margins{' or filters' * is_filtered} of {listed(map(repr, odd))} differ, and at least one "
+            "is empirical, wholly or in its centre. Its density flatters the rows that it was made of and is "
+            "noise on others, and the copulas alone cannot be compared across margins. Give both the same or "
+            "parametric margins."
+        )
+    if is_filtered and (odd := [name for name in names if ours[name].has_atoms or theirs[name].has_atoms]):
+        raise Unfair(
+            f"One model has atoms in {listed(map(repr, odd))}, and a filter moves its values every period; "
+            "fit the unfiltered model with ties 'average'."
         )
     if odd := [name for name in names if _differ_in_atoms(ours[name], theirs[name], rows, name)]:
         raise Unfair(
@@ -65,6 +72,13 @@ def differing_margins(model: Model, other: Model, rows: Observations) -> list[st
             "a density; fit both with the same ties and discrete."
         )
     return names
+
+
+def _law(model: Model, name: str) -> object:
+    j = model.columns.index(name)
+    return margin_to_document(
+        model.margins[j] if model.margins else Uniform()
+    ), model.filters and model.filters[j]
 
 
 def _differ_in_atoms(first: Margin, second: Margin, rows: Observations, name: str) -> bool:

@@ -22,12 +22,13 @@ _ALL_GIVEN = "given fixes every column. Leave at least one free."
 
 
 def margins_of(model: Model) -> tuple[Margin, ...]:
-    if model.margins is None:
+    """In the data's units. Those of a filtered model are the next period's."""
+    if model.next_margins is None:
         raise InputError(
             "This model has no margins, so it knows no data units. Use the uniform scale, "
             "or import the model with `margins`."
         )
-    return model.margins
+    return model.next_margins
 
 
 def conversion_seconds(model: Model, scale: Scale) -> float:

@@ -8,9 +8,11 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.data.observations import select_rows
 from models.copula.data.pseudo_observations import for_likelihood, sample_of
+from models.copula.data.rolling import volatilities
 from models.copula.data.rows import Observations
 from models.copula.data.table import Table
 from models.copula.errors import InputError
+from models.copula.filters.shifted import has_density
 from models.copula.laws.cost import DEFAULT_SECONDS, check_cost, density_seconds, work_seconds
 from models.copula.margins import Margin
 from models.copula.margins.composite import support_of
@@ -43,9 +45,11 @@ def score(
     seconds: float = DEFAULT_SECONDS,
     against: Model | None = None,
 ) -> Score:
-    """Through the model's own transform and margins, and its weights column if the table has one."""
+    """Through the model's own transform, filters and margins, and its weights column if the table has one."""
     warnings: list[str] = []
-    rows = _rows(model, table, start, end, warnings)
+    returns = _rows(model, table, start, end, warnings)
+    gaps = model.fit_options().gaps
+    rows = _residuals(model, table, returns, gaps, warnings)
     seconds /= 1 if against is None else 2
     of_copula, n = _of_copula(model, rows, seconds, warnings), float(rows.weights.sum())
     joint = comparison = None
@@ -56,23 +60,28 @@ def score(
             warnings.append(f"There is no joint log-density. {reason}")
     if against is not None:
         try:
-            comparison = _compared(model, against, rows, of_copula, seconds, warnings)
+            names, notes = differing_margins(model, against, returns), list[str]()
+            theirs = returns.marginal([returns.columns.index(name) for name in against.columns])
+            theirs = _residuals(against, table, theirs, gaps, notes)
+            # Margins that the two share cancel, whatever they are.
+            of_margins = _of_margins(model, rows, names) - _of_margins(
+                against, theirs, names, "The other model"
+            )
+            differences = of_copula - _of_copula(against, theirs, seconds, notes) + of_margins
+            warnings += [f"For the other model: {note}" for note in notes if note not in warnings]
+            comparison = paired(differences, rows.weights, "joint" if names else "copula")
         except Unfair as reason:
             warnings.append(f"The models cannot be compared. {reason}")
     mean = float(rows.weights @ of_copula / n)
     return Score(plain_number(n), mean, [*rows.warnings, *warnings], joint, comparison)
 
 
-def _compared(
-    model: Model, other: Model, rows: Observations, of_copula: Array, seconds: float, warnings: list[str]
-) -> Comparison:
-    """Margins that the two share cancel, whatever they are."""
-    names = differing_margins(model, other, rows)
-    of_margins = _of_margins(model, rows, names) - _of_margins(other, rows, names, "The other model")
-    theirs, notes = rows.marginal([rows.columns.index(name) for name in other.columns]), list[str]()
-    differences = of_copula - _of_copula(other, theirs, seconds, notes) + of_margins
-    warnings += [f"For the other model: {note}" for note in notes if note not in warnings]
-    return paired(differences, rows.weights, "joint" if names else "copula")
+def _residuals(
+    model: Model, table: Table, rows: Observations, gaps: str, warnings: list[str]
+) -> Observations:
+    if model.filters is None:
+        return rows
+    return rows.standardised(model.filters, volatilities(model, table, rows, gaps, warnings))
 
 
 def _of_margins(model: Model, rows: Observations, names: Sequence[str], subject: str = "This model") -> Array:
@@ -85,9 +94,13 @@ def _of_margins(model: Model, rows: Observations, names: Sequence[str], subject:
         )
         for row in seen[~(found > -1e100)][:1]:
             raise Unfair(
-                f"{subject} gives no probability to {rows.values[row, j]:g} in column {name!r}, row "
+                f"{subject} gives no probability to {rows.returns()[row, j]:g} in column {name!r}, row "
                 f"{rows.row_numbers[row]}; check the value, or fit a margin that reaches it."
             )
+        if rows.volatilities is not None:
+            is_exact = True if rows.sides is None else rows.sides[seen, j] == 0
+            is_density = is_exact & has_density(margins[name], rows.values[seen, j])
+            found = found - np.log(rows.volatilities[seen, j]) * is_density
         total[seen] += found
     return total
 

@@ -1,0 +1,25 @@
+"""A column's volatility filter, in the model document."""
+
+from pydantic import Field
+
+from app.schemas.base import Strict
+from models.copula.filters.garch import FAMILIES
+
+
+class FilterDocument(Strict):
+    """A return is mu + e. The next variance is omega + (alpha + gamma [e < 0]) e^2 + beta times the last."""
+
+    family: str = Field(json_schema_extra={"enum": list(FAMILIES)})
+    mu: float
+    omega: float
+    alpha: float
+    gamma: float | None = None
+    beta: float
+    next_variance: float = Field(description="Of the period after the last fitted row.")
+    first_variance: float | None = Field(default=None, description="Of the first fitted row.")
+    mean_variance: float | None = Field(default=None, description="Over the fitted rows.")
+    first_value: float | None = None
+    first_date: str | None = None
+    last_date: str | None = None
+    df: float | None = Field(default=None, description="Of the t law by which the filter was fitted.")
+    log_likelihood: float | None = Field(default=None, description="Of the returns, under that law.")

@@ -1,0 +1,1 @@
+"""Volatility filters, which carry one column's returns to standardised residuals and back."""

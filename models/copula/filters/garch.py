@@ -1,0 +1,110 @@
+"""GARCH(1,1) with a constant mean, and its form by Glosten, Jagannathan and Runkle.
+
+A return is mu + e, where e is a residual times the root of the variance h. The next variance is
+omega + (alpha + gamma [e < 0]) e^2 + beta h.
+"""
+
+from dataclasses import asdict, dataclass
+from dataclasses import fields as dataclass_fields
+from datetime import datetime
+from typing import Any, Self
+
+import numpy as np
+
+from models.copula import fields
+from models.copula.arrays import Array, Json
+from models.copula.errors import InputError
+
+FAMILIES = ("garch", "gjr_garch")
+_VARIANCES = (1e-250, 1e250)
+
+
+@dataclass(frozen=True)
+class Garch:
+    """Its dataclass fields are its fields in the model document."""
+
+    family: str
+    mu: float
+    omega: float
+    alpha: float
+    gamma: float
+    beta: float
+    next_variance: float
+    """The last state: the variance of the period after the last fitted row."""
+    first_variance: float
+    mean_variance: float
+    """Over the fitted rows. Unlike the long-run variance, it exists at any persistence."""
+    first_value: float | None = None
+    """Tells the fitted series from its sequel, where there are no dates."""
+    first_date: str | None = None
+    last_date: str | None = None
+    df: float | None = None
+    """Of the t law by which it was fitted. The model's margin takes that law's place."""
+    log_likelihood: float | None = None
+
+    @classmethod
+    def from_document(cls, document: Any) -> Self:
+        given: Json = {"gamma": 0} | fields.record(document)
+        fields.refuse_unknown(given, (field.name for field in dataclass_fields(cls)))
+        given = dict.fromkeys(("first_variance", "mean_variance"), given.get("next_variance")) | given
+        family, alpha = (
+            fields.choice("filter", given.get("family"), FAMILIES),
+            fields.number(given, "alpha", 0, 2),
+        )
+        read: Json = {
+            "mu": fields.number(given, "mu", -1e100, 1e100),
+            "gamma": fields.number(given, "gamma", -alpha, 2),
+            "beta": fields.number(given, "beta", 0, 1),
+        }
+        for name in ("omega", "next_variance", "first_variance", "mean_variance"):
+            read[name] = fields.number(given, name, *_VARIANCES)
+        read |= {
+            name: fields.number(given, name)
+            for name in given.keys() & {"first_value", "df", "log_likelihood"}
+        }
+        read |= {name: _date(name, given[name]) for name in given.keys() & {"first_date", "last_date"}}
+        found = cls(family=family, alpha=alpha, **read)
+        if family == "garch" and found.gamma:
+            raise InputError("A garch filter has no gamma; set family to 'gjr_garch', or leave gamma out.")
+        if found.persistence > 1 + 1e-9:
+            raise InputError(
+                f"alpha + gamma / 2 + beta is {found.persistence:.6g}, so the variance would grow without "
+                "end; make it 1 or less."
+            )
+        return found
+
+    def to_document(self) -> Json:
+        return fields.record(asdict(self))
+
+    @property
+    def persistence(self) -> float:
+        """The share of a shock to the variance that is left a period later."""
+        return self.alpha + self.gamma / 2 + self.beta
+
+    @property
+    def n_parameters(self) -> int:
+        return 4 + (self.family == "gjr_garch")
+
+    def variances(self, returns: Array, first: float) -> Array:
+        """Before each of the returns (n,), and after the last: (n + 1,). A gap changes nothing."""
+        seen = ~np.isnan(returns)
+        e = returns[seen] - self.mu
+        news = self.omega + (self.alpha + self.gamma * (e < 0)) * e * e
+        return accumulated(np.append(first, news), self.beta)[np.append(0, np.cumsum(seen))]
+
+
+def accumulated(terms: Array, decay: float) -> Array:
+    """y[t] = terms[t] + decay y[t - 1]."""
+    from scipy.signal import lfilter  # Its import would slow every start of the server.
+
+    return np.asarray(lfilter([1.0], [1.0, -decay], terms))
+
+
+def _date(name: str, text: Any) -> str:
+    try:
+        moment = datetime.fromisoformat(text)
+        if moment.tzinfo is None and moment.isoformat().startswith(text):
+            return str(text)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} is {text!r:.40}; give a date such as 2008-09-15, or 2008-09-15T16:30.")
