@@ -71,7 +71,7 @@ def return_level_chart(margin: Margin, values: Array | None) -> Chart | None:
     """Quantiles against their return periods, on the axis that makes Gumbel's law a straight line."""
     periods = np.array([2, *10 ** np.arange(1, max(np.log10(_length(values)), 2) + 1.001)])
     places = stats.gumbel_r.isf(1 / periods)
-    ticks = {float(place): _tick(period, 1) for place, period in zip(places, periods, strict=True)}
+    ticks = {float(place): tick(period, 1) for place, period in zip(places, periods, strict=True)}
     axis = stats.gumbel_r.ppf, stats.gumbel_r.cdf
     return _quantile_chart(margin, values, axis, (-0.5, places[-1]), ticks, "return period in rows")
 
@@ -98,12 +98,12 @@ def _quantile_chart(
     if is_logarithmic := 0 < shown.min() < shown.max() / 300:
         fitted, observed = np.log10(fitted), np.log10(observed)
         powers = MaxNLocator(5, integer=True).tick_values(*np.log10([shown.min(), shown.max()]))
-        y_ticks = {float(power): _tick(10.0 ** min(power, 308), 1) for power in powers}
+        y_ticks = {float(power): tick(10.0 ** min(power, 308), 1) for power in powers}
     else:
         levels = np.asarray(MaxNLocator(4).tick_values(shown.min(), shown.max()))
         step = levels[1] - levels[0]
         digits = int(np.clip(np.log10(np.abs(levels).max() / step) + 2.5, 2, 8))
-        y_ticks = {float(level): _tick(level if abs(level) > step / 1e6 else 0, digits) for level in levels}
+        y_ticks = {float(level): tick(level if abs(level) > step / 1e6 else 0, digits) for level in levels}
     x_label += "; values on a log scale" * bool(is_logarithmic)
     chart = Chart((span[0] - 0.15, span[1] + 0.15), (min(y_ticks), max(y_ticks)), x_ticks, y_ticks, x_label)
     chart.add("model", scores, fitted)
@@ -111,6 +111,6 @@ def _quantile_chart(
     return chart
 
 
-def _tick(level: float, digits: int) -> str:
+def tick(level: float, digits: int) -> str:
     rounded = float(f"{level:.{digits}g}")
     return EngFormatter(sep="")(rounded) if 1e4 <= abs(rounded) < 1e15 and digits < 6 else f"{rounded:.8g}"

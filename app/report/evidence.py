@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special, stats
 
 from models.copula.arrays import NARROW, Array
+from models.copula.data.filtering import through
 from models.copula.data.imitation import recorded
 from models.copula.data.pseudo_observations import EDGE, DistinctRows
 from models.copula.data.rows import Observations
@@ -110,6 +111,8 @@ class Evidence:
     rows: Rows | None
     whole: Model | None = None
     """The model of all columns, if `model` is that of some."""
+    residuals: Observations | None = None
+    """Of a filtered model: all rows, in time order."""
 
     @classmethod
     def gather(cls, model: Model, observations: Observations | None, columns: Sequence[int] = ()) -> Self:
@@ -118,6 +121,8 @@ class Evidence:
             shown = list(columns or range(_SHOWN_OF_WIDE))
             some = cls.gather(model.marginal(shown), observations.marginal(shown) if observations else None)
             return replace(some, whole=model)
+        if model.filters and observations and not observations.filters:
+            observations = through(model.filters, observations)
         n = int(np.clip(_DRAWN_CELLS // len(model.columns), _MIN_DRAWS, _MAX_DRAWS))
         draws, rows = (
             model.mixture.sample(n, np.random.default_rng(0)),
@@ -127,6 +132,7 @@ class Evidence:
             model,
             Cloud(Points.from_rows(rows.spread_alike(model, draws) if rows else draws).normal_scores),
             rows,
+            residuals=observations if model.filters else None,
         )
 
     @property

@@ -36,24 +36,24 @@ def pairs_png(evidence: Evidence, columns: Sequence[int]) -> bytes:
 
 def close_ups_png(evidence: Evidence, pairs: Sequence[Pair]) -> bytes:
     """Up to six pairs, each large enough to read."""
-    figure = _figure(10, 6.7)
+    figure = new_figure(10, 6.7)
     figure.subplots_adjust(0.06, 0.08, 0.99, 0.99, 0.22, 0.22)
     for place, pair in enumerate(pairs, 1):
         _panel(figure.add_subplot(2, 3, place), evidence, pair, evidence.rows or evidence.draws, 3000)
-    return _png(figure)
+    return png_of(figure)
 
 
 def _one_pair(evidence: Evidence, pair: Pair) -> bytes:
     clouds = [evidence.rows, evidence.draws] if evidence.rows else [evidence.draws]
     n = min(len(evidence.rows), 5000) if evidence.rows else 2000
-    figure = _figure(5 * len(clouds), 5)
+    figure = new_figure(5 * len(clouds), 5)
     figure.subplots_adjust(0.13 / len(clouds), 0.11, 0.99, 0.93, 0.16)
     for place, cloud in enumerate(clouds, 1):
         axes = figure.add_subplot(1, len(clouds), place)
         _panel(axes, evidence, pair, cloud, n)
         title = f"Model: {n:,} draws" if cloud is evidence.draws else f"Data: {n:,} rows"
         axes.set_title(f"{title}, as normal scores", color=_colour(evidence, cloud), fontsize=11, loc="left")
-    return _png(figure)
+    return png_of(figure)
 
 
 def _panel(axes: Axes, evidence: Evidence, pair: Pair, cloud: Cloud, n: int) -> None:
@@ -75,7 +75,7 @@ def _matrix(evidence: Evidence, columns: Sequence[int]) -> bytes:
     cell = inches / m
     n = min(len(evidence.rows) if evidence.rows else 1500, int(np.clip(1500 * cell**2, 300, 4000)))
     size = np.clip(45 * cell / np.sqrt(n), 1.1, 4.5)
-    figure = _figure(inches, inches + 0.5)
+    figure = new_figure(inches, inches + 0.5)
     axes = figure.add_axes((0, 0, 1, inches / (inches + 0.5)))
     axes.set(xlim=(-_PITCH / 2, (m - 0.5) * _PITCH), ylim=((0.5 - m) * _PITCH, _PITCH / 2))
     axes.set_axis_off()
@@ -100,7 +100,7 @@ def _matrix(evidence: Evidence, columns: Sequence[int]) -> bytes:
     figure.text(0.995, s=f"Above the diagonal: {n:,} draws from the model", color=MODEL, ha="right", **key)
     if evidence.rows:
         figure.text(0.005, s=f"Below the diagonal: {n:,} rows of data", color=DATA, **key)
-    return _png(figure)
+    return png_of(figure)
 
 
 def _name(axes: Axes, place: int, label: str, cell: float) -> None:
@@ -151,11 +151,11 @@ def _drawable() -> frozenset[int]:
     )
 
 
-def _figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), dpi=_DPI, facecolor="white")
 
 
-def _png(figure: Figure) -> bytes:
+def png_of(figure: Figure) -> bytes:
     canvas, file = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
     # A palette makes the file a third of the size.

@@ -41,6 +41,7 @@ FEATURES = {
     "averaged ties": {"ties": "average"},
     "weights": {"weights": "w"},
     "transform": {"transform": "differences"},
+    "filter": {"filter": "gjr_garch"},
     "named margins": {"margins": "gamma"},
     "held and limited": {
         "margins": {name: {"family": "weibull", "shape": 1.5, "upper": 50} for name in FITTED}
@@ -55,9 +56,14 @@ REFUSED = {
     ("censored", "l-moments"): "whose moments are unknown",
     ("censored", "transform"): "cannot be combined with a transform",
     ("transform", "named margins"): "gamma margin needs values",
+    ("discrete", "filter"): "cannot be combined with discrete",
+    ("censored", "filter"): "cannot be combined with censored",
+    ("weights", "filter"): "cannot be combined with weights",
+    ("filter", "named margins"): "a gamma margin cannot take",
+    ("filter", "held and limited"): "a weibull margin cannot take",
 }
 # The other pairs only choose among ways to fit, which have tests of their own.
-OF_THE_DATA = ["atoms", "discrete", "censored", "gaps", "averaged ties"]
+OF_THE_DATA = ["atoms", "discrete", "censored", "gaps", "averaged ties", "filter"]
 PAIRS = [pair for pair in combinations(FEATURES, 2) if set(pair) & set(OF_THE_DATA)]
 
 
@@ -87,6 +93,8 @@ def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
     model = f"/models/{document['id']}"
     copy = http.post("/models", json=document).raise_for_status().json()
     assert (copy["margins"], copy["components"]) == (document["margins"], document["components"])
+    assert copy.get("filters") == document.get("filters")
+    assert ("filters" in document) == ("filter" in pair)
 
     x = answer(http.get(f"{model}/samples?n=4&seed=1&scale=data"))["samples"]
     for route, field in {
@@ -101,6 +109,9 @@ def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
     event = {"upper": {columns[1]: x[1][1]}, "given": {columns[0]: x[0][0]}, "scale": "data"}
     assert 0 < answer(http.post(f"{model}/probability", json=event))["probability"] <= 1
     assert answer(http.post(f"{model}/score", json={"dataset_id": dataset_id}))["mean_log_density"] > 0.05
+    if "filter" in pair:
+        body = {"dataset_id": dataset_id, "positions": dict.fromkeys(columns, 1), "level": 0.8}
+        assert answer(http.post(f"{model}/backtest", json=body))["kupiec_p"] > 0.01
     if "predictive" not in pair:
         for kind in ("bootstrap", "goodness-of-fit"):
             assert ended(http, submit(http, f"{model}/{kind}", {"replicates": 3}))["status"] == "succeeded"

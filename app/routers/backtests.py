@@ -1,0 +1,52 @@
+"""A model's value at risk against the losses that came."""
+
+from typing import Annotated, Any
+
+from anyio import to_thread
+from fastapi import APIRouter, Body, Depends, Request, Response
+
+from app.dependencies import StoreDep
+from app.querying import queries_of
+from app.routers.queries import _body_only
+from app.schemas.backtests import EXAMPLES, BacktestAnswer, BacktestRequest
+from models.copula.queries.answers import Answers
+from models.copula.queries.backtest import Backtest, backtest
+
+router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
+
+_PICTURE: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"image/png": {"schema": {"type": "string", "format": "binary"}}}}
+}
+
+
+@router.post(
+    "/backtest",
+    summary="Back-test the value at risk",
+    response_model=BacktestAnswer,
+    responses=_PICTURE,
+    dependencies=[Depends(_body_only)],
+)
+async def run_backtest(
+    model_id: str,
+    body: Annotated[BacktestRequest, Body(openapi_examples=EXAMPLES)],
+    request: Request,
+    store: StoreDep,
+) -> Response | Backtest:
+    """Each day's loss against the value at risk of the day before. `Accept: image/png` gives a picture."""
+
+    def tested(answers: Answers) -> Backtest:
+        table = store.datasets.load(body.dataset_id)
+        is_own = store.models.get(model_id).dataset_id == body.dataset_id
+        period = body.start, body.end
+        return backtest(answers.model, table, body.positions, body.level, *period, answers.seconds, is_own)
+
+    def picture() -> bytes:
+        from app.report.backtest import backtest_png
+
+        return backtest_png(result)
+
+    result = await queries_of(request).run(model_id, tested)
+    if not request.headers.get("accept", "").lower().startswith("image/png"):
+        return result
+    png = await to_thread.run_sync(picture, limiter=request.app.state.drawing_thread)
+    return Response(png, media_type="image/png")

@@ -1,0 +1,54 @@
+"""The request for a back-test, and its answer."""
+
+from typing import Any
+
+from pydantic import Field
+
+from app.schemas.base import Answer, Strict
+from app.schemas.fits import IsoDate
+from app.schemas.queries import ByColumn
+from models.copula.queries.backtest import LEVELS
+from models.copula.queries.coverage import Zone
+
+
+class BacktestRequest(Strict):
+    dataset_id: str
+    start: IsoDate | None = Field(
+        default=None, description="The first day counted. Earlier rows feed the filter."
+    )
+    end: IsoDate | None = Field(default=None, description="The last day counted.")
+    positions: ByColumn = Field(description="The money held in each column; negative if short.")
+    level: float = Field(default=0.99, ge=LEVELS[0], le=LEVELS[1])
+
+
+class BacktestDay(Answer):
+    date: str | None = Field(description="Null if the dataset has no dates.")
+    row: int = Field(description="In the dataset, from 1.")
+    value_at_risk: float = Field(description="From earlier rows alone.")
+    loss: float
+
+
+class BacktestAnswer(Answer):
+    level: float
+    n: int = Field(description="The days counted.")
+    exceedances: int = Field(description="The days whose loss was above their value at risk.")
+    expected: float
+    kupiec_p: float = Field(description="Small if there are too many exceedances, or too few.")
+    independence_p: float | None = Field(description="Christoffersen's: small if one follows another.")
+    worst_250: int = Field(description="The most exceedances in any 250 days in a row.")
+    last_250: int = Field(description="Those of the last 250 days.")
+    zone: Zone = Field(description="Basel's traffic light for `worst_250`.")
+    warnings: list[str]
+    days: list[BacktestDay]
+
+
+EXAMPLES: dict[str, Any] = {
+    "dataset": {
+        "summary": "A million in each of two columns (paste a dataset's id)",
+        "value": {
+            "dataset_id": "the id from POST /datasets",
+            "positions": {"a": 1e6, "b": 1e6},
+            "level": 0.99,
+        },
+    }
+}
