@@ -93,6 +93,7 @@ def fit(
     ] = None,
     gaps: Annotated[Text, _flag(FIT, "drop (default), or use the rest of each row.", "NAME")] = None,
     irregular_steps: Annotated[Text, _flag(FIT, "drop (default) or keep, under a transform.", "NAME")] = None,
+    filter: Annotated[Text, _flag(FIT, "none (default), garch or gjr_garch.", "NAME")] = None,
     name: Annotated[Text, _flag(OUT, "A name for the model document.", "TEXT")] = None,
     tags: Annotated[Texts, _flag(OUT, "A tag for the model document.", "KEY=VALUE")] = None,
 ) -> None:

@@ -93,6 +93,8 @@ class Summary:
             parts.append(f"margins: {', '.join(margins)}")
         if self.model.transform in _TRANSFORMS:
             parts.append(f"transform: {_TRANSFORMS[self.model.transform]}")
+        if self.model.filters:
+            parts.append(f"filter: {', '.join(sorted({garch.family for garch in self.model.filters}))}")
         parts += [
             f"{key}: {self.request[key]}" for key in ("start", "end", "weights") if self.request.get(key)
         ]

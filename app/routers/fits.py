@@ -15,7 +15,7 @@ from app.schemas.parameters import check_size
 from app.submission import STARTS_A_JOB, SubmissionDep
 from app.tables import Reading, ReadLimits, table_from_rows
 from app.waiting import WaitDep
-from models.copula.data.observations import prepare
+from models.copula.data.observations import screen
 from models.copula.data.table import Table
 from models.copula.fitting import plan_fit
 from models.copula.inference.bootstrap import check_request
@@ -69,7 +69,7 @@ def _check(body: FitRequest, store: Store, settings: Settings, row_checks: RowCh
     options = FitOptions.from_request(body.for_job())
 
     def count_rows(table: Table) -> int:
-        observations = prepare(table, options)
+        observations = screen(table, options)
         check_size(settings, len(observations.columns), n_components)
         plan_fit(observations, options)
         return round(observations.weights.sum())

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from app.schemas.base import Answer, Many, Strict
+from app.schemas.filters import FilterDocument
 from app.schemas.labels import Labels
 from app.schemas.margins import MarginParameters
 from app.schemas.parameters import ComponentParameters, Matrix, Transform
@@ -142,6 +143,9 @@ class ModelImport(Labels):
     dataset_id: str | None = None
     transform: Transform | None = "none"
     margins: Many[MarginDocument] | None = None
+    filters: Many[FilterDocument] | None = Field(
+        default=None, description="With these, the margins are those of the standardised residuals."
+    )
     fit: FitDocument | None = None
     bootstrap: BootstrapDocument | None = None
 

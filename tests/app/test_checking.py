@@ -46,7 +46,7 @@ def test_a_fault_in_the_last_row_is_still_a_422_and_is_looked_for_once(large, mo
     request = {"dataset_id": dataset, "transform": "log_returns"}
     first = client.post("/fits", json=request)
     assert (first.status_code, "row 210000" in first.json()["detail"]) == (422, True)
-    monkeypatch.setattr("app.routers.fits.prepare", None)
+    monkeypatch.setattr("app.routers.fits.screen", None)
     assert client.post("/fits", json=request | {"seed": 1}).json() == first.json()
     client.delete(f"/datasets/{dataset}")
     assert client.post("/fits", json=request).status_code == 404

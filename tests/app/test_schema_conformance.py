@@ -38,6 +38,7 @@ def test_no_generated_request_gets_a_500_or_an_answer_outside_the_schema(tmp_pat
             "path.dataset_id" = "{dataset["id"]}"
             "body.dataset_id" = "{dataset["id"]}"
             "body.dataset_ids" = {json.dumps(dated_ids)}
+            "body.positions" = {{ "{dataset["columns"][-1]["name"]}" = 1.0 }}
             "path.model_id" = "{job["model_id"]}"
             "path.job_id" = "{job["id"]}"
             "header.Prefer" = "wait=0"

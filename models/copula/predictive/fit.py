@@ -181,5 +181,10 @@ class PredictiveFit:
             },
         }
         return Model(
-            self._observations.columns, mixture, self._options.transform, self._data.margins, fit
+            self._observations.columns,
+            mixture,
+            self._options.transform,
+            self._data.margins,
+            fit,
+            filters=self._observations.filters,
         ).to_document()

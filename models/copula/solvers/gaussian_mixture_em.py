@@ -16,7 +16,7 @@ from models.copula.numerics.smooth_boxes import truncated_normal
 # Against collapse: added to each variance, and the rows' worth of pull towards the overall shape.
 RIDGE = 0.001
 PRIOR_ROWS = 0.5
-# More rows than this can show thinner ridges, so the ridge falls in proportion.
+# More rows than this can show thinner ridges, so the ridge falls.
 _RIDGE_ROWS = 500
 
 # In mean log-density. Going further only fits noise.
@@ -34,7 +34,7 @@ def fit_gaussian_mixture(
     if cells is not None:
         x = np.clip(cells.inside(rng.random(x.shape)).normal_scores, -9, 9)
     terms = features(x, np.float32)
-    overall, ridge = x @ x.T / n, RIDGE * np.clip(_RIDGE_ROWS / n, 0.02, 1)
+    overall, ridge = x @ x.T / n, RIDGE * np.clip((_RIDGE_ROWS / n) ** 1.25, 0.004, 1)
     memberships = _seeded(x, n_parts, rng)
     previous, moments = -np.inf, np.zeros(1)
     for left in reversed(range(MAX_ITERATIONS if cells is None else _DRAWING_ROUNDS)):
