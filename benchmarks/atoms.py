@@ -57,13 +57,14 @@ def estimates(truth: list[Json], p: int, margins: str, seed: int) -> tuple[list[
     return found, abs(found[0] - vines.fit_discrete_pair(x, truth[0]["family"])) if has_peer else np.nan
 
 
-def bias(data_sets: int = 20) -> None:
+def bias() -> None:
     print_header("truth", "columns", "margins", "mean (error; in standard errors)", "from the peer's")
     for p, margins in product((2, 6), MARGINS):
         for name, truth in truths(p).items():
             true = parameters(truth)
             if p == 2 and margins == "binary" and len(true) > 1:
                 continue  # four cells identify one parameter
+            data_sets = 120 if p == 2 and len(truth) > 1 else 20
             found, gaps = zip(
                 *on_all_cores(partial(estimates, truth, p, margins), range(data_sets)), strict=True
             )
