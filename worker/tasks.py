@@ -16,7 +16,8 @@ from models.store.store import Store
 def work_on_model(kind: Kind, model: Model, table: Table, request: Json) -> Work:
     observations = prepare(table, model.fit_options())
     if kind == "bootstrap":
-        return Bootstrap(model, observations, request["replicates"], request["seed"], request["block_length"])
+        # A job that the first release queued has no method, and no reselect.
+        return Bootstrap(model, observations, **request, keep_models=True)
     return GoodnessOfFit(model, observations, request["replicates"], request["seed"])
 
 

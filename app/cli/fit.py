@@ -95,6 +95,12 @@ def fit(
     irregular_steps: Annotated[Text, _flag(FIT, "drop (default) or keep, under a transform.", "NAME")] = None,
     name: Annotated[Text, _flag(OUT, "A name for the model document.", "TEXT")] = None,
     tags: Annotated[Texts, _flag(OUT, "A tag for the model document.", "KEY=VALUE")] = None,
+    bootstrap_method: Annotated[
+        Text, _flag(ERRORS, "rows (default), or model to draw from the fit.", "NAME")
+    ] = None,
+    reselect: Annotated[
+        bool | None, _flag(ERRORS, "Repeat the search in each replicate.", None, "--reselect")
+    ] = None,
 ) -> None:
     """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""
     from app.cli.local_fit import Outputs, fit_file

@@ -17,7 +17,13 @@ from models.copula.options import MARGIN_CHOICES
 
 Request = TypeVar("Request", bound=BaseModel)
 
-_BOOTSTRAP_FIELDS = {"bootstrap": "replicates", "block_length": "block_length", "bootstrap_seed": "seed"}
+_BOOTSTRAP_FIELDS = {
+    "bootstrap": "replicates",
+    "block_length": "block_length",
+    "bootstrap_seed": "seed",
+    "bootstrap_method": "method",
+    "reselect": "reselect",
+}
 
 
 def read_options(flags: Json) -> ReadOptions:

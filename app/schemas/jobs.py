@@ -3,11 +3,12 @@
 from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from app.schemas.base import Answer, ProblemDetails, Strict
 from app.schemas.labels import Labelled
 from models.copula.errors import InputError
+from models.copula.inference.resampling import Method
 from models.settings import Settings
 from models.store.jobs import UNFINISHED, Job, Kind, Status
 from models.store.labels import labels_in
@@ -50,6 +51,20 @@ class BootstrapRequest(ReplicatesRequest):
         lt=2**31,
         description="Rows in a moving block, for a time series. Null: single rows.",
     )
+    method: Method = Field(
+        default="rows", description="`rows` resamples the data. `model` draws new rows from the fit."
+    )
+    reselect: bool = Field(
+        default=False,
+        description="Repeat the search in each replicate, so that intervals on answers include the choice "
+        "of family. Each replicate then takes as long as the fit did.",
+    )
+
+    @model_validator(mode="after")
+    def _blocks_are_of_rows(self) -> Self:
+        if self.method == "model" and self.block_length is not None:
+            raise ValueError("method 'model' draws independent rows, so it has no blocks. Give only one")
+        return self
 
 
 class JobProgress(Answer):

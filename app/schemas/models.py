@@ -122,6 +122,13 @@ class Estimate(Extensible):
     at_bound: bool = False
 
 
+class StructureShare(Extensible):
+    components: Many[str] = Field(description="Each one's family, with its reflections and factors.")
+    count: int
+    share: float = Field(ge=0, le=1)
+    fitted: bool = Field(default=False, description="Whether it is the model's own structure.")
+
+
 class BootstrapDocument(Extensible):
     replicates: int
     failed: int
@@ -129,6 +136,14 @@ class BootstrapDocument(Extensible):
     block_length: int | None = None
     warnings: Many[str] | None = None
     components: Many[dict[str, Estimate | None]] = Field(description="For each component, by parameter name.")
+    method: str | None = None
+    reselect: bool | None = None
+    margins: Many[dict[str, Estimate]] | None = Field(
+        default=None, description="For each column, by the name of each parameter that was estimated."
+    )
+    structures: Many[StructureShare] | None = Field(
+        default=None, description="With `reselect`: how often each won, the commonest first."
+    )
 
 
 class ModelImport(Labels):

@@ -1,7 +1,8 @@
 """Bootstrap standard errors and percentile intervals.
 
 Each replicate estimates the margins afresh, holds the structure fixed and starts from the fit.
-Twin components are matched to the fit's before anything is summarised.
+Twin components are matched to the fit's before anything is summarised. With `reselect` the search is
+repeated as well, and its winner is the model that the replicate leaves for queries.
 """
 
 from collections.abc import Sequence
@@ -14,15 +15,21 @@ from scipy import optimize
 from models.copula.arrays import NARROW, Array, Json
 from models.copula.data.pseudo_observations import DistinctRows
 from models.copula.data.rows import Observations
+from models.copula.data.ties import support_for
 from models.copula.errors import InputError
 from models.copula.families import Parametric
 from models.copula.families.elliptical import Elliptical
+from models.copula.inference import spread
+from models.copula.inference.replicate_models import how_many_to_keep, kept_form, shares_of, structure_of
+from models.copula.inference.resampling import Method, Resampler
+from models.copula.inference.resampling import moving_block_counts as moving_block_counts
+from models.copula.margins import Margin
+from models.copula.margins.choice import fit_column
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
-from models.copula.selection.guards import WEIGHT_THRESHOLD
+from models.copula.selection.choose import choose
 from models.copula.solvers import quasi_newton, solver_for
 from models.copula.solvers.likelihood import Likelihood, Solution
-from models.copula.solvers.region import bounds_reached
 from models.copula.solvers.sample import Sample
 from models.copula.structure import as_fitted, count_parameters, twin_keys
 from models.copula.work import Progress
@@ -31,6 +38,7 @@ from models.copula.work import Progress
 _TOLERANCE = 0.01
 _MAX_BLOCKS = 10_000_000
 _MOST_NUMBERS = 6_000_000
+_REFITS_IN_A_SEARCH = 100
 
 
 def refit(sample: Sample, mixture: Mixture, progress: Progress) -> Solution | None:
@@ -60,8 +68,17 @@ def refits_per_second(mixture: Mixture, n_rows: int, with_intervals: bool = Fals
 
 class Bootstrap:
     def __init__(
-        self, model: Model, observations: Observations, replicates: int, seed: int, block_length: int | None
+        self,
+        model: Model,
+        observations: Observations,
+        replicates: int,
+        seed: int,
+        block_length: int | None,
+        method: Method = "rows",
+        reselect: bool = False,
+        keep_models: bool = False,
     ) -> None:
+        """With `keep_models` the outcome has `replicate_models`, which are no part of a model document."""
         if model.margins is None or model.fit is None:
             raise InputError(
                 "This model was not fitted to data, so it has no standard errors; fit one first."
@@ -74,77 +91,104 @@ class Bootstrap:
         self._n = round(observations.weights.sum())
         check_request(replicates, block_length, self._n)
         self._mixture, self._margins = as_fitted(model.mixture, model.fit), model.margins
-        self._observations = observations
         size = sum(len(c.parametric.coordinates) for c in model.mixture.components)
         if len(model.columns) > NARROW and replicates > (most := _MOST_NUMBERS // size):
             raise InputError(
                 f"With {size:,} parameters a bootstrap can hold {most} replicates; ask for no more."
             )
-        self._seed, self._block_length, self._recipes = seed, block_length, model.recipes()
+        self._model, self._seed, self._recipes = model, seed, model.recipes()
+        self._resampler = Resampler(model, observations, method, block_length)
+        self._request = {"seed": seed, "block_length": block_length, "method": method, "reselect": reselect}
+        self._reselect, self._keep_models = reselect, keep_models
         self.n_parts = replicates
-        self.parts_per_chunk = int(
-            np.clip(
-                refits_per_second(
-                    model.mixture, len(observations.weights), has_intervals(model, observations)
-                ),
-                1,
-                25,
-            )
-        )
+        rate = refits_per_second(model.mixture, len(observations.weights), has_intervals(model, observations))
+        self.parts_per_chunk = int(np.clip(rate / (_REFITS_IN_A_SEARCH if reselect else 1), 1, 25))
 
     @cached_property
-    def _rows(self) -> DistinctRows:
-        return DistinctRows.of(self._observations)
+    def _n_kept(self) -> int:
+        return how_many_to_keep(self._mixture, self._margins, self._n) if self._keep_models else 0
 
-    def _resampled_counts(self, rng: np.random.Generator) -> Array:
-        rows = self._rows
-        if self._block_length is None:
-            return rng.multinomial(self._n, rows.counts / rows.counts.sum()).astype(float)
-        drawn = moving_block_counts(self._observations.weights, self._block_length, rng)
-        return np.bincount(rows.row_of, drawn).astype(float)
-
-    def part(self, number: int, progress: Progress) -> list[Json] | None:
-        """One replicate's components in the fit's order, or None if it failed."""
-        counts = self._resampled_counts(np.random.default_rng([self._seed, number]))
+    def part(self, number: int, progress: Progress) -> Json | None:
+        """One replicate, or None if it failed. Its `components` are in the fit's order."""
+        rows, counts = self._resampler.replicate(np.random.default_rng([self._seed, number]))
         try:
-            _, sample = self._rows.refitted(self._margins, counts, self._recipes)
+            margins, sample = rows.refitted(self._margins, counts, self._recipes)
             solution = refit(sample, self._mixture, progress)
-        except (ArithmeticError, np.linalg.LinAlgError):
+            part: Json = {"margins": list(map(spread.estimated, margins, self._recipes))}
+            if self._reselect:
+                margins, mixture, part["structure"] = self._reselected(rows, counts, progress)
+            elif solution is None:
+                return None
+            else:
+                mixture = solution.mixture
+        except (ArithmeticError, np.linalg.LinAlgError, InputError):
             return None
-        if solution is None:
-            return None
-        # A component that holds less than one row has parameters that the data say nothing about.
-        return [
-            {"weight": component.weight}
-            | (component.copula.parameters() if component.weight * sample.n >= 1 else {})
-            for component in matched(self._mixture, solution.mixture, sample)
-        ]
+        if solution is not None:
+            # A component that holds less than one row has parameters that the data say nothing about.
+            part["components"] = [
+                {"weight": component.weight}
+                | (component.copula.parameters() if component.weight * sample.n >= 1 else {})
+                for component in matched(self._mixture, solution.mixture, sample)
+            ]
+        return part | ({"model": kept_form(mixture, margins, self._n)} if number < self._n_kept else {})
 
-    def finish(self, parts: Sequence[list[Json] | None], progress: Progress) -> Json:
-        done = [part for part in parts if part is not None]
-        failed = len(parts) - len(done)
+    def _reselected(
+        self, rows: DistinctRows, counts: Array, progress: Progress
+    ) -> tuple[tuple[Margin, ...], Mixture, list[str]]:
+        """Whatever the fit chose is chosen again: the families of `auto` margins, and the structure."""
+        options, margins, recipes = self._model.fit_options(), list(self._margins), list(self._recipes)
+        for j, name in enumerate(self._model.columns):
+            if (recipe := options.recipe_of(name)).family == "auto":
+                support = support_for(name, self._resampler.rows.tally(j), options)
+                margins[j] = fit_column(name, recipe, support, rows.tally(j, counts)).margin
+                recipes[j] = replace(recipe, family=margins[j].family)
+        fresh, sample = rows.refitted(margins, counts, recipes)
+        solution, search = choose(sample, options, progress)
+        winner = [entry for entry in search.path if entry["accepted"]][-1]
+        return fresh, solution.mixture, self._structure(solution.mixture, winner)
+
+    def _structure(self, mixture: Mixture, record: Json) -> list[str]:
+        is_independence = record.get("n_parameters") == 0 and not self._model.fit_options().components
+        return structure_of(mixture, self._model.columns, is_independence)
+
+    def finish(self, parts: Sequence[Json | list[Json] | None], progress: Progress) -> Json:
+        # The first release saved a part as its components alone.
+        found = [{"components": part} if isinstance(part, list) else part or {} for part in parts]
+        done, margins, structures, models = (
+            [part[key] for part in found if key in part]
+            for key in ("components", "margins", "structure", "model")
+        )
+        failed, fit = len(parts) - len(done), self._model.fit or {}
         if len(done) < 2:
             raise InputError(
                 f"{failed} of {len(parts)} replicates failed; use more rows, or a simpler structure."
             )
         warnings = [f"{failed} of {len(parts)} replicates failed and were left out."] * bool(failed)
-        summaries = [
-            _summarise(
+        outcome = {"replicates": len(parts), "failed": failed, **self._request, "warnings": warnings}
+        outcome["components"] = [
+            spread.of_component(
                 f"Component {k + 1} ({component.copula.family})",
                 component,
                 [part[k] for part in done],
                 warnings,
+                is_alone=len(self._mixture.components) == 1,
             )
             for k, component in enumerate(self._mixture.components)
         ]
-        return {
-            "replicates": len(parts),
-            "failed": failed,
-            "seed": self._seed,
-            "block_length": self._block_length,
-            "warnings": warnings,
-            "components": summaries,
-        }
+        if len(margins) > 1:
+            at_bound = {record["column"]: record.get("at_bound") for record in fit.get("margins") or ()}
+            outcome["margins"] = [
+                spread.of_margin(draws, at_bound.get(name) or ())
+                for name, draws in zip(self._model.columns, zip(*margins, strict=True), strict=True)
+            ]
+        if structures:
+            outcome["structures"] = shares_of(structures, self._structure(self._mixture, fit))
+            if self._model.fit_options().components:
+                warnings.append(
+                    "The fit named its components, so reselect had no other structure to choose; "
+                    "fit without components to include that choice."
+                )
+        return outcome | ({"replicate_models": models} if len(models) > 1 else {})
 
 
 def check_request(replicates: int, block_length: int | None, n: float) -> None:
@@ -156,24 +200,6 @@ def check_request(replicates: int, block_length: int | None, n: float) -> None:
             f"block_length must be from {np.ceil(n / _MAX_BLOCKS):.0f} to half of the {n:.0f} rows; "
             f"about {n ** (1 / 3):.0f}, their cube root, is usual."
         )
-
-
-def moving_block_counts(weights: Array, length: int, rng: np.random.Generator) -> Array:
-    """How often each row is drawn, where a row of weight w fills w places in the series."""
-    edges = np.append(0, np.cumsum(weights))
-    n = round(edges[-1])
-    starts = rng.integers(0, n - length + 1, size=-(-n // length))
-    ends = starts + length
-    ends[-1] -= len(starts) * length - n
-
-    def length_before(marks: np.ndarray) -> Array:
-        """For each edge, the sum of its distances past the marks."""
-        marks = np.sort(marks).astype(float)
-        passed = np.searchsorted(marks, edges)
-        return passed * edges - np.append(0, np.cumsum(marks))[passed]
-
-    counts = np.diff(length_before(starts) - length_before(ends))
-    return np.where(counts > 1e-6 * weights, counts, 0)
 
 
 def matched(original: Mixture, replicate: Mixture, sample: Sample) -> list[Component]:
@@ -198,26 +224,3 @@ def _aligned(component: Component, original: Component) -> Component:
     return replace(component, copula=replace(copula, factors=copula.factors.aligned(original.factors)))
 
 
-def _summarise(label: str, component: Component, draws: list[Json], warnings: list[str]) -> Json:
-    at_bound = bounds_reached(component.parametric) + ["weight"] * (component.weight < WEIGHT_THRESHOLD / 100)
-    summary: Json = {}
-    at_bound = [name for name in at_bound if name not in component.fixed]
-    for name in ("weight", *(name for name in component.copula.parameters() if name != "factors")):
-        values = np.array([draw[name] for draw in draws if name in draw])
-        if len(values) < 2:
-            summary[name] = None
-            continue
-        lower, upper = np.quantile(values, [0.025, 0.975], axis=0, method="weibull")
-        se = values.std(axis=0, ddof=1)
-        summary[name] = {
-            "se": se.tolist(),
-            "lower": lower.tolist(),
-            "upper": upper.tolist(),
-            "at_bound": name in at_bound,
-        }
-    warnings += [f"{label}: {name} is at a bound, where the bootstrap is not reliable." for name in at_bound]
-    if vanished := sum(len(draw) == 1 for draw in draws):
-        warnings.append(
-            f"{label} vanished in {vanished} of {len(draws)} replicates, which count for its weight only."
-        )
-    return summary

@@ -13,12 +13,12 @@ from functools import cached_property
 import numpy as np
 
 from models.copula.arrays import NARROW, Array, Json
-from models.copula.data.imitation import recorded
 from models.copula.data.pseudo_observations import DistinctRows
 from models.copula.data.rows import Observations
 from models.copula.errors import InputError
 from models.copula.families import Parametric
 from models.copula.inference.bootstrap import has_intervals, refit, refits_per_second
+from models.copula.inference.resampling import MAX_ROWS, can_be_simulated, simulated
 from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.predictive.fit import PredictiveFit
@@ -28,7 +28,6 @@ from models.copula.solvers.sample import Sample
 from models.copula.structure import as_fitted
 from models.copula.work import Progress, run_here
 
-MAX_ROWS = 2_000_000
 # The statistic costs the square of its rows, so on more it is taken over a subsample of this size.
 _STATISTIC_ROWS = 4000
 _NODES = 19
@@ -73,14 +72,13 @@ class GoodnessOfFit:
                 f"The test has no power among {len(model.columns)} columns; fit and test {NARROW} or fewer, "
                 "or compare models on unseen rows with /score."
             )
-        weights = observations.weights
-        if (weights != np.round(weights)).any() or weights.sum() > MAX_ROWS:
+        if not can_be_simulated(observations):
             raise InputError(
                 f"The test draws a data set like the real one, so it needs whole-number weights and at most "
                 f"{MAX_ROWS:,} rows; fit to a subset to test it."
             )
         self._model, self._margins, self._observations, self._seed = model, model.margins, observations, seed
-        self._n, self._recipes = int(weights.sum()), model.recipes()
+        self._n, self._recipes = int(observations.weights.sum()), model.recipes()
         self.n_parts = replicates
         self.parts_per_chunk = 1
         if not model.is_predictive:
@@ -103,19 +101,7 @@ class GoodnessOfFit:
         starts, stops = stretches(mixture, sample.cells, _NODES if len(sample) > 500 else 8 * _NODES)
         return cramer_von_mises((starts + stops) / 2, sample.counts, np.abs(stops - starts) / 2)
 
-    def _simulated(self, rng: np.random.Generator) -> Observations:
-        values, data = self._model.mixture.sample(self._n, rng), self._observations
-        # In the order of the distinct rows, so that the order of the data cannot matter.
-        seen = np.repeat(self._rows.seen, self._rows.counts.astype(int), axis=0)
-        sides = np.zeros(values.shape, dtype=np.int8)
-        for j, (margin, rows) in enumerate(zip(self._margins, seen.T, strict=True)):
-            values[rows, j], sides[rows, j] = recorded(margin, self._rows.tally(j), values[rows, j], rng)
-        values[~seen] = np.nan
-        return Observations(
-            data.columns, values, np.ones(self._n), np.arange(self._n), (), sides if sides.any() else None
-        )
-
-    def _refitted(self, simulated: Observations, sample: Sample, progress: Progress) -> Mixture | None:
+    def _refitted(self, drawn: Observations, sample: Sample, progress: Progress) -> Mixture | None:
         if (self._model.fit or {}).get("n_parameters") == 0:
             return self._model.mixture
         if not self._model.is_predictive:
@@ -123,19 +109,19 @@ class GoodnessOfFit:
             return None if solution is None else solution.mixture
         # An average over subsamples has no parameters to start from, so the whole fit is repeated.
         margins: Json = {
-            name: recipe.to_request() for name, recipe in zip(simulated.columns, self._recipes, strict=True)
+            name: recipe.to_request() for name, recipe in zip(drawn.columns, self._recipes, strict=True)
         }
-        work = PredictiveFit(simulated, replace(self._model.fit_options(), margins=margins))
+        work = PredictiveFit(drawn, replace(self._model.fit_options(), margins=margins))
         return Model.from_document(run_here(work, progress)).mixture
 
     def part(self, number: int, progress: Progress) -> float | None:
         """One replicate's statistic, or None if its fit failed."""
         rng = np.random.default_rng([self._seed, 1, number])
-        simulated = self._simulated(rng)
-        rows = DistinctRows.of(simulated)
+        drawn = simulated(self._model, self._rows, rng)
+        rows = DistinctRows.of(drawn)
         try:
             _, sample = rows.refitted(self._margins, rows.counts, self._recipes)
-            mixture = self._refitted(simulated, sample, progress)
+            mixture = self._refitted(drawn, sample, progress)
         except (ArithmeticError, np.linalg.LinAlgError, InputError):
             return None
         return None if mixture is None else self._statistic(mixture, sample, rng)

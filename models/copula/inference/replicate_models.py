@@ -1,0 +1,69 @@
+"""What a bootstrap keeps of each replicate, so that queries can be repeated on it."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from models.copula.arrays import Json
+from models.copula.margins import Margin, margin_to_document
+from models.copula.mixture import Mixture
+
+_MOST_NUMBERS = 4_000_000
+_FEWEST_KEPT, _MOST_KEPT = 40, 1000
+_MOST_STRUCTURES = 50
+
+
+def kept_form(mixture: Mixture, margins: Sequence[Margin], n: float) -> Json:
+    # The error of joining knots by lines then stays near a tenth of a quantile's standard error.
+    knots = int(8 * n**0.25)
+    return {
+        "components": mixture.to_document(),
+        "margins": [_thinned(margin_to_document(margin), knots) for margin in margins],
+    }
+
+
+def how_many_to_keep(mixture: Mixture, margins: Sequence[Margin], n: float) -> int:
+    return int(np.clip(_MOST_NUMBERS / _size(kept_form(mixture, margins, n)), _FEWEST_KEPT, _MOST_KEPT))
+
+
+def _size(value: object) -> int:
+    if isinstance(value, dict):
+        return sum(map(_size, value.values()))
+    if isinstance(value, list):
+        return sum(map(_size, value)) if value and isinstance(value[0], list | dict) else len(value)
+    return 1
+
+
+def _thinned(margin: Json, knots: int) -> Json:
+    if len(margin.get("probabilities", ())) <= knots:
+        return margin
+    scores = special.ndtri(margin["probabilities"])
+    wanted = np.searchsorted(scores, np.linspace(scores[1], scores[-2], knots))
+    kept = np.unique([0, *wanted, len(scores) - 1])
+    return margin | {name: np.take(margin[name], kept).tolist() for name in ("probabilities", "quantiles")}
+
+
+def structure_of(mixture: Mixture, columns: Sequence[str], is_independence: bool) -> list[str]:
+    """Its components in words, in an order that does not depend on the search."""
+    if is_independence:
+        return ["independence"]
+    words = []
+    for component in mixture.components:
+        flipped = [name for name, flag in zip(columns, component.reflect, strict=True) if flag]
+        which = "all" if len(flipped) == len(columns) else ", ".join(flipped)
+        notes = [f"{which} reflected"] * bool(flipped)
+        notes += [f"factors: {component.factors.count}"] if component.factors else []
+        words.append(component.copula.family + f" ({'; '.join(notes)})" * bool(notes))
+    return sorted(words)
+
+
+def shares_of(structures: Sequence[list[str]], fitted: list[str]) -> list[Json]:
+    """The commonest first. The fit's own is listed even if it never won."""
+    counts = Counter(map(tuple, structures))
+    listed = dict(counts.most_common(_MOST_STRUCTURES)) | {tuple(fitted): counts[tuple(fitted)]}
+    return [
+        {"components": list(words), "count": n, "share": n / len(structures), "fitted": list(words) == fitted}
+        for words, n in listed.items()
+    ]

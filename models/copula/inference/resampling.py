@@ -1,0 +1,90 @@
+"""Data sets like the real one: its rows drawn again, singly or in blocks, or new rows from the model."""
+
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.data.imitation import recorded
+from models.copula.data.pseudo_observations import DistinctRows
+from models.copula.data.rows import Observations
+from models.copula.errors import InputError
+from models.copula.model import Model
+
+Method = Literal["rows", "model"]
+
+MAX_ROWS = 2_000_000
+
+
+class Resampler:
+    def __init__(
+        self, model: Model, observations: Observations, method: Method, block_length: int | None
+    ) -> None:
+        if method == "model" and not can_be_simulated(observations):
+            raise InputError(
+                "method 'model' draws a data set like the real one, so it needs whole-number weights and at "
+                f"most {MAX_ROWS:,} rows; use method 'rows'."
+            )
+        self._model, self._observations = model, observations
+        self._method, self._block_length = method, block_length
+
+    @cached_property
+    def rows(self) -> DistinctRows:
+        return DistinctRows.of(self._observations)
+
+    def replicate(self, rng: np.random.Generator) -> tuple[DistinctRows, Array]:
+        """One replicate's rows, and how often each counts."""
+        rows, weights = self.rows, self._observations.weights
+        if self._method == "model":
+            rows = DistinctRows.of(simulated(self._model, rows, rng, new_values=True))
+            return rows, rows.counts
+        if self._block_length is None:
+            return rows, rng.multinomial(round(weights.sum()), rows.counts / rows.counts.sum()).astype(float)
+        drawn = moving_block_counts(weights, self._block_length, rng)
+        return rows, np.bincount(rows.row_of, drawn).astype(float)
+
+
+def can_be_simulated(observations: Observations) -> bool:
+    weights = observations.weights
+    return bool((weights == np.round(weights)).all() and weights.sum() <= MAX_ROWS)
+
+
+def simulated(
+    model: Model, like: DistinctRows, rng: np.random.Generator, new_values: bool = False
+) -> Observations:
+    """Draws with the ties, censoring and gaps of these rows.
+
+    An empirical margin keeps the observed values, and so shows no uncertainty, unless `new_values`.
+    """
+    n = int(like.counts.sum())
+    values = model.mixture.sample(n, rng)
+    # In the order of the distinct rows, so that the order of the data cannot matter.
+    seen = np.repeat(like.seen, like.counts.astype(int), axis=0)
+    sides = np.zeros(values.shape, dtype=np.int8)
+    for j, (margin, rows) in enumerate(zip(model.margins or (), seen.T, strict=True)):
+        tally = like.tally(j)
+        if new_values and margin.family == "empirical" and not tally.side:
+            values[rows, j] = margin.quantile(values[rows, j])
+        else:
+            values[rows, j], sides[rows, j] = recorded(margin, tally, values[rows, j], rng)
+    values[~seen] = np.nan
+    return Observations(model.columns, values, np.ones(n), np.arange(n), (), sides if sides.any() else None)
+
+
+def moving_block_counts(weights: Array, length: int, rng: np.random.Generator) -> Array:
+    """How often each row is drawn, where a row of weight w fills w places in the series."""
+    edges = np.append(0, np.cumsum(weights))
+    n = round(edges[-1])
+    starts = rng.integers(0, n - length + 1, size=-(-n // length))
+    ends = starts + length
+    ends[-1] -= len(starts) * length - n
+
+    def length_before(marks: np.ndarray) -> Array:
+        """For each edge, the sum of its distances past the marks."""
+        marks = np.sort(marks).astype(float)
+        passed = np.searchsorted(marks, edges)
+        return passed * edges - np.append(0, np.cumsum(marks))[passed]
+
+    counts = np.diff(length_before(starts) - length_before(ends))
+    return np.where(counts > 1e-6 * weights, counts, 0)
