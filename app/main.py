@@ -11,7 +11,18 @@ from fastapi_offline import FastAPIOffline
 from app import guards, openapi, problems
 from app.checking import RowChecks
 from app.querying import Queries
-from app.routers import datasets, fits, health, jobs, model_jobs, models, queries, queries_at_points, reports
+from app.routers import (
+    datasets,
+    fits,
+    health,
+    jobs,
+    model_jobs,
+    models,
+    queries,
+    queries_at_points,
+    reports,
+    risk,
+)
 from app.waiting import JobWatcher
 from models.settings import Settings
 from models.store.migrate import migrate
@@ -50,6 +61,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(models.router)
     app.include_router(model_jobs.router)
     app.include_router(queries.router)
+    app.include_router(risk.router)
     app.include_router(reports.router)
     app.include_router(health.router)
     guards.install(app, settings)

@@ -104,6 +104,14 @@ def queries_of(request: Request) -> Queries:
     return queries
 
 
+async def body_only(request: Request) -> None:
+    """A `?scale=data` that went unread on a POST would give a wrong answer in silence."""
+    for name in request.query_params:
+        raise InputError(
+            f"This route has no query parameter {name[:100]!r}. Give its fields in the JSON body."
+        )
+
+
 async def answer_in_bulk(request: Request, model_id: str, query: Callable[[Answers], Bulk]) -> Response:
     """In the format that the request accepts."""
     form, queries = accepted(request.headers.get("accept", "")), queries_of(request)

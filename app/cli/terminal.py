@@ -14,6 +14,7 @@ from models.copula.predictive.fit import PREDICTIVE_NOTE
 from models.copula.work import Work, ignore_progress
 
 _MOST_COLUMNS_IN_A_MATRIX = 8
+_MOST_MARGIN_ROWS = 40
 
 
 class Watcher:
@@ -78,6 +79,14 @@ def print_summary(summary: Summary, to_stderr: bool) -> None:
     console.print(_estimates(summary))
     for component in summary.components:
         _print_correlations(console, component, summary.model.columns)
+    if 0 < len(of_margins := summary.margin_estimates) <= _MOST_MARGIN_ROWS:
+        rows = [(column, e.name, e.value, e.se, e.interval) for column, e in of_margins]
+        console.print(
+            _table(["Margin", "Parameter", "Estimate", "Std. error", "95% interval"], rows, n_text=2)
+        )
+    if summary.structures:
+        shares = [(structure, wording.fixed(share, 2)) for structure, share in summary.structures]
+        console.print(_table(["Structure", "Share of replicates won"], shares))
     if summary.bootstrap:
         console.print(summary.bootstrap_note)
 

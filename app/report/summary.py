@@ -15,6 +15,7 @@ from models.copula.predictive.fit import PREDICTIVE_NOTE
 
 CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
 
+_MOST_STRUCTURES = 8
 _SELECTIONS = {"stepwise": "stepwise search", "paper": "the paper's search", "predictive": "predictive"}
 _TRANSFORMS = {"log_returns": "log-returns", "differences": "differences"}
 
@@ -112,10 +113,37 @@ class Summary:
         length = self.bootstrap.get("block_length")
         unit = f"blocks of {fixed(length, 0)} rows" if length else "single rows"
         replicates, failed = (fixed(self.bootstrap[name], 0) for name in ("replicates", "failed"))
+        how = (
+            "draw new rows from the model" if self.bootstrap.get("method") == "model" else f"resample {unit}"
+        )
         return (
             f"Standard errors and 95% percentile intervals come from {replicates} bootstrap replicates "
-            f"({failed} failed), which resample {unit}. They take the choice of components as given."
+            f"({failed} failed), which {how}. They take the choice of components as given."
         )
+
+    @property
+    def margin_estimates(self) -> list[tuple[str, Estimate]]:
+        """By column, for the parameters that the bootstrap estimated afresh."""
+        listed = zip(
+            self.model.columns, self.model.margins or (), self.bootstrap.get("margins") or (), strict=False
+        )
+        return [
+            (column, estimate)
+            for column, margin, spreads in listed
+            if spreads
+            for estimate in _estimates(
+                {k: v for k, v in margin.parameters().items() if k in spreads}, spreads
+            )
+        ]
+
+    @property
+    def structures(self) -> list[tuple[str, float]]:
+        """With `reselect`: the commonest winners and the model's own structure, each with its share."""
+        return [
+            (" + ".join(entry["components"]) + " (this model)" * bool(entry.get("fitted")), entry["share"])
+            for place, entry in enumerate(self.bootstrap.get("structures") or ())
+            if place < _MOST_STRUCTURES or entry.get("fitted")
+        ]
 
     @property
     def components(self) -> list[Described]:

@@ -4,28 +4,24 @@ import math
 import secrets
 from typing import Annotated
 
-import numpy as np
 from fastapi import APIRouter, Body, Depends, Query, Request, Response
 
 from app.bulk.points import bulk_answer
 from app.bulk.writing import Bulk
 from app.dependencies import SettingsDep, StoreDep
-from app.querying import answer_in_bulk, queries_of
+from app.intervals import answer_with_interval
+from app.querying import answer_in_bulk, body_only, queries_of
 from app.schemas import queries as schemas
-from models.copula.arrays import NARROW
+from models.copula.arrays import NARROW, Json
 from models.copula.errors import InputError
+from models.copula.queries import basic_figures
 from models.copula.queries.answers import Answers
+from models.copula.queries.figures import Figures
 from models.copula.queries.scoring import Score, score
 
 router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
 
-
-async def _body_only(request: Request) -> None:
-    """A `?scale=data` that went unread here would give a wrong answer in silence."""
-    for name in request.query_params:
-        raise InputError(
-            f"This route has no query parameter {name[:100]!r}. Give its fields in the JSON body."
-        )
+_CONDITIONS = ("given", "given_above", "given_below")
 
 
 @router.get("/samples", summary="Draw samples", **bulk_answer(schemas.SamplesAnswer))
@@ -42,7 +38,7 @@ async def draw_samples(
             "Make several requests with different seeds."
         )
     seed = secrets.randbits(48) if asked.seed is None else asked.seed  # exact in JavaScript and spreadsheets
-    given = _read_given(asked.given)
+    given, above, below = (_read_given(name, getattr(asked, name)) for name in _CONDITIONS)
 
     def samples(answers: Answers) -> Bulk:
         if asked.n > (most := settings.max_samples * NARROW // max(len(answers.model.columns), NARROW)):
@@ -52,7 +48,7 @@ async def draw_samples(
             )
         columns, blocks = (
             answers.model.columns,
-            answers.samples(asked.n, seed, given, asked.scale, asked.method),
+            answers.samples(asked.n, seed, given, asked.scale, asked.method, above, below),
         )
         return Bulk(
             {"columns": columns, "scale": asked.scale, "seed": seed}, columns, asked.n, blocks, "samples"
@@ -61,37 +57,43 @@ async def draw_samples(
     return await answer_in_bulk(request, model_id, samples)
 
 
-@router.post("/probability", summary="The probability of a box", dependencies=[Depends(_body_only)])
+@router.post(
+    "/probability",
+    summary="The probability of a box",
+    response_model_exclude_unset=True,
+    dependencies=[Depends(body_only)],
+)
 async def compute_probability(
     model_id: str,
     body: Annotated[schemas.ProbabilityRequest, Body(openapi_examples=schemas.PROBABILITY_EXAMPLES)],
     request: Request,
 ) -> schemas.ProbabilityAnswer:
     """The probability of a box, with a small relative error even where the event is rare."""
-    value, error = await queries_of(request).run(
-        model_id,
-        lambda answers: answers.probability(body.lower or {}, body.upper or {}, body.given or {}, body.scale),
-    )
-    return schemas.ProbabilityAnswer(scale=body.scale, probability=value, error=error)
+
+    def probability(answers: Answers) -> Figures:
+        sides = body.lower or {}, body.upper or {}
+        return basic_figures.probability(answers.model, *sides, body.conditions, body.scale, answers.seconds)
+
+    fields = await answer_with_interval(request, model_id, probability, body.interval)
+    error = fields.pop("error")["probability"]
+    return schemas.ProbabilityAnswer(scale=body.scale, error=error, **_as_released(fields))
 
 
-@router.get("/dependence", summary="Rank correlations and tail dependence")
+@router.get("/dependence", summary="Rank correlations and tail dependence", response_model_exclude_unset=True)
 async def read_dependence(
     model_id: str, asked: Annotated[schemas.DependenceParameters, Query()], request: Request
 ) -> schemas.DependenceAnswer:
     """Rank correlations and tail dependence of the whole mixture, for each pair of columns."""
 
-    def dependence(answers: Answers) -> schemas.DependenceAnswer:
-        columns = asked.columns or list(answers.model.columns)
-        found = {
-            name: np.asarray(value).tolist() for name, value in vars(answers.dependence(columns)).items()
-        }
-        return schemas.DependenceAnswer(scale="uniform", columns=columns, **found)
+    def dependence(answers: Answers) -> Figures:
+        columns = asked.columns or answers.model.columns
+        return basic_figures.dependence_figures(answers.model, columns, answers.seconds)
 
-    return await queries_of(request).run(model_id, dependence)
+    fields = await answer_with_interval(request, model_id, dependence, asked.interval, with_columns=True)
+    return schemas.DependenceAnswer(scale="uniform", **fields.pop("error"), **_as_released(fields))
 
 
-@router.post("/score", summary="Score another dataset", dependencies=[Depends(_body_only)])
+@router.post("/score", summary="Score another dataset", dependencies=[Depends(body_only)])
 async def score_dataset(
     model_id: str,
     body: Annotated[schemas.ScoreRequest, Body(openapi_examples=schemas.SCORE_EXAMPLES)],
@@ -109,7 +111,14 @@ async def score_dataset(
     return schemas.ScoreAnswer(scale="uniform", **vars(await queries.run(model_id, scored)))
 
 
-def _read_given(entries: list[str]) -> dict[str, float]:
+def _as_released(fields: Json) -> Json:
+    """An answer with nothing new to say has the fields that it always had."""
+    return {
+        name: value for name, value in fields.items() if name != "warnings" or value or "interval" in fields
+    }
+
+
+def _read_given(field: str, entries: list[str]) -> dict[str, float]:
     given = {}
     for entry in entries:
         name, colon, text = entry.rpartition(":")
@@ -118,8 +127,10 @@ def _read_given(entries: list[str]) -> dict[str, float]:
         except ValueError:
             value = math.nan
         if not colon or not math.isfinite(value):
-            raise InputError(f"given: {entry[:100]!r} is not a column and a number. Write given=EUR:0.01.")
+            raise InputError(
+                f"{field}: {entry[:100]!r} is not a column and a number. Write {field}=EUR:0.01."
+            )
         if name in given:
-            raise InputError(f"given names {name[:100]!r} twice. Give each column once.")
+            raise InputError(f"{field} names {name[:100]!r} twice. Give each column once.")
         given[name] = value
     return given

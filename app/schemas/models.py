@@ -176,6 +176,16 @@ class ModelImport(Labels):
     def _bootstrap_matches_components(self) -> Self:
         if self.bootstrap is None:
             return self
+        estimates_of_margins = self.bootstrap.margins or ()
+        if len(estimates_of_margins) not in (0, self.dimension) or any(
+            isinstance(value, list)
+            for by_name in estimates_of_margins
+            for estimate in by_name.values()
+            for value in (estimate.se, estimate.lower, estimate.upper)
+        ):
+            raise ValueError(
+                "bootstrap.margins must have an entry of plain numbers for each column, or be null"
+            )
         if len(self.bootstrap.components) != len(self.components):
             raise ValueError(
                 "bootstrap.components must have an entry for each component, or bootstrap be null"

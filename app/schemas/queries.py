@@ -8,6 +8,7 @@ from app.schemas.base import Answer, Strict
 from app.schemas.fits import IsoDate
 from models.copula.arrays import MAX_DIMENSION
 from models.copula.queries.comparison import Basis
+from models.copula.queries.conditions import Conditions
 from models.copula.queries.sampling import Method
 from models.copula.queries.scales import Scale
 
@@ -21,6 +22,35 @@ class Parameters(BaseModel):
     """A query string."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, str_max_length=10_000)
+
+
+Level = Annotated[
+    float | None,
+    Field(gt=0, lt=1, description="Such as 0.95: adds percentile bounds over the bootstrap's replicates."),
+]
+Repeated = Annotated[list[str], Field(max_length=MAX_DIMENSION)]
+
+
+class IntervalAnswer(Answer):
+    level: float
+    replicates: int = Field(description="How many the bounds rest on.")
+    lower: dict[str, Any] = Field(description="By field, each in that field's shape. Null for no bound.")
+    upper: dict[str, Any]
+
+
+class WithInterval(Answer):
+    interval: IntervalAnswer | None = Field(default=None, description="Only if it was asked for.")
+    warnings: list[str] = Field(default=[], description="May be left out when there are none.")
+
+
+class Conditioned(Strict):
+    given: ByColumn | None = None
+    given_above: ByColumn | None = Field(default=None, description="Given that these columns exceed these.")
+    given_below: ByColumn | None = Field(default=None, description="Given that these are at or below these.")
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.given or {}, self.given_above or {}, self.given_below or {})
 
 
 class PointsRequest(Strict):
@@ -52,19 +82,22 @@ class SamplesParameters(Parameters):
         max_length=MAX_DIMENSION,
         description="`column:value` on that scale, such as `a:0.01`. Repeat for more.",
     )
+    given_above: Repeated = Field(default=[], description="As `given`, for a column that exceeds the value.")
+    given_below: Repeated = Field(default=[], description="As `given`, for one at or below the value.")
 
 
 class DependenceParameters(Parameters):
     columns: list[str] = Field(default=[], description="Repeat for each column wanted. By default, all.")
+    interval: Level = None
 
 
-class ProbabilityRequest(Strict):
+class ProbabilityRequest(Conditioned):
     """The event `lower < X <= upper` by column name, given that the columns in `given` equal those values."""
 
     lower: ByColumn | None = None
     upper: ByColumn | None = None
-    given: ByColumn | None = None
     scale: Scale = Field(default="uniform", description=_SCALE)
+    interval: Level = None
 
 
 class ScoreRequest(Strict):
@@ -107,12 +140,12 @@ class SamplesAnswer(OnScale):
     samples: list[list[float | None]] = Field(description="Null only for a value too large for a double.")
 
 
-class ProbabilityAnswer(OnScale):
+class ProbabilityAnswer(WithInterval, OnScale):
     probability: float
     error: float = Field(description="An estimated bound on the absolute numerical error.")
 
 
-class DependenceAnswer(OnScale):
+class DependenceAnswer(WithInterval, OnScale):
     columns: list[str]
     kendall_tau: Matrix
     spearman_rho: Matrix
@@ -140,23 +173,27 @@ class ScoreAnswer(OnScale):
     warnings: list[str]
 
 
-def _examples(**by_summary: Any) -> dict[str, Any]:
+def examples(**by_summary: Any) -> dict[str, Any]:
     return {name: {"summary": summary, "value": value} for name, (summary, value) in by_summary.items()}
 
 
 # These suit the models that the examples of POST /fits and POST /models make.
-POINTS_EXAMPLES = _examples(
+POINTS_EXAMPLES = examples(
     uniform=("On the uniform scale", {"u": [[0.2, 0.7], [0.05, 0.05]]}),
     data=("In the data's units", {"x": [[-1.0, 0.5]]}),
 )
-ROSENBLATT_EXAMPLES = POINTS_EXAMPLES | _examples(
+ROSENBLATT_EXAMPLES = POINTS_EXAMPLES | examples(
     inverse=("From independent uniforms to the model", {"u": [[0.2, 0.7]], "inverse": True})
 )
-PROBABILITY_EXAMPLES = _examples(
+PROBABILITY_EXAMPLES = examples(
     joint=("Both in their lowest 5%", {"upper": {"a": 0.05, "b": 0.05}}),
     conditional=(
         "b below 0, given that a is -1.5",
         {"upper": {"b": 0}, "given": {"a": -1.5}, "scale": "data"},
     ),
+    stress=(
+        "b in its lowest 5%, given a in its lowest 1%",
+        {"upper": {"b": 0.05}, "given_below": {"a": 0.01}},
+    ),
 )
-SCORE_EXAMPLES = _examples(dataset=("Paste a dataset's id", {"dataset_id": "the id from POST /datasets"}))
+SCORE_EXAMPLES = examples(dataset=("Paste a dataset's id", {"dataset_id": "the id from POST /datasets"}))

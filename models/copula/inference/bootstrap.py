@@ -222,5 +222,3 @@ def _aligned(component: Component, original: Component) -> Component:
     if not (isinstance(copula, Elliptical) and copula.factors and original.factors):
         return component
     return replace(component, copula=replace(copula, factors=copula.factors.aligned(original.factors)))
-
-

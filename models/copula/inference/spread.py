@@ -11,8 +11,8 @@ from models.copula.mixture import Component
 from models.copula.selection.guards import WEIGHT_THRESHOLD
 from models.copula.solvers.region import bounds_reached
 
-# In quartile ranges beyond a quartile. A normal law has one value in 1300 outside.
-_FENCE = 2.0
+# Tukey's, in quartile ranges beyond a quartile. It takes 3% off a normal law's deviation.
+_FENCE = 1.5
 _FEWEST_FOR_FENCES = 20
 
 

@@ -7,18 +7,21 @@ exact. With more, the draws carry weights, and are resampled from a pool large e
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import special
 from scipy.stats import qmc
 
 from models.copula.arrays import Array
 from models.copula.errors import InputError
 from models.copula.families.elliptical import Elliptical
+from models.copula.families.gaussian_mixture import GaussianMixture
 from models.copula.laws.conditional import Conditional, Given
 from models.copula.laws.contract import choose
 from models.copula.laws.inversion import at_scores, solve
 from models.copula.mixture import Mixture
 from models.copula.numerics.cells import Cells, widths
 from models.copula.numerics.points import Points
-from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
+from models.copula.numerics.primitives import SMALLEST, inside_unit_interval, shares
+from models.copula.numerics.terms import batches
 
 Within = Mapping[int, Array]
 """Bounded columns by number, each with the ends (4,) of its interval."""
@@ -41,9 +44,9 @@ class WithinSampler:
         peaks = np.maximum(weights.max(axis=1), SMALLEST)
         means, squares = (((weights / peaks[:, None]) ** power).mean(axis=1) for power in (1, 2))
         self._efficiencies = np.maximum(means**2 / np.maximum(squares, SMALLEST), _LEAST_EFFICIENCY / 2)
-        self._chances = np.exp(Conditional.of(mixture, given).log_weights[:, 0]) * means * peaks
-        total = self._chances.sum()
-        if not total > 1e-280 or self._chances @ (self._efficiencies < _LEAST_EFFICIENCY) > 0.01 * total:
+        self.chances = np.exp(Conditional.of(mixture, given).log_weights[:, 0]) * means * peaks
+        total = self.chances.sum()
+        if not total > 1e-280 or self.chances @ (self._efficiencies < _LEAST_EFFICIENCY) > 0.01 * total:
             raise InputError(
                 "The model finds these conditions all but impossible together, so it cannot draw under them. "
                 "Check their units, or give fewer."
@@ -52,21 +55,56 @@ class WithinSampler:
     def __call__(self, uniforms: Array) -> Array:
         """From uniforms (columns not fixed + 2, n) to rows (n, p). The first picks the component."""
         rows, m = np.empty((uniforms.shape[1], self._p)), len(self._within)
-        for k, chosen in choose(self._chances, uniforms[0]):
+        for k, chosen in choose(self.chances, uniforms[0]):
             own = uniforms[1:, chosen]
-            if m == 1:
-                bounded = self._bounded(self._bounded_laws[k], own)[0]
-            else:
-                size = np.clip(2 * len(chosen) / self._efficiencies[k], _PILOT, _LARGEST_POOL)
-                pool, weights = self._bounded(self._bounded_laws[k], self._sobol(int(size)))
-                bounded = pool.take(
-                    np.searchsorted(np.cumsum(weights)[:-1], own[0] * weights.sum(), side="right")
-                )
-            rows[chosen[:, None], list(self._within)] = bounded.u.T
-            if self._free:
-                rows[chosen[:, None], self._free] = self._free_given(k, bounded, own[m:]).T
-        rows[:, list(self._given)] = [u for u, _ in self._given.values()]
+            bounded = self._bounded(self._bounded_laws[k], own)[0] if m == 1 else self._resampled(k, own[0])
+            rows[chosen] = self._completed(k, bounded, own[m:]).T
         return inside_unit_interval(rows)
+
+    def weighted(self, k: int, uniforms: Array) -> tuple[Array, Array]:
+        """Of component k, from uniforms (columns not fixed + 1, n): draws (p, n), and their weights."""
+        bounded, weights = self._bounded(self._bounded_laws[k], uniforms)
+        return self._completed(k, bounded, uniforms[len(self._within) :]), weights
+
+    def _resampled(self, k: int, uniforms: Array) -> Points:
+        """At even steps through a shuffled pool, which takes hardly any draw twice."""
+        n = len(uniforms)
+        size = np.clip(2 * n / self._efficiencies[k], _PILOT, _LARGEST_POOL)
+        pool, weights = self._bounded(self._bounded_laws[k], self._rng.permutation(self._sobol(int(size)), 1))
+        steps = (np.argsort(np.argsort(uniforms)) + self._rng.random()) / n
+        return pool.take(np.searchsorted(np.cumsum(weights)[:-1], steps * weights.sum(), side="right"))
+
+    def _completed(self, k: int, bounded: Points, uniforms: Array) -> Array:
+        u = np.empty((self._p, len(bounded)))
+        u[list(self._within)] = bounded.u
+        u[list(self._given)] = np.reshape([level for level, _ in self._given.values()], (-1, 1))
+        if self._free:
+            copula = self._singles[k].components[0].copula
+            draw = self._free_in_parts if isinstance(copula, GaussianMixture) else self._free_given
+            u[self._free] = draw(k, bounded, uniforms)
+        return u
+
+    def _free_in_parts(self, k: int, bounded: Points, uniforms: Array) -> Array:
+        """Each row picks a part of the Gaussian mixture, within which the free columns are normal."""
+        (component,), n = self._singles[k].components, len(bounded)
+        known = [*self._within, *self._given]
+        copula, m = component.copula.marginal([*known, *self._free]), len(known)
+        assert isinstance(copula, GaussianMixture)
+        fixed = np.reshape(list(self._given.values()), (-1, 2, 1)).repeat(n, axis=2)
+        points = Points(np.vstack([bounded.u, fixed[:, 0]]), np.vstack([bounded.complement, fixed[:, 1]]))
+        head = copula.marginal(range(m))
+        x = head.latent(points.reflected([component.reflect[j] for j in known]))
+        parts = np.empty(n, dtype=np.intp)
+        for rows in batches(n, len(copula.proportions) * m):
+            steps = np.cumsum(shares(head.part_log_densities(x[:, rows]))[1], axis=0)[:-1]
+            parts[rows] = (steps < uniforms[0, rows]).sum(axis=0)
+        free = special.ndtri(uniforms[1:])
+        for part in np.unique(parts):
+            own, mean = parts == part, copula.means[part, :, None]
+            white = np.vstack([head.whiteners[part] @ (x[:, own] - mean[:m]), free[:, own]])
+            free[:, own] = mean[m:] + copula.factors[part, m:] @ white
+        u = np.array([margin.cdf(row) for margin, row in zip(copula.margins[m:], free, strict=True)])
+        return np.where(np.array(component.reflect)[self._free, None], 1 - u, u)
 
     def _free_given(self, k: int, bounded: Points, uniforms: Array) -> Array:
         conditional, free = Conditional.of(self._singles[k], self._given), np.array(self._free)

@@ -1,34 +1,34 @@
 """Queries on a model by column name and on either scale. Each checks its input, and its cost first."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from models.copula.arrays import Array, Mask
-from models.copula.errors import InputError
-from models.copula.laws.conditional import Given
 from models.copula.laws.cost import (
     DEFAULT_SECONDS,
     affordable_nodes,
     check_batch_cost,
-    check_cost,
-    conditioning_seconds,
     density_seconds,
 )
 from models.copula.laws.rows import weighted_log_likelihoods
-from models.copula.laws.within import Within
 from models.copula.model import Model
 from models.copula.numerics.cells import Cells
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log_sum_exp, shares
-from models.copula.queries import probability, rosenblatt, sampling, scales
+from models.copula.queries import basic_figures, probability, rosenblatt, sampling, scales
 from models.copula.queries import rosenblatt_at_atoms as at_atoms
-from models.copula.queries.dependence import Dependence, dependence
+from models.copula.queries.conditions import NO_CONDITIONS, Conditions, Named, require_room
+from models.copula.queries.dependence import Dependence
+from models.copula.queries.design_events import design_events
+from models.copula.queries.figures import Figures
+from models.copula.queries.hazards import Kind
+from models.copula.queries.losses import Exposure
+from models.copula.queries.return_periods import Danger, return_periods
+from models.copula.queries.risk import risk
 from models.copula.queries.scales import Scale
-
-Named = Mapping[str, float]
 
 _SHARE_SECONDS = 3e-7  # to hold and write one membership
 
@@ -68,22 +68,50 @@ class Answers:
             self.model.mixture, scales.closed_points(self.model, rows, scale), self.seconds
         )
 
-    def probability(self, lower: Named, upper: Named, given: Named, scale: Scale) -> tuple[float, float]:
-        """P(lower < X <= upper | given), and its error."""
-        fixed, within = self._conditions(given, scale)
-        sides = self._side("lower", lower, scale, 0), self._side("upper", upper, scale, 1)
-        for name in {**lower, **upper}:
-            if name in given:
-                raise InputError(f"{name!r} is both given and bounded. Keep one of the two.")
-            if lower.get(name, -np.inf) > upper.get(name, np.inf):
-                raise InputError(f"The lower bound of {name!r} is above its upper bound. Swap them.")
-        return probability.probability_within(self.model.mixture, Cells(*sides), fixed, within, self.seconds)
+    def probability(
+        self,
+        lower: Named,
+        upper: Named,
+        given: Named,
+        scale: Scale,
+        given_above: Named | None = None,
+        given_below: Named | None = None,
+    ) -> tuple[float, float]:
+        """P(lower < X <= upper | the conditions), and its error."""
+        conditions = Conditions(given, given_above or {}, given_below or {})
+        found = basic_figures.probability(self.model, lower, upper, conditions, scale, self.seconds)
+        return float(found.values["probability"]), float(found.errors["probability"])
 
     def dependence(self, columns: Sequence[str]) -> Dependence:
-        numbers = [scales.column_number(self.model, name) for name in columns]
-        if not 2 <= len(set(numbers)) == len(numbers):
-            raise InputError("columns must name two or more different columns. Leave it out for all of them.")
-        return dependence(self.model.mixture, numbers, self.seconds)
+        return basic_figures.pair_measures(self.model, columns, self.seconds)
+
+    def quantiles(self, p: Sequence[float]) -> Figures:
+        return basic_figures.quantiles(self.model, p, self.seconds)
+
+    def risk(
+        self,
+        exposure: Exposure,
+        levels: Sequence[float] = (0.99,),
+        conditions: Conditions = NO_CONDITIONS,
+        seed: int = 0,
+    ) -> Figures:
+        return risk(self.model, exposure, levels, conditions, seed, self.seconds)
+
+    def return_periods(
+        self, event: Named, scale: Scale, below: Sequence[str] = (), events_per_year: float = 1
+    ) -> Figures:
+        danger = Danger(list(event), below, events_per_year)
+        return return_periods(self.model, event, scale, danger, self.seconds)
+
+    def design_events(
+        self,
+        columns: Sequence[str],
+        period: float,
+        kind: Kind = "kendall",
+        below: Sequence[str] = (),
+        events_per_year: float = 1,
+    ) -> Figures:
+        return design_events(self.model, Danger(columns, below, events_per_year), period, kind, self.seconds)
 
     def rosenblatt(self, rows: Array, scale: Scale, seed: int = 0) -> Array:
         """From rows on `scale` to uniforms. The seed places each atom within its stretch."""
@@ -108,10 +136,20 @@ class Answers:
         return scales.to_data(self.model, u) if scale == "data" else u
 
     def samples(
-        self, n: int, seed: int, given: Named, scale: Scale, method: sampling.Method
+        self,
+        n: int,
+        seed: int,
+        given: Named,
+        scale: Scale,
+        method: sampling.Method,
+        given_above: Named | None = None,
+        given_below: Named | None = None,
     ) -> Iterator[Array]:
         """In blocks. Given columns come back as they were given."""
-        fixed, within = self._conditions(given, scale)
+        conditions = Conditions(given, given_above or {}, given_below or {})
+        fixed, within = conditions.on(self.model, scale, self.seconds)
+        ranged = (j for j in within if self.model.columns[j] not in given)
+        require_room(self.model, {j: within[j][1] for j in ranged}, 1e-13)
         for block in sampling.sample_blocks(self.model.mixture, n, seed, fixed, method, within):
             rows = scales.to_data(self.model, block) if scale == "data" else block
             rows[:, [self.model.columns.index(name) for name in given]] = list(given.values())
@@ -120,10 +158,6 @@ class Answers:
     @cached_property
     def _density_seconds(self) -> float:
         return density_seconds(self.model.mixture)
-
-    def _conditions(self, given: Named, scale: Scale) -> tuple[Given, Within]:
-        check_cost(conditioning_seconds(self.model.mixture, len(given)), self.seconds, "Give fewer columns.")
-        return scales.conditions(self.model, given, scale)
 
     def _meets_atoms(self, scale: Scale) -> bool:
         return scale == "data" and self.model.has_atoms
@@ -134,12 +168,6 @@ class Answers:
     def _terms_at_atoms(self, rows: Array, exempt: Mask | None = None) -> Array:
         cells = scales.inner_cells(self.model, rows, exempt)
         return weighted_log_likelihoods(self.model.mixture, cells, self._nodes(cells))
-
-    def _side(self, field: str, bounds: Named, scale: Scale, default: float) -> Points:
-        side = np.tile([[default], [1.0 - default]], len(self.model.columns))
-        for column, tails in scales.named_values(self.model, field, bounds, scale).items():
-            side[:, column] = tails
-        return Points(side[0, :, None], side[1, :, None])
 
     def _afford(self, rows: Array, scale: Scale, seconds_each: float, overhead: float = 0) -> None:
         seconds_each += scales.conversion_seconds(self.model, scale)

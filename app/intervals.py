@@ -1,0 +1,62 @@
+"""A query's figures as the fields of an answer, with their interval if one is asked for."""
+
+from collections.abc import Callable
+
+import numpy as np
+from fastapi import HTTPException, Request
+
+from app.querying import queries_of
+from models.copula.arrays import Json
+from models.copula.model import Model
+from models.copula.queries.answers import Answers
+from models.copula.queries.figures import Figures, Values, interval
+
+_BOOTSTRAP = "POST /models/{id}/bootstrap"
+
+
+async def answer_with_interval(
+    request: Request,
+    model_id: str,
+    query: Callable[[Answers], Figures],
+    level: float | None,
+    with_columns: bool = False,
+) -> Json:
+    def fields(answers: Answers) -> Json:
+        replicates = None if level is None else request.app.state.store.models.replicate_models(model_id)
+        if level is not None and replicates is None:
+            raise HTTPException(409, _why_no_interval(answers.model))
+        figures = query(answers)
+        answer = _plain(figures.values) | {"warnings": list(figures.warnings)}
+        answer |= {"error": _plain(figures.errors)} if figures.errors else {}
+        answer |= {"columns": list(figures.repeat.columns)} if with_columns else {}
+        if level is not None and replicates is not None:
+            found = interval(answers.model, figures, replicates, level, answers.seconds)
+            answer["warnings"] += found.warnings
+            ends = {"lower": _plain(found.lower), "upper": _plain(found.upper)}
+            answer["interval"] = {"level": level, "replicates": found.replicates, **ends}
+        return answer
+
+    return await queries_of(request).run(model_id, fields)
+
+
+def _plain(values: Values) -> Json:
+    return {name: np.where(np.isfinite(x), x, np.array(None)).tolist() for name, x in values.items()}
+
+
+def _why_no_interval(model: Model) -> str:
+    if model.is_predictive:
+        return (
+            "A predictive model cannot be bootstrapped, so its answers have no interval. Leave out interval, "
+            f"or fit with selection 'stepwise' and run {_BOOTSTRAP} with reselect."
+        )
+    if model.fit is None:
+        return (
+            "This model was not fitted to data, so its answers have no interval. Leave out interval, or fit "
+            f"one and run {_BOOTSTRAP}."
+        )
+    if model.bootstrap:
+        return (
+            "An interval needs a bootstrap's replicate models, which an import or an older release does not "
+            f"bring. Run {_BOOTSTRAP} again; an imported model must first be fitted to its data here."
+        )
+    return f"An interval needs a bootstrap of this model. Run {_BOOTSTRAP}, and ask again once it has ended."

@@ -1,0 +1,119 @@
+"""The numbers that a user reports: quantiles, risk measures, return periods and design events."""
+
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Depends, Query, Request, Response
+
+from app.dependencies import StoreDep
+from app.intervals import answer_with_interval
+from app.querying import body_only, queries_of
+from app.routers.reports import _PNG, _drawn
+from app.schemas import risk as schemas
+from models.copula.arrays import Json
+from models.copula.data.observations import select_rows
+from models.copula.data.rows import Observations
+from models.copula.queries.answers import Answers
+from models.copula.queries.figures import Figures
+from models.store.errors import NotFound
+
+router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
+
+_GET: Json = {"response_model_exclude_unset": True}
+_POST: Json = _GET | {"dependencies": [Depends(body_only)]}
+
+
+@router.get("/quantiles", summary="Each column's quantiles", **_GET)
+async def read_quantiles(
+    model_id: str, asked: Annotated[schemas.QuantileParameters, Query()], request: Request
+) -> schemas.QuantilesAnswer:
+    """In the data's units. For annual maxima, p = 0.99 is the 100-year level."""
+    fields = await answer_with_interval(
+        request, model_id, lambda answers: answers.quantiles(asked.p), asked.interval, with_columns=True
+    )
+    return schemas.QuantilesAnswer(p=asked.p, **fields)
+
+
+@router.post("/risk", summary="Value at risk, expected shortfall and contributions", **_POST)
+async def compute_risk(
+    model_id: str,
+    body: Annotated[schemas.RiskRequest, Body(openapi_examples=schemas.RISK_EXAMPLES)],
+    request: Request,
+) -> schemas.RiskAnswer:
+    """Of positions or of a sum of losses, with an optional layer, horizon and conditions."""
+
+    def risk(answers: Answers) -> Figures:
+        return answers.risk(body.exposure, body.levels, body.conditions, body.seed)
+
+    fields = await answer_with_interval(request, model_id, risk, body.interval)
+    return schemas.RiskAnswer(columns=list(body.exposure.amounts), levels=body.levels, **fields)
+
+
+@router.post("/return-periods", summary="The return periods of an event", **_POST)
+async def compute_return_periods(
+    model_id: str,
+    body: Annotated[schemas.ReturnPeriodRequest, Body(openapi_examples=schemas.RETURN_PERIOD_EXAMPLES)],
+    request: Request,
+) -> schemas.ReturnPeriodAnswer:
+    """The mean years between events that surpass it: in all columns, in any, and in Kendall's sense."""
+    event = body.x or body.u or {}
+
+    def periods(answers: Answers) -> Figures:
+        return answers.return_periods(
+            event, "data" if body.x else "uniform", body.below, body.events_per_year
+        )
+
+    fields = await answer_with_interval(request, model_id, periods, body.interval)
+    for figures in (fields, *(fields["interval"][end] for end in ("lower", "upper") if body.interval)):
+        figures["columns"] = dict(zip(event, figures["columns"], strict=True))
+    return schemas.ReturnPeriodAnswer(**fields)
+
+
+@router.post("/design-events", summary="The events of a return period", **_POST)
+async def compute_design_events(
+    model_id: str,
+    body: Annotated[schemas.DesignEventRequest, Body(openapi_examples=schemas.DESIGN_EVENT_EXAMPLES)],
+    request: Request,
+) -> schemas.DesignEventAnswer:
+    """The curve of events that have this period, and the most likely of them, in the data's units."""
+
+    def events(answers: Answers) -> Figures:
+        return answers.design_events(body.columns, body.period, body.kind, body.below, body.events_per_year)
+
+    fields = await answer_with_interval(request, model_id, events, body.interval, with_columns=True)
+    return schemas.DesignEventAnswer(**fields)
+
+
+@router.get(
+    "/design-events.png", response_class=Response, responses=_PNG, summary="A picture of those events"
+)
+async def draw_design_events(
+    model_id: str,
+    asked: Annotated[schemas.DesignPictureParameters, Query()],
+    request: Request,
+    store: StoreDep,
+) -> Response:
+    """For two columns: each period's curve and most likely event, over the rows while the dataset exists."""
+
+    def gather(answers: Answers) -> tuple[dict[float, Figures], Observations | None]:
+        model, rows = answers.model, None
+        curves = {
+            period: answers.design_events(
+                asked.columns, period, asked.kind, asked.below, asked.events_per_year
+            )
+            for period in sorted(set(asked.period))
+        }
+        with suppress(NotFound):
+            table = store.datasets.load(store.models.get(model_id).dataset_id or "")
+            rows = select_rows(table, model.fit_options()).marginal(
+                list(map(model.columns.index, asked.columns))
+            )
+        return curves, rows
+
+    def picture() -> bytes:
+        from app.report.design import design_png
+
+        return design_png(asked.columns, asked.kind, curves, rows)
+
+    curves, rows = await queries_of(request).run(model_id, gather)
+    return Response(await _drawn(request, picture), media_type="image/png")

@@ -1,0 +1,148 @@
+"""Quantiles, risk measures, return periods and design events."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from app.schemas.base import Answer, Many, Strict
+from app.schemas.jobs import Seed
+from app.schemas.queries import ByColumn, Conditioned, Level, Parameters, WithInterval, examples
+from models.copula.arrays import NARROW
+from models.copula.queries.hazards import Kind
+from models.copula.queries.losses import Exposure, Layer
+from models.copula.queries.risk import HIGHEST_LEVEL, MAX_HORIZON, MAX_LEVELS
+
+Figure = float | None
+Names = Annotated[Many[str], Field(max_length=NARROW)]
+Below = Annotated[Names, Field(description="The columns whose low values are the danger, as in a drought.")]
+Rate = Annotated[float, Field(ge=1e-6, le=1e9, description="The rows in a year: 1 for annual maxima.")]
+Years = Annotated[float, Field(gt=0, le=1e15, description="In years.")]
+
+
+class QuantileParameters(Parameters):
+    p: list[Annotated[float, Field(gt=0, lt=1)]] = Field(
+        min_length=1, max_length=1000, description="Repeat for more.", examples=[[0.5, 0.99]]
+    )
+    interval: Level = None
+
+
+class LayerRequest(Strict):
+    """It pays the part of the total loss above the deductible, up to the limit."""
+
+    deductible: float = Field(default=0, ge=0, le=1e200)
+    limit: float | None = Field(default=None, gt=0, le=1e200, description="The most it pays. Null for none.")
+
+
+class RiskRequest(Conditioned):
+    """Give either `positions` or `losses`. Conditions are in the data's units, and hold for one period."""
+
+    positions: ByColumn | None = Field(default=None, description="The money held; negative if short.")
+    losses: ByColumn | None = Field(default=None, description="The weights of columns that are losses.")
+    levels: Many[Annotated[float, Field(gt=0, le=HIGHEST_LEVEL)]] = Field(
+        default=[0.99], min_length=1, max_length=MAX_LEVELS
+    )
+    layer: LayerRequest | None = None
+    horizon: int = Field(
+        default=1, ge=1, le=MAX_HORIZON, description="In periods, which are the data's rows."
+    )
+    seed: Seed = 0
+    interval: Level = None
+
+    @property
+    def exposure(self) -> Exposure:
+        layer = Layer(self.layer.deductible, self.layer.limit) if self.layer else None
+        return Exposure(self.positions, self.losses, layer, self.horizon)
+
+
+class ReturnPeriodRequest(Strict):
+    """Give the event either as `x` or as `u`, in two or more columns."""
+
+    x: ByColumn | None = Field(default=None, description="In the data's units.")
+    u: ByColumn | None = Field(default=None, description="As P(X <= x), also for a column in `below`.")
+    below: Below = Field(default=[])
+    events_per_year: Rate = 1
+    interval: Level = None
+
+    @model_validator(mode="after")
+    def _has_one_scale(self) -> Self:
+        if (self.x is None) == (self.u is None):
+            raise ValueError("Give the event either as x, in the data's units, or as u, from 0 to 1")
+        return self
+
+
+class DesignEventRequest(Strict):
+    columns: Names
+    period: Years
+    kind: Kind = "kendall"
+    below: Below = Field(default=[])
+    events_per_year: Rate = 1
+    interval: Level = None
+
+
+class DesignPictureParameters(Parameters):
+    columns: list[str] = Field(min_length=2, max_length=2, examples=[["a", "b"]])
+    period: list[Years] = Field(default=[10, 100], min_length=1, max_length=6, description="Repeat for more.")
+    kind: Kind = "kendall"
+    below: list[str] = Field(default=[], max_length=2, description="Columns whose low values are the danger.")
+    events_per_year: Rate = 1
+
+
+class QuantilesAnswer(WithInterval):
+    columns: list[str]
+    p: list[float]
+    quantiles: list[list[Figure]] = Field(description="For each p, one for each column.")
+
+
+class RiskFigures(Answer):
+    """Of the loss. One that does not exist is null, and `warnings` says why."""
+
+    mean: Figure
+    value_at_risk: list[Figure]
+    expected_shortfall: list[Figure]
+    contributions: list[list[Figure]] = Field(
+        description="For each level, each column's part of the shortfall."
+    )
+
+
+class RiskAnswer(WithInterval, RiskFigures):
+    columns: list[str]
+    levels: list[float]
+    error: RiskFigures = Field(description="Each figure's absolute numerical error: three standard errors.")
+
+
+class Periods(Answer):
+    and_: Figure = Field(alias="and", description="Between events that surpass it in every column.")
+    or_: Figure = Field(alias="or", description="Between events that surpass it in any column.")
+    kendall: Figure = Field(description="Between events whose own `or` period is longer.")
+
+
+class ReturnPeriodAnswer(WithInterval, Periods):
+    """In years."""
+
+    columns: dict[str, Figure] = Field(description="Each column's own period.")
+    error: Periods = Field(description="An estimated bound on each period's absolute numerical error.")
+
+
+class DesignEventAnswer(WithInterval):
+    columns: list[str]
+    most_likely: list[Figure] = Field(description="The event of that period with the highest density.")
+    curve: list[list[Figure]] = Field(description="Events of that period. For two columns, in order.")
+    kendall_level: float | None = Field(default=None, description="Of `kendall`: the copula's value there.")
+
+
+# These suit the models that the examples of POST /fits and POST /models make.
+RISK_EXAMPLES = examples(
+    positions=("Two positions", {"positions": {"a": 1000, "b": 500}, "levels": [0.99, 0.995]}),
+    stress=("Given that a is -1.5 or less", {"positions": {"a": 1000, "b": 500}, "given_below": {"a": -1.5}}),
+    layer=(
+        "A layer on a sum of losses",
+        {"losses": {"a": 1, "b": 1}, "layer": {"deductible": 2, "limit": 3}},
+    ),
+)
+RETURN_PERIOD_EXAMPLES = examples(
+    flood=("Both at their 100-year levels", {"u": {"a": 0.99, "b": 0.99}}),
+    drought=("Low values, in the data's units", {"x": {"a": -1.5, "b": -1.5}, "below": ["a", "b"]}),
+)
+DESIGN_EVENT_EXAMPLES = examples(
+    kendall=("Kendall's 100-year events", {"columns": ["a", "b"], "period": 100, "kind": "kendall"})
+)

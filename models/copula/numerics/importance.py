@@ -1,0 +1,68 @@
+"""Quasi-random points of the unit cube, crowded towards a rare event by stretching each coordinate."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from models.copula.arrays import Array
+
+_EDGES = special.ndtr(np.r_[-np.inf, np.arange(-7, 7.1, 0.5), np.inf])
+_WIDTHS = np.diff(_EDGES)
+_BITS = 52
+
+
+@lru_cache(maxsize=2)
+def _sobol(dimension: int, log_size: int) -> np.ndarray:
+    points = qmc.Sobol(dimension, rng=0).random_base2(log_size)
+    return np.ascontiguousarray((points.T * 2**_BITS).astype(np.int64))
+
+
+def shifted_sobol(dimension: int, n: int, rng: np.random.Generator) -> Array:
+    """(dimension, n). A digital shift makes each point uniform, for far less than a new scrambling costs."""
+    # One size serves most requests, and the first points of a sequence are the same at every size.
+    log_size = max((n - 1).bit_length(), 14 if dimension <= 64 else 10)
+    shifts = rng.integers(2**_BITS, size=(dimension, 1))
+    return ((_sobol(dimension, log_size)[:, :n] ^ shifts) + 0.5) / 2**_BITS
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A law on the cube with independent coordinates. Those in `masses` have a histogram, the rest none."""
+
+    masses: dict[int, Array] = field(default_factory=dict)
+
+    @classmethod
+    def towards(cls, points: Array, weights: Array) -> Self:
+        """The nearest to these weighted points (d, n), in the coordinates where they show more than noise."""
+        if not weights.sum() > 0:
+            return cls()
+        shares, masses = weights / weights.sum(), {}
+        noise = 16 * float(shares @ shares) + 0.01
+        for j, coordinate in enumerate(points):
+            seen = np.bincount(_bins(coordinate), shares, len(_WIDTHS))
+            if special.rel_entr(seen, _WIDTHS).sum() > min(noise, 1):
+                # Few points reach the far bins, so each passes some of its mass on, and none is left empty.
+                spread = np.convolve(seen, [0.1, 0.8, 0.1], "same")
+                blend = 0.92 * spread + 0.04 * _WIDTHS + 0.04 / len(_WIDTHS)
+                masses[j] = blend / blend.sum()
+        return cls(masses)
+
+    def apply(self, points: Array) -> None:
+        """Moves uniform points (d, n) to this law, in place."""
+        for j, masses in self.masses.items():
+            moved = np.interp(points[j], np.append(0, np.cumsum(masses)), _EDGES)
+            points[j] = np.clip(moved, 2.0**-53, 1 - 2.0**-53)
+
+    def density(self, points: Array) -> Array:
+        density = np.ones(points.shape[1])
+        for j, masses in self.masses.items():
+            density *= (masses / _WIDTHS)[_bins(points[j])]
+        return density
+
+
+def _bins(u: Array) -> np.ndarray:
+    return np.searchsorted(_EDGES[1:-1], u)

@@ -1,0 +1,219 @@
+"""The events that have a given return period, and the most likely of them.
+
+An event is found along a ray: the columns' log-odds of being surpassed keep their `offsets` (d, n) from one
+another, and move together until the period is right.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import interpolate, linalg, ndimage, signal, special
+
+from models.copula.arrays import Array
+from models.copula.errors import InputError
+from models.copula.laws.cost import check_cost
+from models.copula.margins import Margin
+from models.copula.margins.composite import law_of
+from models.copula.model import Model
+from models.copula.numerics.importance import shifted_sobol
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
+from models.copula.queries import scales
+from models.copula.queries.extrapolation import beyond_data, listed
+from models.copula.queries.figures import Figures, Repeat, Values
+from models.copula.queries.hazards import FINE, ROUGH, Effort, Hazards, Kind, root
+from models.copula.queries.return_periods import Danger
+
+MOST_COLUMNS = 10
+
+_POINTS = 101
+_WIDEST = 9.0
+_ROUNDS = 8
+_STEPS_OF_A_ROOT = 7
+_SCORES = np.linspace(-7, 7, 701)
+
+
+def design_events(model: Model, danger: Danger, period: float, kind: Kind, limit: float) -> Figures:
+    if len(danger.columns) > MOST_COLUMNS:
+        raise InputError(f"A design event may have {MOST_COLUMNS} columns at most. Name fewer.")
+    model, rows = danger.model_of(model), period * danger.events_per_year
+    scales.margins_of(model)
+    if not 1.001 <= rows <= 1e9:
+        raise InputError(
+            f"period times events_per_year is {rows:g}, and must be from 1.001 to 1e9: a period is longer "
+            "than the time between two events."
+        )
+    surfaces = [_Surface(model, danger, 1 / rows, kind, effort) for effort in FINE]
+    surface = next((each for each in surfaces if each.seconds < limit / 2), surfaces[-1])
+    check_cost(
+        surface.seconds, limit, "Name fewer columns." if len(model.columns) > 2 else "Raise the limit."
+    )
+    best, warnings = surface.most_likely()
+    tails = surface.events(best[:, None])
+    values = surface.values(tails)
+    level = np.array(1 - surface.chance if kind == "kendall" else np.nan)
+
+    def of_replicate(model: Model, seconds: float) -> Values:
+        other = replace(surface, model=model, effort=ROUGH, near=surface.chance)
+        found = other.values(other.events(other.most_likely(best)[0][:, None]))
+        return found | ({"kendall_level": np.array(1 - other.chance)} if kind == "kendall" else {})
+
+    beyond, doubts = beyond_data(model, zip(model.columns, surface.uniform(tails).u[:, 0], strict=True))
+    if atoms := danger.atoms_among(model, float(tails.max())):
+        warnings.append(
+            f"{listed(atoms)} has atoms among the dangerous values, so no event has exactly this period, and "
+            "the most likely one is approximate. /return-periods gives an event's own."
+        )
+    repeat = Repeat(model.columns, of_replicate, replace(surface, effort=ROUGH).seconds, doubts)
+    values |= {"kendall_level": level} if kind == "kendall" else {}
+    return Figures(values, repeat, warnings=[*warnings, *beyond])
+
+
+@dataclass(frozen=True)
+class _Surface:
+    model: Model
+    danger: Danger
+    probability: float
+    kind: Kind
+    effort: Effort
+    near: float | None = None
+    """A guess at `chance`."""
+
+    @cached_property
+    def hazards(self) -> Hazards:
+        return self.danger.hazards(self.model, self.effort)
+
+    @cached_property
+    def chance(self) -> float:
+        """Of surpassing an event of the surface in all columns, for `and`, and else in any."""
+        if self.kind != "kendall":
+            return self.probability
+        chance = self.hazards.critical(self.probability, self.near)
+        if chance > 1 - 1e-9:
+            raise InputError("No event has so short a Kendall period under this model. Give a longer one.")
+        return chance
+
+    @property
+    def seconds(self) -> float:
+        d, hazards = len(self.model.columns), self.hazards
+        boxes = 1 if self.kind == "and" else max(1, 0.7 * (d - 1))
+        search = hazards.box_seconds(1) if d == 2 else _ROUNDS * hazards.box_seconds(d * d + 8)
+        kendall = (self.kind == "kendall") * (2.5 if self.effort is ROUGH else 5) * hazards.kendall_seconds
+        return kendall + _STEPS_OF_A_ROOT * boxes * (hazards.box_seconds(_POINTS) + search)
+
+    def events(self, offsets: Array) -> Array:
+        """As tails (d, n)."""
+        d, p = len(offsets), self.chance
+        if self.kind == "and":
+            chance_of, offsets, ends = (
+                self.hazards.in_all,
+                offsets - offsets.min(axis=0),
+                (p, 1 - (1 - p) / d),
+            )
+        else:
+            chance_of, offsets, ends = self.hazards.in_any, offsets - offsets.max(axis=0), (p / d, p)
+
+        def miss(shift: Array, *offsets: Array) -> Array:
+            chance = np.clip(chance_of(special.expit(shift + np.array(offsets))), SMALLEST, 1 - 1e-16)
+            return special.logit(chance) - special.logit(p)
+
+        low, high = (np.full(offsets.shape[1], special.logit(end)) for end in ends)
+        tolerance = self.effort.tolerance / (100 if d == 2 and self.effort is not ROUGH else 1)
+        return special.expit(root(miss, low, high, tolerance, *offsets) + offsets)
+
+    @cached_property
+    def _offsets(self) -> Array:
+        """Closest around the diagonal, where strong dependence gathers."""
+        d = len(self.model.columns)
+        if d == 2:
+            along = _WIDEST * np.sinh(np.linspace(-3, 3, _POINTS)) / np.sinh(3)
+            return np.array([-along, along]) / 2
+        spread = special.ndtri(shifted_sobol(d, _POINTS, np.random.default_rng(0)))
+        return spread * np.linspace(0, 1.5, _POINTS) ** 2
+
+    @cached_property
+    def _curve(self) -> Array:
+        return self.events(self._offsets)
+
+    def uniform(self, tails: Array) -> Points:
+        return Points(inside_unit_interval(1 - tails), inside_unit_interval(tails)).reflected(
+            self.danger.is_low
+        )
+
+    def values(self, most_likely: Array) -> Values:
+        rows = scales.to_data(self.model, self.uniform(np.hstack([most_likely, self._curve])).u.T)
+        return {"most_likely": rows[0], "curve": rows[1:]}
+
+    def _log_density(self, tails: Array) -> Array:
+        """In the data's units."""
+        points = self.uniform(tails)
+        of_margins = map(_smooth_log_density, scales.margins_of(self.model), points.u)
+        return np.nan_to_num(self.model.mixture.log_density(points) + sum(of_margins), nan=-1e300)
+
+    def most_likely(self, start: Array | None = None) -> tuple[Array, list[str]]:
+        """Its offsets (d,), and warnings."""
+        if len(self.model.columns) == 2:
+            return self._best_on_curve()
+        best = self._offsets[:, self._log_density(self._curve).argmax()]
+        best = self._climbed(best if start is None else start)
+        return best, [_AT_AN_END] * bool(np.ptp(best) > 1.5 * _WIDEST)
+
+    def _best_on_curve(self) -> tuple[Array, list[str]]:
+        """A mixture can have several peaks, so the whole curve is searched, between its points too."""
+        steps, places = np.arange(_POINTS), np.linspace(0, _POINTS - 1, 4001 if self.near is None else 801)
+        odds = interpolate.CubicSpline(steps, special.logit(self._curve), axis=1)(places)
+        heights = self._log_density(special.expit(odds))
+        best, warnings = int(heights.argmax()), []
+        peaks = signal.find_peaks(heights, height=heights[best] - 0.2, prominence=0.1)[0]
+        if best in (0, len(places) - 1):
+            warnings.append(_AT_AN_END)
+        elif len(rivals := peaks[peaks != best]):
+            rival = scales.to_data(self.model, self.uniform(special.expit(odds[:, rivals[:1]])).u.T)[0]
+            warnings.append(
+                f"Another event of the curve, ({rival[0]:.6g}, {rival[1]:.6g}), is almost as likely as "
+                "most_likely. Design for both."
+            )
+        return odds[:, best], warnings
+
+    def _climbed(self, centre: Array) -> Array:
+        """Each round tries a cloud of events, and moves towards the top of a paraboloid through them."""
+        d, rng = len(centre), np.random.default_rng(0)
+        first, second = np.triu_indices(d - 1)
+        best, highest, radius = centre, -np.inf, 0.5
+        for _ in range(_ROUNDS):
+            steps = special.ndtri(shifted_sobol(d - 1, d * d + 8, rng))
+            steps[:, 0] = 0
+            basis = linalg.null_space(np.ones((1, d)))
+            cloud = centre[:, None] + radius * basis @ steps
+            heights = self._log_density(self.events(cloud))
+            if heights.max() > highest:
+                best, highest = cloud[:, heights.argmax()], heights.max()
+            features = np.vstack([np.ones(len(heights)), steps, steps[first] * steps[second]])
+            fitted = np.linalg.lstsq(features.T, np.maximum(heights, highest - 1e3))[0]
+            bend = np.zeros((d - 1, d - 1))
+            bend[first, second] = fitted[d:]
+            curvatures, axes = np.linalg.eigh(-bend - bend.T)
+            step = axes @ (axes.T @ fitted[1:d] / np.maximum(curvatures, 1e-9))
+            length = float(np.linalg.norm(step))
+            # A step that led downhill is taken back.
+            centre = best if heights[0] < highest - 1 else centre + radius * basis @ step / max(length / 3, 1)
+            radius *= 1.3 if length > 3 and heights[0] >= highest - 1 else 0.45
+        return best
+
+
+_AT_AN_END = (
+    "The density keeps rising towards an end of the curve, where one column is hardly extreme, so "
+    "most_likely means little. Choose an event from the curve, or another kind."
+)
+
+
+def _smooth_log_density(margin: Margin, u: Array) -> Array:
+    """At the quantiles. Knots and atoms would put the most likely event on a chance step of the density."""
+    with np.errstate(all="ignore"):
+        if law_of(margin).is_parametric and not margin.has_atoms:
+            return margin.log_density(margin.quantile(u))
+        rises = np.gradient(margin.quantile(special.ndtr(_SCORES)))
+        slopes = ndimage.gaussian_filter1d(rises, 0.4 / (_SCORES[1] - _SCORES[0]), mode="nearest")
+    z = special.ndtri(u)
+    return -z * z / 2 - np.interp(z, _SCORES, np.log(np.maximum(slopes, 1e-3 * np.median(rises[rises > 0]))))
