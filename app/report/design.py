@@ -29,7 +29,7 @@ def design_png(
         axes.plot(*dots.T, "o", color=DATA, markersize=size, markeredgewidth=0, alpha=0.6, label="observed")
     for (period, found), dashes in zip(curves.items(), _DASHES, strict=False):
         curve, best = found.values["curve"], found.values["most_likely"]
-        label = f"{period:g} years; most likely ({', '.join(significant(float(x)) for x in best)})"
+        label = f"{period:g} years; most likely {' and '.join(significant(float(x)) for x in best)}"
         axes.plot(*curve.T, color=MODEL, linestyle=dashes, label=label)
         axes.plot(*best, "D", color=INK, markersize=5)
         # A curve's ends run far out along the axes.

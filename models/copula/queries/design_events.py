@@ -49,15 +49,13 @@ def design_events(model: Model, danger: Danger, period: float, kind: Kind, limit
     check_cost(
         surface.seconds, limit, "Name fewer columns." if len(model.columns) > 2 else "Raise the limit."
     )
-    best, warnings = surface.most_likely()
-    tails = surface.events(best[:, None])
-    values = surface.values(tails)
-    level = np.array(1 - surface.chance if kind == "kendall" else np.nan)
+    tails, warnings = surface.most_likely()
+    best = special.logit(tails)
+    tails = surface.events(best)
 
     def of_replicate(model: Model, seconds: float) -> Values:
         other = replace(surface, model=model, effort=ROUGH, near=surface.chance)
-        found = other.values(other.events(other.most_likely(best)[0][:, None]))
-        return found | ({"kendall_level": np.array(1 - other.chance)} if kind == "kendall" else {})
+        return other.values(other.most_likely(best[:, 0])[0])
 
     beyond, doubts = beyond_data(model, zip(model.columns, surface.uniform(tails).u[:, 0], strict=True))
     if atoms := danger.atoms_among(model, float(tails.max())):
@@ -65,9 +63,13 @@ def design_events(model: Model, danger: Danger, period: float, kind: Kind, limit
             f"{listed(atoms)} has atoms among the dangerous values, so no event has exactly this period, and "
             "the most likely one is approximate. /return-periods gives an event's own."
         )
+    if kind == "kendall" and (error := surface.critical[1]) > 0.05:
+        warnings.append(
+            f"The period of these events has a numerical error of up to {error:.0%}. Name fewer columns, or "
+            "raise COPULAMIX_MAX_QUERY_SECONDS."
+        )
     repeat = Repeat(model.columns, of_replicate, replace(surface, effort=ROUGH).seconds, doubts)
-    values |= {"kendall_level": level} if kind == "kendall" else {}
-    return Figures(values, repeat, warnings=[*warnings, *beyond])
+    return Figures(surface.values(tails), repeat, warnings=[*warnings, *beyond])
 
 
 @dataclass(frozen=True)
@@ -85,11 +87,15 @@ class _Surface:
         return self.danger.hazards(self.model, self.effort)
 
     @cached_property
+    def critical(self) -> tuple[float, float]:
+        return self.hazards.critical(self.probability, self.near)
+
+    @property
     def chance(self) -> float:
         """Of surpassing an event of the surface in all columns, for `and`, and else in any."""
         if self.kind != "kendall":
             return self.probability
-        chance = self.hazards.critical(self.probability, self.near)
+        chance = self.critical[0]
         if chance > 1 - 1e-9:
             raise InputError("No event has so short a Kendall period under this model. Give a longer one.")
         return chance
@@ -98,8 +104,8 @@ class _Surface:
     def seconds(self) -> float:
         d, hazards = len(self.model.columns), self.hazards
         boxes = 1 if self.kind == "and" else max(1, 0.7 * (d - 1))
-        search = hazards.box_seconds(1) if d == 2 else _ROUNDS * hazards.box_seconds(d * d + 8)
-        kendall = (self.kind == "kendall") * (2.5 if self.effort is ROUGH else 5) * hazards.kendall_seconds
+        search = 0 if d == 2 else _ROUNDS * hazards.box_seconds(d * d + 8)
+        kendall = (self.kind == "kendall") * (2 if self.effort is ROUGH else 5) * hazards.kendall_seconds
         return kendall + _STEPS_OF_A_ROOT * boxes * (hazards.box_seconds(_POINTS) + search)
 
     def events(self, offsets: Array) -> Array:
@@ -143,7 +149,8 @@ class _Surface:
 
     def values(self, most_likely: Array) -> Values:
         rows = scales.to_data(self.model, self.uniform(np.hstack([most_likely, self._curve])).u.T)
-        return {"most_likely": rows[0], "curve": rows[1:]}
+        level = {"kendall_level": np.array(1 - self.chance)} if self.kind == "kendall" else {}
+        return {"most_likely": rows[0], "curve": rows[1:]} | level
 
     def _log_density(self, tails: Array) -> Array:
         """In the data's units."""
@@ -152,12 +159,12 @@ class _Surface:
         return np.nan_to_num(self.model.mixture.log_density(points) + sum(of_margins), nan=-1e300)
 
     def most_likely(self, start: Array | None = None) -> tuple[Array, list[str]]:
-        """Its offsets (d,), and warnings."""
+        """Its tails (d, 1), and warnings."""
         if len(self.model.columns) == 2:
             return self._best_on_curve()
         best = self._offsets[:, self._log_density(self._curve).argmax()]
         best = self._climbed(best if start is None else start)
-        return best, [_AT_AN_END] * bool(np.ptp(best) > 1.5 * _WIDEST)
+        return self.events(best[:, None]), [_AT_AN_END] * bool(np.ptp(best) > 1.5 * _WIDEST)
 
     def _best_on_curve(self) -> tuple[Array, list[str]]:
         """A mixture can have several peaks, so the whole curve is searched, between its points too."""
@@ -174,7 +181,7 @@ class _Surface:
                 f"Another event of the curve, ({rival[0]:.6g}, {rival[1]:.6g}), is almost as likely as "
                 "most_likely. Design for both."
             )
-        return odds[:, best], warnings
+        return special.expit(odds[:, [best]]), warnings
 
     def _climbed(self, centre: Array) -> Array:
         """Each round tries a cloud of events, and moves towards the top of a paraboloid through them."""

@@ -158,13 +158,15 @@ class Hazards:
         highest = np.full(len(left), np.log(in_any))
         return np.exp(root(miss, np.log(left) - 1e-9, highest, self.effort.tolerance, left, *tails))
 
-    def critical(self, probability: float, near: float | None = None) -> float:
-        """The `in_any` of the events whose Kendall probability is this, by secants in log-odds."""
+    def critical(self, probability: float, near: float | None = None) -> tuple[float, float]:
+        """The `in_any` of events with this Kendall probability, and the latter's relative error."""
         goal, slope = special.logit(probability), 1.0
         x = previous = special.logit(near or probability)
         low, high, last_miss = goal, 30.0, 0.0
         for _ in range(40):
-            miss = special.logit(np.clip(self.kendall(special.expit(x))[0], 1e-300, 1 - 1e-16)) - goal
+            found, error = self.kendall(special.expit(x))
+            # Secants in log-odds, where the two are nearly on a line.
+            miss = special.logit(np.clip(found, 1e-300, 1 - 1e-16)) - goal
             low, high = (x, high) if miss < 0 else (low, x)
             slope = max((miss - last_miss) / (x - previous), 0.1) if x != previous else slope
             previous, last_miss, x = x, miss, x - np.clip(miss / slope, -3, 3)
@@ -172,7 +174,7 @@ class Hazards:
             if abs(miss) < max(10 * self.effort.tolerance, 1e-3) or high - low < 1e-9:
                 break
             x = x if low < x < high else (low + high) / 2
-        return float(special.expit(np.clip(x, low, high)))
+        return float(special.expit(np.clip(x, low, high))), error / probability
 
     def box_seconds(self, n: int) -> float:
         """The nominal cost of one box for each of n events."""

@@ -23,11 +23,12 @@ from models.copula.queries.scenarios import Aim, kinds_of
 
 MAX_HORIZON, MAX_LEVELS, HIGHEST_LEVEL = 250, 20, 0.999999
 
-_BATCHES = 16
+_BATCHES = 12
+_BATCHES_TO_AIM = 2
 _STANDARD_ERRORS = 3
 _AIMED_AT, _ROUGH = 0.003, 0.03
-_FIRST_SECONDS, _SHARE_OF_LIMIT = 0.5, 0.6
-_SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 256, 2**14, 2**24
+_FIRST_SECONDS, _SHARE_OF_LIMIT = 0.7, 0.6
+_SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 512, 2**15, 2**24
 _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE = 1024, 2**13
 _TABLE_ERROR = 2e-5
 
@@ -70,18 +71,17 @@ class _Risk:
     def figures(self) -> Figures:
         given, within = self._conditions_of(self.model)
         (each, fixed), m = self._costs, len(self.exposure.slopes)
-        # Aiming takes about as long as six batches.
         check_cost(
-            (_BATCHES + 6) * (fixed + _SMALLEST_BATCH * each),
+            (_BATCHES + _BATCHES_TO_AIM) * (fixed + _SMALLEST_BATCH * each),
             self.limit,
             "Involve fewer columns or conditions, or shorten the horizon.",
         )
         allowed = _SHARE_OF_LIMIT * self.limit
         first = min(_FIRST_SECONDS * max(1, m / 10), allowed)
-        size = int(np.clip(first / (_BATCHES + 6) / each, _SMALLEST_BATCH, _LARGEST_BATCH))
-        most = min(allowed / (fixed + size * each) - 6, _MOST_CELLS / (size * (m + 8)))
+        size = int(np.clip(first / (_BATCHES + _BATCHES_TO_AIM) / each, _SMALLEST_BATCH, _LARGEST_BATCH))
+        most = min(allowed / (fixed + size * each) - _BATCHES_TO_AIM, _MOST_CELLS / (size * (m + 8)))
         simulation = Simulation(self.model, self.exposure, given, within, self.seed, 8193 if m < 50 else 1025)
-        self._aims.update(simulation.aim(size, self.levels).items())
+        self._aims.update(simulation.aim(max(size // 2, _SMALLEST_BATCH), self.levels).items())
         existence = Existence(self.model, self.exposure, given, within)
 
         samples: list[LossSample] = []

@@ -11,6 +11,7 @@ from models.copula.errors import InputError
 from models.copula.fitting import fit
 from models.copula.inference import bootstrap
 from models.copula.inference.bootstrap import Bootstrap, matched, moving_block_counts
+from models.copula.inference.spread import standard_error
 from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.solvers.sample import Sample
@@ -89,3 +90,20 @@ def test_a_parameter_at_its_bound_is_flagged():
 def test_a_block_longer_than_half_the_rows_is_refused():
     with pytest.raises(InputError, match="block_length"):
         work_for(table_of(draw(TABLE_1, 100)), 5, 51, components=structure("frank"))
+
+
+def test_parts_that_the_first_release_saved_still_finish():
+    work = work_for(table_of(draw(TABLE_1, 200)), 4, components=structure("frank"), margins="normal")
+    parts = [work.part(number, ignore_progress) for number in range(4)]
+    for n_old in (2, 4):
+        mixed = [part["components"] for part in parts[:n_old]] + parts[n_old:]
+        assert work.finish(mixed, ignore_progress)["components"] == run_here(work)["components"]
+
+
+def test_a_few_replicates_at_another_optimum_do_not_inflate_a_standard_error():
+    values = np.random.default_rng(0).normal(10, 1, 2000)
+    values[:40] = 40
+    assert standard_error(values) == pytest.approx(1, abs=0.06)
+    # Beside a bound, where most replicates are equal, the others are the spread.
+    values = np.where(np.arange(100) < 80, 1.0, 2.0)
+    assert standard_error(values) == values.std(ddof=1)
