@@ -38,8 +38,8 @@ def design_png(
     low, high = shown.min(axis=0), shown.max(axis=0)
     room = 0.08 * np.where(high > low, high - low, 1 + np.abs(high))
     axes.set(xlim=(low[0] - room[0], high[0] + room[0]), ylim=(low[1] - room[1], high[1] + room[1]))
-    for number, (name, set_label) in enumerate(zip(columns, (axes.set_xlabel, axes.set_ylabel), strict=True)):
-        set_label(_legible(shortened(name, 60)) or f"column {number + 1}", parse_math=False)
+    for number, (name, axis) in enumerate(zip(columns, (axes.xaxis, axes.yaxis), strict=True), 1):
+        axis.set_label_text(_legible(shortened(name, 60)) or f"column {number}", parse_math=False)
     axes.set_title(f"Design events by return period ({_KINDS[kind]})", color=INK)
     axes.legend(fontsize=8, loc="best" if rows is None or len(rows.values) < 5000 else "upper left")
     warnings = list(dict.fromkeys(text for found in curves.values() for text in found.warnings))[:3]

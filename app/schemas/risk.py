@@ -107,7 +107,7 @@ class RiskFigures(Answer):
 class RiskAnswer(WithInterval, RiskFigures):
     columns: list[str]
     levels: list[float]
-    error: RiskFigures = Field(description="Each figure's absolute numerical error: three standard errors.")
+    error: RiskFigures = Field(description="Each figure's absolute numerical error, as a 99.5% bound.")
 
 
 class Periods(Answer):

@@ -153,7 +153,7 @@ class Bootstrap:
 
     def finish(self, parts: Sequence[Json | list[Json] | None], progress: Progress) -> Json:
         # The first release saved a part as its components alone.
-        found = [{"components": part} if isinstance(part, list) else part or {} for part in parts]
+        found: list[Json] = [{"components": part} if isinstance(part, list) else part or {} for part in parts]
         done, margins, structures, models = (
             [part[key] for part in found if key in part]
             for key in ("components", "margins", "structure", "model")
@@ -164,7 +164,7 @@ class Bootstrap:
                 f"{failed} of {len(parts)} replicates failed; use more rows, or a simpler structure."
             )
         warnings = [f"{failed} of {len(parts)} replicates failed and were left out."] * bool(failed)
-        outcome = {"replicates": len(parts), "failed": failed, **self._request, "warnings": warnings}
+        outcome: Json = {"replicates": len(parts), "failed": failed, **self._request, "warnings": warnings}
         outcome["components"] = [
             spread.of_component(
                 f"Component {k + 1} ({component.copula.family})",

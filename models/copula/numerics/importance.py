@@ -13,6 +13,8 @@ from models.copula.arrays import Array
 _EDGES = special.ndtr(np.r_[-np.inf, np.arange(-7, 7.1, 0.5), np.inf])
 _WIDTHS = np.diff(_EDGES)
 _BITS = 52
+# Each stretched coordinate adds noise to the weights.
+_MOST_STRETCHED = 16
 
 
 @lru_cache(maxsize=2)
@@ -41,12 +43,12 @@ class Stretch:
         if not weights.sum() > 0:
             return cls()
         shares, masses = weights / weights.sum(), {}
-        noise = 16 * float(shares @ shares) + 0.01
-        for j, coordinate in enumerate(points):
-            seen = np.bincount(_bins(coordinate), shares, len(_WIDTHS))
-            if special.rel_entr(seen, _WIDTHS).sum() > min(noise, 1):
+        seen = np.array([np.bincount(_bins(coordinate), shares, len(_WIDTHS)) for coordinate in points])
+        departures, noise = special.rel_entr(seen, _WIDTHS).sum(axis=1), 16 * float(shares @ shares) + 0.01
+        for j in np.argsort(-departures)[:_MOST_STRETCHED].tolist():
+            if departures[j] > noise:
                 # Few points reach the far bins, so each passes some of its mass on, and none is left empty.
-                spread = np.convolve(seen, [0.1, 0.8, 0.1], "same")
+                spread = np.convolve(seen[j], [0.1, 0.8, 0.1], "same")
                 blend = 0.92 * spread + 0.04 * _WIDTHS + 0.04 / len(_WIDTHS)
                 masses[j] = blend / blend.sum()
         return cls(masses)

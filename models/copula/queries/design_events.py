@@ -8,13 +8,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import interpolate, linalg, ndimage, signal, special
+from scipy import interpolate, signal, special
 
 from models.copula.arrays import Array
 from models.copula.errors import InputError
 from models.copula.laws.cost import check_cost
-from models.copula.margins import Margin
-from models.copula.margins.composite import law_of
 from models.copula.model import Model
 from models.copula.numerics.importance import shifted_sobol
 from models.copula.numerics.points import Points
@@ -22,16 +20,20 @@ from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
 from models.copula.queries import scales
 from models.copula.queries.extrapolation import beyond_data, listed
 from models.copula.queries.figures import Figures, Repeat, Values
-from models.copula.queries.hazards import FINE, ROUGH, Effort, Hazards, Kind, root
+from models.copula.queries.hazard_nodes import FINE, ROUGH, Effort
+from models.copula.queries.hazards import Hazards, Kind, root
+from models.copula.queries.likeliest import ROUNDS, climbed, smooth_log_density
 from models.copula.queries.return_periods import Danger
 
 MOST_COLUMNS = 10
 
 _POINTS = 101
 _WIDEST = 9.0
-_ROUNDS = 8
 _STEPS_OF_A_ROOT = 7
-_SCORES = np.linspace(-7, 7, 701)
+_AT_AN_END = (
+    "The density keeps rising towards an end of the curve, where one column is hardly extreme, so "
+    "most_likely means little. Choose an event from the curve, or another kind."
+)
 
 
 def design_events(model: Model, danger: Danger, period: float, kind: Kind, limit: float) -> Figures:
@@ -104,7 +106,7 @@ class _Surface:
     def seconds(self) -> float:
         d, hazards = len(self.model.columns), self.hazards
         boxes = 1 if self.kind == "and" else max(1, 0.7 * (d - 1))
-        search = 0 if d == 2 else _ROUNDS * hazards.box_seconds(d * d + 8)
+        search = 0 if d == 2 else ROUNDS * hazards.box_seconds(d * d + 8)
         kendall = (self.kind == "kendall") * (2 if self.effort is ROUGH else 5) * hazards.kendall_seconds
         return kendall + _STEPS_OF_A_ROOT * boxes * (hazards.box_seconds(_POINTS) + search)
 
@@ -155,7 +157,7 @@ class _Surface:
     def _log_density(self, tails: Array) -> Array:
         """In the data's units."""
         points = self.uniform(tails)
-        of_margins = map(_smooth_log_density, scales.margins_of(self.model), points.u)
+        of_margins = map(smooth_log_density, scales.margins_of(self.model), points.u)
         return np.nan_to_num(self.model.mixture.log_density(points) + sum(of_margins), nan=-1e300)
 
     def most_likely(self, start: Array | None = None) -> tuple[Array, list[str]]:
@@ -163,7 +165,7 @@ class _Surface:
         if len(self.model.columns) == 2:
             return self._best_on_curve()
         best = self._offsets[:, self._log_density(self._curve).argmax()]
-        best = self._climbed(best if start is None else start)
+        best = climbed(lambda cloud: self._log_density(self.events(cloud)), best if start is None else start)
         return self.events(best[:, None]), [_AT_AN_END] * bool(np.ptp(best) > 1.5 * _WIDEST)
 
     def _best_on_curve(self) -> tuple[Array, list[str]]:
@@ -182,45 +184,3 @@ class _Surface:
                 "most_likely. Design for both."
             )
         return special.expit(odds[:, [best]]), warnings
-
-    def _climbed(self, centre: Array) -> Array:
-        """Each round tries a cloud of events, and moves towards the top of a paraboloid through them."""
-        d, rng = len(centre), np.random.default_rng(0)
-        first, second = np.triu_indices(d - 1)
-        best, highest, radius = centre, -np.inf, 0.5
-        for _ in range(_ROUNDS):
-            steps = special.ndtri(shifted_sobol(d - 1, d * d + 8, rng))
-            steps[:, 0] = 0
-            basis = linalg.null_space(np.ones((1, d)))
-            cloud = centre[:, None] + radius * basis @ steps
-            heights = self._log_density(self.events(cloud))
-            if heights.max() > highest:
-                best, highest = cloud[:, heights.argmax()], heights.max()
-            features = np.vstack([np.ones(len(heights)), steps, steps[first] * steps[second]])
-            fitted = np.linalg.lstsq(features.T, np.maximum(heights, highest - 1e3))[0]
-            bend = np.zeros((d - 1, d - 1))
-            bend[first, second] = fitted[d:]
-            curvatures, axes = np.linalg.eigh(-bend - bend.T)
-            step = axes @ (axes.T @ fitted[1:d] / np.maximum(curvatures, 1e-9))
-            length = float(np.linalg.norm(step))
-            # A step that led downhill is taken back.
-            centre = best if heights[0] < highest - 1 else centre + radius * basis @ step / max(length / 3, 1)
-            radius *= 1.3 if length > 3 and heights[0] >= highest - 1 else 0.45
-        return best
-
-
-_AT_AN_END = (
-    "The density keeps rising towards an end of the curve, where one column is hardly extreme, so "
-    "most_likely means little. Choose an event from the curve, or another kind."
-)
-
-
-def _smooth_log_density(margin: Margin, u: Array) -> Array:
-    """At the quantiles. Knots and atoms would put the most likely event on a chance step of the density."""
-    with np.errstate(all="ignore"):
-        if law_of(margin).is_parametric and not margin.has_atoms:
-            return margin.log_density(margin.quantile(u))
-        rises = np.gradient(margin.quantile(special.ndtr(_SCORES)))
-        slopes = ndimage.gaussian_filter1d(rises, 0.4 / (_SCORES[1] - _SCORES[0]), mode="nearest")
-    z = special.ndtri(u)
-    return -z * z / 2 - np.interp(z, _SCORES, np.log(np.maximum(slopes, 1e-3 * np.median(rises[rises > 0]))))

@@ -5,11 +5,10 @@ Events are `tails` (d, n): each column's own probability of being surpassed. Hig
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Literal, Self
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 from scipy.optimize import elementwise
 
 from models.copula.arrays import Array
@@ -21,32 +20,12 @@ from models.copula.laws.orthants import orthants
 from models.copula.laws.rows import weighted_log_likelihoods
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics.cells import Cells
-from models.copula.numerics.importance import shifted_sobol
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST
+from models.copula.queries.hazard_nodes import Effort, crowded, rule
 
 Kind = Literal["and", "or", "kendall"]
 
-
-@dataclass(frozen=True)
-class Effort:
-    nodes: int
-    """For a normal law's integral over a box."""
-    tolerance: float
-    """Relative, of a probability that is solved for."""
-    points: int
-    """In each of the `groups` estimates of Kendall's probability."""
-    groups: int
-
-
-FINE = (
-    Effort(127, 1e-5, 512, 8),
-    Effort(61, 1e-4, 512, 8),
-    Effort(31, 1e-4, 256, 8),
-    Effort(31, 1e-3, 64, 8),
-    Effort(19, 1e-3, 16, 8),
-)
-ROUGH = Effort(19, 3e-3, 32, 1)
 
 _MANY_PARTS = 8
 
@@ -115,10 +94,10 @@ class Hazards:
         The product of those parts' probabilities is smooth, and its mean is the answer.
         """
         d = self.mixture.dimension
-        uniforms, weights = _rule(d - 1, self.effort)
+        uniforms, weights = rule(d - 1, self.effort)
         n = uniforms.shape[1]
         conditional, chance = self._assigned(in_any, uniforms[-1])
-        shares, stretch = _crowded(uniforms[: d - 1])
+        shares, stretch = crowded(uniforms[: d - 1])
         tails, chance = in_any * shares[:1], in_any * chance * stretch
         used = tails[0]
         for j in range(1, d):
@@ -192,7 +171,7 @@ class Hazards:
     @property
     def kendall_seconds(self) -> float:
         d = self.mixture.dimension
-        return 6 * (d - 1) * self.box_seconds(_rule(d - 1, self.effort)[0].shape[1]) * (0.7 if d > 2 else 1)
+        return 6 * (d - 1) * self.box_seconds(rule(d - 1, self.effort)[0].shape[1]) * (0.7 if d > 2 else 1)
 
 
 def _points(tails: Array) -> Points:
@@ -202,30 +181,3 @@ def _points(tails: Array) -> Points:
 
 def _has_many_parts(component: Component) -> bool:
     return isinstance(component.copula, GaussianMixture) and len(component.copula.proportions) > _MANY_PARTS
-
-
-def _crowded(uniforms: Array) -> tuple[Array, Array]:
-    """Shares (m, n) of what is left, and their weight. The more columns follow, the less one can take."""
-    if len(uniforms) == 1:
-        return uniforms, np.ones(uniforms.shape[1])
-    # Between the even spread that suits strong dependence, and the beta law that suits independence.
-    grid = np.linspace(0, 1, 257)
-    shares, weights = np.empty_like(uniforms), np.ones(uniforms.shape[1])
-    for j, row in enumerate(uniforms):
-        cdf = 0.25 * grid + 0.75 * (1 - (1 - grid) ** (len(uniforms) + 1 - j))
-        shares[j] = np.interp(row, cdf, grid)
-        weights *= (np.diff(grid) / np.diff(cdf))[np.searchsorted(cdf[1:-1], row)]
-    return shares, weights
-
-
-@cache
-def _rule(dimension: int, effort: Effort) -> tuple[Array, Array]:
-    """Points of the cube, with a spare coordinate beyond one, and the weights (groups, n) of estimates."""
-    if dimension > 1:
-        rng = np.random.default_rng(0)
-        points = np.hstack([shifted_sobol(dimension + 1, effort.points, rng) for _ in range(effort.groups)])
-        return points, np.kron(np.eye(effort.groups), np.full(effort.points, 1 / effort.points))
-    # Gauss's rule of two sizes, with nodes crowded to the ends, where the curve turns sharply.
-    rules = [special.roots_sh_legendre(size) for size in ((40, 64) if effort.groups > 1 else (20,))]
-    x = np.concatenate([nodes for nodes, _ in rules])
-    return (x * x * (3 - 2 * x))[None], linalg.block_diag(*(w for _, w in rules)) * 6 * x * (1 - x)

@@ -121,7 +121,7 @@ class Simulation:
                 )
             reached, importance = np.quantile(total, 0.9), np.zeros(len(total))
             for goal in np.unique(np.minimum(goals, reached)):
-                excess = Layer(goal, layer and layer.limit).paid(total)
+                excess = Layer(goal, layer.limit if layer else None).paid(total)
                 # The value at risk hangs on how many draws lie beyond it, the shortfall on how far they do.
                 for part in (total >= goal, excess):
                     importance += part / (sample.shares @ part or np.inf)

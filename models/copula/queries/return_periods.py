@@ -16,7 +16,8 @@ from models.copula.queries import scales
 from models.copula.queries.conditions import Named
 from models.copula.queries.extrapolation import beyond_data, levels_of, listed
 from models.copula.queries.figures import Figures, Repeat, Values, narrowed
-from models.copula.queries.hazards import FINE, ROUGH, Effort, Hazards
+from models.copula.queries.hazard_nodes import FINE, ROUGH, Effort
+from models.copula.queries.hazards import Hazards
 from models.copula.queries.probability import probability
 from models.copula.queries.scales import Scale
 
@@ -88,7 +89,7 @@ def return_periods(model: Model, event: Named, scale: Scale, danger: Danger, lim
     chances, errors = _all_and_any(quick, tails, limit / 2)
     effort = next((e for e in FINE if danger.hazards(model, e).kendall_seconds < limit / 3), None)
     effort = effort or (FINE[-1] if danger.hazards(model, FINE[-1]).kendall_seconds < limit else None)
-    kendall = _kendall(effort and danger.hazards(model, effort), float(chances["or"]))
+    kendall = _kendall(danger.hazards(model, effort) if effort else None, float(chances["or"]))
     chances |= {"kendall": np.array(kendall[0]), "columns": tails}
     values = periods(chances)
     with np.errstate(all="ignore"):

@@ -25,10 +25,10 @@ MAX_HORIZON, MAX_LEVELS, HIGHEST_LEVEL = 250, 20, 0.999999
 
 _BATCHES = 12
 _BATCHES_TO_AIM = 2
-_STANDARD_ERRORS = 3
+_STANDARD_ERRORS = 3.5  # 99.5% of a t law, as the batches are few
 _AIMED_AT, _ROUGH = 0.003, 0.03
 _FIRST_SECONDS, _SHARE_OF_LIMIT = 0.7, 0.6
-_SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 512, 2**15, 2**24
+_SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 128, 2**15, 2**24
 _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE = 1024, 2**13
 _TABLE_ERROR = 2e-5
 
@@ -81,7 +81,7 @@ class _Risk:
         size = int(np.clip(first / (_BATCHES + _BATCHES_TO_AIM) / each, _SMALLEST_BATCH, _LARGEST_BATCH))
         most = min(allowed / (fixed + size * each) - _BATCHES_TO_AIM, _MOST_CELLS / (size * (m + 8)))
         simulation = Simulation(self.model, self.exposure, given, within, self.seed, 8193 if m < 50 else 1025)
-        self._aims.update(simulation.aim(max(size // 2, _SMALLEST_BATCH), self.levels).items())
+        self._aims.update(simulation.aim(max(size // 2, min(4 * size, 2048)), self.levels).items())
         existence = Existence(self.model, self.exposure, given, within)
 
         samples: list[LossSample] = []
@@ -102,6 +102,8 @@ class _Risk:
         names = [np.compress(share > 0.25, self.model.columns[:m]).tolist() for share in shares]
         beyond, doubts = extrapolation.warnings_for(*names)
         warnings = [*existence.warnings(), *(beyond or at_conditions[0])]
+        if self.exposure.layer and values["mean"] == 0:
+            warnings.append("No draw reached the layer, so every figure is 0. Check the deductible's units.")
         if worst > _ROUGH:
             warnings.append(
                 f"The numerical error is up to {worst:.0%} of a figure. Involve fewer columns, ask for a "

@@ -112,7 +112,7 @@ def drawing_seconds(mixture: Mixture, n_bounded: int) -> tuple[float, float]:
         # Inside intervals, these columns are found by Newton's method.
         is_archimedean = isinstance(component.copula, Archimedean)
         solved = (p if is_archimedean else n_bounded) - 1 if n_bounded else 0
-        cell = 1e-7 + 2e-8 * law.n_parts + 5e-11 * p + 1e-7 * (component.copula.family == "t")
+        cell = 1e-7 + 3e-8 * law.n_parts + 5e-11 * p + 1e-7 * (component.copula.family == "t")
         each += component.weight * (5e-7 + p * cell + solved * (8 * law.cdf_seconds + 5e-8 * solved))
         fixed += 4e-4 + 3e-4 * is_archimedean + 2e-5 * law.n_parts + 1.5e-3 * solved + 2e-11 * p**3
     return each, fixed

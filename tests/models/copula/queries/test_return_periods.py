@@ -101,9 +101,8 @@ def test_the_most_likely_of_three_columns_is_what_a_constrained_search_finds():
 
 
 def test_two_equally_likely_events_are_both_named():
-    found = answers(2, [gaussian(-0.7)]).design_events(["u1", "u2"], 1000, "and")
-    split = answers(2, [gaussian(0.5, weight=0.02), gaussian(-0.9, weight=0.98)]).design_events(
-        ["u1", "u2"], 100, "and"
-    )
-    assert not any("Another event" in warning for warning in found.warnings)
-    assert any("Another event" in warning for warning in split.warnings)
+    # A lognormal's hazard peaks early, so one column is likeliest to be ordinary, and it may be either.
+    margins = [{"family": "lognormal", "loc": 0, "scale": 1}] * 2
+    model = Answers(Model.from_document({"dimension": 2, "components": [gaussian(0)], "margins": margins}))
+    assert "Another event" in model.design_events(["u1", "u2"], 1000, "and").warnings[0]
+    assert not model.design_events(["u1", "u2"], 1000, "or").warnings
