@@ -42,14 +42,17 @@ class Stretch:
         """The nearest to these weighted points (d, n), in the coordinates where they show more than noise."""
         if not weights.sum() > 0:
             return cls()
+        # One heavy point would make every coordinate look stretched.
+        weights = np.minimum(weights, weights.mean() * len(weights) ** (1 / 3))
         shares, masses = weights / weights.sum(), {}
         seen = np.array([np.bincount(_bins(coordinate), shares, len(_WIDTHS)) for coordinate in points])
-        departures, noise = special.rel_entr(seen, _WIDTHS).sum(axis=1), 16 * float(shares @ shares) + 0.01
+        departures = special.rel_entr(seen, _WIDTHS).sum(axis=1)
+        noise = (10 + 3 * np.log(len(points))) * float(shares @ shares) + 0.02
         for j in np.argsort(-departures)[:_MOST_STRETCHED].tolist():
             if departures[j] > noise:
                 # Few points reach the far bins, so each passes some of its mass on, and none is left empty.
-                spread = np.convolve(seen[j], [0.1, 0.8, 0.1], "same")
-                blend = 0.92 * spread + 0.04 * _WIDTHS + 0.04 / len(_WIDTHS)
+                spread, doubt = np.convolve(seen[j], [0.15, 0.7, 0.15], "same"), noise / departures[j] / 2
+                blend = (1 - doubt) * spread + (0.05 + doubt) * _WIDTHS + 0.02 / len(_WIDTHS)
                 masses[j] = blend / blend.sum()
         return cls(masses)
 

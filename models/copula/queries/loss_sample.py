@@ -79,9 +79,16 @@ class Simulation:
         # One column is uniform under every copula.
         mixture = model.mixture if len(model.columns) > 1 else _ONE_COLUMN
         m = len(exposure.slopes)
-        self.first = Scenarios(mixture, given, within, seed)
-        self._later = Scenarios(mixture, {}, {}, seed) if exposure.horizon > 1 else self.first
-        self._quantiles = [Quantiles(margin, nodes) for margin in scales.margins_of(model)[:m]]
+        margins = scales.margins_of(model)[:m]
+        self._quantiles, slopes = (
+            [Quantiles(margin, nodes) for margin in margins],
+            np.zeros(mixture.dimension),
+        )
+        # With tails heavier than these, a large loss is far from linear in the normal scores.
+        if min(min(margin.tail_indices) for margin in margins) > 2:
+            slopes[:m] = exposure.slopes * [np.ptp(each(np.array([0.02, 0.98]))) for each in self._quantiles]
+        self.first = Scenarios(mixture, given, within, seed, slopes)
+        self._later = Scenarios(mixture, {}, {}, seed, slopes) if exposure.horizon > 1 else self.first
         self._fixed = {j: u for j, (u, _) in given.items() if j < m}
 
     def _in_units(self, u: Array) -> Array:
@@ -152,5 +159,5 @@ def simulation_seconds(model: Model, exposure: Exposure, n_bounded: int) -> tupl
     costs = np.array(drawing_seconds(mixture, n_bounded)) + np.array([of_margins + 2e-7, 5e-5 * m])
     if later:
         costs += np.array(drawing_seconds(mixture, 0)) + np.array([of_margins, 5e-5 * m])
-        costs += later * np.array([2e-8 + 4e-9 * m, 1e-5])
+        costs += later * np.array([2e-8 + 6e-9 * m, 1e-5])
     return float(costs[0]), float(costs[1])

@@ -19,7 +19,7 @@ from models.copula.queries.existence import Existence
 from models.copula.queries.figures import Figures, Repeat, Values, involving, narrowed
 from models.copula.queries.loss_sample import LossSample, Simulation, simulation_seconds
 from models.copula.queries.losses import Exposure
-from models.copula.queries.scenarios import Aim, kinds_of
+from models.copula.queries.scenarios import Aim
 
 MAX_HORIZON, MAX_LEVELS, HIGHEST_LEVEL = 250, 20, 0.999999
 
@@ -55,6 +55,7 @@ class _Risk:
     seed: int
     limit: float
     _aims: dict[Hashable, Aim] = field(default_factory=dict)
+    _kinds: list[Hashable] = field(default_factory=list)
     _values: Values = field(default_factory=dict)
     _offsets: Values = field(default_factory=dict)
 
@@ -97,7 +98,7 @@ class _Risk:
             if worst > _AIMED_AT:
                 wanted = int(min(1.2 * wanted * (worst / _AIMED_AT) ** 2, most))
 
-        self._values = values
+        self._values, self._kinds = values, simulation.first.kinds
         shares, at_conditions = np.mean(outside, axis=0), self._conditions_beyond_data()
         names = [np.compress(share > 0.25, self.model.columns[:m]).tolist() for share in shares]
         beyond, doubts = extrapolation.warnings_for(*names)
@@ -181,7 +182,7 @@ class _Risk:
         if any(kind not in self._aims for kind in simulation.first.kinds):
             self._aims = {**simulation.aim(2048, self.levels), **self._aims}
         values = self._measured(simulation.batch(size, self._aims, 0)[1], simulation.exact_mean())
-        is_alike = len(model.columns) == 1 or simulation.first.kinds == kinds_of(self.model.mixture)
+        is_alike = len(model.columns) == 1 or simulation.first.kinds == self._kinds
         return Existence(model, self.exposure, given, within).applied(values), is_alike
 
 

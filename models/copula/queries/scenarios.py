@@ -10,10 +10,13 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
+from scipy import special
 
 from models.copula.arrays import Array, Indices
 from models.copula.families.archimedean import Archimedean
 from models.copula.laws.conditional import Conditional, Given
+from models.copula.laws.contract import Law
+from models.copula.laws.elliptical import GaussianLaw, StudentLaw
 from models.copula.laws.within import Within, WithinSampler
 from models.copula.mixture import Mixture
 from models.copula.numerics.importance import Stretch, shifted_sobol
@@ -46,7 +49,8 @@ class Draws:
 
 
 class Scenarios:
-    def __init__(self, mixture: Mixture, given: Given, within: Within, seed: int) -> None:
+    def __init__(self, mixture: Mixture, given: Given, within: Within, seed: int, slopes: Array) -> None:
+        """`slopes` (p,) say how the loss grows with each column's normal score, or are all 0."""
         self._p, self._given = mixture.dimension, given
         self._free = np.setdiff1d(np.arange(self._p), list(given))
         self._conditional = Conditional.of(mixture, given)
@@ -58,9 +62,17 @@ class Scenarios:
         if within:
             bounded = WithinSampler(mixture, given, within, np.random.default_rng(seed))
             self._draw, self._chances = bounded.weighted, bounded.chances / bounded.chances.sum()
-        self.kinds = kinds_of(mixture)
+        self._mirrors = [
+            None if within else _mirror(law, self._free, np.where(reflect, -slopes, slopes)[self._free])
+            for law, reflect in zip(self._conditional.laws, self._conditional.reflect, strict=True)
+        ]
+        self.kinds = _kinds(mixture, [mirror is None for mirror in self._mirrors])
 
     def _unbounded(self, k: int, uniforms: Array) -> tuple[Array, Array]:
+        if (mirror := self._mirrors[k]) is not None:
+            normals = special.ndtri(uniforms[:-1])
+            normals -= 2 * np.outer(mirror, mirror @ normals)
+            uniforms = np.vstack([inside_unit_interval(special.ndtr(normals)), uniforms[-1]])
         u = np.empty((self._p, uniforms.shape[1]))
         u[self._free] = self._sampler(k)(uniforms)
         u[list(self._given)] = np.reshape([level for level, _ in self._given.values()], (-1, 1))
@@ -96,11 +108,28 @@ class Scenarios:
         return aims
 
 
-def kinds_of(mixture: Mixture) -> list[Hashable]:
+def _mirror(law: Law, free: Indices, slopes: Array) -> Array | None:
+    """The reflection of a normal law's cube that lays the loss along the first coordinate.
+
+    That pays where columns move together. Where they do not, a large loss is one column's, along an axis.
+    """
+    if not isinstance(law, GaussianLaw | StudentLaw) or not slopes.any():
+        return None
+    covariance, slopes = law.normals.of_columns(free)[1][0], slopes / np.abs(slopes).max()
+    direction = slopes @ np.linalg.cholesky(covariance)
+    shared = np.abs(covariance).sum() / covariance.trace() - 1
+    if isinstance(law, GaussianLaw) and shared < 0.15 * (len(free) - 1) and len(free) < 20:
+        return None
+    mirror = direction / np.linalg.norm(direction)
+    mirror[0] += np.copysign(1, mirror[0])
+    return mirror / np.linalg.norm(mirror)
+
+
+def _kinds(mixture: Mixture, marks: list[bool]) -> list[Hashable]:
     seen: Counter[Hashable] = Counter()
     kinds: list[Hashable] = []
-    for component in mixture.components:
-        seen[kind := (component.copula.family, component.reflect)] += 1
+    for component, mark in zip(mixture.components, marks, strict=True):
+        seen[kind := (component.copula.family, component.reflect, mark)] += 1
         kinds.append((kind, seen[kind]))
     return kinds
 
@@ -112,7 +141,7 @@ def drawing_seconds(mixture: Mixture, n_bounded: int) -> tuple[float, float]:
         # Inside intervals, these columns are found by Newton's method.
         is_archimedean = isinstance(component.copula, Archimedean)
         solved = (p if is_archimedean else n_bounded) - 1 if n_bounded else 0
-        cell = 1e-7 + 3e-8 * law.n_parts + 5e-11 * p + 1e-7 * (component.copula.family == "t")
+        cell = 1.2e-7 + 3e-8 * law.n_parts + 5e-11 * p + 1e-7 * (component.copula.family == "t")
         each += component.weight * (5e-7 + p * cell + solved * (8 * law.cdf_seconds + 5e-8 * solved))
         fixed += 4e-4 + 3e-4 * is_archimedean + 2e-5 * law.n_parts + 1.5e-3 * solved + 2e-11 * p**3
     return each, fixed
