@@ -13,6 +13,7 @@ from app.checking import RowChecks
 from app.querying import Queries
 from app.routers import (
     datasets,
+    design_picture,
     fits,
     health,
     jobs,
@@ -63,6 +64,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(queries.router)
     app.include_router(risk.router)
     app.include_router(reports.router)
+    app.include_router(design_picture.router)
     app.include_router(health.router)
     guards.install(app, settings)
     return app

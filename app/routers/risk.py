@@ -1,21 +1,15 @@
 """The numbers that a user reports: quantiles, risk measures, return periods and design events."""
 
-from contextlib import suppress
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Depends, Query, Request, Response
+from fastapi import APIRouter, Body, Depends, Query, Request
 
-from app.dependencies import StoreDep
 from app.intervals import answer_with_interval
-from app.querying import body_only, queries_of
-from app.routers.reports import _PNG, _drawn
+from app.querying import body_only
 from app.schemas import risk as schemas
 from models.copula.arrays import Json
-from models.copula.data.observations import select_rows
-from models.copula.data.rows import Observations
 from models.copula.queries.answers import Answers
 from models.copula.queries.figures import Figures
-from models.store.errors import NotFound
 
 router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
 
@@ -82,38 +76,3 @@ async def compute_design_events(
 
     fields = await answer_with_interval(request, model_id, events, body.interval, with_columns=True)
     return schemas.DesignEventAnswer(**fields)
-
-
-@router.get(
-    "/design-events.png", response_class=Response, responses=_PNG, summary="A picture of those events"
-)
-async def draw_design_events(
-    model_id: str,
-    asked: Annotated[schemas.DesignPictureParameters, Query()],
-    request: Request,
-    store: StoreDep,
-) -> Response:
-    """For two columns: each period's curve and most likely event, over the rows while the dataset exists."""
-
-    def gather(answers: Answers) -> tuple[dict[float, Figures], Observations | None]:
-        model, rows = answers.model, None
-        curves = {
-            period: answers.design_events(
-                asked.columns, period, asked.kind, asked.below, asked.events_per_year
-            )
-            for period in sorted(set(asked.period))
-        }
-        with suppress(NotFound):
-            table = store.datasets.load(store.models.get(model_id).dataset_id or "")
-            rows = select_rows(table, model.fit_options()).marginal(
-                list(map(model.columns.index, asked.columns))
-            )
-        return curves, rows
-
-    def picture() -> bytes:
-        from app.report.design import design_png
-
-        return design_png(asked.columns, asked.kind, curves, rows)
-
-    curves, rows = await queries_of(request).run(model_id, gather)
-    return Response(await _drawn(request, picture), media_type="image/png")

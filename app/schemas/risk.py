@@ -21,7 +21,7 @@ Years = Annotated[float, Field(gt=0, le=1e15, description="In years.")]
 
 class QuantileParameters(Parameters):
     p: list[Annotated[float, Field(gt=0, lt=1)]] = Field(
-        min_length=1, max_length=1000, description="Repeat for more.", examples=[[0.5, 0.99]]
+        default=[0.99], min_length=1, max_length=1000, description="Repeat for more."
     )
     interval: Level = None
 

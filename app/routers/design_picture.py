@@ -1,0 +1,53 @@
+"""The picture of design events."""
+
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.dependencies import StoreDep
+from app.querying import queries_of
+from app.routers.reports import _PNG, _drawn
+from app.schemas import risk as schemas
+from models.copula.data.observations import select_rows
+from models.copula.data.rows import Observations
+from models.copula.queries.answers import Answers
+from models.copula.queries.figures import Figures
+from models.store.errors import NotFound
+
+router = APIRouter(prefix="/models/{model_id}", tags=["reports"])
+
+
+@router.get(
+    "/design-events.png", response_class=Response, responses=_PNG, summary="A picture of design events"
+)
+async def draw_design_events(
+    model_id: str,
+    asked: Annotated[schemas.DesignPictureParameters, Query()],
+    request: Request,
+    store: StoreDep,
+) -> Response:
+    """For two columns: each period's curve and most likely event, over the rows while the dataset exists."""
+
+    def gather(answers: Answers) -> tuple[dict[float, Figures], Observations | None]:
+        model, rows = answers.model, None
+        curves = {
+            period: answers.design_events(
+                asked.columns, period, asked.kind, asked.below, asked.events_per_year
+            )
+            for period in sorted(set(asked.period))
+        }
+        with suppress(NotFound):
+            table = store.datasets.load(store.models.get(model_id).dataset_id or "")
+            rows = select_rows(table, model.fit_options()).marginal(
+                list(map(model.columns.index, asked.columns))
+            )
+        return curves, rows
+
+    def picture() -> bytes:
+        from app.report.design import design_png
+
+        return design_png(asked.columns, asked.kind, curves, rows)
+
+    curves, rows = await queries_of(request).run(model_id, gather)
+    return Response(await _drawn(request, picture), media_type="image/png")
