@@ -25,7 +25,8 @@ def test_no_generated_request_gets_a_500_or_an_answer_outside_the_schema(tmp_pat
         http.headers["Authorization"] = "Bearer key"
         paths = http.get("/openapi.json").json()["paths"]
         table = paths["/datasets"]["post"]["requestBody"]["content"]["application/json"]["example"]
-        dataset = http.post("/datasets", json=table).json()
+        # The examples of the queries name these columns.
+        dataset = http.post("/datasets", json=table | {"columns": ["a", "b"]}).json()
         fit = {"dataset_id": dataset["id"], "components": [{"family": "gumbel"}]}
         job = http.post("/fits", json=fit, headers={"Prefer": "wait=60"}).json()
         series = [f"date,{name}\n2024-01-01,1.5\n2024-01-02,2.5\n" for name in "ab"]

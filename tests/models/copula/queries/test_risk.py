@@ -38,7 +38,7 @@ def test_normal_positions_have_their_closed_forms(horizon, relative):
     z = stats.norm.ppf(levels)
     parts = np.outer(stats.norm.pdf(z) / (1 - levels), held * (covariance @ held) / deviation) - held * drift
     exposure = Exposure(dict(zip(["u1", "u2", "u3"], held, strict=True)), horizon=horizon)
-    found = answers([gaussian(0.4, 3)], margins, 1).risk(exposure, levels)
+    found = answers([gaussian(0.4, 3)], margins, 2).risk(exposure, levels)
     assert_within_error(
         found,
         relative,
