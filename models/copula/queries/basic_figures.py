@@ -91,6 +91,8 @@ def dependence_figures(model: Model, columns: Sequence[str], limit: float) -> Fi
 
 def _thrifty(query: Callable[[float], T], seconds: float, limit: float) -> T:
     """A query that is refused at its share of the limit gets more, since only it knows its least cost."""
+    # Its last digits are lost in the interval, so it starts from half.
+    seconds /= 2
     while seconds < limit:
         try:
             return query(seconds)

@@ -17,8 +17,7 @@ from models.copula.queries import scales
 Values = dict[str, Array]
 """By field. One that does not exist is infinite, or NaN where it has no sign either."""
 
-# More replicates are worth the larger share of the limit; more digits in each are not.
-_SHARE_OF_LIMIT, _SHARE_FOR_DIGITS = 0.8, 0.4
+_SHARE_OF_LIMIT = 0.8
 _FEWEST_REPLICATES = 20
 
 
@@ -72,7 +71,7 @@ def interval(
     fewest = min(_FEWEST_REPLICATES, len(replicates)) * (reading + repeat.least_seconds)
     check_cost(fewest / _SHARE_OF_LIMIT, limit, "Leave out interval, or involve fewer columns.")
     n = min(len(replicates), int(budget / (reading + repeat.least_seconds)))
-    found, seconds = [], max(_SHARE_FOR_DIGITS * limit / n - reading, repeat.least_seconds)
+    found, seconds = [], budget / n - reading
     for replicate in replicates[:n]:
         with suppress(InputError):
             found.append(repeat.values(_read(model, replicate, columns), seconds))
