@@ -139,13 +139,13 @@ def _colour(evidence: Evidence, cloud: Cloud) -> str:
 def _label(evidence: Evidence, j: int, longest: int) -> str:
     """The column's name, or its number if the font would draw the name as empty boxes."""
     name = " ".join(evidence.model.columns[j].split())
-    if not name or not all(ord(letter) in _drawable() for letter in name[:longest]):
+    if not name or not all(ord(letter) in drawable() for letter in name[:longest]):
         return f"column {j + 1}"
     return shortened(name, longest)
 
 
 @cache
-def _drawable() -> frozenset[int]:
+def drawable() -> frozenset[int]:
     return frozenset(
         font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_charmap()
     )

@@ -20,7 +20,7 @@ from models.store.datasets import Dataset
 from models.store.errors import NotFound
 from models.store.store import Store
 
-_PNG: dict[int | str, dict[str, Any]] = {
+PNG: dict[int | str, dict[str, Any]] = {
     200: {"content": {"image/png": {"schema": {"type": "string", "format": "binary"}}}}
 }
 
@@ -55,10 +55,10 @@ async def read_report(model_id: str, request: Request, store: StoreDep) -> Respo
         evidence, dataset = _evidence(store, *_model(store, model_id))
         return report_html(evidence, dataset.name, dataset.warnings) if dataset else report_html(evidence)
 
-    return HTMLResponse(await _drawn(request, page))
+    return HTMLResponse(await drawn(request, page))
 
 
-@router.get("/plot.png", response_class=Response, responses=_PNG, summary="A picture of data against model")
+@router.get("/plot.png", response_class=Response, responses=PNG, summary="A picture of data against model")
 async def read_plot(
     model_id: str, asked: Annotated[PlotParameters, Query()], request: Request, store: StoreDep
 ) -> Response:
@@ -77,10 +77,10 @@ async def read_plot(
         evidence = _evidence(store, model, dataset_id, columns)[0]
         return pairs_png(evidence, range(len(evidence.model.columns)) if is_wide else columns)
 
-    return Response(await _drawn(request, picture), media_type="image/png")
+    return Response(await drawn(request, picture), media_type="image/png")
 
 
-async def _drawn(request: Request, draw: Callable[[], str | bytes]) -> str | bytes:
+async def drawn(request: Request, draw: Callable[[], str | bytes]) -> str | bytes:
     """matplotlib is imported in this thread too, which spares every start of the server half a second."""
     return await to_thread.run_sync(draw, limiter=request.app.state.drawing_thread)
 

@@ -123,6 +123,13 @@ class Estimate(Extensible):
     at_bound: bool = False
 
 
+class StructureShare(Extensible):
+    components: Many[str] = Field(description="Each one's family, with its reflections and factors.")
+    count: int
+    share: float = Field(ge=0, le=1)
+    fitted: bool = Field(default=False, description="Whether it is the model's own structure.")
+
+
 class BootstrapDocument(Extensible):
     replicates: int
     failed: int
@@ -130,6 +137,14 @@ class BootstrapDocument(Extensible):
     block_length: int | None = None
     warnings: Many[str] | None = None
     components: Many[dict[str, Estimate | None]] = Field(description="For each component, by parameter name.")
+    method: str | None = None
+    reselect: bool | None = None
+    margins: Many[dict[str, Estimate]] | None = Field(
+        default=None, description="For each column, by the name of each parameter that was estimated."
+    )
+    structures: Many[StructureShare] | None = Field(
+        default=None, description="With `reselect`: how often each won, the commonest first."
+    )
 
 
 class ModelImport(Labels):
@@ -165,6 +180,16 @@ class ModelImport(Labels):
     def _bootstrap_matches_components(self) -> Self:
         if self.bootstrap is None:
             return self
+        estimates_of_margins = self.bootstrap.margins or ()
+        if len(estimates_of_margins) not in (0, self.dimension) or any(
+            isinstance(value, list)
+            for by_name in estimates_of_margins
+            for estimate in by_name.values()
+            for value in (estimate.se, estimate.lower, estimate.upper)
+        ):
+            raise ValueError(
+                "bootstrap.margins must have an entry of plain numbers for each column, or be null"
+            )
         if len(self.bootstrap.components) != len(self.components):
             raise ValueError(
                 "bootstrap.components must have an entry for each component, or bootstrap be null"

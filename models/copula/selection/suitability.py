@@ -20,17 +20,24 @@ _UNCLEAR = (-0.05, 0.15)
 def yardstick(search: Search, rival: Candidate) -> float:
     """The mixtures' mean log-density on rows that they did not see; minus infinity if they cannot judge."""
     sample, rng = search.sample, np.random.default_rng(search.options.seed)
-    if sample.cells is not None or len(sample) < _FEWEST_ROWS or sample.dimension > _MOST_COLUMNS:
+    if len(sample) < _FEWEST_ROWS or sample.dimension > _MOST_COLUMNS:
         return -np.inf
+    # A few rows with intervals are left to the rival, on both sides of the comparison.
+    whole, others = sample, 0.0
+    if sample.cells is not None:
+        has_intervals = sample.cells.is_interval.sum(axis=0) > 0
+        if sample.counts @ has_intervals > sample.n / 4 or np.count_nonzero(~has_intervals) < _FEWEST_ROWS:
+            return -np.inf
+        others = (sample.counts * has_intervals) @ sample.log_likelihood(rival.mixture)
+        sample = sample.take(np.flatnonzero(~has_intervals))
     scores, rounds = sample.points.normal_scores, []
     # A part could sit on a much-repeated value.
     if any(np.unique(column, return_counts=True)[1].max() > len(column) / 8 for column in scores):
         return -np.inf
     for _ in range(min(sample.dimension - 1, 4)):
         rounds.append(_held_out(sample, scores, rng))
-        value = float(
-            sample.counts @ log_sum_exp(np.vstack(rounds)) / sample.n - np.log(len(np.vstack(rounds)))
-        )
+        averaged = log_sum_exp(np.vstack(rounds)) - np.log(len(rounds) * len(_PART_COUNTS))
+        value = float((sample.counts @ averaged + others) / whole.n)
         if not _UNCLEAR[0] < value - search.unseen(rival) < _UNCLEAR[1]:
             break
     return value
