@@ -42,6 +42,10 @@ class Request(NamedTuple):
 
 PAIR, TRIPLE = correlated_rows(n=150, p=2), correlated_rows(n=200, p=3, seed=1)
 GUMBEL = {"data": PAIR, "components": [{"family": "gumbel"}]}
+WITH_ATOMS = {
+    "columns": PAIR["columns"],
+    "rows": [[max(a, 0), round(b) if k % 7 else None] for k, (a, b) in enumerate(PAIR["rows"])],
+}
 
 # The jobs go round this list. To soak a new kind, add a line.
 MIX = [
@@ -55,6 +59,16 @@ MIX = [
     Request(GUMBEL, "bootstrap", {"replicates": 26}),
     Request(GUMBEL, "bootstrap", {"replicates": 4, "block_length": 5}),
     Request(GUMBEL, "goodness-of-fit", {"replicates": 3}),
+    Request(GUMBEL | {"data": WITH_ATOMS, "gaps": "use"}),
+    Request(GUMBEL | {"margins": {"x1": {"family": "gev", "method": "l_moments"}}}),
+    Request({"data": correlated_rows(n=40, p=8), "components": [{"family": "t", "factors": 1}]}),
+    Request(GUMBEL | {"filter": "garch"}),
+    Request(GUMBEL, "bootstrap", {"replicates": 4, "method": "model"}),
+    Request(
+        {"data": PAIR, "families": ["frank"], "selection": "paper"},
+        "bootstrap",
+        {"replicates": 2, "reselect": True},
+    ),
 ]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from app.report.pairs import DATA, INK, MODEL, as_png, drawable, new_figure
+from app.report.pairs import DATA, INK, MODEL, drawable, new_figure, png_of
 from app.report.wording import shortened, significant
 from models.copula.data.rows import Observations
 from models.copula.queries.figures import Figures
@@ -46,7 +46,7 @@ def design_png(
     lines = [line for text in warnings for line in textwrap.wrap(_legible(text, "?"), 125)][:9]
     figure.text(0.02, 0.01, "\n".join(lines), fontsize=7, color=INK, parse_math=False)
     figure.subplots_adjust(0.13, 0.09 + 0.02 * len(lines), 0.97, 0.94)
-    return as_png(figure)
+    return png_of(figure)
 
 
 def _legible(text: str, other: str = "") -> str:

@@ -13,7 +13,7 @@ NORMAL = {"family": "normal", "loc": 0, "scale": 1}
 
 
 def fitted(client, **more):
-    rows = zip(weekdays(500).astype(str).tolist(), *clustered(500).T.tolist(), strict=True)
+    rows = zip(weekdays(300).astype(str).tolist(), *clustered(300).T.tolist(), strict=True)
     request = {"data": {"columns": ["date", "a", "b"], "rows": list(rows)}, "filter": "gjr_garch"}
     return model_of(
         client, submit(client, "/fits", request | {"components": [{"family": "gaussian"}]} | more)

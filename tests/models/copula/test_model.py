@@ -7,12 +7,25 @@ import pytest
 from benchmarks.mixtures import gaussian
 from models.copula.errors import InputError
 from models.copula.model import Model
+from models.copula.queries.answers import Answers
 
 VERSION_1 = json.loads((Path(__file__).parents[2] / "fixtures" / "model_v1.json").read_text())
+VERSION_2 = json.loads((Path(__file__).parents[2] / "fixtures" / "models_v2.json").read_text())
 
 
 def test_a_version_1_document_opens_whole():
     assert Model.from_document(VERSION_1).to_document() == VERSION_1
+
+
+@pytest.mark.parametrize("stored", VERSION_2, ids=["atoms and factors", "filters"])
+def test_a_version_2_document_opens_whole_and_answers_as_it_did(client, stored):
+    model = Model.from_document(stored["document"])
+    assert model.to_document() == stored["document"]
+    assert Answers(model).log_density(np.array([stored["x"]]), "data") == pytest.approx(
+        [stored["log_density"]], abs=1e-3
+    )
+    imported = client.post("/models", json=stored["document"]).raise_for_status().json()
+    assert {name: imported[name] for name in stored["document"]} == stored["document"]
 
 
 def test_components_alone_make_a_model():
