@@ -14,7 +14,7 @@ _FOLDS, _PART_COUNTS, _TOLERANCE = 4, (3, 6), 3e-3
 _FEWEST_ROWS, _MOST_ROWS = 150, 2500
 _MOST_COLUMNS = 15
 # While the lead is in this range, another round of fits is averaged in.
-_UNCLEAR = (-0.05, 0.15)
+_UNCLEAR = (-0.05, 0.1)
 
 
 def yardstick(search: Search, rival: Candidate) -> float:
