@@ -6,6 +6,7 @@ RUN python3 -m venv /opt/copulamix
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY app app
+COPY client/copulamix client/copulamix
 COPY models models
 COPY worker worker
 # Bytecode is kept, since the user that runs the service could not write it.

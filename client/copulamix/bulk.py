@@ -1,0 +1,62 @@
+"""Many points in and many rows out, as .npy, in batches that the service accepts."""
+
+import io
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from copulamix.connection import Connection, Json
+from copulamix.errors import Problem
+from copulamix.frames import Array
+from copulamix.uploads import as_npy
+
+_NPY = "application/x-npy"
+# Within the default limits on a body and on points, with two columns or more.
+_CELLS_SENT_AT_ONCE = 2_000_000
+_TOO_MUCH_AT_ONCE = re.compile(r"Send at most \d+ points|Make several requests")
+
+
+def at_points(connection: Connection, path: str, points: Array, query: Json) -> Array:
+    headers = {"Accept": _NPY, "Content-Type": _NPY}
+
+    def batch(first: int, n: int) -> bytes:
+        content = as_npy(points[first : first + n]).getvalue()
+        return connection.send(
+            "POST", path, query=_reseeded(query, first), headers=headers, content=content
+        ).content
+
+    return _in_batches(batch, len(points), _CELLS_SENT_AT_ONCE // points.shape[1])
+
+
+def samples(connection: Connection, path: str, total: int, query: Json) -> Array:
+    def batch(first: int, n: int) -> bytes:
+        asked = _reseeded(query, first) | {"n": n}
+        return connection.send("GET", path, query=asked, headers={"Accept": _NPY}).content
+
+    return _in_batches(batch, total, total)
+
+
+def _in_batches(batch: Callable[[int, int], bytes], total: int, size: int) -> Array:
+    """The limits depend on the server and the model, so a batch that is too large is halved."""
+    blocks: list[Array] = []
+    first = 0
+    while first < total or not blocks:
+        size = min(size, total - first)
+        try:
+            blocks.append(np.load(io.BytesIO(batch(first, size)), allow_pickle=False))
+            first += size
+        except Problem as problem:
+            if size <= 1 or not (problem.status == 413 or _TOO_MUCH_AT_ONCE.search(problem.detail)):
+                if first:
+                    problem.add_note(f"That counts from the start of a batch, which follows {first} rows.")
+                raise
+            size = (size + 1) // 2
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+
+def _reseeded(query: Json, first: int) -> Json:
+    """A later batch must repeat neither the first one's draws, nor those of the caller's next seed."""
+    if not first or query.get("seed") is None:
+        return query
+    return query | {"seed": int(np.random.default_rng([query["seed"], first]).integers(2**63))}

@@ -1,0 +1,154 @@
+"""The service as a whole: uploads, fits, and finding what it has stored."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self, Unpack
+
+from copulamix import datasets, jobs
+from copulamix.answers import PathLike
+from copulamix.connection import Connection, path_of, stated
+from copulamix.datasets import Dataset
+from copulamix.errors import CopulamixError, Problem, warn
+from copulamix.frames import Library
+from copulamix.jobs import Job
+from copulamix.model import Model
+from copulamix.options import FitOptions, ReadOptions
+
+
+class Client:
+    """A copulamix service at `url`, with an API `key` if it needs one.
+
+    A call is retried through an outage of up to `patience` seconds. Jobs show their `progress` on a terminal
+    and in a notebook; True or False decides otherwise.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        key: str | None = None,
+        *,
+        patience: float = 120,
+        progress: bool | None = None,
+    ) -> None:
+        self._connection = Connection(url, key, patience, progress)
+        self.url, self.key = self._connection.url, key
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client of {self.url}>"
+
+    def close(self) -> None:
+        """Close the connections."""
+        self._connection.http.close()
+
+    def fit(self, data: Any, **options: Unpack[FitOptions]) -> Model:
+        """Fit a Dataset, or anything that `upload` takes. It waits, and Ctrl-C cancels the fit."""
+        job, dataset = self._start_fit(data, options)
+        model = Model(self._connection, str(job.wait().model_id), dataset._library)
+        warn(warning for warning in model.warnings if data is dataset or warning not in dataset.warnings)
+        return model
+
+    def start_fit(self, data: Any, **options: Unpack[FitOptions]) -> Job:
+        """As `fit`, without waiting. The job's `model_id` will name the model."""
+        return self._start_fit(data, options)[0]
+
+    def upload(self, data: Any, **options: Unpack[ReadOptions]) -> Dataset:
+        """Store a pandas or polars frame, an array, a dict of columns, a path, or paths to join by date."""
+        return datasets.upload(self._connection, data, options)
+
+    def join(self, parts: Sequence[Dataset], *, name: str | None = None) -> Dataset:
+        """A new dataset with a row for each date that any of these has."""
+        body = {"dataset_ids": [part.id for part in parts], "name": name}
+        document = self._connection.send("POST", "/datasets/join", body).json()
+        warn(document["warnings"])
+        return Dataset(self._connection, document, parts[0]._library)
+
+    def import_model(self, document: Mapping[str, Any] | PathLike, *, frames: Library = None) -> Model:
+        """Store a model document, or the file that holds one. Its tables come as `frames` of that library."""
+        fields = (
+            document
+            if isinstance(document, Mapping)
+            else json.loads(Path(document).expanduser().read_bytes())
+        )
+        imported = self._connection.send("POST", "/models", dict(fields)).json()
+        model = Model(self._connection, imported["id"], frames)
+        model.document = imported
+        return model
+
+    def dataset(self, dataset_id: str) -> Dataset:
+        """A stored dataset."""
+        return Dataset(self._connection, self._connection.send("GET", path_of("datasets", dataset_id)).json())
+
+    def model(self, model_id: str, *, frames: Library = None) -> Model:
+        """A stored model. Its tables come as `frames` of that library, or else as arrays."""
+        return Model(self._connection, model_id, frames).refresh()
+
+    def job(self, job_id: str) -> Job:
+        """A job of any kind."""
+        return Job(self._connection, self._connection.send("GET", path_of("jobs", job_id)).json())
+
+    def datasets(self) -> list[Dataset]:
+        """All of them, newest first."""
+        return [Dataset(self._connection, item) for item in self._connection.listed("/datasets")]
+
+    def models(
+        self, *, dataset_id: str | None = None, name: str | None = None, tags: Mapping[str, str] | None = None
+    ) -> list[Model]:
+        """Those that match every filter, newest first."""
+        items = self._connection.listed("/models", tags, dataset_id=dataset_id, name=name)
+        return [Model(self._connection, item["id"]) for item in items]
+
+    def jobs(
+        self,
+        *,
+        kind: str | None = None,
+        status: str | None = None,
+        dataset_id: str | None = None,
+        name: str | None = None,
+        tags: Mapping[str, str] | None = None,
+    ) -> list[Job]:
+        """Those that match every filter, newest first."""
+        items = self._connection.listed(
+            "/jobs", tags, kind=kind, status=status, dataset_id=dataset_id, name=name
+        )
+        return [Job(self._connection, item) for item in items]
+
+    def is_alive(self) -> bool:
+        """Whether the service answers at this moment."""
+        return self._answers("/healthz")
+
+    def is_ready(self) -> bool:
+        """Whether its database and workers are in order too."""
+        return self._answers("/readyz")
+
+    def metrics(self) -> str:
+        """In Prometheus' text format."""
+        return self._connection.send("GET", "/metrics").text
+
+    def _answers(self, path: str) -> bool:
+        try:
+            return self._connection.send("GET", path, patience=0, timeout=10).is_success
+        except CopulamixError:
+            return False
+
+    def _start_fit(self, data: Any, options: Mapping[str, Any]) -> tuple[Job, Dataset]:
+        reading = {name: value for name, value in options.items() if name in ReadOptions.__optional_keys__}
+        fields = {name: value for name, value in options.items() if name == "name" or name not in reading}
+        if isinstance(data, Dataset) and (unread := reading.keys() - fields):
+            raise TypeError(f"The dataset has been read already. Give {min(unread)} to upload.")
+        dataset = data if isinstance(data, Dataset) else datasets.upload(self._connection, data, reading)
+        try:
+            return jobs.start(self._connection, "/fits", stated(fields) | {"dataset_id": dataset.id}), dataset
+        except Problem as problem:
+            # Each try at the options would otherwise leave a copy of the data behind.
+            if dataset is not data and problem.status == 422:
+                with suppress(CopulamixError):
+                    dataset.delete()
+            raise

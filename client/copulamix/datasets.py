@@ -1,0 +1,60 @@
+"""A table that the service has stored."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from copulamix.answers import by_column
+from copulamix.connection import Connection, Json, path_of
+from copulamix.errors import CopulamixError, warn
+from copulamix.frames import Library, library_of, record_table
+from copulamix.uploads import files_of
+
+
+class Dataset:
+    """`columns` has each column's `name`, `type` and number of `missing` values."""
+
+    def __init__(self, connection: Connection, document: Json, library: Library = None) -> None:
+        self._connection, self._library = connection, library
+        self.id: str = document["id"]
+        self.name: str = document["name"]
+        self.n_rows: int = document["n_rows"]
+        self.columns: list[Json] = document["columns"]
+        self.warnings: list[str] = document["warnings"]
+        self.created_at: str = document["created_at"]
+
+    def rows(self, limit: int = 20) -> Any:
+        """The first rows as they were understood: a frame if it was given one, or else a dict of arrays."""
+        path = path_of("datasets", self.id) + "/rows"
+        answer = self._connection.send("GET", path, query={"limit": limit}).json()
+        dates = [column["name"] for column in self.columns if column["type"] == "date"]
+        return record_table(self._library, by_column(answer["columns"], answer["rows"], dates))
+
+    def delete(self) -> None:
+        """Its models keep answering, but can no longer be bootstrapped or tested."""
+        self._connection.send("DELETE", path_of("datasets", self.id))
+
+    def __repr__(self) -> str:
+        return f"<Dataset {self.id} {self.name!r}: {self.n_rows:,} rows, {len(self.columns)} columns>"
+
+
+def upload(connection: Connection, data: Any, options: Mapping[str, Any]) -> Dataset:
+    with ExitStack() as stack:
+        files = [("file", file) for file in files_of(data, stack)]
+        document = connection.send("POST", "/datasets", query=dict(options), files=files).json()
+    warn(document["warnings"])
+    return Dataset(connection, document, library_of(data))
+
+
+@contextmanager
+def stored(connection: Connection, data: Any) -> Iterator[Dataset]:
+    """A Dataset as it is. Other data are stored for the length of the block."""
+    if isinstance(data, Dataset):
+        yield data
+        return
+    dataset = upload(connection, data, {})
+    try:
+        yield dataset
+    finally:
+        with suppress(CopulamixError):
+            dataset.delete()

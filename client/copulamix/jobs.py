@@ -1,0 +1,105 @@
+"""Work that the service does in the background, and waiting for it."""
+
+import math
+import time
+from contextlib import suppress
+from typing import Self
+
+from copulamix.answers import Answer
+from copulamix.connection import Connection, Json, new_idempotency_key, path_of
+from copulamix.errors import CopulamixError, JobFailed, warn
+from copulamix.progress import ProgressBar
+
+_SECONDS_BETWEEN_UPDATES = 0.5
+_LONGEST_WAIT_SECONDS = 10
+# Someone who has pressed Ctrl-C does not want to sit through an outage.
+_CANCEL_PATIENCE_SECONDS = 3
+
+
+class Job:
+    """A fit, bootstrap or test. `document` has all of its fields, as they were last read."""
+
+    def __init__(self, connection: Connection, document: Json) -> None:
+        self._connection, self.document = connection, document
+        self.id: str = document["id"]
+        self._path = path_of("jobs", self.id)
+
+    @property
+    def status(self) -> str:
+        """`queued`, `running`, `succeeded`, `failed` or `cancelled`, as last read."""
+        return self.document["status"]
+
+    @property
+    def model_id(self) -> str | None:
+        """The model that it has made or works on."""
+        return self.document["model_id"]
+
+    @property
+    def result(self) -> Answer | None:
+        """Of a test of fit that has succeeded."""
+        return self.document["result"] and Answer(self.document["result"])
+
+    def refresh(self) -> Self:
+        """Read it again."""
+        return self._read(0)
+
+    def wait(self, timeout: float | None = None) -> Self:
+        """Until it succeeds, or else raise JobFailed. Ctrl-C cancels it; a TimeoutError leaves it running."""
+        try:
+            self._follow(time.monotonic() + (math.inf if timeout is None else timeout))
+        except KeyboardInterrupt:
+            self._abandon()
+            raise
+        if self.status != "succeeded":
+            error = self.document["error"] or {"detail": "The job was cancelled.", "status": None}
+            raise JobFailed(error["detail"], error["status"], self.model_id)
+        return self
+
+    def cancel(self) -> Self:
+        """End it at once, unless it has ended."""
+        self.document = self._connection.send("POST", f"{self._path}/cancel").json()
+        return self
+
+    def delete(self) -> None:
+        """Remove a job that has ended. Its model and its dataset stay."""
+        self._connection.send("DELETE", self._path)
+
+    def __repr__(self) -> str:
+        return f"<Job {self.id}: {self.document['kind']}, {self.status}>"
+
+    def _follow(self, deadline: float) -> None:
+        said: list[str] = []
+        with ProgressBar(self._connection.progress) as bar:
+            step = _SECONDS_BETWEEN_UPDATES if bar.is_shown else _LONGEST_WAIT_SECONDS
+            while self.status in ("queued", "running"):
+                if self.document["warnings"] not in ([], said):
+                    bar.clear()
+                    warn(said := self.document["warnings"])
+                bar.show(self.document["progress"])
+                left = deadline - time.monotonic()
+                self._read(max(0, min(step, left)))
+                if left <= 0 and self.status in ("queued", "running"):
+                    raise TimeoutError(f"Job {self.id} is still {self.status}. Wait again, or cancel it.")
+
+    def _read(self, seconds: float) -> Self:
+        headers = {"Prefer": f"wait={seconds:.2f}"}
+        self.document = self._connection.send("GET", self._path, headers=headers).json()
+        return self
+
+    def _abandon(self) -> None:
+        try:
+            path = f"{self._path}/cancel"
+            self.document = self._connection.send("POST", path, patience=_CANCEL_PATIENCE_SECONDS).json()
+        except CopulamixError as error:
+            warn([f"Job {self.id} could not be cancelled, and may still run. {error.detail}"])
+
+
+def start(connection: Connection, path: str, body: Json) -> Job:
+    key = new_idempotency_key()
+    try:
+        return Job(connection, connection.send("POST", path, body, headers=key).json())
+    except KeyboardInterrupt:
+        # The job may exist already, and only the same request can tell its id.
+        with suppress(CopulamixError):
+            Job(connection, connection.send("POST", path, body, headers=key, patience=0).json())._abandon()
+        raise

@@ -1,0 +1,61 @@
+"""How well a model does: its report, and its record on other data."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from copulamix.answers import Answer, Picture, Report, by_column
+from copulamix.connection import stated
+from copulamix.datasets import stored
+from copulamix.frames import record_table
+from copulamix.options import ByColumn, Day
+from copulamix.stored_model import StoredModel
+
+_DAY_FIELDS = ("date", "row", "value_at_risk", "loss")
+
+
+class Judging(StoredModel):
+    """`data` is a Dataset, or anything that `Client.upload` takes, which is stored only during the call."""
+
+    def report(self) -> Report:
+        """A page for judging the model."""
+        return Report(self._connection.send("GET", f"{self._path}/report").text)
+
+    def plot(self, columns: Sequence[str] | None = None) -> Picture:
+        """Data against model, for each pair of these columns."""
+        return Picture(
+            self._connection.send("GET", f"{self._path}/plot.png", query={"columns": columns}).content
+        )
+
+    def score(
+        self, data: Any, *, start: Day = None, end: Day = None, against: StoredModel | str | None = None
+    ) -> Answer:
+        """The `mean_log_density` of the data, and with `against` a `comparison` with that model."""
+        other = against.id if isinstance(against, StoredModel) else against
+        with stored(self._connection, data) as dataset:
+            return self._ask(
+                "POST", "score", {"dataset_id": dataset.id, "start": start, "end": end, "against": other}
+            )
+
+    def backtest(
+        self, data: Any, positions: ByColumn, *, level: float = 0.99, start: Day = None, end: Day = None
+    ) -> Answer:
+        """Each day's loss against its value at risk: `exceedances`, `expected`, the tests, and the `days`."""
+        fields = {"positions": positions, "level": level, "start": start, "end": end}
+        with stored(self._connection, data) as dataset:
+            answer = self._ask("POST", "backtest", fields | {"dataset_id": dataset.id})
+        days = by_column(_DAY_FIELDS, [[day[name] for name in _DAY_FIELDS] for day in answer.days], ["date"])
+        answer["days"] = record_table(
+            dataset._library or self._library, days | {"row": days["row"].astype(int)}
+        )
+        return answer
+
+    def plot_backtest(
+        self, data: Any, positions: ByColumn, *, level: float = 0.99, start: Day = None, end: Day = None
+    ) -> Picture:
+        """The losses of a back-test against its value at risk."""
+        fields = stated({"positions": positions, "level": level, "start": start, "end": end})
+        with stored(self._connection, data) as dataset:
+            body, headers = fields | {"dataset_id": dataset.id}, {"Accept": "image/png"}
+            return Picture(
+                self._connection.send("POST", f"{self._path}/backtest", body, headers=headers).content
+            )
