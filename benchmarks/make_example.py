@@ -1,12 +1,15 @@
-"""Write docs/example.csv: invented daily prices whose returns follow a known mixture."""
+"""Write docs/example.csv and the guides' files in docs/guides: invented data from known laws."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
+from models.copula.arrays import Array, Json
 from models.copula.mixture import Mixture
 
+DOCS = Path(__file__).parents[1] / "docs"
 DAYS = 1000
 CRASHES = {"family": "clayton", "weight": 0.3, "theta": 4}
 ORDINARY_DAYS = {
@@ -16,15 +19,62 @@ ORDINARY_DAYS = {
 }
 
 
-def main() -> None:
-    u = Mixture.from_document(3, [CRASHES, ORDINARY_DAYS]).sample(DAYS, np.random.default_rng(0))
-    returns = stats.t.ppf(u, df=[4, 5, 6]) * [0.011, 0.009, 0.007]
-    prices = [100, 60, 40] * np.exp(np.cumsum(np.vstack([np.zeros(3), returns]), axis=0))
+def example() -> None:
+    returns = stats.t.ppf(_draw(DAYS, 3, CRASHES, ORDINARY_DAYS), df=[4, 5, 6]) * [0.011, 0.009, 0.007]
     dates = np.busday_offset("2021-01-04", np.arange(DAYS + 1))
-    lines = [f"{day},{a:.3f},{b:.3f},{c:.3f}\n" for day, (a, b, c) in zip(dates, prices, strict=True)]
-    (Path(__file__).parents[1] / "docs" / "example.csv").write_text(
-        "date,bank,insurer,utility\n" + "".join(lines)
-    )
+    rows = (f"{day},{a:.3f},{b:.3f},{c:.3f}" for day, (a, b, c) in zip(dates, _prices(returns), strict=True))
+    _write("example.csv", "date,bank,insurer,utility", rows)
+
+
+def shares(n: int = 1250) -> None:
+    """GARCH(1, 1) returns with t residuals. Each share has its own file, and the utility its own holidays."""
+    residuals = stats.t.ppf(_draw(n, 3, CRASHES, ORDINARY_DAYS), df=6) * np.sqrt(4 / 6)
+    usual = np.array([0.015, 0.012, 0.009]) ** 2
+    variance, returns = usual, np.empty((n, 3))
+    for day in range(n):
+        returns[day] = np.sqrt(variance) * residuals[day]
+        variance = 0.02 * usual + 0.1 * returns[day] ** 2 + 0.88 * variance
+    dates = np.busday_offset("2020-01-02", np.arange(n + 1))
+    for name, prices in zip(("bank", "insurer", "utility"), _prices(returns).T, strict=True):
+        days = zip(map(str, dates), prices, strict=True)
+        rows = (f"{day},{price:.3f}" for day, price in days if name != "utility" or day[5:] != "05-01")
+        _write(f"guides/{name}.csv", "Date,Close", rows)
+
+
+def claims(n: int = 600) -> None:
+    """Lognormal losses in thousands. A building's is recorded up to 500, and the others are often 0."""
+    u = _draw(n, 3, {"family": "gumbel", "weight": 1, "theta": 1.8})
+    zeros = np.array([0, 0.3, 0.7])
+    losses = stats.lognorm.ppf(np.maximum(u - zeros, 0) / (1 - zeros), [1.2, 1.1, 1.0], scale=[70, 30, 40])
+    rows = (f"{min(a, 500):.5g},{b:.5g},{c:.5g},{int(a > 500)}" for a, b, c in losses)
+    _write("guides/claims.csv", "building,contents,interruption,at_limit", rows)
+
+
+def floods(n: int = 70) -> None:
+    """GEV peaks and volumes. scipy's shape has the opposite sign to ours."""
+    u = _draw(n, 2, {"family": "gumbel", "weight": 1, "theta": 2.5})
+    events = stats.genextreme.ppf(u, [-0.1, -0.05], loc=[300, 60], scale=[90, 20])
+    rows = (f"{year},{peak:.0f},{volume:.1f}" for year, (peak, volume) in enumerate(events, 1955))
+    _write("guides/floods.csv", "year,peak,volume", rows)
+
+
+def _draw(n: int, dimension: int, *components: Json) -> Array:
+    return Mixture.from_document(dimension, list(components)).sample(n, np.random.default_rng(0))
+
+
+def _prices(returns: Array) -> Array:
+    return [100, 60, 40] * np.exp(np.cumsum(np.vstack([np.zeros(3), returns]), axis=0))
+
+
+def _write(name: str, header: str, rows: Iterable[str]) -> None:
+    (DOCS / name).write_text("".join(f"{line}\n" for line in (header, *rows)))
+
+
+def main() -> None:
+    example()
+    shares()
+    claims()
+    floods()
 
 
 if __name__ == "__main__":

@@ -56,7 +56,7 @@ def points_of(points: Any, columns: Sequence[str]) -> Array:
 def numbers_of(values: Any) -> Array:
     """What a masked array hides is a gap."""
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     return np.asarray(values, dtype=float)
 
 
