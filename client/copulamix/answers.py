@@ -38,6 +38,8 @@ class Picture(bytes):
     def __repr__(self) -> str:
         return f"<Picture of {len(self):,} bytes>"
 
+    __str__ = __repr__
+
 
 class Report(str):
     """A self-contained HTML page. A notebook shows it."""
@@ -47,10 +49,9 @@ class Report(str):
         Path(path).expanduser().write_text(self, encoding="utf-8")
 
     def _repr_html_(self) -> str:
-        # In a frame, the page's styles stay out of the notebook's.
-        return (
-            f'<iframe sandbox srcdoc="{html.escape(self)}" style="width:100%;height:640px;border:0"></iframe>'
-        )
+        # A frame keeps the page's styles out of the notebook, and the base keeps its links within the frame.
+        page = html.escape(self.replace("<head>", '<head><base href="about:srcdoc">', 1))
+        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:640px;border:0"></iframe>'
 
     def __repr__(self) -> str:
         return f"<Report of {len(self):,} characters>"

@@ -1,4 +1,4 @@
-"""Installs copulamix in a new environment outside the checkout, and runs the main job with it.
+"""Installs each distribution in a new environment outside the checkout, and runs the main job with it.
 
 It fetches the dependencies, so it is a step of .ci/run and not a test of the suite:
 
@@ -22,21 +22,47 @@ from tests.support.samples import model_of, submit
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "docs" / "example.csv"
 
+WITH_THE_SERVICE = """
+import sys, copulamix, psutil
+with copulamix.local(workers=1) as service:
+    model = service.fit(sys.argv[1], transform="log_returns", components=[{"family": "t"}])
+    assert model.risk({"bank": 1e6}).value_at_risk[0] > 0
+    family = psutil.Process().children(recursive=True)
+assert family and not any(process.is_running() for process in family)
+"""
+WITH_THE_CLIENT_ALONE = """
+import sys, copulamix, numpy
+from importlib import metadata
+files = [file for file in metadata.files("copulamix-client") if ".dist-info" not in str(file)]
+assert {file.parts[0] for file in files} == {"copulamix"} and "py.typed" in [file.name for file in files]
+assert sorted(metadata.requires("copulamix-client")) == ["httpx", "numpy"]
+with copulamix.Client(sys.argv[1]) as service:
+    rows = numpy.loadtxt(sys.argv[2], delimiter=",", skiprows=1, usecols=(1, 2, 3))
+    model = service.fit(rows, transform="log_returns", components=[{"family": "t"}])
+    assert model.density(model.samples(10)).shape == (10,)
+try:
+    copulamix.local()
+except copulamix.CopulamixError as error:
+    assert "pip install" in error.detail
+else:
+    raise SystemExit("local() did not say what to install.")
+"""
+
 
 def run(*arguments, **options):
     subprocess.run([str(argument) for argument in arguments], check=True, **options)
 
 
-def install(source, python, folder):
-    """The installed command. A git URL gives the last commit, and a wheel the working tree."""
+def install(source, python, folder, subdirectory=""):
+    """The environment's programs. A git URL gives the last commit, and a wheel the working tree."""
     run(python, "-m", "venv", folder / "environment")
     pip = folder / "environment" / "bin" / "pip", "--quiet", "--disable-pip-version-check"
-    requirement = f"git+{ROOT.as_uri()}"
+    requirement = f"git+{ROOT.as_uri()}" + (subdirectory and f"#subdirectory={subdirectory}")
     if source == "wheel":
-        run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
-        (requirement,) = folder.glob("copulamix-*.whl")
+        run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT / subdirectory)
+        (requirement,) = folder.glob("copulamix*.whl")
     run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", requirement)
-    return folder / "environment" / "bin" / "copulamix"
+    return folder / "environment" / "bin"
 
 
 def someone_elses_project(folder):
@@ -47,7 +73,7 @@ def someone_elses_project(folder):
     return folder
 
 
-def check_server(command, folder):
+def check_server(command, folder, client_python):
     with Server(folder, command=command) as server:
 
         def get(path):
@@ -75,6 +101,8 @@ def check_server(command, folder):
         assert "Standard error" in get(f"{path}/report").text
         assert get(f"{path}/plot.png").content.startswith(b"\x89PNG")
 
+        run(client_python, "-c", WITH_THE_CLIENT_ALONE, server.url, EXAMPLE, cwd=folder)
+
         server.kill()
         server.start()
         assert get(f"{path}/density?u=0.2,0.3,0.4").json() == density
@@ -96,10 +124,13 @@ def main():
     arguments = parser.parse_args()
     os.environ.pop("PYTHONPATH", None)
     with tempfile.TemporaryDirectory(prefix="copulamix-installed-") as name:
-        command = install(arguments.source, arguments.python, Path(name))
+        full = install(arguments.source, arguments.python, Path(name) / "full")
+        light = install(arguments.source, arguments.python, Path(name) / "light", "client")
+        command = full / "copulamix"
         folder = someone_elses_project(Path(name) / "project")
-        check_command(command, folder, check_server(command, folder))
-    print(f"Installed from {arguments.source} on {arguments.python}: the server and the command work.")
+        check_command(command, folder, check_server(command, folder, light / "python"))
+        run(full / "python", "-c", WITH_THE_SERVICE, EXAMPLE, cwd=folder)
+    print(f"Installed from {arguments.source} on {arguments.python}: the server, command and client work.")
 
 
 if __name__ == "__main__":
