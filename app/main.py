@@ -14,6 +14,7 @@ from app.querying import Queries
 from app.routers import (
     backtests,
     datasets,
+    design_picture,
     fits,
     health,
     jobs,
@@ -22,6 +23,7 @@ from app.routers import (
     queries,
     queries_at_points,
     reports,
+    risk,
 )
 from app.waiting import JobWatcher
 from models.settings import Settings
@@ -62,7 +64,9 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(model_jobs.router)
     app.include_router(queries.router)
     app.include_router(backtests.router)
+    app.include_router(risk.router)
     app.include_router(reports.router)
+    app.include_router(design_picture.router)
     app.include_router(health.router)
     guards.install(app, settings)
     return app

@@ -6,8 +6,7 @@ from anyio import to_thread
 from fastapi import APIRouter, Body, Depends, Request, Response
 
 from app.dependencies import StoreDep
-from app.querying import queries_of
-from app.routers.queries import _body_only
+from app.querying import body_only, queries_of
 from app.schemas.backtests import EXAMPLES, BacktestAnswer, BacktestRequest
 from models.copula.queries.answers import Answers
 from models.copula.queries.backtest import Backtest, backtest
@@ -24,7 +23,7 @@ _PICTURE: dict[int | str, dict[str, Any]] = {
     summary="Back-test the value at risk",
     response_model=BacktestAnswer,
     responses=_PICTURE,
-    dependencies=[Depends(_body_only)],
+    dependencies=[Depends(body_only)],
 )
 async def run_backtest(
     model_id: str,
