@@ -33,7 +33,7 @@ class FigureQueries(StoredModel):
         fields = {"columns": columns, "interval": interval}
         return self._ask("GET", "dependence", fields, dict.fromkeys(_MEASURES, "columns"))
 
-    def quantiles(self, p: float | Sequence[float], *, interval: float | None = None) -> Answer:
+    def quantiles(self, p: float | Sequence[float] = 0.99, *, interval: float | None = None) -> Answer:
         """`quantiles` has a row for each p, in the data's units."""
         return self._ask(
             "GET", "quantiles", {"p": np.atleast_1d(p), "interval": interval}, {"quantiles": "p"}
