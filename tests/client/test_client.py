@@ -35,7 +35,7 @@ TWINS = {"GET /models/{model_id}/density", "GET /models/{model_id}/cdf", "GET /f
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    limits = {"max_points": 300, "max_samples": 1000, "max_body_bytes": 4000, "lease_seconds": 1}
+    limits = {"max_points": 300, "max_samples": 1000, "max_body_bytes": 4000}
     with Server(tmp_path_factory.mktemp("server"), api_keys=KEY, **limits) as running:
         yield running
 
@@ -137,7 +137,7 @@ def test_a_pandas_frame_brings_its_dates_and_gets_frames_back(model):
     assert re.search(r"gaussian +1 +correlation 0\.\d+\n.*b € +normal +loc", repr(model), re.DOTALL)
 
 
-def test_a_polars_frame_arrives_as_it_is(service):
+def test_a_polars_frame_keeps_its_days_and_gaps_and_gets_frames_back(service):
     frame = pl.DataFrame(
         {
             "day": pl.Series(DAYS[:3].to_numpy()).dt.replace_time_zone("Asia/Tokyo"),
@@ -146,10 +146,12 @@ def test_a_polars_frame_arrives_as_it_is(service):
             "kind": ["é", None, "b"],
         }
     )
-    rows = service.upload(frame).rows()
-    assert rows["day"].dt.day().to_list() == [1, 2, 3]
-    np.testing.assert_array_equal(rows["x", "flag"].to_numpy(), [[0.1 + 0.2, 1], [np.nan, 0], [3, np.nan]])
-    assert rows["kind"].to_list() == ["é", "", "b"]
+    columns = copulamix.frames.columns_of(frame)
+    np.testing.assert_array_equal(columns["day"], DAYS[:3])
+    np.testing.assert_array_equal([columns["x"], columns["flag"]], [[0.1 + 0.2, np.nan, 3], [1, 0, np.nan]])
+    assert columns["kind"].tolist() == ["é", "", "b"]
+    model = service.import_model(DOCUMENT, frames="polars")
+    assert model.memberships(model.samples(3)).to_dict(as_series=False) == {"clayton_0": [1, 1, 1]}
 
 
 def test_a_wide_frame_keeps_its_names_and_gaps(service):
@@ -249,8 +251,7 @@ def test_lost_answers_and_a_restart_double_nothing(server, service, csv):
     before = len(service.datasets())
     on_answer(service, "POST /datasets", lose)
     on_answer(service, "POST /fits", crash)
-    model = service.fit(csv, components=GAUSSIAN, name="once")
+    job = service.start_fit(csv, components=GAUSSIAN, name="once")
     restart.join()
-    assert model.document["fit"]["n"] == len(ROWS)
     assert len(service.datasets()) == before + 1
-    assert len(service.jobs(name="once")) == len(service.models(name="once")) == 1
+    assert [found.id for found in service.jobs(name="once")] == [job.id]

@@ -16,7 +16,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.support.processes import Server, environment
+import psutil
+
+from tests.support.processes import Server, environment, eventually, is_alive
 from tests.support.samples import model_of, submit
 
 ROOT = Path(__file__).parents[2]
@@ -29,6 +31,12 @@ with copulamix.local(workers=1) as service:
     assert model.risk({"bank": 1e6}).value_at_risk[0] > 0
     family = psutil.Process().children(recursive=True)
 assert family and not any(process.is_running() for process in family)
+"""
+UNTIL_KILLED = """
+import copulamix
+service = copulamix.local(workers=1)
+print(service.is_ready(), flush=True)
+input()
 """
 WITH_THE_CLIENT_ALONE = """
 import sys, copulamix, numpy
@@ -117,6 +125,22 @@ def check_command(command, folder, served):
     assert "Tail concentration" in (folder / "report.html").read_text()
 
 
+def check_private_service(python, folder):
+    """It leaves no process or file, whether its caller ends or is killed, and ignores the caller's setup."""
+    temporary = folder / "temporary"
+    temporary.mkdir()
+    settings = environment(database_url="not its own") | {"PYTHONPATH": str(folder), "TMPDIR": str(temporary)}
+    run(python, "-c", WITH_THE_SERVICE, EXAMPLE, cwd=folder, env=settings)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([python, "-c", UNTIL_KILLED], cwd=folder, env=settings, **pipes) as caller:
+        assert caller.stdout.readline() == b"True\n"
+        family = psutil.Process(caller.pid).children(recursive=True)
+        caller.kill()
+    assert len(family) == 2
+    eventually(lambda: not any(map(is_alive, family)), seconds=20)
+    assert not list(temporary.iterdir())
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--source", choices=("wheel", "git"), default="wheel")
@@ -129,7 +153,7 @@ def main():
         command = full / "copulamix"
         folder = someone_elses_project(Path(name) / "project")
         check_command(command, folder, check_server(command, folder, light / "python"))
-        run(full / "python", "-c", WITH_THE_SERVICE, EXAMPLE, cwd=folder)
+        check_private_service(full / "python", folder)
     print(f"Installed from {arguments.source} on {arguments.python}: the server, command and client work.")
 
 
