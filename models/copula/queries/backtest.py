@@ -164,7 +164,7 @@ def _doubts(rows: Observations, held: list[int], were_fitted: Mask, independence
         names = listed(repr(rows.columns[held[j]]) for j in np.flatnonzero(gaps.any(axis=0)))
         found.append(
             f"On {gaps.any(axis=1).sum()} of the {n} days there is no value of {names}. The loss and the "
-            "limit of such a day are those of the other positions; fill the gaps to test them all."
+            "value at risk of such a day are those of the other positions; fill the gaps to test them all."
         )
     if n < coverage.YEAR:
         found.append(

@@ -14,7 +14,7 @@ from models.copula.queries import scales
 # and no resampling of the rows can reach there.
 ROWS_FOR_AN_INTERVAL = 3.7
 
-_REMEDY = "Fit a margin that has a tail, such as pareto_tails or gev."
+_REMEDY = "Fit a margin that has a tail, such as pareto_tails, t for returns or gev for maxima."
 
 
 def reach(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
