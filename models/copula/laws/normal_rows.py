@@ -4,7 +4,7 @@ Given a row's points, its other columns are normal or t again, so the row's like
 its points times the probability of a box. Gaps bound nothing, and a single interval is exact.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -124,8 +124,9 @@ class _Given:
         return self._whitener.T @ self._white * root + self._precision @ shifts, covariance
 
 
-def _groups_given(whitener: Array, df: float | None, layout: Layout, sides: Array) -> list[_Given]:
-    precision = whitener.T @ whitener
+def _groups_given(
+    whitener: Array, precision: Array, df: float | None, layout: Layout, sides: Array
+) -> list[_Given]:
     return [_Given(whitener, precision, df, group, sides[:, :, group.rows]) for group in layout.groups]
 
 
@@ -136,20 +137,24 @@ def _by_row(layout: Layout, given: list[_Given]) -> Array:
     return values
 
 
-def evaluate(copula: Elliptical, layout: Layout) -> Evaluation:
-    df = copula.df if isinstance(copula, Student) else None
+def _log_density(copula: Elliptical, df: float | None, layout: Layout) -> tuple[Array, list[_Given]]:
+    """With the copula's correlation, at any df."""
     sides = layout.sides(df)
-    given = _groups_given(copula.whitener, df, layout, sides)
+    given = _groups_given(copula.whitener, copula.precision, df, layout, sides)
     x = sides[0][layout.is_point]
     of_margins = np.zeros_like(sides[0])
     of_margins[layout.is_point] = -x * x / 2 - LOG_ROOT_TWO_PI if df is None else student_t.log_density(df, x)
-    log_density = _by_row(layout, given) - of_margins.sum(axis=0) - layout.log_volumes
+    return _by_row(layout, given) - of_margins.sum(axis=0) - layout.log_volumes, given
+
+
+def evaluate(copula: Elliptical, layout: Layout) -> Evaluation:
+    df = copula.df if isinstance(copula, Student) else None
+    log_density, given = _log_density(copula, df, layout)
 
     def in_eta() -> list[Array]:
-        if not isinstance(copula, Student):
+        if df is None:
             return []
-        moved = replace(copula, df=1 / (1 / copula.df + _ETA_STEP))
-        return [(evaluate(moved, layout).log_density - log_density) / _ETA_STEP]
+        return [(_log_density(copula, 1 / (1 / df + _ETA_STEP), layout)[0] - log_density) / _ETA_STEP]
 
     def differentiate(weights: Array) -> tuple[Array, Array]:
         (p, n), n_points = layout.is_point.shape, layout.is_point.sum(axis=0)
@@ -172,8 +177,10 @@ def evaluate(copula: Elliptical, layout: Layout) -> Evaluation:
             (means[:, group.rows], hidden), columns = law.moments(), group.hidden.T
             places = columns[:, :, None] * p + columns[:, None, :]
             spread += np.bincount(places.ravel(), (hidden * weights[group.rows, None, None]).ravel(), p * p)
+        used = np.flatnonzero(~layout.is_point.all(axis=1))
+        near = copula.precision[used]
         own = copula.factors.gradient(
-            means, weights, copula.precision @ spread.reshape(p, p) @ copula.precision
+            means, weights, near.T @ spread.reshape(p, p)[np.ix_(used, used)] @ near
         )
         return np.append(own, [weights @ scores for scores in in_eta()])
 
@@ -216,7 +223,8 @@ def mixture_log_likelihood(copula: GaussianMixture, layout: Layout) -> Array:
         sides[:, j][closed] = margin.quantile(scores)[places]
         of_margins[layout.is_point[j]] += margin.log_density(sides[0, j, layout.is_point[j]])
     terms = [
-        np.log(proportion) + _by_row(layout, _groups_given(whitener, None, layout, sides - mean[:, None]))
+        np.log(proportion)
+        + _by_row(layout, _groups_given(whitener, whitener.T @ whitener, None, layout, sides - mean[:, None]))
         for proportion, mean, whitener in zip(copula.proportions, copula.means, copula.whiteners, strict=True)
     ]
     return log_sum_exp(np.array(terms)) - of_margins - layout.log_volumes

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 # A document's texts may have 10,000 characters.
 _ROOM = 9000
+_MOST_DETAILED = 12
 
 
 class Note(NamedTuple):
@@ -23,10 +24,10 @@ def worded(notes: Iterable[Note]) -> list[str]:
 
 
 def _columns(group: list[Note]) -> str:
-    """With their details while there is room, and then by name alone."""
+    """The first with their details, and the rest by name alone."""
     names = [repr(note.column) for note in group]
     spare = _ROOM - sum(len(name) + 2 for name in names)
-    for k, note in enumerate(group):
+    for k, note in enumerate(group[:_MOST_DETAILED]):
         spare -= len(note.detail) + 3
         if note.detail and (spare > 0 or k < 3):
             names[k] += f" ({note.detail})"
