@@ -31,6 +31,9 @@ def shares() -> None:
             value = Model.from_document(document).mixture.log_density(u[held]).mean()
             cells.append(f"{value:.2f} in {seconds:.1f} s, {peak:.2f} GiB")
         print_row(name, *x.shape, *cells)
+    # Unranked, two of the shares have an atom at 0, and rows with intervals cost more.
+    seconds, peak, _ = in_fresh_process(fit, sp500[~held])
+    print_row("sp500, unranked", *sp500.shape, "", f"{seconds:.1f} s, {peak:.2f} GiB", "")
 
 
 def thousand() -> None:

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from app.schemas.base import Answer, Many, Strict
 from app.tables import ReadOptions
@@ -17,6 +17,10 @@ class UploadOptions(ReadOptions):
 
 
 class JoinRequest(Strict):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"dataset_ids": ["an id from POST /datasets", "another"]}]}
+    )
+
     dataset_ids: Many[str] = Field(min_length=2, max_length=2000, description="Each needs dates.")
     name: str | None = Field(default=None, description="By default, the datasets' names.")
 

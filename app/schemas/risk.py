@@ -80,7 +80,7 @@ class DesignEventRequest(Strict):
 
 
 class DesignPictureParameters(Parameters):
-    columns: list[str] = Field(min_length=2, max_length=2, examples=[["a", "b"]])
+    columns: list[str] = Field(min_length=2, max_length=2, json_schema_extra={"example": ["a", "b"]})
     period: list[Years] = Field(default=[10, 100], min_length=1, max_length=6, description="Repeat for more.")
     kind: Kind = "kendall"
     below: list[str] = Field(default=[], max_length=2, description="Columns whose low values are the danger.")
