@@ -13,11 +13,11 @@ from models.store.jobs import Job, Kind
 from models.store.store import Store
 
 
-def work_on_model(kind: Kind, model: Model, table: Table, request: Json) -> Work:
+def work_on_model(kind: Kind, model: Model, table: Table, request: Json, keep_models: bool = False) -> Work:
     observations = prepare(table, model.fit_options())
     if kind == "bootstrap":
         # A job that the first release queued has no method, and no reselect.
-        return Bootstrap(model, observations, **request, keep_models=True)
+        return Bootstrap(model, observations, **request, keep_models=keep_models)
     return GoodnessOfFit(model, observations, request["replicates"], request["seed"])
 
 
@@ -28,4 +28,5 @@ def build_work(store: Store, job: Job, phase: Kind) -> Work:
         return plan_fit(prepare(table, options), options)
     assert job.model_id is not None
     model = Model.from_document(store.models.get(job.model_id).document)
-    return work_on_model(phase, model, table, job.request["bootstrap"] if job.kind == "fit" else job.request)
+    request = job.request["bootstrap"] if job.kind == "fit" else job.request
+    return work_on_model(phase, model, table, request, keep_models=True)
