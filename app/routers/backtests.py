@@ -11,7 +11,7 @@ from app.schemas.backtests import EXAMPLES, BacktestAnswer, BacktestRequest
 from models.copula.queries.answers import Answers
 from models.copula.queries.backtest import Backtest, backtest
 
-router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
+router = APIRouter(prefix="/models/{model_id}", tags=["models"])
 
 _PICTURE: dict[int | str, dict[str, Any]] = {
     200: {"content": {"image/png": {"schema": {"type": "string", "format": "binary"}}}}
