@@ -6,8 +6,10 @@ BIN := .venv/bin
 serve: .venv/.installed
 	exec $(BIN)/copulamix serve $(ARGS)
 
+# The tests start many processes, which should not each compile the source, and often wait for them.
 test: .venv/.installed-for-tests
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m compileall -q app worker models client
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.installed-for-tests
 	$(BIN)/ruff check .

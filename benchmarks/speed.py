@@ -84,7 +84,7 @@ def main() -> None:
         compare("five families, several starts", several_seconds, "rcopula", seconds, "")
 
     vine_seconds = timed(lambda: fit_vine(u, "parametric vine"))[0]
-    for selection, target in (("paper", "5"), ("stepwise", "2")):
+    for selection, target in (("paper", "5"), ("stepwise", "6")):
         seconds = timed(lambda selection=selection: fit(returns, margins="t", selection=selection), 3)[0]
         compare(f"`selection: {selection}`", seconds, "pyvinecopulib", vine_seconds, target)
 

@@ -59,7 +59,8 @@ def test_the_public_data_raise_nothing_but_for_unadjusted_splits(data_dir):
     assert found_in(ftse, FitOptions()) == []
     (warning,) = found_in(sp500, FitOptions())
     assert "'MMM' (-0.71" in warning
-    assert warning.count(" in row ") > 100
+    assert warning.count(" in row ") == 12
+    assert warning.count("', '") > 100
 
 
 def returns(path):
