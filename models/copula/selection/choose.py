@@ -54,13 +54,20 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
             polished.append(whole.fit(finalist.mixture, "polish", FINE, warm=True))
     best, back = _plainest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
     compared = search.candidates if search.sample.n == whole.sample.n else []
-    close = [
-        rival
+    close = {
+        _optimum(rival): rival
         for rival in compared + polished
-        if rival is not best and rival.is_sound and rival.criterion < best.criterion + RIVAL_GAP
-    ]
-    whole.rivals = [replace(rival, solution=_in_order(rival.solution, back)) for rival in close]
+        if rival.is_sound and rival.criterion < best.criterion + RIVAL_GAP
+    }
+    close.pop(_optimum(best), None)
+    whole.rivals = [replace(rival, solution=_in_order(rival.solution, back)) for rival in close.values()]
     return _in_order(best.solution, back), whole
+
+
+def _optimum(candidate: Candidate) -> tuple[object, ...]:
+    """A search reaches the same one many times."""
+    parts = sorted((c.copula.family, c.reflect, round(c.weight, 2)) for c in candidate.mixture.components)
+    return round(candidate.criterion, 1), *parts
 
 
 def _in_order(solution: Solution, columns: list[int]) -> Solution:
