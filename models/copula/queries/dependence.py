@@ -19,8 +19,8 @@ from models.copula.numerics.points import Points
 
 _GRID_SIZES = (12, 18, 26, 40, 60, 90, 136, 204, 306, 460)
 _TOLERANCE = 1e-8
-# The last two digits cost five times the rest, which tells where a component has many parts.
-_MANY_PARTS, _POOLED_TOLERANCE = 28, 2e-6
+# The last three digits cost ten times the rest, which tells where a component has many parts.
+_MANY_PARTS, _POOLED_TOLERANCE = 28, 1e-5
 _ROUGH = 1e-4  # a smaller error is not worth the longest wait
 _MOST_CELLS = 2**23
 
