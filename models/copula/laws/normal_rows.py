@@ -73,7 +73,10 @@ class _Given:
     ) -> None:
         self._whitener, self._precision, self._df, self._group = whitener, precision, df, group
         patterns, hidden, b, each = group.patterns, group.hidden, group.n_bounded, np.arange(len(group.rows))
-        self._covariance = np.linalg.inv(precision[patterns[:, :, None], patterns[:, None, :]])
+        block = patterns[:, :, None], patterns[:, None, :]
+        # Rows without a point differ only in the order of their columns, so one inverse serves them all.
+        has_points = len(hidden) < len(precision)
+        self._covariance = np.linalg.inv(precision[block]) if has_points else np.linalg.inv(precision)[block]
         factor = np.linalg.cholesky(self._covariance)
         x = sides[0].copy()
         x[hidden, each] = 0
