@@ -39,12 +39,15 @@ class Runner:
     # Only the end of its process stops a computation that no longer reports progress.
     on_stuck: Callable[[], None] = lambda: os._exit(1)
     _works: dict[tuple[str, Kind], Work] = field(default_factory=dict, init=False)
+    _is_new: bool = field(default=True, init=False)
 
     def drain(self) -> None:
         """Compute units, the most urgent first, until none is waiting."""
         with suppress(DatabaseUnavailable):
-            while not self.should_stop() and (claim := self.store.units.claim(holders.this_process())):
+            holder = holders.this_process()
+            while not self.should_stop() and (claim := self.store.units.claim(holder, self._is_new)):
                 self._run(claim)
+                self._is_new = False
         self._works.clear()
 
     def _run(self, claim: Claim) -> None:

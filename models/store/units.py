@@ -31,6 +31,7 @@ _NEXT = (
     .order_by(_unit.priority, _unit.serial)
     .limit(1)
 )
+_NEXT_WITH_FEWEST_CRASHES = _NEXT.order_by(None).order_by(_unit.crashes, _unit.priority, _unit.serial)
 _BACK_IN_QUEUE = {"status": "queued", "holder": None, "lease_ends_at": None}
 _STAGES = {"fit": "candidates", "bootstrap": "bootstrap replicates", "goodness_of_fit": "test replicates"}
 
@@ -64,13 +65,17 @@ class Units:
         with self._database.statements() as connection:
             return connection.execute(sa.select(sa.func.count()).where(_unit.status == "queued")).scalar_one()
 
-    def claim(self, holder: str) -> Claim | None:
-        """Take the most urgent unit, if any is waiting."""
+    def claim(self, holder: str, is_new: bool = False) -> Claim | None:
+        """Take the most urgent unit, if any is waiting.
+
+        A process that `is_new` starts on one that has not crashed. Deaths come in bursts, as when a
+        container keeps restarting, and each would otherwise be blamed on the unit at the head of the queue.
+        """
         with self._database.statements() as connection:
             if connection.execute(_NEXT).first() is None:
                 return None
         with self._database.exclusive() as connection:
-            if (unit := connection.execute(_NEXT).first()) is None:
+            if (unit := connection.execute(_NEXT_WITH_FEWEST_CRASHES if is_new else _NEXT).first()) is None:
                 return None
             connection.execute(
                 tables.units.update()

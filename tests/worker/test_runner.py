@@ -147,3 +147,17 @@ def test_a_failure_ends_its_job_and_the_worker_goes_on(store, act, status, detai
         assert error["status"] == status
         assert detail in error["detail"]
     assert store.models.page().items == []
+
+
+def test_a_new_process_runs_one_other_unit_before_one_that_has_crashed(store):
+    crashed, second, third = (add_job(store) for _ in range(3))
+    store.units.claim("dead")
+    store.units.recover(["dead"])
+    order = []
+
+    def build(_store, job, _phase):
+        order.append(job.id)
+        return Single(lambda progress: DOCUMENT)
+
+    Runner(store, build, lambda: False).drain()
+    assert order == [second.id, crashed.id, third.id]

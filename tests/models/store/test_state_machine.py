@@ -56,6 +56,14 @@ def test_the_third_crash_fails_the_job_and_orderly_stops_do_not_count(store):
     assert store.units.claim("worker") is None
 
 
+def test_a_burst_of_deaths_is_not_blamed_on_the_head_of_the_queue(store):
+    jobs = [add_job(store) for _ in range(4)]
+    for _ in range(3):
+        store.units.claim("restarting", is_new=True)
+        store.units.recover(["restarting"])
+    assert [store.units.claim("survivor").job.id for _ in jobs] == [job.id for job in jobs]
+
+
 def test_chunks_that_end_together_queue_one_last_step_with_the_parts_in_order(store):
     job = add_job(store, "bootstrap")
     store.units.split(store.units.claim("worker"), 0, 15, 2)
