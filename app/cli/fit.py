@@ -105,6 +105,7 @@ def fit(
 ) -> None:
     """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""
     from app.cli.local_fit import Outputs, fit_file
+    from app.tables.packing import lacks_room
     from models.copula.errors import InputError
 
     flags = {name: value for name, value in context.params.items() if value not in (None, (), [])}
@@ -113,4 +114,5 @@ def fit(
     except InputError as error:
         refuse(" ".join(str(error).splitlines()))
     except OSError as error:
-        refuse(f"Cannot use {str(error.filename or file)!r}: {error.strerror}. Check the path.")
+        remedy = "Free some space" if lacks_room(error) else "Check the path"
+        refuse(f"Cannot use {str(error.filename or file)!r}: {error.strerror}. {remedy}.")

@@ -1,6 +1,5 @@
 """Datasets: upload, join, list, look at, delete."""
 
-import errno
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
@@ -20,6 +19,7 @@ from app.tables import Reading, ReadLimits, ReadOptions, join_tables
 from app.tables.context import listed
 from app.tables.isolation import IsolatedReader
 from app.tables.names import clean_name
+from app.tables.packing import lacks_room
 from app.uploads import received
 from models.copula.data.table import Column
 from models.copula.errors import InputError
@@ -74,9 +74,13 @@ async def create_dataset(
     except InterruptedError as error:
         raise HTTPException(503, f"{error} Send the file again.", {"Retry-After": "2"}) from error
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+        if not lacks_room(error):
             raise
-        raise HTTPException(503, "The server's temporary folder is full. Try again later.") from error
+        detail = (
+            "The disk is full where the server keeps uploads while it reads them (TMPDIR). Free some space, "
+            "as by deleting datasets if they share that disk, or send a smaller file."
+        )
+        raise HTTPException(507, detail) from error
     return reply.response()
 
 

@@ -11,7 +11,7 @@ from app.tables.delimited import read_delimited
 from app.tables.encoding import find_encoding, opened_as_text
 from app.tables.json_tables import read_json
 from app.tables.options import Format, NoTable, ReadOptions
-from app.tables.packing import ZIP, first_bytes, size_of
+from app.tables.packing import ZIP, first_bytes, lacks_room, size_of
 from app.tables.workbook import read_workbook
 from models.copula.data.table import Table
 from models.copula.errors import InputError
@@ -93,6 +93,8 @@ def damage_reported() -> Iterator[None]:
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in the workbook library is no Exception.
+        if lacks_room(error):
+            raise
         raise InputError(
             f"The file is damaged, cut short or protected by a password ({quoted(str(error))}). "
             "Save it again, or send it as CSV."

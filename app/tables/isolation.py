@@ -24,7 +24,7 @@ from typing import BinaryIO, cast
 
 from app.tables.names import clean_name
 from app.tables.options import ReadLimits, ReadOptions, TooLarge
-from app.tables.packing import size_of
+from app.tables.packing import lacks_room, size_of
 from app.tables.reader import Reading, is_plain, read_files, read_table
 from models.copula.errors import InputError
 from models.settings import Settings
@@ -63,11 +63,11 @@ class IsolatedReader:
                 with tempfile.TemporaryFile() as bundle:
                     _bundle(names, files, bundle)
                     outcome = self._read_in_child(bundle, options, is_bundle=True)
-        if isinstance(outcome, InputError):
+        if isinstance(outcome, Exception):
             raise outcome
         return outcome
 
-    def _read_in_child(self, file: BinaryIO, options: ReadOptions, is_bundle: bool) -> Reading | InputError:
+    def _read_in_child(self, file: BinaryIO, options: ReadOptions, is_bundle: bool) -> Reading | Exception:
         seconds, memory = self._settings.max_read_seconds, self._settings.max_read_memory_bytes
         order = json.dumps([options.model_dump(), asdict(self._limits), memory, is_bundle])
         if len(order) > _MAX_ORDER_LENGTH:
@@ -84,7 +84,7 @@ class IsolatedReader:
             try:
                 assert child.stdout is not None
                 with suppress(EOFError, pickle.UnpicklingError):
-                    outcome: Reading | InputError = pickle.load(child.stdout)
+                    outcome: Reading | Exception = pickle.load(child.stdout)
                     return outcome
             finally:
                 timer.cancel()
@@ -143,7 +143,7 @@ def read_standard_input() -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         with suppress(ValueError):  # A lower limit is in force already.
             resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
-    outcome: Reading | InputError
+    outcome: Reading | Exception
     try:
         read = _read_bundle if is_bundle else read_table
         outcome = read(sys.stdin.buffer, ReadOptions(**options), ReadLimits(**limits))
@@ -151,6 +151,10 @@ def read_standard_input() -> None:
         outcome = error
     except MemoryError:
         outcome = _out_of_memory(memory)
+    except OSError as error:
+        if not lacks_room(error):
+            raise
+        outcome = error
     pickle.dump(outcome, sys.stdout.buffer, protocol=5)
     sys.stdout.flush()
     os._exit(0)

@@ -1,5 +1,6 @@
 """Compressed files, unpacked to disk within the limits."""
 
+import errno
 import gzip
 import io
 import re
@@ -15,6 +16,13 @@ from models.copula.errors import InputError
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _HIDDEN = re.compile(r"/$|^__MACOSX|(^|/)(\.|~\$|Thumbs\.db$)(?!\.?/)")
 _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "content.xml"}
+
+
+def lacks_room(error: BaseException) -> bool:
+    """On a disk that is full from the start, tempfile finds no usable folder at all."""
+    return isinstance(error, OSError) and (
+        error.errno in (errno.ENOSPC, errno.EDQUOT) or "No usable temporary directory" in str(error)
+    )
 
 
 def size_of(file: BinaryIO) -> int:

@@ -1,5 +1,6 @@
 """On a real file system of a few megabytes."""
 
+import gzip
 import io
 import os
 import shutil
@@ -17,6 +18,7 @@ from models.store.migrate import migrate
 from models.store.store import Store
 from tests.support.clients import in_process
 from tests.support.dumps import restore
+from tests.support.processes import Server
 from tests.support.samples import DOCUMENT, model_of, quick_fit, submit
 from tests.support.services import small_disk
 
@@ -63,6 +65,20 @@ def test_a_disk_that_another_program_fills_is_a_507_until_something_is_deleted(d
         assert client.get("/readyz").status_code == 200
     with in_process(disk) as client:
         assert model_of(client, jobs[1])["fit"]["converged"]
+
+
+def test_a_full_temporary_folder_is_a_507_and_no_fault_of_the_file(tmp_path, monkeypatch):
+    rows = np.random.default_rng(0).integers(10, size=(150_000, 5)) + 0.0625
+    plain = "\n".join(["a,b,c,d,e", *(",".join(map(str, row)) for row in rows.tolist())]).encode()
+    packed = gzip.compress(plain)
+    assert len(packed) < MB < 4 * MB < len(plain)
+    with small_disk(tmp_path / "disk", 4) as folder:
+        monkeypatch.setenv("TMPDIR", str(folder))
+        with Server(tmp_path, workers=0) as server:
+            for body in ({"content": plain}, {"files": {"file": plain}}, {"content": packed}):
+                refused = server.http.post("/datasets", **body)
+                assert (refused.status_code, "TMPDIR" in refused.json()["detail"]) == (507, True)
+            assert server.http.post("/datasets", content="a,b\n1,2").status_code == 201
 
 
 def test_a_database_that_fills_its_own_disk_gives_all_of_it_back(disk):
