@@ -11,7 +11,7 @@ from models.copula.arrays import Array
 from models.copula.errors import InputError
 from models.copula.margins.base import Margin
 from models.copula.margins.composite import Support
-from models.copula.margins.newton import by_differences, maximise
+from models.copula.margins.newton import maximise_by_differences
 from models.copula.margins.tally import Tally
 from models.copula.numerics.cells import widths
 
@@ -86,7 +86,7 @@ def _climb(start: Law, free: list[str], objective: Callable[[Margin], float]) ->
         if limits := start.fitted_ranges.get(name):
             box[k] = np.log(np.divide(limits, origin[k])) if in_logs[k] else np.subtract(limits, origin[k])
     first = np.clip(np.zeros(len(free)), *box.T)
-    return law_at(maximise(by_differences(lambda x: objective(law_at(x))), first, *box.T))
+    return law_at(maximise_by_differences(lambda x: objective(law_at(x)), first, *box.T))
 
 
 def _mean_log_likelihood(like: Margin, on: Support, tally: Tally) -> Callable[[Margin], float]:

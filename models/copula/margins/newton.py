@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import optimize
 
 from models.copula.arrays import Array
 
@@ -11,17 +12,42 @@ Objective = Callable[[Array], tuple[float, Array, Array]]
 
 
 def maximise(objective: Objective, x: Array, lower: Array, upper: Array) -> Array:
+    return _climb(objective, x, lower, upper)[0]
+
+
+def maximise_by_differences(
+    function: Callable[[Array], float], x: Array, lower: Array, upper: Array
+) -> Array:
+    """For a function of a few well-scaled variables."""
+    x, is_peak = _climb(by_differences(function), x, lower, upper)
+    # Differences mislead where a law ends just beyond the data. A simplex needs none.
+    moves = 3e-3 * np.eye(len(x))
+    if is_peak and all(function(nearby) > -np.inf for nearby in (*(x + moves), *(x - moves))):
+        return x
+    inwards = np.where(upper - x > x - lower, 0.02, -0.02)
+    options = {"initial_simplex": [x, *(x + np.diag(inwards))], "xatol": 1e-6, "fatol": 1e-10, "maxfev": 2000}
+    return optimize.minimize(
+        lambda x: -np.fmax(function(x), -1e100),
+        x,
+        method="Nelder-Mead",
+        bounds=optimize.Bounds(lower, upper),
+        options=options,
+    ).x
+
+
+def _climb(objective: Objective, x: Array, lower: Array, upper: Array) -> tuple[Array, bool]:
+    """Where it ended, and whether that is a peak."""
     value, gradient, information = objective(x)
     for _ in range(200):
         free = ~(((x <= lower) & (gradient < 0)) | ((x >= upper) & (gradient > 0)))
         if not free.any():
-            break
+            return x, True
         # Absolute eigenvalues keep the step uphill where the likelihood is not concave.
         sizes, directions = np.linalg.eigh(information[free][:, free])
         step = np.zeros_like(x)
         step[free] = directions @ (gradient[free] @ directions / np.maximum(np.abs(sizes), 1e-10))
         if gradient @ step < 1e-10:
-            return np.clip(x + step, lower, upper)
+            return np.clip(x + step, lower, upper), value > -np.inf
         step /= max(1, np.abs(step).max())
         for _ in range(40):
             trial = np.clip(x + step, lower, upper)
@@ -32,11 +58,11 @@ def maximise(objective: Objective, x: Array, lower: Array, upper: Array) -> Arra
         else:
             break
         x, (value, gradient, information) = trial, reached
-    return x
+    return x, False
 
 
 def by_differences(function: Callable[[Array], float], step: float = 1e-4) -> Objective:
-    """For a function of a few well-scaled variables. A point beside an infinite value counts as one.
+    """A point beside an infinite value counts as one.
 
     It serves one climb: a point below the best so far will be refused, so it gets no derivatives.
     """

@@ -168,6 +168,24 @@ def test_no_nearby_law_is_more_likely_by_scipys_reckoning(family, kind):
     assert misfit(found) <= misfit(EXAMPLES[family])
 
 
+@pytest.mark.parametrize(("family", "shape"), [("gev", -0.8), ("pearson3", -1.85)])
+def test_a_censored_search_reaches_the_peak_of_a_law_that_ends_just_beyond_the_data(family, shape):
+    truth = PEERS[family](100, 20, shape)
+    limit = truth.ppf(0.25)
+    for seed in range(6):
+        x = truth.ppf(np.random.default_rng(seed).random(1000))
+        seen, sides = x[x > limit], -(x <= limit).astype(np.int8)
+        found = numbers(fitted(family, np.maximum(x, limit), "likelihood", {}, None, sides))
+
+        def misfit(parameters, seen=seen):
+            law = PEERS[family](*parameters)
+            return min(-law.logpdf(seen).sum() - (1000 - len(seen)) * law.logcdf(limit), 1e100)
+
+        bounds = [(0, 200), (1, 100), *MARGINS[family].fitted_ranges.values()]
+        peak = optimize.minimize(misfit, [100, 20, shape], method="Nelder-Mead", bounds=bounds)
+        assert misfit(found) < peak.fun + 1e-3
+
+
 @pytest.mark.parametrize(
     ("family", "peer"),
     [("normal", "nor"), ("gev", "gev"), ("gumbel", "gum"), ("pearson3", "pe3"), ("gamma", "gam")],
