@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from models.copula.arrays import Array
+from models.copula.data.wording import listed
 from models.copula.errors import InputError
 from models.copula.families.archimedean import Archimedean
 from models.copula.laws.cost import check_cost
@@ -15,7 +16,7 @@ from models.copula.numerics.points import Points
 from models.copula.queries import scales
 from models.copula.queries.conditions import Conditions, Named
 from models.copula.queries.dependence import Dependence, dependence
-from models.copula.queries.extrapolation import beyond_data, levels_of, listed
+from models.copula.queries.extrapolation import beyond_data, levels_of
 from models.copula.queries.figures import Figures, Repeat, Values, involving
 from models.copula.queries.probability import probability_within
 from models.copula.queries.scales import Scale
@@ -36,7 +37,7 @@ def quantiles(model: Model, p: Sequence[float], limit: float) -> Figures:
     found = values(model, limit)
     warnings, doubts = beyond_data(model, ((name, u) for name in model.columns for u in (min(p), max(p))))
     if vast := np.compress(~np.isfinite(found["quantiles"]).all(axis=0), model.columns).tolist():
-        warnings.append(f"A quantile of {listed(vast)} is null, being too large for a double.")
+        warnings.append(f"A quantile of {listed(map(repr, vast))} is null, being too large for a double.")
     return Figures(found, Repeat(model.columns, values, seconds, doubts), warnings=warnings)
 
 

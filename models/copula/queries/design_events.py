@@ -11,6 +11,7 @@ import numpy as np
 from scipy import interpolate, signal, special
 
 from models.copula.arrays import Array
+from models.copula.data.wording import listed
 from models.copula.errors import InputError
 from models.copula.laws.cost import check_cost
 from models.copula.model import Model
@@ -18,7 +19,7 @@ from models.copula.numerics.importance import shifted_sobol
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
 from models.copula.queries import scales
-from models.copula.queries.extrapolation import beyond_data, listed
+from models.copula.queries.extrapolation import beyond_data
 from models.copula.queries.figures import Figures, Repeat, Values
 from models.copula.queries.hazard_nodes import FINE, ROUGH, Effort
 from models.copula.queries.hazards import Hazards, Kind, root
@@ -62,8 +63,8 @@ def design_events(model: Model, danger: Danger, period: float, kind: Kind, limit
     beyond, doubts = beyond_data(model, zip(model.columns, surface.uniform(tails).u[:, 0], strict=True))
     if atoms := danger.atoms_among(model, float(tails.max())):
         warnings.append(
-            f"{listed(atoms)} has atoms among the dangerous values, so no event has exactly this period, and "
-            "the most likely one is approximate. /return-periods gives an event's own."
+            f"{listed(map(repr, atoms))} has atoms among the dangerous values, so no event has exactly this "
+            "period, and the most likely one is approximate. /return-periods gives an event's own."
         )
     if kind == "kendall" and (error := surface.critical[1]) > 0.05:
         warnings.append(

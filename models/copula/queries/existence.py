@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from models.copula.data.wording import listed
 from models.copula.laws.conditional import Given
 from models.copula.laws.within import Within
 from models.copula.model import Model
-from models.copula.queries.extrapolation import listed
 from models.copula.queries.figures import Values
 from models.copula.queries.losses import Exposure, tail_orders
 
@@ -38,7 +38,7 @@ class Existence:
 
     def warnings(self) -> list[str]:
         def beyond(orders: np.ndarray, order: int) -> str:
-            return listed(np.compress(orders <= order, self._names).tolist())
+            return listed(map(repr, np.compress(orders <= order, self._names).tolist()))
 
         cause = "exp(x) has no finite mean under" if self._compounds else "there is no finite mean in"
         remedy = "empirical margins" if self._compounds else "a margin with an upper or lower limit"

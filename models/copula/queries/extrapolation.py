@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from models.copula.data.wording import listed
 from models.copula.margins.composite import law_of
 from models.copula.margins.empirical import Empirical
 from models.copula.model import Model
@@ -58,16 +59,11 @@ def levels_of(model: Model, values: Iterable[tuple[str, float]]) -> list[tuple[s
 
 def warnings_for(of_answer: list[str], of_interval: list[str]) -> tuple[list[str], list[str]]:
     answer = (
-        f"The answer rests on the empirical margin of {listed(of_answer)} beyond its data, where the tail is "
-        f"assumed and not estimated. {_REMEDY}"
+        f"The answer rests on the empirical margin of {listed(map(repr, of_answer))} beyond its data, where "
+        f"the tail is assumed and not estimated. {_REMEDY}"
     )
     interval = (
-        f"The interval rests on the empirical margin of {listed(of_interval)} at or beyond the end of its "
-        f"data, which no replicate can see past, so it is too narrow. {_REMEDY}"
+        f"The interval rests on the empirical margin of {listed(map(repr, of_interval))} at or beyond the "
+        f"end of its data, which no replicate can see past, so it is too narrow. {_REMEDY}"
     )
     return [answer] * bool(of_answer), [interval] * bool(of_interval)
-
-
-def listed(names: list[str]) -> str:
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return ", ".join(f"{name!r:.80}" for name in names[:5]) + more

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from models.copula.arrays import NARROW, Array
+from models.copula.data.wording import listed
 from models.copula.errors import InputError
 from models.copula.laws.cost import check_cost
 from models.copula.model import Model
@@ -14,7 +15,7 @@ from models.copula.numerics.cells import widths
 from models.copula.numerics.points import Points
 from models.copula.queries import scales
 from models.copula.queries.conditions import Named
-from models.copula.queries.extrapolation import beyond_data, levels_of, listed
+from models.copula.queries.extrapolation import beyond_data, levels_of
 from models.copula.queries.figures import Figures, Repeat, Values, narrowed
 from models.copula.queries.hazard_nodes import FINE, ROUGH, Effort
 from models.copula.queries.hazards import Hazards
@@ -100,8 +101,8 @@ def return_periods(model: Model, event: Named, scale: Scale, danger: Danger, lim
     warnings, doubts = beyond_data(model, levels_of(model, event.items()) if scale == "data" else ())
     if never := np.compress(tails == 0, model.columns).tolist():
         warnings.append(
-            f"The model never surpasses the value of {listed(never)}, so a period that needs it is null. "
-            "Check its units, and whether the column belongs in below."
+            f"The model never surpasses the value of {listed(map(repr, never))}, so a period that needs it "
+            "is null. Check its units, and whether the column belongs in below."
         )
     elif any(np.isinf(value).any() for value in values.values()):
         warnings.append("A period is null because it is too long for a double.")
@@ -112,8 +113,8 @@ def return_periods(model: Model, event: Named, scale: Scale, danger: Danger, lim
         )
     elif scale == "data" and (atoms := danger.atoms_among(model, float(chances["or"]))):
         warnings.append(
-            f"{listed(atoms)} has atoms among the dangerous values. Kendall's period orders tied events by "
-            "the copula, so it is approximate; the other periods are exact."
+            f"{listed(map(repr, atoms))} has atoms among the dangerous values. Kendall's period orders tied "
+            "events by the copula, so it is approximate; the other periods are exact."
         )
     if errors["kendall"] > 0.05 * values["kendall"]:
         warnings.append(

@@ -39,29 +39,42 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
         search.yardstick = yardstick(search, finalists[-1])
         finalists.append(stepwise.select(search, finalists[-1]))
     search.warnings += suitability_warning(search, best_of(finalists))
-    finalists = list(dict.fromkeys(finalists))
+    polished = _polished(list(dict.fromkeys(finalists)), standard, search, whole, progress)
+    best, back = _plainest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
+    compared = search.candidates if search.sample.n == whole.sample.n else []
+    whole.rivals = [
+        replace(rival, solution=_in_order(rival.solution, back))
+        for rival in _rivals(best, compared + polished)
+    ]
+    return _in_order(best.solution, back), whole
+
+
+def _polished(
+    finalists: list[Candidate], sample: Sample, search: Search, whole: Search, progress: Progress
+) -> list[Candidate]:
+    """Polishing can drop a component, so which finalist wins is known only afterwards."""
     if whole.sample.interval_work > 2 * _MIDDLE_WORK:
         # Polishing each on all rows would take minutes, and some thousands more tell them apart.
-        middle = Search(
-            _affordable(standard, np.random.default_rng([options.seed, 1]), _MIDDLE_WORK), options, progress
-        )
+        rng = np.random.default_rng([whole.options.seed, 1])
+        middle = Search(_affordable(sample, rng, _MIDDLE_WORK), whole.options, progress)
         finalists = [best_of([middle.fit(finalist.mixture, "polish", warm=True) for finalist in finalists])]
-    # Polishing can drop a component, so which finalist wins is known only afterwards.
     polished: list[Candidate] = []
     for finalist in sorted(finalists, key=lambda candidate: candidate.criterion):
         is_beaten = polished and finalist.criterion > best_of(polished).criterion + 2 * RIVAL_GAP
         if not (is_beaten and search is whole):
             polished.append(whole.fit(finalist.mixture, "polish", FINE, warm=True))
-    best, back = _plainest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
-    compared = search.candidates if search.sample.n == whole.sample.n else []
+    return polished
+
+
+def _rivals(best: Candidate, candidates: list[Candidate]) -> list[Candidate]:
+    """The other optima that are nearly as good."""
     close = {
         _optimum(rival): rival
-        for rival in compared + polished
+        for rival in candidates
         if rival.is_sound and rival.criterion < best.criterion + RIVAL_GAP
     }
     close.pop(_optimum(best), None)
-    whole.rivals = [replace(rival, solution=_in_order(rival.solution, back)) for rival in close.values()]
-    return _in_order(best.solution, back), whole
+    return list(close.values())
 
 
 def _optimum(candidate: Candidate) -> tuple[object, ...]:
