@@ -6,10 +6,9 @@ from app.tables.cells import spelled
 from app.tables.context import Context, Indices, listed, quoted
 from app.tables.joining import after_renaming, spread, written_date
 from app.tables.names import chosen_names, clean_name, distinct_names
-from models.copula.data.columns import number_column
 from models.copula.data.date_parts import date_parts, dates_of
 from models.copula.data.long_tables import coded, series_labels
-from models.copula.data.table import Column, Table
+from models.copula.data.table import Column, Table, number_column
 from models.copula.errors import InputError
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from models.copula.data.columns import number_column
-from models.copula.data.table import Column, Table
+from models.copula.data.table import Column, Table, number_column
 from models.copula.errors import InputError
 from models.copula.margins.tally import SIDES
 from models.copula.options import FitOptions

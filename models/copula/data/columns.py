@@ -10,7 +10,7 @@ from models.copula.data.checks import MIN_ROWS
 from models.copula.data.date_parts import date_parts, dates_of
 from models.copula.data.long_tables import pivot_advice, series_labels
 from models.copula.data.reader_warnings import bearing_on
-from models.copula.data.table import Column, Table
+from models.copula.data.table import Column, Table, number_column
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
 
@@ -72,13 +72,6 @@ def _leave_out(
         f"Column {c.name!r} {reason}, so the default columns leave it out." for c in columns if c not in kept
     ]
     return kept
-
-
-def number_column(table: Table, name: str) -> Column:
-    column = table.column(name)
-    if column.type != "number":
-        raise InputError(f"Column {name!r} holds {column.type} values; choose a number column.")
-    return column
 
 
 def _is_counter(column: Column) -> bool:

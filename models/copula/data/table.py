@@ -43,6 +43,13 @@ class Table:
         raise unknown_name("column", name, (column.name for column in self.columns))
 
 
+def number_column(table: Table, name: str) -> Column:
+    column = table.column(name)
+    if column.type != "number":
+        raise InputError(f"Column {name!r} holds {column.type} values; choose a number column.")
+    return column
+
+
 def table_of(rows: ArrayLike = (), /, **named: ArrayLike) -> Table:
     """From rows (n, p), whose columns are called x1, x2, ..., and from further columns by name."""
     columns = {f"x{j}": values for j, values in enumerate(np.transpose(rows), 1)} | named
