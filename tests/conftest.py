@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import app.cli  # noqa: F401  Sets BLAS to one thread, before anything loads numpy.
+from models.loading import loading_for_good
 from models.settings import Settings
 from models.store.migrate import migrate
 from models.store.store import Store
@@ -28,6 +29,12 @@ def pytest_addoption(parser):
         action="store_true",
         help="fail a test that skips, unless for want of data while COPULAMIX_TEST_DATA is not set",
     )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    with loading_for_good():
+        return (yield)
 
 
 def pytest_make_parametrize_id(val, argname):

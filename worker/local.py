@@ -9,6 +9,7 @@ import threading
 import time
 from contextlib import suppress
 
+from models.loading import loading_for_good
 from models.logs import configure_logging
 from models.settings import Settings
 
@@ -26,9 +27,10 @@ def main() -> None:
     threading.Thread(target=_listen, args=(awake, stopping), daemon=True).start()
 
     # Imported once the listener runs, since loading scipy takes longer than a shutdown should.
-    from models.store.store import Store
-    from worker.runner import Runner, yield_to_the_api
-    from worker.tasks import build_work
+    with loading_for_good():
+        from models.store.store import Store
+        from worker.runner import Runner, yield_to_the_api
+        from worker.tasks import build_work
 
     yield_to_the_api()
     store = Store(settings)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from app.cli.startup import refuse
+from models.loading import loading_for_good
 
 
 def _flag(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
@@ -104,9 +105,10 @@ def fit(
     ] = None,
 ) -> None:
     """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""
-    from app.cli.local_fit import Outputs, fit_file
-    from app.tables.packing import lacks_room
-    from models.copula.errors import InputError
+    with loading_for_good():
+        from app.cli.local_fit import Outputs, fit_file
+        from app.tables.packing import lacks_room
+        from models.copula.errors import InputError
 
     flags = {name: value for name, value in context.params.items() if value not in (None, (), [])}
     try:

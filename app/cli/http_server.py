@@ -1,6 +1,5 @@
 """uvicorn, told to answer those who wait for a job before it stops."""
 
-import gc
 import socket
 from types import FrameType
 
@@ -24,12 +23,6 @@ class HttpServer(uvicorn.Server):
             )
         )
         self._app = app
-
-    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        # A full collection would walk all that was imported, and hold every request for 0.1 s.
-        gc.collect()
-        gc.freeze()
-        await super().startup(sockets)
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         self._app.state.is_stopping = True

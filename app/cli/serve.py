@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from app.cli.startup import heed_sigterm, prepare_database, read_settings, refuse
+from models.loading import loading_for_good
 
 
 def serve(
@@ -39,14 +40,15 @@ def serve(
         # Browsers are then held to the machine's own names, even with --allow-no-keys.
         hosts = (*settings.allowed_hosts, host.lower())
         settings = settings.model_copy(update={"allowed_hosts": hosts})
-    prepare_database(settings)
+    with loading_for_good():
+        prepare_database(settings)
 
-    from app.cli.http_server import HttpServer
-    from app.main import create_app
-    from models.logs import configure_logging
+        from app.cli.http_server import HttpServer
+        from app.main import create_app
+        from models.logs import configure_logging
 
-    configure_logging(settings)
-    server = HttpServer(create_app(settings))
+        configure_logging(settings)
+        server = HttpServer(create_app(settings))
     listener.listen(server.config.backlog)
     shown_host = f"[{host}]" if ":" in host else host
     typer.echo(f"copulamix is at http://{shown_host}:{listener.getsockname()[1]}/docs", err=True)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from app.cli.startup import heed_sigterm, prepare_database, read_settings, refuse
+from models.loading import loading_for_good
 
 
 def worker(
@@ -20,9 +21,10 @@ def worker(
             "A worker needs the API's COPULAMIX_BROKER_URL and COPULAMIX_DATABASE_URL. "
             "On one machine, `copulamix serve` runs jobs by itself."
         )
-    prepare_database(settings)
+    with loading_for_good():
+        prepare_database(settings)
 
-    from worker.celery_worker import run
+        from worker.celery_worker import run
 
     processes = max(1, settings.workers)
     raise typer.Exit(run(settings, settings.broker_url, processes, lambda: _announce(processes)))

@@ -15,7 +15,7 @@ CHECKS = [
     "response_schema_conformance",
 ]
 # Low limits keep each generated request cheap.
-SETTINGS = {"api_keys": "key", "max_samples": 2000, "max_query_seconds": 0.2, "job_time_limit": 5}
+SETTINGS = {"api_keys": "key", "max_samples": 2000, "max_query_seconds": 0.2, "job_time_limit": 2}
 
 
 def test_no_generated_request_gets_a_500_or_an_answer_outside_the_schema(tmp_path):

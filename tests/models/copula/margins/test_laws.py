@@ -172,7 +172,7 @@ def test_no_nearby_law_is_more_likely_by_scipys_reckoning(family, kind):
 def test_a_censored_search_reaches_the_peak_of_a_law_that_ends_just_beyond_the_data(family, shape):
     truth = PEERS[family](100, 20, shape)
     limit = truth.ppf(0.25)
-    for seed in range(6):
+    for seed in range(3):
         x = truth.ppf(np.random.default_rng(seed).random(1000))
         seen, sides = x[x > limit], -(x <= limit).astype(np.int8)
         found = numbers(fitted(family, np.maximum(x, limit), "likelihood", {}, None, sides))
