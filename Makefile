@@ -1,15 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: serve test lint constraints
+.PHONY: serve test test-slow lint constraints
 
 serve: .venv/.installed
 	exec $(BIN)/copulamix serve $(ARGS)
 
+test: CHOSEN := not slow
+test-slow: CHOSEN := slow
 # The tests start many processes, which should not each compile the source, and often wait for them.
-test: .venv/.installed-for-tests
+test test-slow: .venv/.installed-for-tests
 	$(BIN)/python -m compileall -q app worker models client
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -m "$(CHOSEN)" $(ARGS)
 
 lint: .venv/.installed-for-tests
 	$(BIN)/ruff check .

@@ -40,6 +40,7 @@ def test_the_readme_prints_what_it_shows(server):
 
 @pytest.mark.filterwarnings("ignore::copulamix.CopulamixWarning")
 @pytest.mark.parametrize("name", ["market-risk.md", "insurance.md", "floods.md"])
+@pytest.mark.slow
 def test_a_guide_prints_and_draws_what_it_shows(server, name, tmp_path, monkeypatch, capsys):
     page = (ROOT / "docs" / name).read_text()
     (tmp_path / "docs").symlink_to(ROOT / "docs")

@@ -82,6 +82,7 @@ def test_a_report_of_twenty_columns_fits_the_page_and_picks_out_pairs(page, serv
     assert page.get_by_role("img", name="Six pairs").is_visible()
 
 
+@pytest.mark.slow
 def test_swagger_ui_uploads_fits_and_gives_a_density(page, server):
     def opened(name):
         block = page.locator(f".opblock[id$='-{name}']")

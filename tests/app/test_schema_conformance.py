@@ -5,6 +5,8 @@ import os
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from tests.support.processes import COMMAND, Server, environment
 
 CHECKS = [
@@ -18,6 +20,7 @@ CHECKS = [
 SETTINGS = {"api_keys": "key", "max_samples": 2000, "max_query_seconds": 0.2, "job_time_limit": 2}
 
 
+@pytest.mark.slow
 def test_no_generated_request_gets_a_500_or_an_answer_outside_the_schema(tmp_path):
     examples = os.environ.get("COPULAMIX_TEST_EXAMPLES")
     with Server(tmp_path, **SETTINGS) as server:

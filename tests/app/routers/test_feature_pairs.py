@@ -76,6 +76,7 @@ def service(tmp_path_factory):
 
 
 @pytest.mark.parametrize("pair", PAIRS, ids=" with ".join)
+@pytest.mark.slow
 def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
     (http, dataset_id), (first, second) = service, (FEATURES[name] for name in pair)
     columns = [*first.get("columns", []), *second.get("columns", []), "a", "b"][:3]

@@ -49,6 +49,7 @@ def test_two_gauges_are_dry_as_often_as_they_were(margins):
 
 
 @pytest.mark.parametrize("margins", MARGINS)
+@pytest.mark.slow
 def test_independent_columns_are_found_so(margins):
     documents = [fit(MARGINS[margins](np.random.default_rng(seed).random((2000, 2)))) for seed in range(3)]
     for document in documents:
@@ -113,6 +114,7 @@ def test_doctor_visits_match_pyvinecopulibs_discrete_fit(data_dir, family, expec
 
 
 @pytest.mark.parametrize(("name", "vine"), [("doctor_visits", 0.212), ("danish_fire", 0.338)])
+@pytest.mark.slow
 def test_a_predictive_model_is_as_good_as_the_discrete_vine_on_unseen_rows(data_dir, name, vine):
     columns = [c for c in read_table(data_dir / f"{name}.csv").table.columns if c.type == "number"]
     held = np.arange(len(columns[0].values)) % 4 == 3
@@ -185,6 +187,7 @@ def p_value(x, **request):
     [(lambda u: np.round(2 * stats.norm.ppf(u)) / 2, {"margins": "normal"}), (zero_inflated, {})],
     ids=["rounded", "zeros"],
 )
+@pytest.mark.slow
 def test_a_true_model_is_seldom_rejected(recorded, request_):
     p_values = [p_value(recorded(draw([gaussian(0.5)], 400, seed=seed)), **request_) for seed in range(10)]
     assert sum(p <= 0.05 for p in p_values) <= 2

@@ -46,6 +46,7 @@ def test_forty_rows_of_nine_columns_show_the_dependence_inside_a_sector():
 
 
 @pytest.mark.parametrize(("n", "p"), [(2500, 138), (150, 120), (30, 90)])
+@pytest.mark.slow
 def test_a_wide_table_is_fitted_and_an_undefined_criterion_is_null(n, p):
     document = fit(draw(sectors(p), n, p))
     correlation, found = model_of(document).mixture.components[0].copula.correlation, document["fit"]
@@ -61,6 +62,7 @@ def test_the_papers_search_says_what_it_left_out_and_a_whole_matrix_names_factor
         fit(u, components=structure("t"))
 
 
+@pytest.mark.slow
 def test_factors_mix_with_an_archimedean_family_in_two_hundred_columns():
     document = fit(
         draw([archimedean("gumbel", 1.5, 0.4), gaussian(0.3, 200, 0.6)], 200, 200), margins="uniform"
@@ -91,6 +93,7 @@ def test_enough_factors_reach_the_optimum_of_the_whole_matrix(family, spoil):
     assert factored["fit"]["n_parameters"] == whole["fit"]["n_parameters"]
 
 
+@pytest.mark.slow
 def test_a_predictive_fit_of_a_wide_table_beats_the_factors_that_it_starts_from():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(2200, 60)) @ (

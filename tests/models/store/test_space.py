@@ -68,9 +68,8 @@ def test_a_disk_that_another_program_fills_is_a_507_until_something_is_deleted(d
 
 
 def test_a_full_temporary_folder_is_a_507_and_no_fault_of_the_file(tmp_path, monkeypatch):
-    rows = np.random.default_rng(0).integers(10, size=(150_000, 5)) + 0.0625
-    plain = "\n".join(["a,b,c,d,e", *(",".join(map(str, row)) for row in rows.tolist())]).encode()
-    packed = gzip.compress(plain)
+    plain = b"a,b,c,d,e\n" + b"".join(b"%d,1.0625,2.0625,3.0625,4.0625\n" % row for row in range(150_000))
+    packed = gzip.compress(plain, 1)
     assert len(packed) < MB < 4 * MB < len(plain)
     with small_disk(tmp_path / "disk", 4) as folder:
         monkeypatch.setenv("TMPDIR", str(folder))

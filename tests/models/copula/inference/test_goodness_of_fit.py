@@ -33,6 +33,7 @@ def test_a_gaussian_fitted_to_clayton_data_is_rejected(margins):
 
 
 @pytest.mark.parametrize("digits", [1, 9], ids=["tied", "continuous"])
+@pytest.mark.slow
 def test_p_values_of_a_true_model_are_spread_evenly(digits):
     data_sets = [draw([gaussian(0.5)], 150, seed=seed).round(digits) for seed in range(20)]
     p_values = [outcome(u, 19, components=structure("gaussian"))["p_value"] for u in data_sets]

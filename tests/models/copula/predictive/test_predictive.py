@@ -60,6 +60,7 @@ def test_parts_done_anywhere_in_any_order_give_the_same_model(bent):
 
 
 @pytest.mark.parametrize("levels", [3, 8])
+@pytest.mark.slow
 def test_it_does_not_spike_on_tied_values(levels):
     u = draw([gaussian(0.5)], 1000)
     tied = np.floor(levels * u)
