@@ -1,4 +1,4 @@
-"""Newton's method for the three parameters of a margin, inside a box."""
+"""Maximises over the three parameters of a margin, inside a box, by Newton's method where that works."""
 
 from collections.abc import Callable
 
