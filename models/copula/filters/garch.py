@@ -10,6 +10,7 @@ from datetime import datetime
 from typing import Any, Self
 
 import numpy as np
+from scipy.signal import lfilter
 
 from models.copula import fields
 from models.copula.arrays import Array, Json
@@ -95,8 +96,6 @@ class Garch:
 
 def accumulated(terms: Array, decay: float) -> Array:
     """y[t] = terms[t] + decay y[t - 1]."""
-    from scipy.signal import lfilter  # Its import would slow every start of the server.
-
     return np.asarray(lfilter([1.0], [1.0, -decay], terms))
 
 
