@@ -21,6 +21,7 @@ from models.store.store import Store
 T = TypeVar("T")
 
 _ROWS_AT_ONCE = 8
+_TURNS_TO_GATHER = 4
 
 _Waiting = list[tuple[list[float], asyncio.Future[float]]]
 
@@ -59,6 +60,9 @@ class Queries:
         key, loop = (model_id, scale), asyncio.get_running_loop()
         try:
             while waiting := self._waiting[key]:
+                # Requests that are already on their way through the loop join in, which saves whole rounds.
+                for _ in range(_TURNS_TO_GATHER):
+                    await asyncio.sleep(0)
                 self._waiting[key] = []
                 points = [point for point, _ in waiting]
                 try:
