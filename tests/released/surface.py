@@ -1,15 +1,23 @@
-"""What a release offers to programs, as JSON. Run in a released checkout, it writes the files beside it.
+"""What a release offers to programs, as JSON. Run in a released checkout, it writes a folder of fixtures.
 
-python -m tests.released.surface
+python -m tests.released.surface COMMIT
+
+Those of the first release, d3ca60d, lie beside this file.
 """
 
 import ast
 import inspect
 import json
+import sys
 import tempfile
 from importlib import import_module
 from pathlib import Path
+from typing import Unpack, get_args, get_origin
 
+import typer
+
+import copulamix
+from app.cli.main import cli
 from app.main import create_app
 from models.settings import Settings
 
@@ -29,6 +37,16 @@ def arguments(value):
         for p in parameters.values()
         if not p.name.startswith("_")
     ]
+
+
+def keywords(method):
+    """As `arguments`, with the fields of an unpacked TypedDict in place of **options."""
+    listed = arguments(method)
+    for parameter in inspect.signature(method).parameters.values() if inspect.isfunction(method) else ():
+        if get_origin(parameter.annotation) is Unpack:
+            listed.remove(f"*{parameter.name}=")
+            listed += [f"*{name}=" for name in get_args(parameter.annotation)[0].__annotations__]
+    return listed
 
 
 def _defined(body, with_imports=False):
@@ -101,7 +119,35 @@ def routes():
     }
 
 
+def client():
+    """The client's classes and functions, and their methods and properties, inherited ones too."""
+    found = {}
+    for name in copulamix.__all__:
+        value = getattr(copulamix, name)
+        found[name] = keywords(value)
+        for owner in getattr(value, "__mro__", ()):
+            members = vars(owner) if owner.__module__.startswith("copulamix") else ()
+            found |= {f"{name}.{m}": keywords(getattr(value, m)) for m in members if not m.startswith("_")}
+    return found
+
+
+def switches():
+    """The flags of each command, and the settings."""
+    commands = typer.main.get_command(cli).commands
+    flags = {name: [flag for p in command.params for flag in p.opts] for name, command in commands.items()}
+    return flags | {"settings": list(Settings.model_fields)}
+
+
+def read(release, name):
+    return json.loads((FOLDER / ("" if release == "d3ca60d" else release) / f"{name}.json").read_text())
+
+
+def write(release, name, entries):
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    (FOLDER / release).mkdir(exist_ok=True)
+    (FOLDER / release / f"{name}.json").write_text(f"{{\n{lines}\n}}\n")
+
+
 if __name__ == "__main__":
-    for describe in (names, routes):
-        lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in describe().items())
-        (FOLDER / f"{describe.__name__}.json").write_text(f"{{\n{lines}\n}}\n")
+    for describe in (names, routes, client, switches):
+        write(sys.argv[1], describe.__name__, describe())

@@ -1,6 +1,5 @@
 """A program written against a release keeps working."""
 
-import json
 import re
 import subprocess
 import sys
@@ -10,7 +9,16 @@ import pytest
 from models.compatibility import MOVED_MODULES
 from tests.released import surface
 
-NAMES, ROUTES = (json.loads((surface.FOLDER / f"{name}.json").read_text()) for name in ("names", "routes"))
+# The first release offered every public name. From d0380b3 on, docs/architecture.md lists those offered.
+OFFERED = re.compile(
+    r"(models\.copula\.(fitting:fit|data\.table:table_of|model:Model|queries\.answers:Answers|errors:InputError)"
+    r"|app\.tables:read_table|app\.main:create_app|models\.settings:Settings)(\..*)?"
+)
+SECOND_NAMES = surface.read("d0380b3", "names")
+NAMES = {
+    "d3ca60d": surface.read("d3ca60d", "names"),
+    "d0380b3": {path: old for path, old in SECOND_NAMES.items() if OFFERED.fullmatch(path)},
+}
 
 
 def takes_every_call(old, new):
@@ -28,9 +36,39 @@ def test_a_lost_moved_or_newly_needed_argument_is_noticed(new):
     assert not takes_every_call(["a", "b="], new)
 
 
-def test_every_released_name_keeps_its_path_and_its_arguments():
-    found = {path: surface.arguments(surface.resolve(path)) for path in NAMES}
-    assert [path for path, old in NAMES.items() if old and not takes_every_call(old, found[path])] == []
+def broken(released, found):
+    return [name for name, old in released.items() if old and not takes_every_call(old, found[name])]
+
+
+def is_importable(path):
+    try:
+        surface.resolve(path)
+    except (ImportError, AttributeError):
+        return False
+    return True
+
+
+@pytest.mark.parametrize("release", NAMES)
+def test_every_offered_name_keeps_its_path_and_its_arguments(release):
+    found = {path: surface.arguments(surface.resolve(path)) for path in NAMES[release]}
+    assert broken(NAMES[release], found) == []
+
+
+def test_every_other_name_in_a_module_keeps_its_path():
+    in_modules = [path for path in SECOND_NAMES if "." not in path.partition(":")[2]]
+    assert [path for path in in_modules if not is_importable(path)] == []
+
+
+def test_the_client_keeps_its_classes_methods_and_keywords():
+    released, found = surface.read("d0380b3", "client"), surface.client()
+    assert released.keys() - found.keys() == set()
+    assert broken(released, found) == []
+
+
+def test_every_flag_and_setting_is_kept():
+    found = surface.switches()
+    for owner, old in surface.read("d0380b3", "switches").items():
+        assert set(old) - set(found[owner]) == set(), owner
 
 
 def test_an_old_path_is_the_new_module_itself_even_as_the_first_import():
@@ -38,9 +76,10 @@ def test_an_old_path_is_the_new_module_itself_even_as_the_first_import():
     subprocess.run([sys.executable, "-c", check], check=True, cwd=surface.FOLDER.parents[1])
 
 
-def test_every_released_route_keeps_its_parameters_and_fields_and_demands_no_more():
+@pytest.mark.parametrize("release", NAMES)
+def test_every_released_route_keeps_its_parameters_and_fields_and_demands_no_more(release):
     routes = surface.routes()
-    for route, old in ROUTES.items():
+    for route, old in surface.read(release, "routes").items():
         demands = {fact for fact in {*old, *routes[route]} if re.fullmatch("request .* required", fact)}
         assert set(old) - demands - set(routes[route]) == set(), route
         # A field may be required inside an object that is new itself.
