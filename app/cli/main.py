@@ -1,5 +1,8 @@
 """The `copulamix` command. Commands import what they need when run, so that --help is quick."""
 
+from importlib import metadata
+from typing import Annotated
+
 import typer
 
 from app.cli.fit import fit
@@ -17,8 +20,18 @@ cli.command()(worker)
 cli.command()(fit)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"copulamix {metadata.version('copulamix')}")
+        raise typer.Exit
+
+
 @cli.callback()
-def _commands() -> None:
+def _commands(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     pass
 
 

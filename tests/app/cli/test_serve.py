@@ -1,7 +1,9 @@
 import signal
 import subprocess
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -93,3 +95,10 @@ def test_a_start_that_cannot_work_is_one_clear_line(tmp_path, arguments, setting
     (line,) = ran.stderr.splitlines()
     assert ran.returncode == 1
     assert named in line
+
+
+def test_the_command_prints_the_version_that_both_distributions_declare():
+    printed = subprocess.run([COMMAND, "--version"], capture_output=True, text=True, check=True).stdout
+    for project in ("pyproject.toml", "client/pyproject.toml"):
+        declared = tomllib.loads((Path(__file__).parents[3] / project).read_text())["project"]["version"]
+        assert printed == f"copulamix {declared}\n"
