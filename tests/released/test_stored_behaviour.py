@@ -23,7 +23,10 @@ def test_a_stored_model_is_scored_and_bootstrapped_as_it_was():
     found = run_here(
         work_on_model("bootstrap", model, TABLE, {"replicates": 10, "seed": 0, "block_length": None})
     )
-    assert found["components"][0]["correlation"]["se"][0][1] == pytest.approx(RELEASED["se"], abs=1e-9)
+    # Replicates step by derivatives in single precision, whose rounding differs between processors.
+    assert found["components"][0]["correlation"]["se"][0][1] == pytest.approx(
+        RELEASED["se"], rel=4 * np.finfo(np.float32).eps
+    )
 
 
 def test_a_queued_job_keeps_its_meaning_where_a_new_one_finds_the_atoms(client):
