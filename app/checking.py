@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-from models.copula.data.table import Table
+from models.copula.data.source.table import Table
 from models.copula.errors import InputError
 from models.store.datasets import Datasets
 

@@ -9,7 +9,7 @@ from app.querying import queries_of
 from models.copula.arrays import Json
 from models.copula.model import Model
 from models.copula.queries.answers import Answers
-from models.copula.queries.figures import Figures, Values, interval
+from models.copula.queries.basic.figures import Figures, Values, interval
 
 _BOOTSTRAP = "POST /models/{id}/bootstrap"
 

@@ -14,7 +14,7 @@ from app.model_cache import ModelCache
 from models.copula.arrays import Array
 from models.copula.errors import InputError
 from models.copula.queries.answers import Answers
-from models.copula.queries.scales import Scale
+from models.copula.queries.basic.scales import Scale
 from models.settings import Settings
 from models.store.store import Store
 

@@ -16,9 +16,9 @@ from starlette.datastructures import FormData, UploadFile
 
 from app import fingerprints
 from app.schemas.datasets import UploadOptions
-from app.tables.context import listed, quoted
-from app.tables.names import clean_name
-from app.tables.packing import size_of
+from app.tables.input.context import listed, quoted
+from app.tables.input.packing import size_of
+from app.tables.values.names import clean_name
 from models.copula.errors import InputError
 
 MAX_FILES = 500

@@ -11,18 +11,18 @@ from functools import partial
 import numpy as np
 from scipy import integrate, optimize, stats
 
-from benchmarks.harness import on_all_cores, print_header, print_row
-from benchmarks.mixtures import archimedean, draw, gaussian, structure, student
-from models.copula.data.observations import prepare
-from models.copula.data.table import table_of
+from benchmarks.support.harness import on_all_cores, print_header, print_row
+from benchmarks.support.mixtures import archimedean, draw, gaussian, structure, student
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import table_of
 from models.copula.fitting import fit
 from models.copula.inference.bootstrap import Bootstrap
 from models.copula.model import Model
-from models.copula.queries import basic_figures
 from models.copula.queries.answers import Answers
-from models.copula.queries.conditions import NO_CONDITIONS
-from models.copula.queries.figures import interval
-from models.copula.queries.losses import Exposure
+from models.copula.queries.basic import summaries
+from models.copula.queries.basic.conditions import NO_CONDITIONS
+from models.copula.queries.basic.figures import interval
+from models.copula.queries.portfolio.losses import Exposure
 from models.copula.work import run_here
 
 THETA, SHAPES, SCALES = 1.85, [9, 12], [28, 900]
@@ -64,7 +64,7 @@ def covered(model, replicates, true, seconds):
     """For each of the three figures."""
     answers, (quantile, corner, value_at_risk) = Answers(model, seconds), true
     lower, losses = (dict(zip(model.columns, values, strict=True)) for values in (corner, WEIGHTS))
-    joint = basic_figures.probability(model, lower, {}, NO_CONDITIONS, "data", seconds)
+    joint = summaries.probability(model, lower, {}, NO_CONDITIONS, "data", seconds)
     hits = []
     for name, figures, value in (
         ("quantiles", answers.quantiles([0.99]), quantile),

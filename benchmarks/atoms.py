@@ -8,19 +8,26 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks import public_data, vines
-from benchmarks.atom_margins import MARGINS
-from benchmarks.harness import in_fresh_process, on_all_cores, print_header, print_row, run_parts, timed
-from benchmarks.mixtures import archimedean, draw, gaussian, structure, student
+from benchmarks.support import public_data, vines
+from benchmarks.support.atom_margins import MARGINS
+from benchmarks.support.harness import (
+    in_fresh_process,
+    on_all_cores,
+    print_header,
+    print_row,
+    run_parts,
+    timed,
+)
+from benchmarks.support.mixtures import archimedean, draw, gaussian, structure, student
 from models.copula.arrays import Array, Json
-from models.copula.data.observations import prepare
-from models.copula.data.table import table_of
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import table_of
 from models.copula.fitting import fit
 from models.copula.inference.bootstrap import Bootstrap
 from models.copula.inference.goodness_of_fit import GoodnessOfFit
 from models.copula.model import Model
-from models.copula.queries.dependence import dependence
-from models.copula.queries.scoring import score
+from models.copula.queries.basic.dependence import dependence
+from models.copula.queries.validation.scoring import score
 from models.copula.work import run_here
 
 

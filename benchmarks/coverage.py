@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import table_one
-from benchmarks.harness import on_all_cores, print_header, print_row
-from benchmarks.mixtures import TABLE_1, draw, gaussian
+from benchmarks.support import table_one
+from benchmarks.support.harness import on_all_cores, print_header, print_row
+from benchmarks.support.mixtures import TABLE_1, draw, gaussian
 from models.copula.arrays import Array, Json
-from models.copula.data.observations import prepare
-from models.copula.data.table import table_of
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import table_of
 from models.copula.fitting import fit
 from models.copula.inference.bootstrap import Bootstrap
 from models.copula.model import Model

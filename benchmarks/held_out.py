@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from benchmarks.harness import on_all_cores, print_header, print_row, timed
-from benchmarks.mixtures import structure
-from benchmarks.public_data import all_sets
-from benchmarks.vines import FAMILY_SETS, fit_vine
+from benchmarks.support.harness import on_all_cores, print_header, print_row, timed
+from benchmarks.support.mixtures import structure
+from benchmarks.support.public_data import all_sets
+from benchmarks.support.vines import FAMILY_SETS, fit_vine
 from models.copula.arrays import Array
 from models.copula.fitting import fit
 from models.copula.model import Model

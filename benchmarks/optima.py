@@ -5,10 +5,10 @@ python -m benchmarks.optima
 
 import numpy as np
 
-from benchmarks import table_one
-from benchmarks.harness import on_all_cores, print_header, print_row
-from benchmarks.mixtures import TABLE_1, draw, structure
-from benchmarks.public_data import FIRST_ROW_AFTER_LEHMAN, fx_returns
+from benchmarks.support import table_one
+from benchmarks.support.harness import on_all_cores, print_header, print_row
+from benchmarks.support.mixtures import TABLE_1, draw, structure
+from benchmarks.support.public_data import FIRST_ROW_AFTER_LEHMAN, fx_returns
 from models.copula.arrays import Array
 from models.copula.fitting import fit
 from models.copula.mixture import Mixture

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from benchmarks import public_data
-from benchmarks.harness import on_all_cores, print_header, print_row, run_parts, timed
-from benchmarks.mixtures import archimedean, draw, gaussian, student
+from benchmarks.support import public_data
+from benchmarks.support.harness import on_all_cores, print_header, print_row, run_parts, timed
+from benchmarks.support.mixtures import archimedean, draw, gaussian, student
 from models.copula.arrays import Array
 from models.copula.fitting import fit
 from models.copula.model import Model

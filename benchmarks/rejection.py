@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import on_all_cores, print_header, print_row
-from benchmarks.mixtures import draw, gaussian, structure
+from benchmarks.support.harness import on_all_cores, print_header, print_row
+from benchmarks.support.mixtures import draw, gaussian, structure
 from models.copula.arrays import Json
-from models.copula.data.observations import prepare
-from models.copula.data.table import table_of
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import table_of
 from models.copula.fitting import fit
 from models.copula.inference.goodness_of_fit import GoodnessOfFit
 from models.copula.model import Model

@@ -6,12 +6,12 @@ python -m benchmarks.return_levels
 import numpy as np
 from scipy import stats
 
-from benchmarks.harness import print_header, print_row
+from benchmarks.support.harness import print_header, print_row
 from models.copula.arrays import Array
 from models.copula.margins.composite import Support
-from models.copula.margins.estimation import estimate
-from models.copula.margins.recipe import Recipe
-from models.copula.margins.tally import Tally
+from models.copula.margins.fitting.estimation import estimate
+from models.copula.margins.fitting.specification import Recipe
+from models.copula.margins.frequency_table import Tally
 
 SIZES, SHAPES, SAMPLES = (20, 40), (-0.2, 0.0, 0.2, 0.4), 2000
 METHODS = (None, "l_moments", "likelihood")

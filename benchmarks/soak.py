@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import httpx
 
-from benchmarks.disruptions import LEASE_SECONDS, random_faults
+from benchmarks.support.disruptions import LEASE_SECONDS, random_faults
 from models.copula.arrays import Json
 from models.store.errors import DatabaseUnavailable
 from models.store.jobs import Job

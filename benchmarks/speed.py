@@ -8,13 +8,13 @@ import argparse
 import numpy as np
 import rcopula
 
-from benchmarks.harness import print_header, print_row, timed
-from benchmarks.mixtures import structure
-from benchmarks.public_data import fx_returns
-from benchmarks.vines import fit_vine
-from models.copula.data.observations import prepare
+from benchmarks.support.harness import print_header, print_row, timed
+from benchmarks.support.mixtures import structure
+from benchmarks.support.public_data import fx_returns
+from benchmarks.support.vines import fit_vine
+from models.copula.data.preparation import prepare
 from models.copula.data.pseudo_observations import MarginalFit
-from models.copula.data.table import table_of
+from models.copula.data.source.table import table_of
 from models.copula.families import PARAMETRIC
 from models.copula.fitting import fit
 from models.copula.inference.bootstrap import Bootstrap

@@ -5,13 +5,13 @@ python -m benchmarks.tails
 
 import numpy as np
 
-from benchmarks.harness import on_all_cores, print_header, print_row
-from benchmarks.mixtures import draw, gaussian
+from benchmarks.support.harness import on_all_cores, print_header, print_row
+from benchmarks.support.mixtures import draw, gaussian
 from models.copula.arrays import Json
 from models.copula.fitting import fit
 from models.copula.mixture import Mixture
 from models.copula.model import Model
-from models.copula.queries.probability import cdf
+from models.copula.queries.basic.probability import cdf
 
 ROWS, DATA_SETS = 2000, 20
 

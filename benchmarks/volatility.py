@@ -12,16 +12,16 @@ import time
 import httpx
 import numpy as np
 
-from benchmarks.harness import print_header, print_row, run_parts
-from benchmarks.public_data import FX_COLUMNS, read
+from benchmarks.support.harness import print_header, print_row, run_parts
+from benchmarks.support.public_data import FX_COLUMNS, read
 from models.copula.arrays import Array, Json
-from models.copula.data.observations import prepare
-from models.copula.data.table import table_of
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import table_of
 from models.copula.fitting import fit
 from models.copula.model import Model
 from models.copula.options import FitOptions
-from models.copula.queries import coverage
-from models.copula.queries.backtest import backtest
+from models.copula.queries.validation import coverage
+from models.copula.queries.validation.backtest import backtest
 from tests.support.processes import Server
 from tests.support.samples import model_of, submit
 

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from benchmarks import public_data
-from benchmarks.harness import in_fresh_process, print_header, print_row, run_parts, timed
-from benchmarks.mixtures import draw
-from benchmarks.vines import fit_wide_vine
+from benchmarks.support import public_data
+from benchmarks.support.harness import in_fresh_process, print_header, print_row, run_parts, timed
+from benchmarks.support.mixtures import draw
+from benchmarks.support.vines import fit_wide_vine
 from models.copula.fitting import fit
 from models.copula.model import Model
 

@@ -1,7 +1,7 @@
-"""Import paths and functions of earlier releases. Nothing else in the project uses them.
+"""The import paths of earlier releases. Nothing else in the project uses them.
 
 An old path leads to the very object that the new one does, so it can be patched and pickled too.
-This module is loaded before any other, so it imports nothing of the project or of numpy at the top.
+This module is loaded before any other, so it imports nothing of the project or of numpy.
 """
 
 import sys
@@ -12,53 +12,194 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
+HERE, RETIRED = "", "models.retired"
+
+
+def _new_names(kept: Sequence[str], renamed: dict[str, str]) -> dict[str, str]:
+    return {name: name for name in " ".join(kept).split()} | renamed
+
+
+def _modules(package: str, new_package: str, /, *kept: str, **renamed: str) -> dict[str, str]:
+    """The `kept` modules, with spaces between them, have their names still. The others are old="new"."""
+    return {f"{package}.{old}": f"{new_package}.{new}" for old, new in _new_names(kept, renamed).items()}
+
+
+def _names(home: str, /, *kept: str, **renamed: str) -> dict[str, tuple[str, str]]:
+    """The same for classes, functions and constants that are now in the module `home`."""
+    return {old: (home, new) for old, new in _new_names(kept, renamed).items()}
+
+
 MOVED_MODULES = {
-    "models.copula.predictive.gaussian_mixture_em": "models.copula.solvers.gaussian_mixture_em",
-    "models.copula.points": "models.copula.numerics.points",
-    "models.copula.student_t": "models.copula.numerics.student_t",
-    "models.copula.normal_mixture": "models.copula.numerics.normal_mixture",
-    "models.copula.angles": "models.copula.numerics.angles",
-    "models.copula.queries.lattice": "models.copula.numerics.lattice",
-    "models.copula.queries.normals": "models.copula.numerics.normals",
-    "models.copula.queries.tilting": "models.copula.numerics.tilting",
-    "models.copula.queries.normal_boxes": "models.copula.numerics.normal_boxes",
-    "models.copula.queries.curves": "models.copula.numerics.curves",
-    "models.copula.queries.contract": "models.copula.laws.contract",
-    "models.copula.queries.archimedean": "models.copula.laws.archimedean",
-    "models.copula.queries.archimedean_boxes": "models.copula.laws.archimedean_boxes",
-    "models.copula.queries.elliptical": "models.copula.laws.elliptical",
-    "models.copula.queries.gaussian_mixture": "models.copula.laws.gaussian_mixture",
-    "models.copula.queries.conditional": "models.copula.laws.conditional",
-    "models.copula.queries.cost": "models.copula.laws.cost",
-    "models.copula.sample": "models.copula.solvers.sample",
-    "models.copula.table": "models.copula.data.table",
-    "models.copula.observations": "models.copula.data.observations",
-    "models.copula.checks": "models.copula.data.checks",
-    "models.copula.pseudo_observations": "models.copula.data.pseudo_observations",
-    "models.copula.criteria": "models.copula.selection.criteria",
-    "models.copula.bootstrap": "models.copula.inference.bootstrap",
-    "models.copula.goodness_of_fit": "models.copula.inference.goodness_of_fit",
+    **_modules("app.cli", "app.cli", private="local_service"),
+    **_modules("app.tables", "app.tables.formats", "binary delimited json_tables workbook"),
+    **_modules("app.tables", "app.tables.input", "context encoding json_depth options packing"),
+    **_modules(
+        "app.tables",
+        "app.tables.layout",
+        "grid kinds header numeric_header sections trimming row_names columns",
+        rows="row_forms",
+        turning="transpose",
+    ),
+    **_modules("app.tables", "app.tables.reshape", "joining pivot side_by_side"),
+    **_modules(
+        "app.tables", "app.tables.values", "calendar_numbers cells dates days names notation numbers suffixes"
+    ),
+    **_modules("models.copula", "models.copula.data", "observations pseudo_observations"),
+    **_modules("models.copula", "models.copula.data.source", "table"),
+    **_modules("models.copula", "models.copula.data.validation", "checks"),
+    **_modules("models.copula", "models.copula.inference", "bootstrap goodness_of_fit"),
+    **_modules("models.copula", "models.copula.numerics", "points student_t normal_mixture angles"),
+    **_modules("models.copula", "models.copula.selection", "criteria"),
+    **_modules("models.copula", "models.copula.solvers", "sample"),
+    **_modules("models.copula.data", "models.copula", "wording"),
+    **_modules("models.copula.data", "models.copula.data", rows="observations"),
+    **_modules("models.copula.data", "models.copula.data.series", "transforms filtering"),
+    **_modules(
+        "models.copula.data",
+        "models.copula.data.source",
+        "table columns date_parts long_tables censoring",
+        reader_warnings="gap_codes",
+    ),
+    **_modules(
+        "models.copula.data",
+        "models.copula.data.validation",
+        "checks gaps ties clustering",
+        oddities="outliers",
+        suitability="margin_domain",
+    ),
+    **_modules("models.copula.data", "models.copula.inference", "filter_replicates", imitation="recording"),
+    **_modules("models.copula.inference", "models.copula.inference", spread="standard_errors"),
+    **_modules(
+        "models.copula.laws",
+        "models.copula.conditional",
+        "cost inversion",
+        conditional="mixture",
+        given_cells="given_intervals",
+        rows="likelihood",
+        within="truncated",
+    ),
+    **_modules("models.copula.laws", "models.copula.families", contract="conditional"),
+    **_modules(
+        "models.copula.laws",
+        "models.copula.families.archimedean",
+        "frailties",
+        archimedean="conditional",
+        archimedean_boxes="boxes",
+        archimedean_rows="likelihood",
+    ),
+    **_modules(
+        "models.copula.laws",
+        "models.copula.families.elliptical",
+        elliptical="conditional",
+        normal_rows="likelihood",
+    ),
+    **_modules(
+        "models.copula.laws",
+        "models.copula.families.gaussian_mixture",
+        "orthants",
+        gaussian_mixture="conditional",
+    ),
+    **_modules("models.copula.margins", "models.copula.margins", tally="frequency_table"),
+    **_modules(
+        "models.copula.margins",
+        "models.copula.margins.distributions",
+        "counts elementary gev gumbel lifetimes pareto_tails pearson student",
+    ),
+    **_modules(
+        "models.copula.margins",
+        "models.copula.margins.fitting",
+        "atoms choice estimation moments",
+        doubts="diagnostics",
+        recipe="specification",
+    ),
+    **_modules(
+        "models.copula.numerics",
+        "models.copula.numerics",
+        cells="intervals",
+        standard_laws="standard_distributions",
+    ),
+    **_modules(
+        "models.copula.numerics",
+        "models.copula.numerics.integration",
+        "curves importance lattice nodes normal_boxes smooth_boxes terms tilting",
+    ),
+    **_modules("models.copula.predictive", "models.copula.solvers", "gaussian_mixture_em"),
+    **_modules("models.copula.queries", "models.copula.conditional", "cost", conditional="mixture"),
+    **_modules("models.copula.queries", "models.copula.families", contract="conditional"),
+    **_modules(
+        "models.copula.queries",
+        "models.copula.families.archimedean",
+        archimedean="conditional",
+        archimedean_boxes="boxes",
+    ),
+    **_modules("models.copula.queries", "models.copula.families.elliptical", elliptical="conditional"),
+    **_modules(
+        "models.copula.queries", "models.copula.families.gaussian_mixture", gaussian_mixture="conditional"
+    ),
+    **_modules("models.copula.queries", "models.copula.numerics", "normals"),
+    **_modules(
+        "models.copula.queries", "models.copula.numerics.integration", "lattice tilting normal_boxes curves"
+    ),
+    **_modules(
+        "models.copula.queries",
+        "models.copula.queries.basic",
+        "scales conditions sampling probability dependence rosenblatt rosenblatt_at_atoms figures",
+        "extrapolation",
+        basic_figures="summaries",
+    ),
+    **_modules(
+        "models.copula.queries",
+        "models.copula.queries.extremes",
+        "return_periods design_events",
+        hazards="exceedance",
+        hazard_nodes="kendall_nodes",
+        likeliest="most_likely",
+    ),
+    **_modules(
+        "models.copula.queries",
+        "models.copula.queries.portfolio",
+        "losses scenarios loss_sample risk",
+        existence="finite_moments",
+    ),
+    **_modules(
+        "models.copula.queries", "models.copula.queries.validation", "scoring comparison backtest coverage"
+    ),
+    **_modules("models.copula.selection", "models.copula.selection", suitability="benchmark_model"),
 }
 
-# Names that left a module: the module, by its present path, and those that hold them now.
+# By the present path of the module that had them.
 MOVED_NAMES = {
-    "models.copula.numerics": ["models.copula.numerics.primitives"],
-    "models.copula.laws.contract": ["models.copula.numerics.terms"],
-    "models.copula.margins.choice": [__name__],
-    "models.copula.selection.criteria": ["models.copula.structure"],
-    "models.copula.selection.starts": ["models.copula.structure"],
-    "app.tables.header": ["app.tables.numeric_header"],
+    "app.tables.formats": _names(
+        "app.tables.formats.detection", "binary_format read_unpacked damage_reported"
+    ),
+    "app.tables.layout": _names("app.tables.layout.extraction", "WHITESPACE table_from_grid"),
+    "app.tables.layout.header": _names("app.tables.layout.numeric_header", "is_numeric_header"),
+    "models.copula.data.observations": _names("models.copula.data.preparation", "prepare select_rows screen"),
+    "models.copula.families.archimedean": _names(
+        "models.copula.families.archimedean.copula", "Derivatives Archimedean"
+    ),
+    "models.copula.families.conditional": _names(
+        "models.copula.numerics.integration.terms", "by_count batches"
+    ),
+    "models.copula.families.elliptical": _names(
+        "models.copula.families.elliptical.copula",
+        "pairs pair_products pair_form symmetric as_correlation read_correlation Elliptical",
+        "read_dependence",
+    ),
+    "models.copula.families.gaussian_mixture": _names(
+        "models.copula.families.gaussian_mixture.copula", "MAX_PARTS GaussianMixture features in_features"
+    ),
+    "models.copula.margins.fitting.choice": _names(RETIRED, "fit_margin"),
+    "models.copula.numerics": _names(
+        "models.copula.numerics.primitives",
+        "SMALLEST BELOW_ONE plain_number inside_unit_interval log_sum_exp shares log1mexp",
+        "log1mexp_of_log log_minus_log1mexp column_dots cubic_weights CubicTable",
+    ),
+    "models.copula.selection.criteria": _names("models.copula.structure", "count_parameters"),
+    "models.copula.selection.starts": _names("models.copula.structure", "guess"),
 }
 
-
-def fit_margin(name: str, family: str, values: Any, counts: Any) -> tuple[Any, list[str]]:
-    """A continuous column's margin and warnings, from its distinct values in rising order."""
-    from models.copula.margins import choice, composite, notes, recipe, tally
-
-    fitted = choice.fit_column(
-        name, recipe.Recipe(family), composite.Support(), tally.Tally.exact(values, counts)
-    )
-    return fitted.margin, notes.worded(fitted.notes(name))
+_EMPTIED_PACKAGES = ("models.copula.laws",)
 
 
 class _Alias(Loader):
@@ -70,10 +211,10 @@ class _Alias(Loader):
 class _WithMovedNames(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         def moved(name: str) -> Any:
-            for home in [] if name.startswith("_") else MOVED_NAMES[module.__name__]:
-                if name in vars(import_module(home)):
-                    return getattr(sys.modules[home], name)
-            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+            if name not in MOVED_NAMES[module.__name__]:
+                raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+            home, new_name = MOVED_NAMES[module.__name__][name]
+            return getattr(import_module(home or module.__name__), new_name)
 
         super().exec_module(module)
         vars(module)["__getattr__"] = moved
@@ -85,6 +226,8 @@ class _Finder(MetaPathFinder):
     ) -> ModuleSpec | None:
         if name in MOVED_MODULES:
             return ModuleSpec(name, _Alias())
+        if name in _EMPTIED_PACKAGES:
+            return ModuleSpec(name, None, is_package=True)
         spec = PathFinder.find_spec(name, path) if name in MOVED_NAMES else None
         if spec and spec.origin:
             spec.loader = _WithMovedNames(name, spec.origin)

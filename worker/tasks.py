@@ -1,8 +1,8 @@
 """What each phase of a job computes. The API builds the same work to refuse what is bound to fail."""
 
 from models.copula.arrays import Json
-from models.copula.data.observations import prepare
-from models.copula.data.table import Table
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import Table
 from models.copula.fitting import plan_fit
 from models.copula.inference.bootstrap import Bootstrap
 from models.copula.inference.goodness_of_fit import GoodnessOfFit

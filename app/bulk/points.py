@@ -13,7 +13,7 @@ from app.problems import describe_faults
 from app.schemas.queries import PointsRequest
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError, unknown_name
-from models.copula.queries.scales import Scale
+from models.copula.queries.basic.scales import Scale
 
 _TABLE_CONTENT: Json = {
     Format.CSV.value: {"schema": {"type": "string"}},

@@ -13,7 +13,7 @@ from fastapi.responses import StreamingResponse
 
 from app.bulk.formats import Format, spreadsheet_text
 from models.copula.arrays import Array, Json
-from models.copula.numerics.terms import batches
+from models.copula.numerics.integration.terms import batches
 
 # Encoding holds the interpreter's lock: a piece this size keeps other requests waiting a millisecond or two.
 _PIECE_CELLS = 2**15

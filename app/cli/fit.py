@@ -107,7 +107,7 @@ def fit(
     """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""
     with loading_for_good():
         from app.cli.local_fit import Outputs, fit_file
-        from app.tables.packing import lacks_room
+        from app.tables.input.packing import lacks_room
         from models.copula.errors import InputError
 
     flags = {name: value for name, value in context.params.items() if value not in (None, (), [])}

@@ -13,9 +13,9 @@ from app.cli.fit_flags import fit_request, read_options
 from app.report.evidence import Evidence
 from app.report.summary import Summary
 from app.tables import read_files
-from app.tables.context import listed
+from app.tables.input.context import listed
 from models.copula.arrays import Json
-from models.copula.data.observations import prepare
+from models.copula.data.preparation import prepare
 from models.copula.errors import InputError
 from models.copula.fitting import fit
 from models.copula.inference.bootstrap import Bootstrap, check_request

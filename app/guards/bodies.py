@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.guards.scopes import header, route_path
 from app.guards.shutdown import stopping_response
 from app.problems import problem_response
-from app.tables.json_depth import DepthCheck
+from app.tables.input.json_depth import DepthCheck
 from models.copula.errors import InputError
 from models.settings import Settings
 

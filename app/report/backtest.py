@@ -5,7 +5,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import StrMethodFormatter
 
 from app.report.pairs import DATA, FRAME, INK, MODEL, new_figure, png_of
-from models.copula.queries.backtest import Backtest
+from models.copula.queries.validation.backtest import Backtest
 
 
 def backtest_png(result: Backtest) -> bytes:

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.report.pairs import DATA, INK, MODEL, drawable, new_figure, png_of
 from app.report.wording import shortened, significant
-from models.copula.data.rows import Observations
-from models.copula.queries.figures import Figures
+from models.copula.data.observations import Observations
+from models.copula.queries.basic.figures import Figures
 
 _KINDS = {"and": "both surpassed", "or": "either surpassed", "kendall": "Kendall's"}
 _DASHES = ("-", "--", "-.", ":", (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)))

@@ -12,14 +12,14 @@ import numpy as np
 from scipy import special, stats
 
 from models.copula.arrays import NARROW, Array
-from models.copula.data.filtering import through
-from models.copula.data.imitation import recorded
+from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import EDGE, DistinctRows
-from models.copula.data.rows import Observations
-from models.copula.margins.estimation import recorded_ends
-from models.copula.margins.tally import Tally
+from models.copula.data.series.filtering import through
+from models.copula.inference.recording import recorded
+from models.copula.margins.fitting.estimation import recorded_ends
+from models.copula.margins.frequency_table import Tally
 from models.copula.model import Model
-from models.copula.numerics.cells import widths
+from models.copula.numerics.intervals import widths
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval
 from models.copula.solvers.sample import Sample

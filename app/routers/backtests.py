@@ -9,7 +9,7 @@ from app.dependencies import StoreDep
 from app.querying import body_only, queries_of
 from app.schemas.backtests import EXAMPLES, BacktestAnswer, BacktestRequest
 from models.copula.queries.answers import Answers
-from models.copula.queries.backtest import Backtest, backtest
+from models.copula.queries.validation.backtest import Backtest, backtest
 
 router = APIRouter(prefix="/models/{model_id}", tags=["models"])
 

@@ -16,12 +16,12 @@ from app.idempotency import IdempotencyDep, Reply
 from app.schemas.base import Listing
 from app.schemas.datasets import UPLOAD_BODY, Dataset, DatasetRows, JoinRequest, UploadOptions
 from app.tables import Reading, ReadLimits, ReadOptions, join_tables
-from app.tables.context import listed
+from app.tables.input.context import listed
+from app.tables.input.packing import lacks_room
 from app.tables.isolation import IsolatedReader
-from app.tables.names import clean_name
-from app.tables.packing import lacks_room
+from app.tables.values.names import clean_name
 from app.uploads import received
-from models.copula.data.table import Column
+from models.copula.data.source.table import Column
 from models.copula.errors import InputError
 from models.store.store import Store
 

@@ -9,10 +9,10 @@ from app.dependencies import StoreDep
 from app.querying import queries_of
 from app.routers.reports import PNG, drawn
 from app.schemas import risk as schemas
-from models.copula.data.observations import select_rows
-from models.copula.data.rows import Observations
+from models.copula.data.observations import Observations
+from models.copula.data.preparation import select_rows
 from models.copula.queries.answers import Answers
-from models.copula.queries.figures import Figures
+from models.copula.queries.basic.figures import Figures
 from models.store.errors import NotFound
 
 router = APIRouter(prefix="/models/{model_id}", tags=["reports"])

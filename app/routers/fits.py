@@ -15,8 +15,8 @@ from app.schemas.parameters import check_size
 from app.submission import STARTS_A_JOB, SubmissionDep
 from app.tables import Reading, ReadLimits, table_from_rows
 from app.waiting import WaitDep
-from models.copula.data.observations import screen
-from models.copula.data.table import Table
+from models.copula.data.preparation import screen
+from models.copula.data.source.table import Table
 from models.copula.fitting import plan_fit
 from models.copula.inference.bootstrap import check_request
 from models.copula.options import FitOptions

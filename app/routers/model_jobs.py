@@ -5,7 +5,7 @@ from fastapi import APIRouter, HTTPException, Response
 from app.dependencies import SettingsDep, StoreDep
 from app.schemas.jobs import BootstrapRequest, GoodnessOfFitRequest, ReplicatesRequest
 from app.submission import STARTS_A_JOB, Submission, SubmissionDep
-from models.copula.data.table import Table
+from models.copula.data.source.table import Table
 from models.copula.model import Model
 from models.settings import Settings
 from models.store.errors import NotFound

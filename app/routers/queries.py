@@ -14,10 +14,10 @@ from app.querying import answer_in_bulk, body_only, queries_of
 from app.schemas import queries as schemas
 from models.copula.arrays import NARROW, Json
 from models.copula.errors import InputError
-from models.copula.queries import basic_figures
 from models.copula.queries.answers import Answers
-from models.copula.queries.figures import Figures
-from models.copula.queries.scoring import Score, score
+from models.copula.queries.basic import summaries
+from models.copula.queries.basic.figures import Figures
+from models.copula.queries.validation.scoring import Score, score
 
 router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
 
@@ -72,7 +72,7 @@ async def compute_probability(
 
     def probability(answers: Answers) -> Figures:
         sides = body.lower or {}, body.upper or {}
-        return basic_figures.probability(answers.model, *sides, body.conditions, body.scale, answers.seconds)
+        return summaries.probability(answers.model, *sides, body.conditions, body.scale, answers.seconds)
 
     fields = await answer_with_interval(request, model_id, probability, body.interval)
     error = fields.pop("error")["probability"]
@@ -87,7 +87,7 @@ async def read_dependence(
 
     def dependence(answers: Answers) -> Figures:
         columns = asked.columns or answers.model.columns
-        return basic_figures.dependence_figures(answers.model, columns, answers.seconds)
+        return summaries.dependence_figures(answers.model, columns, answers.seconds)
 
     fields = await answer_with_interval(request, model_id, dependence, asked.interval, with_columns=True)
     return schemas.DependenceAnswer(scale="uniform", **fields.pop("error"), **_as_released(fields))

@@ -12,10 +12,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.dependencies import StoreDep
 from app.report.evidence import Evidence
 from models.copula.arrays import MAX_DIMENSION, NARROW
-from models.copula.data.observations import select_rows
+from models.copula.data.preparation import select_rows
 from models.copula.errors import InputError
 from models.copula.model import Model
-from models.copula.queries.scales import column_number
+from models.copula.queries.basic.scales import column_number
 from models.store.datasets import Dataset
 from models.store.errors import NotFound
 from models.store.store import Store

@@ -9,7 +9,7 @@ from app.querying import body_only
 from app.schemas import risk as schemas
 from models.copula.arrays import Json
 from models.copula.queries.answers import Answers
-from models.copula.queries.figures import Figures
+from models.copula.queries.basic.figures import Figures
 
 router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
 

@@ -7,8 +7,8 @@ from pydantic import Field
 from app.schemas.base import Answer, Strict
 from app.schemas.fits import IsoDate
 from app.schemas.queries import ByColumn
-from models.copula.queries.backtest import LEVELS
-from models.copula.queries.coverage import Zone
+from models.copula.queries.validation.backtest import LEVELS
+from models.copula.queries.validation.coverage import Zone
 
 
 class BacktestRequest(Strict):

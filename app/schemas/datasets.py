@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 
 from app.schemas.base import Answer, Many, Strict
 from app.tables import ReadOptions
-from models.copula.data.table import ColumnType
+from models.copula.data.source.table import ColumnType
 
 
 class UploadOptions(ReadOptions):

@@ -7,10 +7,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.schemas.base import Answer, Strict
 from app.schemas.fits import IsoDate
 from models.copula.arrays import MAX_DIMENSION
-from models.copula.queries.comparison import Basis
-from models.copula.queries.conditions import Conditions
-from models.copula.queries.sampling import Method
-from models.copula.queries.scales import Scale
+from models.copula.queries.basic.conditions import Conditions
+from models.copula.queries.basic.sampling import Method
+from models.copula.queries.basic.scales import Scale
+from models.copula.queries.validation.comparison import Basis
 
 Matrix = list[list[float]]
 ByColumn = Annotated[dict[str, float], Field(max_length=MAX_DIMENSION, fail_fast=True)]

@@ -8,9 +8,9 @@ from app.schemas.base import Answer, Many, Strict
 from app.schemas.jobs import Seed
 from app.schemas.queries import ByColumn, Conditioned, Level, Parameters, WithInterval, examples
 from models.copula.arrays import NARROW
-from models.copula.queries.hazards import Kind
-from models.copula.queries.losses import Exposure, Layer
-from models.copula.queries.risk import HIGHEST_LEVEL, MAX_HORIZON, MAX_LEVELS
+from models.copula.queries.extremes.exceedance import Kind
+from models.copula.queries.portfolio.losses import Exposure, Layer
+from models.copula.queries.portfolio.risk import HIGHEST_LEVEL, MAX_HORIZON, MAX_LEVELS
 
 Figure = float | None
 Names = Annotated[Many[str], Field(max_length=NARROW)]

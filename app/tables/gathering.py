@@ -9,18 +9,18 @@ from dataclasses import replace
 from functools import partial
 from typing import BinaryIO, cast
 
-from app.tables.context import Context, quoted
-from app.tables.formats import binary_format, damage_reported, read_unpacked
-from app.tables.joining import LeastSize, Part
-from app.tables.names import clean_name
-from app.tables.options import NoTable
-from app.tables.packing import extracted, holding, member_names, opened_archive, unpacked
-from app.tables.pivot import pivoted, with_values_only
-from app.tables.sections import check_table_number
-from app.tables.side_by_side import aligned_by_date
-from app.tables.workbook import all_sheets, read_sheet
-from models.copula.data.date_parts import dates_of
-from models.copula.data.table import Table
+from app.tables.formats.detection import binary_format, damage_reported, read_unpacked
+from app.tables.formats.workbook import all_sheets, read_sheet
+from app.tables.input.context import Context, quoted
+from app.tables.input.options import NoTable
+from app.tables.input.packing import extracted, holding, member_names, opened_archive, unpacked
+from app.tables.layout.sections import check_table_number
+from app.tables.reshape.joining import LeastSize, Part
+from app.tables.reshape.pivot import pivoted, with_values_only
+from app.tables.reshape.side_by_side import aligned_by_date
+from app.tables.values.names import clean_name
+from models.copula.data.source.date_parts import dates_of
+from models.copula.data.source.table import Table
 from models.copula.errors import InputError
 
 _PAPERWORK = re.compile(r"(^|/)(read.?me|licen[cs]e|metadat)[^/]*$", re.IGNORECASE)

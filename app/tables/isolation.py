@@ -22,10 +22,10 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import BinaryIO, cast
 
-from app.tables.names import clean_name
-from app.tables.options import ReadLimits, ReadOptions, TooLarge
-from app.tables.packing import lacks_room, size_of
+from app.tables.input.options import ReadLimits, ReadOptions, TooLarge
+from app.tables.input.packing import lacks_room, size_of
 from app.tables.reader import Reading, is_plain, read_files, read_table
+from app.tables.values.names import clean_name
 from models.copula.errors import InputError
 from models.settings import Settings
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from app.tables.context import Context, quoted
-from app.tables.formats import binary_format
+from app.tables.formats.detection import binary_format
+from app.tables.formats.json_tables import from_rows
 from app.tables.gathering import Gathering, shaped, short_names
-from app.tables.joining import LeastSize, Part, join_by_date
-from app.tables.json_tables import from_rows
-from app.tables.options import ReadLimits, ReadOptions
-from app.tables.packing import GZIP, ZIP, first_bytes
-from models.copula.data.reader_warnings import gap_code_warnings
-from models.copula.data.table import Table
+from app.tables.input.context import Context, quoted
+from app.tables.input.options import ReadLimits, ReadOptions
+from app.tables.input.packing import GZIP, ZIP, first_bytes
+from app.tables.reshape.joining import LeastSize, Part, join_by_date
+from models.copula.data.source.gap_codes import gap_code_warnings
+from models.copula.data.source.table import Table
 from models.copula.errors import unknown_name
 
 Source = bytes | Path | BinaryIO

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from app.tables import ReadOptions, read_table
-from benchmarks.harness import print_header, print_row, timed
-from benchmarks.mixtures import structure
 from benchmarks.paper import kernels, published
 from benchmarks.paper.cache import cached_map
 from benchmarks.paper.published import ARCHIMEDEAN, KERNEL_CV, KERNEL_NORMAL, MIXTURE, RATES, T_COPULA
+from benchmarks.support.harness import print_header, print_row, timed
+from benchmarks.support.mixtures import structure
 from models.copula.arrays import Array, Json
-from models.copula.data.observations import prepare
+from models.copula.data.preparation import prepare
 from models.copula.data.pseudo_observations import MarginalFit
-from models.copula.data.table import table_of
+from models.copula.data.source.table import table_of
 from models.copula.families import PARAMETRIC
 from models.copula.fitting import fit
 from models.copula.inference.bootstrap import Bootstrap

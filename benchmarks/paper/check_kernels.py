@@ -12,9 +12,9 @@ from scipy import optimize
 from statsmodels.nonparametric.kde import KDEUnivariate
 from statsmodels.nonparametric.kernel_density import KDEMultivariate
 
-from benchmarks.harness import print_header, print_row
-from benchmarks.mixtures import draw, gaussian
 from benchmarks.paper import kernels
+from benchmarks.support.harness import print_header, print_row
+from benchmarks.support.mixtures import draw, gaussian
 
 # statsmodels warns of its own default seed, which nothing here draws on.
 warnings.filterwarnings("ignore", category=FutureWarning)

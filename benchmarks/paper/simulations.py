@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import integrate, optimize
 
-from benchmarks.harness import print_header, print_row
-from benchmarks.mixtures import gaussian
 from benchmarks.paper import kernels
 from benchmarks.paper.box_plots import draw_box_plots
 from benchmarks.paper.cache import cached_map
+from benchmarks.support.harness import print_header, print_row
+from benchmarks.support.mixtures import gaussian
 from models.copula.arrays import Array, Json
 from models.copula.fitting import fit
 from models.copula.mixture import Mixture

@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
-from benchmarks.harness import print_header, print_row, timed
-from benchmarks.mixtures import TABLE_1, draw, structure
 from benchmarks.paper.cache import cached_map
-from benchmarks.table_one import NAMES, ROWS, TRUTH, as_vector
+from benchmarks.support.harness import print_header, print_row, timed
+from benchmarks.support.mixtures import TABLE_1, draw, structure
+from benchmarks.support.table_one import NAMES, ROWS, TRUTH, as_vector
 from models.copula.arrays import Json
 from models.copula.fitting import fit
 from models.copula.mixture import Mixture

@@ -10,8 +10,8 @@ from copulamix.client import Client
 from copulamix.datasets import Dataset
 from copulamix.errors import CopulamixError, CopulamixWarning, JobFailed, Problem, Unreachable
 from copulamix.jobs import Job
+from copulamix.local_service import local
 from copulamix.model import Model
-from copulamix.private import local
 
 __all__ = [
     "Answer",

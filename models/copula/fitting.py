@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.copula.arrays import Json
-from models.copula.data.observations import prepare
+from models.copula.data.observations import Observations
+from models.copula.data.preparation import prepare
 from models.copula.data.pseudo_observations import MarginalFit
-from models.copula.data.rows import Observations
-from models.copula.data.table import Table, table_of
+from models.copula.data.source.table import Table, table_of
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.numerics.primitives import plain_number

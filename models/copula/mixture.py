@@ -11,7 +11,7 @@ from models.copula import fields
 from models.copula.arrays import NARROW, Array, Json
 from models.copula.errors import InputError
 from models.copula.families import FAMILIES, Copula, Parametric
-from models.copula.families.elliptical import Elliptical
+from models.copula.families.elliptical.copula import Elliptical
 from models.copula.families.frank import Frank
 from models.copula.numerics.factors import Factors
 from models.copula.numerics.points import BLOCK_ROWS, Points, in_blocks, reflect_rows

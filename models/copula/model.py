@@ -8,11 +8,11 @@ from typing import Any, Self, TypeVar
 from models.copula import fields
 from models.copula.arrays import MAX_DIMENSION, NARROW, Json
 from models.copula.errors import InputError
-from models.copula.families.gaussian_mixture import GaussianMixture
+from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.filters.garch import Garch
 from models.copula.filters.shifted import Shifted
 from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, margin_to_document
-from models.copula.margins.recipe import Recipe
+from models.copula.margins.fitting.specification import Recipe
 from models.copula.mixture import Component, Mixture
 from models.copula.options import TRANSFORMS, FitOptions
 

@@ -11,8 +11,8 @@ from models.copula.errors import InputError
 from models.copula.families import PARAMETRIC
 from models.copula.filters import garch
 from models.copula.margins import MARGINS
-from models.copula.margins.atoms import is_of_counts
-from models.copula.margins.recipe import FAMILIES, Recipe
+from models.copula.margins.fitting.atoms import is_of_counts
+from models.copula.margins.fitting.specification import FAMILIES, Recipe
 
 TRANSFORMS = ("none", "log_returns", "differences")
 MARGIN_CHOICES = FAMILIES

@@ -8,7 +8,7 @@ from models.copula import fields
 from models.copula.arrays import NARROW, Array, Json
 from models.copula.errors import InputError
 from models.copula.families import PARAMETRIC
-from models.copula.families.elliptical import Elliptical
+from models.copula.families.elliptical.copula import Elliptical
 from models.copula.mixture import Component, Mixture, Reflection, check_count, read_reflection
 from models.copula.numerics.factors import Factors
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from models.copula.arrays import Json
-from models.copula.data.table import Column, Table
+from models.copula.data.source.table import Column, Table
 
 _CELLS_PER_BLOCK = 250_000
 _DTYPES = {"number": "<f8", "date": "<M8[s]", "text": "O"}

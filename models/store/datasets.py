@@ -7,7 +7,7 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from models.copula.arrays import Json
-from models.copula.data.table import Table
+from models.copula.data.source.table import Table
 from models.store import blocks, tables
 from models.store.database import Database
 from models.store.errors import NotFound

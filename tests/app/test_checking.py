@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from models.copula.data.table import table_of
+from models.copula.data.source.table import table_of
 from tests.support.concurrency import together
 from tests.support.samples import submit
 from worker.runner import Runner

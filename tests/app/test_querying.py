@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from app.model_cache import ModelCache
-from benchmarks.mixtures import gaussian
+from benchmarks.support.mixtures import gaussian
 from tests.support.mixtures import FAMILIES, answer, imported, random_components, refusal
 from tests.support.processes import Server
 from tests.support.samples import DOCUMENT

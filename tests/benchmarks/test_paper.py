@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from benchmarks.mixtures import draw, gaussian
 from benchmarks.paper import applications, cache, kernels, published, simulations
+from benchmarks.support.mixtures import draw, gaussian
 from models.copula.mixture import Mixture
-from models.copula.queries.dependence import dependence
+from models.copula.queries.basic.dependence import dependence
 
 
 @pytest.mark.parametrize("method", [published.KERNEL_NORMAL, published.T_COPULA])

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from models.copula.data.table import table_of
+from models.copula.data.source.table import table_of
 from models.copula.model import Model
-from models.copula.queries.scoring import score
+from models.copula.queries.validation.scoring import score
 from models.copula.work import run_here
 from tests.support.samples import model_of, submit
 from worker.tasks import work_on_model

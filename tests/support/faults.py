@@ -8,7 +8,7 @@ import psutil
 import sqlalchemy as sa
 
 from app.tables import table_from_rows
-from models.copula.data.observations import prepare
+from models.copula.data.preparation import prepare
 from models.copula.fitting import plan_fit
 from models.copula.model import Model
 from models.copula.options import FitOptions

@@ -1,7 +1,7 @@
 """The public data sets as tables."""
 
 from app.tables import read_table
-from models.copula.data.table import table_of
+from models.copula.data.source.table import table_of
 
 
 def exchange_rates(data_dir, invert=()):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.copula.data.table import Column, Table
+from models.copula.data.source.table import Column, Table
 
 WAIT = {"Prefer": "wait=60"}
 

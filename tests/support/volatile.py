@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.copula.data.table import table_of
+from models.copula.data.source.table import table_of
 
 TRUTH = {"mu": 3e-4, "omega": 3e-6, "alpha": 0.06, "gamma": 0.08, "beta": 0.88}
 T_COPULA = [{"family": "t"}]

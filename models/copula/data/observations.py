@@ -1,107 +1,57 @@
-"""From a table to the rows that a fit sees: columns, gaps, order, transform, period, weights, filter."""
+"""The rows that a fit sees."""
 
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from models.copula.arrays import Array, Mask
-from models.copula.data import checks, clustering, filtering, gaps
-from models.copula.data.censoring import censoring_sides
-from models.copula.data.columns import check_repeated_dates, chosen_columns, date_column, weights_column
-from models.copula.data.rows import Observations
-from models.copula.data.table import Column, Table
-from models.copula.data.transforms import steps_of
-from models.copula.errors import InputError
-from models.copula.options import FitOptions
+from models.copula.filters.garch import Garch
+from models.copula.margins.frequency_table import Tally
 
 
-def prepare(table: Table, options: FitOptions) -> Observations:
-    """The rows of a fit. Raises InputError for everything that is bound to fail."""
-    rows = _before_filter(table, options)
-    if options.filter != "none":
-        rows = filtering.filtered(rows, options.filter)
-        checks.require_a_density(rows, options)
-    return rows
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Rows in time order: values (n, p) with NaN for a gap, positive weights, and numbers in the table."""
 
+    columns: tuple[str, ...]
+    values: Array
+    weights: Array
+    row_numbers: np.ndarray
+    warnings: tuple[str, ...]
+    sides: np.ndarray | None = None
+    """(n, p): 1 where a value is censored on the right, -1 on the left, and else 0."""
+    dates: np.ndarray | None = None
+    """(n,), if every row has one."""
+    filters: tuple[Garch, ...] | None = None
+    volatilities: Array | None = None
+    """With filters, the values are residuals: returns less their mean, over these (n, p)."""
 
-def screen(table: Table, options: FitOptions) -> Observations:
-    """For checking a request. Filters take seconds, so they are fitted only if a margin might refuse them."""
-    asked = options.margins.values() if isinstance(options.margins, dict) else [options.margins]
-    is_particular = any(isinstance(margin, dict) or margin == "pareto_tails" for margin in asked)
-    return prepare(table, options) if is_particular else _before_filter(table, options)
+    def tally(self, j: int) -> Tally:
+        return Tally.of(self.values[:, j], self.weights, None if self.sides is None else self.sides[:, j])
 
+    def marginal(self, columns: list[int]) -> "Observations":
+        return replace(
+            self,
+            columns=tuple(self.columns[j] for j in columns),
+            filters=self.filters and tuple(self.filters[j] for j in columns),
+            **self._parts(np.s_[:, columns], "values", "sides", "volatilities"),
+        )
 
-def _before_filter(table: Table, options: FitOptions) -> Observations:
-    rows = select_rows(table, options)
-    for name in [*(options.margins if isinstance(options.margins, dict) else []), *(options.discrete or [])]:
-        table.column(name)
-    checks.require_enough_rows(rows, options)
-    if options.filter == "none":
-        checks.require_a_density(rows, options)
-        of_filter = list(clustering.found_in(rows, options))
-    else:
-        # The margins that were asked for are the residuals'.
-        checks.require_a_density(rows, replace(options, margins="empirical"))
-        of_filter = filtering.check(rows)
-    return replace(rows, warnings=(*rows.warnings, *checks.misleading(rows, options), *of_filter))
+    def take(self, rows: Mask) -> "Observations":
+        by_row = "values", "weights", "row_numbers", "sides", "dates", "volatilities"
+        return replace(self, **self._parts(rows, *by_row))
 
+    def standardised(self, filters: Sequence[Garch], volatilities: Array) -> "Observations":
+        values = (self.values - [garch.mu for garch in filters]) / volatilities
+        return replace(self, values=values, filters=tuple(filters), volatilities=volatilities)
 
-def select_rows(table: Table, options: FitOptions, judge_gaps: bool = True) -> Observations:
-    """Before any filter. `judge_gaps` asks for a warning if the gaps would mislead a fit."""
-    warnings: list[str] = []
-    columns = chosen_columns(table, options, warnings)
-    names, uses_gaps = [column.name for column in columns], options.gaps == "use"
-    weights = None if options.weights is None else weights_column(table, options.weights)
-    dates = date_column(table, options, warnings)
-    sides = censoring_sides(table, columns, options)
-    needs_dates = options.is_of_series or options.start or options.end
-    auxiliary = [*([weights] if weights else []), *([dates] if dates and needs_dates else [])]
-    counts = weights.values if weights else np.ones(table.n_rows)
+    def returns(self) -> Array:
+        """The values before any filter."""
+        if self.filters is None or self.volatilities is None:
+            return self.values
+        return self.values * self.volatilities + [garch.mu for garch in self.filters]
 
-    def arranged(rows: np.ndarray, notes: list[str]) -> tuple[np.ndarray, Array, Mask]:
-        """The rows in time order, their values after the transform, and which of them are wanted."""
-        if dates and not dates.gaps[rows].any():
-            rows = rows[np.argsort(dates.values[rows], kind="stable")]
-        values = np.array([column.values[rows] for column in columns]).T
-        wanted = (counts[rows] > 0) & _in_period(dates, rows, options)
-        if options.transform != "none":
-            steps = steps_of(values, rows, names, dates, options)
-            notes += steps.warnings(
-                names, dates.values[rows] if dates else None, wanted & ~np.isnan(steps.moves).all(axis=1)
-            )
-            values = steps.regular()
-        return rows, values, wanted
-
-    complete = gaps.complete_rows(
-        [*([] if uses_gaps else columns), *auxiliary], table.n_rows, columns, warnings
-    )
-    rows, values, wanted = arranged(complete, warnings)
-    if dates and not dates.gaps[rows].any():
-        check_repeated_dates(table, dates, rows, options, warnings)
-    if judge_gaps and any(column.gaps.any() for column in columns):
-        # A value that only a dropped row holds need not be fit for the transform.
-        with suppress(InputError):
-            every, own, within = arranged(gaps.complete_rows(auxiliary, table.n_rows, [], []), [])
-            missing = np.array([column.gaps[every[within]] for column in columns]).T
-            warnings += gaps.telling_gaps(names, own[within], missing, uses_gaps)
-    if not (kept := wanted & ~np.isnan(values).all(axis=1)).all():
-        rows, values = rows[kept], values[kept]
-    return Observations(
-        tuple(names),
-        values,
-        counts[rows],
-        rows + 1,
-        tuple(warnings),
-        None if sides is None else sides[rows],
-        dates.values[rows] if dates and not dates.gaps[complete].any() else None,
-    )
-
-
-def _in_period(dates: Column | None, rows: np.ndarray, options: FitOptions) -> Mask:
-    inside = np.ones(len(rows), dtype=bool)
-    if dates and options.start:
-        inside &= dates.values[rows] >= np.datetime64(options.start)
-    if dates and options.end:
-        inside &= dates.values[rows] < np.datetime64(options.end) + 1
-    return inside
+    def _parts(self, index: Any, *names: str) -> dict[str, Any]:
+        return {name: array[index] for name in names if (array := getattr(self, name)) is not None}

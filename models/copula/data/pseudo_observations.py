@@ -6,17 +6,17 @@ from typing import Self
 import numpy as np
 
 from models.copula.arrays import NARROW, Array, Mask
-from models.copula.data.rows import Observations
-from models.copula.data.ties import support_for
+from models.copula.conditional.likelihood import n_bounded
+from models.copula.data.observations import Observations
+from models.copula.data.validation.ties import support_for
 from models.copula.errors import InputError
-from models.copula.laws.rows import n_bounded
 from models.copula.margins import Margin
-from models.copula.margins.choice import fit_column
-from models.copula.margins.estimation import fitted_ends, reestimate
+from models.copula.margins.fitting.choice import fit_column
+from models.copula.margins.fitting.estimation import fitted_ends, reestimate
+from models.copula.margins.fitting.specification import Recipe
+from models.copula.margins.frequency_table import Tally
 from models.copula.margins.notes import Note, worded
-from models.copula.margins.recipe import Recipe
-from models.copula.margins.tally import Tally
-from models.copula.numerics.cells import GAP, Cells, widths
+from models.copula.numerics.intervals import GAP, Cells, widths
 from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
 from models.copula.solvers.sample import Sample

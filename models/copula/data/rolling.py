@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.data.date_parts import dates_of
-from models.copula.data.observations import select_rows
-from models.copula.data.rows import Observations
-from models.copula.data.suitability import LARGEST_VALUE
-from models.copula.data.table import Table
+from models.copula.data.observations import Observations
+from models.copula.data.preparation import select_rows
+from models.copula.data.source.date_parts import dates_of
+from models.copula.data.source.table import Table
+from models.copula.data.validation.margin_domain import LARGEST_VALUE
 from models.copula.errors import InputError
 from models.copula.filters.garch import Garch
 from models.copula.margins.notes import Note, worded

@@ -4,7 +4,7 @@ from models.copula.families.base import Copula, Parametric
 from models.copula.families.clayton import Clayton
 from models.copula.families.frank import Frank
 from models.copula.families.gaussian import Gaussian
-from models.copula.families.gaussian_mixture import GaussianMixture
+from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.families.gumbel import Gumbel
 from models.copula.families.student import Student
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.families.archimedean import Archimedean, Derivatives
+from models.copula.families.archimedean.copula import Archimedean, Derivatives
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, log1mexp
 

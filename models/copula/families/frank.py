@@ -14,7 +14,7 @@ import numpy as np
 from models.copula import fields
 from models.copula.arrays import MAX_DIMENSION, NARROW, Array, Json
 from models.copula.errors import InputError
-from models.copula.families.archimedean import Archimedean, Derivatives
+from models.copula.families.archimedean.copula import Archimedean, Derivatives
 from models.copula.numerics.points import Points, reflect_rows
 from models.copula.numerics.primitives import (
     SMALLEST,

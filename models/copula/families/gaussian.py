@@ -7,7 +7,7 @@ from scipy import special
 
 from models.copula.arrays import Array, Json
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical import Elliptical, read_dependence
+from models.copula.families.elliptical.copula import Elliptical, read_dependence
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, inside_unit_interval
 

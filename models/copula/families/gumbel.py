@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from models.copula.arrays import NARROW, Array
-from models.copula.families.archimedean import Archimedean, Derivatives
+from models.copula.families.archimedean.copula import Archimedean, Derivatives
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, log_sum_exp, shares
 

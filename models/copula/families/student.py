@@ -11,7 +11,7 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.families import student_grid
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical import Elliptical, pairs, read_dependence
+from models.copula.families.elliptical.copula import Elliptical, pairs, read_dependence
 from models.copula.numerics import student_t
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, inside_unit_interval

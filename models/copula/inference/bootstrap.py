@@ -13,18 +13,18 @@ import numpy as np
 from scipy import optimize
 
 from models.copula.arrays import NARROW, Array, Json
+from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import DistinctRows
-from models.copula.data.rows import Observations
-from models.copula.data.ties import support_for
+from models.copula.data.validation.ties import support_for
 from models.copula.errors import InputError
 from models.copula.families import Parametric
-from models.copula.families.elliptical import Elliptical
-from models.copula.inference import spread
+from models.copula.families.elliptical.copula import Elliptical
+from models.copula.inference import standard_errors
 from models.copula.inference.replicate_models import how_many_to_keep, kept_form, shares_of, structure_of
 from models.copula.inference.resampling import Method, Resampler
 from models.copula.inference.resampling import moving_block_counts as moving_block_counts
 from models.copula.margins import Margin
-from models.copula.margins.choice import fit_column
+from models.copula.margins.fitting.choice import fit_column
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.selection.choose import choose
@@ -117,7 +117,7 @@ class Bootstrap:
             rows, counts, filters = self._resampler.replicate(np.random.default_rng([self._seed, number]))
             margins, sample = rows.refitted(self._margins, counts, self._recipes)
             solution = refit(sample, self._mixture, progress)
-            part: Json = {"margins": list(map(spread.estimated, margins, self._recipes))}
+            part: Json = {"margins": list(map(standard_errors.estimated, margins, self._recipes))}
             if self._reselect:
                 margins, mixture, part["structure"] = self._reselected(rows, counts, progress)
             elif solution is None:
@@ -171,7 +171,7 @@ class Bootstrap:
         warnings = [f"{failed} of {len(parts)} replicates failed and were left out."] * bool(failed)
         outcome: Json = {"replicates": len(parts), "failed": failed, **self._request, "warnings": warnings}
         outcome["components"] = [
-            spread.of_component(
+            standard_errors.of_component(
                 f"Component {k + 1} ({component.copula.family})",
                 component,
                 [part[k] for part in done],
@@ -183,7 +183,7 @@ class Bootstrap:
         if len(margins) > 1:
             at_bound = {record["column"]: record.get("at_bound") for record in fit.get("margins") or ()}
             outcome["margins"] = [
-                spread.of_margin(draws, at_bound.get(name) or ())
+                standard_errors.of_margin(draws, at_bound.get(name) or ())
                 for name, draws in zip(self._model.columns, zip(*margins, strict=True), strict=True)
             ]
         if structures:

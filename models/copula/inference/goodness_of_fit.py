@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from models.copula.arrays import NARROW, Array, Json
+from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import DistinctRows
-from models.copula.data.rows import Observations
 from models.copula.errors import InputError
 from models.copula.families import Parametric
 from models.copula.inference.bootstrap import has_intervals, refit, refits_per_second
@@ -22,8 +22,8 @@ from models.copula.inference.resampling import MAX_ROWS, can_be_simulated, simul
 from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.predictive.fit import PredictiveFit
-from models.copula.queries.rosenblatt import rosenblatt
-from models.copula.queries.rosenblatt_at_atoms import stretches
+from models.copula.queries.basic.rosenblatt import rosenblatt
+from models.copula.queries.basic.rosenblatt_at_atoms import stretches
 from models.copula.solvers.sample import Sample
 from models.copula.structure import as_fitted
 from models.copula.work import Progress, run_here

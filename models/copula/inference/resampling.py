@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.data import filter_replicates
-from models.copula.data.imitation import recorded
+from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import DistinctRows
-from models.copula.data.rows import Observations
 from models.copula.errors import InputError
 from models.copula.filters.garch import Garch
+from models.copula.inference import filter_replicates
+from models.copula.inference.recording import recorded
 from models.copula.model import Model
 
 Method = Literal["rows", "model"]

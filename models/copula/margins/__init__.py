@@ -6,15 +6,15 @@ from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.margins import composite
 from models.copula.margins.base import Margin
-from models.copula.margins.counts import NegativeBinomial, Poisson
-from models.copula.margins.elementary import Gamma, Lognormal, Normal, Uniform
+from models.copula.margins.distributions.counts import NegativeBinomial, Poisson
+from models.copula.margins.distributions.elementary import Gamma, Lognormal, Normal, Uniform
+from models.copula.margins.distributions.gev import ExtremeValue
+from models.copula.margins.distributions.gumbel import GumbelMargin
+from models.copula.margins.distributions.lifetimes import Pareto, Weibull
+from models.copula.margins.distributions.pareto_tails import ParetoTails
+from models.copula.margins.distributions.pearson import LogPearson3, Pearson3
+from models.copula.margins.distributions.student import StudentMargin
 from models.copula.margins.empirical import Empirical
-from models.copula.margins.gev import ExtremeValue
-from models.copula.margins.gumbel import GumbelMargin
-from models.copula.margins.lifetimes import Pareto, Weibull
-from models.copula.margins.pareto_tails import ParetoTails
-from models.copula.margins.pearson import LogPearson3, Pearson3
-from models.copula.margins.student import StudentMargin
 
 IN_VERSION_1: list[type[Margin]] = [Empirical, StudentMargin, Normal, Uniform, Lognormal, Gamma, ExtremeValue]
 _REGISTRY: list[type[Margin]] = [

@@ -11,7 +11,7 @@ from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.margins.base import Margin
 from models.copula.margins.empirical import Empirical
-from models.copula.numerics.cells import widths
+from models.copula.numerics.intervals import widths
 from models.copula.numerics.primitives import inside_unit_interval
 
 MAX_ATOMS = 10_000

@@ -11,9 +11,9 @@ from models.copula.arrays import Array
 from models.copula.errors import InputError
 from models.copula.margins.base import Margin
 from models.copula.margins.composite import Support
+from models.copula.margins.frequency_table import Tally
 from models.copula.margins.newton import maximise_by_differences
-from models.copula.margins.tally import Tally
-from models.copula.numerics.cells import widths
+from models.copula.numerics.intervals import widths
 
 Law = TypeVar("Law", bound=Margin)
 

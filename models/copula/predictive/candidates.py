@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.copula.families.gaussian_mixture import GaussianMixture
+from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture
 from models.copula.options import FitOptions

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from models.copula.arrays import Array, Json, Mask
+from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import MarginalFit
-from models.copula.data.rows import Observations
-from models.copula.families.gaussian_mixture import MAX_PARTS, GaussianMixture
+from models.copula.families.gaussian_mixture.copula import MAX_PARTS, GaussianMixture
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.numerics.primitives import log_sum_exp, plain_number

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.families.gaussian_mixture import GaussianMixture
+from models.copula.families.gaussian_mixture.copula import GaussianMixture
 
 # In mean log-density on the pool's own draws. Part of that is noise of the fits, so unseen rows lose less.
 _DIVERGENCE = 0.004

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.copula.data.pseudo_observations import MarginalFit
-from models.copula.numerics.cells import Cells
+from models.copula.numerics.intervals import Cells
 from models.copula.numerics.points import Points
 from models.copula.solvers.sample import Sample
 

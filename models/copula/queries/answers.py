@@ -7,28 +7,28 @@ from functools import cached_property
 import numpy as np
 
 from models.copula.arrays import Array, Mask
-from models.copula.laws.cost import (
+from models.copula.conditional.cost import (
     DEFAULT_SECONDS,
     affordable_nodes,
     check_batch_cost,
     density_seconds,
 )
-from models.copula.laws.rows import weighted_log_likelihoods
+from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.model import Model
-from models.copula.numerics.cells import Cells
+from models.copula.numerics.intervals import Cells
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log_sum_exp, shares
-from models.copula.queries import basic_figures, probability, rosenblatt, sampling, scales
-from models.copula.queries import rosenblatt_at_atoms as at_atoms
-from models.copula.queries.conditions import NO_CONDITIONS, Conditions, Named, require_room
-from models.copula.queries.dependence import Dependence
-from models.copula.queries.design_events import design_events
-from models.copula.queries.figures import Figures
-from models.copula.queries.hazards import Kind
-from models.copula.queries.losses import Exposure
-from models.copula.queries.return_periods import Danger, return_periods
-from models.copula.queries.risk import risk
-from models.copula.queries.scales import Scale
+from models.copula.queries.basic import probability, rosenblatt, sampling, scales, summaries
+from models.copula.queries.basic import rosenblatt_at_atoms as at_atoms
+from models.copula.queries.basic.conditions import NO_CONDITIONS, Conditions, Named, require_room
+from models.copula.queries.basic.dependence import Dependence
+from models.copula.queries.basic.figures import Figures
+from models.copula.queries.basic.scales import Scale
+from models.copula.queries.extremes.design_events import design_events
+from models.copula.queries.extremes.exceedance import Kind
+from models.copula.queries.extremes.return_periods import Danger, return_periods
+from models.copula.queries.portfolio.losses import Exposure
+from models.copula.queries.portfolio.risk import risk
 
 _SHARE_SECONDS = 3e-7  # to hold and write one membership
 
@@ -79,14 +79,14 @@ class Answers:
     ) -> tuple[float, float]:
         """P(lower < X <= upper | the conditions), and its error."""
         conditions = Conditions(given, given_above or {}, given_below or {})
-        found = basic_figures.probability(self.model, lower, upper, conditions, scale, self.seconds)
+        found = summaries.probability(self.model, lower, upper, conditions, scale, self.seconds)
         return float(found.values["probability"]), float(found.errors["probability"])
 
     def dependence(self, columns: Sequence[str]) -> Dependence:
-        return basic_figures.pair_measures(self.model, columns, self.seconds)
+        return summaries.pair_measures(self.model, columns, self.seconds)
 
     def quantiles(self, p: Sequence[float]) -> Figures:
-        return basic_figures.quantiles(self.model, p, self.seconds)
+        return summaries.quantiles(self.model, p, self.seconds)
 
     def risk(
         self,

@@ -6,9 +6,9 @@ import numpy as np
 
 from models.copula.options import FitOptions
 from models.copula.selection import fixed, paper, stepwise
+from models.copula.selection.benchmark_model import suitability_warning, yardstick
 from models.copula.selection.rivals import RIVAL_GAP
 from models.copula.selection.search import FINE, ROUGH, Candidate, Search, best_of
-from models.copula.selection.suitability import suitability_warning, yardstick
 from models.copula.solvers.likelihood import KEPT_CELLS, Solution
 from models.copula.solvers.sample import Sample
 from models.copula.work import Progress

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from models.copula.arrays import Array
-from models.copula.families.elliptical import Elliptical
+from models.copula.families.elliptical.copula import Elliptical
 from models.copula.mixture import Component, Mixture
 from models.copula.selection.moves import Move, Moves
 from models.copula.selection.search import Candidate, best_of

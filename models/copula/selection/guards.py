@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.families.elliptical import Elliptical
+from models.copula.families.elliptical.copula import Elliptical
 from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics import student_t

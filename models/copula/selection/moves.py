@@ -13,8 +13,8 @@ from scipy import linalg
 
 from models.copula.arrays import NARROW, Array
 from models.copula.families import PARAMETRIC
-from models.copula.families.archimedean import Archimedean
-from models.copula.families.elliptical import Elliptical, pair_form, symmetric
+from models.copula.families.archimedean.copula import Archimedean
+from models.copula.families.elliptical.copula import Elliptical, pair_form, symmetric
 from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture, Reflection
 from models.copula.selection import guards

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.laws.rows import weighted_log_likelihoods
+from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.mixture import Mixture
-from models.copula.numerics.cells import Cells
+from models.copula.numerics.intervals import Cells
 from models.copula.numerics.primitives import log_sum_exp
 from models.copula.selection.search import Search
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from itertools import cycle
 
-from models.copula.families.archimedean import Archimedean
+from models.copula.families.archimedean.copula import Archimedean
 from models.copula.mixture import Mixture
 from models.copula.selection import paper
 from models.copula.selection.factor_moves import FactorMoves

@@ -8,10 +8,10 @@ from the fit in each round, and the last rounds are averaged (stochastic approxi
 import numpy as np
 
 from models.copula.arrays import Array, Indices
-from models.copula.families.gaussian_mixture import GaussianMixture, features, in_features
-from models.copula.numerics.cells import Cells
+from models.copula.families.gaussian_mixture.copula import GaussianMixture, features, in_features
+from models.copula.numerics.integration.smooth_boxes import truncated_normal
+from models.copula.numerics.intervals import Cells
 from models.copula.numerics.primitives import shares
-from models.copula.numerics.smooth_boxes import truncated_normal
 
 # Against collapse: added to each variance, and the rows' worth of pull towards the overall shape.
 RIDGE = 0.001

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from models.copula.arrays import NARROW, Array, Indices
+from models.copula.conditional.likelihood import evaluate
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical import Elliptical
-from models.copula.laws.rows import evaluate
+from models.copula.families.elliptical.copula import Elliptical
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics.primitives import shares
 from models.copula.solvers.sample import Sample

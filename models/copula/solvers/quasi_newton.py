@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from models.copula.arrays import Array
-from models.copula.families.elliptical import Elliptical
+from models.copula.families.elliptical.copula import Elliptical
 from models.copula.mixture import Component, Mixture
 from models.copula.solvers.likelihood import Likelihood, Solution, Watch, has_no_hessian, never_stop, spans
 from models.copula.solvers.sample import Sample

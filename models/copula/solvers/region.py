@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from models.copula.arrays import Array
 from models.copula.families import Parametric
-from models.copula.families.elliptical import Elliptical, pair_form, pairs, symmetric
+from models.copula.families.elliptical.copula import Elliptical, pair_form, pairs, symmetric
 from models.copula.mixture import Component, Mixture
 from models.copula.solvers.likelihood import spans
 

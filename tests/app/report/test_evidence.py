@@ -8,10 +8,10 @@ from scipy import stats
 from app.report import charts, evidence, pairs, wording
 from app.report.evidence import Evidence
 from app.report.tails import LEVELS, Concentration
-from benchmarks.mixtures import draw, gaussian
-from models.copula.data.observations import select_rows
-from models.copula.data.table import table_of
-from models.copula.margins.elementary import Lognormal, Normal
+from benchmarks.support.mixtures import draw, gaussian
+from models.copula.data.preparation import select_rows
+from models.copula.data.source.table import table_of
+from models.copula.margins.distributions.elementary import Lognormal, Normal
 from models.copula.model import Model
 from models.copula.options import FitOptions
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.atom_margins import poisson, zero_inflated
-from benchmarks.mixtures import draw, gaussian
+from benchmarks.support.atom_margins import poisson, zero_inflated
+from benchmarks.support.mixtures import draw, gaussian
 from tests.support.clients import in_process
 from tests.support.mixtures import answer, refusal
 from tests.support.samples import ended, model_of, submit

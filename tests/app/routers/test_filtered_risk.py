@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.mixtures import gaussian
+from benchmarks.support.mixtures import gaussian
 from tests.support.mixtures import answer, imported
 from tests.support.samples import model_of, submit
 from tests.support.volatile import TRUTH, clustered, weekdays

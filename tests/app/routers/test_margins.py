@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.mixtures import draw, gaussian, structure
+from benchmarks.support.mixtures import draw, gaussian, structure
 from models.copula.margins import IN_VERSION_1, MARGINS
 from tests.support.clients import in_process
 from tests.support.mixtures import answer, imported, refusal

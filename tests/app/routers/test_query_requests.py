@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.mixtures import archimedean, gaussian, student
+from benchmarks.support.mixtures import archimedean, gaussian, student
 from tests.support.clients import in_process
 from tests.support.mixtures import answer, imported, refusal
 from tests.support.samples import model_of, submit

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.mixtures import archimedean, draw, student
+from benchmarks.support.mixtures import archimedean, draw, student
 from tests.support.clients import in_process
 from tests.support.mixtures import answer, imported, refusal
 from tests.support.samples import ended, model_of, submit

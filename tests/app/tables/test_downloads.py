@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from models.copula.data.observations import prepare
+from models.copula.data.preparation import prepare
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
 from tests.support.tables import contents, read, warned

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from app.tables.json_depth import DepthCheck
-from app.tables.names import clean_name
+from app.tables.input.json_depth import DepthCheck
+from app.tables.values.names import clean_name
 from models.copula.errors import InputError
 from tests.support.tables import contents, read
 

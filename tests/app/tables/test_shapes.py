@@ -9,7 +9,7 @@ import pyarrow.parquet
 import pytest
 
 from app.tables import ReadLimits, ReadOptions, TooLarge, read_files, read_table
-from models.copula.data.reader_warnings import bearing_on
+from models.copula.data.source.gap_codes import bearing_on
 from models.copula.errors import InputError
 from tests.support.tables import contents, read, saved, warned, workbook, zipped
 

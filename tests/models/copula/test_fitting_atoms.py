@@ -5,16 +5,16 @@ import pytest
 from scipy import stats
 
 from app.tables import read_table
-from benchmarks.atom_margins import MARGINS, binary, capped, mixed, poisson, zero_inflated
-from benchmarks.mixtures import archimedean, draw, gaussian, structure, student
-from models.copula.data.observations import prepare
-from models.copula.data.table import table_of
+from benchmarks.support.atom_margins import MARGINS, binary, capped, mixed, poisson, zero_inflated
+from benchmarks.support.mixtures import archimedean, draw, gaussian, structure, student
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import table_of
 from models.copula.fitting import fit
 from models.copula.inference.bootstrap import Bootstrap
 from models.copula.inference.goodness_of_fit import GoodnessOfFit
 from models.copula.model import Model
 from models.copula.queries.answers import Answers
-from models.copula.queries.scoring import score
+from models.copula.queries.validation.scoring import score
 from models.copula.work import run_here
 from tests.support.documents import families, warnings
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.copula.data.filter_replicates import replicate, resampled
-from models.copula.data.observations import prepare, screen
-from models.copula.data.table import table_of
+from models.copula.data.preparation import prepare, screen
+from models.copula.data.source.table import table_of
 from models.copula.errors import InputError
 from models.copula.filters import estimation
 from models.copula.fitting import fit
+from models.copula.inference.filter_replicates import replicate, resampled
 from models.copula.model import Model
 from models.copula.options import FitOptions
 from models.copula.queries.answers import Answers

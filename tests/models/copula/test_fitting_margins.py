@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from app.tables import read_table
-from benchmarks.mixtures import draw, gaussian, structure
 from benchmarks.return_levels import relative_errors
-from models.copula.data.observations import prepare
+from benchmarks.support.mixtures import draw, gaussian, structure
+from models.copula.data.preparation import prepare
 from models.copula.data.pseudo_observations import DistinctRows
-from models.copula.data.table import table_of
+from models.copula.data.source.table import table_of
 from models.copula.errors import InputError
 from models.copula.fitting import fit
 from models.copula.model import Model

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from benchmarks.mixtures import archimedean, draw, gaussian, structure, student
-from models.copula.data.observations import prepare
-from models.copula.data.table import table_of
+from benchmarks.support.mixtures import archimedean, draw, gaussian, structure, student
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import table_of
 from models.copula.errors import InputError
 from models.copula.fitting import fit
 from models.copula.inference.bootstrap import Bootstrap

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from models.copula.data.table import Column, Table
+from models.copula.data.source.table import Column, Table
 from models.copula.errors import InputError
 from models.store import tables
 from models.store.errors import NotFound

@@ -11,7 +11,7 @@ import numpy as np
 import psycopg
 import pytest
 
-from models.copula.data.table import table_of
+from models.copula.data.source.table import table_of
 from models.settings import Settings
 from models.store.errors import DiskFull
 from models.store.migrate import migrate

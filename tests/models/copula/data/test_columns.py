@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from models.copula.data.date_parts import dates_of
-from models.copula.data.observations import prepare
-from models.copula.data.table import Column, Table, table_of
+from models.copula.data.preparation import prepare
+from models.copula.data.source.date_parts import dates_of
+from models.copula.data.source.table import Column, Table, table_of
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
 

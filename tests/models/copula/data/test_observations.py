@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.mixtures import structure
-from models.copula.data.gaps import USE_THEM
-from models.copula.data.observations import prepare
-from models.copula.data.table import Column, Table, table_of
+from benchmarks.support.mixtures import structure
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import Column, Table, table_of
+from models.copula.data.validation.gaps import USE_THEM
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from benchmarks.mixtures import TABLE_1, draw, gaussian, structure
-from models.copula.data.observations import prepare
-from models.copula.data.table import table_of
+from benchmarks.support.mixtures import TABLE_1, draw, gaussian, structure
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import table_of
 from models.copula.errors import InputError
 from models.copula.fitting import fit
 from models.copula.inference import bootstrap
 from models.copula.inference.bootstrap import Bootstrap, matched, moving_block_counts
-from models.copula.inference.spread import standard_error
+from models.copula.inference.standard_errors import standard_error
 from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.solvers.sample import Sample

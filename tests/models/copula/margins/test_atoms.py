@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.atom_margins import binary, capped, poisson, zero_inflated
+from benchmarks.support.atom_margins import binary, capped, poisson, zero_inflated
 from models.copula.errors import InputError
 from models.copula.margins import margin_from_document, margin_to_document
-from models.copula.margins.atoms import find_support
-from models.copula.margins.choice import fit_column
+from models.copula.margins.fitting.atoms import find_support
+from models.copula.margins.fitting.choice import fit_column
+from models.copula.margins.fitting.specification import Recipe
+from models.copula.margins.frequency_table import Tally
 from models.copula.margins.notes import worded
-from models.copula.margins.recipe import Recipe
-from models.copula.margins.tally import Tally
 
 U = np.random.default_rng(0).random(3000)
 NORMAL = stats.norm.ppf(U)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from models.copula.margins import MARGINS, margin_from_document, margin_to_document
-from models.copula.margins.choice import fit_margin
+from models.copula.margins.fitting.choice import fit_margin
 
 LAWS = {
     "normal": (stats.norm(3, 2), {}),

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from benchmarks.mixtures import archimedean, gaussian, student
+from benchmarks.support.mixtures import archimedean, gaussian, student
 from models.copula.numerics.points import Points
-from models.copula.queries.dependence import dependence
-from models.copula.queries.probability import cdf, probability
-from models.copula.queries.rosenblatt import inverse_rosenblatt, rosenblatt
-from models.copula.queries.sampling import sample_blocks
+from models.copula.queries.basic.dependence import dependence
+from models.copula.queries.basic.probability import cdf, probability
+from models.copula.queries.basic.rosenblatt import inverse_rosenblatt, rosenblatt
+from models.copula.queries.basic.sampling import sample_blocks
 from tests.support.mixtures import FAMILIES, mixture_of, random_components
 
 quick = settings(max_examples=12, derandomize=True, deadline=None, database=None)

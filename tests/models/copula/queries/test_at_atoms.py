@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.mixtures import gaussian
+from benchmarks.support.mixtures import gaussian
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.queries.answers import Answers

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.mixtures import archimedean, gaussian, student
+from benchmarks.support.mixtures import archimedean, gaussian, student
 from models.copula.errors import InputError
-from models.copula.queries.dependence import dependence
+from models.copula.queries.basic.dependence import dependence
 from tests.support.mixtures import mixture_of, random_components
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from app.tables import read_table
-from benchmarks.mixtures import archimedean, gaussian, structure
+from benchmarks.support.mixtures import archimedean, gaussian, structure
 from models.copula.fitting import fit
 from models.copula.model import Model
 from models.copula.queries.answers import Answers

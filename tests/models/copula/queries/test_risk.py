@@ -5,13 +5,13 @@ import pytest
 from scipy import integrate, stats
 
 from app.tables import read_table
-from benchmarks.mixtures import archimedean, gaussian, structure, student
+from benchmarks.support.mixtures import archimedean, gaussian, structure, student
 from models.copula.errors import InputError
 from models.copula.fitting import fit
 from models.copula.model import Model
 from models.copula.queries.answers import Answers
-from models.copula.queries.conditions import Conditions
-from models.copula.queries.losses import Exposure, Layer
+from models.copula.queries.basic.conditions import Conditions
+from models.copula.queries.portfolio.losses import Exposure, Layer
 from tests.support.mixtures import random_components
 
 NORMAL = {"family": "normal", "loc": 0, "scale": 1}

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.copula.data.table import table_of
+from models.copula.data.source.table import table_of
 from models.copula.errors import InputError
 from models.copula.fitting import fit
 from models.copula.model import Model
-from models.copula.queries import coverage
-from models.copula.queries.backtest import backtest
-from models.copula.queries.scoring import score
+from models.copula.queries.validation import coverage
+from models.copula.queries.validation.backtest import backtest
+from models.copula.queries.validation.scoring import score
 from tests.support.volatile import clustered, dated, prices_of, variances_by_loop, weekdays
 
 ROWS, DAYS, HELD = clustered(900), weekdays(900).astype(str).tolist(), {"x1": 2.0, "x2": -1.0}

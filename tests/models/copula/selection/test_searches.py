@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.mixtures import TABLE_1, archimedean, draw, gaussian, structure
-from models.copula.data.table import table_of
+from benchmarks.support.mixtures import TABLE_1, archimedean, draw, gaussian, structure
+from models.copula.data.source.table import table_of
 from models.copula.families import PARAMETRIC
 from models.copula.fitting import fit
 from models.copula.model import Model

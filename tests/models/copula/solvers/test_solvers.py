@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from benchmarks.mixtures import TABLE_1, draw, gaussian
+from benchmarks.support.mixtures import TABLE_1, draw, gaussian
 from models.copula.mixture import Mixture
 from models.copula.numerics.angles import correlation_from_angles
 from models.copula.solvers import SOLVERS, interior_point

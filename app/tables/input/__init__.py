@@ -1,0 +1,1 @@
+"""Bytes and options: encodings, archives, limits, and the state of one reading."""

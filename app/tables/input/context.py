@@ -1,0 +1,61 @@
+"""The state of one reading, and the wording that its messages share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.tables.input.options import ReadLimits, ReadOptions, TooLarge
+from models.copula.data.source.gap_codes import quoted as quoted
+
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.int64]
+
+_MAX_DATES_ACROSS = 50_000
+
+
+@dataclass
+class Context:
+    options: ReadOptions
+    limits: ReadLimits
+    warnings: list[str] = field(default_factory=list)
+    # None for formats that tell numbers from text themselves.
+    separator: str | None = None
+    # The file's line for each row of data, in formats that have lines.
+    lines: Indices | None = None
+    name: str | None = None
+    n_tables: int = 1
+    # Whether an empty column parts the others.
+    has_spacer: bool = False
+    # The names of the columns in all tables of the reading, which the options must choose from.
+    seen_names: dict[str, None] = field(default_factory=dict)
+    is_one_of_several: bool = False
+
+    def check_shape(self, n_rows: int, n_columns: int) -> None:
+        """Of the table as the file has it. The limit on columns is for the result, which may be turned."""
+        if not self.options.transpose:
+            return self.limits.check_shape(n_rows, n_columns)
+        if n_columns > _MAX_DATES_ACROSS:
+            raise TooLarge(
+                f"The table has {n_columns:,} columns, and the limit for transpose is {_MAX_DATES_ACROSS:,}. "
+                "Send it with one row for each date."
+            )
+        self.limits.check_cells(n_rows * max(n_columns, 1))
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+
+    def place(self, row: int) -> str:
+        return f"row {row + 1}" + ("" if self.lines is None else f" (line {self.lines[row]})")
+
+
+def listed(items: Sequence[str], total: int | None = None, shown: int = 5) -> str:
+    more = (len(items) if total is None else total) - min(len(items), shown)
+    return ", ".join(items[:shown]) + (f" and {more:,} more" if more else "")
+
+
+def listed_lines(lines: Sequence[int] | Indices) -> str:
+    if len(lines) > 2 and lines[-1] - lines[0] == len(lines) - 1:
+        return f"lines {lines[0]} to {lines[-1]}"
+    return ("line " if len(lines) == 1 else "lines ") + listed([str(n) for n in lines[:5]], len(lines))

@@ -1,0 +1,197 @@
+"""From named columns of cells, in any format, to a typed table."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from app.tables.input.context import Context, Mask, listed, quoted
+from app.tables.input.options import NoTable
+from app.tables.layout.kinds import mostly_dates, sample_of
+from app.tables.layout.row_names import first_labels_rows
+from app.tables.layout.transpose import RawColumn as RawColumn
+from app.tables.layout.transpose import turned
+from app.tables.values.cells import Cells, distinct, lengths, matches, spells_gap, subset
+from app.tables.values.dates import dates_from_numbers, parse_dates, within_calendar
+from app.tables.values.names import chosen_names, distinct_names
+from app.tables.values.notation import settle_notation
+from app.tables.values.numbers import Numbers, parse_numbers
+from models.copula.data.source.table import Column, ColumnType, Table
+from models.copula.errors import InputError, unknown_name
+
+_INFINITE = r"(?i)^[+-]?(inf|infinity|∞)$"
+MAX_TEXT_LENGTH = 500
+
+
+def build_table(
+    written: Sequence[str], n_rows: int, load: Callable[[int], RawColumn], context: Context
+) -> Table:
+    """`load(j)` gives column j, so that only one column at a time is copied."""
+    context.check_shape(n_rows, len(written))
+    if not written or not n_rows:
+        raise NoTable("The table has no rows of data. Send column names and at least one row of numbers.")
+    if context.options.transpose:
+        written, n_rows, load = turned(written, n_rows, load, context)
+    written = list(written)
+    positions = list(range(len(written)))
+    if first_labels_rows(written, load, context):
+        del written[0], positions[0]
+    names = distinct_names(written, context)
+    forced = _forced_types(names, context)
+    gap_spellings: Counter[str] = Counter()
+    columns: list[Column] = []
+    numbers: dict[str, Numbers] = {}
+    for name, position in zip(names, positions, strict=True):
+        raw = load(position)
+        if isinstance(raw, np.ndarray):
+            columns.append(_from_values(name, raw, forced.get(name), context))
+            continue
+        # Labels such as 3M and 10Y are no numbers.
+        is_label = name in chosen_names(context.options.pivot, names)
+        column, parsed = _from_cells(
+            name, raw, "text" if is_label else forced.get(name), gap_spellings, context
+        )
+        columns.append(column)
+        if parsed:
+            numbers[name] = parsed
+    settle_notation(numbers, context)
+    if gap_spellings:
+        spellings = [f"{quoted(text)} ({count:,})" for text, count in gap_spellings.most_common()]
+        context.warn(f"Read these cells as gaps: {listed(spellings)}.")
+    table = Table(tuple(_finished(column, forced.get(column.name), context) for column in columns))
+    _check_table(table, context)
+    return table
+
+
+def _forced_types(names: list[str], context: Context) -> dict[str, ColumnType]:
+    options = context.options
+    lists: dict[ColumnType, list[str]] = {
+        "text": options.text_columns,
+        "date": options.date_columns,
+        "number": options.number_columns,
+    }
+    forced: dict[str, ColumnType] = {}
+    context.seen_names |= dict.fromkeys(names)
+    for kind, chosen in lists.items():
+        for name in chosen:
+            if name not in names and not context.is_one_of_several:
+                raise unknown_name("column", name, names)
+            if forced.setdefault(name, kind) != kind:
+                raise InputError(
+                    f"Column {quoted(name)} is given as both {forced[name]} and {kind}. Choose one."
+                )
+    return forced
+
+
+def _from_values(name: str, values: NDArray[Any], forced: ColumnType | None, context: Context) -> Column:
+    if forced == "text":
+        return Column(name, "text", np.where(np.isnan(values), "", values.astype(str)).astype(object))
+    if values.dtype.kind == "M":
+        if forced == "number":
+            raise InputError(f"Column {quoted(name)} holds dates. Take it out of the option number_columns.")
+        return Column(name, "date", within_calendar(values))
+    return Column(name, "number", _without_infinities(name, values, context))
+
+
+def _from_cells(
+    name: str, cells: Cells, forced: ColumnType | None, gap_spellings: Counter[str], context: Context
+) -> tuple[Column, Numbers | None]:
+    if forced == "text" or (forced is None and _are_codes(name, cells, context)):
+        return _text(name, cells, context), None
+    numbers = None if forced != "number" and mostly_dates(cells) else parse_numbers(cells)
+    column = Column(name, "number", numbers.values) if numbers else _dates(name, cells, context)
+    unread = column.gaps & (lengths(cells) > 0)
+    strays = unread.copy()
+    strays[unread] = ~spells_gap(subset(cells, unread), context.options.missing)
+    n_read, n_strays = int((~column.gaps).sum()), int(strays.sum())
+    if forced is None and n_strays > n_read + matches(subset(cells, strays), _INFINITE).sum():
+        if 10 * n_read >= n_strays:
+            context.warn(
+                f"Read column {quoted(name)} as text, since most of it is no {column.type}: "
+                f"{_examples(cells, strays, context)}. The option {column.type}_columns changes that."
+            )
+        return _text(name, cells, context), None
+    if n_strays:
+        context.warn(
+            f"Column {quoted(name)} holds {column.type}s, but not in every cell. "
+            f"Read as gaps: {_examples(cells, strays, context)}."
+        )
+    for spelling in pc.value_counts(subset(cells, unread & ~strays)).to_pylist():
+        gap_spellings[spelling["values"]] += spelling["counts"]
+    if numbers:
+        _without_infinities(name, numbers.values, context)
+        numbers.with_unit &= ~np.isnan(numbers.values)
+    return column, numbers
+
+
+def _dates(name: str, cells: Cells, context: Context) -> Column:
+    return Column(name, "date", parse_dates(name, cells, context))
+
+
+def _are_codes(name: str, cells: Cells, context: Context) -> bool:
+    """Station numbers and postcodes: digits of one length, with leading zeros."""
+    sample = sample_of(cells)
+    if not matches(sample, r"^0\d{4,}$").any() or not matches(sample, r"^\d{5,}$").all():
+        return False
+    context.warn(
+        f"Read column {quoted(name)} as text, since its leading zeros mark codes. "
+        "The option number_columns changes that."
+    )
+    return True
+
+
+def _text(name: str, cells: Cells, context: Context) -> Column:
+    if pc.max(pc.utf8_length(cells)).as_py() > MAX_TEXT_LENGTH:
+        context.warn(f"Cut the texts in column {quoted(name)} to {MAX_TEXT_LENGTH} characters.")
+        cells = pc.utf8_slice_codeunits(cells, 0, MAX_TEXT_LENGTH)
+    texts, codes = distinct(pc.replace_substring(cells, "\x00", "\N{REPLACEMENT CHARACTER}"))
+    return Column(name, "text", np.array(texts, dtype=object)[codes])
+
+
+def _examples(cells: Cells, chosen: Mask, context: Context) -> str:
+    rows = np.flatnonzero(chosen)
+    return listed(
+        [f"{quoted(cells[row].as_py())} in {context.place(row)}" for row in rows[:5].tolist()], len(rows)
+    )
+
+
+def _without_infinities(name: str, values: NDArray[Any], context: Context) -> NDArray[Any]:
+    rows = np.flatnonzero(np.isinf(values))
+    if len(rows):
+        places = listed([context.place(row) for row in rows[:5].tolist()], len(rows))
+        context.warn(f"Column {quoted(name)} is infinite in {places}. Read as gaps.")
+        values[rows] = np.nan
+    return values
+
+
+def _finished(column: Column, forced: ColumnType | None, context: Context) -> Column:
+    if column.type != "number":
+        return column
+    name, values = column.name, column.values
+    for spelling in context.options.missing:
+        with suppress(ValueError):
+            values[values == float(spelling.replace(",", "."))] = np.nan
+    dates = None if forced == "number" else dates_from_numbers(name, values, context, forced == "date")
+    if dates is not None:
+        return Column(name, "date", dates)
+    if forced == "date":
+        raise InputError(
+            f"Column {quoted(name)} holds no dates that can be read. Write them like 2024-01-31."
+        )
+    return column
+
+
+def _check_table(table: Table, context: Context) -> None:
+    empty = [quoted(column.name) for column in table.columns if column.type == "number" and column.gaps.all()]
+    if len(empty) == sum(column.type == "number" for column in table.columns):
+        first_row = listed([quoted(str(column.values[0])) for column in table.columns])
+        raise NoTable(
+            f"No column holds numbers: the first row of data was read as {first_row}. "
+            "Check the file, or set the option separator, header_row, sheet or number_columns."
+        )
+    if empty:
+        context.warn(f"These columns have no values: {listed(empty)}.")

@@ -1,0 +1,169 @@
+"""Chooses the column names from the lines above the data."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from app.tables.input.context import Context, listed_lines, quoted
+from app.tables.layout.grid import Grid
+from app.tables.layout.kinds import Kind, Profile, kinds_of
+from app.tables.values.calendar_numbers import YEAR
+from app.tables.values.cells import as_cells
+from app.tables.values.names import is_date_name
+from models.copula.errors import InputError
+
+_MAX_HEADER_ROWS = 20
+
+
+def column_names(above: Grid, comments: Grid, profile: Profile, context: Context) -> list[str]:
+    """No names at all if the file has no header."""
+    given = context.options.header_row
+    width = len(profile.columns)
+    names: list[str] = []
+    used: list[int] = []
+    if given:
+        if given not in above.lines:
+            raise InputError(
+                f"Line {given} is empty or not above the data. "
+                "Set the option header_row to the line of the names."
+            )
+        used = [int(np.searchsorted(above.lines, given))]
+        names = _cells(above, used[0], context)
+        names[0] = names[0].removeprefix("#").strip() or names[0]
+    elif given is None:
+        names, used = _best_names(above, profile, context)
+        if not names and len(comments):
+            names = _commented_names(comments, width, context)
+        if not names:
+            context.warn(
+                "Found no header, so the columns are named column_1, column_2 and so on. "
+                "The option header_row changes that."
+            )
+    skipped = np.delete(np.arange(len(above)), used)
+    if len(skipped):
+        source = f"Took the column names from {listed_lines(above.lines[used])}. " if used else ""
+        context.warn(
+            f"{source}Skipped {listed_lines(above.lines[skipped])} above the data, starting "
+            f"{quoted(' '.join(above.row(skipped[0])).strip())}. "
+            "The options header_row and first_row change that."
+        )
+    return names
+
+
+def _cells(rows: Grid, index: int, context: Context) -> list[str]:
+    context.check_shape(1, int(rows.reaches[index]))
+    cells = rows.row(index)
+    return cells + [""] * min(int(rows.counts[index]) - len(cells), context.limits.max_columns - len(cells))
+
+
+def _best_names(above: Grid, profile: Profile, context: Context) -> tuple[list[str], list[int]]:
+    """Of the wide rows next to the data, the one that tells most columns apart; the first if several do."""
+    width = len(profile.columns)
+    rows: dict[int, list[str]] = {}
+    for index in reversed(range(len(above))[-_MAX_HEADER_ROWS:]):
+        cells = _cells(above, index, context)
+        apart = bool(rows) and above.lines[index] + 1 < above.lines[index + 1]
+        if apart and max(map(_n_distinct, rows.values())) >= width - 1:
+            break
+        # Between spaces, a title has as many cells as words.
+        is_title = context.separator == " " and len(cells) not in (width, width - 1)
+        if not is_title and (above.reaches[index] > 1 or len(cells) >= width):
+            rows[index] = cells
+    if not rows:
+        return [], []
+
+    is_dated = profile.columns[0] == Kind.DATE
+    # In lower case and beside other cells, day or year is a unit.
+    date_names = [
+        index
+        for index, (first, *others) in rows.items()
+        if is_date_name(first) and (not any(others) or (is_dated and not first.islower()))
+    ]
+    labels = [cells[0] for cells in rows.values() if cells[0]]
+    # Under an empty corner, the first cells say what each row is, such as Unit, and name no column.
+    if is_dated and not rows[min(rows)][0] and len(labels) > 1 and not any(map(is_date_name, labels)):
+        rows = {index: ["", *cells[1:]] for index, cells in rows.items()}
+
+    def merit(index: int) -> tuple[int, bool, bool, int]:
+        cells = rows[index]
+        kinds = kinds_of(as_cells(cells), [])
+        plain = not cells[0].endswith(":") and not (kinds == Kind.DATE).any()
+        are_years = not is_dated and len({cell for cell in cells if YEAR.fullmatch(cell)}) > max(2, width / 2)
+        return min(_n_distinct(cells[1:]), width - 1), are_years, plain and bool(cells[0]), -index
+
+    best = max((index for index in rows if not _names_groups(index, rows)), key=merit)
+    names, used = rows[best], {best}
+    if len(names) > 1 and _n_distinct(names) == 1 and not any(names[1:]):
+        return [], []
+    if best == max(rows) and (wrapped := _wrapped(rows, above)):
+        return wrapped
+    if date_names and not any(map(is_date_name, re.split(r"[\W_]+", names[0]))):
+        names = [rows[date_names[0]][0].rstrip(" :"), *names[1:]]
+        used.add(date_names[0])
+    for index in sorted(rows.keys() - {best}, key=lambda index: abs(index - best)):
+        completed = _completed(names, rows[index], comes_first=index < best)
+        if _n_distinct(completed) > _n_distinct(names):
+            names = completed
+            used.add(index)
+    return names, sorted(used)
+
+
+def _names_groups(index: int, rows: dict[int, list[str]]) -> bool:
+    """Whether the row has one name for each round of the next row's, such as low, high, low, high."""
+    below = [cell for cell in rows.get(index + 1, []) if cell]
+    n_groups = sum(map(bool, rows[index]))
+    return 1 < _n_distinct(below) < len(below) and 2 * n_groups <= len(below)
+
+
+def _wrapped(rows: dict[int, list[str]], above: Grid) -> tuple[list[str], list[int]] | None:
+    """Names that run down over several rows. All end in the last row, and some start higher than others."""
+    used = [max(rows)]
+    pieces = [[cell] if cell else [] for cell in rows[used[0]]]
+    while (index := used[0] - 1) in rows and above.lines[index] + 1 == above.lines[used[0]]:
+        # A title in the first column may stand beside the names.
+        filled = [j for j, cell in enumerate(rows[index]) if cell and j]
+        if not filled or any(j >= len(pieces) or len(pieces[j]) < len(used) for j in filled):
+            break
+        for j in filled:
+            pieces[j].insert(0, rows[index][j])
+        used.insert(0, index)
+    heights = [len(words) for words in pieces[1:] if words]
+    names = [" ".join(words) for words in pieces]
+    if len(set(heights)) < 2 or _n_distinct(names) < sum(map(bool, names)):
+        return None
+    # One row above the names more often holds units, or groups, each of which spans several columns.
+    tops = "".join("x" if len(words) > 1 else " " for words in pieces)
+    is_prose = all(words[0][0].isupper() for words in pieces if len(words) > 1)
+    return (names, used) if len(used) > 2 or ("xx" in tops and is_prose) else None
+
+
+def _n_distinct(names: list[str]) -> int:
+    return len(set(names) - {""})
+
+
+def _completed(names: list[str], other: list[str], comes_first: bool) -> list[str]:
+    """Fills blank names and qualifies repeated ones from another header row."""
+    counts = Counter(names)
+    is_title = comes_first and sum(map(bool, other)) < 2
+    completed, group = [], ""
+    for name, extra in zip(names, other + [""] * len(names), strict=False):
+        # A merged cell above several columns is saved in the first of them.
+        group = extra or (group if comes_first else "")
+        if not name:
+            name = "" if is_title else extra
+        elif counts[name] > 1:
+            name = (f"{group} {name}" if comes_first else f"{name} {group}").strip()
+        completed.append(name)
+    return completed
+
+
+def _commented_names(comments: Grid, width: int, context: Context) -> list[str]:
+    """numpy.savetxt writes its header as a comment."""
+    first, *others = comments.row(len(comments) - 1)
+    first = first.removeprefix(context.options.comment or "#").strip()
+    names = others if not first and len(others) == width else [first or "#", *others]
+    if len(names) != width or (kinds_of(as_cells(names), []) == Kind.NUMBER).all():
+        return []
+    context.warn(f"Took the column names from the comment in line {comments.lines[-1]}.")
+    return names

@@ -1,0 +1,71 @@
+"""What single cells look like, for finding the separator, the header and the footer."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from app.tables.input.context import Indices, Mask
+from app.tables.layout.grid import Grid
+from app.tables.values.cells import Cells, lengths, matches, spells_gap, subset
+from app.tables.values.dates import looks_like_date
+from app.tables.values.numbers import PLAIN, parse_numbers
+
+_SAMPLE_SIZE = 200
+
+
+class Kind(IntEnum):
+    GAP = 0
+    WORD = 1
+    NUMBER = 2
+    # A number with a unit. Above plain numbers it is a name, such as 10Y or 95%.
+    MEASURE = 3
+    DATE = 4
+
+
+def kinds_of(cells: Cells, missing: list[str]) -> Indices:
+    numbers = parse_numbers(cells, any_unit=True)
+    kinds = np.select([numbers.with_unit, ~np.isnan(numbers.values)], [Kind.MEASURE, Kind.NUMBER], Kind.WORD)
+    kinds[(kinds == Kind.WORD) & spells_gap(cells, missing)] = Kind.GAP
+    others = (kinds == Kind.WORD) | (kinds == Kind.MEASURE)
+    others[others] = looks_like_date(subset(cells, others))
+    kinds[others] = Kind.DATE
+    return kinds
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The kind of each column in the body of a table."""
+
+    columns: Indices
+    missing: list[str]
+
+    @classmethod
+    def of(cls, rows: Grid, width: int, missing: list[str]) -> "Profile":
+        kinds = kinds_of(rows.rectangle(width), missing).reshape(-1, width)
+        kinds = kinds[(kinds >= Kind.NUMBER).any(axis=1)]
+        kinds = kinds[len(kinds) // 3 :]
+        counts = np.array([(kinds == kind).sum(axis=0) for kind in Kind], dtype=float)
+        counts[Kind.GAP] = 0.25
+        counts[Kind.WORD] -= 0.5
+        return cls(counts.argmax(axis=0), missing)
+
+    def compare(self, rows: Grid) -> tuple[Mask, Mask]:
+        """Which cells, shape (rows, width), are values like their column's, and which are not."""
+        kinds = kinds_of(rows.rectangle(len(self.columns)), self.missing).reshape(-1, len(self.columns))
+        fits = (kinds == self.columns) | ((kinds == Kind.NUMBER) & (self.columns == Kind.MEASURE))
+        judged = (self.columns >= Kind.NUMBER) & (kinds != Kind.GAP)
+        return judged & fits, judged & ~fits
+
+
+def sample_of(cells: Cells) -> Cells:
+    """Cells that are not gaps, from all over the column."""
+    filled = np.flatnonzero(lengths(cells))
+    sample = cells.take(filled[:: len(filled) // _SAMPLE_SIZE + 1])
+    return subset(sample, ~spells_gap(sample))
+
+
+def mostly_dates(cells: Cells) -> bool:
+    sample = sample_of(cells)
+    others = subset(sample, ~matches(sample, PLAIN))
+    return len(others) > 0 and 2 * int(looks_like_date(others).sum()) >= len(sample)

@@ -1,0 +1,133 @@
+"""Tells the tables apart in a file or sheet that holds several, one below the other."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from app.tables.input.context import Context, Indices, listed_lines
+from app.tables.layout.grid import Grid
+from app.tables.layout.kinds import Kind, kinds_of
+from app.tables.layout.row_forms import (
+    FEW_ROWS,
+    data_rows,
+    form_changes,
+    is_header,
+    is_header_of_numbers,
+    order_across,
+    order_key,
+)
+from models.copula.errors import InputError
+
+_MOST_BREAKS = 2000
+_MOST_INTERRUPTIONS = 200
+_PAGE = re.compile(r"(?i)\b(page|seite|continued|cont\.)")
+
+
+@dataclass(frozen=True)
+class _Section:
+    """Rows of the grid: where its titles start, its header if it has one, and where its data start."""
+
+    start: int
+    header: int | None
+    data: int
+
+
+def chosen_table(grid: Grid, comments: Grid, context: Context) -> Grid:
+    """The rows of the table that the options ask for, by default the first."""
+    options = context.options
+    if not len(grid) or (options.last_row and not options.table):
+        return grid
+    sections = _sections(grid, comments, options.missing)
+    context.n_tables = len(sections)
+    check_table_number(context)
+    if len(sections) == 1:
+        return grid
+    starts = grid.lines[[section.start for section in sections]]
+    first_line = max(options.first_row or 1, (options.header_row or 0) + 1)
+    number = options.table or max(1, int(np.searchsorted(starts, first_line, side="right")))
+    section, end = sections[number - 1], sections[number].start if number < len(sections) else len(grid)
+    context.warn(
+        f"The file holds {len(sections)} tables. Read table {number}, and not what starts at "
+        f"{listed_lines(np.delete(starts, number - 1))}. The option table chooses another; last_row reads on."
+    )
+    # Given lines may take the names from one table and the rows from another.
+    rows = np.arange(section.start if options.table else 0, end)
+    is_as_wide = grid.counts[section.data] == grid.counts[sections[0].data]
+    if options.table and number > 1 and section.header is None and is_as_wide:
+        rows = np.r_[: sections[0].data, section.data : end]
+    return grid[rows]
+
+
+def check_table_number(context: Context) -> None:
+    if (context.options.table or 1) > context.n_tables:
+        raise InputError(
+            f"There is no table {context.options.table}: the file holds {context.n_tables}. "
+            "Choose a lower one, a workbook's sheet with sheet, or lines with header_row and last_row."
+        )
+
+
+def _sections(grid: Grid, comments: Grid, missing: list[str]) -> list[_Section]:
+    data = data_rows(grid, missing)
+    if not len(data):
+        return [_Section(0, None, 0)]
+    # In a double-spaced file, empty lines part nothing.
+    empty = grid.empty_lines if 2 * len(grid.empty_lines) < len(grid) or len(grid) < 20 else grid.lines[:0]
+    spaced, commented = (np.diff(np.searchsorted(n, grid.lines[data])) > 0 for n in (empty, comments.lines))
+    interrupted = np.diff(data) > 1
+    # Where rows of words are common, they are rows that lack their numbers.
+    interrupted &= interrupted.sum() <= _MOST_INTERRUPTIONS
+    breaks = np.flatnonzero(interrupted | spaced | commented | form_changes(grid[data].column(0)))
+    sections = [_section(grid, 0, int(data[0]))]
+    for at, end in pairwise([*breaks[:_MOST_BREAKS].tolist(), len(data) - 1]):
+        current, following = sections[-1], _section(grid, int(data[at]) + 1, int(data[at + 1]))
+        above, below = data[np.searchsorted(data, current.data) : at + 1], data[at + 1 :]
+        title = _title(grid, following)
+        titled = bool(title) or commented[at]
+        order = order_across(grid, above, following.data)
+        if following.header is None:
+            is_new = end > at + 1 and (order == "changes" or (titled and order == "restarts"))
+        elif current.header is not None and grid.row(following.header) == grid.row(current.header):
+            # Pages and joined files repeat the header, with no title or the same one.
+            is_retitled = title not in ("", _title(grid, current)) and not _PAGE.search(title)
+            repeats = (order == "restarts" and (spaced[at] or titled)) or (order is None and titled)
+            is_new = order == "changes" or is_retitled or repeats
+        else:
+            # Above a single column of numbers, a stray word looks like a header.
+            n_numbers = sum(cell.lstrip("+-.")[:1].isdigit() for cell in grid.row(following.data))
+            is_apart = spaced[at] or (titled and n_numbers > 1)
+            is_new = len(below) > 1 and (is_apart or order in ("changes", "restarts"))
+        if is_new and len(sections) == 1 and _is_preamble(grid, current, above, below):
+            sections = [_Section(0, following.header, following.data)]
+        elif is_new:
+            sections.append(following)
+    return sections
+
+
+def _title(grid: Grid, section: _Section) -> str:
+    """The line above the header, with # for each number."""
+    row = (section.data if section.header is None else section.header) - 1
+    return re.sub(r"\d+", "#", " ".join(grid.row(row))) if row >= section.start else ""
+
+
+def _section(grid: Grid, start: int, data: int) -> _Section:
+    """The rows from `start` to `data` are no data. Of those that could be the header, units come last."""
+    first = grid.row(data)
+    if data + 1 < len(grid) and is_header_of_numbers(first, grid.row(data + 1)):
+        return _Section(start, data, data + 1)
+    headers = [row for row in range(max(start, data - 5), data) if is_header(grid.row(row), first)]
+    return _Section(
+        start, min(headers, key=lambda row: abs(grid.reaches[row] - len(first)), default=None), data
+    )
+
+
+def _is_preamble(grid: Grid, section: _Section, above: Indices, below: Indices) -> bool:
+    """Details of the export, or a summary, which stand above the table and are none themselves."""
+    rows = grid[above[:FEW_ROWS]]
+    keys = map(order_key, rows.column(0).to_pylist())
+    if len(above) > 1 and all(key and key[0] != "counter" for key in keys):
+        return False
+    are_labelled = (kinds_of(rows.column(0), []) == Kind.WORD).all()
+    are_details = are_labelled and (section.header is None or (rows.reaches <= 2).all())
+    return bool(are_details or len(above) < 2 or (len(above) < FEW_ROWS and len(below) > 2 * len(above)))

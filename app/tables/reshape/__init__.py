@@ -1,0 +1,1 @@
+"""Tables made from others: joined by date, pivoted, or aligned side by side."""

@@ -1,0 +1,155 @@
+"""Several tables as one, with a row for each date that any of them has."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.tables.input.context import Context, Indices, listed, quoted
+from app.tables.input.options import ReadLimits
+from app.tables.values.dates import Dates
+from app.tables.values.names import distinct_names
+from models.copula.data.source.date_parts import dates_of
+from models.copula.data.source.gap_codes import RENAMED, named_in
+from models.copula.data.source.long_tables import pivot_advice, series_labels
+from models.copula.data.source.table import Column, Table
+from models.copula.errors import InputError
+
+_GAPS = {"number": np.nan, "date": np.datetime64("NaT", "s"), "text": ""}
+
+
+@dataclass(frozen=True)
+class Part:
+    """A table to join. `source` says where it is from, and `name` goes in front of names that clash."""
+
+    source: str
+    name: str
+    table: Table
+
+
+@dataclass
+class LeastSize:
+    """How large a join is at least, so that it is refused before the remaining tables are loaded."""
+
+    limits: ReadLimits
+    n_rows: int = 0
+    n_columns: int = 1
+
+    def add(self, table: Table) -> None:
+        dates, used = dates_of(table)
+        self.n_rows = max(self.n_rows, int((~dates.gaps).sum()) if dates else table.n_rows)
+        self.n_columns += len(table.columns) - len(used)
+        self.limits.check_shape(self.n_rows, self.n_columns)
+
+
+@dataclass(frozen=True)
+class _Series:
+    part: Part
+    date_name: str
+    rows: Indices
+    dates: Dates
+    columns: list[Column]
+
+
+def join_by_date(parts: Sequence[Part], context: Context, name_alone: bool = False) -> Table:
+    """With `name_alone`, a table's only column takes the table's name if its own clashes."""
+    series = [_dated(part, context) for part in parts]
+    dates, counts = np.unique(np.concatenate([one.dates for one in series]), return_counts=True)
+    places = [np.searchsorted(dates, one.dates) for one in series]
+    for one, place in zip(series, places, strict=True):
+        if counts[place].max() == 1:
+            other = series[one is series[0]]
+            raise InputError(
+                f"There is no date in common between {one.part.source} ({_span(one.dates)}) and "
+                f"{other.part.source} ({_span(other.dates)}). Join tables of the same period, "
+                "with the same day of the month and time of day."
+            )
+    context.limits.check_shape(len(dates), 1 + sum(len(one.columns) for one in series))
+    n_shared = int((counts == len(parts)).sum())
+    context.warn(
+        f"Joined {len(parts)} tables by date: {n_shared:,} of the {len(dates):,} dates are shared by all"
+        + ("." if n_shared == len(dates) else ", and the others have gaps.")
+    )
+
+    clashes = Counter([series[0].date_name, *(column.name for one in series for column in one.columns)])
+
+    def new_name(one: _Series, column: Column) -> str:
+        if clashes[column.name] == 1:
+            return column.name
+        return one.part.name if name_alone and len(one.columns) == 1 else f"{one.part.name} {column.name}"
+
+    written = [series[0].date_name, *(new_name(one, column) for one in series for column in one.columns)]
+    names = iter(distinct_names(written, context))
+    columns = [Column(next(names), "date", dates)]
+    renames = []
+    for one, place in zip(series, places, strict=True):
+        moved = {
+            column.name: spread(column, next(names), one.rows, place, len(dates)) for column in one.columns
+        }
+        columns += moved.values()
+        renames.append({old: [column.name] for old, column in moved.items()})
+    _pass_on_warnings(parts, renames, context)
+    return Table(tuple(columns))
+
+
+def spread(column: Column, name: str, rows: Indices, places: Indices, n_rows: int) -> Column:
+    """The column's `rows` at their `places` in a longer column of gaps."""
+    values = np.full(n_rows, _GAPS[column.type], dtype=column.values.dtype)
+    values[places] = column.values[rows]
+    return Column(name, column.type, values)
+
+
+def written_date(date: np.datetime64) -> str:
+    return str(date).removesuffix("T00:00:00")
+
+
+def after_renaming(warning: str, renames: Mapping[str, list[str]]) -> str:
+    """So that a fit of the new columns repeats what was said of the old."""
+    old = named_in(warning, renames)
+    return _with_new_names(warning, old, [name for column in old for name in renames[column]])
+
+
+def _with_new_names(warning: str, old: list[str], new: list[str]) -> str:
+    if old == new:
+        return warning
+    names = listed([quoted(name) for name in new])
+    return f"{warning.partition(RENAMED)[0]}{RENAMED}column{'s' * (len(new) > 1)} {names}."
+
+
+def _pass_on_warnings(parts: Sequence[Part], renames: list[dict[str, list[str]]], context: Context) -> None:
+    """What is said of many tables in the same words is said once."""
+    holders = defaultdict(list)
+    for part, renamed in zip(parts, renames, strict=True):
+        for warning in part.table.warnings:
+            holders[warning].append((part.source, renamed))
+    for warning, held in holders.items():
+        named = [(name, renamed[name][0]) for _, renamed in held for name in named_in(warning, renamed)]
+        text = _with_new_names(warning, [old for old, _ in named], [new for _, new in named])
+        context.warn(f"From {listed([source for source, _ in held])}: {text}")
+
+
+def _dated(part: Part, context: Context) -> _Series:
+    dates, used = dates_of(part.table)
+    if dates is None or dates.gaps.all():
+        raise InputError(
+            f"There are no dates in {part.source}, and tables are joined by date. "
+            "Name its dates with the option date_columns, or set transpose if they run across."
+        )
+    rows = np.flatnonzero(~dates.gaps)
+    distinct, counts = np.unique(dates.values[rows], return_counts=True)
+    if len(distinct) < len(rows):
+        labels = series_labels(part.table, dates, rows)
+        raise InputError(
+            f"The date {written_date(distinct[counts.argmax()])} is repeated in {part.source}, "
+            "and a join needs one row for each date. "
+            + (pivot_advice(labels) if labels else "Remove the repeats, or add the time of day.")
+        )
+    columns = [column for column in part.table.columns if column not in used]
+    if n_lost := int((dates.gaps & ~np.all([column.gaps for column in columns], axis=0)).sum()):
+        context.warn(f"Left out the rows of {part.source} that have no date: {n_lost:,}.")
+    return _Series(part, dates.name, rows, dates.values[rows], columns)
+
+
+def _span(dates: Dates) -> str:
+    return f"{written_date(dates.min())} to {written_date(dates.max())}"

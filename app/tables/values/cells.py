@@ -1,0 +1,86 @@
+"""Cells as Arrow strings, so that whole columns are examined without a Python loop."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from app.tables.input.context import Indices, Mask
+
+Cells: TypeAlias = pa.LargeStringArray
+
+SPREADSHEET_ERRORS = (
+    *("#n/a", "#na", "#n/a n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
+    *("#nv", "#wert!", "#n/d", "#n/b", "#valeur!"),
+)
+GAP_SPELLINGS = (
+    *("na", "n/a", "n.a.", "n.a", "<na>", "nd", "n.d.", "n/d", "nan", "-nan", "nat", "null", "none", "nil"),
+    *("missing", ".", "..", "...", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "…", ":", "?", "\\n"),
+    *SPREADSHEET_ERRORS,
+)
+# 1.234 is a thousand and more in much of Europe.
+THREE_DECIMALS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_three_decimals = re.compile(THREE_DECIMALS).match
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def without_surrogates(text: str) -> str:
+    """JSON can spell half a character, which no encoding and no database can hold."""
+    return _SURROGATE.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def as_cells(texts: Iterable[str]) -> Cells:
+    return pc.utf8_trim_whitespace(pa.array(texts, pa.large_string()))
+
+
+def spelled(value: Any) -> str:
+    """A typed value of a workbook or of JSON, as text that can be read in only that way."""
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        return text + "0" if len(text) < 9 and _three_decimals(text) else text
+    if isinstance(value, str):
+        return value if value.isascii() else without_surrogates(value)
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return "" if value is None else str(value)
+
+
+def flags(booleans: pa.Array) -> Mask:
+    return np.array(booleans.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def matches(cells: Cells, pattern: str) -> Mask:
+    return flags(pc.match_substring_regex(cells, pattern))
+
+
+def equal(cells: Cells, text: str) -> Mask:
+    return flags(pc.equal(cells, text))
+
+
+def lengths(cells: Cells) -> Indices:
+    return np.asarray(pc.binary_length(cells), dtype=np.int64)
+
+
+def subset(cells: Cells, keep: Mask) -> Cells:
+    return cells if keep.all() else cells.filter(pa.array(keep))
+
+
+def joined(*parts: Cells) -> Cells:
+    return pc.binary_join_element_wise(*parts, pa.scalar("", pa.large_string()))
+
+
+def distinct(cells: Cells) -> tuple[list[str], Indices]:
+    """The different texts, and which of them each cell holds."""
+    encoded = cells.dictionary_encode()
+    return encoded.dictionary.to_pylist(), np.asarray(encoded.indices, dtype=np.int64)
+
+
+def spells_gap(cells: Cells, extra: Iterable[str] = ()) -> Mask:
+    spellings = ["", *GAP_SPELLINGS, *(spelled(text).strip().lower() for text in extra)]
+    listed = flags(pc.is_in(pc.utf8_lower(cells), pa.array(spellings, pa.large_string())))
+    # A gap may carry a flag, as a number may.
+    return listed | matches(cells, "^: ?[a-z]{1,3}$")

@@ -1,0 +1,172 @@
+"""Columns of dates, written out or held as numbers."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from app.tables.input.context import Context, Indices, Mask, quoted
+from app.tables.values.calendar_numbers import calendar_numbers, from_fractions
+from app.tables.values.cells import Cells, distinct, equal, lengths, matches, subset
+from app.tables.values.days import CENTURY_PIVOT, ORDERS, parse_day
+from models.copula.arrays import Array
+from models.copula.errors import InputError
+
+Dates = NDArray[np.datetime64]
+
+NO_DATE = np.datetime64("NaT", "s")
+_EARLIEST, _LATEST = np.datetime64("0001-01-01T00:00:00"), np.datetime64("9999-12-31T23:59:59")
+_ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?$"
+_CLOCK = (
+    r"[ t,]+(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?"
+    r" *(?P<half>[ap]m)? *(?:z|utc|gmt)?(?:(?P<side>[+-])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?)?$"
+)
+_DATE_NAME = re.compile(
+    r"(?i:(?<![a-z])(dates?|datum|fecha|datetime|timestamp|yyyymm(dd)?)(?![a-z]))|[a-z]Date$"
+)
+_TIME_NAME = re.compile(r"(?i)time|zeit|temps|period|month|monat|mois|^(day|tag|jour|dia|data)$")
+_PERIOD_NAME = re.compile(r"(?i)period|month|monat|mois|year|jahr|^(time|day|tag|jour|dia|data|ym)$")
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def looks_like_date(cells: Cells) -> Mask:
+    texts, codes = distinct(_day_parts(cells))
+    return np.array([any(parse_day(text).readings) for text in texts], dtype=bool)[codes]
+
+
+def within_calendar(dates: Dates) -> Dates:
+    dates = dates.astype("datetime64[s]")
+    return np.where((dates >= _EARLIEST) & (dates <= _LATEST), dates, NO_DATE)
+
+
+def parse_dates(name: str, cells: Cells, context: Context) -> Dates:
+    """NaT where a cell is no date."""
+    iso = matches(cells, _ISO)
+    if (iso | (lengths(cells) == 0)).all():
+        with suppress(pa.ArrowInvalid):
+            dates = np.full(len(cells), NO_DATE)
+            dates[iso] = np.asarray(pc.cast(subset(cells, iso), pa.timestamp("s")))
+            return within_calendar(dates)
+    texts, codes = distinct(_day_parts(cells))
+    days = [parse_day(text) for text in texts]
+    readings = np.array([day.readings for day in days], dtype="datetime64[D]")[codes].T
+    dates = readings[_choose_order(name, cells, readings, context)]
+    if any(day.short_year and any(day.readings) for day in days):
+        context.warn(
+            f"Read two-digit years in column {quoted(name)} "
+            f"as {1900 + CENTURY_PIVOT} to {1999 + CENTURY_PIVOT}."
+        )
+    return within_calendar(dates + _seconds(name, cells, context).astype("timedelta64[s]"))
+
+
+def _day_parts(cells: Cells) -> Cells:
+    return pc.replace_substring_regex(pc.utf8_lower(cells), _CLOCK, "")
+
+
+def _choose_order(name: str, cells: Cells, readings: Dates, context: Context) -> int:
+    """Which row of `readings`, shape (3, n), the column is written in."""
+    if context.options.date_order:
+        return ORDERS.index(context.options.date_order)
+    valid = ~np.isnat(readings)
+    counts = valid.sum(axis=1)
+    differs = (readings.view(np.int64) != readings.view(np.int64)[0]).any(axis=0)
+    if not differs.any():
+        return 0
+    row = int(differs.argmax())
+    example = cells[row].as_py()
+    orders = [order for order in range(3) if counts[order] == counts.max()]
+    # Nobody puts the month first between points, and a short year comes first only between hyphens.
+    unusual = {1, 2} if "." in example[:3] else {2} if "/" in example else set()
+    orders = [order for order in orders if order not in unusual] or orders
+    if len(orders) > 1 and counts.max() >= 12:
+        orders = [order for order in orders if _in_order(readings[order][valid[order]])] or orders
+    best = orders[0]
+    rivals = (readings[orders].view(np.int64) != readings[best].view(np.int64)).any(axis=0)
+    only_otherwise = valid[:2].any(axis=0) & ~valid[best]
+    if rivals.any() or only_otherwise.any():
+        row = int((rivals if rivals.any() else only_otherwise).argmax())
+        problem = (
+            "can be read in more than one order" if rivals.any() else "is in another order than the rest"
+        )
+        raise InputError(
+            f"The date {quoted(cells[row].as_py())} in column {quoted(name)}, {context.place(row)} "
+            f"is ambiguous: it {problem}. "
+            "Set the option date_order to dmy (day first), mdy (month first) or ymd."
+        )
+    context.warn(
+        f"Read the dates in column {quoted(name)} {_ORDER_WORDS[ORDERS[best]]}: {quoted(example)} is "
+        f"{readings[best, row]}. The option date_order changes that."
+    )
+    return best
+
+
+def _in_order(dates: NDArray[Any]) -> bool:
+    return bool((dates[1:] >= dates[:-1]).all() or (dates[1:] <= dates[:-1]).all())
+
+
+def _seconds(name: str, cells: Cells, context: Context) -> Indices:
+    found = pc.extract_regex(pc.utf8_lower(cells), _CLOCK)
+    part = {
+        field.name: pc.fill_null(child, "") for field, child in zip(found.type, found.flatten(), strict=True)
+    }
+
+    def number(key: str) -> Indices:
+        return np.asarray(pc.cast(pc.utf8_lpad(part[key], 1, "0"), pa.int64()))
+
+    hour = np.where(
+        equal(part["half"], ""), number("hour"), number("hour") % 12 + 12 * equal(part["half"], "pm")
+    )
+    seconds = 3600 * hour + 60 * number("minute") + number("second")
+    offset = (3600 * number("zone_hour") + 60 * number("zone_minute")) * np.where(
+        equal(part["side"], "-"), -1, 1
+    )
+    # Local midnights are days, and must not slip into the day before.
+    if offset.any() and seconds.any():
+        context.warn(f"Converted the times in column {quoted(name)} to UTC.")
+        return np.asarray(seconds - offset)
+    return np.asarray(seconds)
+
+
+def dates_from_numbers(name: str, values: Array, context: Context, forced: bool) -> Dates | None:
+    """Dates such as 20240131 or a spreadsheet's 45322, where the name or the values show that they are."""
+    present = ~np.isnan(values)
+    named = forced or bool(_DATE_NAME.search(name))
+    if not present.any():
+        return None
+    known = values[present]
+    low, high = known.min(), known.max()
+    # Such a name may also head a duration, so the values must be day numbers of 1954 to 2064, in order.
+    named |= bool(_TIME_NAME.search(name)) and 20_000 < low < high < 60_000 and _in_order(known)
+    kind, dates = calendar_numbers(known)
+    are_years = low >= 1000 and high <= 2200
+    # Whole years stay numbers, which may need a month beside them.
+    is_period = bool(_PERIOD_NAME.search(name)) and not (are_years and (known % 1 == 0).all())
+    if dates is not None:
+        by_values = not are_years and len(known) >= 12 and low < high and _in_order(known)
+        if not (named or is_period or by_values):
+            return None
+    elif are_years and (named or is_period) and _in_order(known):
+        kind, dates = "years with a fraction", from_fractions(known)
+    elif not named or 1800_01_01 <= low <= high <= 2200_00_00:
+        return None
+    elif low >= (61 if forced else 10_000) and high < 80_000:
+        kind = "a spreadsheet's day numbers"
+        dates = np.datetime64("1899-12-30", "s") + np.round(known * 86400).astype("timedelta64[s]")
+    elif 1e8 <= max(high, -low) < 1e13:
+        kind, scale = (
+            ("seconds since 1970", 1) if max(high, -low) < 1e10 else ("milliseconds since 1970", 1000)
+        )
+        dates = (known // scale).astype(np.int64).astype("datetime64[s]")
+    if dates is None:
+        return None
+    context.warn(
+        f"Read the numbers in column {quoted(name)} as {kind}: {known[0]:.15g} is "
+        f"{str(dates[0]).removesuffix('T00:00:00')}. The option number_columns keeps them numbers."
+    )
+    result = np.full(len(values), NO_DATE)
+    result[present] = dates
+    return result

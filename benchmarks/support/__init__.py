@@ -1,0 +1,1 @@
+"""What the benchmarks share: timing, data sets, known models and peers."""

@@ -1,0 +1,1 @@
+"""A mixture given points or intervals, put together from its components' conditional distributions."""

@@ -1,0 +1,117 @@
+"""The likelihood of rows whose values are points or intervals.
+
+It is the row's probability over that under independence: the copula's density, averaged over the row's
+intervals. So a row of points has its density, a gap drops out, and independence scores 0.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from models.copula.arrays import NARROW, Array, Indices
+from models.copula.families.archimedean import likelihood as archimedean_rows
+from models.copula.families.archimedean.copula import Archimedean
+from models.copula.families.base import Evaluation
+from models.copula.families.elliptical import likelihood as normal_rows
+from models.copula.families.elliptical.copula import Elliptical
+from models.copula.families.gaussian_mixture.copula import GaussianMixture
+from models.copula.mixture import Component, Mixture, Reflection
+from models.copula.numerics.integration.nodes import size_at_least
+from models.copula.numerics.intervals import Cells
+from models.copula.numerics.points import Points, in_blocks
+
+# Cells at nodes, or their like: a block's temporaries then stay in the processor's cache.
+_BLOCK_WORK = 200_000
+_MOST_ON_A_LINE = 61
+
+
+class IntervalRows:
+    """A block of rows that each have an interval, and the nodes on which t and normal laws integrate them."""
+
+    def __init__(self, cells: Cells, sizes: Indices, shifts: Array) -> None:
+        self.cells, self._sizes, self._shifts = cells, sizes, shifts
+        self._layouts: dict[Reflection, normal_rows.Layout] = {}
+
+    def layout(self, reflect: Reflection) -> normal_rows.Layout:
+        if reflect not in self._layouts:
+            self._layouts[reflect] = normal_rows.Layout(
+                self.cells.reflected(reflect), self._sizes, self._shifts
+            )
+        return self._layouts[reflect]
+
+    def forget(self) -> None:
+        """The layouts take longer to make than to use, so they stay."""
+
+
+Block = tuple[slice | Indices, Points | IntervalRows]
+
+
+def n_bounded(cells: Cells) -> Indices:
+    return (cells.is_interval & ~cells.is_gap).sum(axis=0)
+
+
+def _sizes(bounded: Indices, nodes: Array | float) -> Indices:
+    """Two intervals make a line integral, which converges long before the others."""
+    return size_at_least(np.minimum(nodes, np.where(bounded > 2, np.inf, _MOST_ON_A_LINE)))
+
+
+def work_of(cells: Cells, nodes: Array | float) -> Array:
+    """What each row adds to a normal law's work through its intervals, in cells at nodes."""
+    bounded, p = n_bounded(cells), cells.lower.dimension
+    at_nodes = np.where(bounded > 1, bounded * _sizes(bounded, nodes), bounded)
+    hidden = cells.is_interval.sum(axis=0)
+    return at_nodes + (hidden > 0) * (4 + (p * p / 4 if p <= NARROW else p / 2 + hidden**2 / 2))
+
+
+def in_row_blocks(cells: Cells, nodes: Array | float, scatter: bool = False) -> Iterator[Block]:
+    """With at least `nodes` for each row that needs them.
+
+    With `scatter` each row has a shift of its own, so that their errors cancel in a sum. Without,
+    a row's value does not depend on its company.
+    """
+    n_hidden, p = cells.is_interval.sum(axis=0), cells.lower.dimension
+    plain = np.flatnonzero(n_hidden == 0)
+    yield from ((plain[rows], points) for rows, points in in_blocks(cells.lower.take(plain)))
+    # Rows of one shape are computed together.
+    order = np.lexsort([n_bounded(cells), n_hidden])[len(plain) :]
+    sizes = _sizes(n_bounded(cells), nodes)
+    block_of = np.cumsum(work_of(cells, nodes)[order]) // _BLOCK_WORK
+    rng = np.random.default_rng(0)
+    shift = rng.random((p, 1))
+    for rows in np.split(order, np.flatnonzero(np.diff(block_of)) + 1) if len(order) else []:
+        shifts = rng.random((p, len(rows))) if scatter else np.broadcast_to(shift, (p, len(rows)))
+        yield rows, IntervalRows(cells.take(rows), sizes[rows], shifts)
+
+
+def evaluate(component: Component, block: Points | IntervalRows) -> Evaluation:
+    copula = component.parametric
+    if isinstance(block, Points):
+        return copula.evaluate(block.reflected(component.reflect))
+    if isinstance(copula, Archimedean):
+        return archimedean_rows.evaluate(copula, block.cells.reflected(component.reflect))
+    assert isinstance(copula, Elliptical)
+    return normal_rows.evaluate(copula, block.layout(component.reflect))
+
+
+def log_likelihoods(components: Sequence[Component], blocks: Iterable[Block], n: int) -> Array:
+    """Of each component alone: (K, n)."""
+    values = np.empty((len(components), n))
+    for rows, block in blocks:
+        for k, component in enumerate(components):
+            copula = component.copula
+            if isinstance(block, Points):
+                values[k, rows] = component.log_density(block)
+            elif isinstance(copula, GaussianMixture):
+                values[k, rows] = normal_rows.mixture_log_likelihood(copula, block.layout(component.reflect))
+            else:
+                values[k, rows] = evaluate(component, block).log_density
+    return values
+
+
+def weighted_log_likelihoods(mixture: Mixture, cells: Cells, nodes: float) -> Array:
+    """log(weight * likelihood) of each component: (K, n)."""
+    if not cells.is_interval.any():
+        return mixture.weighted_log_densities(cells.lower)
+    distinct, kinds = cells.distinct()
+    values = log_likelihoods(mixture.components, in_row_blocks(cells.take(distinct), nodes), len(distinct))
+    return np.log(mixture.weights)[:, None] + values[:, kinds]

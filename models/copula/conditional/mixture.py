@@ -1,0 +1,94 @@
+"""A mixture given some of its columns: each component's law, and weights updated by the condition."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from models.copula.arrays import Array, Indices, Mask
+from models.copula.families import Copula
+from models.copula.families.archimedean.conditional import ArchimedeanLaw
+from models.copula.families.archimedean.copula import Archimedean
+from models.copula.families.conditional import Law
+from models.copula.families.elliptical.conditional import GaussianLaw, StudentLaw
+from models.copula.families.gaussian import Gaussian
+from models.copula.families.gaussian_mixture.conditional import GaussianMixtureLaw
+from models.copula.families.gaussian_mixture.copula import GaussianMixture
+from models.copula.families.student import Student
+from models.copula.mixture import Mixture
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import log_sum_exp
+
+Given = Mapping[int, tuple[float, float]]
+"""Fixed columns by number, each as u and 1 - u."""
+
+
+def law_of(copula: Copula) -> Law:
+    match copula:
+        case Archimedean():
+            return ArchimedeanLaw(copula)
+        case Gaussian():
+            return GaussianLaw.of(copula)
+        case Student():
+            return StudentLaw.of(copula, copula.df)
+        case GaussianMixture():
+            return GaussianMixtureLaw.of(copula)
+    raise TypeError(f"The family {copula.family} has no Law.")
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """For n rows at once. A value on the way in is a list: its latent form under each component."""
+
+    laws: tuple[Law, ...]
+    reflect: Mask  # (K, p)
+    log_weights: Array  # (K, n)
+
+    @classmethod
+    def of(cls, mixture: Mixture, given: Given | None = None) -> Self:
+        components = [component.positive() for component in mixture.components]
+        conditional = cls(
+            tuple(law_of(component.copula) for component in components),
+            np.array([component.reflect for component in components]),
+            np.log(mixture.weights)[:, None],
+        )
+        for column, (u, complement) in sorted((given or {}).items()):
+            value = Points(np.full((1, 1), u), np.full((1, 1), complement))
+            conditional = conditional.given(column, conditional.latent(column, value))
+        return conditional
+
+    @property
+    def n_parts(self) -> int:
+        return sum(law.n_parts for law in self.laws)
+
+    def latent(self, column: int, points: Points) -> list[Array]:
+        """Points (1, n) of one column."""
+        return [
+            law.latent(np.array([column]), points.reflected([flipped]))[0]
+            for law, flipped in zip(self.laws, self.reflect[:, column], strict=True)
+        ]
+
+    def given(self, column: int, latent: list[Array]) -> Self:
+        terms = self._log_terms(column, latent)
+        laws = tuple(law.given(column, x) for law, x in zip(self.laws, latent, strict=True))
+        return type(self)(laws, self.reflect, terms - log_sum_exp(terms))
+
+    def take(self, rows: Indices) -> Self:
+        return type(self)(tuple(law.take(rows) for law in self.laws), self.reflect, self.log_weights[:, rows])
+
+    def log_density(self, column: int, latent: list[Array]) -> Array:
+        return log_sum_exp(self._log_terms(column, latent))
+
+    def cdf(self, column: int, latent: list[Array], upper: Mask) -> Array:
+        """P(U <= u), or P(U > u) where `upper` (n,)."""
+        tails = [
+            law.cdf(np.array([column]), x[None], upper[None] ^ flipped)[0]
+            for law, x, flipped in zip(self.laws, latent, self.reflect[:, column], strict=True)
+        ]
+        return np.minimum((np.exp(self.log_weights) * tails).sum(axis=0), 1)
+
+    def _log_terms(self, column: int, latent: list[Array]) -> Array:
+        return self.log_weights + [
+            law.log_density(column, x) for law, x in zip(self.laws, latent, strict=True)
+        ]

@@ -1,0 +1,1 @@
+"""Time series: returns from levels, and residuals from returns."""

@@ -1,0 +1,81 @@
+"""From returns to standardised residuals, by fitting a filter to each column."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.data.observations import Observations
+from models.copula.errors import InputError
+from models.copula.filters.estimation import estimate
+from models.copula.filters.garch import Garch
+from models.copula.margins.notes import Note, worded
+
+FEWEST_VALUES, _ENOUGH_VALUES = 50, 250
+_MANY_TIES, _MOST_TIES = 0.1, 0.5
+_INTEGRATED = 0.9999
+
+_UNCONVERGED = (
+    "The filter of {} did not converge, so its volatility may be far off; look for stale prices or wild "
+    "values, or fit a longer period."
+)
+_NOT_STATIONARY = (
+    "The filter is not stationary for {}: its persistence reached 1, so the volatility never returns to a "
+    "usual level. Distrust horizons beyond a few periods, or set start to leave out an earlier regime."
+)
+_SHORT = (
+    f"The filter of {{}} rests on fewer than {_ENOUGH_VALUES} values, which leaves its parameters very "
+    "uncertain; fit a longer period."
+)
+_TIED = (
+    "One value fills many rows of {}. A filter has no atoms: it takes those rows for calm periods, and "
+    "samples do not repeat the value. If prices are stale, use longer periods, or leave filter out."
+)
+
+
+def check(rows: Observations) -> list[str]:
+    """Warnings for returns that suit a filter badly. Raises InputError for those that can have none."""
+    named = zip(rows.columns, rows.values.T, strict=True)
+    return worded(note for name, column in named for note in _check(name, column[~np.isnan(column)]))
+
+
+def filtered(rows: Observations, family: str) -> Observations:
+    """The rows' residuals, with their filters and the warnings about those."""
+    filters, notes = [], list[Note]()
+    for name, column in zip(rows.columns, rows.values.T, strict=True):
+        seen = np.flatnonzero(~np.isnan(column))
+        garch, has_converged = estimate(family, column[seen])
+        if rows.dates is not None:
+            first, last = np.datetime_as_string(rows.dates[seen[[0, -1]]], unit="auto").tolist()
+            garch = replace(garch, first_date=first, last_date=last)
+        filters.append(garch)
+        notes += [Note(_UNCONVERGED, name)] * (not has_converged)
+        notes += [Note(_NOT_STATIONARY, name)] * (garch.persistence > _INTEGRATED)
+    return replace(through(filters, rows), warnings=(*rows.warnings, *worded(notes)))
+
+
+def through(filters: Sequence[Garch], rows: Observations) -> Observations:
+    """The residuals of the very rows that these filters were fitted to."""
+    variances = [f.variances(x, f.first_variance)[:-1] for f, x in zip(filters, rows.values.T, strict=True)]
+    return rows.standardised(filters, np.sqrt(np.transpose(variances)))
+
+
+def _check(name: str, returns: Array) -> Iterator[Note]:
+    if len(returns) < FEWEST_VALUES:
+        raise InputError(
+            f"Column {name!r} has {len(returns)} values, and a filter needs at least {FEWEST_VALUES}; fit a "
+            "longer period, or leave filter out."
+        )
+    values, counts = np.unique(returns, return_counts=True)
+    share = counts.max() / len(returns)
+    ties = f"{values[counts.argmax()]:g} in {share:.0%} of rows"
+    if share > _MOST_TIES:
+        raise InputError(
+            f"Column {name!r} has {ties}, so a filter would shrink its volatility to nothing; leave it out "
+            "of columns, use longer periods, or leave filter out."
+        )
+    if share > _MANY_TIES:
+        yield Note(_TIED, name, ties)
+    if len(returns) < _ENOUGH_VALUES:
+        yield Note(_SHORT, name)

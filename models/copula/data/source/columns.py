@@ -1,0 +1,154 @@
+"""Which of a table's columns a fit reads: those to fit, the weights and the dates."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from models.copula.arrays import MAX_DIMENSION, NARROW
+from models.copula.data.source.date_parts import date_parts, dates_of
+from models.copula.data.source.gap_codes import bearing_on
+from models.copula.data.source.long_tables import pivot_advice, series_labels
+from models.copula.data.source.table import Column, Table, number_column
+from models.copula.errors import InputError
+from models.copula.options import FitOptions
+
+_ID_NAME = re.compile(
+    r"(.*[\W_])?(id|index|idx|key|no\.?|nr\.?)|row.?(names?|num(ber)?)?|#|unnamed.*", re.IGNORECASE
+)
+_MAX_TOTAL_WEIGHT = 1e12
+MIN_ROWS = 10
+
+
+def chosen_columns(table: Table, options: FitOptions, warnings: list[str]) -> list[Column]:
+    if options.columns is not None:
+        if len(set(options.columns)) < len(options.columns) or set(options.auxiliary_columns) & set(
+            options.columns
+        ):
+            raise InputError(
+                "columns names a column twice, or names the weights or a flag; list each column to fit once."
+            )
+        columns = [number_column(table, name) for name in options.columns]
+    else:
+        columns = _default_columns(table, options, warnings)
+    if len(columns) < 2:
+        found = ", ".join(repr(column.name) for column in columns) or "none"
+        dates, _ = dates_of(table)
+        labels = series_labels(table, dates, np.arange(table.n_rows)) if dates else []
+        advice = [pivot_advice(labels)] if labels else [*warnings, "Check columns and their types."]
+        raise InputError(f"A copula needs at least 2 number columns; found {found}. {' '.join(advice[-5:])}")
+    if len(columns) > MAX_DIMENSION:
+        raise InputError(
+            f"There are {len(columns)} columns and the limit is {MAX_DIMENSION}; choose fewer with columns."
+        )
+    auxiliary = [column for column in table.columns if column.name in options.auxiliary_columns]
+    warnings += bearing_on(table, [*columns, *auxiliary])
+    return columns
+
+
+def _default_columns(table: Table, options: FitOptions, warnings: list[str]) -> list[Column]:
+    columns = [c for c in table.columns if c.type == "number" and c.name not in options.auxiliary_columns]
+    parts = date_parts(table).values()
+    columns = _leave_out(columns, lambda column: column in parts, "is part of the date", warnings, 0)
+    columns = _leave_out(columns, lambda column: bool(column.gaps.all()), "is empty", warnings)
+    columns = _leave_out(columns, _is_counter, "looks like a row counter or an id", warnings)
+    columns = _leave_out(columns, _is_constant, "is constant", warnings)
+    sparse = (
+        _too_sparse(columns) if options.gaps == "drop" else [c for c in columns if (~c.gaps).sum() < MIN_ROWS]
+    )
+    return _leave_out(
+        columns, lambda column: column in sparse, "is filled in too few rows to fit with the rest", warnings
+    )
+
+
+def _leave_out(
+    columns: list[Column], test: Callable[[Column], bool], reason: str, warnings: list[str], fewest: int = 2
+) -> list[Column]:
+    """The columns that fail the test, unless too few would be left to fit."""
+    kept = [column for column in columns if not test(column)]
+    if len(kept) < fewest:
+        return columns
+    warnings += [
+        f"Column {c.name!r} {reason}, so the default columns leave it out." for c in columns if c not in kept
+    ]
+    return kept
+
+
+def _is_counter(column: Column) -> bool:
+    values = column.values
+    if len(values) < 3 or not (values == np.round(values)).all():
+        return False
+    steps = np.diff(values)
+    if abs(steps[0]) == 1 and (steps == steps[0]).all():
+        return True
+    named_as_id = _ID_NAME.fullmatch(column.name) or re.search(r"[a-z]I[dD]$", column.name)
+    return bool(named_as_id) and len(np.unique(values)) == len(values)
+
+
+def _is_constant(column: Column) -> bool:
+    return bool(np.fmin.reduce(column.values) == np.fmax.reduce(column.values))
+
+
+def _too_sparse(columns: list[Column]) -> list[Column]:
+    """Mostly empty columns, such as flags, that leave too few complete rows where the others have enough."""
+    sparse: list[Column] = []
+    complete: np.ndarray = np.array(True)
+    n_kept = 0
+    for column in sorted(columns, key=lambda column: np.count_nonzero(column.gaps)):
+        rows = complete & ~column.gaps
+        if np.count_nonzero(rows) >= max(MIN_ROWS, min(2 * (n_kept + 1), NARROW)):
+            complete, n_kept = rows, n_kept + 1
+        elif column.gaps.mean() > 0.5:
+            sparse.append(column)
+        else:
+            return []
+    return sparse
+
+
+def weights_column(table: Table, name: str) -> Column:
+    column = number_column(table, name)
+    negative = np.flatnonzero(column.values < 0)
+    if len(negative):
+        raise InputError(
+            f"The weight in column {name!r}, row {negative[0] + 1}, is negative; weights are counts."
+        )
+    if np.nansum(np.minimum(column.values, 2 * _MAX_TOTAL_WEIGHT)) > _MAX_TOTAL_WEIGHT:
+        raise InputError(
+            f"The weights in {name!r} sum to more than {_MAX_TOTAL_WEIGHT:g}; weights are counts of rows."
+        )
+    return column
+
+
+def date_column(table: Table, options: FitOptions, warnings: list[str]) -> Column | None:
+    dates, _ = dates_of(table)
+    if dates is None and (options.start or options.end):
+        raise InputError(
+            "start and end need a date column, or columns named year, month and day, and the dataset has "
+            "neither; add one, or leave them out."
+        )
+    if dates is None and options.is_of_series:
+        warnings.append(
+            f"There is no date column, so the {_step(options)} takes the rows as running from oldest to "
+            "newest."
+        )
+    return dates
+
+
+def _step(options: FitOptions) -> str:
+    return "filter" if options.transform == "none" else "transform"
+
+
+def check_repeated_dates(
+    table: Table, dates: Column, rows: np.ndarray, options: FitOptions, warnings: list[str]
+) -> None:
+    """`rows` are the table's rows that the fit will use, in date order."""
+    if not options.is_of_series or not (np.diff(dates.values[rows]) == 0).any():
+        return
+    if labels := series_labels(table, dates, rows):
+        raise InputError(
+            f"The {_step(options)} would run from one series into the next. {pivot_advice(labels)}"
+        )
+    warnings.append(
+        f"Some dates in {dates.name!r} repeat, and the {_step(options)} runs across them. "
+        "If the file stacks several series, give each its own column with the reader's option pivot."
+    )

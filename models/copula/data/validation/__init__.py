@@ -1,0 +1,1 @@
+"""Checks of the rows: errors where no fit exists, diagnostics where one would mislead."""

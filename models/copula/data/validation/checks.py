@@ -1,0 +1,112 @@
+"""What is wrong with the rows of a fit: errors where no answer exists, warnings where it would mislead."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from models.copula.arrays import NARROW, Array
+from models.copula.data.observations import Observations
+from models.copula.data.source.columns import MIN_ROWS
+from models.copula.data.validation import gaps, margin_domain, outliers, ties
+from models.copula.errors import InputError
+from models.copula.options import FitOptions
+from models.copula.structure import count_parameters, guess, has_whole_correlation, is_wide, read_structure
+from models.copula.wording import listed
+
+MIN_PREDICTIVE_ROWS = 40
+
+
+def require_enough_rows(rows: Observations, options: FitOptions) -> None:
+    p, n = len(rows.columns), rows.weights.sum()
+    needed, what, remedy = MIN_ROWS, f"A fit of {p} columns", "Add rows, or ask for less."
+    if options.components:
+        structure = read_structure(options.components, np.eye(p))
+        k, factors = count_parameters(structure), [c.factors.count for c in structure.components if c.factors]
+        is_whole = has_whole_correlation(structure)
+        for_parameters = k + 2 if is_whole or not factors else max(2 * k // p, *factors) + 2
+        needed, what = max(needed, for_parameters), f"This structure of {k} parameters"
+        remedy += ' A t or gaussian component with "factors" has far fewer.' * (is_whole and p > 3)
+    elif options.families and (options.selection == "paper" or not is_wide(n, p)):
+        alone = [guess(family, (False,) * p, np.eye(p)).n_parameters for family in options.families]
+        needed = max(needed, min(alone) + 2)
+    if options.selection == "predictive":
+        needed, what = max(needed, MIN_PREDICTIVE_ROWS), f"A predictive fit of {p} columns"
+    # A handful of rows that the gaps have left is no answer to a table of hundreds.
+    needed = max(
+        needed, min(2 * p, NARROW) if any(gaps.USE_THEM in warning for warning in rows.warnings) else 0
+    )
+    if n < needed:
+        hints = [*rows.warnings, remedy]
+        if options.start or options.end:
+            hints.append("Check start and end.")
+        if options.weights:
+            hints.append("Rows count by their weights, so do not scale those to sum to 1.")
+        raise InputError(f"{what} needs at least {needed} rows, and there are {n:g}. {' '.join(hints)}")
+    is_exact = ~np.isnan(rows.values) & (True if rows.sides is None else rows.sides == 0)
+    for name, count in zip(rows.columns, rows.weights @ is_exact, strict=True):
+        if count < MIN_ROWS * (1 - 1e-9):
+            raise InputError(
+                f"Column {name!r} has only {count:g} values that are neither gaps nor censored, and a margin "
+                f"needs {MIN_ROWS}; leave it out of columns, or check its flags."
+            )
+
+
+def require_a_density(rows: Observations, options: FitOptions) -> None:
+    for j, (name, column) in enumerate(zip(rows.columns, rows.values.T, strict=True)):
+        margin_domain.require_in_range(rows, j, options)
+        is_exact = ~np.isnan(column) & (True if rows.sides is None else rows.sides[:, j] == 0)
+        if np.ptp(column[is_exact]) < 1 / margin_domain.LARGEST_VALUE:
+            raise InputError(
+                f"Column {name!r} is constant, so it has no dependence to fit; leave it out of columns."
+            )
+        margin_domain.require_a_solution(rows, j, options)
+    exact = rows.values if rows.sides is None else np.where(rows.sides, np.nan, rows.values)
+    for i, j in _locked_pairs(exact):
+        raise InputError(
+            f"Columns {rows.columns[i]!r} and {rows.columns[j]!r} always move exactly together or exactly "
+            "opposite, so no copula density exists; leave one of them out of columns."
+        )
+
+
+def _locked_pairs(values: Array) -> Iterator[tuple[int, int]]:
+    """Pairs where one column is a strictly monotone function of the other."""
+    few, head = values[:12], values[:200]
+    for i in range(values.shape[1]):
+        # The first rows clear nearly every pair, which saves sorting a long column.
+        left = np.flatnonzero(_follows(few[:, i], few[:, i + 1 :])) + i + 1
+        for j in left[_follows(head[:, i], head[:, left])]:
+            both = values.take([i, int(j)], axis=1)
+            leader, other = both[~np.isnan(both).any(axis=1)].T
+            is_telling = len(leader) == len(values) or (len(leader) >= MIN_ROWS and np.ptp(leader) > 0)
+            if is_telling and _follows(leader, other[:, None])[0]:
+                yield i, int(j)
+
+
+def _follows(leader: Array, others: Array) -> np.ndarray:
+    order = np.argsort(leader)
+    steps, moves = np.sign(np.diff(leader[order]))[:, None], np.sign(np.diff(others[order], axis=0))
+    unknown = np.isnan(steps * moves)
+    return np.asarray(((moves == steps) | unknown).all(axis=0) | ((moves == -steps) | unknown).all(axis=0))
+
+
+def misleading(rows: Observations, options: FitOptions) -> list[str]:
+    warnings = list(ties.described(rows, options)) if options.filter == "none" else []
+    warnings += gaps.seldom_shared(rows.columns, rows.values)
+    named = [
+        (name, column[~np.isnan(column)]) for name, column in zip(rows.columns, rows.values.T, strict=True)
+    ]
+    wandering = [name for name, column in named if _wanders(column)]
+    if wandering and options.transform == "none":
+        warnings.append(
+            f"The values of {listed(map(repr, wandering))} barely change from row to row, as price "
+            "levels do, so the fit describes shared trends. For joint moves, use the transform "
+            "'log_returns' or 'differences'."
+        )
+    return [*warnings, *outliers.found_in(rows, options)]
+
+
+def _wanders(column: Array) -> bool:
+    steps = np.diff(column)
+    is_sorted = (steps >= 0).all() or (steps <= 0).all()
+    # The same as a lag-one autocorrelation above 0.9.
+    return len(column) >= 30 and not is_sorted and bool(np.mean(steps**2) < 0.2 * column.var())

@@ -1,0 +1,49 @@
+"""The warning for dated returns whose volatility clusters, and which are fitted with no filter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special, stats
+
+from models.copula.arrays import Array
+from models.copula.data.observations import Observations
+from models.copula.data.series.filtering import FEWEST_VALUES
+from models.copula.options import FitOptions
+from models.copula.wording import listed
+
+_MEMORY, _MOST_ROWS = 20, 5000
+_CHANCE, _LEAST_CORRELATION = 1e-4, 0.08
+_MOST_AUTOCORRELATION = 0.3
+
+
+def found_in(rows: Observations, options: FitOptions) -> Iterator[str]:
+    if options.weights or options.censored or options.discrete:
+        return
+    # Rows that share dates are events or stacked series.
+    if rows.dates is None or np.mean(np.diff(rows.dates) == 0) > 0.05:
+        return
+    bar = -special.ndtri(_CHANCE / len(rows.columns))
+    named = zip(rows.columns, rows.values.T, strict=True)
+    if names := [repr(name) for name, x in named if _clusters(x[~np.isnan(x)][-_MOST_ROWS:], bar)]:
+        yield (
+            f"Volatility clusters in {listed(names)}: large moves follow large moves. The model averages "
+            "calm and wild periods, so it understates the risk in wild ones. For the next period's risk, "
+            "set filter to 'garch'."
+        )
+
+
+def _clusters(x: Array, bar: float) -> bool:
+    """Whether a move's size goes with that of the moves before it. By ranks, so tails cannot matter."""
+    # Amounts, and series whose level drifts, are not what a filter with a constant mean is for.
+    if len(x) < 2 * FEWEST_VALUES or min(np.mean(x < 0), np.mean(x > 0)) < 0.1:
+        return False
+    ranks, sizes = _centred_ranks(x), _centred_ranks(np.abs(x - np.median(x)))
+    if ranks[1:] @ ranks[:-1] > _MOST_AUTOCORRELATION * (ranks @ ranks):
+        return False
+    recent = np.convolve(sizes, np.ones(_MEMORY))[: len(x) - 1]
+    size = np.sqrt((sizes @ sizes) * (recent @ recent))
+    return bool(sizes[1:] @ recent > size * max(bar / np.sqrt(len(x)), _LEAST_CORRELATION))
+
+
+def _centred_ranks(x: Array) -> Array:
+    return np.asarray(stats.rankdata(x) - (len(x) + 1) / 2)

@@ -1,0 +1,62 @@
+"""Whether a column can have the margin that was asked for."""
+
+import numpy as np
+
+from models.copula.arrays import Mask
+from models.copula.data.observations import Observations
+from models.copula.data.validation.ties import support_for
+from models.copula.errors import InputError
+from models.copula.margins import MARGINS
+from models.copula.margins.distributions.counts import LARGEST_COUNT
+from models.copula.margins.fitting.atoms import is_of_counts
+from models.copula.margins.fitting.choice import fit_column
+from models.copula.options import FitOptions
+
+LARGEST_VALUE = 1e100
+
+
+def require_in_range(rows: Observations, j: int, options: FitOptions) -> None:
+    name, column = rows.columns[j], rows.values[:, j]
+    recipe, sides = options.recipe_of(name), 0 if rows.sides is None else rows.sides[:, j]
+
+    def refuse(faulty: Mask, needs: str, remedy: str = "choose another margin") -> None:
+        for row in np.flatnonzero(faulty)[:1]:
+            raise InputError(
+                f"Column {name!r} has {column[row]:g} in row {rows.row_numbers[row]}, but its "
+                f"{recipe.family} margin needs {needs}; correct the value, or {remedy}."
+            )
+
+    support = MARGINS.get(recipe.family, MARGINS["empirical"]).support
+    low, high = max(support[0], -LARGEST_VALUE), min(support[1], LARGEST_VALUE)
+    if is_of_counts(recipe.family):
+        is_odd = (column < 0) | (column > LARGEST_COUNT) | (np.floor(column) < column)
+        refuse(is_odd, f"whole numbers from 0 to {LARGEST_COUNT:g}")
+        refuse((column == 0) & (sides < 0), "room below a count that is censored on the left")
+    # A zero is an atom beside a positive law.
+    takes_zeros = recipe.family != "uniform" and (options.ties == "auto" or name in (options.discrete or []))
+    is_atom = takes_zeros & (sides == 0) & (column == 0)
+    refuse(((column <= low) | (column >= high)) & ~is_atom, f"values strictly between {low:g} and {high:g}")
+    for side, field, limit in ((-1, "lower", recipe.lower), (1, "upper", recipe.upper)):
+        refuse(side * column > side * limit, f"values that do not pass {field} ({limit:g})", f"move {field}")
+        if side < 0 or not is_of_counts(recipe.family):
+            refuse((column == limit) & (sides == side), "room beyond a censored value", f"move {field}")
+
+
+def require_a_solution(rows: Observations, j: int, options: FitOptions) -> None:
+    """Moments and held parameters may not suit the data, and only a trial shows that."""
+    name = rows.columns[j]
+    recipe = options.recipe_of(name)
+    if not (recipe.uses_moments or recipe.held or recipe.family == "pareto_tails"):
+        return
+    tally = rows.tally(j)
+    if recipe.uses_moments and tally.side:
+        raise InputError(
+            f"Column {name!r} has censored values, whose moments are unknown; fit its margin by the method "
+            "'likelihood'."
+        )
+    fitted = fit_column(name, recipe, support_for(name, tally, options), tally)
+    if not recipe.free and not fitted.criteria and recipe.family != "pareto_tails":
+        raise InputError(
+            f"Column {name!r} has values to which the given {recipe.family} margin gives no probability; "
+            "check the parameters' units, or hold fewer of them."
+        )

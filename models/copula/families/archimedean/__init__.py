@@ -1,0 +1,1 @@
+"""What every Archimedean family gets from its generator."""

@@ -1,0 +1,1 @@
+"""What the Gaussian and t families share."""

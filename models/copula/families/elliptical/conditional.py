@@ -1,0 +1,136 @@
+"""Queries on the Gaussian and t copulas. Given some columns, the others are again normal, or t."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from models.copula.arrays import Array, Indices, Mask
+from models.copula.errors import InputError
+from models.copula.families.conditional import Boxes, Sampler
+from models.copula.families.elliptical.copula import Elliptical
+from models.copula.numerics import student_t
+from models.copula.numerics.integration.normal_boxes import normal_terms
+from models.copula.numerics.integration.terms import Terms
+from models.copula.numerics.normals import Normals
+from models.copula.numerics.points import Points
+
+_LARGEST_QUANTILE = 1e290
+
+
+def _standard(copula: Elliptical) -> Normals:
+    return Normals(np.zeros((1, copula.dimension, 1)), copula.correlation[None])
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianLaw:
+    normals: Normals
+
+    n_parts = 1
+    latent_seconds = 4e-8
+    cdf_seconds = 4e-8
+
+    @classmethod
+    def of(cls, copula: Elliptical) -> Self:
+        return cls(_standard(copula))
+
+    def latent(self, columns: Indices, points: Points) -> Array:
+        return points.normal_scores
+
+    def given(self, column: int, x: Array) -> "GaussianLaw":
+        return GaussianLaw(self.normals.given(column, x))
+
+    def take(self, rows: Indices) -> "GaussianLaw":
+        return GaussianLaw(self.normals.take(rows))
+
+    def log_density(self, column: int, x: Array) -> Array:
+        z, log_sd = self.normals.residual(column, x)
+        return (x - z[0]) * (x + z[0]) / 2 - log_sd[0]
+
+    def cdf(self, columns: Indices, x: Array, upper: Mask) -> Array:
+        return special.ndtr(np.where(upper, -1, 1) * self.normals.standardised(columns, x)[0])
+
+    def sampler(self, columns: Indices, upper: Mask) -> Sampler:
+        means, covariances = self.normals.means[0, columns], self.normals.of_columns(columns)[1]
+        factor, signs = np.linalg.cholesky(covariances[0]), np.where(upper, -1, 1)[:, None]
+        return lambda uniforms: special.ndtr(signs * (means + factor @ special.ndtri(uniforms[:-1])))
+
+    def terms(self, columns: Indices, boxes: Boxes, stream: int) -> Iterator[Terms]:
+        lower, upper = boxes.in_latent(self, columns, -np.inf, np.inf)
+        return normal_terms(lower, upper, (np.ones(1), *self.normals.of_columns(columns)), None, stream)
+
+
+@dataclass(frozen=True, eq=False)
+class StudentLaw:
+    """Each fixed column adds a degree of freedom, and its distance from the centre widens the others."""
+
+    normals: Normals
+    df: float
+    n_given: int = 0
+    distance: Array = field(default_factory=lambda: np.zeros(1))  # Mahalanobis, of the fixed columns
+
+    n_parts = 1
+    cdf_seconds = 2e-7
+
+    @classmethod
+    def of(cls, copula: Elliptical, df: float) -> Self:
+        return cls(_standard(copula), df)
+
+    @property
+    def latent_seconds(self) -> float:
+        return 2e-7 if self.df >= 1 else 1e-6  # quantiles are read from a table from df 1 up
+
+    @property
+    def _free_df(self) -> float:
+        return self.df + self.n_given
+
+    @property
+    def _stretch(self) -> Array:
+        return np.hypot(np.sqrt(self.df), self.distance) / np.sqrt(self._free_df)
+
+    def latent(self, columns: Indices, points: Points) -> Array:
+        x = student_t.quantile(self.df, points)
+        if np.abs(x).max() > _LARGEST_QUANTILE:
+            raise InputError(
+                f"A probability within {points.tail.min():.3g} of 0 or 1 is too extreme for a t component "
+                f"with df {self.df:g}: its quantile overflows. Use a value farther from the boundary."
+            )
+        return x
+
+    def given(self, column: int, x: Array) -> "StudentLaw":
+        distance = np.hypot(self.distance, self.normals.residual(column, x)[0][0])
+        return StudentLaw(self.normals.given(column, x), self.df, self.n_given + 1, distance)
+
+    def take(self, rows: Indices) -> "StudentLaw":
+        return replace(self, normals=self.normals.take(rows), distance=self.distance[rows])
+
+    def log_density(self, column: int, x: Array) -> Array:
+        (z, log_sd), stretch = self.normals.residual(column, x), self._stretch
+        conditional = student_t.log_density(self._free_df, z[0] / stretch) - log_sd[0] - np.log(stretch)
+        return conditional - student_t.log_density(self.df, x)
+
+    def cdf(self, columns: Indices, x: Array, upper: Mask) -> Array:
+        z = self.normals.standardised(columns, x)[0] / self._stretch
+        return student_t.cdf(self._free_df, np.where(upper, -z, z))
+
+    def sampler(self, columns: Indices, upper: Mask) -> Sampler:
+        means, covariances = self.normals.means[0, columns], self.normals.of_columns(columns)[1]
+        factor, signs = np.linalg.cholesky(covariances[0]), np.where(upper, -1, 1)[:, None]
+        half = self._free_df / 2
+
+        def sample(uniforms: Array) -> Array:
+            radius = np.sqrt(np.maximum(special.gammaincinv(half, uniforms[-1]) / half, 1e-300))
+            with np.errstate(over="ignore"):
+                x = means + factor @ special.ndtri(uniforms[:-1]) * (self._stretch / radius)
+            return student_t.cdf(self.df, signs * x)
+
+        return sample
+
+    def terms(self, columns: Indices, boxes: Boxes, stream: int) -> Iterator[Terms]:
+        means, covariances = self.normals.of_columns(columns)
+        lower, upper = (side / self._stretch for side in boxes.in_latent(self, columns, -np.inf, np.inf))
+        return normal_terms(
+            lower, upper, (np.ones(1), means / self._stretch, covariances), self._free_df, stream
+        )

@@ -1,0 +1,233 @@
+"""The likelihood of rows with intervals, for the Gaussian, the t and the Gaussian mixture.
+
+Given a row's points, its other columns are normal or t again, so the row's likelihood is the density of
+its points times the probability of a box. Gaps bound nothing, and a single interval is exact.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from models.copula.arrays import Array, Indices, Mask
+from models.copula.families.base import Evaluation
+from models.copula.families.elliptical.copula import Elliptical, pair_form, pairs
+from models.copula.families.gaussian_mixture.copula import GaussianMixture
+from models.copula.families.student import Student
+from models.copula.numerics import student_t
+from models.copula.numerics.integration.nodes import Nodes
+from models.copula.numerics.integration.smooth_boxes import SmoothBoxes
+from models.copula.numerics.intervals import Cells, distinct_columns
+from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
+from models.copula.numerics.primitives import column_dots, log_sum_exp
+from models.copula.numerics.standard_distributions import FAR, standard_law
+
+_ETA_STEP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Rows with equally many hidden columns: `n_bounded` intervals, and then gaps."""
+
+    rows: Indices
+    patterns: Indices  # (q, m): the distinct lists of hidden columns
+    pattern_of: Indices
+    n_bounded: int
+    nodes: Nodes
+
+    @cached_property
+    def hidden(self) -> Indices:
+        return self.patterns[self.pattern_of].T
+
+
+class Layout:
+    """Rows arranged for these families. Row i is integrated on sizes[i] nodes, shifted by shifts[:, i]."""
+
+    def __init__(self, cells: Cells, sizes: Indices, shifts: Array) -> None:
+        self.log_volumes, self.is_point = cells.log_volumes, ~cells.is_interval
+        scores = np.clip([cells.lower.normal_scores, cells.upper.normal_scores], -FAR, FAR)
+        self.scores, self._places = np.unique(scores, return_inverse=True)
+        # The narrowest interval goes first, which leaves the least to chance.
+        order = np.argsort(np.where(self.is_point, 2, cells.widths + cells.is_gap / 2), axis=0, kind="stable")
+        shapes = np.array([cells.is_interval.sum(axis=0), (cells.is_interval & ~cells.is_gap).sum(axis=0)])
+        self.n_bounded = shapes[1]
+        firsts, kinds = distinct_columns(shapes)
+        self.groups = []
+        for kind, (m, b) in enumerate(shapes[:, firsts].T.tolist()):
+            rows = np.flatnonzero(kinds == kind)
+            distinct, pattern_of = distinct_columns(order[:m, rows])
+            nodes = Nodes.of(sizes[rows], shifts[: max(b - 1, 0), rows])
+            self.groups.append(Group(rows, order[:m, rows[distinct]].T, pattern_of, b, nodes))
+
+    def sides(self, df: float | None) -> Array:
+        """The lower and upper ends (2, p, n), as normal or t quantiles."""
+        is_open = np.abs(self.scores) == FAR
+        return np.where(is_open, self.scores, standard_law(df).at_score(self.scores))[self._places]
+
+
+class _Given:
+    """A centred normal or t law, given the points of one group's rows."""
+
+    def __init__(
+        self, whitener: Array, precision: Array, df: float | None, group: Group, sides: Array
+    ) -> None:
+        self._whitener, self._precision, self._df, self._group = whitener, precision, df, group
+        patterns, hidden, b, each = group.patterns, group.hidden, group.n_bounded, np.arange(len(group.rows))
+        block = patterns[:, :, None], patterns[:, None, :]
+        # Rows without a point differ only in the order of their columns, so one inverse serves them all.
+        has_points = len(hidden) < len(precision)
+        self._covariance = np.linalg.inv(precision[block]) if has_points else np.linalg.inv(precision)[block]
+        factor = np.linalg.cholesky(self._covariance)
+        x = sides[0].copy()
+        x[hidden, each] = 0
+        self._n_points = d = len(x) - len(hidden)
+        if d:  # the hidden columns take their conditional means
+            x[hidden, each] = -np.matvec(
+                self._covariance[group.pattern_of], (precision @ x)[hidden, each].T
+            ).T
+        self._white = whitener @ x
+        self._distance = column_dots(self._white, self._white)
+
+        log_scales = np.log(factor.diagonal(0, 1, 2)).sum(axis=1)[group.pattern_of]
+        self.log_density = log_scales + np.log(whitener.diagonal()).sum()
+        if df is None:
+            self.log_density -= self._distance / 2 + d * LOG_ROOT_TWO_PI
+        else:
+            self.log_density += student_t.log_rise(df / 2, d / 2) - d / 2 * np.log(df * np.pi)
+            self.log_density -= (df + d) / 2 * np.log1p(self._distance / df)
+        if b:
+            self._factor = factor[:, :, :b]
+            lower, upper = sides[:, hidden[:b], each] - x[hidden[:b], each]
+            factors = np.moveaxis(factor[:, :b, :b], 0, 2)[:, :, group.pattern_of]
+            self._boxes = SmoothBoxes(
+                lower, upper, factors, group.nodes, df and df + d, (df or 0) + self._distance
+            )
+            self.log_density += self._boxes.log_probability
+
+    def moments(self) -> tuple[Array, Array]:
+        """Given the row: the mean (p, n) of y = R^-1 x, and the covariance (n, m, m) of the hidden x.
+
+        For a t, x is times its radius. Both come from the box's derivatives, so the score
+        E[y y'] - R^-1 is exactly that of its estimate.
+        """
+        group, df, b = self._group, self._df, self._group.n_bounded
+        covariance = self._covariance[group.pattern_of]
+        pull = np.ones(len(covariance)) if df is None else (df + self._n_points) / (df + self._distance)
+        if not b:
+            return self._whitener.T @ self._white * np.sqrt(pull), covariance
+        in_mean, in_factor, in_spread = self._boxes.derivatives()
+        root = np.sqrt(np.maximum(pull - 2 * in_spread, 1e-9 * pull))
+        shift = np.matvec(covariance[:, :, :b], (in_mean / root).T)
+        # From the Cholesky factor back to the covariance.
+        factor = self._factor[group.pattern_of]
+        inner = (factor[:, :b].mT @ np.moveaxis(in_factor, 2, 0)) * (np.tri(b) - np.eye(b) / 2)
+        covariance += factor @ (inner + inner.mT) @ factor.mT - shift[:, :, None] * shift[:, None, :]
+        shifts = np.zeros_like(self._white)
+        shifts[group.hidden, np.arange(len(root))] = shift.T
+        return self._whitener.T @ self._white * root + self._precision @ shifts, covariance
+
+
+def _groups_given(
+    whitener: Array, precision: Array, df: float | None, layout: Layout, sides: Array
+) -> list[_Given]:
+    return [_Given(whitener, precision, df, group, sides[:, :, group.rows]) for group in layout.groups]
+
+
+def _by_row(layout: Layout, given: list[_Given]) -> Array:
+    values = np.empty(len(layout.log_volumes))
+    for group, law in zip(layout.groups, given, strict=True):
+        values[group.rows] = law.log_density
+    return values
+
+
+def _log_density(copula: Elliptical, df: float | None, layout: Layout) -> tuple[Array, list[_Given]]:
+    """With the copula's correlation, at any df."""
+    sides = layout.sides(df)
+    given = _groups_given(copula.whitener, copula.precision, df, layout, sides)
+    x = sides[0][layout.is_point]
+    of_margins = np.zeros_like(sides[0])
+    of_margins[layout.is_point] = -x * x / 2 - LOG_ROOT_TWO_PI if df is None else student_t.log_density(df, x)
+    return _by_row(layout, given) - of_margins.sum(axis=0) - layout.log_volumes, given
+
+
+def evaluate(copula: Elliptical, layout: Layout) -> Evaluation:
+    df = copula.df if isinstance(copula, Student) else None
+    log_density, given = _log_density(copula, df, layout)
+
+    def in_eta() -> list[Array]:
+        if df is None:
+            return []
+        return [(_log_density(copula, 1 / (1 / df + _ETA_STEP), layout)[0] - log_density) / _ETA_STEP]
+
+    def differentiate(weights: Array) -> tuple[Array, Array]:
+        (p, n), n_points = layout.is_point.shape, layout.is_point.sum(axis=0)
+        means, covariances = np.empty((n, p)), np.empty((n, p, p))
+        for group, law in zip(layout.groups, given, strict=True):
+            (mean, hidden), precisions = law.moments(), copula.precision[group.hidden.T]
+            means[group.rows], covariances[group.rows] = mean.T, precisions.mT @ hidden @ precisions
+        # A row that is mostly intervals is far from normal. It gets the curvature's expectation, which is 0.
+        weights = weights * (2 * n_points >= layout.n_bounded)
+        scores, curvature = _in_correlations(
+            copula, means, covariances, weights, None if df is None else 2 / (df + n_points)
+        )
+        return np.vstack([scores, *in_eta()]), np.pad(curvature, (0, int(df is not None)))
+
+    def gradient(weights: Array) -> Array:
+        assert copula.factors is not None
+        p, means = copula.dimension, np.empty(layout.is_point.shape)
+        spread = np.zeros(p * p)
+        for group, law in zip(layout.groups, given, strict=True):
+            (means[:, group.rows], hidden), columns = law.moments(), group.hidden.T
+            places = columns[:, :, None] * p + columns[:, None, :]
+            spread += np.bincount(places.ravel(), (hidden * weights[group.rows, None, None]).ravel(), p * p)
+        used = np.flatnonzero(~layout.is_point.all(axis=1))
+        near = copula.precision[used]
+        own = copula.factors.gradient(
+            means, weights, near.T @ spread.reshape(p, p)[np.ix_(used, used)] @ near
+        )
+        return np.append(own, [weights @ scores for scores in in_eta()])
+
+    return Evaluation(log_density, differentiate, gradient if copula.factors else None)
+
+
+def _in_correlations(
+    copula: Elliptical, means: Array, covariances: Array, weights: Array, kurtosis: Array | None
+) -> tuple[Array, Array]:
+    """The scores, and the curvature as if y were normal given the row, which with gaps alone it is."""
+    p, precision = copula.dimension, copula.precision
+    i, j = pairs(p)
+    squares = means[:, :, None] * means[:, None, :]
+    moments = squares + covariances
+    scores = moments[:, i, j] - precision[i, j]
+    if not weights.any():
+        return scores.T, np.zeros((len(i), len(i)))
+    scatter = np.tensordot(weights, moments, 1)
+    curvature = (scores.T * weights) @ scores + pair_form(precision, weights.sum() * precision - 2 * scatter)
+    # Isserlis: the covariance of y_i y_j and y_k y_l, from products of entries summed over the rows.
+    upper = np.triu_indices(p)
+    entry = np.empty((p, p), dtype=np.intp)
+    entry[upper] = entry[upper[::-1]] = np.arange(len(upper[0]))
+    products = (covariances[:, *upper].T * weights) @ (moments + squares)[:, *upper]
+    products += products.T
+    curvature += (
+        products[entry[np.ix_(i, i)], entry[np.ix_(j, j)]]
+        + products[entry[np.ix_(i, j)], entry[np.ix_(j, i)]]
+    ) / 2
+    if kurtosis is not None:
+        curvature += (squares[:, i, j].T * (weights * kurtosis)) @ squares[:, i, j]
+    return scores.T, curvature
+
+
+def mixture_log_likelihood(copula: GaussianMixture, layout: Layout) -> Array:
+    sides, of_margins = layout.sides(None), np.zeros(len(layout.log_volumes))
+    for j, margin in enumerate(copula.margins):
+        closed: Mask = np.abs(sides[:, j]) < FAR
+        scores, places = np.unique(sides[:, j][closed], return_inverse=True)
+        sides[:, j][closed] = margin.quantile(scores)[places]
+        of_margins[layout.is_point[j]] += margin.log_density(sides[0, j, layout.is_point[j]])
+    terms = [
+        np.log(proportion)
+        + _by_row(layout, _groups_given(whitener, whitener.T @ whitener, None, layout, sides - mean[:, None]))
+        for proportion, mean, whitener in zip(copula.proportions, copula.means, copula.whiteners, strict=True)
+    ]
+    return log_sum_exp(np.array(terms)) - of_margins - layout.log_volumes

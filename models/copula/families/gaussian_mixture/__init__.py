@@ -1,0 +1,1 @@
+"""The copula of a Gaussian mixture, which predictive fits use."""

@@ -1,0 +1,64 @@
+"""From a bootstrap's replicates to standard errors and percentile intervals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from models.copula.arrays import Array, Json
+from models.copula.margins import Margin
+from models.copula.margins.fitting.specification import Recipe
+from models.copula.mixture import Component
+from models.copula.selection.guards import WEIGHT_THRESHOLD
+from models.copula.solvers.region import bounds_reached
+
+# Tukey's, in quartile ranges beyond a quartile. It takes 3% off a normal law's deviation.
+_FENCE = 1.5
+_FEWEST_FOR_FENCES = 20
+
+
+def standard_error(values: Array) -> Array:
+    """Over the first axis, without the few that lie far out: those have found another optimum."""
+    low, high = np.quantile(values, [0.25, 0.75], axis=0)
+    reach = _FENCE * (high - low)
+    is_near = (values >= low - reach) & (values <= high + reach)
+    # Where many lie outside, as beside a bound, they are the spread.
+    is_near |= (is_near.mean(axis=0) < 0.85) | (len(values) < _FEWEST_FOR_FENCES)
+    return values.std(axis=0, ddof=1, where=is_near)
+
+
+def _estimate(values: Array, se: Array, at_bound: bool) -> Json:
+    lower, upper = np.quantile(values, [0.025, 0.975], axis=0, method="weibull")
+    return {"se": se.tolist(), "lower": lower.tolist(), "upper": upper.tolist(), "at_bound": at_bound}
+
+
+def of_component(
+    label: str, component: Component, draws: list[Json], warnings: list[str], is_alone: bool
+) -> Json:
+    at_bound = bounds_reached(component.parametric) + ["weight"] * (component.weight < WEIGHT_THRESHOLD / 100)
+    summary: Json = {}
+    at_bound = [name for name in at_bound if name not in component.fixed]
+    for name in ("weight", *(name for name in component.copula.parameters() if name != "factors")):
+        values = np.array([draw[name] for draw in draws if name in draw])
+        if len(values) < 2:
+            summary[name] = None
+            continue
+        # A lone component has no other part to play.
+        se = values.std(axis=0, ddof=1) if is_alone else standard_error(values)
+        summary[name] = _estimate(values, se, name in at_bound)
+    warnings += [f"{label}: {name} is at a bound, where the bootstrap is not reliable." for name in at_bound]
+    if vanished := sum(len(draw) == 1 for draw in draws):
+        warnings.append(
+            f"{label} vanished in {vanished} of {len(draws)} replicates, which count for its weight only."
+        )
+    return summary
+
+
+def estimated(margin: Margin, recipe: Recipe) -> Json:
+    """The parameters of a margin that a fit estimates."""
+    parameters = margin.parameters() if recipe.free else {}
+    return {name: parameters[name] for name in recipe.free}
+
+
+def of_margin(draws: Sequence[Json], at_bound: Sequence[str]) -> Json:
+    by_name = {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
+    return {name: _estimate(x, x.std(ddof=1), name in at_bound) for name, x in by_name.items()}

@@ -1,1 +1,0 @@
-"""Conditional laws and box probabilities, for each kind of family."""

@@ -1,0 +1,1 @@
+"""From a column's frequency table to its margin: atoms, estimation, choice and diagnostics."""

@@ -1,0 +1,1 @@
+"""Quadrature, lattice rules, importance sampling, and normal and t box probabilities."""

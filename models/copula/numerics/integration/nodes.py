@@ -1,0 +1,62 @@
+"""Quadrature nodes on the unit cube for many integrals at once, each with as many as it deserves."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from models.copula.arrays import Array, Indices
+from models.copula.numerics.integration import lattice
+
+SIZES = np.array([7, 13, 19, 31, 61, 127, 257, 541, 1153, 2161, 4801, 8641])  # primes
+# With fewer nodes than this to the power of the dimension, smoothing adds more error than it removes.
+_SMOOTHED_FROM = 8
+_LARGEST_SCORE = 6.5
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """The nodes (dimension, total) of one integral after another. The weights of each sum to 1."""
+
+    sizes: Indices
+    points: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, sizes: Indices, shifts: Array) -> Self:
+        """Sizes (n,) from SIZES, and shifts (dimension, n) in the unit cube."""
+        if not len(shifts):
+            return cls(np.ones_like(sizes), np.empty((0, len(sizes))), np.ones(len(sizes)))
+        nodes = cls(sizes, np.empty((len(shifts), sizes.sum())), np.empty(sizes.sum()))
+        for size in np.unique(sizes).tolist():
+            chosen = np.flatnonzero(sizes == size)
+            points, weights = _rule(size, shifts[:, chosen])
+            places = nodes.starts[chosen, None] + np.arange(size)
+            nodes.points[:, places] = points
+            nodes.weights[places] = weights / weights.sum(axis=-1, keepdims=True)
+        return nodes
+
+    @cached_property
+    def starts(self) -> Indices:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def spread(self, values: Array) -> Array:
+        """From one value for each integral (..., n) to one for each node."""
+        return np.repeat(values, self.sizes, axis=-1)
+
+    def sums(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+
+def size_at_least(wanted: Array) -> Indices:
+    return SIZES.take(np.searchsorted(SIZES, wanted), mode="clip")
+
+
+def _rule(size: int, shifts: Array) -> tuple[Array, Array]:
+    if len(shifts) > 1:
+        return lattice.shifted_points(size, shifts, smooth=size >= _SMOOTHED_FROM ** len(shifts))
+    # On a line, the trapezoid rule in the normal score converges geometrically, and needs no luck.
+    scores = np.linspace(-1, 1, size) * min(np.sqrt(1.2 * size), _LARGEST_SCORE)
+    return special.ndtr(scores)[None, None], np.exp(-(scores**2) / 2)

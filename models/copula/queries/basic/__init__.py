@@ -1,0 +1,1 @@
+"""Scales, conditions, samples, probabilities, dependence measures and confidence intervals."""

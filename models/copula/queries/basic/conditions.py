@@ -1,0 +1,64 @@
+"""What a query takes as given: columns equal to a value, above one, or at or below one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from models.copula.conditional.cost import check_cost, conditioning_seconds
+from models.copula.conditional.mixture import Given
+from models.copula.conditional.truncated import Within
+from models.copula.errors import InputError
+from models.copula.model import Model
+from models.copula.numerics.intervals import GAP, widths
+from models.copula.queries.basic import scales
+from models.copula.queries.basic.scales import Scale
+
+Named = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    equal: Named = field(default_factory=dict)
+    above: Named = field(default_factory=dict)
+    below: Named = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[str]:
+        return list({**self.equal, **self.above, **self.below})
+
+    @property
+    def values(self) -> list[tuple[str, float]]:
+        return [*self.equal.items(), *self.above.items(), *self.below.items()]
+
+    def on(self, model: Model, scale: Scale, seconds: float) -> tuple[Given, Within]:
+        """The columns that are fixed at a point, and those that lie in an interval."""
+        check_cost(conditioning_seconds(model.mixture, len(self.columns)), seconds, "Give fewer columns.")
+        given, at_atoms = scales.conditions(model, self.equal, scale)
+        ranges: dict[int, np.ndarray] = {}
+        for side, name, bounds in ((0, "given_above", self.above), (2, "given_below", self.below)):
+            for column, tails in scales.named_values(model, name, bounds, scale).items():
+                ranges.setdefault(column, GAP.copy())[side : side + 2] = tails
+        for column, ends in ranges.items():
+            name = model.columns[column]
+            if name in self.equal:
+                raise InputError(f"{name!r} is given both a value and a range. Keep one of the two.")
+            if not widths(ends) > 1e-290:
+                raise InputError(
+                    f"given_above and given_below leave {name!r} a range to which the model gives no "
+                    "probability. Check the units and the scale, and that given_above is the lower end."
+                )
+        return given, {**at_atoms, **{column: ends for column, ends in ranges.items() if widths(ends) < 1}}
+
+
+NO_CONDITIONS = Conditions()
+
+
+def require_room(model: Model, rooms: Mapping[int, float], least: float) -> None:
+    """Draws are doubles on the uniform scale, so they cannot follow a condition to the very end of it."""
+    for column, room in rooms.items():
+        if room < least:
+            raise InputError(
+                f"The condition on {model.columns[column]!r} lies in a tail of probability {room:.2g}, and "
+                f"draws reach only to {least:g}. Check its units, or give a milder one."
+            )

@@ -1,0 +1,138 @@
+"""The figures of an answer, and their percentile intervals over a bootstrap's replicate models."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from models.copula.arrays import NARROW, Array, Json
+from models.copula.conditional.cost import check_cost
+from models.copula.errors import InputError
+from models.copula.filters.garch import Garch
+from models.copula.margins import margin_from_document
+from models.copula.mixture import Mixture
+from models.copula.model import Model
+from models.copula.queries.basic import scales
+
+Values = dict[str, Array]
+"""By field. One that does not exist is infinite, or NaN where it has no sign either."""
+
+_SHARE_OF_LIMIT = 0.8
+_FEWEST_REPLICATES = 20
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """How to get the figures from a replicate."""
+
+    columns: Sequence[str]
+    """Those that matter. The replicate comes as the model of these alone, in this order."""
+    values: Callable[[Model, float], Values]
+    """From a replicate, and the nominal seconds that it may take."""
+    least_seconds: float
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Figures:
+    values: Values
+    repeat: Repeat
+    errors: Values = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Interval:
+    level: float
+    replicates: int
+    lower: Values
+    upper: Values
+    warnings: list[str]
+
+
+def narrowed(model: Model, names: Iterable[str]) -> Model:
+    """The model of these columns, each once."""
+    return model.marginal([scales.column_number(model, name) for name in dict.fromkeys(names)])
+
+
+def involving(model: Model, names: Iterable[str]) -> list[str]:
+    """These columns, and one more if there is one: conditions must leave a column free."""
+    listed = dict.fromkeys(names)
+    return [*listed, *[name for name in model.columns if name not in listed][:1]]
+
+
+def interval(
+    model: Model, figures: Figures, replicates: Sequence[Json], level: float, limit: float
+) -> Interval:
+    """Over as many of the replicates as the limit allows. They are in random order."""
+    repeat, budget = figures.repeat, _SHARE_OF_LIMIT * limit
+    columns = [scales.column_number(model, name) for name in repeat.columns]
+    reading = _reading_seconds(model, len(columns))
+    fewest = min(_FEWEST_REPLICATES, len(replicates)) * (reading + repeat.least_seconds)
+    check_cost(fewest / _SHARE_OF_LIMIT, limit, "Leave out interval, or involve fewer columns.")
+    n = min(len(replicates), int(budget / (reading + repeat.least_seconds)))
+    found, seconds = [], budget / n - reading
+    for replicate in replicates[:n]:
+        with suppress(InputError):
+            found.append(repeat.values(_read(model, replicate, columns), seconds))
+    if len(found) < max(2, n / 2):
+        raise InputError(
+            f"Only {len(found)} of {n} replicates can answer this, so it has no interval: their margins rule "
+            "out a value that it names. Leave out interval, or ask about less extreme values."
+        )
+    ends = [
+        {name: _percentile(np.array([one[name] for one in found]), share) for name in figures.values}
+        for share in ((1 - level) / 2, (1 + level) / 2)
+    ]
+    warnings = [*repeat.warnings, *_doubts(len(replicates), n, len(found), level)]
+    for name, value in figures.values.items():
+        if (np.isfinite(value) & ~np.isfinite([end[name] for end in ends])).any():
+            warnings.append(
+                f"An end of the interval of {name} is null, since in too many replicates that figure is "
+                "infinite or does not exist: the data set no bound on it."
+            )
+    return Interval(level, len(found), ends[0], ends[1], warnings)
+
+
+def _doubts(kept: int, tried: int, used: int, level: float) -> Iterable[str]:
+    if tried < min(kept, 200):
+        yield (
+            f"The interval rests on {tried} of the {kept} replicates, which is what the query limit allows. "
+            "Involve fewer columns, or raise COPULAMIX_MAX_QUERY_SECONDS."
+        )
+    if used < tried:
+        yield (
+            f"{tried - used} of {tried} replicates rule out a value that the query names and were left out, "
+            "so the interval may be too narrow."
+        )
+    if used < (needed := int(np.ceil(2 / (1 - level) - 1 - 1e-9))):
+        yield (
+            f"An interval of level {level:g} needs at least {needed} replicates, and this one spans all of "
+            f"{used}, so it is too narrow. Use more replicates, or a lower level."
+        )
+
+
+def _percentile(values: Array, share: float) -> Array:
+    """Weibull's, as for the parameters. A figure that does not exist counts against the end in question."""
+    outermost = np.inf if share > 0.5 else -np.inf
+    ordered = np.sort(np.where(np.isnan(values), outermost, values), axis=0)
+    place = float(np.clip(share * (len(values) + 1) - 1, 0, len(values) - 1))
+    low, high = ordered[int(place)], ordered[int(np.ceil(place))]
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isfinite(high - low), low + place % 1 * (high - low), outermost)
+
+
+def _read(model: Model, replicate: Json, columns: list[int]) -> Model:
+    return replace(
+        model,
+        columns=tuple(model.columns[j] for j in columns),
+        mixture=Mixture.from_document(len(model.columns), replicate["components"]).marginal(columns),
+        margins=tuple(margin_from_document(replicate["margins"][j]) for j in columns),
+        filters=model.filters and tuple(Garch.from_document(replicate["filters"][j]) for j in columns),
+    )
+
+
+def _reading_seconds(model: Model, n_columns: int) -> float:
+    p = len(model.columns)
+    return 5e-5 * n_columns + len(model.mixture.components) * (1e-4 + 2e-8 * p * p * (p > NARROW))

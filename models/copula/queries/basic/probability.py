@@ -1,0 +1,145 @@
+"""Probabilities of boxes under a mixture, with work spent where it lowers the error most."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.copula.arrays import NARROW, Array, Indices
+from models.copula.conditional.cost import DEFAULT_SECONDS, check_batch_cost
+from models.copula.conditional.mixture import Conditional, Given
+from models.copula.conditional.truncated import Within
+from models.copula.errors import InputError
+from models.copula.families.conditional import Boxes
+from models.copula.mixture import Mixture
+from models.copula.numerics.integration.terms import Terms
+from models.copula.numerics.intervals import GAP, Cells
+from models.copula.numerics.points import Points
+
+# The last digits are not worth the longest wait: only a rough answer gets more of the limit than this.
+_SHARE_FOR_POLISHING = 0.3
+_ROUGH = 1e-3
+_PROBE = 256
+_TERM_SECONDS = 2e-6  # the bookkeeping, which also bounds the memory
+
+Weighted = list[tuple[float, Terms]]
+
+
+class Estimate(NamedTuple):
+    values: Array
+    errors: Array
+
+
+def cdf(mixture: Mixture, u: Array | Points, seconds: float = DEFAULT_SECONDS) -> Estimate:
+    """At rows (n, p) of the closed cube."""
+    upper = u if isinstance(u, Points) else Points.from_rows(u)
+    return probability(mixture, Points(np.zeros_like(upper.u), np.ones_like(upper.u)), upper, seconds=seconds)
+
+
+def probability(
+    mixture: Mixture,
+    lower: Points,
+    upper: Points,
+    given: Given | None = None,
+    seconds: float = DEFAULT_SECONDS,
+) -> Estimate:
+    """P(lower < U <= upper | given) for n boxes. Their sides in the given columns are not read."""
+    free = np.setdiff1d(np.arange(mixture.dimension), list(given or {}))
+    if mixture.dimension > NARROW:  # the columns that play no part would cost their square
+        unbounded = free[((lower.u == 0) & (upper.complement == 0))[free].all(axis=1)][1:]
+        kept = np.setdiff1d(np.arange(mixture.dimension), unbounded)
+        given = {int(np.searchsorted(kept, column)): tails for column, tails in (given or {}).items()}
+        lower, upper = (Points(side.u[kept], side.complement[kept]) for side in (lower, upper))
+        mixture, free = mixture.marginal(kept.tolist()), np.setdiff1d(np.arange(len(kept)), list(given))
+    lower, upper = (Points(side.u[free], side.complement[free]) for side in (lower, upper))
+    widths = np.where(lower.u > 0.5, lower.complement - upper.complement, upper.u - lower.u)
+    n_bounded = ((lower.u > 0) | (upper.complement > 0)).sum(axis=0)
+    narrowest = np.maximum(widths.min(axis=0, initial=1), 0)
+    values, errors = narrowest.copy(), np.zeros(len(narrowest))
+
+    # Margins are uniform, so one bounded column needs no work unless there is a condition.
+    hard = np.flatnonzero((narrowest > 0) & (n_bounded > (0 if given else 1)))
+    if len(hard):
+        conditional, boxes = Conditional.of(mixture, given), Boxes(lower.take(hard), upper.take(hard))
+        estimate = _sum(_affordable_terms(conditional, free, boxes, seconds), len(hard), seconds)
+        # A narrow side is the difference of two rounded numbers.
+        sharpness = (np.maximum(boxes.lower.tail, boxes.upper.tail) / widths[:, hard]).sum(axis=0)
+        values[hard] = np.minimum(estimate.values, 1 if given else narrowest[hard])
+        errors[hard] = estimate.errors + estimate.values * (1e-12 + 1e-13 * sharpness)
+    return Estimate(values, errors)
+
+
+def probability_within(
+    mixture: Mixture, box: Cells, given: Given, within: Within, seconds: float
+) -> tuple[float, float]:
+    """The probability of one box and its error, given points and intervals."""
+    ends = box.ends
+    if within:
+        ends = np.concatenate([ends, np.broadcast_to(GAP[:, None, None], ends.shape)], axis=2)
+    for column, (lower, lower_complement, upper, upper_complement) in within.items():
+        ends[[0, 3], column] = np.maximum(ends[[0, 3], column], [[lower], [upper_complement]])
+        ends[[1, 2], column] = np.minimum(ends[[1, 2], column], [[lower_complement], [upper]])
+    boxes = Cells.of(ends)
+    values, errors = probability(mixture, boxes.lower, boxes.upper, given, seconds)
+    if not within:
+        return float(values[0]), float(errors[0])
+    if not values[1] > max(errors[1], 1e-290):
+        raise InputError(
+            "The model finds these conditions all but impossible together. Check their units, or give fewer."
+        )
+    ratio = min(values[0] / values[1], 1)
+    return float(ratio), float((errors[0] + ratio * errors[1]) / values[1])
+
+
+def _affordable_terms(conditional: Conditional, free: Indices, boxes: Boxes, limit: float) -> Weighted:
+    """Listing a large batch's terms is work too, so an evenly spread part of it is priced first."""
+    n = len(boxes.lower)
+    conversion = len(free) * sum(law.latent_seconds for law in conditional.laws)
+    for stride in sorted({1, max(1, n // _PROBE)}, reverse=True):
+        some = Boxes(*(side.take(slice(None, None, stride)) for side in (boxes.lower, boxes.upper)))
+        weighted = [
+            (float(np.exp(conditional.log_weights[k, 0])), terms)
+            for k, law in enumerate(conditional.laws)
+            for terms in law.terms(free, some.reflected(conditional.reflect[k, free]), stream=k)
+        ]
+        first_pass = sum((terms.seconds + _TERM_SECONDS).sum() for _, terms in weighted) / len(some.lower)
+        check_batch_cost(n, conversion + first_pass, limit)
+    return weighted
+
+
+def _sum(weighted: Weighted, n: int, limit: float) -> Estimate:
+    groups = [terms for _, terms in weighted]
+    sizes = [len(terms.boxes) for terms in groups]
+    boxes = np.concatenate([terms.boxes for terms in groups])
+    weights = np.repeat([weight for weight, _ in weighted], sizes)
+    tolerances = np.repeat([terms.tolerance for terms in groups], sizes)
+    budget = limit - sum(terms.seconds.sum() for terms in groups)
+    reserve = budget - _SHARE_FOR_POLISHING * limit
+    chosen = np.ones(len(boxes), dtype=bool)
+    while True:
+        for terms, mask in zip(groups, np.split(chosen, np.cumsum(sizes)[:-1]), strict=True):
+            if mask.any():
+                terms.refine(np.flatnonzero(mask))
+        totals = np.bincount(boxes, weights * np.concatenate([terms.values for terms in groups]), n)
+        errors = weights * np.concatenate([terms.errors for terms in groups])
+        scales = np.maximum(totals + np.bincount(boxes, errors, n), 1e-320)
+        shares = errors / scales[boxes]
+        seconds = np.concatenate([terms.seconds for terms in groups])
+        relative = np.sqrt(np.bincount(boxes, shares**2, n))  # the terms' errors are independent
+        unfinished = np.bincount(boxes, (shares / tolerances) ** 2, n)[boxes] > 1
+        wanted = unfinished & (shares > tolerances / np.sqrt(np.bincount(boxes)[boxes]))
+        urgent = wanted & (relative[boxes] > _ROUGH) & (shares > relative[boxes] / 100) & (seconds <= budget)
+        allowed = budget if urgent.any() else budget - max(reserve, 0)
+        wanted = urgent if urgent.any() else wanted & (seconds <= allowed)
+        if not wanted.any():
+            return Estimate(totals.astype(float), scales * relative)
+        chosen = _best_buys(np.where(wanted, shares**2 / seconds, 0), seconds, allowed)
+        budget -= seconds[chosen].sum()
+
+
+def _best_buys(gains: Array, seconds: Array, budget: float) -> np.ndarray:
+    """Those within a factor of the best gain for the time, as far as the budget goes."""
+    ranked = np.flatnonzero(gains > gains.max() / 1000)
+    ranked = ranked[np.argsort(-gains[ranked], kind="stable")]
+    chosen = np.zeros(len(gains), dtype=bool)
+    chosen[ranked[np.cumsum(seconds[ranked]) <= budget]] = True
+    return chosen

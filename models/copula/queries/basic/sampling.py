@@ -1,0 +1,64 @@
+"""Samples, given any columns, in blocks so that memory does not grow with their number."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Literal
+
+import numpy as np
+from scipy.stats import qmc
+
+from models.copula.arrays import NARROW, Array
+from models.copula.conditional.mixture import Conditional, Given
+from models.copula.conditional.truncated import Within, WithinSampler
+from models.copula.families.conditional import Sampler, choose
+from models.copula.mixture import Mixture
+from models.copula.numerics.primitives import inside_unit_interval
+
+Method = Literal["random", "sobol"]
+
+# Which numbers a seed gives depends on this. Sobol points are balanced in powers of two.
+BLOCK_ROWS = 2**14
+
+
+def sample_blocks(
+    mixture: Mixture,
+    n: int,
+    seed: int,
+    given: Given | None = None,
+    method: Method = "random",
+    within: Within | None = None,
+) -> Iterator[Array]:
+    """Blocks of rows (at most BLOCK_ROWS, p), strictly inside the cube, that make n in all."""
+    given, rng = given or {}, np.random.default_rng(seed)
+    block_rows = BLOCK_ROWS >> ((mixture.dimension - 1) // NARROW).bit_length()
+    sizes = [min(block_rows, n - start) for start in range(0, n, block_rows)]
+    if method == "random" and not (given or within):
+        return (mixture.sample(size, rng) for size in sizes)
+    transform = WithinSampler(mixture, given, within, rng) if within else _transform(mixture, given)
+    width = mixture.dimension - len(given) + 2
+    if method == "sobol":
+        sobol = qmc.Sobol(width, bits=52, rng=rng)
+        blocks = (sobol.random(1 << (size - 1).bit_length())[:size] for size in sizes)
+    else:
+        blocks = (rng.random((size, width)) for size in sizes)
+    return (transform(inside_unit_interval(block.T)) for block in blocks)
+
+
+def _transform(mixture: Mixture, given: Given) -> Callable[[Array], Array]:
+    """From uniforms (m + 2, n), of which the first picks the component, to rows (n, p)."""
+    conditional = Conditional.of(mixture, given)
+    weights = np.exp(conditional.log_weights[:, 0])
+    free = np.setdiff1d(np.arange(mixture.dimension), list(given))
+
+    @cache
+    def sampler(k: int) -> Sampler:
+        return conditional.laws[k].sampler(free, conditional.reflect[k, free])
+
+    def transform(uniforms: Array) -> Array:
+        rows = np.empty((uniforms.shape[1], mixture.dimension))
+        for k, chosen in choose(weights, uniforms[0]):
+            rows[chosen[:, None], free] = inside_unit_interval(sampler(k)(uniforms[1:, chosen])).T
+        rows[:, list(given)] = [u for u, _ in given.values()]
+        return rows
+
+    return transform

@@ -1,0 +1,168 @@
+"""Values on the uniform scale or in the data's own units: checking them, and converting between the two."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from models.copula.arrays import Array, Mask
+from models.copula.conditional.mixture import Given
+from models.copula.conditional.truncated import Within
+from models.copula.errors import InputError, unknown_name
+from models.copula.margins import Margin
+from models.copula.model import Model
+from models.copula.numerics.intervals import Cells, widths
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import SMALLEST
+
+Scale = Literal["uniform", "data"]
+
+_MARGIN_CELL_SECONDS = 3e-7
+_ALL_GIVEN = "given fixes every column. Leave at least one free."
+
+
+def margins_of(model: Model) -> tuple[Margin, ...]:
+    """In the data's units. Those of a filtered model are the next period's."""
+    if model.next_margins is None:
+        raise InputError(
+            "This model has no margins, so it knows no data units. Use the uniform scale, "
+            "or import the model with `margins`."
+        )
+    return model.next_margins
+
+
+def conversion_seconds(model: Model, scale: Scale) -> float:
+    """The nominal cost of converting one row."""
+    return len(model.columns) * _MARGIN_CELL_SECONDS if scale == "data" else 0
+
+
+def column_number(model: Model, name: str) -> int:
+    if name not in model.columns:
+        raise unknown_name("column", name, model.columns)
+    return model.columns.index(name)
+
+
+def check_rows(model: Model, rows: Array) -> None:
+    if rows.shape[1] != len(model.columns):
+        raise InputError(
+            f"This model has {len(model.columns)} columns, but a point has {rows.shape[1]} "
+            f"value{'s' * (rows.shape[1] != 1)}. Give one for each of the model's `columns`, in their order."
+        )
+    _refuse(model, rows, ~np.isfinite(rows), "Give a finite number.")
+
+
+def closed_points(model: Model, rows: Array, scale: Scale) -> Points:
+    """Rows (n, p) as points of the cube, its boundary included."""
+    check_rows(model, rows)
+    if scale == "uniform":
+        _refuse(
+            model, rows, (rows < 0) | (rows > 1), "The uniform scale runs from 0 to 1; data units go in x."
+        )
+        return Points.from_rows(rows)
+    pairs = list(zip(margins_of(model), np.ascontiguousarray(rows.T), strict=True))
+    with np.errstate(over="ignore"):
+        return Points(
+            np.array([margin.cdf(x) for margin, x in pairs]), np.array([margin.sf(x) for margin, x in pairs])
+        )
+
+
+def inner_points(model: Model, rows: Array, scale: Scale, exempt: Mask | None = None) -> Points:
+    """Rows (n, p) as points strictly inside the cube. The `exempt` rows (n,) become its centre."""
+    points = closed_points(model, rows, scale)
+    if exempt is not None:
+        points = Points(np.where(exempt, 0.5, points.u), np.where(exempt, 0.5, points.complement))
+    remedy = (
+        "Give a value strictly between 0 and 1, and no smaller than 2.3e-308."
+        if scale == "uniform"
+        else "That is outside its margin's range, or so far in a tail that its probability rounds to 0. "
+        "Check its units."
+    )
+    _refuse(model, rows, (points.tail < SMALLEST).T, remedy)
+    return points
+
+
+def inner_cells(model: Model, rows: Array, exempt: Mask | None = None) -> Cells:
+    """As inner_points on the data scale, for a model with atoms: each is the interval that it stands for."""
+    check_rows(model, rows)
+    pairs = list(zip(margins_of(model), np.ascontiguousarray(rows.T), strict=True))
+    with np.errstate(over="ignore"):
+        ends = np.stack([margin.ends(x) for margin, x in pairs], axis=1)
+        impossible = np.array([np.isneginf(margin.log_density(x)) for margin, x in pairs])
+    if exempt is not None:
+        ends, impossible = np.where(exempt, 0.5, ends), impossible & ~exempt
+    cells = Cells.of(ends)
+    remedy = "Its margin gives that value no probability. Check its units, and the margin's atoms."
+    _refuse(model, rows, (impossible | (~cells.is_interval & (cells.lower.tail < SMALLEST))).T, remedy)
+    return cells
+
+
+def to_data(model: Model, u: Array) -> Array:
+    """Rows (n, p) of the open cube in the data's units."""
+    with np.errstate(over="ignore"):
+        columns = zip(margins_of(model), np.ascontiguousarray(u.T), strict=True)
+        return np.column_stack([margin.quantile(column) for margin, column in columns])
+
+
+def named_values(model: Model, field: str, values: Mapping[str, float], scale: Scale) -> Given:
+    """Values by column name, as u and 1 - u by column number."""
+    converted = {}
+    for name, value in values.items():
+        column = column_number(model, name)
+        if scale == "data":
+            margin, x = margins_of(model)[column], np.array([value])
+            with np.errstate(over="ignore"):
+                converted[column] = float(margin.cdf(x)[0]), float(margin.sf(x)[0])
+        elif 0 <= value <= 1:
+            converted[column] = value, 1 - value
+        else:
+            raise InputError(
+                f"{field}: {name!r} is {value!r}, but the uniform scale runs from 0 to 1. "
+                "For the data's units, set scale to data."
+            )
+    return converted
+
+
+def condition(model: Model, values: Mapping[str, float], scale: Scale) -> Given:
+    given = named_values(model, "given", values, scale)
+    for (name, value), tails in zip(values.items(), given.values(), strict=True):
+        if min(tails) < SMALLEST:
+            raise InputError(
+                f"given: {name!r} is {value!r}, at or beyond an end of its range, where no conditional "
+                "distribution exists. Give a value inside it."
+            )
+    if len(given) == len(model.columns):
+        raise InputError(_ALL_GIVEN)
+    return given
+
+
+def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple[Given, Within]:
+    """The columns that are fixed at a point, and those at an atom, which means its interval."""
+    points, within = dict(values), {}
+    for name, value in values.items() if scale == "data" else ():
+        column = column_number(model, name)
+        if (margin := margins_of(model)[column]).has_atoms:
+            with np.errstate(over="ignore"):
+                ends, is_possible = (
+                    margin.ends(np.array([value]))[:, 0],
+                    margin.log_density(np.array([value])) > -np.inf,
+                )
+            if widths(ends) > 0:
+                within[column] = ends
+                del points[name]
+            elif not is_possible:
+                raise InputError(
+                    f"given: {name!r} is {value!r}, to which its margin gives no probability, so no "
+                    "conditional distribution exists. Give one of its atoms, or a value inside its range."
+                )
+    given = condition(model, points, scale)
+    if len(values) == len(model.columns):
+        raise InputError(_ALL_GIVEN)
+    return given, within
+
+
+def _refuse(model: Model, rows: Array, faulty: Mask, remedy: str) -> None:
+    if faulty.any():
+        row, column = np.unravel_index(faulty.argmax(), faulty.shape)
+        raise InputError(
+            f"In point {row + 1}, {model.columns[column]!r} is {float(rows[row, column])!r}. {remedy}"
+        )

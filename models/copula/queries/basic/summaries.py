@@ -1,0 +1,109 @@
+"""Quantiles, a box's probability and dependence, as figures that can have intervals."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.conditional.cost import check_cost
+from models.copula.errors import InputError
+from models.copula.families.archimedean.copula import Archimedean
+from models.copula.model import Model
+from models.copula.numerics.intervals import Cells
+from models.copula.numerics.points import Points
+from models.copula.queries.basic import scales
+from models.copula.queries.basic.conditions import Conditions, Named
+from models.copula.queries.basic.dependence import Dependence, dependence
+from models.copula.queries.basic.extrapolation import beyond_data, levels_of
+from models.copula.queries.basic.figures import Figures, Repeat, Values, involving
+from models.copula.queries.basic.probability import probability_within
+from models.copula.queries.basic.scales import Scale
+from models.copula.wording import listed
+
+T = TypeVar("T")
+
+
+def quantiles(model: Model, p: Sequence[float], limit: float) -> Figures:
+    """(len(p), columns)."""
+    if not (len(p) and all(1e-300 < level < 1 for level in p)):
+        raise InputError("p must be one or more probabilities strictly between 0 and 1, such as 0.99.")
+    seconds = len(model.columns) * (5e-5 + 2e-6 * len(p))
+    check_cost(seconds, limit, "Ask for fewer p at a time.")
+
+    def values(model: Model, seconds: float) -> Values:
+        return {"quantiles": scales.to_data(model, np.tile(np.array(p)[:, None], len(model.columns)))}
+
+    found = values(model, limit)
+    warnings, doubts = beyond_data(model, ((name, u) for name in model.columns for u in (min(p), max(p))))
+    if vast := np.compress(~np.isfinite(found["quantiles"]).all(axis=0), model.columns).tolist():
+        warnings.append(f"A quantile of {listed(map(repr, vast))} is null, being too large for a double.")
+    return Figures(found, Repeat(model.columns, values, seconds, doubts), warnings=warnings)
+
+
+def probability(
+    model: Model, lower: Named, upper: Named, conditions: Conditions, scale: Scale, limit: float
+) -> Figures:
+    """P(lower < X <= upper | conditions)."""
+
+    def estimate(model: Model, seconds: float) -> Array:
+        fixed, within = conditions.on(model, scale, limit)
+        box = Cells(_side(model, "lower", lower, scale, 0), _side(model, "upper", upper, scale, 1))
+        return np.array(probability_within(model.mixture, box, fixed, within, seconds))
+
+    def values(model: Model, seconds: float) -> Values:
+        return {"probability": _thrifty(lambda allowed: estimate(model, allowed), seconds, limit)[0]}
+
+    for name in {**lower, **upper}:
+        if name in conditions.equal:
+            raise InputError(f"{name!r} is both given and bounded. Keep one of the two.")
+        if lower.get(name, -np.inf) > upper.get(name, np.inf):
+            raise InputError(f"The lower bound of {name!r} is above its upper bound. Swap them.")
+    value, error = estimate(model, limit)
+    named = [*lower.items(), *upper.items(), *conditions.values]
+    warnings, doubts = beyond_data(model, levels_of(model, named) if scale == "data" else ())
+    columns = involving(model, (name for name, _ in named))
+    least = sum(
+        1.5e-3 if isinstance(c.copula, Archimedean) else 2e-3 + 2e-4 * len(columns)
+        for c in model.mixture.components
+    )
+    repeat = Repeat(columns, values, least, doubts)
+    return Figures({"probability": value}, repeat, {"probability": error}, warnings)
+
+
+def pair_measures(model: Model, columns: Sequence[str], limit: float) -> Dependence:
+    numbers = [scales.column_number(model, name) for name in columns]
+    if not 2 <= len(set(numbers)) == len(numbers):
+        raise InputError("columns must name two or more different columns. Leave it out for all of them.")
+    return dependence(model.mixture, numbers, limit)
+
+
+def dependence_figures(model: Model, columns: Sequence[str], limit: float) -> Figures:
+    def matrices(found: Dependence) -> Values:
+        return {name: value for name, value in vars(found).items() if name != "error"}
+
+    def values(model: Model, seconds: float) -> Values:
+        return matrices(_thrifty(lambda allowed: dependence(model.mixture, None, allowed), seconds, limit))
+
+    found, m = pair_measures(model, columns, limit), len(columns)
+    least = len(model.mixture.components) * m * (2e-4 + 5e-5 * m)
+    return Figures(matrices(found), Repeat(columns, values, least), {"error": np.array(found.error)})
+
+
+def _thrifty(query: Callable[[float], T], seconds: float, limit: float) -> T:
+    """A query that is refused at its share of the limit gets more, since only it knows its least cost."""
+    # Its last digits are lost in the interval, so it starts from half.
+    seconds /= 2
+    while seconds < limit:
+        try:
+            return query(seconds)
+        except InputError:
+            seconds *= 2
+    return query(limit)
+
+
+def _side(model: Model, field: str, bounds: Named, scale: Scale, default: float) -> Points:
+    side = np.tile([[default], [1.0 - default]], len(model.columns))
+    for column, tails in scales.named_values(model, field, bounds, scale).items():
+        side[:, column] = tails
+    return Points(side[0, :, None], side[1, :, None])

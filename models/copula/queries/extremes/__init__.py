@@ -1,0 +1,1 @@
+"""Joint return periods and design events."""

@@ -1,0 +1,187 @@
+"""The events that have a given return period, and the most likely of them.
+
+An event is found along a ray: the columns' log-odds of being surpassed keep their `offsets` (d, n) from one
+another, and move together until the period is right.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import interpolate, signal, special
+
+from models.copula.arrays import Array
+from models.copula.conditional.cost import check_cost
+from models.copula.errors import InputError
+from models.copula.model import Model
+from models.copula.numerics.integration.importance import shifted_sobol
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
+from models.copula.queries.basic import scales
+from models.copula.queries.basic.extrapolation import beyond_data
+from models.copula.queries.basic.figures import Figures, Repeat, Values
+from models.copula.queries.extremes.exceedance import Hazards, Kind, root
+from models.copula.queries.extremes.kendall_nodes import FINE, ROUGH, Effort
+from models.copula.queries.extremes.most_likely import ROUNDS, climbed, smooth_log_density
+from models.copula.queries.extremes.return_periods import Danger
+from models.copula.wording import listed
+
+MOST_COLUMNS = 10
+
+_POINTS = 101
+_WIDEST = 9.0
+_STEPS_OF_A_ROOT = 7
+_AT_AN_END = (
+    "The density keeps rising towards an end of the curve, where one column is hardly extreme, so "
+    "most_likely means little. Choose an event from the curve, or another kind."
+)
+
+
+def design_events(model: Model, danger: Danger, period: float, kind: Kind, limit: float) -> Figures:
+    if len(danger.columns) > MOST_COLUMNS:
+        raise InputError(f"A design event may have {MOST_COLUMNS} columns at most. Name fewer.")
+    model, rows = danger.model_of(model), period * danger.events_per_year
+    scales.margins_of(model)
+    if not 1.001 <= rows <= 1e9:
+        raise InputError(
+            f"period times events_per_year is {rows:g}, and must be from 1.001 to 1e9: a period is longer "
+            "than the time between two events."
+        )
+    surfaces = [_Surface(model, danger, 1 / rows, kind, effort) for effort in FINE]
+    surface = next((each for each in surfaces if each.seconds < limit / 2), surfaces[-1])
+    check_cost(
+        surface.seconds, limit, "Name fewer columns." if len(model.columns) > 2 else "Raise the limit."
+    )
+    tails, warnings = surface.most_likely()
+    best = special.logit(tails)
+    tails = surface.events(best)
+
+    def of_replicate(model: Model, seconds: float) -> Values:
+        other = replace(surface, model=model, effort=ROUGH, near=surface.chance)
+        return other.values(other.most_likely(best[:, 0])[0])
+
+    beyond, doubts = beyond_data(model, zip(model.columns, surface.uniform(tails).u[:, 0], strict=True))
+    if atoms := danger.atoms_among(model, float(tails.max())):
+        warnings.append(
+            f"{listed(map(repr, atoms))} has atoms among the dangerous values, so no event has exactly this "
+            "period, and the most likely one is approximate. /return-periods gives an event's own."
+        )
+    if kind == "kendall" and (error := surface.critical[1]) > 0.05:
+        warnings.append(
+            f"The period of these events has a numerical error of up to {error:.0%}. Name fewer columns, or "
+            "raise COPULAMIX_MAX_QUERY_SECONDS."
+        )
+    repeat = Repeat(model.columns, of_replicate, replace(surface, effort=ROUGH).seconds, doubts)
+    return Figures(surface.values(tails), repeat, warnings=[*warnings, *beyond])
+
+
+@dataclass(frozen=True)
+class _Surface:
+    model: Model
+    danger: Danger
+    probability: float
+    kind: Kind
+    effort: Effort
+    near: float | None = None
+    """A guess at `chance`."""
+
+    @cached_property
+    def hazards(self) -> Hazards:
+        return self.danger.hazards(self.model, self.effort)
+
+    @cached_property
+    def critical(self) -> tuple[float, float]:
+        return self.hazards.critical(self.probability, self.near)
+
+    @property
+    def chance(self) -> float:
+        """Of surpassing an event of the surface in all columns, for `and`, and else in any."""
+        if self.kind != "kendall":
+            return self.probability
+        chance = self.critical[0]
+        if chance > 1 - 1e-9:
+            raise InputError("No event has so short a Kendall period under this model. Give a longer one.")
+        return chance
+
+    @property
+    def seconds(self) -> float:
+        d, hazards = len(self.model.columns), self.hazards
+        boxes = 1 if self.kind == "and" else max(1, 0.7 * (d - 1))
+        search = 0 if d == 2 else ROUNDS * hazards.box_seconds(d * d + 8)
+        kendall = (self.kind == "kendall") * (2 if self.effort is ROUGH else 5) * hazards.kendall_seconds
+        return kendall + _STEPS_OF_A_ROOT * boxes * (hazards.box_seconds(_POINTS) + search)
+
+    def events(self, offsets: Array) -> Array:
+        """As tails (d, n)."""
+        d, p = len(offsets), self.chance
+        if self.kind == "and":
+            chance_of, offsets, ends = (
+                self.hazards.in_all,
+                offsets - offsets.min(axis=0),
+                (p, 1 - (1 - p) / d),
+            )
+        else:
+            chance_of, offsets, ends = self.hazards.in_any, offsets - offsets.max(axis=0), (p / d, p)
+
+        def miss(shift: Array, *offsets: Array) -> Array:
+            chance = np.clip(chance_of(special.expit(shift + np.array(offsets))), SMALLEST, 1 - 1e-16)
+            return special.logit(chance) - special.logit(p)
+
+        low, high = (np.full(offsets.shape[1], special.logit(end)) for end in ends)
+        tolerance = self.effort.tolerance / (100 if d == 2 and self.effort is not ROUGH else 1)
+        return special.expit(root(miss, low, high, tolerance, *offsets) + offsets)
+
+    @cached_property
+    def _offsets(self) -> Array:
+        """Closest around the diagonal, where strong dependence gathers."""
+        d = len(self.model.columns)
+        if d == 2:
+            along = _WIDEST * np.sinh(np.linspace(-3, 3, _POINTS)) / np.sinh(3)
+            return np.array([-along, along]) / 2
+        spread = special.ndtri(shifted_sobol(d, _POINTS, np.random.default_rng(0)))
+        return spread * np.linspace(0, 1.5, _POINTS) ** 2
+
+    @cached_property
+    def _curve(self) -> Array:
+        return self.events(self._offsets)
+
+    def uniform(self, tails: Array) -> Points:
+        return Points(inside_unit_interval(1 - tails), inside_unit_interval(tails)).reflected(
+            self.danger.is_low
+        )
+
+    def values(self, most_likely: Array) -> Values:
+        rows = scales.to_data(self.model, self.uniform(np.hstack([most_likely, self._curve])).u.T)
+        level = {"kendall_level": np.array(1 - self.chance)} if self.kind == "kendall" else {}
+        return {"most_likely": rows[0], "curve": rows[1:]} | level
+
+    def _log_density(self, tails: Array) -> Array:
+        """In the data's units."""
+        points = self.uniform(tails)
+        of_margins = map(smooth_log_density, scales.margins_of(self.model), points.u)
+        return np.nan_to_num(self.model.mixture.log_density(points) + sum(of_margins), nan=-1e300)
+
+    def most_likely(self, start: Array | None = None) -> tuple[Array, list[str]]:
+        """Its tails (d, 1), and warnings."""
+        if len(self.model.columns) == 2:
+            return self._best_on_curve()
+        best = self._offsets[:, self._log_density(self._curve).argmax()]
+        best = climbed(lambda cloud: self._log_density(self.events(cloud)), best if start is None else start)
+        return self.events(best[:, None]), [_AT_AN_END] * bool(np.ptp(best) > 1.5 * _WIDEST)
+
+    def _best_on_curve(self) -> tuple[Array, list[str]]:
+        """A mixture can have several peaks, so the whole curve is searched, between its points too."""
+        steps, places = np.arange(_POINTS), np.linspace(0, _POINTS - 1, 4001 if self.near is None else 801)
+        odds = interpolate.CubicSpline(steps, special.logit(self._curve), axis=1)(places)
+        heights = self._log_density(special.expit(odds))
+        best, warnings = int(heights.argmax()), []
+        peaks = signal.find_peaks(heights, height=heights[best] - 0.2, prominence=0.1)[0]
+        if best in (0, len(places) - 1):
+            warnings.append(_AT_AN_END)
+        elif len(rivals := peaks[peaks != best]):
+            rival = scales.to_data(self.model, self.uniform(special.expit(odds[:, rivals[:1]])).u.T)[0]
+            warnings.append(
+                f"Another event of the curve, ({rival[0]:.6g}, {rival[1]:.6g}), is almost as likely as "
+                "most_likely. Design for both."
+            )
+        return special.expit(odds[:, [best]]), warnings

@@ -1,0 +1,183 @@
+"""The three probabilities that an event is surpassed: in all columns, in any, and in Kendall's sense.
+
+Events are `tails` (d, n): each column's own probability of being surpassed. High values are the danger.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+from scipy import special
+from scipy.optimize import elementwise
+
+from models.copula.arrays import Array
+from models.copula.conditional.inversion import at_scores, solve
+from models.copula.conditional.likelihood import weighted_log_likelihoods
+from models.copula.conditional.mixture import Conditional
+from models.copula.families.archimedean.copula import Archimedean
+from models.copula.families.gaussian_mixture.copula import GaussianMixture
+from models.copula.families.gaussian_mixture.orthants import orthants
+from models.copula.mixture import Component, Mixture
+from models.copula.numerics.intervals import Cells
+from models.copula.numerics.points import Points
+from models.copula.numerics.primitives import SMALLEST
+from models.copula.queries.extremes.kendall_nodes import Effort, crowded, rule
+
+Kind = Literal["and", "or", "kendall"]
+
+
+_MANY_PARTS = 8
+
+
+def root(miss: Callable[..., Array], low: Array, high: Array, tolerance: float, *args: Array) -> Array:
+    """Of a rising function. Where rounding has moved it outside, the nearer end."""
+    found = elementwise.find_root(
+        miss, (low, high), args=args, tolerances={"fatol": tolerance, "xatol": 1e-9}
+    )
+    return np.where(found.status == -1, np.where(found.f_bracket[0] > 0, low, high), found.x)
+
+
+@dataclass(frozen=True)
+class Hazards:
+    mixture: Mixture
+    effort: Effort
+
+    @classmethod
+    def of(cls, mixture: Mixture, is_low: Sequence[bool], effort: Effort) -> Self:
+        """With the columns turned over in which low values are the danger."""
+        turned = (
+            replace(c, reflect=tuple(np.not_equal(c.reflect, is_low).tolist())) for c in mixture.components
+        )
+        return cls(Mixture(tuple(component.positive() for component in turned)), effort)
+
+    def _boxes(self, tails: Array, is_above: np.ndarray) -> Array:
+        """Over the first len(tails) columns, each surpassed or not: each component's part (K, n)."""
+        d, tails = len(tails), np.clip(tails, 1e-300, 1 - 2.0**-53)
+        zeros, ones = np.zeros_like(tails), np.ones_like(tails)
+        above, below = [1 - tails, tails, ones, zeros], [zeros, ones, 1 - tails, tails]
+        cells, components = Cells.of(np.where(is_above[:, None], above, below)), self.mixture.components
+        parts = np.empty((len(components), tails.shape[1]))
+        if plain := [k for k, component in enumerate(components) if not _has_many_parts(component)]:
+            some = Mixture(tuple(components[k] for k in plain))
+            some = some if d == some.dimension else some.marginal(range(d))
+            parts[plain] = np.exp(weighted_log_likelihoods(some, cells, self._nodes(d)) + cells.log_volumes)
+        for k, component in enumerate(components):
+            if k not in plain and isinstance(copula := component.copula, GaussianMixture):
+                flipped = np.array(component.reflect[:d])
+                scores = np.where(flipped[:, None], 1, -1) * special.ndtri(tails)
+                parts[k] = component.weight * orthants(copula, scores, is_above ^ flipped, self._part_nodes)
+        return parts
+
+    def _nodes(self, d: int) -> int:
+        """Two columns make a line integral, which is cheap."""
+        return self.effort.nodes if d > 2 else int(np.clip(self.effort.nodes, 31, 61))
+
+    @property
+    def _part_nodes(self) -> int:
+        return (self.effort.nodes + 1) // 8 * 2
+
+    def _only_last(self, tails: Array) -> Array:
+        return self._boxes(tails, np.arange(len(tails)) == len(tails) - 1).sum(axis=0)
+
+    def in_all(self, tails: Array) -> Array:
+        return self._boxes(tails, np.ones(len(tails), dtype=bool)).sum(axis=0)
+
+    def in_any(self, tails: Array) -> Array:
+        """As a sum over the first column that is surpassed, since 1 - C would lose its digits."""
+        return tails[0] + sum(self._only_last(tails[: j + 1]) for j in range(1, len(tails)))
+
+    def kendall(self, in_any: float) -> tuple[float, float]:
+        """The probability of an event whose own `in_any` is lower than this, and its error.
+
+        Each column in turn is drawn from the part of its conditional law that keeps the event that rare.
+        The product of those parts' probabilities is smooth, and its mean is the answer.
+        """
+        d = self.mixture.dimension
+        uniforms, weights = rule(d - 1, self.effort)
+        n = uniforms.shape[1]
+        conditional, chance = self._assigned(in_any, uniforms[-1])
+        shares, stretch = crowded(uniforms[: d - 1])
+        tails, chance = in_any * shares[:1], in_any * chance * stretch
+        used = tails[0]
+        for j in range(1, d):
+            conditional = conditional.given(j - 1, conditional.latent(j - 1, _points(tails[-1])))
+            most = self._largest_next(tails, np.maximum(in_any - used, 1e-12 * in_any), in_any)
+            part = conditional.cdf(j, conditional.latent(j, _points(most)), np.ones(n, dtype=bool))
+            chance = chance * part
+            if j < d - 1:
+                scores = solve(conditional, j, -special.ndtri(np.maximum(part * shares[j], SMALLEST)))
+                tails = np.vstack([tails, np.minimum(at_scores(scores).complement[0], most)])
+                used = used + self._only_last(tails)
+        estimates = weights @ chance
+        if d == 2:
+            return float(estimates[-1]), float(np.ptp(estimates) + self.effort.tolerance * estimates[-1])
+        scatter = 3 * estimates.std() / np.sqrt(max(len(estimates) - 1, 1))
+        return float(estimates.mean()), float(scatter + d * self.effort.tolerance * estimates.mean())
+
+    def _assigned(self, in_any: float, uniforms: Array) -> tuple[Conditional, Array]:
+        """Beyond two columns each point follows one component, most often one that has such events."""
+        conditional, d, weights = Conditional.of(self.mixture), self.mixture.dimension, self.mixture.weights
+        if d == 2:
+            return conditional, np.ones(len(uniforms))
+        joint = self._boxes(np.full((d, 1), in_any / np.sqrt(d)), np.ones(d, dtype=bool))[:, 0] + SMALLEST
+        chances = 0.1 * weights + 0.9 * joint / joint.sum()
+        picked = np.searchsorted(np.cumsum(chances)[:-1], uniforms)
+        log_weights = np.where(np.arange(len(weights))[:, None] == picked, 0, -np.inf)
+        return replace(conditional, log_weights=log_weights), (weights / chances)[picked]
+
+    def _largest_next(self, tails: Array, left: Array, in_any: float) -> Array:
+        """The tail of the next column that uses up what is left of the probability."""
+
+        def miss(log_tail: Array, left: Array, *earlier: Array) -> Array:
+            return np.log(
+                np.maximum(self._only_last(np.array([*earlier, np.exp(log_tail)])), SMALLEST) / left
+            )
+
+        highest = np.full(len(left), np.log(in_any))
+        return np.exp(root(miss, np.log(left) - 1e-9, highest, self.effort.tolerance, left, *tails))
+
+    def critical(self, probability: float, near: float | None = None) -> tuple[float, float]:
+        """The `in_any` of events with this Kendall probability, and the latter's relative error."""
+        goal, slope = special.logit(probability), 1.0
+        x = previous = special.logit(near or probability)
+        low, high, last_miss = goal, 30.0, 0.0
+        for _ in range(40):
+            found, error = self.kendall(special.expit(x))
+            # Secants in log-odds, where the two are nearly on a line.
+            miss = special.logit(np.clip(found, 1e-300, 1 - 1e-16)) - goal
+            low, high = (x, high) if miss < 0 else (low, x)
+            slope = max((miss - last_miss) / (x - previous), 0.1) if x != previous else slope
+            previous, last_miss, x = x, miss, x - np.clip(miss / slope, -3, 3)
+            # The step that follows leaves about the square of this miss.
+            if abs(miss) < max(10 * self.effort.tolerance, 1e-3) or high - low < 1e-9:
+                break
+            x = x if low < x < high else (low + high) / 2
+        return float(special.expit(np.clip(x, low, high))), error / probability
+
+    def box_seconds(self, n: int) -> float:
+        """The nominal cost of one box for each of n events."""
+        d, seconds = self.mixture.dimension, 2e-4
+        for component, law in zip(self.mixture.components, Conditional.of(self.mixture).laws, strict=True):
+            if isinstance(component.copula, Archimedean):
+                seconds += 4e-4 + n * d * 2e-6
+            elif _has_many_parts(component):
+                seconds += 3e-4 * d + law.n_parts * n * d * (2e-8 + 1.5e-8 * self._part_nodes)
+            else:
+                cell = 1.2e-7 if component.copula.family == "t" else 5e-8
+                seconds += law.n_parts * (1.5e-4 * d + n * d * self._nodes(d) * cell)
+        return float(seconds)
+
+    @property
+    def kendall_seconds(self) -> float:
+        d = self.mixture.dimension
+        return 6 * (d - 1) * self.box_seconds(rule(d - 1, self.effort)[0].shape[1]) * (0.7 if d > 2 else 1)
+
+
+def _points(tails: Array) -> Points:
+    tails = np.clip(tails, 1e-100, 1 - 2.0**-53)[None]
+    return Points(1 - tails, tails)
+
+
+def _has_many_parts(component: Component) -> bool:
+    return isinstance(component.copula, GaussianMixture) and len(component.copula.proportions) > _MANY_PARTS

@@ -1,0 +1,58 @@
+"""How closely the probabilities of hazards are integrated, and the nodes for Kendall's."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import linalg, special
+
+from models.copula.arrays import Array
+from models.copula.numerics.integration.importance import shifted_sobol
+
+
+@dataclass(frozen=True)
+class Effort:
+    nodes: int
+    """For a normal law's integral over a box."""
+    tolerance: float
+    """Relative, of a probability that is solved for."""
+    points: int
+    """In each of the `groups` estimates of Kendall's probability."""
+    groups: int
+
+
+FINE = (
+    Effort(127, 1e-5, 512, 8),
+    Effort(61, 1e-4, 512, 8),
+    Effort(31, 1e-4, 256, 8),
+    Effort(31, 1e-3, 64, 8),
+    Effort(19, 1e-3, 16, 8),
+)
+ROUGH = Effort(19, 3e-3, 32, 1)
+
+
+def crowded(uniforms: Array) -> tuple[Array, Array]:
+    """Shares (m, n) of what is left, and their weight. The more columns follow, the less one can take."""
+    if len(uniforms) == 1:
+        return uniforms, np.ones(uniforms.shape[1])
+    # Between the even spread that suits strong dependence, and the beta law that suits independence.
+    grid = np.linspace(0, 1, 257)
+    shares, weights = np.empty_like(uniforms), np.ones(uniforms.shape[1])
+    for j, row in enumerate(uniforms):
+        cdf = 0.25 * grid + 0.75 * (1 - (1 - grid) ** (len(uniforms) + 1 - j))
+        shares[j] = np.interp(row, cdf, grid)
+        weights *= (np.diff(grid) / np.diff(cdf))[np.searchsorted(cdf[1:-1], row)]
+    return shares, weights
+
+
+@cache
+def rule(dimension: int, effort: Effort) -> tuple[Array, Array]:
+    """Points of the cube, with a spare coordinate beyond one, and the weights (groups, n) of estimates."""
+    if dimension > 1:
+        rng = np.random.default_rng(0)
+        points = np.hstack([shifted_sobol(dimension + 1, effort.points, rng) for _ in range(effort.groups)])
+        return points, np.kron(np.eye(effort.groups), np.full(effort.points, 1 / effort.points))
+    # Gauss's rule of two sizes, with nodes crowded to the ends, where the curve turns sharply.
+    rules = [special.roots_sh_legendre(size) for size in ((40, 64) if effort.groups > 1 else (20,))]
+    x = np.concatenate([nodes for nodes, _ in rules])
+    return (x * x * (3 - 2 * x))[None], linalg.block_diag(*(w for _, w in rules)) * 6 * x * (1 - x)

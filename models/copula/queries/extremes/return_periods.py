@@ -1,0 +1,143 @@
+"""How rare an event is, in years: in all of its columns, in any of them, and in Kendall's sense."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from models.copula.arrays import NARROW, Array
+from models.copula.conditional.cost import check_cost
+from models.copula.errors import InputError
+from models.copula.model import Model
+from models.copula.numerics.intervals import widths
+from models.copula.numerics.points import Points
+from models.copula.queries.basic import scales
+from models.copula.queries.basic.conditions import Named
+from models.copula.queries.basic.extrapolation import beyond_data, levels_of
+from models.copula.queries.basic.figures import Figures, Repeat, Values, narrowed
+from models.copula.queries.basic.probability import probability
+from models.copula.queries.basic.scales import Scale
+from models.copula.queries.extremes.exceedance import Hazards
+from models.copula.queries.extremes.kendall_nodes import FINE, ROUGH, Effort
+from models.copula.wording import listed
+
+
+@dataclass(frozen=True)
+class Danger:
+    """The columns of an event, those in which low values are the danger, and how often a row occurs."""
+
+    columns: Sequence[str]
+    below: Sequence[str] = ()
+    events_per_year: float = 1.0
+
+    def model_of(self, model: Model) -> Model:
+        if not 2 <= len(set(self.columns)) == len(self.columns) <= NARROW:
+            raise InputError(f"Name from 2 to {NARROW} different columns. For one column, use /quantiles.")
+        model = narrowed(model, self.columns)
+        for name in self.below:
+            if name not in self.columns:
+                raise InputError(f"below names {name!r:.80}, which is no column of the event. Leave it out.")
+        return model
+
+    @property
+    def is_low(self) -> list[bool]:
+        return [name in self.below for name in self.columns]
+
+    def hazards(self, model: Model, effort: Effort) -> Hazards:
+        return Hazards.of(model.mixture, self.is_low, effort)
+
+    def atoms_among(self, model: Model, tail: float) -> list[str]:
+        """The columns that have an atom among their most dangerous values."""
+        tails = np.clip(tail * np.linspace(0.01, 1, 50), 1e-15, 1 - 1e-15)
+        return [
+            name
+            for name, margin, is_low in zip(self.columns, scales.margins_of(model), self.is_low, strict=True)
+            if margin.has_atoms and widths(margin.ends(margin.quantile(tails if is_low else 1 - tails))).any()
+        ]
+
+
+def return_periods(model: Model, event: Named, scale: Scale, danger: Danger, limit: float) -> Figures:
+    model, d = danger.model_of(model), len(event)
+
+    def tails_of(model: Model) -> Array:
+        pairs = np.array(list(scales.named_values(model, "u", event, scale).values()))
+        return np.where(danger.is_low, pairs[:, 0], pairs[:, 1])
+
+    def periods(chances: Values) -> Values:
+        with np.errstate(divide="ignore", over="ignore"):
+            return {name: 1 / (danger.events_per_year * np.clip(p, 0, 1)) for name, p in chances.items()}
+
+    def rough(model: Model) -> Values:
+        hazards, tails = danger.hazards(model, ROUGH), tails_of(model)
+        in_all = hazards.in_all(tails[:, None])[0] if tails.all() else np.array(0.0)
+        in_any = hazards.in_any(tails[:, None])[0] if tails.any() else np.array(0.0)
+        kendall = _kendall(hazards if effort else None, float(in_any))[0]
+        return {"and": in_all, "or": in_any, "kendall": np.array(kendall), "columns": tails}
+
+    @cache
+    def corrections() -> Values:
+        """What the few nodes get wrong for the fit, they get wrong for its replicates too."""
+        with np.errstate(all="ignore"):
+            ratios = {name: chances[name] / value for name, value in rough(model).items()}
+        return {name: np.where(np.isfinite(ratio), ratio, 1) for name, ratio in ratios.items()}
+
+    def of_replicate(model: Model, seconds: float) -> Values:
+        return periods({name: value * corrections()[name] for name, value in rough(model).items()})
+
+    tails, quick = tails_of(model), danger.hazards(model, ROUGH)
+    check_cost(quick.box_seconds(d), limit, "Name fewer columns.")
+    chances, errors = _all_and_any(quick, tails, limit / 2)
+    effort = next((e for e in FINE if danger.hazards(model, e).kendall_seconds < limit / 3), None)
+    effort = effort or (FINE[-1] if danger.hazards(model, FINE[-1]).kendall_seconds < limit else None)
+    kendall = _kendall(danger.hazards(model, effort) if effort else None, float(chances["or"]))
+    chances |= {"kendall": np.array(kendall[0]), "columns": tails}
+    values = periods(chances)
+    with np.errstate(all="ignore"):
+        errors = {
+            k: values[k] * e / chances[k] for k, e in (errors | {"kendall": np.array(kendall[1])}).items()
+        }
+
+    warnings, doubts = beyond_data(model, levels_of(model, event.items()) if scale == "data" else ())
+    if never := np.compress(tails == 0, model.columns).tolist():
+        warnings.append(
+            f"The model never surpasses the value of {listed(map(repr, never))}, so a period that needs it "
+            "is null. Check its units, and whether the column belongs in below."
+        )
+    elif any(np.isinf(value).any() for value in values.values()):
+        warnings.append("A period is null because it is too long for a double.")
+    if not effort:
+        warnings.append(
+            "Kendall's period is null, since with this many columns it would pass the query limit. Name "
+            "fewer, or raise COPULAMIX_MAX_QUERY_SECONDS."
+        )
+    elif scale == "data" and (atoms := danger.atoms_among(model, float(chances["or"]))):
+        warnings.append(
+            f"{listed(map(repr, atoms))} has atoms among the dangerous values. Kendall's period orders tied "
+            "events by the copula, so it is approximate; the other periods are exact."
+        )
+    if errors["kendall"] > 0.05 * values["kendall"]:
+        warnings.append(
+            f"Kendall's period has a numerical error of up to {errors['kendall'] / values['kendall']:.0%}. "
+            "Name fewer columns, or raise COPULAMIX_MAX_QUERY_SECONDS."
+        )
+    least = d * quick.box_seconds(1) + quick.kendall_seconds * bool(effort)
+    return Figures(values, Repeat(model.columns, of_replicate, least, doubts), errors, warnings)
+
+
+def _kendall(hazards: Hazards | None, in_any: float) -> tuple[float, float]:
+    if hazards is None:
+        return np.nan, np.nan
+    return hazards.kendall(in_any) if 1e-80 < in_any < 1 else (float(in_any >= 1), 0.0)
+
+
+def _all_and_any(hazards: Hazards, tails: Array, limit: float) -> tuple[Values, Values]:
+    """Box j has column j as the first that is surpassed, and the last box has all of them surpassed."""
+    d = len(tails)
+    is_above, is_below = np.eye(d, d + 1, dtype=bool), np.triu(np.ones((d, d + 1), dtype=bool), 1)
+    is_above[:, -1], is_below[:, -1] = True, False
+    u, complement = 1 - tails[:, None], tails[:, None]
+    lower = Points(np.where(is_above, u, 0), np.where(is_above, complement, 1))
+    upper = Points(np.where(is_below, u, 1), np.where(is_below, complement, 0))
+    values, errors = probability(hazards.mixture, lower, upper, seconds=limit)
+    return {"and": values[-1], "or": values[:-1].sum()}, {"and": errors[-1], "or": errors[:-1].sum()}

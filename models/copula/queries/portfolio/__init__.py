@@ -1,0 +1,1 @@
+"""Risk measures of a portfolio or a sum of losses."""

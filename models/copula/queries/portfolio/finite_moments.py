@@ -1,0 +1,62 @@
+"""Which risk figures exist. A sample's mean is always finite, so the margins' tails have to say."""
+
+import numpy as np
+
+from models.copula.conditional.mixture import Given
+from models.copula.conditional.truncated import Within
+from models.copula.model import Model
+from models.copula.queries.basic.figures import Values
+from models.copula.queries.portfolio.losses import Exposure, tail_orders
+from models.copula.wording import listed
+
+
+class Existence:
+    def __init__(self, model: Model, exposure: Exposure, given: Given, within: Within) -> None:
+        m, layer = len(exposure.slopes), exposure.layer
+        is_open = np.ones((len(model.columns), 2), dtype=bool)
+        if exposure.horizon == 1:
+            is_open[list(given)] = False
+            for column, ends in within.items():
+                is_open[column] = ends[[0, 3]] == 0
+        self._gains, self._losses = tail_orders(model, exposure, is_open[:m]).T
+        if layer:
+            self._gains = np.full(m, np.inf)
+            self._losses = self._losses if layer.limit is None else self._gains
+        self._names, self._compounds = model.columns[:m], exposure.compounds(model)
+
+    def applied(self, values: Values) -> Values:
+        """With infinity or NaN for each figure that does not exist."""
+        gains, losses = (self._gains <= 1).any(), (self._losses <= 1).any()
+        if gains or losses:
+            values = values | {
+                "mean": np.array(np.nan if gains and losses else np.inf * (1 if losses else -1))
+            }
+        if losses:
+            values["expected_shortfall"] = np.full_like(values["expected_shortfall"], np.inf)
+            values["contributions"] = np.full_like(values["contributions"], np.nan)
+        return values
+
+    def warnings(self) -> list[str]:
+        def beyond(orders: np.ndarray, order: int) -> str:
+            return listed(map(repr, np.compress(orders <= order, self._names).tolist()))
+
+        cause = "exp(x) has no finite mean under" if self._compounds else "there is no finite mean in"
+        remedy = "empirical margins" if self._compounds else "a margin with an upper or lower limit"
+        if names := beyond(self._losses, 1):
+            return [
+                f"The mean, the expected shortfall and its contributions are null, since {cause} the margin "
+                f"of {names}. The value at risk holds. Give the layer a limit, or fit {remedy}."
+            ]
+        warnings = []
+        if names := beyond(self._gains, 1):
+            warnings.append(
+                f"The mean is null, since {cause} the margin of {names}. That tail is a gain, so the other "
+                f"figures hold. For a mean, fit {remedy}."
+            )
+        if names := beyond(self._losses, 2):
+            warnings.append(
+                f"The loss has no finite variance, by the tail of {names}. So the expected shortfall and the "
+                "mean rest on outcomes far beyond any data, and their numerical error may be understated. "
+                "Go by the value at risk, or give the layer a limit."
+            )
+        return warnings

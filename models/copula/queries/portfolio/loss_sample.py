@@ -1,0 +1,165 @@
+"""Simulated losses of one model, and the risk measures of a weighted sample of them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.conditional.mixture import Given
+from models.copula.conditional.truncated import Within
+from models.copula.families.gaussian import Gaussian
+from models.copula.mixture import Component, Mixture
+from models.copula.model import Model
+from models.copula.queries.basic import scales
+from models.copula.queries.basic.figures import Values
+from models.copula.queries.portfolio.losses import Exposure, Layer, Quantiles, total_over
+from models.copula.queries.portfolio.scenarios import Aims, Draws, Scenarios, drawing_seconds
+
+_MOST_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class LossSample:
+    terms: Array  # (m, n)
+    weights: Array
+    layer: Layer | None
+
+    @classmethod
+    def pooled(cls, samples: Sequence[Self]) -> Self:
+        terms, weights = np.hstack([s.terms for s in samples]), np.hstack([s.weights for s in samples])
+        return cls(terms, weights, samples[0].layer)
+
+    @cached_property
+    def total(self) -> Array:
+        return self.terms.sum(axis=0)
+
+    @cached_property
+    def paid(self) -> Array:
+        return self.layer.paid(self.total) if self.layer else self.total
+
+    @cached_property
+    def shares(self) -> Array:
+        return self.weights / self.weights.sum()
+
+    def value_at_risk(self, levels: Array) -> Array:
+        """The least loss that is exceeded with a probability of 1 - level at most."""
+        order = np.argsort(-self.paid)
+        places = np.searchsorted(np.cumsum(self.shares[order]), 1 - levels, side="right")
+        return self.paid[order[np.minimum(places, len(order) - 1)]]
+
+    def tail(self, level: float, threshold: float) -> Array:
+        """Each draw's weight in the shortfall. Those at the value at risk share what the others leave."""
+        above, tied = self.shares * (self.paid > threshold), self.shares * (self.paid == threshold)
+        return (above + tied * max(1 - level - above.sum(), 0) / (tied.sum() or 1)) / (1 - level)
+
+    def measures(self, levels: Array, thresholds: Array) -> Values:
+        parts = self.terms
+        if self.layer:
+            parts = parts * np.divide(self.paid, self.total, np.zeros(len(self.paid)), where=self.paid > 0)
+        contributions = np.array([parts @ self.tail(*pair) for pair in zip(levels, thresholds, strict=True)])
+        return {
+            "mean": np.array(self.shares @ self.paid),
+            "value_at_risk": thresholds,
+            "expected_shortfall": contributions.sum(axis=1),
+            "contributions": contributions,
+        }
+
+
+class Simulation:
+    """The model's first columns are the exposure's. The conditions hold for the first period."""
+
+    def __init__(
+        self, model: Model, exposure: Exposure, given: Given, within: Within, seed: int, nodes: int
+    ) -> None:
+        self._model, self._exposure, self._seed = model, exposure, seed
+        self._is_plain = not (given or within) and exposure.horizon == 1
+        # One column is uniform under every copula.
+        mixture = model.mixture if len(model.columns) > 1 else _ONE_COLUMN
+        m = len(exposure.slopes)
+        margins = scales.margins_of(model)[:m]
+        self._quantiles, slopes = (
+            [Quantiles(margin, nodes) for margin in margins],
+            np.zeros(mixture.dimension),
+        )
+        # With tails heavier than these, a large loss is far from linear in the normal scores.
+        if min(min(margin.tail_indices) for margin in margins) > 2:
+            slopes[:m] = exposure.slopes * [np.ptp(each(np.array([0.02, 0.98]))) for each in self._quantiles]
+        self.first = Scenarios(mixture, given, within, seed, slopes)
+        self._later = Scenarios(mixture, {}, {}, seed, slopes) if exposure.horizon > 1 else self.first
+        self._fixed = {j: u for j, (u, _) in given.items() if j < m}
+
+    def _in_units(self, u: Array) -> Array:
+        return np.array([quantile(row) for quantile, row in zip(self._quantiles, u, strict=False)])
+
+    def _periods(self, first: Draws, rng: np.random.Generator) -> Iterator[Array]:
+        """The later ones each take the same quasi-random draws, in an order of their own."""
+        x, n = self._in_units(first.u), len(first.weights)
+        for j, u in self._fixed.items():
+            x[j] = scales.margins_of(self._model)[j].quantile(np.array([u]))
+        yield x
+        if self._exposure.horizon > 1:
+            draws = self._later.draw(n, {}, rng)
+            steps = (np.arange(n) + rng.random()) / n * draws.weights.sum()
+            pool = self._in_units(draws.u[:, np.searchsorted(np.cumsum(draws.weights)[:-1], steps)])
+            for _ in range(self._exposure.horizon - 1):
+                yield pool.take(rng.permutation(n), axis=1)
+
+    def batch(self, n: int, aims: Aims, number: int) -> tuple[Draws, LossSample]:
+        """The same number gives every model the same random numbers."""
+        rng = np.random.default_rng([self._seed, number])
+        draws = self.first.draw(n, aims, rng)
+        terms = self._exposure.terms(self._model, total_over(self._model, self._periods(draws, rng)))
+        return draws, LossSample(terms, draws.weights, self._exposure.layer)
+
+    def aim(self, n: int, levels: Array) -> Aims:
+        """By the cross-entropy method: each round aims at the largest losses that the last one reached."""
+        aims: Aims = {}
+        layer, arrivals = self._exposure.layer, 0
+        for number in range(_MOST_ROUNDS):
+            draws, sample = self.batch(n, aims, 2**32 + number)
+            total = sample.total
+            goals = LossSample(sample.terms, sample.weights, None).value_at_risk(levels)
+            if layer:
+                goals = np.append(
+                    np.minimum(goals, layer.deductible + (layer.limit or np.inf)), layer.deductible
+                )
+            reached, importance = np.quantile(total, 0.9), np.zeros(len(total))
+            for goal in np.unique(np.minimum(goals, reached)):
+                excess = Layer(goal, layer.limit if layer else None).paid(total)
+                # The value at risk hangs on how many draws lie beyond it, the shortfall on how far they do.
+                for part in (total >= goal, excess):
+                    importance += part / (sample.shares @ part or np.inf)
+            aims = self.first.aimed(draws, importance)
+            arrivals += goals.max() <= reached
+            if arrivals == 2:
+                break
+        return aims
+
+    def exact_mean(self) -> float | None:
+        """Where it is a sum over the margins alone."""
+        margins = scales.margins_of(self._model)
+        if not self._is_plain or self._exposure.layer or any(margin.has_atoms for margin in margins):
+            return None
+        rules = [quantile.rule for quantile in self._quantiles]
+        terms = self._exposure.terms(self._model, np.array([values for values, _ in rules]))
+        return float(terms.sum(axis=0) @ rules[0][1])
+
+
+_ONE_COLUMN = Mixture((Component.plain(1.0, Gaussian(np.eye(1))),))
+
+
+def simulation_seconds(model: Model, exposure: Exposure, n_bounded: int) -> tuple[float, float]:
+    """The nominal cost of each draw, and of each batch."""
+    m, later = len(exposure.slopes), exposure.horizon - 1
+    mixture = model.mixture if len(model.columns) > 1 else _ONE_COLUMN
+    of_margins = sum(6e-7 if margin.has_atoms else 3e-8 for margin in scales.margins_of(model)[:m])
+    costs = np.array(drawing_seconds(mixture, n_bounded)) + np.array([of_margins + 2e-7, 5e-5 * m])
+    if later:
+        costs += np.array(drawing_seconds(mixture, 0)) + np.array([of_margins, 5e-5 * m])
+        costs += later * np.array(
+            [2e-8 + (2.5e-8 if model.filters else 6e-9) * m, 3e-5 if model.filters else 1e-5]
+        )
+    return float(costs[0]), float(costs[1])

@@ -1,0 +1,135 @@
+"""What a caller stands to lose, as a function of the columns, and how heavy its tails are."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+from scipy import special
+
+from models.copula.arrays import Array
+from models.copula.errors import InputError
+from models.copula.filters.paths import horizon_totals
+from models.copula.margins import Margin
+from models.copula.margins.composite import law_of
+from models.copula.model import Model
+from models.copula.queries.basic import scales
+from models.copula.queries.basic.conditions import Named
+
+# In log-odds: a tail of 1e-12, which a double near 1 still resolves.
+_REACH = 27.6
+_LARGEST_LOG_RETURN = 200.0
+_LARGEST = 1e140
+# A t margin with more degrees of freedom stands for a normal one.
+_NORMAL_DF = 100
+
+
+@dataclass(frozen=True)
+class Layer:
+    deductible: float = 0.0
+    limit: float | None = None
+
+    def paid(self, total: Array) -> Array:
+        return np.clip(total - self.deductible, 0, self.limit)
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """Either positions, which gain as their columns rise, or a weighted sum of columns that are losses."""
+
+    positions: Named | None = None
+    losses: Named | None = None
+    layer: Layer | None = None
+    horizon: int = 1
+
+    def __post_init__(self) -> None:
+        if (self.positions is None) == (self.losses is None):
+            raise InputError('Give either positions, as {"a": 1000000}, or losses, as {"a": 1}; not both.')
+        if not 1e-100 < max(map(abs, self.amounts.values()), default=0) < 1e100:
+            raise InputError("Give at least one column an amount that is not 0, and none above 1e100.")
+
+    @property
+    def amounts(self) -> Named:
+        return self.positions or self.losses or {}
+
+    @cached_property
+    def slopes(self) -> Array:
+        return np.array(list(self.amounts.values()), dtype=float) * (-1 if self.positions else 1)
+
+    def compounds(self, model: Model) -> bool:
+        return self.positions is not None and model.transform == "log_returns"
+
+    def terms(self, model: Model, totals: Array) -> Array:
+        """Each column's loss (m, n), from its total over the horizon."""
+        returns = np.expm1(np.minimum(totals, _LARGEST_LOG_RETURN)) if self.compounds(model) else totals
+        return self.slopes[:, None] * returns
+
+
+def total_over(model: Model, periods: Iterable[Array]) -> Array:
+    """Each column's total (m, n), from the draws (m, n) of successive periods, in the data's units."""
+    if model.filters is None:
+        return sum(periods, np.zeros((1, 1)))
+    # Every period is drawn as the next one is. Its residual then meets the volatility of its own path.
+    periods = iter(periods)
+    first = next(periods)
+    filters = model.filters[: len(first)]
+    means, deviations = np.array([(garch.mu, garch.next_variance**0.5) for garch in filters]).T
+    return horizon_totals(filters, ((x.T - means) / deviations for x in chain([first], periods))).T
+
+
+class Quantiles:
+    """A margin's quantile function for many draws: a table, unless it has atoms.
+
+    Beyond the table a tail stands at its own mean, so that the heaviest loses nothing by ending there.
+    """
+
+    def __init__(self, margin: Margin, nodes: int) -> None:
+        self._margin, self._odds = margin, np.linspace(-_REACH, _REACH, 3 if margin.has_atoms else nodes)
+        self._table = self._exact(special.expit(self._odds))
+        self._rises = np.append(np.diff(self._table), 0)
+        growth = [1 / (1 - 1 / index) if index > 1 else 1.0 for index in margin.tail_indices]
+        self._beyond = self._table[[0, -1]] * growth
+
+    def _exact(self, u: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.clip(self._margin.quantile(u), -_LARGEST, _LARGEST)
+
+    def __call__(self, u: Array) -> Array:
+        odds = np.log(u / (1 - u))
+        if self._margin.has_atoms:
+            x = self._exact(np.clip(u, *special.expit([-_REACH, _REACH])))
+        else:
+            places = (np.clip(odds, -_REACH, _REACH) + _REACH) * ((len(self._odds) - 1) / (2 * _REACH))
+            cells = places.astype(np.intp)
+            x = self._table[cells] + (places - cells) * self._rises[cells]
+        x[odds < -_REACH], x[odds > _REACH] = self._beyond
+        return x
+
+    @property
+    def rule(self) -> tuple[Array, Array]:
+        """Values and probabilities that integrate over a margin without atoms."""
+        masses = special.expit(self._odds) * special.expit(-self._odds) * (self._odds[1] - self._odds[0])
+        masses[[0, -1]] /= 2
+        masses = np.append(masses, special.expit([-_REACH, -_REACH]))
+        return np.append(self._table, self._beyond), masses / masses.sum()
+
+
+def tail_orders(model: Model, exposure: Exposure, is_open: np.ndarray) -> Array:
+    """For each column, the order from which the moments of its gain and of its loss are infinite: (m, 2).
+
+    `is_open` (m, 2) says whether the conditions leave its lower and its upper tail.
+    """
+    margins = scales.margins_of(model)[: len(exposure.slopes)]
+    of_margin = _orders_of_growth if exposure.compounds(model) else lambda margin: margin.tail_indices
+    orders = np.where(is_open & (exposure.slopes != 0)[:, None], list(map(of_margin, margins)), np.inf)
+    return np.where(exposure.slopes[:, None] > 0, orders, orders[:, ::-1])
+
+
+def _orders_of_growth(margin: Margin) -> tuple[float, float]:
+    """Of exp(x). A power tail leaves it no moment, and an exponential tail of scale s those below 1 / s."""
+    if margin.tail_indices[1] < (_NORMAL_DF if law_of(margin).family == "t" else np.inf):
+        return np.inf, 0.0
+    with np.errstate(all="ignore"):
+        near, far = margin.quantile(1 - np.array([1e-9, 1e-12]))
+        return np.inf, float(np.nan_to_num(np.log(1e3) / (far - near), posinf=np.inf))

@@ -1,0 +1,197 @@
+"""Mean, value at risk, expected shortfall and its Euler contributions."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.conditional.cost import check_cost
+from models.copula.conditional.mixture import Given
+from models.copula.conditional.truncated import Within
+from models.copula.errors import InputError
+from models.copula.families.archimedean.copula import Archimedean
+from models.copula.model import Model
+from models.copula.queries.basic import extrapolation, scales
+from models.copula.queries.basic.conditions import Conditions, require_room
+from models.copula.queries.basic.figures import Figures, Repeat, Values, involving, narrowed
+from models.copula.queries.portfolio.finite_moments import Existence
+from models.copula.queries.portfolio.loss_sample import LossSample, Simulation, simulation_seconds
+from models.copula.queries.portfolio.losses import Exposure
+from models.copula.queries.portfolio.scenarios import Aim
+
+MAX_HORIZON, MAX_LEVELS, HIGHEST_LEVEL = 250, 20, 0.999999
+
+_BATCHES = 12
+_BATCHES_TO_AIM = 2
+_STANDARD_ERRORS = 3.5  # 99.5% of a t law, as the batches are few
+_AIMED_AT, _ROUGH = 0.003, 0.03
+_FIRST_SECONDS, _SHARE_OF_LIMIT = 0.7, 0.6
+_SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 128, 2**15, 2**24
+_FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE = 1024, 2**14
+_TABLE_ERROR = 2e-5
+
+
+def risk(
+    model: Model, exposure: Exposure, levels: Sequence[float], conditions: Conditions, seed: int, limit: float
+) -> Figures:
+    if not (0 < len(levels) <= MAX_LEVELS and all(0 < level <= HIGHEST_LEVEL for level in levels)):
+        raise InputError(f"levels must be 1 to {MAX_LEVELS} numbers above 0 and up to {HIGHEST_LEVEL}.")
+    if not 1 <= exposure.horizon <= MAX_HORIZON:
+        raise InputError(f"horizon must be from 1 to {MAX_HORIZON} periods.")
+    names = list(dict.fromkeys([*exposure.amounts, *conditions.columns]))
+    if set(names) <= set(conditions.equal):
+        names = involving(model, names)
+    return _Risk(narrowed(model, names), exposure, np.array(levels), conditions, seed, limit).figures()
+
+
+@dataclass
+class _Risk:
+    model: Model
+    exposure: Exposure
+    levels: Array
+    conditions: Conditions
+    seed: int
+    limit: float
+    _aims: dict[Hashable, Aim] = field(default_factory=dict)
+    _kinds: list[Hashable] = field(default_factory=list)
+    _values: Values = field(default_factory=dict)
+    _offsets: Values = field(default_factory=dict)
+
+    def _conditions_of(self, model: Model) -> tuple[Given, Within]:
+        given, within = self.conditions.on(model, "data", self.limit)
+        rooms = {j: min(tails) for j, tails in given.items()} | {j: min(e[1:3]) for j, e in within.items()}
+        require_room(model, rooms, 1e-10)
+        return given, within
+
+    @cached_property
+    def _costs(self) -> tuple[float, float]:
+        return simulation_seconds(self.model, self.exposure, len(self._conditions_of(self.model)[1]))
+
+    def figures(self) -> Figures:
+        given, within = self._conditions_of(self.model)
+        (each, fixed), m = self._costs, len(self.exposure.slopes)
+        check_cost(
+            (_BATCHES + _BATCHES_TO_AIM) * (fixed + _SMALLEST_BATCH * each),
+            self.limit,
+            "Involve fewer columns or conditions, or shorten the horizon.",
+        )
+        allowed = _SHARE_OF_LIMIT * self.limit
+        first = min(_FIRST_SECONDS * max(1, m / 10), allowed)
+        size = int(np.clip(first / (_BATCHES + _BATCHES_TO_AIM) / each, _SMALLEST_BATCH, _LARGEST_BATCH))
+        most = min(allowed / (fixed + size * each) - _BATCHES_TO_AIM, _MOST_CELLS / (size * (m + 8)))
+        simulation = Simulation(self.model, self.exposure, given, within, self.seed, 8193 if m < 50 else 1025)
+        self._aims.update(simulation.aim(max(size // 2, min(4 * size, 2048)), self.levels).items())
+        existence = Existence(self.model, self.exposure, given, within)
+
+        samples: list[LossSample] = []
+        outside, wanted = [], _BATCHES
+        while len(samples) < wanted:
+            for number in range(len(samples), wanted):
+                draws, sample = simulation.batch(size, self._aims, number)
+                samples.append(sample)
+                outside += [self._outside(draws.u, sample)] if number < 2 else []
+            values, errors = self._estimate(samples, simulation.exact_mean())
+            values = existence.applied(values)
+            worst = _relative_error(values, errors)
+            if worst > _AIMED_AT:
+                wanted = int(min(1.2 * wanted * (worst / _AIMED_AT) ** 2, most))
+
+        self._values, self._kinds = values, simulation.first.kinds
+        shares, at_conditions = np.mean(outside, axis=0), self._conditions_beyond_data()
+        names = [np.compress(share > 0.25, self.model.columns[:m]).tolist() for share in shares]
+        beyond, doubts = extrapolation.warnings_for(*names)
+        warnings = [*existence.warnings(), *(beyond or at_conditions[0])]
+        if self.exposure.layer and values["mean"] == 0:
+            warnings.append("No draw reached the layer, so every figure is 0. Check the deductible's units.")
+        if worst > _ROUGH:
+            warnings.append(
+                f"The numerical error is up to {worst:.0%} of a figure. Involve fewer columns, ask for a "
+                "lower level, or raise COPULAMIX_MAX_QUERY_SECONDS."
+            )
+        errors = {name: np.where(np.isfinite(values[name]), e, np.nan) for name, e in errors.items()}
+        least = self._overhead + _FEWEST_IN_A_REPLICATE * each
+        repeat = Repeat(self.model.columns, self._of_replicate, least, doubts or at_conditions[1])
+        return Figures(values, repeat, errors, warnings)
+
+    def _estimate(self, samples: list[LossSample], mean: float | None) -> tuple[Values, Values]:
+        """From all the draws together. The batches are independent, so their scatter gives the error."""
+        values = self._measured(LossSample.pooled(samples), mean)
+        apart = [self._measured(sample, mean) for sample in samples]
+        errors = {}
+        for name, value in values.items():
+            # A batch's figure has a bias of its own, so they scatter about that of the whole.
+            squares = np.sum([(one[name] - value) ** 2 for one in apart], axis=0) / (len(apart) - 1)
+            errors[name] = _STANDARD_ERRORS * np.sqrt(squares / len(apart)) + _TABLE_ERROR * np.abs(value)
+        return values, errors
+
+    def _measured(self, sample: LossSample, mean: float | None) -> Values:
+        values = sample.measures(self.levels, sample.value_at_risk(self.levels))
+        return values if mean is None else values | {"mean": np.array(mean)}
+
+    def _outside(self, u: Array, sample: LossSample) -> Array:
+        """Each column's share of the worst outcomes in which it is past its data, and near their end."""
+        level, slopes = self.levels.max(keepdims=True), self.exposure.slopes
+        counted = [sample.tail(level[0], sample.value_at_risk(level)[0])]
+        if self.exposure.layer and (mean := sample.shares @ sample.paid):
+            counted.append(sample.shares * sample.paid / mean)
+        shares = []
+        for rows in (1, extrapolation.ROWS_FOR_AN_INTERVAL):
+            ends = np.array([extrapolation.reach(self.model, j, rows) for j in range(len(slopes))])
+            own = u[: len(slopes)]
+            is_past = np.where(slopes[:, None] > 0, own > ends[:, 1:], own < ends[:, :1])
+            shares.append((is_past @ np.transpose(counted)).max(axis=1) * (slopes != 0))
+        # An interval is in doubt sooner, but not four times as soon.
+        return np.array([shares[0], np.maximum(shares[0], shares[1] / 3)])
+
+    def _conditions_beyond_data(self) -> tuple[list[str], list[str]]:
+        levels = extrapolation.levels_of(self.model, self.conditions.values)
+        return extrapolation.beyond_data(self.model, levels)
+
+    @property
+    def _overhead(self) -> float:
+        """Of a replicate. Each margin is tabulated, and each Archimedean component's radius."""
+        radii = sum(isinstance(c.copula, Archimedean) for c in self.model.mixture.components)
+        return self._costs[1] + 3e-4 * len(self.exposure.slopes) + 2e-3 * radii
+
+    def _of_replicate(self, model: Model, seconds: float) -> Values:
+        """On few points, the same for all. What those get wrong for the fit is taken off each replicate."""
+        affordable = (seconds - self._overhead) / self._costs[0]
+        size = int(np.clip(affordable, _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE))
+        if not self._offsets:
+            rough = self._rough(self.model, size)[0]
+            with np.errstate(invalid="ignore"):
+                offsets = {name: value - rough[name] for name, value in self._values.items()}
+            self._offsets = {name: np.where(np.isfinite(x), x, 0) for name, x in offsets.items()}
+            # A value at risk at an atom must stay there.
+            if any(margin.has_atoms for margin in scales.margins_of(self.model)):
+                self._offsets["value_at_risk"] *= 0
+        values, is_alike = self._rough(model, size)
+        values = {name: value + self._offsets[name] * is_alike for name, value in values.items()}
+        if layer := self.exposure.layer:
+            values |= {
+                name: np.clip(values[name], 0, layer.limit) for name in values.keys() - {"contributions"}
+            }
+        return values
+
+    def _rough(self, model: Model, size: int) -> tuple[Values, bool]:
+        """Also whether the model has the fit's kinds of component, and so shares its errors."""
+        given, within = self._conditions_of(model)
+        simulation = Simulation(model, self.exposure, given, within, self.seed, 257)
+        if any(kind not in self._aims for kind in simulation.first.kinds):
+            self._aims = {**simulation.aim(2048, self.levels), **self._aims}
+        values = self._measured(simulation.batch(size, self._aims, 0)[1], simulation.exact_mean())
+        is_alike = len(model.columns) == 1 or simulation.first.kinds == self._kinds
+        return Existence(model, self.exposure, given, within).applied(values), is_alike
+
+
+def _relative_error(values: Values, errors: Values) -> float:
+    """The largest, of the figures in the tail. One that happens to be near 0 is judged by its neighbour."""
+    sizes, gaps = (
+        np.array([of[name] for name in ("value_at_risk", "expected_shortfall")]) for of in (values, errors)
+    )
+    exists = np.isfinite(sizes)
+    sizes = np.abs(np.where(exists, sizes, 0))
+    sizes = np.maximum(sizes, sizes.max(axis=0) / 3)
+    return float(np.divide(gaps, sizes, np.zeros_like(sizes), where=exists & (sizes > 0)).max())

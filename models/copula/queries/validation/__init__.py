@@ -1,0 +1,1 @@
+"""A model against data: scores, comparisons and back-tests."""

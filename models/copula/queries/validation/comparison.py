@@ -1,0 +1,101 @@
+"""Which of two models describes the same rows better, where that can be said fairly."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from models.copula.arrays import Array
+from models.copula.data.observations import Observations
+from models.copula.margins import Margin, margin_to_document
+from models.copula.margins.distributions.elementary import Uniform
+from models.copula.model import Model
+from models.copula.numerics.intervals import widths
+from models.copula.wording import listed
+
+Basis = Literal["copula", "joint"]
+
+
+class Unfair(Exception):
+    """The message says why no comparison can be made, and what would allow one."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    difference: float
+    se: float
+    p_value: float
+    basis: Basis
+
+
+def margins_by_name(model: Model) -> dict[str, Margin]:
+    return dict(zip(model.columns, model.margins or [Uniform()] * len(model.columns), strict=True))
+
+
+def differing_margins(model: Model, other: Model, rows: Observations) -> list[str]:
+    """The columns whose margins' densities must enter the comparison. Raises Unfair."""
+    if odd := sorted(set(model.columns) ^ set(other.columns)):
+        raise Unfair(f"Only one of the models has {listed(map(repr, odd))}; fit both to the same columns.")
+    if model.transform != other.transform:
+        raise Unfair("The models have different transforms, so they describe different values; use one.")
+    if (model.margins is None) != (other.margins is None):
+        bare = other if other.margins is None else model
+        if any(m.family != "uniform" for m in (model if bare is other else other).margins or ()):
+            raise Unfair("One model has no margins, so it knows no data units; import it with margins.")
+    own_flags = model.fit_options().censored or {}
+    if odd := [
+        name for name, flag in (other.fit_options().censored or {}).items() if own_flags.get(name) != flag
+    ]:
+        raise Unfair(
+            f"Only the other model knows how {listed(map(repr, odd))} was censored; score that model "
+            "against this one."
+        )
+    ours, theirs = margins_by_name(model), margins_by_name(other)
+    is_filtered = bool(model.filters or other.filters)
+    names = [name for name in ours if _law(model, name) != _law(other, name)]
+    if odd := [name for name in names if "quantiles" in ours[name].parameters() | theirs[name].parameters()]:
+        raise Unfair(
+            f"The margins{' or filters' * is_filtered} of {listed(map(repr, odd))} differ, and at least one "
+            "is empirical, wholly or in its centre. Its density flatters the rows that it was made of and is "
+            "noise on others, and the copulas alone cannot be compared across margins. Give both the same or "
+            "parametric margins."
+        )
+    if is_filtered and (odd := [name for name in names if ours[name].has_atoms or theirs[name].has_atoms]):
+        raise Unfair(
+            f"One model has atoms in {listed(map(repr, odd))}, and a filter moves its values every period; "
+            "fit the unfiltered model with ties 'average'."
+        )
+    if odd := [name for name in names if _differ_in_atoms(ours[name], theirs[name], rows, name)]:
+        raise Unfair(
+            f"One model gives values of {listed(map(repr, odd))} a probability where the other gives them "
+            "a density; fit both with the same ties and discrete."
+        )
+    return names
+
+
+def _law(model: Model, name: str) -> object:
+    j = model.columns.index(name)
+    return margin_to_document(
+        model.margins[j] if model.margins else Uniform()
+    ), model.filters and model.filters[j]
+
+
+def _differ_in_atoms(first: Margin, second: Margin, rows: Observations, name: str) -> bool:
+    tally = rows.tally(rows.columns.index(name))
+    x = tally.values[tally.counts > 0]
+    with np.errstate(over="ignore"):
+        is_atom, is_other = (widths(margin.ends(x)) > 0 for margin in (first, second))
+        are_possible = np.isfinite(first.log_density(x) + second.log_density(x))
+    return bool(((is_atom != is_other) & are_possible).any())
+
+
+def paired(differences: Array, weights: Array, basis: Basis) -> Comparison:
+    """Vuong's test: the mean of the rows' differences, against its standard error."""
+    n = float(weights.sum())
+    if n < 2:
+        raise Unfair("A standard error needs at least 2 rows; score more of them.")
+    mean = float(weights @ differences / n)
+    se = float(np.sqrt(weights @ (differences - mean) ** 2 / (n - 1) / n))
+    # Models that agree up to rounding error have no difference to test.
+    return Comparison(mean, se, float(2 * special.ndtr(-abs(mean) / max(se, 1e-12))), basis)

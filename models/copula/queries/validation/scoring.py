@@ -1,0 +1,194 @@
+"""How well a model describes other data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.copula.arrays import Array
+from models.copula.conditional.cost import DEFAULT_SECONDS, check_cost, density_seconds, work_seconds
+from models.copula.data.observations import Observations
+from models.copula.data.preparation import select_rows
+from models.copula.data.pseudo_observations import for_likelihood, sample_of
+from models.copula.data.rolling import volatilities
+from models.copula.data.source.table import Table
+from models.copula.errors import InputError
+from models.copula.filters.shifted import has_density
+from models.copula.margins import Margin
+from models.copula.margins.composite import support_of
+from models.copula.margins.fitting.estimation import log_likelihoods, recorded_ends
+from models.copula.model import Model
+from models.copula.numerics.intervals import GAP, widths
+from models.copula.numerics.primitives import SMALLEST, plain_number
+from models.copula.queries.basic import scales
+from models.copula.queries.validation.comparison import (
+    Comparison,
+    Unfair,
+    differing_margins,
+    margins_by_name,
+    paired,
+)
+from models.copula.solvers.sample import FINE_WORK, Sample
+
+# Dropping a row that a margin finds impossible would flatter the model, and one -inf would say nothing.
+_EDGE = 1e-15
+
+
+@dataclass(frozen=True)
+class Score:
+    n: int | float
+    mean_log_density: float
+    warnings: list[str]
+    joint_mean_log_density: float | None = None
+    comparison: Comparison | None = None
+
+
+def score(
+    model: Model,
+    table: Table,
+    start: str | None = None,
+    end: str | None = None,
+    seconds: float = DEFAULT_SECONDS,
+    against: Model | None = None,
+) -> Score:
+    """Through the model's own transform, filters and margins, and its weights column if the table has one."""
+    warnings: list[str] = []
+    returns = _rows(model, table, start, end, warnings)
+    gaps = model.fit_options().gaps
+    rows = _residuals(model, table, returns, gaps, warnings)
+    seconds /= 1 if against is None else 2
+    of_copula, n = _of_copula(model, rows, seconds, warnings), float(rows.weights.sum())
+    joint = comparison = None
+    if model.margins is not None:
+        try:
+            joint = float(rows.weights @ (of_copula + _of_margins(model, rows, model.columns)) / n)
+        except Unfair as reason:
+            warnings.append(f"There is no joint log-density. {reason}")
+    if against is not None:
+        try:
+            names, notes = differing_margins(model, against, returns), list[str]()
+            theirs = returns.marginal([returns.columns.index(name) for name in against.columns])
+            theirs = _residuals(against, table, theirs, gaps, notes)
+            # Margins that the two share cancel, whatever they are.
+            of_margins = _of_margins(model, rows, names) - _of_margins(
+                against, theirs, names, "The other model"
+            )
+            differences = of_copula - _of_copula(against, theirs, seconds, notes) + of_margins
+            warnings += [f"For the other model: {note}" for note in notes if note not in warnings]
+            comparison = paired(differences, rows.weights, "joint" if names else "copula")
+        except Unfair as reason:
+            warnings.append(f"The models cannot be compared. {reason}")
+    mean = float(rows.weights @ of_copula / n)
+    return Score(plain_number(n), mean, [*rows.warnings, *warnings], joint, comparison)
+
+
+def _residuals(
+    model: Model, table: Table, rows: Observations, gaps: str, warnings: list[str]
+) -> Observations:
+    if model.filters is None:
+        return rows
+    return rows.standardised(model.filters, volatilities(model, table, rows, gaps, warnings))
+
+
+def _of_margins(model: Model, rows: Observations, names: Sequence[str], subject: str = "This model") -> Array:
+    total, margins = np.zeros(len(rows.values)), margins_by_name(model)
+    for name in names:
+        j = rows.columns.index(name)
+        seen = np.flatnonzero(~np.isnan(rows.values[:, j]))
+        found = log_likelihoods(
+            margins[name], rows.values[seen, j], 0 if rows.sides is None else rows.sides[seen, j]
+        )
+        for row in seen[~(found > -1e100)][:1]:
+            raise Unfair(
+                f"{subject} gives no probability to {rows.returns()[row, j]:g} in column {name!r}, row "
+                f"{rows.row_numbers[row]}; check the value, or fit a margin that reaches it."
+            )
+        if rows.volatilities is not None:
+            is_exact = True if rows.sides is None else rows.sides[seen, j] == 0
+            is_density = is_exact & has_density(margins[name], rows.values[seen, j])
+            found = found - np.log(rows.volatilities[seen, j]) * is_density
+        total[seen] += found
+    return total
+
+
+def _rows(
+    model: Model, table: Table, start: str | None, end: str | None, warnings: list[str]
+) -> Observations:
+    options, names = replace(model.fit_options(), start=start, end=end), [c.name for c in table.columns]
+    if options.weights is not None and options.weights not in names:
+        warnings.append(f"The dataset has no weights column {options.weights!r}, so each row counts once.")
+        options = replace(options, weights=None)
+    for name, entry in (options.censored or {}).items():
+        if (flag := next(iter(entry.values()))) not in names:
+            warnings.append(
+                f"The dataset has no column of flags {flag!r}, so no value of {name!r} is censored."
+            )
+            options = replace(
+                options, censored={k: v for k, v in (options.censored or {}).items() if k != name}
+            )
+    rows = select_rows(table, options)
+    if not len(rows.values):
+        raise InputError("No complete row is left to score. Check start, end and the dataset's gaps.")
+    return rows
+
+
+def _of_copula(model: Model, rows: Observations, seconds: float, warnings: list[str]) -> Array:
+    row_seconds = density_seconds(model.mixture) + scales.conversion_seconds(model, "data")
+    check_cost(len(rows.values) * row_seconds, seconds, _remedy(seconds / row_seconds))
+
+    sample, kinds = _sample(model, rows, warnings).merged()
+    if sample.cells is not None:
+        each, fixed = work_seconds(model.mixture, sample.cells)
+        cost = fixed + each * sample.refined(0).interval_work
+        check_cost(cost, seconds, _remedy(0.9 * len(kinds) * seconds / cost))
+        sample = sample.refined(min(seconds / 5 / max(each, 1e-9), 4 * FINE_WORK))
+    return sample.log_likelihood(model.mixture)[kinds]
+
+
+def _remedy(most: float) -> str:
+    return f"Score at most {int(most)} rows at a time, with start and end or a smaller dataset."
+
+
+def _sample(model: Model, rows: Observations, warnings: list[str]) -> Sample:
+    columns, beyond = [], np.zeros(len(rows.values), dtype=bool)
+    for j, margin in enumerate(margins_by_name(model).values()):
+        gaps, sides = np.isnan(rows.values[:, j]), 0 if rows.sides is None else rows.sides[:, j]
+        x = _placeable(margin, rows, j, warnings)
+        with np.errstate(over="ignore"):
+            ends = np.where(gaps, GAP[:, None], recorded_ends(margin, np.where(gaps, 0, x), sides))
+        is_beyond = (widths(ends) == 0) & (ends[:2].min(axis=0) < SMALLEST)
+        ends, beyond = np.where(is_beyond, np.clip(ends, _EDGE, 1 - _EDGE), ends), beyond | is_beyond
+        columns.append(for_likelihood(ends) if widths(ends).any() else ends[:2])
+    if len(faulty := rows.row_numbers[beyond]):
+        warnings.append(
+            f"{len(faulty)} of {len(beyond)} rows, from row {faulty[0]}, have a value beyond the range of "
+            f"the model's margins. Such a value was scored as if its tail probability were {_EDGE:g}."
+        )
+    return sample_of(columns, rows.weights)
+
+
+def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[str]) -> Array:
+    """Where a model has no margin, or a uniform one, data in other units are a mistake and not outliers."""
+    name, x, on = rows.columns[j], np.ascontiguousarray(rows.values[:, j]), support_of(margin)
+    if len(faulty := np.flatnonzero(np.isinf(x) | (((x < 0) | (x > 1)) & (margin.family == "uniform")))):
+        raise InputError(
+            f"Column {name!r} has {x[faulty[0]]:g} in row {rows.row_numbers[faulty[0]]}, "
+            "which the model cannot place. Without a fitted margin, a column must lie between 0 and 1."
+        )
+    if not (len(on.atoms) or on.whole):
+        return x
+    is_exact = ~np.isnan(x) & (True if rows.sides is None else rows.sides[:, j] == 0)
+    with np.errstate(over="ignore"):
+        impossible = is_exact & np.isneginf(margin.log_density(np.nan_to_num(x)))
+    if not impossible.any():
+        return x
+    warnings.append(
+        f"Column {name!r} has {impossible.sum()} values that its margin gives no probability, such as "
+        f"{x[impossible][0]:g} in row {rows.row_numbers[impossible][0]}. They were scored at the nearest "
+        "atom."
+    )
+    atoms = on.atoms
+    if on.whole:
+        ends = margin.quantile(np.array([_EDGE, 1 - _EDGE]))
+        atoms = np.union1d(atoms, np.round(x[impossible]).clip(*ends))
+    return np.where(impossible, atoms[np.searchsorted((atoms[1:] + atoms[:-1]) / 2, x)], x)
