@@ -1,4 +1,4 @@
-"""Write docs/example.csv and the guides' files in docs/guides: invented data from known laws."""
+"""Write docs/example.csv and the guides' files in docs/guides: invented data from known distributions."""
 
 from collections.abc import Iterable
 from pathlib import Path

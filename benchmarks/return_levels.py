@@ -10,8 +10,8 @@ from benchmarks.support.harness import print_header, print_row
 from models.copula.arrays import Array
 from models.copula.margins.composite import Support
 from models.copula.margins.fitting.estimation import estimate
-from models.copula.margins.fitting.specification import Recipe
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.fitting.specification import MarginSpecification
+from models.copula.margins.frequency_table import FrequencyTable
 
 SIZES, SHAPES, SAMPLES = (20, 40), (-0.2, 0.0, 0.2, 0.4), 2000
 METHODS = (None, "l_moments", "likelihood")
@@ -20,8 +20,13 @@ METHODS = (None, "l_moments", "likelihood")
 def relative_errors(n: int, shape: float, method: str | None, samples: int = SAMPLES) -> Array:
     """Every method sees the same samples."""
     law = stats.genextreme(-shape, 100, 30)
-    tallies = (Tally.of(x, np.ones(n)) for x in law.rvs((samples, n), random_state=np.random.default_rng(n)))
-    margins = [estimate(Recipe("gev", method), Support(), tally)[0] for tally in tallies]
+    frequency_tables = (
+        FrequencyTable.of(x, np.ones(n)) for x in law.rvs((samples, n), random_state=np.random.default_rng(n))
+    )
+    margins = [
+        estimate(MarginSpecification("gev", method), Support(), frequencies)[0]
+        for frequencies in frequency_tables
+    ]
     return np.array([margin.quantile(np.array(0.99)) for margin in margins]) / law.ppf(0.99) - 1
 
 

@@ -174,29 +174,64 @@ MOVED_NAMES = {
     ),
     "app.tables.layout": _names("app.tables.layout.extraction", "WHITESPACE table_from_grid"),
     "app.tables.layout.header": _names("app.tables.layout.numeric_header", "is_numeric_header"),
+    "app.tables.layout.transpose": _names(HERE, turned="transposed"),
+    "models.copula.conditional.given_intervals": _names(HERE, GivenCells="GivenIntervals"),
+    "models.copula.conditional.inversion": _names(HERE, solve="inverse_h"),
+    "models.copula.conditional.mixture": _names(RETIRED, "law_of Conditional"),
+    "models.copula.conditional.truncated": _names(
+        HERE, Within="Truncation", WithinSampler="TruncatedSampler"
+    ),
     "models.copula.data.observations": _names("models.copula.data.preparation", "prepare select_rows screen"),
     "models.copula.families.archimedean": _names(
         "models.copula.families.archimedean.copula", "Derivatives Archimedean"
     ),
-    "models.copula.families.conditional": _names(
-        "models.copula.numerics.integration.terms", "by_count batches"
-    ),
+    "models.copula.families.archimedean.conditional": _names(HERE, ArchimedeanLaw="ConditionalArchimedean"),
+    "models.copula.families.conditional": _names(HERE, Law="ConditionalCopula")
+    | _names("models.copula.numerics.integration.terms", "by_count batches"),
     "models.copula.families.elliptical": _names(
         "models.copula.families.elliptical.copula",
         "pairs pair_products pair_form symmetric as_correlation read_correlation Elliptical",
         "read_dependence",
     ),
+    "models.copula.families.elliptical.conditional": _names(
+        HERE, GaussianLaw="ConditionalGaussian", StudentLaw="ConditionalStudent"
+    ),
     "models.copula.families.gaussian_mixture": _names(
         "models.copula.families.gaussian_mixture.copula", "MAX_PARTS GaussianMixture features in_features"
     ),
-    "models.copula.margins.fitting.choice": _names(RETIRED, "fit_margin"),
+    "models.copula.families.gaussian_mixture.conditional": _names(
+        HERE, GaussianMixtureLaw="ConditionalGaussianMixture"
+    ),
+    "models.copula.margins.composite": _names(HERE, law_of="distribution_of"),
+    "models.copula.margins.fitting.choice": _names(RETIRED, "fit_margin")
+    | _names(HERE, Fitted="FittedMargin"),
+    "models.copula.margins.fitting.specification": _names(HERE, Recipe="MarginSpecification"),
+    "models.copula.margins.frequency_table": _names(HERE, Tally="FrequencyTable"),
+    "models.copula.margins.likelihood": _names(HERE, Law="Distribution", Searched="NumericallyFitted"),
     "models.copula.numerics": _names(
         "models.copula.numerics.primitives",
         "SMALLEST BELOW_ONE plain_number inside_unit_interval log_sum_exp shares log1mexp",
         "log1mexp_of_log log_minus_log1mexp column_dots cubic_weights CubicTable",
     ),
+    "models.copula.numerics.factors": _names(HERE, LEAST_OWN_VARIANCE="LEAST_UNIQUENESS"),
+    "models.copula.numerics.integration.importance": _names(HERE, Stretch="ImportanceProposal"),
+    "models.copula.numerics.intervals": _names(HERE, Cells="Intervals"),
+    "models.copula.numerics.standard_distributions": _names(HERE, standard_law="standard_distribution"),
+    "models.copula.queries.basic.probability": _names(HERE, probability_within="truncated_probability"),
+    "models.copula.queries.basic.rosenblatt_at_atoms": _names(HERE, stretches="conditional_intervals"),
+    "models.copula.queries.basic.scales": _names(HERE, inner_cells="inner_intervals"),
+    "models.copula.queries.extremes.exceedance": _names(HERE, Hazards="Exceedance"),
+    "models.copula.queries.extremes.kendall_nodes": _names(HERE, FINE="EFFORTS", ROUGH="REPLICATE_EFFORT"),
+    "models.copula.queries.extremes.return_periods": _names(HERE, Danger="EventSpecification"),
+    "models.copula.queries.portfolio.finite_moments": _names(HERE, Existence="FiniteMoments"),
+    "models.copula.queries.portfolio.scenarios": _names(HERE, Aim="ComponentProposal", Aims="Proposals"),
+    "models.copula.queries.validation.comparison": _names(HERE, Unfair="NotComparable"),
+    "models.copula.selection.benchmark_model": _names(HERE, yardstick="benchmark_log_density"),
     "models.copula.selection.criteria": _names("models.copula.structure", "count_parameters"),
+    "models.copula.selection.search": _names(HERE, ROUGH="SEARCH_TOLERANCE", FINE="FINAL_TOLERANCE"),
     "models.copula.selection.starts": _names("models.copula.structure", "guess"),
+    "models.copula.solvers.sample": _names(HERE, ROUGH_WORK="SEARCH_WORK", FINE_WORK="FINAL_WORK"),
+    "models.store.jobs": _names(HERE, Tally="JobTotals"),
 }
 
 _EMPTIED_PACKAGES = ("models.copula.laws",)

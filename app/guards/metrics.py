@@ -11,7 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from models.store.errors import DatabaseUnavailable
-from models.store.jobs import Kind, Tally
+from models.store.jobs import JobTotals, Kind
 from models.store.store import Store
 from models.store.totals import DURATION_BOUNDS
 
@@ -51,7 +51,7 @@ class _JobCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         up = "copulamix_database_up", "Whether the database answered this scrape."
         try:
-            tallies: dict[tuple[str, str], Tally] = {
+            tallies: dict[tuple[str, str], JobTotals] = {
                 (tally.kind, tally.status): tally for tally in self._store.jobs.tallies(DURATION_BOUNDS)
             }
             n_units = self._store.units.count_queued()
@@ -75,7 +75,7 @@ class _JobCollector(Collector):
         )
         for kind in get_args(Kind):
             # Series start at zero, so that an alert sees the first failure as an increase.
-            none = Tally(kind, "queued", 0, 0.0, (0,) * len(DURATION_BOUNDS))
+            none = JobTotals(kind, "queued", 0, 0.0, (0,) * len(DURATION_BOUNDS))
             for status in ("queued", "running"):
                 active.add_metric([kind, status], tallies.get((kind, status), none).count)
             for status in ("succeeded", "failed", "cancelled"):

@@ -59,7 +59,10 @@ def tail_chart(lower: Tail, upper: Tail) -> Chart:
 
 
 def margin_chart(margin: Margin, values: Array | None) -> Chart | None:
-    """Quantiles against normal scores, where a normal law is a straight line. None if they overflow."""
+    """Quantiles against normal scores, where a normal distribution is a straight line.
+
+    None if they overflow.
+    """
     reach = -float(special.ndtri(1 / (_length(values) + 1)))
     ticks = {float(z): str(z) for z in range(-int(reach), int(reach) + 1)}
     return _quantile_chart(
@@ -68,7 +71,7 @@ def margin_chart(margin: Margin, values: Array | None) -> Chart | None:
 
 
 def return_level_chart(margin: Margin, values: Array | None) -> Chart | None:
-    """Quantiles against their return periods, on the axis that makes Gumbel's law a straight line."""
+    """Quantiles against their return periods, on the axis that makes a Gumbel margin a straight line."""
     periods = np.array([2, *10 ** np.arange(1, max(np.log10(_length(values)), 2) + 1.001)])
     places = stats.gumbel_r.isf(1 / periods)
     ticks = {float(place): tick(period, 1) for place, period in zip(places, periods, strict=True)}

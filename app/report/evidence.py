@@ -17,7 +17,7 @@ from models.copula.data.pseudo_observations import EDGE, DistinctRows
 from models.copula.data.series.filtering import through
 from models.copula.inference.recording import recorded
 from models.copula.margins.fitting.estimation import recorded_ends
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.model import Model
 from models.copula.numerics.intervals import widths
 from models.copula.numerics.points import Points
@@ -59,7 +59,7 @@ class Rows(Cloud):
     """The same rows in the data's units, (p, n)."""
     total: float
     """How many rows the fit had."""
-    tallies: tuple[Tally, ...] = ()
+    frequency_tables: tuple[FrequencyTable, ...] = ()
     is_spread: tuple[bool, ...] = ()
     """The columns whose intervals are shown as random points within them."""
 
@@ -77,29 +77,31 @@ class Rows(Cloud):
             )
             sample = Sample.from_rows(u.T.clip(EDGE, 1 - EDGE))
         points, is_spread = sample.points, np.zeros(len(model.columns), dtype=bool)
-        if (cells := sample.cells) is not None:
-            points = cells.inside(np.random.default_rng(2).random(points.u.shape))
-            is_spread[:] = (cells.is_interval & ~cells.is_gap).any(axis=1)
+        if (intervals := sample.intervals) is not None:
+            points = intervals.inside(np.random.default_rng(2).random(points.u.shape))
+            is_spread[:] = (intervals.is_interval & ~intervals.is_gap).any(axis=1)
         scores = np.where(np.isnan(values.T), np.nan, points.normal_scores)
-        tallies = tuple(distinct.tally(j) for j in range(len(model.columns)))
-        return cls(scores, values.T, float(observations.weights.sum()), tallies, tuple(is_spread.tolist()))
+        frequency_tables = tuple(distinct.frequency_table(j) for j in range(len(model.columns)))
+        return cls(
+            scores, values.T, float(observations.weights.sum()), frequency_tables, tuple(is_spread.tolist())
+        )
 
     def _ranks(self) -> Array:
         return stats.rankdata(self.scores, axis=1, nan_policy="omit")
 
     def ordered(self, j: int) -> Array:
         """One column's order statistics. With censoring, Kaplan and Meier's; NaN where unknown."""
-        tally = self.tallies[j]
-        shares = (np.arange(round(tally.n)) + 0.5) / tally.n
-        places = np.searchsorted(np.append(tally.ends[0, 0], tally.ends[2]), shares)
-        return np.concatenate([[np.nan], tally.values, [np.nan]])[places]
+        frequencies = self.frequency_tables[j]
+        shares = (np.arange(round(frequencies.n)) + 0.5) / frequencies.n
+        places = np.searchsorted(np.append(frequencies.ends[0, 0], frequencies.ends[2]), shares)
+        return np.concatenate([[np.nan], frequencies.values, [np.nan]])[places]
 
     def spread_alike(self, model: Model, u: Array) -> Array:
         """Draws (n, p) with only as much detail as the data have, so that the two can be compared."""
         rng = np.random.default_rng(3)
         for j, margin in enumerate(model.margins or ()):
             if self.is_spread[j]:
-                ends = recorded_ends(margin, *recorded(margin, self.tallies[j], u[:, j], rng))
+                ends = recorded_ends(margin, *recorded(margin, self.frequency_tables[j], u[:, j], rng))
                 u[:, j] = np.where(widths(ends) > 0, ends[0] + rng.random(len(u)) * widths(ends), u[:, j])
         return inside_unit_interval(u)
 

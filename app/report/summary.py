@@ -131,10 +131,10 @@ class Summary:
         )
         return [
             (column, estimate)
-            for column, margin, spreads in listed
-            if spreads
+            for column, margin, standard_errors in listed
+            if standard_errors
             for estimate in _estimates(
-                {k: v for k, v in margin.parameters().items() if k in spreads}, spreads
+                {k: v for k, v in margin.parameters().items() if k in standard_errors}, standard_errors
             )
         ]
 
@@ -150,8 +150,11 @@ class Summary:
     @property
     def components(self) -> list[Described]:
         components = self.model.mixture.components
-        spreads = self.bootstrap.get("components") or [{}] * len(components)
-        return [self._described(k, *both) for k, both in enumerate(zip(components, spreads, strict=True), 1)]
+        standard_errors = self.bootstrap.get("components") or [{}] * len(components)
+        return [
+            self._described(k, *both)
+            for k, both in enumerate(zip(components, standard_errors, strict=True), 1)
+        ]
 
     @property
     def families(self) -> list[tuple[str, int, float]]:
@@ -167,18 +170,18 @@ class Summary:
         listed = (self.fit.get("held_out") or {}).get("candidates")
         return [entry for entry in listed if isinstance(entry, dict)] if isinstance(listed, list) else []
 
-    def _described(self, number: int, component: Component, spreads: Json) -> Described:
+    def _described(self, number: int, component: Component, standard_errors: Json) -> Described:
         parameters = component.copula.parameters()
         if component.weight == 1:
-            spreads = spreads | {"weight": None}
+            standard_errors = standard_errors | {"weight": None}
         return Described(
             number,
             wording.family(component.copula.family),
             self._reflection(component),
             component.weight,
-            list(_estimates({"weight": component.weight} | parameters, spreads)),
+            list(_estimates({"weight": component.weight} | parameters, standard_errors)),
             parameters.get("correlation") if 2 < len(self.model.columns) <= NARROW else None,
-            spreads.get("correlation") or {},
+            standard_errors.get("correlation") or {},
         )
 
     def _reflection(self, component: Component) -> str:
@@ -190,9 +193,9 @@ class Summary:
         return f"{', '.join(wording.shortened(name, 30) for name in names)} reflected" if names else ""
 
 
-def _estimates(parameters: Json, spreads: Json) -> Iterator[Estimate]:
+def _estimates(parameters: Json, standard_errors: Json) -> Iterator[Estimate]:
     for name, value in parameters.items():
-        spread = spreads.get(name) or {}
+        spread = standard_errors.get(name) or {}
         numbers = [value, *(spread.get(key) for key in ("se", "lower", "upper"))]
         if name == "proportions":
             yield Estimate("parts", str(len(value)), NOTHING, NOTHING)

@@ -21,5 +21,7 @@ class FilterDocument(Strict):
     first_value: float | None = None
     first_date: str | None = None
     last_date: str | None = None
-    df: float | None = Field(default=None, description="Of the t law by which the filter was fitted.")
-    log_likelihood: float | None = Field(default=None, description="Of the returns, under that law.")
+    df: float | None = Field(
+        default=None, description="Of the t distribution by which the filter was fitted."
+    )
+    log_likelihood: float | None = Field(default=None, description="Of the returns, under that distribution.")

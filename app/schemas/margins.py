@@ -28,7 +28,9 @@ class MarginParameters(Strict):
     upper_threshold: float | None = None
     upper_scale: float | None = None
     upper_shape: float | None = None
-    lower: float | None = Field(default=None, description="The law is truncated here, and at `upper`.")
+    lower: float | None = Field(
+        default=None, description="The distribution is truncated here, and at `upper`."
+    )
     upper: float | None = None
 
 

@@ -44,7 +44,7 @@ class ComponentDocument(ComponentParameters):
 
 class Atoms(Strict):
     values: Many[float]
-    probabilities: Many[float] = Field(description="The margin's law shares out what these leave.")
+    probabilities: Many[float] = Field(description="The margin's distribution shares out what these leave.")
 
 
 class MarginDocument(MarginParameters, Extensible):
@@ -54,7 +54,9 @@ class MarginDocument(MarginParameters, Extensible):
     probabilities: Many[float] | None = Field(default=None, description="An empirical margin's knots.")
     quantiles: Many[float] | None = None
     atoms: Atoms | None = Field(default=None, description="Values that have a probability of their own.")
-    whole: bool | None = Field(default=None, description="The law's values are rounded to whole numbers.")
+    whole: bool | None = Field(
+        default=None, description="The distribution's values are rounded to whole numbers."
+    )
     rounding: float | None = Field(default=None, description="The step to which the data were recorded.")
 
 

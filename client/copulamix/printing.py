@@ -21,10 +21,10 @@ def model_text(document: Json) -> str:
     }
     if known := [f"{name} {round(value, 2):.12g}" for name, value in facts.items() if value is not None]:
         lines.append(", ".join(known) + ("" if fit["converged"] else ", NOT CONVERGED"))
-    spreads = bootstrap.get("components") or [{}] * len(document["components"])
+    standard_errors = bootstrap.get("components") or [{}] * len(document["components"])
     components = [
         (part["family"], _estimate(part, spread, "weight"), _parameters(part, spread, columns))
-        for part, spread in zip(document["components"], spreads, strict=True)
+        for part, spread in zip(document["components"], standard_errors, strict=True)
     ]
     lines += ["", *_aligned(("family", "weight", "parameters"), components)]
     if document.get("margins"):

@@ -62,7 +62,7 @@ class LikelihoodFit:
         # The solvers interpolate t quantiles; what is reported is the stored model's own likelihood.
         # With intervals it is the one by which the finalists were compared, on the same nodes.
         log_likelihood = solution.log_likelihood
-        if sample.cells is None:
+        if sample.intervals is None:
             log_likelihood = float(sample.counts @ sample.log_likelihood(mixture))
         n_parameters = [entry for entry in search.path if entry["accepted"]][-1]["n_parameters"]
         warnings = [*data.warnings, *search.warnings]

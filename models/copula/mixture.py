@@ -65,13 +65,13 @@ class Component:
         return others if "correlation" in held else copula.n_parameters - len(held)
 
     def positive(self) -> "Component":
-        """The same law, with a negative Frank parameter written as a reflection."""
+        """The same distribution, with a negative Frank parameter written as a reflection."""
         if not (isinstance(self.copula, Frank) and self.copula.theta < 0):
             return self
         return Component(self.weight, Frank(2, -self.copula.theta), (self.reflect[0], not self.reflect[1]))
 
     def signed(self) -> "Component":
-        """The same law, with the reflections of a two-column Frank copula written as its sign."""
+        """The same distribution, with the reflections of a two-column Frank copula written as its sign."""
         if not (isinstance(self.copula, Frank) and self.copula.dimension == 2):
             return self
         return Component.plain(self.weight, Frank(2, self.copula.theta * (-1) ** sum(self.reflect)))

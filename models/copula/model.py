@@ -12,7 +12,7 @@ from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.filters.garch import Garch
 from models.copula.filters.shifted import Shifted
 from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, margin_to_document
-from models.copula.margins.fitting.specification import Recipe
+from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.mixture import Component, Mixture
 from models.copula.options import TRANSFORMS, FitOptions
 
@@ -48,7 +48,7 @@ class Model:
             )
         fields.refuse_unknown(given, (*_FIELDS, "filters", *_SERVICE_FIELDS))
         if "filters" in given and "margins" not in given:
-            raise InputError("filters needs margins, which are the laws of the residuals; add them.")
+            raise InputError("filters needs margins, which are the distributions of the residuals; add them.")
         dimension = given.get("dimension")
         if type(dimension) is not int or not 2 <= dimension <= MAX_DIMENSION:
             raise InputError(f"dimension must be a whole number from 2 to {MAX_DIMENSION}.")
@@ -116,16 +116,16 @@ class Model:
         family = self.filters[0].family if self.filters else "none"
         return replace(options, columns=list(self.columns), transform=self.transform, filter=family)
 
-    def recipes(self) -> list[Recipe]:
+    def specifications(self) -> list[MarginSpecification]:
         """How each margin was estimated, with the family that `auto` chose."""
-        options, recipes = self.fit_options(), []
+        options, specs = self.fit_options(), []
         # The first release, whose requests have no `ties`, did not guard the shape of a GEV.
         is_unguarded = "ties" not in ((self.fit or {}).get("request") or {})
         for name, margin in zip(self.columns, self.margins or (), strict=False):
-            recipe = replace(options.recipe_of(name), family=margin.family)
+            spec = replace(options.specification_of(name), family=margin.family)
             is_plain = is_unguarded and margin.family == "gev"
-            recipes.append(replace(recipe, method="likelihood") if is_plain else recipe)
-        return recipes
+            specs.append(replace(spec, method="likelihood") if is_plain else spec)
+        return specs
 
 
 def _is_new(component: Component) -> bool:

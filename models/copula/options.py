@@ -12,7 +12,7 @@ from models.copula.families import PARAMETRIC
 from models.copula.filters import garch
 from models.copula.margins import MARGINS
 from models.copula.margins.fitting.atoms import is_of_counts
-from models.copula.margins.fitting.specification import FAMILIES, Recipe
+from models.copula.margins.fitting.specification import FAMILIES, MarginSpecification
 
 TRANSFORMS = ("none", "log_returns", "differences")
 MARGIN_CHOICES = FAMILIES
@@ -63,7 +63,7 @@ class FitOptions:
         for name, known in _CHOICES.items():
             fields.choice(name, getattr(self, name), known)
         for column in self.margins if isinstance(self.margins, dict) else [""]:
-            self.recipe_of(column)
+            self.specification_of(column)
         for name in ("columns", "families", "components"):
             listed = getattr(self, name)
             if listed is not None and not (isinstance(listed, list | tuple) and listed):
@@ -135,13 +135,13 @@ class FitOptions:
         return fields.record(asdict(self) | {"filter": None if self.filter == "none" else self.filter})
 
     def margin_of(self, column: str) -> str:
-        return self.recipe_of(column).family
+        return self.specification_of(column).family
 
-    def recipe_of(self, column: str) -> Recipe:
+    def specification_of(self, column: str) -> MarginSpecification:
         if not isinstance(self.margins, dict):
-            return Recipe.from_request(self.margins)
+            return MarginSpecification.from_request(self.margins)
         with fields.within(f"margins[{column!r:.80}]"):
-            return Recipe.from_request(self.margins.get(column, "empirical"))
+            return MarginSpecification.from_request(self.margins.get(column, "empirical"))
 
 
 def _day(name: str, text: str | None) -> date | None:

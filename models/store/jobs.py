@@ -67,7 +67,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Tally:
+class JobTotals:
     """The jobs of one kind and status."""
 
     kind: Kind
@@ -178,7 +178,7 @@ class Jobs(Records[Job]):
             query = sa.select(_job.id).where(_job.id.in_(job_ids), _job.status.in_(UNFINISHED))
             return set(connection.scalars(query))
 
-    def tallies(self, bounds: tuple[float, ...] = ()) -> list[Tally]:
+    def tallies(self, bounds: tuple[float, ...] = ()) -> list[JobTotals]:
         """Counts and durations over every job there has been, for monitoring.
 
         Bounds other than totals.DURATION_BOUNDS take a scan, which sees only the jobs that are still stored.
@@ -189,4 +189,4 @@ class Jobs(Records[Job]):
                 rows = [*unfinished, *totals.of_ended(connection, bounds)]
             else:
                 rows = list(totals.of_stored(connection, bounds))
-        return [Tally(*row) for row in rows]
+        return [JobTotals(*row) for row in rows]

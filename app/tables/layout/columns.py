@@ -14,7 +14,7 @@ from app.tables.input.options import NoTable
 from app.tables.layout.kinds import mostly_dates, sample_of
 from app.tables.layout.row_names import first_labels_rows
 from app.tables.layout.transpose import RawColumn as RawColumn
-from app.tables.layout.transpose import turned
+from app.tables.layout.transpose import transposed
 from app.tables.values.cells import Cells, distinct, lengths, matches, spells_gap, subset
 from app.tables.values.dates import dates_from_numbers, parse_dates, within_calendar
 from app.tables.values.names import chosen_names, distinct_names
@@ -35,7 +35,7 @@ def build_table(
     if not written or not n_rows:
         raise NoTable("The table has no rows of data. Send column names and at least one row of numbers.")
     if context.options.transpose:
-        written, n_rows, load = turned(written, n_rows, load, context)
+        written, n_rows, load = transposed(written, n_rows, load, context)
     written = list(written)
     positions = list(range(len(written)))
     if first_labels_rows(written, load, context):

@@ -22,7 +22,9 @@ Load: TypeAlias = Callable[[int], RawColumn]
 _PERIOD = re.compile(r"(?:[A-Za-z]{1,4}[ _]?)?((?:1[7-9]|2[01])\d\d(?:\d\d){0,2})(?: ?[(\[*].*| [a-z])?")
 
 
-def turned(written: Sequence[str], n_rows: int, load: Load, context: Context) -> tuple[list[str], int, Load]:
+def transposed(
+    written: Sequence[str], n_rows: int, load: Load, context: Context
+) -> tuple[list[str], int, Load]:
     """The names, the number of rows and the columns of the turned table. Its first column is the header."""
     if context.options.pivot:
         raise InputError("pivot is for dates that run down, and transpose for dates across. Give only one.")

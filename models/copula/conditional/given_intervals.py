@@ -1,4 +1,6 @@
-"""The law of a column given the cells before it, which may be intervals: ratios of rows' likelihoods."""
+"""The distribution of a column given the cells before it, which may be intervals: ratios of rows'
+likelihoods.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -9,13 +11,13 @@ from scipy import special
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.mixture import Mixture
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log_sum_exp
 
 
 @dataclass(frozen=True, eq=False)
-class GivenCells:
+class GivenIntervals:
     """`before` are the ends (4, j, n) of the first j columns, so the column in question is number j."""
 
     mixture: Mixture
@@ -42,4 +44,4 @@ class GivenCells:
 
     def _log_likelihood(self, ends: Array) -> Array:
         marginal = self.mixture.marginal(range(ends.shape[1]))
-        return log_sum_exp(weighted_log_likelihoods(marginal, Cells.of(ends), self.nodes))
+        return log_sum_exp(weighted_log_likelihoods(marginal, Intervals.of(ends), self.nodes))

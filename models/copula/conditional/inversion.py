@@ -14,7 +14,7 @@ _LARGEST_SCORE = 37.5  # ndtr underflows beyond it
 
 
 class OneColumn(Protocol[Latent]):
-    """What inversion asks of a conditional law, for n rows. Conditional has the details."""
+    """What inversion asks of a conditional distribution, for n rows. Conditional has the details."""
 
     def latent(self, column: int, points: Points) -> Latent: ...
 
@@ -29,7 +29,7 @@ def at_scores(z: Array) -> Points:
     return Points(special.ndtr(z)[None], special.ndtr(-z)[None])
 
 
-def solve(conditional: OneColumn[Latent], column: int, wanted: Array) -> Array:
+def inverse_h(conditional: OneColumn[Latent], column: int, wanted: Array) -> Array:
     """Newton's method in a bracket, in normal scores on both sides: there a Gaussian's cdf is a line."""
     z = np.clip(wanted, -_LARGEST_SCORE, _LARGEST_SCORE)
     low, high = np.full(len(z), -_LARGEST_SCORE), np.full(len(z), _LARGEST_SCORE)

@@ -17,7 +17,7 @@ from models.copula.families.elliptical.copula import Elliptical
 from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.mixture import Component, Mixture, Reflection
 from models.copula.numerics.integration.nodes import size_at_least
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points, in_blocks
 
 # Cells at nodes, or their like: a block's temporaries then stay in the processor's cache.
@@ -26,16 +26,18 @@ _MOST_ON_A_LINE = 61
 
 
 class IntervalRows:
-    """A block of rows that each have an interval, and the nodes on which t and normal laws integrate them."""
+    """A block of rows that each have an interval, and the nodes on which t and normal distributions integrate
+    them.
+    """
 
-    def __init__(self, cells: Cells, sizes: Indices, shifts: Array) -> None:
-        self.cells, self._sizes, self._shifts = cells, sizes, shifts
+    def __init__(self, intervals: Intervals, sizes: Indices, shifts: Array) -> None:
+        self.intervals, self._sizes, self._shifts = intervals, sizes, shifts
         self._layouts: dict[Reflection, normal_rows.Layout] = {}
 
     def layout(self, reflect: Reflection) -> normal_rows.Layout:
         if reflect not in self._layouts:
             self._layouts[reflect] = normal_rows.Layout(
-                self.cells.reflected(reflect), self._sizes, self._shifts
+                self.intervals.reflected(reflect), self._sizes, self._shifts
             )
         return self._layouts[reflect]
 
@@ -46,8 +48,8 @@ class IntervalRows:
 Block = tuple[slice | Indices, Points | IntervalRows]
 
 
-def n_bounded(cells: Cells) -> Indices:
-    return (cells.is_interval & ~cells.is_gap).sum(axis=0)
+def n_bounded(intervals: Intervals) -> Indices:
+    return (intervals.is_interval & ~intervals.is_gap).sum(axis=0)
 
 
 def _sizes(bounded: Indices, nodes: Array | float) -> Indices:
@@ -55,32 +57,32 @@ def _sizes(bounded: Indices, nodes: Array | float) -> Indices:
     return size_at_least(np.minimum(nodes, np.where(bounded > 2, np.inf, _MOST_ON_A_LINE)))
 
 
-def work_of(cells: Cells, nodes: Array | float) -> Array:
-    """What each row adds to a normal law's work through its intervals, in cells at nodes."""
-    bounded, p = n_bounded(cells), cells.lower.dimension
+def work_of(intervals: Intervals, nodes: Array | float) -> Array:
+    """What each row adds to a normal distribution's work through its intervals, in cells at nodes."""
+    bounded, p = n_bounded(intervals), intervals.lower.dimension
     at_nodes = np.where(bounded > 1, bounded * _sizes(bounded, nodes), bounded)
-    hidden = cells.is_interval.sum(axis=0)
+    hidden = intervals.is_interval.sum(axis=0)
     return at_nodes + (hidden > 0) * (4 + (p * p / 4 if p <= NARROW else p / 2 + hidden**2 / 2))
 
 
-def in_row_blocks(cells: Cells, nodes: Array | float, scatter: bool = False) -> Iterator[Block]:
+def in_row_blocks(intervals: Intervals, nodes: Array | float, scatter: bool = False) -> Iterator[Block]:
     """With at least `nodes` for each row that needs them.
 
     With `scatter` each row has a shift of its own, so that their errors cancel in a sum. Without,
     a row's value does not depend on its company.
     """
-    n_hidden, p = cells.is_interval.sum(axis=0), cells.lower.dimension
+    n_hidden, p = intervals.is_interval.sum(axis=0), intervals.lower.dimension
     plain = np.flatnonzero(n_hidden == 0)
-    yield from ((plain[rows], points) for rows, points in in_blocks(cells.lower.take(plain)))
+    yield from ((plain[rows], points) for rows, points in in_blocks(intervals.lower.take(plain)))
     # Rows of one shape are computed together.
-    order = np.lexsort([n_bounded(cells), n_hidden])[len(plain) :]
-    sizes = _sizes(n_bounded(cells), nodes)
-    block_of = np.cumsum(work_of(cells, nodes)[order]) // _BLOCK_WORK
+    order = np.lexsort([n_bounded(intervals), n_hidden])[len(plain) :]
+    sizes = _sizes(n_bounded(intervals), nodes)
+    block_of = np.cumsum(work_of(intervals, nodes)[order]) // _BLOCK_WORK
     rng = np.random.default_rng(0)
     shift = rng.random((p, 1))
     for rows in np.split(order, np.flatnonzero(np.diff(block_of)) + 1) if len(order) else []:
         shifts = rng.random((p, len(rows))) if scatter else np.broadcast_to(shift, (p, len(rows)))
-        yield rows, IntervalRows(cells.take(rows), sizes[rows], shifts)
+        yield rows, IntervalRows(intervals.take(rows), sizes[rows], shifts)
 
 
 def evaluate(component: Component, block: Points | IntervalRows) -> Evaluation:
@@ -88,7 +90,7 @@ def evaluate(component: Component, block: Points | IntervalRows) -> Evaluation:
     if isinstance(block, Points):
         return copula.evaluate(block.reflected(component.reflect))
     if isinstance(copula, Archimedean):
-        return archimedean_rows.evaluate(copula, block.cells.reflected(component.reflect))
+        return archimedean_rows.evaluate(copula, block.intervals.reflected(component.reflect))
     assert isinstance(copula, Elliptical)
     return normal_rows.evaluate(copula, block.layout(component.reflect))
 
@@ -108,10 +110,12 @@ def log_likelihoods(components: Sequence[Component], blocks: Iterable[Block], n:
     return values
 
 
-def weighted_log_likelihoods(mixture: Mixture, cells: Cells, nodes: float) -> Array:
+def weighted_log_likelihoods(mixture: Mixture, intervals: Intervals, nodes: float) -> Array:
     """log(weight * likelihood) of each component: (K, n)."""
-    if not cells.is_interval.any():
-        return mixture.weighted_log_densities(cells.lower)
-    distinct, kinds = cells.distinct()
-    values = log_likelihoods(mixture.components, in_row_blocks(cells.take(distinct), nodes), len(distinct))
+    if not intervals.is_interval.any():
+        return mixture.weighted_log_densities(intervals.lower)
+    distinct, kinds = intervals.distinct()
+    values = log_likelihoods(
+        mixture.components, in_row_blocks(intervals.take(distinct), nodes), len(distinct)
+    )
     return np.log(mixture.weights)[:, None] + values[:, kinds]

@@ -1,4 +1,4 @@
-"""A mixture given some of its columns: each component's law, and weights updated by the condition."""
+"""A mixture given some of its columns: each component's conditional copula, and the posterior weights."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ import numpy as np
 
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.families import Copula
-from models.copula.families.archimedean.conditional import ArchimedeanLaw
+from models.copula.families.archimedean.conditional import ConditionalArchimedean
 from models.copula.families.archimedean.copula import Archimedean
-from models.copula.families.conditional import Law
-from models.copula.families.elliptical.conditional import GaussianLaw, StudentLaw
+from models.copula.families.conditional import ConditionalCopula
+from models.copula.families.elliptical.conditional import ConditionalGaussian, ConditionalStudent
 from models.copula.families.gaussian import Gaussian
-from models.copula.families.gaussian_mixture.conditional import GaussianMixtureLaw
+from models.copula.families.gaussian_mixture.conditional import ConditionalGaussianMixture
 from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.families.student import Student
 from models.copula.mixture import Mixture
@@ -24,24 +24,24 @@ Given = Mapping[int, tuple[float, float]]
 """Fixed columns by number, each as u and 1 - u."""
 
 
-def law_of(copula: Copula) -> Law:
+def conditional_of(copula: Copula) -> ConditionalCopula:
     match copula:
         case Archimedean():
-            return ArchimedeanLaw(copula)
+            return ConditionalArchimedean(copula)
         case Gaussian():
-            return GaussianLaw.of(copula)
+            return ConditionalGaussian.of(copula)
         case Student():
-            return StudentLaw.of(copula, copula.df)
+            return ConditionalStudent.of(copula, copula.df)
         case GaussianMixture():
-            return GaussianMixtureLaw.of(copula)
-    raise TypeError(f"The family {copula.family} has no Law.")
+            return ConditionalGaussianMixture.of(copula)
+    raise TypeError(f"The family {copula.family} has no Distribution.")
 
 
 @dataclass(frozen=True, eq=False)
-class Conditional:
+class ConditionalMixture:
     """For n rows at once. A value on the way in is a list: its latent form under each component."""
 
-    laws: tuple[Law, ...]
+    components: tuple[ConditionalCopula, ...]
     reflect: Mask  # (K, p)
     log_weights: Array  # (K, n)
 
@@ -49,7 +49,7 @@ class Conditional:
     def of(cls, mixture: Mixture, given: Given | None = None) -> Self:
         components = [component.positive() for component in mixture.components]
         conditional = cls(
-            tuple(law_of(component.copula) for component in components),
+            tuple(conditional_of(component.copula) for component in components),
             np.array([component.reflect for component in components]),
             np.log(mixture.weights)[:, None],
         )
@@ -60,22 +60,24 @@ class Conditional:
 
     @property
     def n_parts(self) -> int:
-        return sum(law.n_parts for law in self.laws)
+        return sum(part.n_parts for part in self.components)
 
     def latent(self, column: int, points: Points) -> list[Array]:
         """Points (1, n) of one column."""
         return [
-            law.latent(np.array([column]), points.reflected([flipped]))[0]
-            for law, flipped in zip(self.laws, self.reflect[:, column], strict=True)
+            part.latent(np.array([column]), points.reflected([flipped]))[0]
+            for part, flipped in zip(self.components, self.reflect[:, column], strict=True)
         ]
 
     def given(self, column: int, latent: list[Array]) -> Self:
         terms = self._log_terms(column, latent)
-        laws = tuple(law.given(column, x) for law, x in zip(self.laws, latent, strict=True))
-        return type(self)(laws, self.reflect, terms - log_sum_exp(terms))
+        components = tuple(part.given(column, x) for part, x in zip(self.components, latent, strict=True))
+        return type(self)(components, self.reflect, terms - log_sum_exp(terms))
 
     def take(self, rows: Indices) -> Self:
-        return type(self)(tuple(law.take(rows) for law in self.laws), self.reflect, self.log_weights[:, rows])
+        return type(self)(
+            tuple(part.take(rows) for part in self.components), self.reflect, self.log_weights[:, rows]
+        )
 
     def log_density(self, column: int, latent: list[Array]) -> Array:
         return log_sum_exp(self._log_terms(column, latent))
@@ -83,12 +85,12 @@ class Conditional:
     def cdf(self, column: int, latent: list[Array], upper: Mask) -> Array:
         """P(U <= u), or P(U > u) where `upper` (n,)."""
         tails = [
-            law.cdf(np.array([column]), x[None], upper[None] ^ flipped)[0]
-            for law, x, flipped in zip(self.laws, latent, self.reflect[:, column], strict=True)
+            part.cdf(np.array([column]), x[None], upper[None] ^ flipped)[0]
+            for part, x, flipped in zip(self.components, latent, self.reflect[:, column], strict=True)
         ]
         return np.minimum((np.exp(self.log_weights) * tails).sum(axis=0), 1)
 
     def _log_terms(self, column: int, latent: list[Array]) -> Array:
         return self.log_weights + [
-            law.log_density(column, x) for law, x in zip(self.laws, latent, strict=True)
+            part.log_density(column, x) for part, x in zip(self.components, latent, strict=True)
         ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from models.copula.arrays import Array, Mask
 from models.copula.filters.garch import Garch
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.frequency_table import FrequencyTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,10 @@ class Observations:
     volatilities: Array | None = None
     """With filters, the values are residuals: returns less their mean, over these (n, p)."""
 
-    def tally(self, j: int) -> Tally:
-        return Tally.of(self.values[:, j], self.weights, None if self.sides is None else self.sides[:, j])
+    def frequency_table(self, j: int) -> FrequencyTable:
+        return FrequencyTable.of(
+            self.values[:, j], self.weights, None if self.sides is None else self.sides[:, j]
+        )
 
     def marginal(self, columns: list[int]) -> "Observations":
         return replace(

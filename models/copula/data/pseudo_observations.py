@@ -13,10 +13,10 @@ from models.copula.errors import InputError
 from models.copula.margins import Margin
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.margins.fitting.estimation import fitted_ends, reestimate
-from models.copula.margins.fitting.specification import Recipe
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.fitting.specification import MarginSpecification
+from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.notes import Note, worded
-from models.copula.numerics.intervals import GAP, Cells, widths
+from models.copula.numerics.intervals import GAP, Intervals, widths
 from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
 from models.copula.solvers.sample import Sample
@@ -77,51 +77,55 @@ class DistinctRows:
         """How many rows share each value of each distinct row: (p, rows)."""
         return np.array([self.column(j)[1][codes] for j, codes in enumerate(self._codes)])
 
-    def tally(self, j: int, counts: Array | None = None) -> Tally:
+    def frequency_table(self, j: int, counts: Array | None = None) -> FrequencyTable:
         levels, codes, sides = self._levels[j], self._codes[j], self._sides[j]
         counts = self.counts if counts is None else counts
         exact = np.bincount(codes, counts * (sides == 0)).astype(float)
         side = int(np.sign(counts @ sides))
         censored = np.bincount(codes, counts * (sides != 0)).astype(float) if side else np.zeros_like(exact)
-        return Tally(levels, exact, censored, side).take((exact + censored > 0) & ~np.isnan(levels))
+        return FrequencyTable(levels, exact, censored, side).take((exact + censored > 0) & ~np.isnan(levels))
 
     def refitted(
-        self, margins: Sequence[Margin], counts: Array, recipes: Sequence[Recipe]
+        self, margins: Sequence[Margin], counts: Array, specs: Sequence[MarginSpecification]
     ) -> tuple[tuple[Margin, ...], Sample]:
         """The margins estimated afresh from the rows with these counts, and the rows through them.
 
         `recipes` come from Model.recipes. Raises ArithmeticError if the rows cannot give a margin.
         """
-        tallies = self._tallies(counts)
+        frequency_tables = self._frequency_tables(counts)
         try:
-            fresh = tuple(map(reestimate, margins, tallies, recipes))
+            fresh = tuple(map(reestimate, margins, frequency_tables, specs))
         except InputError as error:
             raise ArithmeticError(str(error)) from None
-        return fresh, self._through(fresh, tallies, counts)
+        return fresh, self._through(fresh, frequency_tables, counts)
 
     def sample(self, margins: Sequence[Margin], resampled_counts: Array | None = None) -> Sample:
         """The rows through their margins. With new counts, those are estimated afresh by likelihood."""
         if resampled_counts is None:
-            return self._through(margins, self._tallies(self.counts), self.counts)
-        return self.refitted(margins, resampled_counts, [Recipe(m.family, "likelihood") for m in margins])[1]
+            return self._through(margins, self._frequency_tables(self.counts), self.counts)
+        return self.refitted(
+            margins, resampled_counts, [MarginSpecification(m.family, "likelihood") for m in margins]
+        )[1]
 
-    def _tallies(self, counts: Array) -> list[Tally]:
-        tallies = [self.tally(j, counts) for j in range(len(self._levels))]
-        if any(np.count_nonzero(tally.counts) < 2 for tally in tallies):
+    def _frequency_tables(self, counts: Array) -> list[FrequencyTable]:
+        frequency_tables = [self.frequency_table(j, counts) for j in range(len(self._levels))]
+        if any(np.count_nonzero(frequencies.counts) < 2 for frequencies in frequency_tables):
             raise ArithmeticError("a column is constant")
-        return tallies
+        return frequency_tables
 
-    def _through(self, margins: Sequence[Margin], tallies: Sequence[Tally], counts: Array) -> Sample:
+    def _through(
+        self, margins: Sequence[Margin], frequency_tables: Sequence[FrequencyTable], counts: Array
+    ) -> Sample:
         rows = np.flatnonzero(counts)
         columns = []
-        for j, (margin, tally) in enumerate(zip(margins, tallies, strict=True)):
-            exact, censored = fitted_ends(margin, tally)
+        for j, (margin, frequencies) in enumerate(zip(margins, frequency_tables, strict=True)):
+            exact, censored = fitted_ends(margin, frequencies)
             place = np.cumsum(np.bincount(self._codes[j], counts) > 0)[self._codes[j][rows]] - 1
-            if len(tally.values) <= place.max():
+            if len(frequencies.values) <= place.max():
                 exact, censored = (np.column_stack([ends, GAP]) for ends in (exact, censored))
             ends = (
                 np.where(self._sides[j][rows], censored[:, place], exact[:, place])
-                if tally.side
+                if frequencies.side
                 else exact[:, place]
             )
             columns.append(for_likelihood(ends))
@@ -137,12 +141,12 @@ def for_likelihood(ends: Array) -> Array:
     sizes = widths(ends)
     if not sizes.any():
         return ends[:2].clip(EDGE, 1 - EDGE)
-    cells, is_inner = Cells.of(ends[:, None]), (sizes > 0) & (ends[0] > 0) & (ends[3] > 0)
+    intervals, is_inner = Intervals.of(ends[:, None]), (sizes > 0) & (ends[0] > 0) & (ends[3] > 0)
     is_point = sizes < EDGE
     if is_inner.any():
-        widest = cells.take(np.argmax(sizes * is_inner, keepdims=True))
+        widest = intervals.take(np.argmax(sizes * is_inner, keepdims=True))
         is_point |= is_inner & (widest.upper.normal_scores - widest.lower.normal_scores < _NARROW).item()
-    middles = cells.inside()
+    middles = intervals.inside()
     points = np.vstack([middles.u, middles.complement]).clip(EDGE, 1 - EDGE)
     return points if is_point.all() else np.where(is_point, np.vstack([points, points]), ends)
 
@@ -150,12 +154,12 @@ def for_likelihood(ends: Array) -> Array:
 def sample_of(columns: list[Array], counts: Array) -> Sample:
     if all(len(ends) == 2 for ends in columns):
         return Sample(Points(*np.stack(columns, axis=1)), counts)
-    cells = Cells.of(np.stack([np.tile(ends, (4 // len(ends), 1)) for ends in columns], axis=1))
-    return Sample(cells.inside(), counts, cells)
+    intervals = Intervals.of(np.stack([np.tile(ends, (4 // len(ends), 1)) for ends in columns], axis=1))
+    return Sample(intervals.inside(), counts, intervals)
 
 
 def _require_few_intervals(sample: Sample) -> None:
-    if sample.cells is not None and (most := int(n_bounded(sample.cells).max())) > NARROW:
+    if sample.intervals is not None and (most := int(n_bounded(sample.intervals).max())) > NARROW:
         raise InputError(
             f"A row has {most} values that are atoms or censored, and no more than {NARROW} can be "
             "integrated well; fit fewer such columns, or set ties to 'average'."
@@ -168,10 +172,12 @@ class MarginalFit:
     def __init__(self, observations: Observations, options: FitOptions) -> None:
         self.rows = DistinctRows.of(observations)
         names = observations.columns
-        tallies = ((name, self.rows.tally(j)) for j, name in enumerate(names))
+        frequency_tables = ((name, self.rows.frequency_table(j)) for j, name in enumerate(names))
         fits = {
-            name: fit_column(name, options.recipe_of(name), support_for(name, tally, options), tally)
-            for name, tally in tallies
+            name: fit_column(
+                name, options.specification_of(name), support_for(name, frequencies, options), frequencies
+            )
+            for name, frequencies in frequency_tables
         }
         self.margins = tuple(fitted.margin for fitted in fits.values())
         self.records = [fitted.record(name) for name, fitted in fits.items()]

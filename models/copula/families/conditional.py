@@ -30,14 +30,16 @@ class Boxes:
 
         return Boxes(side(self.lower, self.upper), side(self.upper, self.lower))
 
-    def in_latent(self, law: "Law", columns: Indices, at_zero: float, at_one: float) -> tuple[Array, Array]:
-        """Both sides in a law's coordinates, with the given values on the open ones."""
+    def in_latent(
+        self, conditional: "ConditionalCopula", columns: Indices, at_zero: float, at_one: float
+    ) -> tuple[Array, Array]:
+        """Both sides in a distribution's coordinates, with the given values on the open ones."""
 
         def convert(side: Points, is_open: Mask, limit: float) -> Array:
             if is_open.all():
                 return np.full(is_open.shape, limit)
             inside = Points(np.where(is_open, 0.5, side.u), np.where(is_open, 0.5, side.complement))
-            return np.where(is_open, limit, law.latent(columns, inside))
+            return np.where(is_open, limit, conditional.latent(columns, inside))
 
         return (
             convert(self.lower, self.lower.u == 0, at_zero),
@@ -45,7 +47,7 @@ class Boxes:
         )
 
 
-class Law(Protocol):
+class ConditionalCopula(Protocol):
     """An unreflected copula given the columns fixed so far, for n rows at once.
 
     It works in latent coordinates of its own choice, as converting to them can be the dearest step.
@@ -67,7 +69,7 @@ class Law(Protocol):
         """Points (m, n) strictly inside the unit interval, in latent coordinates."""
 
     def given(self, column: int, x: Array) -> Self:
-        """The law with one more column fixed at x (n,)."""
+        """The distribution with one more column fixed at x (n,)."""
 
     def take(self, rows: Indices) -> Self:
         """Some of the rows, once a column is fixed."""

@@ -140,7 +140,7 @@ class Gumbel(Archimedean):
     def log_frailty(self, n: int, rng: np.random.Generator) -> Array:
         if self.theta == 1:
             return np.zeros(n)
-        # Kanter's form of the positive stable law.
+        # Kanter's form of the positive stable distribution.
         theta, angle = self.theta, np.pi * (1 - rng.random(n))
         rest = np.sin(angle * (theta - 1) / theta) / rng.standard_exponential(n)
         return np.log(np.sin(angle / theta)) - theta * np.log(np.sin(angle)) + (theta - 1) * np.log(rest)

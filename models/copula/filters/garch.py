@@ -40,7 +40,7 @@ class Garch:
     first_date: str | None = None
     last_date: str | None = None
     df: float | None = None
-    """Of the t law by which it was fitted. The model's margin takes that law's place."""
+    """Of the t distribution by which it was fitted. The model's margin takes that distribution's place."""
     log_likelihood: float | None = None
 
     @classmethod

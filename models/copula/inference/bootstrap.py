@@ -97,7 +97,7 @@ class Bootstrap:
             raise InputError(
                 f"With {size:,} parameters a bootstrap can hold {most} replicates; ask for no more."
             )
-        self._model, self._seed, self._recipes = model, seed, model.recipes()
+        self._model, self._seed, self._specs = model, seed, model.specifications()
         self._resampler = Resampler(model, observations, method, block_length)
         self._request = {"seed": seed, "block_length": block_length, "method": method, "reselect": reselect}
         self._reselect, self._keep_models = reselect, keep_models
@@ -115,9 +115,9 @@ class Bootstrap:
         """One replicate, or None if it failed. Its `components` are in the fit's order."""
         try:
             rows, counts, filters = self._resampler.replicate(np.random.default_rng([self._seed, number]))
-            margins, sample = rows.refitted(self._margins, counts, self._recipes)
+            margins, sample = rows.refitted(self._margins, counts, self._specs)
             solution = refit(sample, self._mixture, progress)
-            part: Json = {"margins": list(map(standard_errors.estimated, margins, self._recipes))}
+            part: Json = {"margins": list(map(standard_errors.estimated, margins, self._specs))}
             if self._reselect:
                 margins, mixture, part["structure"] = self._reselected(rows, counts, progress)
             elif solution is None:
@@ -141,13 +141,13 @@ class Bootstrap:
         self, rows: DistinctRows, counts: Array, progress: Progress
     ) -> tuple[tuple[Margin, ...], Mixture, list[str]]:
         """Whatever the fit chose is chosen again: the families of `auto` margins, and the structure."""
-        options, margins, recipes = self._model.fit_options(), list(self._margins), list(self._recipes)
+        options, margins, specs = (self._model.fit_options(), list(self._margins), list(self._specs))
         for j, name in enumerate(self._model.columns):
-            if (recipe := options.recipe_of(name)).family == "auto":
-                support = support_for(name, self._resampler.rows.tally(j), options)
-                margins[j] = fit_column(name, recipe, support, rows.tally(j, counts)).margin
-                recipes[j] = replace(recipe, family=margins[j].family)
-        fresh, sample = rows.refitted(margins, counts, recipes)
+            if (spec := options.specification_of(name)).family == "auto":
+                support = support_for(name, self._resampler.rows.frequency_table(j), options)
+                margins[j] = fit_column(name, spec, support, rows.frequency_table(j, counts)).margin
+                specs[j] = replace(spec, family=margins[j].family)
+        fresh, sample = rows.refitted(margins, counts, specs)
         solution, search = choose(sample, options, progress)
         winner = [entry for entry in search.path if entry["accepted"]][-1]
         return fresh, solution.mixture, self._structure(solution.mixture, winner)

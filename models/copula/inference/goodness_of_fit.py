@@ -23,7 +23,7 @@ from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.predictive.fit import PredictiveFit
 from models.copula.queries.basic.rosenblatt import rosenblatt
-from models.copula.queries.basic.rosenblatt_at_atoms import stretches
+from models.copula.queries.basic.rosenblatt_at_atoms import conditional_intervals
 from models.copula.solvers.sample import Sample
 from models.copula.structure import as_fitted
 from models.copula.work import Progress, run_here
@@ -78,7 +78,7 @@ class GoodnessOfFit:
                 f"{MAX_ROWS:,} rows; fit to a subset to test it."
             )
         self._model, self._margins, self._observations, self._seed = model, model.margins, observations, seed
-        self._n, self._recipes = int(observations.weights.sum()), model.recipes()
+        self._n, self._specs = int(observations.weights.sum()), model.specifications()
         self.n_parts = replicates
         self.parts_per_chunk = 1
         if not model.is_predictive:
@@ -94,11 +94,13 @@ class GoodnessOfFit:
         return DistinctRows.of(self._observations)
 
     def _statistic(self, mixture: Mixture, sample: Sample, rng: np.random.Generator) -> float:
-        if (sample.n if sample.cells is None else len(sample)) > _STATISTIC_ROWS:
+        if (sample.n if sample.intervals is None else len(sample)) > _STATISTIC_ROWS:
             sample = sample.thinned(_STATISTIC_ROWS, rng)
-        if sample.cells is None:
+        if sample.intervals is None:
             return cramer_von_mises(rosenblatt(mixture, sample.points), sample.counts)
-        starts, stops = stretches(mixture, sample.cells, _NODES if len(sample) > 500 else 8 * _NODES)
+        starts, stops = conditional_intervals(
+            mixture, sample.intervals, _NODES if len(sample) > 500 else 8 * _NODES
+        )
         return cramer_von_mises((starts + stops) / 2, sample.counts, np.abs(stops - starts) / 2)
 
     def _refitted(self, drawn: Observations, sample: Sample, progress: Progress) -> Mixture | None:
@@ -109,7 +111,7 @@ class GoodnessOfFit:
             return None if solution is None else solution.mixture
         # An average over subsamples has no parameters to start from, so the whole fit is repeated.
         margins: Json = {
-            name: recipe.to_request() for name, recipe in zip(drawn.columns, self._recipes, strict=True)
+            name: spec.to_request() for name, spec in zip(drawn.columns, self._specs, strict=True)
         }
         work = PredictiveFit(drawn, replace(self._model.fit_options(), margins=margins))
         return Model.from_document(run_here(work, progress)).mixture
@@ -120,7 +122,7 @@ class GoodnessOfFit:
         drawn = simulated(self._model, self._rows, rng)
         rows = DistinctRows.of(drawn)
         try:
-            _, sample = rows.refitted(self._margins, rows.counts, self._recipes)
+            _, sample = rows.refitted(self._margins, rows.counts, self._specs)
             mixture = self._refitted(drawn, sample, progress)
         except (ArithmeticError, np.linalg.LinAlgError, InputError):
             return None

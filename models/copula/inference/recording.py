@@ -6,25 +6,32 @@ from models.copula.arrays import Array
 from models.copula.margins import Margin
 from models.copula.margins.composite import support_of
 from models.copula.margins.fitting.estimation import reach_below
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.frequency_table import FrequencyTable
 
 
-def recorded(margin: Margin, tally: Tally, u: Array, rng: np.random.Generator) -> tuple[Array, np.ndarray]:
+def recorded(
+    margin: Margin, frequencies: FrequencyTable, u: Array, rng: np.random.Generator
+) -> tuple[Array, np.ndarray]:
     """One column's values, and their sides of censoring."""
     sides, on = np.zeros(len(u), dtype=np.int8), support_of(margin)
-    if margin.family == "empirical" and not tally.side and len(u) == tally.n and not (tally.counts % 1).any():
+    if (
+        margin.family == "empirical"
+        and not frequencies.side
+        and len(u) == frequencies.n
+        and not (frequencies.counts % 1).any()
+    ):
         # The observed values, ties and all, in the order of the draws.
-        return np.repeat(tally.values, tally.counts.astype(int))[np.argsort(np.argsort(u))], sides
+        return np.repeat(frequencies.values, frequencies.counts.astype(int))[np.argsort(np.argsort(u))], sides
     x = true = margin.quantile(u)
     if step := on.rounding:
-        origin = tally.values[(tally.counts > 0) & ~np.isin(tally.values, on.atoms)][0]
+        origin = frequencies.values[(frequencies.counts > 0) & ~np.isin(frequencies.values, on.atoms)][0]
         limits = (np.array([max(on.lower, margin.support[0]), on.upper]) - origin) / step
         places = np.clip(
             np.round((x - origin) / step), np.floor(limits[0] + 1.001), np.ceil(limits[1] - 1.001)
         )
         x = np.where(np.isin(x, on.atoms), x, origin + step * places)
-    if tally.side:
-        limits = tally.censoring_limits(rng.random(len(u)))
-        is_censored = true > limits - reach_below(margin) if tally.side > 0 else true < limits
-        x, sides[is_censored] = np.where(is_censored, limits, x), tally.side
+    if frequencies.side:
+        limits = frequencies.censoring_limits(rng.random(len(u)))
+        is_censored = true > limits - reach_below(margin) if frequencies.side > 0 else true < limits
+        x, sides[is_censored] = np.where(is_censored, limits, x), frequencies.side
     return x, sides

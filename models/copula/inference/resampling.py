@@ -76,11 +76,11 @@ def simulated(
     seen = np.repeat(like.seen, like.counts.astype(int), axis=0)
     sides = np.zeros(values.shape, dtype=np.int8)
     for j, (margin, rows) in enumerate(zip(model.margins or (), seen.T, strict=True)):
-        tally = like.tally(j)
-        if new_values and margin.family == "empirical" and not tally.side:
+        frequencies = like.frequency_table(j)
+        if new_values and margin.family == "empirical" and not frequencies.side:
             values[rows, j] = margin.quantile(values[rows, j])
         else:
-            values[rows, j], sides[rows, j] = recorded(margin, tally, values[rows, j], rng)
+            values[rows, j], sides[rows, j] = recorded(margin, frequencies, values[rows, j], rng)
     values[~seen] = np.nan
     return Observations(model.columns, values, np.ones(n), np.arange(n), (), sides if sides.any() else None)
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from models.copula.arrays import Array, Json
 from models.copula.margins import Margin
-from models.copula.margins.fitting.specification import Recipe
+from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.mixture import Component
 from models.copula.selection.guards import WEIGHT_THRESHOLD
 from models.copula.solvers.region import bounds_reached
 
-# Tukey's, in quartile ranges beyond a quartile. It takes 3% off a normal law's deviation.
+# Tukey's, in quartile ranges beyond a quartile. It takes 3% off a normal distribution's deviation.
 _FENCE = 1.5
 _FEWEST_FOR_FENCES = 20
 
@@ -53,10 +53,10 @@ def of_component(
     return summary
 
 
-def estimated(margin: Margin, recipe: Recipe) -> Json:
+def estimated(margin: Margin, spec: MarginSpecification) -> Json:
     """The parameters of a margin that a fit estimates."""
-    parameters = margin.parameters() if recipe.free else {}
-    return {name: parameters[name] for name in recipe.free}
+    parameters = margin.parameters() if spec.free else {}
+    return {name: parameters[name] for name in spec.free}
 
 
 def of_margin(draws: Sequence[Json], at_bound: Sequence[str]) -> Json:

@@ -1,4 +1,4 @@
-"""The laws of single columns, which carry data to the copula scale and back."""
+"""The distributions of single columns, which carry data to the copula scale and back."""
 
 from typing import Any
 
@@ -36,8 +36,12 @@ def margin_from_document(document: Any) -> Margin:
     given = fields.record(document)
     family = MARGINS[fields.choice("margin family", given.get("family"), MARGINS)]
     fields.refuse_unknown(given, ("family", *family.parameter_names(), *composite.FIELDS))
-    law = family.from_parameters(given)
-    return composite.Composite.around(law, given) if given.keys() & set(composite.FIELDS) else law
+    distribution = family.from_parameters(given)
+    return (
+        composite.Composite.around(distribution, given)
+        if given.keys() & set(composite.FIELDS)
+        else distribution
+    )
 
 
 def margin_to_document(margin: Margin) -> Json:

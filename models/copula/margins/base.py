@@ -1,4 +1,4 @@
-"""The contract of a margin: the law of one column."""
+"""The contract of a margin: the distribution of one column."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

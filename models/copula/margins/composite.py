@@ -1,4 +1,4 @@
-"""A margin made of a law and more: atoms beside it, limits to it, or its values made whole."""
+"""A margin made of a distribution and more: atoms beside it, limits to it, or its values made whole."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -25,11 +25,11 @@ class Support:
     atoms: Array = field(default_factory=lambda: np.empty(0))
     lower: float = -np.inf
     upper: float = np.inf
-    """The law is truncated to these. An atom may lie outside."""
+    """The distribution is truncated to these. An atom may lie outside."""
     whole: bool = False
-    """The law's values are rounded to whole numbers, so each is an atom."""
+    """The distribution's values are rounded to whole numbers, so each is an atom."""
     rounding: float = 0.0
-    """The data were recorded to this step. The law stays continuous."""
+    """The data were recorded to this step. The distribution stays continuous."""
 
     @property
     def is_plain(self) -> bool:
@@ -39,13 +39,15 @@ class Support:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """Where the law is cut. A whole number at a limit keeps all that rounds to it."""
+        """Where the distribution is cut. A whole number at a limit keeps all that rounds to it."""
         if self.whole:
             return float(np.ceil(self.lower) - 0.5), float(np.floor(self.upper) + 0.5)
         return self.lower, self.upper
 
     def rounded_from(self, x: Array, least: float) -> Array:
-        """The lowest and highest values (2, n) that are recorded as x, of a law that starts at `least`."""
+        """The lowest and highest values (2, n) that are recorded as x, of a distribution that starts at
+        `least`.
+        """
         if self.whole:
             return np.array([np.ceil(x) - 0.5, np.floor(x) + 0.5])
         # What lies between a limit and the nearest recorded value was rounded to that value.
@@ -57,15 +59,15 @@ class Support:
 
 @dataclass(frozen=True, eq=False)
 class Composite(Margin):
-    """The atoms have these masses, and the law shares out the rest."""
+    """The atoms have these masses, and the distribution shares out the rest."""
 
-    law: Margin
+    distribution: Margin
     on: Support
     masses: Array
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "family", self.law.family)
-        object.__setattr__(self, "support", self.law.support)
+        object.__setattr__(self, "family", self.distribution.family)
+        object.__setattr__(self, "support", self.distribution.support)
 
     @classmethod
     def fit(cls, values: Array, counts: Array) -> Self:
@@ -73,7 +75,7 @@ class Composite(Margin):
         return cls(Empirical.fit(values, counts), Support(values), counts / counts.sum())
 
     @classmethod
-    def around(cls, law: Margin, given: Json) -> Self:
+    def around(cls, distribution: Margin, given: Json) -> Self:
         """From the fields of a model document."""
         with fields.within("atoms"):
             values, masses = (
@@ -84,10 +86,14 @@ class Composite(Margin):
         numbers: Json = {name: fields.number(given, name) for name in ("lower", "upper") if name in given}
         numbers["rounding"] = fields.number({"rounding": 0} | given, "rounding", 0)
         margin = cls(
-            law, Support(values, whole=law.has_atoms or given.get("whole", False), **numbers), masses
+            distribution,
+            Support(values, whole=distribution.has_atoms or given.get("whole", False), **numbers),
+            masses,
         )
         if not margin.kept > 1e-12:
-            raise InputError("The law has next to no probability between lower and upper; widen them.")
+            raise InputError(
+                "The distribution has next to no probability between lower and upper; widen them."
+            )
         return margin
 
     def parameters(self) -> Json:
@@ -95,7 +101,9 @@ class Composite(Margin):
         atoms = {"values": on.atoms.tolist(), "probabilities": self.masses.tolist()}
         limits = {name: float(x) for name, x in (("lower", on.lower), ("upper", on.upper)) if np.isfinite(x)}
         extras = {"atoms": len(on.atoms) and atoms, "whole": on.whole, "rounding": on.rounding}
-        return self.law.parameters() | limits | {name: value for name, value in extras.items() if value}
+        return (
+            self.distribution.parameters() | limits | {name: value for name, value in extras.items() if value}
+        )
 
     @property
     def has_atoms(self) -> bool:
@@ -103,7 +111,9 @@ class Composite(Margin):
 
     @property
     def tail_indices(self) -> tuple[float, float]:
-        lower, upper = np.where(np.isinf(self.on.limits) & (self.rest > 0), self.law.tail_indices, np.inf)
+        lower, upper = np.where(
+            np.isinf(self.on.limits) & (self.rest > 0), self.distribution.tail_indices, np.inf
+        )
         return float(lower), float(upper)
 
     @cached_property
@@ -113,15 +123,15 @@ class Composite(Margin):
 
     @cached_property
     def _limits(self) -> Array:
-        """The law's cdf and sf (rows) at lower and upper (columns)."""
+        """The distribution's cdf and sf (rows) at lower and upper (columns)."""
         limits = np.array(self.on.limits)
         with np.errstate(over="ignore"):
-            ends = self.law.ends(np.where(np.isfinite(limits), limits, 0))[:2]
+            ends = self.distribution.ends(np.where(np.isfinite(limits), limits, 0))[:2]
         return np.where(np.isfinite(limits), ends, [[0, 1], [1, 0]])
 
     @property
     def kept(self) -> float:
-        """The law's probability between its limits."""
+        """The distribution's probability between its limits."""
         cdf, sf = self._limits
         return float(sf[0] - sf[1] if cdf[0] > 0.5 else cdf[1] - cdf[0])
 
@@ -131,10 +141,10 @@ class Composite(Margin):
         return np.append(0, np.cumsum(self.masses)), np.append(np.cumsum(self.masses[::-1])[::-1], 0)
 
     def _tails(self, n_atoms_below: np.ndarray, cut: Array) -> Array:
-        """The probability on either side of a cut through the law, and between two atoms."""
+        """The probability on either side of a cut through the distribution, and between two atoms."""
         tails = np.array([sums[n_atoms_below] for sums in self._sums])
         if self.rest:
-            (cdf_at, sf_at), cdf, sf = self._limits, self.law.cdf(cut), self.law.sf(cut)
+            (cdf_at, sf_at), cdf, sf = self._limits, self.distribution.cdf(cut), self.distribution.sf(cut)
             below = sf_at[0] - sf if cdf_at[0] > 0.5 else cdf - cdf_at[0]
             above = cdf_at[1] - cdf if sf_at[1] > 0.5 else sf - sf_at[1]
             inside = np.clip(np.array([below, above]) / self.kept, 0, 1)
@@ -154,7 +164,7 @@ class Composite(Margin):
     def observed_ends(self, x: Array) -> Array:
         if not (self.on.whole or self.on.rounding):
             return self.ends(x)
-        return self._between(x, *self.on.rounded_from(x, self.law.support[0]))
+        return self._between(x, *self.on.rounded_from(x, self.distribution.support[0]))
 
     def cdf(self, x: Array) -> Array:
         return self.ends(x)[2]
@@ -169,7 +179,7 @@ class Composite(Margin):
         if not self.rest:
             return atoms.take(k, mode="clip")
         share = np.clip((u - self._sums[0][k]) / self.rest, 0, 1)
-        x = self.law.quantile(inside_unit_interval(self._limits[0, 0] + share * self.kept))
+        x = self.distribution.quantile(inside_unit_interval(self._limits[0, 0] + share * self.kept))
         x = np.clip(x, np.nextafter(self.on.limits[0], np.inf), self.on.limits[1])
         x = np.maximum(np.ceil(x - 0.5), np.ceil(self.on.lower)) + 0.0 if self.on.whole else x
         return np.where(u > np.append(starts, 1)[k], np.append(atoms, 0)[k], x)
@@ -179,7 +189,7 @@ class Composite(Margin):
         with np.errstate(divide="ignore"):
             if self.on.whole or not self.rest:
                 return np.log(masses)
-            inside = self.law.log_density(x) + np.log(self.rest / self.kept)
+            inside = self.distribution.log_density(x) + np.log(self.rest / self.kept)
             outside = (x < self.on.lower) | (x > self.on.upper)
             return np.where(masses > 0, np.log(masses), np.where(outside, -np.inf, inside))
 
@@ -188,8 +198,8 @@ def support_of(margin: Margin) -> Support:
     return margin.on if isinstance(margin, Composite) else Support(whole=margin.has_atoms)
 
 
-def law_of(margin: Margin) -> Margin:
-    return margin.law if isinstance(margin, Composite) else margin
+def distribution_of(margin: Margin) -> Margin:
+    return margin.distribution if isinstance(margin, Composite) else margin
 
 
 def _read_atoms(given: Json) -> tuple[Array, Array]:
@@ -199,5 +209,7 @@ def _read_atoms(given: Json) -> tuple[Array, Array]:
     if len(values) > MAX_ATOMS or (np.diff(values) <= 0).any():
         raise InputError(f"values must be at most {MAX_ATOMS} numbers that rise strictly; merge equal ones.")
     if masses.min() <= 0 or masses.sum() > 1 + 1e-12:
-        raise InputError("probabilities must be above 0, and sum to 1 at most; the law takes the rest.")
+        raise InputError(
+            "probabilities must be above 0, and sum to 1 at most; the distribution takes the rest."
+        )
     return values, masses

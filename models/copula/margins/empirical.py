@@ -1,4 +1,4 @@
-"""The empirical margin: ranks for the fit, and a compact continuous law for queries.
+"""The empirical margin: ranks for the fit, and a compact continuous distribution for queries.
 
 The cdf is linear between knots. Beyond the outermost it falls off exponentially, at the rate seen over
 the outermost tenfold of probability; for positive data the lower tail does so in log x, and stays above 0.

@@ -12,7 +12,7 @@ SIDES = {"left": -1, "right": 1}
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class FrequencyTable:
     """Distinct values in rising order: how often each was seen exactly, and how often as a bound.
 
     On `side` 1 a censored row's true value lies above the one recorded, and on side -1 below it.
@@ -55,8 +55,8 @@ class Tally:
         """The last value on the censored side."""
         return float(self.values[self._outwards][-1])
 
-    def take(self, chosen: Mask) -> "Tally":
-        return Tally(self.values[chosen], self.counts[chosen], self.censored[chosen], self.side)
+    def take(self, chosen: Mask) -> "FrequencyTable":
+        return FrequencyTable(self.values[chosen], self.counts[chosen], self.censored[chosen], self.side)
 
     @property
     def _outwards(self) -> slice:

@@ -1,4 +1,4 @@
-"""Maximum likelihood for any law: with held parameters, limits, rounding, censoring or a prior."""
+"""Maximum likelihood for any distribution: with held parameters, limits, rounding, censoring or a prior."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator
@@ -11,19 +11,19 @@ from models.copula.arrays import Array
 from models.copula.errors import InputError
 from models.copula.margins.base import Margin
 from models.copula.margins.composite import Support
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.newton import maximise_by_differences
 from models.copula.numerics.intervals import widths
 
-Law = TypeVar("Law", bound=Margin)
+Distribution = TypeVar("Distribution", bound=Margin)
 
 # Up to this many values, the likelihood alone does not pin down the shape of a tail.
 SMALL_SAMPLE = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Searched(Margin):
-    """A law with no quicker way to its maximum than the general search."""
+class NumericallyFitted(Margin):
+    """A distribution with no quicker way to its maximum than the general search."""
 
     @classmethod
     @abstractmethod
@@ -31,37 +31,45 @@ class Searched(Margin):
 
     @classmethod
     def fit(cls, values: Array, counts: Array) -> Self:
-        return most_likely(cls.start(values, counts), Support(), Tally.exact(values, counts))
+        return most_likely(cls.start(values, counts), Support(), FrequencyTable.exact(values, counts))
 
 
 def most_likely(
-    start: Law, on: Support, tally: Tally, held: Collection[str] = (), with_prior: bool = False
-) -> Law:
+    start: Distribution,
+    on: Support,
+    frequencies: FrequencyTable,
+    held: Collection[str] = (),
+    with_prior: bool = False,
+) -> Distribution:
     """The tally has no atoms' rows. The `held` parameters keep the values that they have in `start`."""
-    of_data, prior = _mean_log_likelihood(start, on, tally), start.prior if with_prior else {}
+    of_data, prior = _mean_log_likelihood(start, on, frequencies), start.prior if with_prior else {}
 
-    def objective(law: Margin) -> float:
-        penalty = sum((getattr(law, name) / deviation) ** 2 / 2 for name, deviation in prior.items())
-        return of_data(law) - penalty / tally.n
+    def objective(distribution: Margin) -> float:
+        penalty = sum((getattr(distribution, name) / deviation) ** 2 / 2 for name, deviation in prior.items())
+        return of_data(distribution) - penalty / frequencies.n
 
     free = [name for name in start.parameter_names() if name not in held]
     with np.errstate(all="ignore"):
-        law = next((law for law in _widened(start, free) if objective(law) > -1e30), None)
-        if law is None:
+        distribution = next(
+            (distribution for distribution in _widened(start, free) if objective(distribution) > -1e30), None
+        )
+        if distribution is None:
             raise InputError(
-                f"No {start.family} law with the given parameters and limits can produce these values; "
-                "check their units, or hold fewer parameters."
+                f"No {start.family} distribution with the given parameters and limits can produce these "
+                "values; check their units, or hold fewer parameters."
             )
         # Steps are measured in the scale of the start, so one that was far off is given another turn.
         for _ in range(8 if free else 0):
-            before, law = law, _climb(law, free, objective)
-            if 0.3 < getattr(law, "scale", 1) / getattr(before, "scale", 1) < 3:
+            before, distribution = distribution, _climb(distribution, free, objective)
+            if 0.3 < getattr(distribution, "scale", 1) / getattr(before, "scale", 1) < 3:
                 break
-    return law
+    return distribution
 
 
-def _widened(start: Law, free: list[str]) -> Iterator[Law]:
-    """The start, then laws that reach ever further, for data that a held parameter puts out of range."""
+def _widened(start: Distribution, free: list[str]) -> Iterator[Distribution]:
+    """The start, then distributions that reach ever further, for data that a held parameter puts out of
+    range.
+    """
     yield start
     given = start.parameters()
     for factor in 2.0 ** np.arange(1, 40):
@@ -71,13 +79,13 @@ def _widened(start: Law, free: list[str]) -> Iterator[Law]:
         yield from (replace(start, **change) for change in changes)
 
 
-def _climb(start: Law, free: list[str], objective: Callable[[Margin], float]) -> Law:
+def _climb(start: Distribution, free: list[str], objective: Callable[[Margin], float]) -> Distribution:
     given = start.parameters()
     origin = np.array([given[name] for name in free])
     in_logs = np.array([name in start.positive_parameters for name in free])
     units = np.array([given["scale"] if name == "loc" else 1 for name in free])
 
-    def law_at(x: Array) -> Law:
+    def distribution_at(x: Array) -> Distribution:
         moved = np.where(in_logs, origin * np.exp(x), origin + units * x).tolist()
         return type(start)(**given | dict(zip(free, moved, strict=True)))
 
@@ -86,30 +94,30 @@ def _climb(start: Law, free: list[str], objective: Callable[[Margin], float]) ->
         if limits := start.fitted_ranges.get(name):
             box[k] = np.log(np.divide(limits, origin[k])) if in_logs[k] else np.subtract(limits, origin[k])
     first = np.clip(np.zeros(len(free)), *box.T)
-    return law_at(maximise_by_differences(lambda x: objective(law_at(x)), first, *box.T))
+    return distribution_at(maximise_by_differences(lambda x: objective(distribution_at(x)), first, *box.T))
 
 
-def _mean_log_likelihood(like: Margin, on: Support, tally: Tally) -> Callable[[Margin], float]:
-    """The rows' intervals are found once, so that each law costs one cdf and one sf over their ends."""
-    exact, bounds = tally.take(tally.counts > 0), tally.take(tally.censored > 0)
+def _mean_log_likelihood(like: Margin, on: Support, frequencies: FrequencyTable) -> Callable[[Margin], float]:
+    """The rows' intervals are found once, so that an evaluation costs one cdf and one sf over their ends."""
+    exact, bounds = frequencies.take(frequencies.counts > 0), frequencies.take(frequencies.censored > 0)
     lower, upper = on.limits
     are_points = like.has_atoms or not (on.whole or on.rounding)
     rounded = np.empty((2, 0)) if are_points else on.rounded_from(exact.values, like.support[0])
     reach = bounds.values - on.whole / 2
-    censored = np.sort([reach, np.full(len(reach), upper if tally.side > 0 else lower)], axis=0)
+    censored = np.sort([reach, np.full(len(reach), upper if frequencies.side > 0 else lower)], axis=0)
     # The last interval is all that the limits keep, by which every row's probability is divided.
     cuts, places = np.unique(
         np.hstack([rounded, censored, [[lower], [upper]]]).clip(lower, upper), return_inverse=True
     )
     low, high = places.reshape(2, -1)
-    counts = np.concatenate([exact.counts[: rounded.shape[1]], bounds.censored, [-tally.n]])
-    is_finite, n = np.isfinite(cuts), tally.n
+    counts = np.concatenate([exact.counts[: rounded.shape[1]], bounds.censored, [-frequencies.n]])
+    is_finite, n = np.isfinite(cuts), frequencies.n
     finite, tails = cuts[is_finite], np.array([cuts > 0, cuts < 0], dtype=float)
 
-    def mean_log_likelihood(law: Margin) -> float:
-        total = exact.counts @ law.log_density(exact.values) if are_points else 0.0
+    def mean_log_likelihood(distribution: Margin) -> float:
+        total = exact.counts @ distribution.log_density(exact.values) if are_points else 0.0
         if len(finite):
-            tails[:, is_finite] = law.cdf(finite), law.sf(finite)
+            tails[:, is_finite] = distribution.cdf(finite), distribution.sf(finite)
             sizes = widths(np.vstack([tails[:, low], tails[:, high]]))
             total += counts @ np.log(sizes) if sizes[-1] > 1e-9 else -np.inf
         return float(total / n)

@@ -20,7 +20,7 @@ def maximise_by_differences(
 ) -> Array:
     """For a function of a few well-scaled variables."""
     x, is_peak = _climb(by_differences(function), x, lower, upper)
-    # Differences mislead where a law ends just beyond the data. A simplex needs none.
+    # Differences mislead where a distribution ends just beyond the data. A simplex needs none.
     moves = 3e-3 * np.eye(len(x))
     if is_peak and all(function(nearby) > -np.inf for nearby in (*(x + moves), *(x - moves))):
         return x

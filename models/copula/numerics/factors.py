@@ -9,7 +9,7 @@ from scipy import linalg
 
 from models.copula.arrays import Array
 
-LEAST_OWN_VARIANCE = 1e-9
+LEAST_UNIQUENESS = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +24,18 @@ class Factors:
     @classmethod
     def near(cls, correlation: Array, k: int) -> Self:
         """Close to the most likely for normal scores of this correlation, by rounds of factor analysis."""
-        p, own = len(correlation), np.full(len(correlation), 0.5)
+        p, uniqueness = len(correlation), np.full(len(correlation), 0.5)
         if k >= p - 1:  # these hold any correlation exactly
             sizes, directions = np.linalg.eigh(correlation)
             return cls(directions[:, 1:] * np.sqrt(np.maximum(sizes[1:] - max(sizes[0], 1e-6), 1e-12)))
         for _ in range(4):
-            root = np.sqrt(own)
+            root = np.sqrt(uniqueness)
             sizes, directions = leading(correlation / np.outer(root, root), k)
             # A factor that starts at zero has no gradient.
             loadings = root[:, None] * directions * np.sqrt(np.maximum(sizes - 1, 0.05))
             shared = (loadings**2).sum(axis=1)
-            own = np.maximum(1 - shared, 1e-3)
-        return cls(loadings / np.sqrt(shared + own)[:, None])
+            uniqueness = np.maximum(1 - shared, 1e-3)
+        return cls(loadings / np.sqrt(shared + uniqueness)[:, None])
 
     @property
     def count(self) -> int:
@@ -48,12 +48,12 @@ class Factors:
         return min(p * k - k * (k - 1) // 2, p * (p - 1) // 2)
 
     @cached_property
-    def own(self) -> Array:
+    def uniqueness(self) -> Array:
         return 1 - (self.loadings**2).sum(axis=1)
 
     @cached_property
     def free(self) -> Array:
-        return self.loadings / np.sqrt(self.own)[:, None]
+        return self.loadings / np.sqrt(self.uniqueness)[:, None]
 
     def correlation(self) -> Array:
         matrix = self.loadings @ self.loadings.T
@@ -75,7 +75,7 @@ class Factors:
 
     @cached_property
     def half_log_determinant(self) -> float:
-        return float(np.log(self.own).sum() + np.log1p(self._axes[1] ** 2).sum()) / 2
+        return float(np.log(self.uniqueness).sum() + np.log1p(self._axes[1] ** 2).sum()) / 2
 
     def _shrunk(self, x: Array) -> Array:
         directions, sizes, _ = self._axes
@@ -83,16 +83,16 @@ class Factors:
 
     def whiten(self, x: Array) -> Array:
         """W x for x (p, n), where W' W is the inverse of R."""
-        return self._shrunk(x * (self.own**-0.5)[:, None])
+        return self._shrunk(x * (self.uniqueness**-0.5)[:, None])
 
     def whiten_back(self, white: Array) -> Array:
         """W' times that."""
-        return self._shrunk(white) * (self.own**-0.5)[:, None]
+        return self._shrunk(white) * (self.uniqueness**-0.5)[:, None]
 
     def gradient(self, y: Array, weights: Array, spread: Array | None = None) -> Array:
         """In `free`, of a sum whose slope in R is half of sum(weights (y y' - R^-1)) + spread."""
         (directions, sizes, _), loadings, total = self._axes, self.loadings, weights.sum()
-        precisions = (1 - directions**2 @ (sizes**2 / (1 + sizes**2))) / self.own
+        precisions = (1 - directions**2 @ (sizes**2 / (1 + sizes**2))) / self.uniqueness
         product = y @ (weights[:, None] * (y.T @ loadings)) - total * self.whiten_back(self.whiten(loadings))
         diagonal = np.einsum("jn,jn,n->j", y, y, weights) - total * precisions
         if spread is not None:
@@ -100,7 +100,7 @@ class Factors:
         # The diagonal of R does not move.
         slopes = product - diagonal[:, None] * loadings
         along = (slopes * loadings).sum(axis=1, keepdims=True)
-        return ((slopes - along * loadings) * np.sqrt(self.own)[:, None]).ravel()
+        return ((slopes - along * loadings) * np.sqrt(self.uniqueness)[:, None]).ravel()
 
 
 def leading(matrix: Array, k: int) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ T = TypeVar("T")
 GAP = np.array([0.0, 1.0, 1.0, 0.0])
 
 
-class Cells:
+class Intervals:
     """lower < U <= upper, each (p, n); a point where the two are equal."""
 
     def __init__(self, lower: Points, upper: Points) -> None:
@@ -54,22 +54,22 @@ class Cells:
         """The points this far along each interval."""
         return Points(self.lower.u + share * self.widths, self.upper.complement + (1 - share) * self.widths)
 
-    def take(self, rows: slice | np.ndarray) -> "Cells":
-        return Cells(self.lower.take(rows), self.upper.take(rows))
+    def take(self, rows: slice | np.ndarray) -> "Intervals":
+        return Intervals(self.lower.take(rows), self.upper.take(rows))
 
     def distinct(self) -> tuple[Indices, Indices]:
         """One row of each kind, and the kind of each row."""
         return distinct_columns(self.ends.reshape(-1, len(self)))
 
-    def reflected(self, mask: Sequence[bool]) -> "Cells":
+    def reflected(self, mask: Sequence[bool]) -> "Intervals":
         if not any(mask):
             return self
         if (key := tuple(mask)) not in self._derived:
             ends = self.ends
-            self._derived[key] = Cells.of(np.where(np.array(key)[:, None], ends[::-1], ends))
+            self._derived[key] = Intervals.of(np.where(np.array(key)[:, None], ends[::-1], ends))
         return self._derived[key]
 
-    def derived(self, transform: Callable[["Cells"], T]) -> T:
+    def derived(self, transform: Callable[["Intervals"], T]) -> T:
         """A family's own arrangement of the cells, kept for the next call."""
         if transform not in self._derived:
             self._derived[transform] = transform(self)

@@ -1,4 +1,4 @@
-"""A mixture of normal laws on the line: the margin of a Gaussian mixture."""
+"""A mixture of normal distributions on the line: the margin of a Gaussian mixture."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Conditioning of normal distributions, which the elliptical and Gaussian-mixture laws share."""
+"""Conditioning of normal distributions, which the elliptical and Gaussian-mixture distributions share."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,6 @@
-"""The standard normal and t laws through their normal scores, quick enough for a solver's inner loop."""
+"""The standard normal and t distributions through their normal scores, quick enough for a solver's inner
+loop.
+"""
 
 from functools import lru_cache
 
@@ -60,5 +62,5 @@ class StandardT:
 
 
 @lru_cache(maxsize=256)
-def standard_law(df: float | None) -> StandardNormal | StandardT:
+def standard_distribution(df: float | None) -> StandardNormal | StandardT:
     return StandardNormal() if df is None else StandardT(df)

@@ -48,9 +48,9 @@ def parametric(sample: Sample, n: int, options: FitOptions, progress: Progress) 
     search.is_wide = only_t.is_wide = True
     t = best_of(FactorMoves(only_t).factor_models()).mixture
     yield T_COPULA, t
-    if isinstance(copula := t.components[0].copula, Student) and sample.cells is None:
+    if isinstance(copula := t.components[0].copula, Student) and sample.intervals is None:
         yield "shrunk t copula", Mixture((Component.plain(1, shrunk(copula, sample, rng)),))
-    if p <= _MOST_COLUMNS_TO_SEARCH or sample.cells is not None:
+    if p <= _MOST_COLUMNS_TO_SEARCH or sample.intervals is not None:
         yield "stepwise search", stepwise.select_wide(search).mixture
 
 
@@ -74,4 +74,4 @@ def gaussian_mixture(
     sample: Sample, n_parts: int, rng: np.random.Generator, progress: Progress
 ) -> GaussianMixture:
     progress(f"{FLEXIBLE} of {n_parts}", 0, None)
-    return fit_gaussian_mixture(sample.points.normal_scores, n_parts, rng, sample.cells)
+    return fit_gaussian_mixture(sample.points.normal_scores, n_parts, rng, sample.intervals)

@@ -51,7 +51,7 @@ class PredictiveFit:
     @property
     def _most_rows(self) -> int:
         sample = self._data.sample
-        cells = 4 * KEPT_CELLS if sample.cells is None else _MOST_INTERVAL_CELLS
+        cells = 4 * KEPT_CELLS if sample.intervals is None else _MOST_INTERVAL_CELLS
         return min(_MOST_ROWS, cells // sample.dimension)
 
     @property

@@ -19,11 +19,11 @@ _FOLDS = 10
 _MOST_LOADINGS = 100_000
 
 
-def shrunk(yardstick: Student, sample: Sample, rng: np.random.Generator) -> Student:
-    assert yardstick.factors is not None
-    p, df, root = sample.dimension, yardstick.df, np.sqrt(yardstick.factors.own)[:, None]
+def shrunk(reference: Student, sample: Sample, rng: np.random.Generator) -> Student:
+    assert reference.factors is not None
+    p, df, root = sample.dimension, reference.df, np.sqrt(reference.factors.uniqueness)[:, None]
     x = student_t.quantile(df, sample.points)
-    white = yardstick.whiten(x)
+    white = reference.whiten(x)
     x = x * np.sqrt(sample.counts * (df + p) / (df + column_dots(white, white))) / root
     scatter, folds, variances = x @ x.T, rng.permutation(len(sample)) % _FOLDS, np.zeros(p)
     for fold in range(_FOLDS):
@@ -33,6 +33,6 @@ def shrunk(yardstick: Student, sample: Sample, rng: np.random.Generator) -> Stud
     k = min(p - 1, _MOST_LOADINGS // p)
     rest = variances[:-k].mean()
     free = np.linalg.eigh(scatter)[1][:, -k:] * np.sqrt(variances[-k:] / rest - 1 + 1e-12)
-    return yardstick.with_factors(
+    return reference.with_factors(
         Factors.at(free[:, variances[-k:] >= min(1.001 * rest, variances[-1])]).principal()
     )

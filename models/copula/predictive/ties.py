@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.copula.data.pseudo_observations import MarginalFit
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.solvers.sample import Sample
 
@@ -14,7 +14,7 @@ class TiedRows:
     def __init__(self, data: MarginalFit, size: int, rng: np.random.Generator) -> None:
         rows = np.repeat(np.arange(len(data.sample)), data.sample.thinned_counts(size, rng))
         singles = data.sample.take(rows)
-        self._points, self._cells = singles.points, singles.cells
+        self._points, self._intervals = singles.points, singles.intervals
         half_widths = np.maximum(data.rows.tie_counts()[:, rows] - 1, 0) / (2 * data.sample.n + 2)
         # A parametric margin can put a tie nearer to an edge than its ranks would.
         self._half_widths = np.minimum(half_widths, 0.999 * self._points.tail)
@@ -23,7 +23,9 @@ class TiedRows:
         """Intervals stay as they are: no spike can gain by them."""
         shift = self._half_widths * rng.uniform(-1, 1, self._half_widths.shape)
         ones = np.ones(len(self._points))
-        if self._cells is None:
+        if self._intervals is None:
             return Sample(Points(self._points.u + shift, self._points.complement - shift), ones)
-        cells = Cells.of(self._cells.ends + np.array([shift, -shift] * 2) * ~self._cells.is_interval)
-        return Sample(cells.inside(), ones, cells)
+        intervals = Intervals.of(
+            self._intervals.ends + np.array([shift, -shift] * 2) * ~self._intervals.is_interval
+        )
+        return Sample(intervals.inside(), ones, intervals)

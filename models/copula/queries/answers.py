@@ -15,7 +15,7 @@ from models.copula.conditional.cost import (
 )
 from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.model import Model
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log_sum_exp, shares
 from models.copula.queries.basic import probability, rosenblatt, sampling, scales, summaries
@@ -26,7 +26,7 @@ from models.copula.queries.basic.figures import Figures
 from models.copula.queries.basic.scales import Scale
 from models.copula.queries.extremes.design_events import design_events
 from models.copula.queries.extremes.exceedance import Kind
-from models.copula.queries.extremes.return_periods import Danger, return_periods
+from models.copula.queries.extremes.return_periods import EventSpecification, return_periods
 from models.copula.queries.portfolio.losses import Exposure
 from models.copula.queries.portfolio.risk import risk
 
@@ -41,7 +41,7 @@ class Answers:
     seconds: float = DEFAULT_SECONDS
 
     def log_density(self, rows: Array, scale: Scale) -> Array:
-        """Of the copula, or in data units of the joint law: -inf outside a margin's range."""
+        """Of the copula, or in data units of the joint distribution: -inf outside a margin's range."""
         self._afford(rows, scale, self._density_seconds)
         if scale == "uniform":
             return self.model.mixture.log_density(scales.inner_points(self.model, rows, scale))
@@ -100,8 +100,8 @@ class Answers:
     def return_periods(
         self, event: Named, scale: Scale, below: Sequence[str] = (), events_per_year: float = 1
     ) -> Figures:
-        danger = Danger(list(event), below, events_per_year)
-        return return_periods(self.model, event, scale, danger, self.seconds)
+        event_spec = EventSpecification(list(event), below, events_per_year)
+        return return_periods(self.model, event, scale, event_spec, self.seconds)
 
     def design_events(
         self,
@@ -111,16 +111,23 @@ class Answers:
         below: Sequence[str] = (),
         events_per_year: float = 1,
     ) -> Figures:
-        return design_events(self.model, Danger(columns, below, events_per_year), period, kind, self.seconds)
+        return design_events(
+            self.model, EventSpecification(columns, below, events_per_year), period, kind, self.seconds
+        )
 
     def rosenblatt(self, rows: Array, scale: Scale, seed: int = 0) -> Array:
         """From rows on `scale` to uniforms. The seed places each atom within its stretch."""
         self._afford(rows, scale, *rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=False))
         if self._meets_atoms(scale):
-            cells = scales.inner_cells(self.model, rows)
-            nodes, (distinct, kinds) = self._nodes(cells, at_atoms.PASSES * len(rows.T)), cells.distinct()
-            stretches = at_atoms.stretches(self.model.mixture, cells.take(distinct), nodes)
-            return at_atoms.randomised(stretches[:, kinds], np.random.default_rng(seed))
+            intervals = scales.inner_intervals(self.model, rows)
+            nodes, (distinct, kinds) = (
+                self._nodes(intervals, at_atoms.PASSES * len(rows.T)),
+                intervals.distinct(),
+            )
+            conditional_intervals = at_atoms.conditional_intervals(
+                self.model.mixture, intervals.take(distinct), nodes
+            )
+            return at_atoms.randomised(conditional_intervals[:, kinds], np.random.default_rng(seed))
         return rosenblatt.rosenblatt(self.model.mixture, scales.inner_points(self.model, rows, scale))
 
     def inverse_rosenblatt(self, uniforms: Array, scale: Scale) -> Array:
@@ -129,7 +136,7 @@ class Answers:
         points = scales.inner_points(self.model, uniforms, "uniform")
         if self._meets_atoms(scale):
             # Every row is solved for on its own, and is priced as if each column had an atom.
-            priced = Cells(Points(0 * points.u, 1 + 0 * points.u), points)
+            priced = Intervals(Points(0 * points.u, 1 + 0 * points.u), points)
             nodes = self._nodes(priced, at_atoms.INVERSE_PASSES * len(uniforms.T) / 2)
             return at_atoms.inverse(self.model.mixture, scales.margins_of(self.model), points, nodes)
         u = rosenblatt.inverse_rosenblatt(self.model.mixture, points)
@@ -147,10 +154,10 @@ class Answers:
     ) -> Iterator[Array]:
         """In blocks. Given columns come back as they were given."""
         conditions = Conditions(given, given_above or {}, given_below or {})
-        fixed, within = conditions.on(self.model, scale, self.seconds)
-        ranged = (j for j in within if self.model.columns[j] not in given)
-        require_room(self.model, {j: within[j][1] for j in ranged}, 1e-13)
-        for block in sampling.sample_blocks(self.model.mixture, n, seed, fixed, method, within):
+        fixed, truncation = conditions.on(self.model, scale, self.seconds)
+        ranged = (j for j in truncation if self.model.columns[j] not in given)
+        require_room(self.model, {j: truncation[j][1] for j in ranged}, 1e-13)
+        for block in sampling.sample_blocks(self.model.mixture, n, seed, fixed, method, truncation):
             rows = scales.to_data(self.model, block) if scale == "data" else block
             rows[:, [self.model.columns.index(name) for name in given]] = list(given.values())
             yield rows
@@ -162,12 +169,12 @@ class Answers:
     def _meets_atoms(self, scale: Scale) -> bool:
         return scale == "data" and self.model.has_atoms
 
-    def _nodes(self, cells: Cells, passes: float = 1) -> int:
-        return affordable_nodes(self.model.mixture, cells, self.seconds, passes)
+    def _nodes(self, intervals: Intervals, passes: float = 1) -> int:
+        return affordable_nodes(self.model.mixture, intervals, self.seconds, passes)
 
     def _terms_at_atoms(self, rows: Array, exempt: Mask | None = None) -> Array:
-        cells = scales.inner_cells(self.model, rows, exempt)
-        return weighted_log_likelihoods(self.model.mixture, cells, self._nodes(cells))
+        intervals = scales.inner_intervals(self.model, rows, exempt)
+        return weighted_log_likelihoods(self.model.mixture, intervals, self._nodes(intervals))
 
     def _afford(self, rows: Array, scale: Scale, seconds_each: float, overhead: float = 0) -> None:
         seconds_each += scales.conversion_seconds(self.model, scale)

@@ -17,15 +17,15 @@ _MOST_COLUMNS = 15
 _UNCLEAR = (-0.05, 0.1)
 
 
-def yardstick(search: Search, rival: Candidate) -> float:
+def benchmark_log_density(search: Search, rival: Candidate) -> float:
     """The mixtures' mean log-density on rows that they did not see; minus infinity if they cannot judge."""
     sample, rng = search.sample, np.random.default_rng(search.options.seed)
     if len(sample) < _FEWEST_ROWS or sample.dimension > _MOST_COLUMNS:
         return -np.inf
     # A few rows with intervals are left to the rival, on both sides of the comparison.
     whole, others = sample, 0.0
-    if sample.cells is not None:
-        has_intervals = sample.cells.is_interval.sum(axis=0) > 0
+    if sample.intervals is not None:
+        has_intervals = sample.intervals.is_interval.sum(axis=0) > 0
         if sample.counts @ has_intervals > sample.n / 4 or np.count_nonzero(~has_intervals) < _FEWEST_ROWS:
             return -np.inf
         others = (sample.counts * has_intervals) @ sample.log_likelihood(rival.mixture)
@@ -56,7 +56,9 @@ def _held_out(sample: Sample, scores: Array, rng: np.random.Generator) -> Array:
 
 
 def suitability_warning(search: Search, best: Candidate) -> Iterator[str]:
-    if (lead := search.yardstick - search.unseen(best)) > 0.03 + 0.5 / np.sqrt(len(search.sample)):
+    if (lead := search.benchmark_log_density - search.unseen(best)) > 0.03 + 0.5 / np.sqrt(
+        len(search.sample)
+    ):
         early = ", so the search stopped early" * search.is_outclassed(best)
         yield (
             "The columns depend on each other in ways that these families cannot follow: on held-out rows, a "

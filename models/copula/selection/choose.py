@@ -6,9 +6,9 @@ import numpy as np
 
 from models.copula.options import FitOptions
 from models.copula.selection import fixed, paper, stepwise
-from models.copula.selection.benchmark_model import suitability_warning, yardstick
+from models.copula.selection.benchmark_model import benchmark_log_density, suitability_warning
 from models.copula.selection.rivals import RIVAL_GAP
-from models.copula.selection.search import FINE, ROUGH, Candidate, Search, best_of
+from models.copula.selection.search import FINAL_TOLERANCE, SEARCH_TOLERANCE, Candidate, Search, best_of
 from models.copula.solvers.likelihood import KEPT_CELLS, Solution
 from models.copula.solvers.sample import Sample
 from models.copula.work import Progress
@@ -36,7 +36,7 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
     search, whole = _searches(standard, options, progress)
     finalists = [stepwise.select_wide(search)] if search.is_wide else paper.select(search)
     if options.selection == "stepwise" and not search.is_wide:
-        search.yardstick = yardstick(search, finalists[-1])
+        search.benchmark_log_density = benchmark_log_density(search, finalists[-1])
         finalists.append(stepwise.select(search, finalists[-1]))
     search.warnings += suitability_warning(search, best_of(finalists))
     polished = _polished(list(dict.fromkeys(finalists)), standard, search, whole, progress)
@@ -62,7 +62,7 @@ def _polished(
     for finalist in sorted(finalists, key=lambda candidate: candidate.criterion):
         is_beaten = polished and finalist.criterion > best_of(polished).criterion + 2 * RIVAL_GAP
         if not (is_beaten and search is whole):
-            polished.append(whole.fit(finalist.mixture, "polish", FINE, warm=True))
+            polished.append(whole.fit(finalist.mixture, "polish", FINAL_TOLERANCE, warm=True))
     return polished
 
 
@@ -91,11 +91,11 @@ def _plainest(search: Search, best: Candidate) -> Candidate:
     """The Gaussian where the data cannot tell it from the best, or independence where they show no more."""
     if "gaussian" not in search.families:
         return best
-    sample, has_intervals = search.sample, search.sample.cells is not None
+    sample, has_intervals = search.sample, search.sample.intervals is not None
     (first, *others) = best.mixture.components
     if has_intervals and sample.dimension == 2 and not others and first.copula.family != "gaussian":
         gaussian = search.judge(search.single("gaussian", search.unreflected), "polish")
-        best = gaussian if gaussian.criterion < best.criterion + ROUGH else best
+        best = gaussian if gaussian.criterion < best.criterion + SEARCH_TOLERANCE else best
     if search.options.selection != "stepwise":
         return best
     independence = search.independence()
@@ -143,7 +143,7 @@ def _fit_structure(search: Search, whole: Search) -> Candidate:
     # A subsample can put the optima in the wrong order, and a close rival is worth knowing exactly.
     best, *rivals = sorted(
         (
-            whole.judge(whole.solve(optimum.mixture, "polish", FINE, warm=True), "polish")
+            whole.judge(whole.solve(optimum.mixture, "polish", FINAL_TOLERANCE, warm=True), "polish")
             for optimum in optima
             if search.sample.n != whole.sample.n or optimum.criterion < optima[0].criterion + 2 * _CLOSE
         ),
@@ -155,7 +155,7 @@ def _fit_structure(search: Search, whole: Search) -> Candidate:
             "model; ask for fewer factors, or fix df."
         )
     gaps = [best.solution.log_likelihood - rival.solution.log_likelihood for rival in rivals]
-    if close := [gap for gap in gaps if ROUGH < gap < _CLOSE]:
+    if close := [gap for gap in gaps if SEARCH_TOLERANCE < gap < _CLOSE]:
         whole.warnings.append(
             f"Another optimum is only {close[0]:.2g} lower in log-likelihood, so the data hardly settle "
             "which component plays which part, and standard errors will not show that. "

@@ -7,7 +7,7 @@ from dataclasses import replace
 from models.copula.arrays import Array
 from models.copula.mixture import Component, Mixture
 from models.copula.selection import guards
-from models.copula.selection.search import ROUGH, Candidate, Search
+from models.copula.selection.search import SEARCH_TOLERANCE, Candidate, Search
 from models.copula.selection.starts import powered
 from models.copula.structure import guess, read_structure, weighted_as_held, with_factors
 
@@ -21,8 +21,10 @@ def select(search: Search) -> list[Candidate]:
     """The distinct optima that the starts lead to, best first."""
     found: list[Candidate] = []
     for number, start in enumerate(starts(search), 1):
-        candidate = search.judge(search.solve(start, f"start {number}", ROUGH / 10), f"start {number}")
-        if all(abs(candidate.criterion - other.criterion) > ROUGH for other in found):
+        candidate = search.judge(
+            search.solve(start, f"start {number}", SEARCH_TOLERANCE / 10), f"start {number}"
+        )
+        if all(abs(candidate.criterion - other.criterion) > SEARCH_TOLERANCE for other in found):
             found.append(candidate)
     return sorted(found, key=standing)
 

@@ -55,7 +55,7 @@ class Moves:
         """For each Archimedean family and reflection: some members, and their log-densities."""
         families = [PARAMETRIC[name] for name in self.search.families]
         archimedeans = [family for family in families if issubclass(family, Archimedean)]
-        # Two reflections of a two-column Frank copula are the same law, and share a key.
+        # Two reflections of a two-column Frank copula are the same distribution, and share a key.
         kinds = {}
         for family, reflect in product(archimedeans, reflections(self.sample)):
             copulas = [family.with_tau_near(self.sample.dimension, tau) for tau in _TAUS]
@@ -173,7 +173,7 @@ def _has_clear_tails(component: Component, fitted: Likelihood) -> bool:
     rows = component.weight * fitted.sample.telling_counts.sum()
     return (
         isinstance(copula, Student)
-        and fitted.sample.cells is None
+        and fitted.sample.intervals is None
         and rows * p * (p - 1) / 4 > 100 * copula.df**2
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.copula.families.gaussian import Gaussian
 from models.copula.mixture import Component, Mixture
-from models.copula.selection.search import ROUGH, Candidate, Search, best_of
+from models.copula.selection.search import SEARCH_TOLERANCE, Candidate, Search, best_of
 
 
 def select(search: Search) -> list[Candidate]:
@@ -47,5 +47,5 @@ def _improved(search: Search, best: Candidate, components: list[Component], step
         return None
     candidate = search.fit(start, step)
     # On nodes, the same structure can always creep a little higher.
-    least_gain = 1.0 if search.sample.is_simulated else 2 * ROUGH
+    least_gain = 1.0 if search.sample.is_simulated else 2 * SEARCH_TOLERANCE
     return candidate.accepted() if candidate.criterion < best.criterion - least_gain else None

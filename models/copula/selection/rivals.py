@@ -7,7 +7,7 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.mixture import Mixture
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.primitives import log_sum_exp
 from models.copula.selection.search import Search
 
@@ -46,8 +46,12 @@ def rivals_warning(
 
 
 def _log_corners(mixture: Mixture, i: int, j: int, is_opposed: bool) -> Array:
-    cells = Cells.of(np.transpose([[_LOW, _HIGH], [_HIGH, _LOW] if is_opposed else [_LOW, _HIGH]], (2, 0, 1)))
-    return log_sum_exp(weighted_log_likelihoods(mixture.marginal([i, j]), cells, 19)) + cells.log_volumes
+    intervals = Intervals.of(
+        np.transpose([[_LOW, _HIGH], [_HIGH, _LOW] if is_opposed else [_LOW, _HIGH]], (2, 0, 1))
+    )
+    return (
+        log_sum_exp(weighted_log_likelihoods(mixture.marginal([i, j]), intervals, 19)) + intervals.log_volumes
+    )
 
 
 def _structure(mixture: Mixture) -> str:

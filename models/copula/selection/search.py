@@ -23,7 +23,7 @@ MAX_COMPONENTS = 12
 _HOPELESS = 0.1
 
 # Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
-ROUGH, FINE = 0.02, 1e-7
+SEARCH_TOLERANCE, FINAL_TOLERANCE = 0.02, 1e-7
 
 # Effort for each unit of a sample's work on intervals. The Archimedean families need no nodes.
 _INTERVAL_EFFORT = {"gaussian": 4e3, "t": 1.2e4}
@@ -64,7 +64,7 @@ class Search:
         """Once there is a winner, the candidates that were all but as good."""
         self.path: list[Json] = []
         self.warnings: list[str] = []
-        self.yardstick = -np.inf
+        self.benchmark_log_density = -np.inf
         """The mean log-density that a flexible model reaches on unseen rows, if that was tried."""
         self.effort = 0.0
         """Arithmetic done so far, roughly: a clock that reads the same on every machine."""
@@ -82,7 +82,7 @@ class Search:
     def is_outclassed(self, candidate: Candidate) -> bool:
         """Whether a model that can bend is so far ahead that more components would be wasted."""
         return len(candidate.mixture.components) > 1 and bool(
-            self.yardstick - self.unseen(candidate) > _HOPELESS
+            self.benchmark_log_density - self.unseen(candidate) > _HOPELESS
         )
 
     def unseen(self, candidate: Candidate) -> float:
@@ -117,11 +117,16 @@ class Search:
         """One family fitted alone."""
         if (family, reflect) not in self._singles:
             start = Mixture((guess(family, reflect, self.sample.correlation),))
-            self._singles[family, reflect] = self.solve(start, f"{family} alone", FINE)
+            self._singles[family, reflect] = self.solve(start, f"{family} alone", FINAL_TOLERANCE)
         return self._singles[family, reflect]
 
     def fit(
-        self, start: Mixture, step: str, tolerance: float = ROUGH, warm: bool = False, bar: Bar | None = None
+        self,
+        start: Mixture,
+        step: str,
+        tolerance: float = SEARCH_TOLERANCE,
+        warm: bool = False,
+        bar: Bar | None = None,
     ) -> Candidate:
         """Fit, then drop unsound components and refit until none is left."""
         while True:

@@ -10,7 +10,7 @@ import numpy as np
 from models.copula.arrays import Array, Indices
 from models.copula.families.gaussian_mixture.copula import GaussianMixture, features, in_features
 from models.copula.numerics.integration.smooth_boxes import truncated_normal
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.primitives import shares
 
 # Against collapse: added to each variance, and the rows' worth of pull towards the overall shape.
@@ -26,20 +26,24 @@ _DRAWING_ROUNDS, _AVERAGED_ROUNDS = 60, 15
 
 
 def fit_gaussian_mixture(
-    x: Array, n_parts: int, rng: np.random.Generator, cells: Cells | None = None, tolerance: float = TOLERANCE
+    x: Array,
+    n_parts: int,
+    rng: np.random.Generator,
+    intervals: Intervals | None = None,
+    tolerance: float = TOLERANCE,
 ) -> GaussianMixture:
     """x is (p, n). Parts that end up with less than half a row are dropped."""
     p, n = x.shape
     i, j = np.tril_indices(p)
-    if cells is not None:
-        x = np.clip(cells.inside(rng.random(x.shape)).normal_scores, -9, 9)
+    if intervals is not None:
+        x = np.clip(intervals.inside(rng.random(x.shape)).normal_scores, -9, 9)
     terms = features(x, np.float32)
     overall, ridge = x @ x.T / n, RIDGE * np.clip((_RIDGE_ROWS / n) ** 1.25, 0.004, 1)
     memberships = _seeded(x, n_parts, rng)
     previous, moments = -np.inf, np.zeros(1)
-    for left in reversed(range(MAX_ITERATIONS if cells is None else _DRAWING_ROUNDS)):
+    for left in reversed(range(MAX_ITERATIONS if intervals is None else _DRAWING_ROUNDS)):
         latest = (memberships.astype(np.float32, copy=False) @ terms.T).astype(float)
-        n_averaged = 1 if cells is None else max(_AVERAGED_ROUNDS - left, 1)
+        n_averaged = 1 if intervals is None else max(_AVERAGED_ROUNDS - left, 1)
         moments = latest if n_averaged == 1 else moments + (latest - moments) / n_averaged
         moments = moments[moments[:, 0] > 0.5]
         sizes, means = moments[:, 0], moments[:, 1 : p + 1] / moments[:, :1]
@@ -56,9 +60,9 @@ def fit_gaussian_mixture(
         )
         coefficients = in_features(log_heights, means, precisions).astype(np.float32)
         log_densities, memberships = _shares(coefficients @ terms)
-        if cells is not None:
+        if intervals is not None:
             parts = (memberships.cumsum(axis=0)[:-1] < rng.random(n)).sum(axis=0)
-            _redraw(x, cells, means[parts], precisions, parts, rng)
+            _redraw(x, intervals, means[parts], precisions, parts, rng)
             terms = features(x, np.float32)
             memberships = _shares(coefficients @ terms)[1]
             continue
@@ -75,15 +79,17 @@ def _shares(terms: Array) -> tuple[Array, Array]:
 
 
 def _redraw(
-    x: Array, cells: Cells, means: Array, precisions: Array, parts: Indices, rng: np.random.Generator
+    x: Array, intervals: Intervals, means: Array, precisions: Array, parts: Indices, rng: np.random.Generator
 ) -> None:
     """One sweep of Gibbs's sampler over the intervals, each row under its own part."""
-    for j, is_interval in enumerate(cells.is_interval):
+    for j, is_interval in enumerate(intervals.is_interval):
         rows = np.flatnonzero(is_interval)
         precision = precisions[parts[rows], j]
         sd = precision[:, j] ** -0.5
         centre = x[j, rows] - np.vecdot(precision, x[:, rows].T - means[rows]) * sd**2
-        lower, upper = (np.clip(side.normal_scores[j, rows], -9, 9) for side in (cells.lower, cells.upper))
+        lower, upper = (
+            np.clip(side.normal_scores[j, rows], -9, 9) for side in (intervals.lower, intervals.upper)
+        )
         draws = truncated_normal((lower - centre) / sd, (upper - centre) / sd, rng.random(len(rows)))[1]
         x[j, rows] = np.clip(centre + sd * draws, lower, upper)
 

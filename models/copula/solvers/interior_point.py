@@ -89,7 +89,7 @@ class _Solver:
         self.here = self._evaluate(self.region.interior_start(1e-5 if warm else 1e-3))
         self.duals = self.mu / self.here.barrier.slacks
         self.damping = 0.0
-        self.secant = None if sample.cells is None else Secant(self.region.size)
+        self.secant = None if sample.intervals is None else Secant(self.region.size)
 
     def _evaluate(self, x: Array) -> _Iterate:
         return _Iterate(

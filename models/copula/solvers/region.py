@@ -134,7 +134,7 @@ def bounds_reached(copula: Parametric) -> list[str]:
 def is_degenerate(copula: Parametric) -> bool:
     """Whether it is at, or on its way to, the bound that keeps it from perfect dependence."""
     if isinstance(copula, Elliptical):
-        if copula.factors and copula.factors.own.min() >= 3 * EIGENVALUE_FLOOR:
+        if copula.factors and copula.factors.uniqueness.min() >= 3 * EIGENVALUE_FLOOR:
             return False
         return bool(np.linalg.eigvalsh(copula.correlation)[0] < 3 * EIGENVALUE_FLOOR)
     return bool((np.abs(copula.coordinates) > copula.bounds()[1] - 0.05).any())

@@ -10,22 +10,26 @@ from models.copula.arrays import Array, Indices
 from models.copula.conditional.likelihood import Block, in_row_blocks, log_likelihoods, n_bounded, work_of
 from models.copula.families.elliptical.copula import as_correlation
 from models.copula.mixture import Component, Mixture
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points, in_blocks
 from models.copula.numerics.primitives import log_sum_exp
 
-# What one evaluation of a normal law may spend on intervals, in cells at nodes: to compare, and to polish.
-ROUGH_WORK, FINE_WORK = 30_000, 500_000
+# What one evaluation of a normal distribution may spend on intervals, in cells at nodes: to compare, and to
+# polish.
+SEARCH_WORK, FINAL_WORK = 30_000, 500_000
 _FEWEST_NODES = 7
 
 
 class Sample:
-    """Rows that each count `counts` times. If any has an interval, `points` are the middles of `cells`."""
+    """Rows that each count `counts` times.
+
+    If any has an interval, `points` are the middles of `intervals`.
+    """
 
     def __init__(
-        self, points: Points, counts: Array, cells: Cells | None = None, work: float = ROUGH_WORK
+        self, points: Points, counts: Array, intervals: Intervals | None = None, work: float = SEARCH_WORK
     ) -> None:
-        self.points, self.cells, self._work = points, cells, work
+        self.points, self.intervals, self._work = points, intervals, work
         self.counts = counts
         self.n = float(counts.sum())
         self.dimension = points.dimension
@@ -42,18 +46,21 @@ class Sample:
 
     def _with(self, rows: np.ndarray, counts: Array) -> "Sample":
         return Sample(
-            self.points.take(rows), counts, None if self.cells is None else self.cells.take(rows), self._work
+            self.points.take(rows),
+            counts,
+            None if self.intervals is None else self.intervals.take(rows),
+            self._work,
         )
 
-    def refined(self, work: float = FINE_WORK) -> "Sample":
+    def refined(self, work: float = FINAL_WORK) -> "Sample":
         """The same rows, with their intervals integrated more closely."""
-        return self if self.cells is None else Sample(self.points, self.counts, self.cells, work)
+        return self if self.intervals is None else Sample(self.points, self.counts, self.intervals, work)
 
     def merged(self) -> tuple["Sample", Indices]:
         """With equal rows as one, if that saves integrals; and what each row has become."""
-        if self.cells is None:
+        if self.intervals is None:
             return self, np.arange(len(self))
-        distinct, kinds = self.cells.distinct()
+        distinct, kinds = self.intervals.distinct()
         return self._with(distinct, np.bincount(kinds, self.counts).astype(float)), kinds
 
     def in_standard_order(self) -> tuple["Sample", np.ndarray]:
@@ -62,14 +69,16 @@ class Sample:
         columns = np.argsort(sizes**2 @ (self.counts * sizes.sum(axis=0)))
         rows = np.argsort(np.sqrt(np.arange(2, self.dimension + 2)) @ sizes[columns], kind="stable")
         places = np.ix_(columns, rows)
-        cells = None if self.cells is None else Cells.of(self.cells.ends[:, columns][:, :, rows])
+        intervals = (
+            None if self.intervals is None else Intervals.of(self.intervals.ends[:, columns][:, :, rows])
+        )
         return Sample(
-            Points(self.points.u[places], self.points.complement[places]), self.counts[rows], cells
+            Points(self.points.u[places], self.points.complement[places]), self.counts[rows], intervals
         ), columns
 
     def reweighted(self, counts: Array) -> "Sample":
         """The same points, and all that was computed from them, with other counts."""
-        sample = Sample(self.points, counts, self.cells)
+        sample = Sample(self.points, counts, self.intervals)
         sample.blocks = self.blocks
         return sample
 
@@ -84,33 +93,39 @@ class Sample:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        if self.cells is None:
+        if self.intervals is None:
             return list(in_blocks(self.points))
-        return list(in_row_blocks(self.cells, self._nodes(self.cells), scatter=True))
+        return list(in_row_blocks(self.intervals, self._nodes(self.intervals), scatter=True))
 
-    def _nodes(self, cells: Cells) -> Array:
+    def _nodes(self, intervals: Intervals) -> Array:
         """A row's error counts as often as the row does, so a common row gets more nodes."""
-        bounded = n_bounded(cells)
+        bounded = n_bounded(intervals)
         shares = np.maximum(self.counts / np.quantile(self.counts, 0.1), 1) ** (2 / 3)
         nodes = shares * max(self._work / float(shares @ (bounded * (bounded > 1)) + 1), _FEWEST_NODES)
-        enough = np.where(bounded > 2, *((31, _FEWEST_NODES) if self._work <= ROUGH_WORK else (257, 19)))
+        enough = np.where(bounded > 2, *((31, _FEWEST_NODES) if self._work <= SEARCH_WORK else (257, 19)))
         return np.minimum(nodes, enough * np.maximum(self.counts, 1))
 
     @cached_property
     def is_simulated(self) -> bool:
-        """Whether some row has so many intervals that a normal law's likelihood is an estimate."""
-        return self.cells is not None and bool((n_bounded(self.cells) > 2).any())
+        """Whether some row has so many intervals that a normal distribution's likelihood is an estimate."""
+        return self.intervals is not None and bool((n_bounded(self.intervals) > 2).any())
 
     @cached_property
     def interval_work(self) -> float:
-        return 0.0 if self.cells is None else float(work_of(self.cells, self._nodes(self.cells)).sum())
+        return (
+            0.0
+            if self.intervals is None
+            else float(work_of(self.intervals, self._nodes(self.intervals)).sum())
+        )
 
     @cached_property
     def telling_counts(self) -> Array:
         """Copies of a row say nothing more about a component's shape, unless a spike cannot gain by them."""
-        if self.cells is None:
+        if self.intervals is None:
             return np.minimum(self.counts, 1)
-        return np.where((~self.cells.is_interval).sum(axis=0) < 2, self.counts, np.minimum(self.counts, 1))
+        return np.where(
+            (~self.intervals.is_interval).sum(axis=0) < 2, self.counts, np.minimum(self.counts, 1)
+        )
 
     def log_likelihoods(self, components: Sequence[Component]) -> Array:
         """Of each component alone, for each row: (K, n)."""
@@ -118,7 +133,7 @@ class Sample:
 
     def log_likelihood(self, mixture: Mixture) -> Array:
         """For each row, with none of the solvers' interpolation in rows of points."""
-        if self.cells is None:
+        if self.intervals is None:
             return mixture.log_density(self.points)
         return log_sum_exp(np.log(mixture.weights)[:, None] + self.log_likelihoods(mixture.components))
 

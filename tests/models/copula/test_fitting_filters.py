@@ -43,7 +43,8 @@ def test_the_data_scale_is_the_next_period_even_for_some_of_the_columns(document
 
 def test_the_joint_criteria_are_those_of_the_returns(document):
     plain, joint = fit(ROWS, margins="t", components=T_COPULA)["fit"]["joint"], document["fit"]["joint"]
-    # The filters' own t laws have two parameters fewer than the margins, and so a little less likelihood.
+    # The filters' own t distributions have two parameters fewer than the margins, and so a little less
+    # likelihood.
     by_filters = sum(garch["log_likelihood"] for garch in document["filters"])
     assert 0 < joint["log_likelihood"] - document["fit"]["log_likelihood"] - by_filters < 4
     assert joint["n_parameters"] == plain["n_parameters"] + 10

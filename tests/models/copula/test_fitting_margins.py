@@ -115,7 +115,7 @@ def test_auto_keeps_the_sign_and_records_the_runners_up(sign):
 
 
 @pytest.mark.parametrize(
-    ("law", "family"),
+    ("distribution", "family"),
     [
         (stats.poisson(2), "poisson"),
         (stats.nbinom(2, 0.2), "negative_binomial"),
@@ -125,8 +125,8 @@ def test_auto_keeps_the_sign_and_records_the_runners_up(sign):
         (stats.gumbel_r(), "gumbel"),
     ],
 )
-def test_auto_finds_the_new_families(law, family):
-    assert with_margin(law.ppf(U[:, 0]), "auto")["margins"][0]["family"] == family
+def test_auto_finds_the_new_families(distribution, family):
+    assert with_margin(distribution.ppf(U[:, 0]), "auto")["margins"][0]["family"] == family
 
 
 @pytest.mark.parametrize("family", ["weibull", "gumbel", "log_pearson3", "pareto", "pareto_tails", "poisson"])
@@ -141,8 +141,8 @@ def test_count_margins_give_the_likelihood_of_their_rectangles():
     document = fit(x, margins="poisson", components=structure("gaussian"), ties="average")
     cells, counts = np.unique(x, axis=0, return_counts=True)
     low, high = (stats.norm.ppf(stats.poisson.cdf(cells - k, x.mean(axis=0))).clip(-9) for k in (1, 0))
-    law = stats.multivariate_normal(cov=document["components"][0]["correlation"])
-    expected = counts @ np.log([law.cdf(b, lower_limit=a) for a, b in zip(low, high, strict=True)])
+    distribution = stats.multivariate_normal(cov=document["components"][0]["correlation"])
+    expected = counts @ np.log([distribution.cdf(b, lower_limit=a) for a, b in zip(low, high, strict=True)])
     assert document["fit"]["joint"]["log_likelihood"] == pytest.approx(expected, abs=0.01)
     assert warnings(document) == ""
 
@@ -196,16 +196,16 @@ def test_a_replicate_estimates_each_margin_as_a_fit_to_its_rows_would(margin):
     x, counts = stats.gumbel_r.ppf(U[:40], 50, 15), np.tile([0.0, 1, 2, 1], 10)
     request = {"margins": {"x1": margin}, "components": structure("gaussian"), "ties": "average"}
     model, rows = Model.from_document(fit(x, **request)), DistinctRows(x, np.ones(40))
-    margins, _ = rows.refitted(model.margins, np.bincount(rows.row_of, counts), model.recipes())
+    margins, _ = rows.refitted(model.margins, np.bincount(rows.row_of, counts), model.specifications())
     expected = quantiles(fit(x.repeat(counts.astype(int), axis=0), **request), 0.001, 0.3, 0.999)
     assert margins[0].quantile(np.array([0.001, 0.3, 0.999])) == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_gev_of_the_first_release_is_still_refitted_by_the_bare_likelihood():
     document = with_margin(MAXIMA, "gev")
-    assert Model.from_document(document).recipes()[0].method is None
+    assert Model.from_document(document).specifications()[0].method is None
     document["fit"]["request"] = {"margins": {"a": "auto"}}
-    assert Model.from_document(document).recipes()[0].method == "likelihood"
+    assert Model.from_document(document).specifications()[0].method == "likelihood"
 
 
 @pytest.mark.parametrize(
@@ -217,7 +217,7 @@ def test_a_gev_of_the_first_release_is_still_refitted_by_the_bare_likelihood():
         ({"family": "pareto", "skew": 1}, "no field 'skew'"),
         ({"family": "auto", "method": "moments"}, "no field 'method'"),
         ({"family": "t", "method": "l_moments"}, "has no method 'l_moments'"),
-        ({"family": "pareto", "method": "moments"}, "column 'a': No pareto law has the moments"),
+        ({"family": "pareto", "method": "moments"}, "column 'a': No pareto distribution has the moments"),
         ({"family": "gev", "loc": 50, "scale": 5, "shape": -0.5}, "gives no probability"),
         ({"family": "pareto_tails", "upper_threshold": 100}, "Fewer than 3"),
         ("poisson", "41.8 in row 1.*whole numbers"),

@@ -17,46 +17,46 @@ LARGEST_VALUE = 1e100
 
 def require_in_range(rows: Observations, j: int, options: FitOptions) -> None:
     name, column = rows.columns[j], rows.values[:, j]
-    recipe, sides = options.recipe_of(name), 0 if rows.sides is None else rows.sides[:, j]
+    spec, sides = options.specification_of(name), 0 if rows.sides is None else rows.sides[:, j]
 
     def refuse(faulty: Mask, needs: str, remedy: str = "choose another margin") -> None:
         for row in np.flatnonzero(faulty)[:1]:
             raise InputError(
                 f"Column {name!r} has {column[row]:g} in row {rows.row_numbers[row]}, but its "
-                f"{recipe.family} margin needs {needs}; correct the value, or {remedy}."
+                f"{spec.family} margin needs {needs}; correct the value, or {remedy}."
             )
 
-    support = MARGINS.get(recipe.family, MARGINS["empirical"]).support
+    support = MARGINS.get(spec.family, MARGINS["empirical"]).support
     low, high = max(support[0], -LARGEST_VALUE), min(support[1], LARGEST_VALUE)
-    if is_of_counts(recipe.family):
+    if is_of_counts(spec.family):
         is_odd = (column < 0) | (column > LARGEST_COUNT) | (np.floor(column) < column)
         refuse(is_odd, f"whole numbers from 0 to {LARGEST_COUNT:g}")
         refuse((column == 0) & (sides < 0), "room below a count that is censored on the left")
-    # A zero is an atom beside a positive law.
-    takes_zeros = recipe.family != "uniform" and (options.ties == "auto" or name in (options.discrete or []))
+    # A zero is an atom beside a positive distribution.
+    takes_zeros = spec.family != "uniform" and (options.ties == "auto" or name in (options.discrete or []))
     is_atom = takes_zeros & (sides == 0) & (column == 0)
     refuse(((column <= low) | (column >= high)) & ~is_atom, f"values strictly between {low:g} and {high:g}")
-    for side, field, limit in ((-1, "lower", recipe.lower), (1, "upper", recipe.upper)):
+    for side, field, limit in ((-1, "lower", spec.lower), (1, "upper", spec.upper)):
         refuse(side * column > side * limit, f"values that do not pass {field} ({limit:g})", f"move {field}")
-        if side < 0 or not is_of_counts(recipe.family):
+        if side < 0 or not is_of_counts(spec.family):
             refuse((column == limit) & (sides == side), "room beyond a censored value", f"move {field}")
 
 
 def require_a_solution(rows: Observations, j: int, options: FitOptions) -> None:
     """Moments and held parameters may not suit the data, and only a trial shows that."""
     name = rows.columns[j]
-    recipe = options.recipe_of(name)
-    if not (recipe.uses_moments or recipe.held or recipe.family == "pareto_tails"):
+    spec = options.specification_of(name)
+    if not (spec.uses_moments or spec.held or spec.family == "pareto_tails"):
         return
-    tally = rows.tally(j)
-    if recipe.uses_moments and tally.side:
+    frequencies = rows.frequency_table(j)
+    if spec.uses_moments and frequencies.side:
         raise InputError(
             f"Column {name!r} has censored values, whose moments are unknown; fit its margin by the method "
             "'likelihood'."
         )
-    fitted = fit_column(name, recipe, support_for(name, tally, options), tally)
-    if not recipe.free and not fitted.criteria and recipe.family != "pareto_tails":
+    fitted = fit_column(name, spec, support_for(name, frequencies, options), frequencies)
+    if not spec.free and not fitted.criteria and spec.family != "pareto_tails":
         raise InputError(
-            f"Column {name!r} has values to which the given {recipe.family} margin gives no probability; "
-            "check the parameters' units, or hold fewer of them."
+            f"Column {name!r} has values to which the given {spec.family} margin gives no "
+            "probability; check the parameters' units, or hold fewer of them."
         )

@@ -9,7 +9,7 @@ from models.copula.data.observations import Observations
 from models.copula.margins.notes import Note, worded
 from models.copula.options import FitOptions
 
-_STRAY = (
+_OUTLIERS = (
     "There are values far from all the rest in {}. They can decide the margin's tail, and with it means and "
     "far quantiles; if they are errors, codes for a gap or unadjusted splits, correct or remove them."
 )
@@ -21,23 +21,23 @@ _COMBINED = (
 # Distances from the median: over that of the next value, the same in logs, and over the median distance.
 _LEAP, _LEAP_IN_LOGS, _FAR = 3.0, 2.5, 25.0
 _SURE_LEAP = 100.0
-_MOST_STRAYS = 5
+_MOST_OUTLIERS = 5
 _MOST_ROWS = 20_000
 
 
 def found_in(rows: Observations, options: FitOptions) -> list[str]:
-    warnings = worded([*_strays(rows), *_combinations(rows)])
-    return warnings if options.weights is None else [*warnings, *_odd_weights(rows, options.weights)]
+    warnings = worded([*_outliers(rows), *_combinations(rows)])
+    return warnings if options.weights is None else [*warnings, *_unlike_counts(rows, options.weights)]
 
 
-def _strays(rows: Observations) -> Iterator[Note]:
+def _outliers(rows: Observations) -> Iterator[Note]:
     for name, column in zip(rows.columns, rows.values.T, strict=True):
         values = np.unique(column[~np.isnan(column)])
-        if len(strays := _far_values(values)):
-            found = np.isin(column, strays)
-            row, more = np.argmax(column == strays[0]), found.sum() - 1
+        if len(outliers := _far_values(values)):
+            found = np.isin(column, outliers)
+            row, more = np.argmax(column == outliers[0]), found.sum() - 1
             detail = f"{column[row]:.7g} in row {rows.row_numbers[row]}" + f", and {more} more" * bool(more)
-            yield Note(_STRAY, name, detail)
+            yield Note(_OUTLIERS, name, detail)
 
 
 def _far_values(values: Array) -> Array:
@@ -45,7 +45,7 @@ def _far_values(values: Array) -> Array:
     if len(values) < 5:
         return values[:0]
     distances = np.abs(values - np.median(values))
-    order = np.argsort(-distances)[: min(_MOST_STRAYS, len(values) // 20 + 1) + 1]
+    order = np.argsort(-distances)[: min(_MOST_OUTLIERS, len(values) // 20 + 1) + 1]
     for k in range(len(order) - 1, 0, -1):
         nearest, leap = order[k - 1], distances[order[k - 1]] / distances[order[k]]
         if leap < _LEAP or distances[nearest] < _FAR * np.median(distances):
@@ -79,7 +79,7 @@ def _combinations(rows: Observations) -> Iterator[Note]:
     yield from (Note(_COMBINED, rows.columns[j]) for j in np.flatnonzero(sizes)[:-1][shares > 1e-7])
 
 
-def _odd_weights(rows: Observations, name: str) -> Iterator[str]:
+def _unlike_counts(rows: Observations, name: str) -> Iterator[str]:
     weights = rows.weights
     n, total = len(weights), weights.sum()
     effective = total**2 / (weights @ weights)

@@ -7,32 +7,32 @@ import numpy as np
 from models.copula.data.observations import Observations
 from models.copula.margins.composite import Support
 from models.copula.margins.fitting.atoms import find_support, is_heavily_tied, is_of_counts
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.options import FitOptions
 from models.copula.wording import listed
 
 
-def support_for(name: str, tally: Tally, options: FitOptions) -> Support:
+def support_for(name: str, frequencies: FrequencyTable, options: FitOptions) -> Support:
     discrete = name in (options.discrete or [])
     # Residuals tie only by accident, while a volatility stands still.
     automatic = options.ties == "auto" and options.filter == "none"
-    return find_support(name, options.recipe_of(name), tally, automatic, discrete)
+    return find_support(name, options.specification_of(name), frequencies, automatic, discrete)
 
 
 def described(rows: Observations, options: FitOptions) -> Iterator[str]:
     """Raises InputError for a column that its margin cannot take."""
     with_atoms, rounded, averaged, n_flags = [], [], [], 0
     for j, name in enumerate(rows.columns):
-        tally = rows.tally(j)
-        on = support_for(name, tally, options)
-        n_flags += len(on.atoms) == len(tally.values) == 2
+        frequencies = rows.frequency_table(j)
+        on = support_for(name, frequencies, options)
+        n_flags += len(on.atoms) == len(frequencies.values) == 2
         if name in (options.discrete or []) or is_of_counts(options.margin_of(name)):
             continue
         if len(on.atoms) or on.whole:
-            with_atoms.append(f"{name!r} ({_atoms(tally, on)})")
+            with_atoms.append(f"{name!r} ({_atoms(frequencies, on)})")
         if on.rounding:
             rounded.append(f"{name!r} (to {on.rounding:g})")
-        elif not (len(on.atoms) or on.whole) and is_heavily_tied(tally.counts):
+        elif not (len(on.atoms) or on.whole) and is_heavily_tied(frequencies.counts):
             averaged.append(repr(name))
     if with_atoms:
         yield (
@@ -57,9 +57,9 @@ def described(rows: Observations, options: FitOptions) -> Iterator[str]:
         )
 
 
-def _atoms(tally: Tally, on: Support) -> str:
-    is_atom = np.isin(tally.values, on.atoms)
-    share = f"{100 * tally.counts[is_atom].sum() / tally.n:.3g}% of rows"
+def _atoms(frequencies: FrequencyTable, on: Support) -> str:
+    is_atom = np.isin(frequencies.values, on.atoms)
+    share = f"{100 * frequencies.counts[is_atom].sum() / frequencies.n:.3g}% of rows"
     if is_atom.all():
         return f"all {len(on.atoms)} values"
     atoms = ", ".join(f"{x:g}" for x in on.atoms) if len(on.atoms) <= 3 else f"{len(on.atoms)} values"

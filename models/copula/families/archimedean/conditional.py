@@ -24,7 +24,7 @@ _GAUSS_NODES = (1 + np.array([[-1.0], [1.0]]) / np.sqrt(3)) / 2
 
 
 @dataclass(frozen=True, eq=False)
-class ArchimedeanLaw:
+class ConditionalArchimedean:
     copula: Archimedean
     n_given: int = 0
     log_t: Array = field(default_factory=lambda: np.full(1, -np.inf))
@@ -40,11 +40,11 @@ class ArchimedeanLaw:
     def latent(self, columns: Indices, points: Points) -> Array:
         return self.copula.log_inverse(points)
 
-    def given(self, column: int, x: Array) -> "ArchimedeanLaw":
+    def given(self, column: int, x: Array) -> "ConditionalArchimedean":
         log_t, order = np.logaddexp(self.log_t, x), self.n_given + 1
         return replace(self, n_given=order, log_t=log_t, log_scale=self.copula.log_derivative(log_t, order))
 
-    def take(self, rows: Indices) -> "ArchimedeanLaw":
+    def take(self, rows: Indices) -> "ConditionalArchimedean":
         return replace(self, log_t=self.log_t[rows], log_scale=self.log_scale[rows])
 
     def log_density(self, column: int, x: Array) -> Array:

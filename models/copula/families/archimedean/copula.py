@@ -48,7 +48,7 @@ class Archimedean(Parametric):
 
     @abstractmethod
     def log_frailty(self, n: int, rng: np.random.Generator) -> Array:
-        """Logs of draws from the law whose Laplace transform is psi."""
+        """Logs of draws from the distribution whose Laplace transform is psi."""
 
     @classmethod
     def from_parameters(cls, dimension: int, parameters: Json) -> Self:

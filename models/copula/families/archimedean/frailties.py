@@ -73,7 +73,8 @@ def _stable(theta: float, p: int, smallest: int, largest: int) -> Rule:
     if excess < 1e-8:
         return np.zeros(1), np.zeros(1)
     least = math.log(excess * alpha) + math.log(alpha) / excess  # of Zolotarev's function
-    # Near independence the law is a spike with a long tail, so the spacing grows from fine to `step`.
+    # Near independence the distribution is a spike with a long tail, so the spacing grows from fine to
+    # `step`.
     fine = 1 / (1 / (0.35 * excess) + 1 / step)
     first = max(
         excess * (least - 3 - np.logaddexp(0, largest * alpha + math.log(excess * alpha))), -largest - 12

@@ -16,7 +16,7 @@ from models.copula.families.archimedean.frailties import frailty_rule
 from models.copula.families.base import Evaluation
 from models.copula.families.frank import SECOND_COLUMN
 from models.copula.numerics.integration.terms import batches
-from models.copula.numerics.intervals import Cells, distinct_columns
+from models.copula.numerics.intervals import Intervals, distinct_columns
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log1mexp, log1mexp_of_log, log_sum_exp
 
@@ -28,11 +28,11 @@ _RELATIVE_STEP = 3e-4
 class _Layout:
     """The distinct cells, which are few where the columns are counts, and the rows by their shape."""
 
-    def __init__(self, cells: Cells) -> None:
-        ends = cells.ends.reshape(4, -1)
+    def __init__(self, intervals: Intervals) -> None:
+        ends = intervals.ends.reshape(4, -1)
         firsts, kinds = distinct_columns(ends)
-        levels = Cells.of(ends[:, None, firsts])
-        self.kinds = kinds.reshape(-1, len(cells))
+        levels = Intervals.of(ends[:, None, firsts])
+        self.kinds = kinds.reshape(-1, len(intervals))
         self.is_point, self.has_near = ~levels.is_interval[0], levels.upper.complement[0] > 0
         has_width = ~self.is_point & (levels.lower.u[0] > 0)
         self.near: Points = levels.upper.take(self.has_near)
@@ -56,15 +56,15 @@ class _Layout:
                 self.differenced.append((rows, d, -np.sort(-places[:, rows], axis=0)[:m]))
 
 
-def log_likelihood(copula: Archimedean, cells: Cells) -> Array:
+def log_likelihood(copula: Archimedean, intervals: Intervals) -> Array:
     if copula.theta < 0:
-        return log_likelihood(replace(copula, theta=-copula.theta), cells.reflected(SECOND_COLUMN))
-    layout = cells.derived(_Layout)
+        return log_likelihood(replace(copula, theta=-copula.theta), intervals.reflected(SECOND_COLUMN))
+    layout = intervals.derived(_Layout)
     log_near = np.full(len(layout.has_near), -np.inf)
     log_near[layout.has_near] = copula.log_inverse(layout.near)[0]
     log_far = copula.log_inverse(layout.far)[0]
     log_widths = log_far + log1mexp(np.maximum(log_far - log_near[layout.has_width], 1e-16))
-    log_t, result = log_sum_exp(log_near[layout.kinds]), -cells.log_volumes
+    log_t, result = log_sum_exp(log_near[layout.kinds]), -intervals.log_volumes
     if layout.is_point.any():
         log_slopes = np.zeros_like(log_near)
         log_slopes[layout.is_point] = copula.log_derivative(log_near[layout.is_point], 1)
@@ -76,13 +76,15 @@ def log_likelihood(copula: Archimedean, cells: Cells) -> Array:
     return result
 
 
-def evaluate(copula: Archimedean, cells: Cells) -> Evaluation:
+def evaluate(copula: Archimedean, intervals: Intervals) -> Evaluation:
     """With one parameter, two more evaluations give both derivatives."""
-    theta, here = copula.theta, log_likelihood(copula, cells)
+    theta, here = copula.theta, log_likelihood(copula, intervals)
 
     def derivatives() -> tuple[Array, Array]:
         step = min(_RELATIVE_STEP * np.hypot(theta, copula.scale), (abs(theta) - copula.valid_range[0]) / 2)
-        below, above = (log_likelihood(replace(copula, theta=theta + move), cells) for move in (-step, step))
+        below, above = (
+            log_likelihood(replace(copula, theta=theta + move), intervals) for move in (-step, step)
+        )
         return (above - below) / (2 * step), (above - 2 * here + below) / step**2
 
     return copula.in_coordinates(here, derivatives)

@@ -25,7 +25,7 @@ def _standard(copula: Elliptical) -> Normals:
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianLaw:
+class ConditionalGaussian:
     normals: Normals
 
     n_parts = 1
@@ -39,11 +39,11 @@ class GaussianLaw:
     def latent(self, columns: Indices, points: Points) -> Array:
         return points.normal_scores
 
-    def given(self, column: int, x: Array) -> "GaussianLaw":
-        return GaussianLaw(self.normals.given(column, x))
+    def given(self, column: int, x: Array) -> "ConditionalGaussian":
+        return ConditionalGaussian(self.normals.given(column, x))
 
-    def take(self, rows: Indices) -> "GaussianLaw":
-        return GaussianLaw(self.normals.take(rows))
+    def take(self, rows: Indices) -> "ConditionalGaussian":
+        return ConditionalGaussian(self.normals.take(rows))
 
     def log_density(self, column: int, x: Array) -> Array:
         z, log_sd = self.normals.residual(column, x)
@@ -63,7 +63,7 @@ class GaussianLaw:
 
 
 @dataclass(frozen=True, eq=False)
-class StudentLaw:
+class ConditionalStudent:
     """Each fixed column adds a degree of freedom, and its distance from the centre widens the others."""
 
     normals: Normals
@@ -99,11 +99,11 @@ class StudentLaw:
             )
         return x
 
-    def given(self, column: int, x: Array) -> "StudentLaw":
+    def given(self, column: int, x: Array) -> "ConditionalStudent":
         distance = np.hypot(self.distance, self.normals.residual(column, x)[0][0])
-        return StudentLaw(self.normals.given(column, x), self.df, self.n_given + 1, distance)
+        return ConditionalStudent(self.normals.given(column, x), self.df, self.n_given + 1, distance)
 
-    def take(self, rows: Indices) -> "StudentLaw":
+    def take(self, rows: Indices) -> "ConditionalStudent":
         return replace(self, normals=self.normals.take(rows), distance=self.distance[rows])
 
     def log_density(self, column: int, x: Array) -> Array:

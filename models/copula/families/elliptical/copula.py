@@ -13,7 +13,7 @@ from models.copula.arrays import NARROW, Array, Json
 from models.copula.errors import InputError
 from models.copula.families.base import Parametric
 from models.copula.numerics.angles import angles_from_correlation
-from models.copula.numerics.factors import LEAST_OWN_VARIANCE, Factors
+from models.copula.numerics.factors import LEAST_UNIQUENESS, Factors
 
 # It keeps a column's own variance near 1e-6 or more, as the floor under the eigenvalues does.
 _LARGEST_FREE_LOADING = 1e3
@@ -73,7 +73,7 @@ def read_dependence(dimension: int, parameters: Json) -> tuple[Array, Factors | 
     if (
         factors.count > dimension
         or np.abs(factors.loadings).max() > 1
-        or factors.own.min() < LEAST_OWN_VARIANCE
+        or factors.uniqueness.min() < LEAST_UNIQUENESS
     ):
         raise InputError(
             f"loadings may have {dimension} factors at most, and each row's squares must sum to less than 1."
@@ -179,7 +179,7 @@ class Elliptical(Parametric):
         if self.factors is None:
             return own @ self.factor.T
         return (
-            own * np.sqrt(self.factors.own)
+            own * np.sqrt(self.factors.uniqueness)
             + rng.standard_normal((n, self.factors.count)) @ self.factors.loadings.T
         )
 

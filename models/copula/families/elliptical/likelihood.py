@@ -17,10 +17,10 @@ from models.copula.families.student import Student
 from models.copula.numerics import student_t
 from models.copula.numerics.integration.nodes import Nodes
 from models.copula.numerics.integration.smooth_boxes import SmoothBoxes
-from models.copula.numerics.intervals import Cells, distinct_columns
+from models.copula.numerics.intervals import Intervals, distinct_columns
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
 from models.copula.numerics.primitives import column_dots, log_sum_exp
-from models.copula.numerics.standard_distributions import FAR, standard_law
+from models.copula.numerics.standard_distributions import FAR, standard_distribution
 
 _ETA_STEP = 1e-6
 
@@ -43,13 +43,17 @@ class Group:
 class Layout:
     """Rows arranged for these families. Row i is integrated on sizes[i] nodes, shifted by shifts[:, i]."""
 
-    def __init__(self, cells: Cells, sizes: Indices, shifts: Array) -> None:
-        self.log_volumes, self.is_point = cells.log_volumes, ~cells.is_interval
-        scores = np.clip([cells.lower.normal_scores, cells.upper.normal_scores], -FAR, FAR)
+    def __init__(self, intervals: Intervals, sizes: Indices, shifts: Array) -> None:
+        self.log_volumes, self.is_point = intervals.log_volumes, ~intervals.is_interval
+        scores = np.clip([intervals.lower.normal_scores, intervals.upper.normal_scores], -FAR, FAR)
         self.scores, self._places = np.unique(scores, return_inverse=True)
         # The narrowest interval goes first, which leaves the least to chance.
-        order = np.argsort(np.where(self.is_point, 2, cells.widths + cells.is_gap / 2), axis=0, kind="stable")
-        shapes = np.array([cells.is_interval.sum(axis=0), (cells.is_interval & ~cells.is_gap).sum(axis=0)])
+        order = np.argsort(
+            np.where(self.is_point, 2, intervals.widths + intervals.is_gap / 2), axis=0, kind="stable"
+        )
+        shapes = np.array(
+            [intervals.is_interval.sum(axis=0), (intervals.is_interval & ~intervals.is_gap).sum(axis=0)]
+        )
         self.n_bounded = shapes[1]
         firsts, kinds = distinct_columns(shapes)
         self.groups = []
@@ -62,11 +66,11 @@ class Layout:
     def sides(self, df: float | None) -> Array:
         """The lower and upper ends (2, p, n), as normal or t quantiles."""
         is_open = np.abs(self.scores) == FAR
-        return np.where(is_open, self.scores, standard_law(df).at_score(self.scores))[self._places]
+        return np.where(is_open, self.scores, standard_distribution(df).at_score(self.scores))[self._places]
 
 
 class _Given:
-    """A centred normal or t law, given the points of one group's rows."""
+    """A centred normal or t distribution, given the points of one group's rows."""
 
     def __init__(
         self, whitener: Array, precision: Array, df: float | None, group: Group, sides: Array
@@ -135,8 +139,8 @@ def _groups_given(
 
 def _by_row(layout: Layout, given: list[_Given]) -> Array:
     values = np.empty(len(layout.log_volumes))
-    for group, law in zip(layout.groups, given, strict=True):
-        values[group.rows] = law.log_density
+    for group, distribution in zip(layout.groups, given, strict=True):
+        values[group.rows] = distribution.log_density
     return values
 
 
@@ -162,8 +166,8 @@ def evaluate(copula: Elliptical, layout: Layout) -> Evaluation:
     def differentiate(weights: Array) -> tuple[Array, Array]:
         (p, n), n_points = layout.is_point.shape, layout.is_point.sum(axis=0)
         means, covariances = np.empty((n, p)), np.empty((n, p, p))
-        for group, law in zip(layout.groups, given, strict=True):
-            (mean, hidden), precisions = law.moments(), copula.precision[group.hidden.T]
+        for group, distribution in zip(layout.groups, given, strict=True):
+            (mean, hidden), precisions = distribution.moments(), copula.precision[group.hidden.T]
             means[group.rows], covariances[group.rows] = mean.T, precisions.mT @ hidden @ precisions
         # A row that is mostly intervals is far from normal. It gets the curvature's expectation, which is 0.
         weights = weights * (2 * n_points >= layout.n_bounded)
@@ -176,8 +180,8 @@ def evaluate(copula: Elliptical, layout: Layout) -> Evaluation:
         assert copula.factors is not None
         p, means = copula.dimension, np.empty(layout.is_point.shape)
         spread = np.zeros(p * p)
-        for group, law in zip(layout.groups, given, strict=True):
-            (means[:, group.rows], hidden), columns = law.moments(), group.hidden.T
+        for group, distribution in zip(layout.groups, given, strict=True):
+            (means[:, group.rows], hidden), columns = distribution.moments(), group.hidden.T
             places = columns[:, :, None] * p + columns[:, None, :]
             spread += np.bincount(places.ravel(), (hidden * weights[group.rows, None, None]).ravel(), p * p)
         used = np.flatnonzero(~layout.is_point.all(axis=1))

@@ -19,7 +19,7 @@ from models.copula.numerics.primitives import log_sum_exp
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianMixtureLaw:
+class ConditionalGaussianMixture:
     copula: GaussianMixture
     normals: Normals
     log_proportions: Array  # (K, n)
@@ -45,12 +45,14 @@ class GaussianMixtureLaw:
         scores = zip(columns, points.normal_scores, strict=True)
         return np.array([self.copula.margins[column].quantile(score) for column, score in scores])
 
-    def given(self, column: int, x: Array) -> "GaussianMixtureLaw":
+    def given(self, column: int, x: Array) -> "ConditionalGaussianMixture":
         terms = self._log_terms(column, x)
-        return GaussianMixtureLaw(self.copula, self.normals.given(column, x), terms - log_sum_exp(terms))
+        return ConditionalGaussianMixture(
+            self.copula, self.normals.given(column, x), terms - log_sum_exp(terms)
+        )
 
-    def take(self, rows: Indices) -> "GaussianMixtureLaw":
-        return GaussianMixtureLaw(self.copula, self.normals.take(rows), self.log_proportions[:, rows])
+    def take(self, rows: Indices) -> "ConditionalGaussianMixture":
+        return ConditionalGaussianMixture(self.copula, self.normals.take(rows), self.log_proportions[:, rows])
 
     def log_density(self, column: int, x: Array) -> Array:
         return log_sum_exp(self._log_terms(column, x)) - self.copula.margins[column].log_density(x)

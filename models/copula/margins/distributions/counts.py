@@ -1,4 +1,4 @@
-"""Laws of counts, in which every whole number from 0 is an atom."""
+"""Distributions of counts, in which every whole number from 0 is an atom."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -10,13 +10,13 @@ from scipy import special
 from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.margins.base import mean_and_deviation
-from models.copula.margins.likelihood import Searched
+from models.copula.margins.likelihood import NumericallyFitted
 
 LARGEST_COUNT = 1e9
 
 
 @dataclass(frozen=True, eq=False)
-class Count(Searched):
+class Count(NumericallyFitted):
     mean: float
 
     positive_parameters = ("mean", "size")

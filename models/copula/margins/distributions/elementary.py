@@ -95,7 +95,7 @@ class Gamma(Margin):
     @classmethod
     def fit(cls, values: Array, counts: Array) -> Self:
         mean = counts @ values / counts.sum()
-        # The root is lost in rounding for a shape beyond 1e8, where the law is normal anyway.
+        # The root is lost in rounding for a shape beyond 1e8, where the distribution is normal anyway.
         gap = max(-counts @ np.log(values / mean) / counts.sum(), 1e-8)
         shape = optimize.brentq(lambda a: np.log(a) - special.psi(a) - gap, 0.4 / gap, 1.1 / gap)
         return cls(shape, float(mean / shape))

@@ -32,7 +32,7 @@ class ExtremeValue(Margin):
 
     @classmethod
     def start(cls, values: Array, counts: Array) -> Self:
-        """A Gumbel law, whose support is the whole line, wide enough for the extremes."""
+        """A Gumbel distribution, whose support is the whole line, wide enough for the extremes."""
         low, loc, high = np.interp([0.25, np.exp(-1), 0.75], mid_ranks(counts), values)
         scale = max((high - low) / 1.57, (loc - values[0]) / 5, (values[-1] - loc) / 100)
         return cls(float(loc), float(scale), 0.0)
@@ -78,7 +78,7 @@ class ExtremeValue(Margin):
 
 
 def log_growth(y: Array, shape: float) -> Array:
-    """log(1 + shape y) / shape, which is infinite from the law's end on."""
+    """log(1 + shape y) / shape, which is infinite from the distribution's end on."""
     with np.errstate(divide="ignore"):
         return np.log1p(np.maximum(shape * y, -1)) / shape if shape else y
 

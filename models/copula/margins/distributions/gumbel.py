@@ -1,4 +1,4 @@
-"""Gumbel's law of maxima: the generalised extreme-value law with a shape of 0."""
+"""Gumbel's distribution of maxima: the generalised extreme-value distribution with a shape of 0."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,11 +8,11 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.margins.base import mean_and_deviation
 from models.copula.margins.distributions.gev import ExtremeValue
-from models.copula.margins.likelihood import Searched
+from models.copula.margins.likelihood import NumericallyFitted
 
 
 @dataclass(frozen=True, eq=False)
-class GumbelMargin(Searched):
+class GumbelMargin(NumericallyFitted):
     loc: float
     scale: float
 
@@ -25,17 +25,17 @@ class GumbelMargin(Searched):
         return cls(mean - np.euler_gamma * scale, scale)
 
     @property
-    def _law(self) -> ExtremeValue:
+    def _distribution(self) -> ExtremeValue:
         return ExtremeValue(self.loc, self.scale, 0.0)
 
     def cdf(self, x: Array) -> Array:
-        return self._law.cdf(x)
+        return self._distribution.cdf(x)
 
     def sf(self, x: Array) -> Array:
-        return self._law.sf(x)
+        return self._distribution.sf(x)
 
     def quantile(self, u: Array) -> Array:
-        return self._law.quantile(u)
+        return self._distribution.quantile(u)
 
     def log_density(self, x: Array) -> Array:
-        return self._law.log_density(x)
+        return self._distribution.log_density(x)

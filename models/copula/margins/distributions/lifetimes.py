@@ -1,4 +1,4 @@
-"""Laws of positive amounts: Weibull's, and Pareto's in Lomax's form."""
+"""Distributions of positive amounts: Weibull's, and Pareto's in Lomax's form."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -7,11 +7,11 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.margins.base import log_of_positive, mean_and_deviation
-from models.copula.margins.likelihood import Searched
+from models.copula.margins.likelihood import NumericallyFitted
 
 
 @dataclass(frozen=True, eq=False)
-class Weibull(Searched):
+class Weibull(NumericallyFitted):
     shape: float
     scale: float
 
@@ -45,7 +45,7 @@ class Weibull(Searched):
 
 
 @dataclass(frozen=True, eq=False)
-class Pareto(Searched):
+class Pareto(NumericallyFitted):
     """P(X > x) = (1 + x / scale) ** -shape."""
 
     scale: float

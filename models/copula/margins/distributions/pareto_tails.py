@@ -15,16 +15,16 @@ from models.copula.margins.base import Margin
 from models.copula.margins.composite import Support
 from models.copula.margins.distributions.gev import ExtremeValue, log_growth
 from models.copula.margins.empirical import MAX_KNOTS, Empirical
-from models.copula.margins.frequency_table import Tally
-from models.copula.margins.likelihood import SMALL_SAMPLE, Searched, most_likely
+from models.copula.margins.frequency_table import FrequencyTable
+from models.copula.margins.likelihood import SMALL_SAMPLE, NumericallyFitted, most_likely
 
 TAILS = {"lower": -1, "upper": 1}
 _TAIL_SHARE, _TAIL_ROWS = 0.1, 10
 
 
 @dataclass(frozen=True, eq=False)
-class Excess(Searched):
-    """The generalised Pareto law of the distance beyond a threshold."""
+class Excess(NumericallyFitted):
+    """The generalised Pareto distribution of the distance beyond a threshold."""
 
     scale: float
     shape: float
@@ -89,23 +89,25 @@ class ParetoTails(Margin):
 
     @classmethod
     def fit(cls, values: Array, counts: Array) -> Self:
-        return cls.of(Tally.exact(values, counts), Support(), {}, True)
+        return cls.of(FrequencyTable.exact(values, counts), Support(), {}, True)
 
     @classmethod
-    def of(cls, tally: Tally, on: Support, held: Mapping[str, float], guarded: bool) -> Self:
-        low, high = cuts = thresholds(tally, held)
-        (masses, beyond), values = tally.masses, tally.values
+    def of(cls, frequencies: FrequencyTable, on: Support, held: Mapping[str, float], guarded: bool) -> Self:
+        low, high = cuts = thresholds(frequencies, held)
+        (masses, beyond), values = frequencies.masses, frequencies.values
         numbers, weights = [], []
         for (tail, side), threshold, limit in zip(TAILS.items(), cuts, on.limits, strict=True):
-            excesses = excesses_of(tally, side, threshold)
+            excesses = excesses_of(frequencies, side, threshold)
             given = {name: held[f"{tail}_{name}"] for name in ("scale", "shape") if f"{tail}_{name}" in held}
             start = Excess(**Excess.start(excesses.values, excesses.totals).parameters() | given)
-            law = most_likely(start, Support(), excesses, given, guarded and excesses.is_within(SMALL_SAMPLE))
-            numbers += [threshold, law.scale, law.shape]
+            distribution = most_likely(
+                start, Support(), excesses, given, guarded and excesses.is_within(SMALL_SAMPLE)
+            )
+            numbers += [threshold, distribution.scale, distribution.shape]
             # A tail that a limit cuts short starts out heavier, so that it is left with its share of rows.
-            kept = law.cdf(np.array(side * (limit - threshold))) if np.isfinite(limit) else 1
+            kept = distribution.cdf(np.array(side * (limit - threshold))) if np.isfinite(limit) else 1
             weights.append(
-                (masses @ (side * (values - threshold) > 0) + beyond * (side == tally.side)) / kept
+                (masses @ (side * (values - threshold) > 0) + beyond * (side == frequencies.side)) / kept
             )
         centre = np.where((values >= low) & (values <= high), masses, 0)
         inner = np.flatnonzero((values > low) & (values < high) & (masses > 0))
@@ -158,9 +160,9 @@ class ParetoTails(Margin):
         return self._by_range(x, below, centre.log_density(x), above)
 
 
-def thresholds(tally: Tally, held: Mapping[str, float]) -> tuple[float, float]:
+def thresholds(frequencies: FrequencyTable, held: Mapping[str, float]) -> tuple[float, float]:
     """Those given, or else with a tenth of the exact values beyond each: at least 10, and at most a third."""
-    seen = tally.take(tally.counts > 0)
+    seen = frequencies.take(frequencies.counts > 0)
     rows = min(max(_TAIL_SHARE * seen.n, _TAIL_ROWS), seen.n / 3) * (1 - 1e-9)
     found = []
     for tail, side in TAILS.items():
@@ -181,10 +183,14 @@ def thresholds(tally: Tally, held: Mapping[str, float]) -> tuple[float, float]:
     return low, high
 
 
-def excesses_of(tally: Tally, side: int, threshold: float) -> Tally:
+def excesses_of(frequencies: FrequencyTable, side: int, threshold: float) -> FrequencyTable:
     """A row that is censored away from this tail has passed its share on, as in Kaplan and Meier's."""
-    own = tally if side == tally.side else Tally.exact(tally.values, tally.masses[0])
+    own = (
+        frequencies
+        if side == frequencies.side
+        else FrequencyTable.exact(frequencies.values, frequencies.masses[0])
+    )
     own = own.take((side * (own.values - threshold) > 0) & (own.totals > 0))
-    return Tally(
+    return FrequencyTable(
         side * (own.values[::side] - threshold), own.counts[::side], own.censored[::side], abs(own.side)
     )

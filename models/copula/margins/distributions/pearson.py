@@ -1,4 +1,4 @@
-"""Pearson's type III, a shifted or mirrored gamma law, by its mean, standard deviation and skew."""
+"""Pearson's type III, a shifted or mirrored gamma distribution, by its mean, standard deviation and skew."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -12,7 +12,7 @@ from models.copula.margins.base import Margin, log_of_positive, mean_and_deviati
 from models.copula.margins.distributions.elementary import Gamma
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
 
-# From a skew of 2 the density is infinite at the law's end, and so is the likelihood.
+# From a skew of 2 the density is infinite at the distribution's end, and so is the likelihood.
 _MOST_SKEW = 1.9
 # Below this the incomplete gamma function loses its tails, and Wilson and Hilferty's cube root takes over.
 _NEARLY_NORMAL = 0.005
@@ -40,7 +40,10 @@ class Pearson3(Margin):
 
     @classmethod
     def fit(cls, values: Array, counts: Array) -> Self:
-        """Given the law's end, the rest is a gamma fit. The end is sought on either side of the data."""
+        """Given the distribution's end, the rest is a gamma fit.
+
+        The end is sought on either side of the data.
+        """
         mean, deviation = mean_and_deviation(values, counts)
 
         def ending(log_gap: float, sign: int) -> Pearson3:
@@ -61,7 +64,7 @@ class Pearson3(Margin):
         return self.skew if abs(self.skew) > 1e-100 else 1e-100
 
     def _excess(self, x: Array) -> Array:
-        """The gamma variable over its mean, less 1. The law ends at -1."""
+        """The gamma variable over its mean, less 1. The distribution ends at -1."""
         return np.clip(self._skew / 2 * ((x - self.loc) / self.scale), -1, 1e100)
 
     def _normal_score(self, excess: Array) -> Array:

@@ -9,8 +9,8 @@ from models.copula.errors import InputError
 from models.copula.margins import MARGINS
 from models.copula.margins.composite import MAX_ATOMS, Support
 from models.copula.margins.distributions.counts import LARGEST_COUNT, Count
-from models.copula.margins.fitting.specification import Recipe
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.fitting.specification import MarginSpecification
+from models.copula.margins.frequency_table import FrequencyTable
 
 # Fewer rows, or a smaller share, tie by rounding in ordinary data.
 _ATOM_ROWS, _ATOM_SHARE = 5, 0.05
@@ -19,40 +19,44 @@ _EDGE_ROWS = 3
 _MOST_LISTED = 2000
 
 
-def find_support(name: str, recipe: Recipe, tally: Tally, automatic: bool, discrete: bool) -> Support:
+def find_support(
+    name: str, spec: MarginSpecification, frequencies: FrequencyTable, automatic: bool, discrete: bool
+) -> Support:
     """For the margin that was asked for. Raises InputError if that cannot take the column."""
-    on = _of_data(name, recipe.family, tally, automatic, discrete)
-    if np.isinf([recipe.lower, recipe.upper]).all():
+    on = _of_data(name, spec.family, frequencies, automatic, discrete)
+    if np.isinf([spec.lower, spec.upper]).all():
         return on
-    # A continuous law has no room for a value at its very limit.
-    at_limits = np.isin(tally.values, [recipe.lower, recipe.upper]) & (tally.counts > 0)
-    atoms = np.union1d(on.atoms, tally.values[at_limits & (automatic and not on.whole)])
-    return replace(on, atoms=atoms, lower=max(on.lower, recipe.lower), upper=min(on.upper, recipe.upper))
+    # A continuous distribution has no room for a value at its very limit.
+    at_limits = np.isin(frequencies.values, [spec.lower, spec.upper]) & (frequencies.counts > 0)
+    atoms = np.union1d(on.atoms, frequencies.values[at_limits & (automatic and not on.whole)])
+    return replace(on, atoms=atoms, lower=max(on.lower, spec.lower), upper=min(on.upper, spec.upper))
 
 
 def is_of_counts(family: str) -> bool:
     return family in MARGINS and issubclass(MARGINS[family], Count)
 
 
-def are_counts(tally: Tally) -> bool:
-    return _is_whole(tally.values) and bool(tally.values[0] >= 0 and tally.values[-1] <= LARGEST_COUNT)
+def are_counts(frequencies: FrequencyTable) -> bool:
+    return _is_whole(frequencies.values) and bool(
+        frequencies.values[0] >= 0 and frequencies.values[-1] <= LARGEST_COUNT
+    )
 
 
-def _of_data(name: str, family: str, tally: Tally, automatic: bool, discrete: bool) -> Support:
+def _of_data(name: str, family: str, frequencies: FrequencyTable, automatic: bool, discrete: bool) -> Support:
     if is_of_counts(family):
         return Support(whole=True)
-    seen = tally.take(tally.counts > 0)
+    seen = frequencies.take(frequencies.counts > 0)
     if family == "uniform" and discrete:
         raise InputError(
             f"Column {name!r} is discrete, which a uniform margin is not; choose another margin."
         )
     if family == "uniform" or not (automatic or discrete):
         return Support()
-    edges = _edge_atoms(seen, tally)
+    edges = _edge_atoms(seen, frequencies)
     if family in ("empirical", "auto"):
-        return _of_ranks(name, seen, tally, edges, discrete)
+        return _of_ranks(name, seen, frequencies, edges, discrete)
     edges[0] |= seen.values[0] == MARGINS[family].support[0]
-    if edges[0] and tally.side < 0:
+    if edges[0] and frequencies.side < 0:
         raise InputError(
             f"Column {name!r} has both an atom at {seen.values[0]:g} and values censored on the left, which "
             f"a {family} margin cannot tell apart; flag the atom's rows as censored at the detection limit "
@@ -65,7 +69,7 @@ def _of_data(name: str, family: str, tally: Tally, automatic: bool, discrete: bo
     if not discrete:
         step = _rounding(seen.take(~edges)) if MARGINS[family].is_parametric else 0.0
         return replace(_beside(seen.values, edges, edges, whole=False), rounding=step)
-    if not _is_whole(tally.values):
+    if not _is_whole(frequencies.values):
         raise InputError(
             f"Column {name!r} is discrete, but not of whole numbers, so a {family} margin has no step to be "
             "rounded to; use 'empirical' for it, or scale it to whole numbers."
@@ -79,28 +83,30 @@ def is_heavily_tied(counts: Array) -> bool:
     return bool(shares @ shares - 1 / counts.sum() > 0.005)
 
 
-def _edge_atoms(seen: Tally, tally: Tally) -> Mask:
+def _edge_atoms(seen: FrequencyTable, frequencies: FrequencyTable) -> Mask:
     """A smallest or largest value that stands out from its neighbour is a zero, a floor or a cap."""
     counts, edges = seen.counts, np.zeros(len(seen.counts), dtype=bool)
-    stands_out = (counts >= _ATOM_SHARE * tally.n) | (counts >= 3 * np.median(counts))
+    stands_out = (counts >= _ATOM_SHARE * frequencies.n) | (counts >= 3 * np.median(counts))
     for edge, neighbour, side in ((0, 1, -1), (-1, -2, 1)):
         if seen.values[edge] == 0:
             edges[edge] = counts[edge] >= 2 and (stands_out[edge] or counts[edge] >= 2 * counts[neighbour])
-        elif side != tally.side:
+        elif side != frequencies.side:
             edges[edge] = counts[edge] >= max(_EDGE_ROWS, 1.5 * counts[neighbour]) and stands_out[edge]
         # Censored rows that reach past it show that it is no edge.
-        edges[edge] &= seen.values[edge] == tally.values[edge] and (
-            side != tally.side or not tally.censored[edge]
+        edges[edge] &= seen.values[edge] == frequencies.values[edge] and (
+            side != frequencies.side or not frequencies.censored[edge]
         )
     return edges
 
 
-def _of_ranks(name: str, seen: Tally, tally: Tally, edges: Mask, discrete: bool) -> Support:
-    values, counts, n = seen.values, seen.counts, tally.n
+def _of_ranks(
+    name: str, seen: FrequencyTable, frequencies: FrequencyTable, edges: Mask, discrete: bool
+) -> Support:
+    values, counts, n = seen.values, seen.counts, frequencies.n
     atoms = edges | (counts >= max(_ATOM_ROWS, _ATOM_SHARE * n))
     if (atoms & ~edges).any():  # on a coarse grid, the less common values are no different
         atoms |= counts >= max(_ATOM_ROWS, _FURTHER_SHARE * n)
-    whole = _is_whole(tally.values)
+    whole = _is_whole(frequencies.values)
     is_dense = bool(np.ptp(values) < n / 2 and counts.max() >= max(_EDGE_ROWS, n / 100))
     whole &= discrete or is_dense or bool(atoms.any())
     # Amounts in whole units mostly occur once, so the values that were not seen need a probability too.
@@ -113,12 +119,12 @@ def _of_ranks(name: str, seen: Tally, tally: Tally, edges: Mask, discrete: bool)
     is_listed = len(values) <= MAX_ATOMS if discrete else whole and not is_sparse
     if not (is_listed or (atoms.any() and np.count_nonzero(~atoms) < 2)):
         return _beside(values, atoms, edges, whole)
-    if not tally.masses[1]:
+    if not frequencies.masses[1]:
         return Support(values)
     # What lies beyond every value follows the empirical tail.
-    if tally.side > 0:
-        return Support(values, lower=tally.outermost + whole / 2, whole=whole)
-    return Support(values, upper=tally.outermost - whole / 2, whole=whole)
+    if frequencies.side > 0:
+        return Support(values, lower=frequencies.outermost + whole / 2, whole=whole)
+    return Support(values, upper=frequencies.outermost - whole / 2, whole=whole)
 
 
 def _beside(values: Array, atoms: Mask, edges: Mask, whole: bool) -> Support:
@@ -131,13 +137,13 @@ def _is_whole(values: Array) -> bool:
     return bool((values == np.round(values)).all() and np.abs(values).max() < 2**50)
 
 
-def _rounding(tally: Tally) -> float:
+def _rounding(frequencies: FrequencyTable) -> float:
     """The step of the grid that heavily tied values lie on, or 0."""
-    if not is_heavily_tied(tally.counts):
+    if not is_heavily_tied(frequencies.counts):
         return 0.0
-    gaps = np.diff(tally.values)
+    gaps = np.diff(frequencies.values)
     # Differences of rounded levels are equal only up to rounding error.
-    gaps = gaps[gaps > 1e-9 * np.ptp(tally.values)]
+    gaps = gaps[gaps > 1e-9 * np.ptp(frequencies.values)]
     steps = gaps / gaps.min()
     is_grid = np.abs(steps - np.round(steps)).max() < 0.01 and np.median(steps) < 2.5
     return float(f"{gaps.sum() / np.round(steps).sum():.12g}") if is_grid else 0.0

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula.margins import Margin
-from models.copula.margins.composite import Composite, law_of, support_of
+from models.copula.margins.composite import Composite, distribution_of, support_of
 from models.copula.margins.fitting.estimation import WITH_PRIOR, bounds_reached, estimate, out_of_range
-from models.copula.margins.fitting.specification import Recipe
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.fitting.specification import MarginSpecification
+from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.likelihood import SMALL_SAMPLE
 from models.copula.margins.notes import Note
 
@@ -17,45 +17,50 @@ from models.copula.margins.notes import Note
 POOR_FIT = 1.36
 DOUBTFUL_FIT = 1.05
 
-_GUARDS = {
-    "l_moments": "by L-moments",
-    WITH_PRIOR: "with a prior that draws the shape or skew towards 0",
-}
+_GUARDS = {"l_moments": "by L-moments", WITH_PRIOR: "with a prior that draws the shape or skew towards 0"}
 
 
-def distance(margin: Margin, tally: Tally) -> tuple[float, float]:
+def distance(margin: Margin, frequencies: FrequencyTable) -> tuple[float, float]:
     """Kolmogorov's distance, and the same in units of its noise."""
-    misses = np.abs(margin.observed_ends(tally.values) - tally.ends)[[0, 2]].max(axis=0)
-    # Censoring leaves fewer rows to speak of the far values, and atoms leave fewer for the law.
-    followed = tally.at_risk / tally.ends[2 if tally.side < 0 else 1].clip(1e-300)
+    misses = np.abs(margin.observed_ends(frequencies.values) - frequencies.ends)[[0, 2]].max(axis=0)
+    # Censoring leaves fewer rows to speak of the far values, and atoms leave fewer for the distribution.
+    followed = frequencies.at_risk / frequencies.ends[2 if frequencies.side < 0 else 1].clip(1e-300)
     rest = margin.rest if isinstance(margin, Composite) else 1
     return float(misses.max()), float((misses * np.sqrt(followed / (rest or 1))).max())
 
 
-def doubts(name: str, recipe: Recipe, margin: Margin, method: str, tally: Tally) -> Iterator[Note]:
-    found = _of_ranks(tally) if margin.family == "empirical" else _of_law(recipe, margin, method, tally)
+def doubts(
+    name: str, spec: MarginSpecification, margin: Margin, method: str, frequencies: FrequencyTable
+) -> Iterator[Note]:
+    found = (
+        _of_ranks(frequencies)
+        if margin.family == "empirical"
+        else _of_distribution(spec, margin, method, frequencies)
+    )
     return (Note(cause, name, detail) for cause, detail in found)
 
 
-def _of_ranks(tally: Tally) -> Iterator[tuple[str, str]]:
-    if (beyond := tally.masses[1]) > 2:
+def _of_ranks(frequencies: FrequencyTable) -> Iterator[tuple[str, str]]:
+    if (beyond := frequencies.masses[1]) > 2:
         yield (
             "The empirical margin of {} extrapolates where every value is censored; for that tail, name a "
             "parametric margin.",
-            f"{beyond / tally.n:.1%} of its probability, beyond {tally.outermost:g}",
+            f"{beyond / frequencies.n:.1%} of its probability, beyond {frequencies.outermost:g}",
         )
 
 
-def _of_law(recipe: Recipe, margin: Margin, method: str, tally: Tally) -> Iterator[tuple[str, str]]:
-    family, law = margin.family, law_of(margin)
-    size, significance = distance(margin, tally)
+def _of_distribution(
+    spec: MarginSpecification, margin: Margin, method: str, frequencies: FrequencyTable
+) -> Iterator[tuple[str, str]]:
+    family, distribution = margin.family, distribution_of(margin)
+    size, significance = distance(margin, frequencies)
     if significance > POOR_FIT:
         yield (
             f"The {family} margin fits poorly in {{}}. That distorts the copula too; try margins 'empirical' "
             "or 'auto'.",
             f"its cdf is off by up to {size:.3f}",
         )
-    if recipe.method is None and method in _GUARDS:
+    if spec.method is None and method in _GUARDS:
         yield (
             f"The {family} margin of {{}} was fitted {_GUARDS[method]}, since the likelihood alone runs away "
             f"on {SMALL_SAMPLE} values or fewer, or at a bound. Levels far beyond the data stay uncertain. "
@@ -63,11 +68,11 @@ def _of_law(recipe: Recipe, margin: Margin, method: str, tally: Tally) -> Iterat
             "",
         )
     # A short tail, as where data begin at a threshold, takes the least shape as a matter of course.
-    if family != "pareto_tails" and (reached := bounds_reached(law, recipe, tally)):
+    if family != "pareto_tails" and (reached := bounds_reached(distribution, spec, frequencies)):
         yield (
             "The fit of the margin stopped at a bound for {}, so the family does not suit the data there; "
             "look for stray or tied values, or try another margin.",
-            f"{family}, " + ", ".join(f"{name} {getattr(law, name):.3g}" for name in reached),
+            f"{family}, " + ", ".join(f"{name} {getattr(distribution, name):.3g}" for name in reached),
         )
     if (index := min(margin.tail_indices)) <= 1:
         yield (
@@ -75,25 +80,21 @@ def _of_law(recipe: Recipe, margin: Margin, method: str, tally: Tally) -> Iterat
             "huge. Look for stray values, give the margin a limit with lower or upper, or try another.",
             f"{family}, tail index {index:.2g}",
         )
-    if (outside := out_of_range(margin, tally) & (tally.counts > 0)).any():
+    if (outside := out_of_range(margin, frequencies) & (frequencies.counts > 0)).any():
         yield (
             "The margin's range leaves out observed values of {}. The copula places them by their ranks, "
             "and samples never reach them; try the method 'likelihood', or another margin.",
-            f"{tally.counts[outside].sum():g} of them, such as {tally.values[outside][0]:g}",
+            f"{frequencies.counts[outside].sum():g} of them, such as {frequencies.values[outside][0]:g}",
         )
-    if (
-        isinstance(margin, Composite)
-        and recipe.free
-        and margin.kept < (0.99 if recipe.uses_moments else 0.01)
-    ):
-        effect = "misses the data's moments" if recipe.uses_moments else "has parameters that mean little"
+    if isinstance(margin, Composite) and spec.free and margin.kept < (0.99 if spec.uses_moments else 0.01):
+        effect = "misses the data's moments" if spec.uses_moments else "has parameters that mean little"
         yield (
-            f"Its limits cut off so much of the law for {{}} that the margin {effect}; try another family "
-            "or method.",
+            f"Its limits cut off so much of the distribution for {{}} that the margin {effect}; try another "
+            "family or method.",
             f"{100 * (1 - margin.kept):.3g}%",
         )
-    if recipe.method == "likelihood" and law.prior and tally.is_within(SMALL_SAMPLE):
-        guarded = estimate(replace(recipe, method=None), support_of(margin), tally)[0]
+    if spec.method == "likelihood" and distribution.prior and frequencies.is_within(SMALL_SAMPLE):
+        guarded = estimate(replace(spec, method=None), support_of(margin), frequencies)[0]
         (median, own), (_, steady) = (each.quantile(np.array([0.5, 0.99])) for each in (margin, guarded))
         if not 2 / 3 * (steady - median) <= own - median <= 3 / 2 * (steady - median):
             yield (

@@ -1,6 +1,6 @@
 """Fitting by moments or L-moments.
 
-Each law is loc + scale * Z, where Z has at most one shape. So the shape follows from a ratio of the
+Each distribution is loc + scale * Z, where Z has at most one shape. So the shape follows from a ratio of the
 sample's moments, and then the scale and the location from the first two.
 """
 
@@ -19,7 +19,7 @@ _ROOT_PI, _LOG_2, _LOG_3 = np.sqrt(np.pi), np.log(2), np.log(3)
 
 
 class _Standard(NamedTuple):
-    """For a shape, Z's mean, its spread and, in a law of three parameters, its skewness."""
+    """For a shape, Z's mean, its spread and, in a distribution of three parameters, its skewness."""
 
     summary: Callable[[float], Any]
     shapes: tuple[float, float] = (0, 0)
@@ -99,8 +99,8 @@ def by_moments(family: str, method: str, values: Array, counts: Array, held: Map
         return kind.from_parameters({name: float(held.get(name, found[name])) for name in names})
     except (ValueError, ZeroDivisionError):
         raise InputError(
-            f"No {family} law{' with the given parameters' * bool(held)} has the {method} of these values; "
-            "use the method 'likelihood', or another margin."
+            f"No {family} distribution{' with the given parameters' * bool(held)} has the {method} of these "
+            "values; use the method 'likelihood', or another margin."
         ) from None
 
 
@@ -130,7 +130,7 @@ def _matched(
     if shape is None:
         shape = optimize.brentq(miss, *standard.shapes, maxiter=500) if any(standard.shapes) else 0.0
     elif not standard.shapes[0] <= shape <= standard.shapes[1]:
-        raise ValueError("the law lacks these moments")
+        raise ValueError("the distribution lacks these moments")
     own = standard.summary(shape)
     found = sample[int(has_loc)] / own[int(has_loc)] if scale is None else scale
     return sample[0] - found * own[0], found, shape

@@ -17,7 +17,7 @@ _KNOTS = {"probabilities": [0.25, 0.75]}
 
 
 @dataclass(frozen=True)
-class Recipe:
+class MarginSpecification:
     family: str = "empirical"
     method: str | None = None
     """By default the likelihood, with a guard on the shape of a tail."""
@@ -35,14 +35,14 @@ class Recipe:
         names = holdable(family)
         limits = ("lower", "upper") * (family != "uniform")
         fields.refuse_unknown(given, ["family", *names, *["method"] * bool(names), *limits])
-        recipe = cls(
+        spec = cls(
             family,
             fields.choice("method", given["method"], METHODS) if "method" in given else None,
             {name: fields.number(given, name) for name in names if name in given},
             **{name: fields.number(given, name) for name in limits if name in given},
         )
-        recipe._check()
-        return recipe
+        spec._check()
+        return spec
 
     def _check(self) -> None:
         if self.lower >= self.upper:

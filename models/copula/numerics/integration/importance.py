@@ -32,8 +32,11 @@ def shifted_sobol(dimension: int, n: int, rng: np.random.Generator) -> Array:
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A law on the cube with independent coordinates. Those in `masses` have a histogram, the rest none."""
+class ImportanceProposal:
+    """A distribution on the cube with independent coordinates.
+
+    Those in `masses` have a histogram, the rest none.
+    """
 
     masses: dict[int, Array] = field(default_factory=dict)
 
@@ -57,7 +60,7 @@ class Stretch:
         return cls(masses)
 
     def apply(self, points: Array) -> None:
-        """Moves uniform points (d, n) to this law, in place."""
+        """Moves uniform points (d, n) to this distribution, in place."""
         for j, masses in self.masses.items():
             moved = np.interp(points[j], np.append(0, np.cumsum(masses)), _EDGES)
             points[j] = np.clip(moved, 2.0**-53, 1 - 2.0**-53)

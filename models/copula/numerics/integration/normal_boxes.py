@@ -131,7 +131,7 @@ def _log_integrand(problems: Problems, points: Array, df: float | None) -> Array
 
 
 def _draw_radius(centre: Array, u: Array, df: float) -> tuple[Array, Array]:
-    """r = sqrt(chi-square / df), with log r from a logistic law, and its log importance weight."""
+    """r = sqrt(chi-square / df), with log r from a logistic distribution, and its log importance weight."""
     half, spread = df / 2, tilting.radius_spread(df)
     log_u, log_complement = np.log(u), np.log1p(-u)
     y = np.maximum(centre[:, None] + spread * (log_u - log_complement), -700)

@@ -13,7 +13,7 @@ from scipy import special
 from models.copula.arrays import Array
 from models.copula.numerics.integration.nodes import Nodes
 from models.copula.numerics.primitives import BELOW_ONE, SMALLEST, column_dots
-from models.copula.numerics.standard_distributions import standard_law
+from models.copula.numerics.standard_distributions import standard_distribution
 
 _LARGEST_SCORE = 36.0  # ndtr underflows soon after
 
@@ -52,18 +52,18 @@ class SmoothBoxes:
         self._e = np.empty_like(nodes.points)
         spread, log_weights = nodes.spread(spread), np.zeros(len(nodes.weights))
         for k, sides in enumerate(np.stack([lower, upper], axis=1) / self._diagonal[:, None]):
-            law, is_last = standard_law(df and df + k), k == len(self._e)
+            distribution, is_last = standard_distribution(df and df + k), k == len(self._e)
             ends, scale = nodes.spread(sides), 1.0 if df is None else np.sqrt(spread / (df + k))
             if k:
                 ends -= column_dots(nodes.spread(self._slopes[k, :k]), self._e[:k])
             if df:
                 ends /= scale
-            low, high = law.score(ends)
+            low, high = distribution.score(ends)
             mass, z = truncated_normal(low, high, None if is_last else nodes.points[k])
             log_weights += np.log(mass)
             self._steps.append(_Step(ends[0], ends[1], mass, scale))
             if not is_last:
-                self._e[k] = scale * law.at_score(z)
+                self._e[k] = scale * distribution.at_score(z)
                 spread = spread + self._e[k] ** 2 if df else spread
         peak = np.maximum.reduceat(log_weights, nodes.starts)
         self._weights = nodes.weights * np.exp(log_weights - nodes.spread(peak))
@@ -76,15 +76,15 @@ class SmoothBoxes:
         in_mean, in_factor = np.empty_like(self._diagonal), np.zeros_like(self._slopes)
         in_e, in_spread = np.zeros_like(e), np.zeros_like(self._weights)
         for k, (lower, upper, mass, scale) in reversed(list(enumerate(self._steps))):
-            law, in_upper = standard_law(df and df + k), self._weights / mass
+            distribution, in_upper = standard_distribution(df and df + k), self._weights / mass
             in_lower = -in_upper
             if k < len(e):
                 in_draw = in_e[k] + 2 * e[k] * in_spread if df else in_e[k]
-                in_probability = in_draw * scale / np.maximum(law.density(e[k] / scale), SMALLEST)
+                in_probability = in_draw * scale / np.maximum(distribution.density(e[k] / scale), SMALLEST)
                 in_upper += in_probability * nodes.points[k]
                 in_lower += in_probability * (1 - nodes.points[k])
-            in_lower *= law.density(lower)
-            in_upper *= law.density(upper)
+            in_lower *= distribution.density(lower)
+            in_upper *= distribution.density(upper)
             in_shift, in_stretch = (in_lower + in_upper) / -scale, in_lower * lower + in_upper * upper
             if df:
                 in_scale = (in_draw * e[k] if k < len(e) else 0) - in_stretch

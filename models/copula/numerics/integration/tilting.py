@@ -52,7 +52,7 @@ def prepare(lower: Array, upper: Array, covariance: Array, df: float | None) -> 
 
 
 def radius_spread(df: float) -> float:
-    """The scale of a logistic law for log r whose tails are no lighter than those of log r itself."""
+    """The scale of a logistic proposal for log r whose tails are no lighter than those of log r itself."""
     return float(np.hypot(0.6 / np.sqrt(2 * df), 1 / df))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.copula.conditional.cost import check_cost, conditioning_seconds
 from models.copula.conditional.mixture import Given
-from models.copula.conditional.truncated import Within
+from models.copula.conditional.truncated import Truncation
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.numerics.intervals import GAP, widths
@@ -31,7 +31,7 @@ class Conditions:
     def values(self) -> list[tuple[str, float]]:
         return [*self.equal.items(), *self.above.items(), *self.below.items()]
 
-    def on(self, model: Model, scale: Scale, seconds: float) -> tuple[Given, Within]:
+    def on(self, model: Model, scale: Scale, seconds: float) -> tuple[Given, Truncation]:
         """The columns that are fixed at a point, and those that lie in an interval."""
         check_cost(conditioning_seconds(model.mixture, len(self.columns)), seconds, "Give fewer columns.")
         given, at_atoms = scales.conditions(model, self.equal, scale)

@@ -13,7 +13,7 @@ from scipy import special
 
 from models.copula.arrays import NARROW, Array, Indices
 from models.copula.conditional.cost import CALL_SECONDS, DEFAULT_SECONDS, check_cost
-from models.copula.conditional.mixture import Conditional
+from models.copula.conditional.mixture import ConditionalMixture
 from models.copula.mixture import Mixture
 from models.copula.numerics.points import Points
 
@@ -21,7 +21,7 @@ _GRID_SIZES = (12, 18, 26, 40, 60, 90, 136, 204, 306, 460)
 _TOLERANCE = 1e-8
 # The last three digits cost ten times the rest, which tells where a component has many parts.
 _MANY_PARTS, _POOLED_TOLERANCE = 28, 1e-5
-_ROUGH = 1e-4  # a smaller error is not worth the longest wait
+_LARGE_ERROR = 1e-4  # a smaller error is not worth the longest wait
 _MOST_CELLS = 2**23
 
 
@@ -43,21 +43,28 @@ def dependence(
     chosen = np.arange(mixture.dimension) if columns is None else np.array(columns)
     if mixture.dimension > NARROW:
         mixture, chosen = mixture.marginal(chosen.tolist()), np.arange(len(chosen))
-    conditional, m = Conditional.of(mixture), len(chosen)
-    node_seconds = sum(m * law.latent_seconds + m * (m + 1) * law.cdf_seconds for law in conditional.laws)
+    conditional, m = ConditionalMixture.of(mixture), len(chosen)
+    node_seconds = sum(
+        m * part.latent_seconds + m * (m + 1) * part.cdf_seconds for part in conditional.components
+    )
     costs = np.cumsum(
-        [0.5 * size**2 * node_seconds + m * len(conditional.laws) * CALL_SECONDS for size in _GRID_SIZES]
+        [
+            0.5 * size**2 * node_seconds + m * len(conditional.components) * CALL_SECONDS
+            for size in _GRID_SIZES
+        ]
     )
     check_cost(costs[1], seconds, "Ask for fewer `columns` at a time.")
 
     tolerance = (
-        _TOLERANCE if max(law.n_parts for law in conditional.laws) <= _MANY_PARTS else _POOLED_TOLERANCE
+        _TOLERANCE
+        if max(part.n_parts for part in conditional.components) <= _MANY_PARTS
+        else _POOLED_TOLERANCE
     )
     ranks, error = _rank_correlations(conditional, chosen, _GRID_SIZES[0]), np.inf
     for size, cost in zip(_GRID_SIZES[1:], costs[1:], strict=True):
         if (
             error < tolerance
-            or cost > (seconds if error > _ROUGH else seconds / 4)
+            or cost > (seconds if error > _LARGE_ERROR else seconds / 4)
             or (m * size) ** 2 > _MOST_CELLS
         ):
             break
@@ -86,20 +93,20 @@ def _grid(size: int) -> tuple[Array, Indices, Array]:
     return (axis[:, None] + axis)[kept], numbers[:, ::-1][kept], np.outer(masses, masses)[kept]
 
 
-def _rank_correlations(conditional: Conditional, columns: Indices, size: int) -> Array:
+def _rank_correlations(conditional: ConditionalMixture, columns: Indices, size: int) -> Array:
     """Tau and rho, (2, m, m)."""
     (z, swapped, weights), m = _grid(size), len(columns)
     u = special.ndtr(z)
     points = Points(np.tile(u, (m, 1)), np.tile(special.ndtr(-z), (m, 1)))
     h = np.zeros((m, m, len(z)))  # [i, j]: P(U_j <= v | U_i = u)
-    for law, reflect, log_weight in zip(
-        conditional.laws, conditional.reflect[:, columns], conditional.log_weights, strict=True
+    for part, reflect, log_weight in zip(
+        conditional.components, conditional.reflect[:, columns], conditional.log_weights, strict=True
     ):
-        x = law.latent(columns, points.reflected(reflect.tolist()))
+        x = part.latent(columns, points.reflected(reflect.tolist()))
         x_swapped = x[:, swapped]
         for i, column in enumerate(columns):
             others = np.arange(m) != i
-            tails = law.given(column, x[i]).cdf(columns[others], x_swapped[others], reflect[others, None])
+            tails = part.given(column, x[i]).cdf(columns[others], x_swapped[others], reflect[others, None])
             h[i, others] += np.exp(log_weight) * tails
     v = u[swapped]
     tau = 4 * (weights @ (u * v) - np.einsum("ijn,jin,n->ij", h, h[:, :, swapped], weights))

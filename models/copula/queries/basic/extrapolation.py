@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from models.copula.margins.composite import law_of
+from models.copula.margins.composite import distribution_of
 from models.copula.margins.empirical import Empirical
 from models.copula.model import Model
 from models.copula.numerics.intervals import widths
@@ -22,14 +22,14 @@ def reach(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
     """The stretch of the uniform scale that leaves this many rows beyond each end; 0 to 1 for a family."""
     # A filter only moves and scales the margin of its residuals.
     margin = (model.margins or scales.margins_of(model))[column]
-    if not isinstance(law := law_of(margin), Empirical):
+    if not isinstance(distribution := distribution_of(margin), Empirical):
         return 0.0, 1.0
     n = (model.fit or {}).get("n")
-    one_row = 1 / (n + 1) if n else min(law.probabilities[0], 1 - law.probabilities[-1])
+    one_row = 1 / (n + 1) if n else min(distribution.probabilities[0], 1 - distribution.probabilities[-1])
     # Censoring can leave many rows beyond the last knot.
     tails = np.array([one_row, one_row])
     if not margin.has_atoms:
-        tails = np.array([law.probabilities[0], 1 - law.probabilities[-1]])
+        tails = np.array([distribution.probabilities[0], 1 - distribution.probabilities[-1]])
     tails = np.minimum(tails + (rows - 1) * one_row, 0.5) * (1 - 1e-9)
     # Zero rain, or a policy limit, is an end that the data have shown.
     is_edge = widths(margin.ends(margin.quantile(np.array([1e-12, 1 - 1e-12])))) > 4.5 * one_row

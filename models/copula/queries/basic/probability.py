@@ -6,18 +6,18 @@ import numpy as np
 
 from models.copula.arrays import NARROW, Array, Indices
 from models.copula.conditional.cost import DEFAULT_SECONDS, check_batch_cost
-from models.copula.conditional.mixture import Conditional, Given
-from models.copula.conditional.truncated import Within
+from models.copula.conditional.mixture import ConditionalMixture, Given
+from models.copula.conditional.truncated import Truncation
 from models.copula.errors import InputError
 from models.copula.families.conditional import Boxes
 from models.copula.mixture import Mixture
 from models.copula.numerics.integration.terms import Terms
-from models.copula.numerics.intervals import GAP, Cells
+from models.copula.numerics.intervals import GAP, Intervals
 from models.copula.numerics.points import Points
 
 # The last digits are not worth the longest wait: only a rough answer gets more of the limit than this.
 _SHARE_FOR_POLISHING = 0.3
-_ROUGH = 1e-3
+_LARGE_ERROR = 1e-3
 _PROBE = 256
 _TERM_SECONDS = 2e-6  # the bookkeeping, which also bounds the memory
 
@@ -59,7 +59,7 @@ def probability(
     # Margins are uniform, so one bounded column needs no work unless there is a condition.
     hard = np.flatnonzero((narrowest > 0) & (n_bounded > (0 if given else 1)))
     if len(hard):
-        conditional, boxes = Conditional.of(mixture, given), Boxes(lower.take(hard), upper.take(hard))
+        conditional, boxes = ConditionalMixture.of(mixture, given), Boxes(lower.take(hard), upper.take(hard))
         estimate = _sum(_affordable_terms(conditional, free, boxes, seconds), len(hard), seconds)
         # A narrow side is the difference of two rounded numbers.
         sharpness = (np.maximum(boxes.lower.tail, boxes.upper.tail) / widths[:, hard]).sum(axis=0)
@@ -68,19 +68,19 @@ def probability(
     return Estimate(values, errors)
 
 
-def probability_within(
-    mixture: Mixture, box: Cells, given: Given, within: Within, seconds: float
+def truncated_probability(
+    mixture: Mixture, box: Intervals, given: Given, truncation: Truncation, seconds: float
 ) -> tuple[float, float]:
     """The probability of one box and its error, given points and intervals."""
     ends = box.ends
-    if within:
+    if truncation:
         ends = np.concatenate([ends, np.broadcast_to(GAP[:, None, None], ends.shape)], axis=2)
-    for column, (lower, lower_complement, upper, upper_complement) in within.items():
+    for column, (lower, lower_complement, upper, upper_complement) in truncation.items():
         ends[[0, 3], column] = np.maximum(ends[[0, 3], column], [[lower], [upper_complement]])
         ends[[1, 2], column] = np.minimum(ends[[1, 2], column], [[lower_complement], [upper]])
-    boxes = Cells.of(ends)
+    boxes = Intervals.of(ends)
     values, errors = probability(mixture, boxes.lower, boxes.upper, given, seconds)
-    if not within:
+    if not truncation:
         return float(values[0]), float(errors[0])
     if not values[1] > max(errors[1], 1e-290):
         raise InputError(
@@ -90,16 +90,16 @@ def probability_within(
     return float(ratio), float((errors[0] + ratio * errors[1]) / values[1])
 
 
-def _affordable_terms(conditional: Conditional, free: Indices, boxes: Boxes, limit: float) -> Weighted:
+def _affordable_terms(conditional: ConditionalMixture, free: Indices, boxes: Boxes, limit: float) -> Weighted:
     """Listing a large batch's terms is work too, so an evenly spread part of it is priced first."""
     n = len(boxes.lower)
-    conversion = len(free) * sum(law.latent_seconds for law in conditional.laws)
+    conversion = len(free) * sum(part.latent_seconds for part in conditional.components)
     for stride in sorted({1, max(1, n // _PROBE)}, reverse=True):
         some = Boxes(*(side.take(slice(None, None, stride)) for side in (boxes.lower, boxes.upper)))
         weighted = [
             (float(np.exp(conditional.log_weights[k, 0])), terms)
-            for k, law in enumerate(conditional.laws)
-            for terms in law.terms(free, some.reflected(conditional.reflect[k, free]), stream=k)
+            for k, part in enumerate(conditional.components)
+            for terms in part.terms(free, some.reflected(conditional.reflect[k, free]), stream=k)
         ]
         first_pass = sum((terms.seconds + _TERM_SECONDS).sum() for _, terms in weighted) / len(some.lower)
         check_batch_cost(n, conversion + first_pass, limit)
@@ -127,7 +127,9 @@ def _sum(weighted: Weighted, n: int, limit: float) -> Estimate:
         relative = np.sqrt(np.bincount(boxes, shares**2, n))  # the terms' errors are independent
         unfinished = np.bincount(boxes, (shares / tolerances) ** 2, n)[boxes] > 1
         wanted = unfinished & (shares > tolerances / np.sqrt(np.bincount(boxes)[boxes]))
-        urgent = wanted & (relative[boxes] > _ROUGH) & (shares > relative[boxes] / 100) & (seconds <= budget)
+        urgent = (
+            wanted & (relative[boxes] > _LARGE_ERROR) & (shares > relative[boxes] / 100) & (seconds <= budget)
+        )
         allowed = budget if urgent.any() else budget - max(reserve, 0)
         wanted = urgent if urgent.any() else wanted & (seconds <= allowed)
         if not wanted.any():

@@ -6,8 +6,8 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.conditional.cost import CALL_SECONDS, conditioning_seconds
-from models.copula.conditional.inversion import at_scores, solve
-from models.copula.conditional.mixture import Conditional
+from models.copula.conditional.inversion import at_scores, inverse_h
+from models.copula.conditional.mixture import ConditionalMixture
 from models.copula.mixture import Mixture
 from models.copula.numerics.integration.terms import batches
 from models.copula.numerics.points import Points
@@ -16,7 +16,7 @@ from models.copula.numerics.primitives import inside_unit_interval
 _STATE_CELLS = 2**22
 _TYPICAL_STEPS = 7
 
-_Step = Callable[[Conditional, int, Points], tuple[Array, list[Array]]]
+_Step = Callable[[ConditionalMixture, int, Points], tuple[Array, list[Array]]]
 """Gives one column's result, and the latent values on which the later columns are conditioned."""
 
 
@@ -32,18 +32,19 @@ def inverse_rosenblatt(mixture: Mixture, w: Array | Points) -> Array:
 
 def rosenblatt_seconds(mixture: Mixture, inverse: bool) -> tuple[float, float]:
     """The nominal cost of each row, and of the call."""
-    start, p = Conditional.of(mixture), mixture.dimension
+    start, p = ConditionalMixture.of(mixture), mixture.dimension
     steps = p * (_TYPICAL_STEPS if inverse else 1)
     cell = sum(
-        law.latent_seconds + 2 * law.cdf_seconds + p * (2e-8 + 1e-9 * law.n_parts) for law in start.laws
+        part.latent_seconds + 2 * part.cdf_seconds + p * (2e-8 + 1e-9 * part.n_parts)
+        for part in start.components
     )
-    call = 2 * CALL_SECONDS * len(start.laws) * steps + conditioning_seconds(mixture, p)
+    call = 2 * CALL_SECONDS * len(start.components) * steps + conditioning_seconds(mixture, p)
     return steps * cell + call * start.n_parts * p / _STATE_CELLS, call
 
 
 def _column_by_column(mixture: Mixture, source: Array | Points, step: _Step) -> Array:
     points = source if isinstance(source, Points) else Points.from_rows(source)
-    start, result = Conditional.of(mixture), points.u.copy()
+    start, result = ConditionalMixture.of(mixture), points.u.copy()
     for rows in batches(len(points), start.n_parts * mixture.dimension, _STATE_CELLS):
         conditional = start
         latent = start.latent(0, _column(points, 0, rows))  # the first column is uniform already
@@ -53,13 +54,13 @@ def _column_by_column(mixture: Mixture, source: Array | Points, step: _Step) -> 
     return inside_unit_interval(result.T)
 
 
-def _forward(conditional: Conditional, column: int, u: Points) -> tuple[Array, list[Array]]:
+def _forward(conditional: ConditionalMixture, column: int, u: Points) -> tuple[Array, list[Array]]:
     latent = conditional.latent(column, u)
     return conditional.cdf(column, latent, np.zeros(len(u), dtype=bool)), latent
 
 
-def _backward(conditional: Conditional, column: int, w: Points) -> tuple[Array, list[Array]]:
-    found = at_scores(solve(conditional, column, w.normal_scores[0]))
+def _backward(conditional: ConditionalMixture, column: int, w: Points) -> tuple[Array, list[Array]]:
+    found = at_scores(inverse_h(conditional, column, w.normal_scores[0]))
     return found.u[0], conditional.latent(column, found)
 
 

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.conditional.given_intervals import GivenCells
-from models.copula.conditional.inversion import at_scores, solve
+from models.copula.conditional.given_intervals import GivenIntervals
+from models.copula.conditional.inversion import at_scores, inverse_h
 from models.copula.margins import Margin
 from models.copula.mixture import Mixture
-from models.copula.numerics.intervals import Cells, widths
+from models.copula.numerics.intervals import Intervals, widths
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval
 from models.copula.queries.basic.rosenblatt import rosenblatt
@@ -22,19 +22,19 @@ from models.copula.queries.basic.rosenblatt import rosenblatt
 PASSES, INVERSE_PASSES = 3, 20
 
 
-def stretches(mixture: Mixture, cells: Cells, nodes: int) -> Array:
+def conditional_intervals(mixture: Mixture, intervals: Intervals, nodes: int) -> Array:
     """Where each value's stretch starts and stops: (2, n, p)."""
-    ends, plain = cells.ends, cells.is_interval.sum(axis=0) == 0
+    ends, plain = intervals.ends, intervals.is_interval.sum(axis=0) == 0
     result = ends[[0, 2]].mT.copy()
     if plain.any():
-        result[:, plain] = rosenblatt(mixture, cells.lower.take(plain))
+        result[:, plain] = rosenblatt(mixture, intervals.lower.take(plain))
     for column in range(1, mixture.dimension):
         for side, tails in enumerate((ends[:2, column], ends[2:, column])):
-            is_new = cells.is_interval[column] if side else ~plain
+            is_new = intervals.is_interval[column] if side else ~plain
             if side:
                 result[1, ~is_new, column] = result[0, ~is_new, column]
             if len(rows := np.flatnonzero(is_new & (tails.min(axis=0) > 0))):
-                given = GivenCells(mixture, ends[:, :column, rows], nodes)
+                given = GivenIntervals(mixture, ends[:, :column, rows], nodes)
                 result[side, rows, column] = given.cdf(
                     column, tails[:, None, rows], np.zeros(len(rows), bool)
                 )
@@ -53,7 +53,7 @@ def inverse(mixture: Mixture, margins: Sequence[Margin], w: Points, nodes: int) 
         found = Points(w.u[:1], w.complement[:1])
         if column:
             found = at_scores(
-                solve(GivenCells(mixture, ends[:, :column], nodes), column, w.normal_scores[column])
+                inverse_h(GivenIntervals(mixture, ends[:, :column], nodes), column, w.normal_scores[column])
             )
         with np.errstate(over="ignore"):
             rows[:, column] = margin.quantile(inside_unit_interval(found.u[0]))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.stats import qmc
 
 from models.copula.arrays import NARROW, Array
-from models.copula.conditional.mixture import Conditional, Given
-from models.copula.conditional.truncated import Within, WithinSampler
+from models.copula.conditional.mixture import ConditionalMixture, Given
+from models.copula.conditional.truncated import TruncatedSampler, Truncation
 from models.copula.families.conditional import Sampler, choose
 from models.copula.mixture import Mixture
 from models.copula.numerics.primitives import inside_unit_interval
@@ -26,15 +26,17 @@ def sample_blocks(
     seed: int,
     given: Given | None = None,
     method: Method = "random",
-    within: Within | None = None,
+    truncation: Truncation | None = None,
 ) -> Iterator[Array]:
     """Blocks of rows (at most BLOCK_ROWS, p), strictly inside the cube, that make n in all."""
     given, rng = given or {}, np.random.default_rng(seed)
     block_rows = BLOCK_ROWS >> ((mixture.dimension - 1) // NARROW).bit_length()
     sizes = [min(block_rows, n - start) for start in range(0, n, block_rows)]
-    if method == "random" and not (given or within):
+    if method == "random" and not (given or truncation):
         return (mixture.sample(size, rng) for size in sizes)
-    transform = WithinSampler(mixture, given, within, rng) if within else _transform(mixture, given)
+    transform = (
+        TruncatedSampler(mixture, given, truncation, rng) if truncation else _transform(mixture, given)
+    )
     width = mixture.dimension - len(given) + 2
     if method == "sobol":
         sobol = qmc.Sobol(width, bits=52, rng=rng)
@@ -46,13 +48,13 @@ def sample_blocks(
 
 def _transform(mixture: Mixture, given: Given) -> Callable[[Array], Array]:
     """From uniforms (m + 2, n), of which the first picks the component, to rows (n, p)."""
-    conditional = Conditional.of(mixture, given)
+    conditional = ConditionalMixture.of(mixture, given)
     weights = np.exp(conditional.log_weights[:, 0])
     free = np.setdiff1d(np.arange(mixture.dimension), list(given))
 
     @cache
     def sampler(k: int) -> Sampler:
-        return conditional.laws[k].sampler(free, conditional.reflect[k, free])
+        return conditional.components[k].sampler(free, conditional.reflect[k, free])
 
     def transform(uniforms: Array) -> Array:
         rows = np.empty((uniforms.shape[1], mixture.dimension))

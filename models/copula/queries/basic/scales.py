@@ -7,11 +7,11 @@ import numpy as np
 
 from models.copula.arrays import Array, Mask
 from models.copula.conditional.mixture import Given
-from models.copula.conditional.truncated import Within
+from models.copula.conditional.truncated import Truncation
 from models.copula.errors import InputError, unknown_name
 from models.copula.margins import Margin
 from models.copula.model import Model
-from models.copula.numerics.intervals import Cells, widths
+from models.copula.numerics.intervals import Intervals, widths
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST
 
@@ -81,7 +81,7 @@ def inner_points(model: Model, rows: Array, scale: Scale, exempt: Mask | None = 
     return points
 
 
-def inner_cells(model: Model, rows: Array, exempt: Mask | None = None) -> Cells:
+def inner_intervals(model: Model, rows: Array, exempt: Mask | None = None) -> Intervals:
     """As inner_points on the data scale, for a model with atoms: each is the interval that it stands for."""
     check_rows(model, rows)
     pairs = list(zip(margins_of(model), np.ascontiguousarray(rows.T), strict=True))
@@ -90,10 +90,12 @@ def inner_cells(model: Model, rows: Array, exempt: Mask | None = None) -> Cells:
         impossible = np.array([np.isneginf(margin.log_density(x)) for margin, x in pairs])
     if exempt is not None:
         ends, impossible = np.where(exempt, 0.5, ends), impossible & ~exempt
-    cells = Cells.of(ends)
+    intervals = Intervals.of(ends)
     remedy = "Its margin gives that value no probability. Check its units, and the margin's atoms."
-    _refuse(model, rows, (impossible | (~cells.is_interval & (cells.lower.tail < SMALLEST))).T, remedy)
-    return cells
+    _refuse(
+        model, rows, (impossible | (~intervals.is_interval & (intervals.lower.tail < SMALLEST))).T, remedy
+    )
+    return intervals
 
 
 def to_data(model: Model, u: Array) -> Array:
@@ -135,9 +137,9 @@ def condition(model: Model, values: Mapping[str, float], scale: Scale) -> Given:
     return given
 
 
-def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple[Given, Within]:
+def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple[Given, Truncation]:
     """The columns that are fixed at a point, and those at an atom, which means its interval."""
-    points, within = dict(values), {}
+    points, truncation = dict(values), {}
     for name, value in values.items() if scale == "data" else ():
         column = column_number(model, name)
         if (margin := margins_of(model)[column]).has_atoms:
@@ -147,7 +149,7 @@ def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple
                     margin.log_density(np.array([value])) > -np.inf,
                 )
             if widths(ends) > 0:
-                within[column] = ends
+                truncation[column] = ends
                 del points[name]
             elif not is_possible:
                 raise InputError(
@@ -157,7 +159,7 @@ def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple
     given = condition(model, points, scale)
     if len(values) == len(model.columns):
         raise InputError(_ALL_GIVEN)
-    return given, within
+    return given, truncation
 
 
 def _refuse(model: Model, rows: Array, faulty: Mask, remedy: str) -> None:

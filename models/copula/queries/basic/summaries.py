@@ -10,14 +10,14 @@ from models.copula.conditional.cost import check_cost
 from models.copula.errors import InputError
 from models.copula.families.archimedean.copula import Archimedean
 from models.copula.model import Model
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.conditions import Conditions, Named
 from models.copula.queries.basic.dependence import Dependence, dependence
 from models.copula.queries.basic.extrapolation import beyond_data, levels_of
 from models.copula.queries.basic.figures import Figures, Repeat, Values, involving
-from models.copula.queries.basic.probability import probability_within
+from models.copula.queries.basic.probability import truncated_probability
 from models.copula.queries.basic.scales import Scale
 from models.copula.wording import listed
 
@@ -47,9 +47,9 @@ def probability(
     """P(lower < X <= upper | conditions)."""
 
     def estimate(model: Model, seconds: float) -> Array:
-        fixed, within = conditions.on(model, scale, limit)
-        box = Cells(_side(model, "lower", lower, scale, 0), _side(model, "upper", upper, scale, 1))
-        return np.array(probability_within(model.mixture, box, fixed, within, seconds))
+        fixed, truncation = conditions.on(model, scale, limit)
+        box = Intervals(_side(model, "lower", lower, scale, 0), _side(model, "upper", upper, scale, 1))
+        return np.array(truncated_probability(model.mixture, box, fixed, truncation, seconds))
 
     def values(model: Model, seconds: float) -> Values:
         return {"probability": _thrifty(lambda allowed: estimate(model, allowed), seconds, limit)[0]}

@@ -20,10 +20,10 @@ from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.extrapolation import beyond_data
 from models.copula.queries.basic.figures import Figures, Repeat, Values
-from models.copula.queries.extremes.exceedance import Hazards, Kind, root
-from models.copula.queries.extremes.kendall_nodes import FINE, ROUGH, Effort
+from models.copula.queries.extremes.exceedance import Exceedance, Kind, root
+from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
 from models.copula.queries.extremes.most_likely import ROUNDS, climbed, smooth_log_density
-from models.copula.queries.extremes.return_periods import Danger
+from models.copula.queries.extremes.return_periods import EventSpecification
 from models.copula.wording import listed
 
 MOST_COLUMNS = 10
@@ -37,17 +37,19 @@ _AT_AN_END = (
 )
 
 
-def design_events(model: Model, danger: Danger, period: float, kind: Kind, limit: float) -> Figures:
-    if len(danger.columns) > MOST_COLUMNS:
+def design_events(
+    model: Model, event_spec: EventSpecification, period: float, kind: Kind, limit: float
+) -> Figures:
+    if len(event_spec.columns) > MOST_COLUMNS:
         raise InputError(f"A design event may have {MOST_COLUMNS} columns at most. Name fewer.")
-    model, rows = danger.model_of(model), period * danger.events_per_year
+    model, rows = event_spec.model_of(model), period * event_spec.events_per_year
     scales.margins_of(model)
     if not 1.001 <= rows <= 1e9:
         raise InputError(
             f"period times events_per_year is {rows:g}, and must be from 1.001 to 1e9: a period is longer "
             "than the time between two events."
         )
-    surfaces = [_Surface(model, danger, 1 / rows, kind, effort) for effort in FINE]
+    surfaces = [_Surface(model, event_spec, 1 / rows, kind, effort) for effort in EFFORTS]
     surface = next((each for each in surfaces if each.seconds < limit / 2), surfaces[-1])
     check_cost(
         surface.seconds, limit, "Name fewer columns." if len(model.columns) > 2 else "Raise the limit."
@@ -57,11 +59,11 @@ def design_events(model: Model, danger: Danger, period: float, kind: Kind, limit
     tails = surface.events(best)
 
     def of_replicate(model: Model, seconds: float) -> Values:
-        other = replace(surface, model=model, effort=ROUGH, near=surface.chance)
+        other = replace(surface, model=model, effort=REPLICATE_EFFORT, near=surface.chance)
         return other.values(other.most_likely(best[:, 0])[0])
 
     beyond, doubts = beyond_data(model, zip(model.columns, surface.uniform(tails).u[:, 0], strict=True))
-    if atoms := danger.atoms_among(model, float(tails.max())):
+    if atoms := event_spec.atoms_among(model, float(tails.max())):
         warnings.append(
             f"{listed(map(repr, atoms))} has atoms among the dangerous values, so no event has exactly this "
             "period, and the most likely one is approximate. /return-periods gives an event's own."
@@ -71,14 +73,14 @@ def design_events(model: Model, danger: Danger, period: float, kind: Kind, limit
             f"The period of these events has a numerical error of up to {error:.0%}. Name fewer columns, or "
             "raise COPULAMIX_MAX_QUERY_SECONDS."
         )
-    repeat = Repeat(model.columns, of_replicate, replace(surface, effort=ROUGH).seconds, doubts)
+    repeat = Repeat(model.columns, of_replicate, replace(surface, effort=REPLICATE_EFFORT).seconds, doubts)
     return Figures(surface.values(tails), repeat, warnings=[*warnings, *beyond])
 
 
 @dataclass(frozen=True)
 class _Surface:
     model: Model
-    danger: Danger
+    event_spec: EventSpecification
     probability: float
     kind: Kind
     effort: Effort
@@ -86,12 +88,12 @@ class _Surface:
     """A guess at `chance`."""
 
     @cached_property
-    def hazards(self) -> Hazards:
-        return self.danger.hazards(self.model, self.effort)
+    def exceedance(self) -> Exceedance:
+        return self.event_spec.exceedance(self.model, self.effort)
 
     @cached_property
     def critical(self) -> tuple[float, float]:
-        return self.hazards.critical(self.probability, self.near)
+        return self.exceedance.critical(self.probability, self.near)
 
     @property
     def chance(self) -> float:
@@ -105,30 +107,34 @@ class _Surface:
 
     @property
     def seconds(self) -> float:
-        d, hazards = len(self.model.columns), self.hazards
+        d, exceedance = len(self.model.columns), self.exceedance
         boxes = 1 if self.kind == "and" else max(1, 0.7 * (d - 1))
-        search = 0 if d == 2 else ROUNDS * hazards.box_seconds(d * d + 8)
-        kendall = (self.kind == "kendall") * (2 if self.effort is ROUGH else 5) * hazards.kendall_seconds
-        return kendall + _STEPS_OF_A_ROOT * boxes * (hazards.box_seconds(_POINTS) + search)
+        search = 0 if d == 2 else ROUNDS * exceedance.box_seconds(d * d + 8)
+        kendall = (
+            (self.kind == "kendall")
+            * (2 if self.effort is REPLICATE_EFFORT else 5)
+            * exceedance.kendall_seconds
+        )
+        return kendall + _STEPS_OF_A_ROOT * boxes * (exceedance.box_seconds(_POINTS) + search)
 
     def events(self, offsets: Array) -> Array:
         """As tails (d, n)."""
         d, p = len(offsets), self.chance
         if self.kind == "and":
             chance_of, offsets, ends = (
-                self.hazards.in_all,
+                self.exceedance.in_all,
                 offsets - offsets.min(axis=0),
                 (p, 1 - (1 - p) / d),
             )
         else:
-            chance_of, offsets, ends = self.hazards.in_any, offsets - offsets.max(axis=0), (p / d, p)
+            chance_of, offsets, ends = self.exceedance.in_any, offsets - offsets.max(axis=0), (p / d, p)
 
         def miss(shift: Array, *offsets: Array) -> Array:
             chance = np.clip(chance_of(special.expit(shift + np.array(offsets))), SMALLEST, 1 - 1e-16)
             return special.logit(chance) - special.logit(p)
 
         low, high = (np.full(offsets.shape[1], special.logit(end)) for end in ends)
-        tolerance = self.effort.tolerance / (100 if d == 2 and self.effort is not ROUGH else 1)
+        tolerance = self.effort.tolerance / (100 if d == 2 and self.effort is not REPLICATE_EFFORT else 1)
         return special.expit(root(miss, low, high, tolerance, *offsets) + offsets)
 
     @cached_property
@@ -147,7 +153,7 @@ class _Surface:
 
     def uniform(self, tails: Array) -> Points:
         return Points(inside_unit_interval(1 - tails), inside_unit_interval(tails)).reflected(
-            self.danger.is_low
+            self.event_spec.is_low
         )
 
     def values(self, most_likely: Array) -> Values:

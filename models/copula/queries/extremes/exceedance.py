@@ -12,14 +12,14 @@ from scipy import special
 from scipy.optimize import elementwise
 
 from models.copula.arrays import Array
-from models.copula.conditional.inversion import at_scores, solve
+from models.copula.conditional.inversion import at_scores, inverse_h
 from models.copula.conditional.likelihood import weighted_log_likelihoods
-from models.copula.conditional.mixture import Conditional
+from models.copula.conditional.mixture import ConditionalMixture
 from models.copula.families.archimedean.copula import Archimedean
 from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.families.gaussian_mixture.orthants import orthants
 from models.copula.mixture import Component, Mixture
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST
 from models.copula.queries.extremes.kendall_nodes import Effort, crowded, rule
@@ -39,7 +39,7 @@ def root(miss: Callable[..., Array], low: Array, high: Array, tolerance: float, 
 
 
 @dataclass(frozen=True)
-class Hazards:
+class Exceedance:
     mixture: Mixture
     effort: Effort
 
@@ -56,12 +56,17 @@ class Hazards:
         d, tails = len(tails), np.clip(tails, 1e-300, 1 - 2.0**-53)
         zeros, ones = np.zeros_like(tails), np.ones_like(tails)
         above, below = [1 - tails, tails, ones, zeros], [zeros, ones, 1 - tails, tails]
-        cells, components = Cells.of(np.where(is_above[:, None], above, below)), self.mixture.components
+        intervals, components = (
+            Intervals.of(np.where(is_above[:, None], above, below)),
+            self.mixture.components,
+        )
         parts = np.empty((len(components), tails.shape[1]))
         if plain := [k for k, component in enumerate(components) if not _has_many_parts(component)]:
             some = Mixture(tuple(components[k] for k in plain))
             some = some if d == some.dimension else some.marginal(range(d))
-            parts[plain] = np.exp(weighted_log_likelihoods(some, cells, self._nodes(d)) + cells.log_volumes)
+            parts[plain] = np.exp(
+                weighted_log_likelihoods(some, intervals, self._nodes(d)) + intervals.log_volumes
+            )
         for k, component in enumerate(components):
             if k not in plain and isinstance(copula := component.copula, GaussianMixture):
                 flipped = np.array(component.reflect[:d])
@@ -90,8 +95,8 @@ class Hazards:
     def kendall(self, in_any: float) -> tuple[float, float]:
         """The probability of an event whose own `in_any` is lower than this, and its error.
 
-        Each column in turn is drawn from the part of its conditional law that keeps the event that rare.
-        The product of those parts' probabilities is smooth, and its mean is the answer.
+        Each column in turn is drawn from the part of its conditional distribution that keeps the event that
+        rare. The product of those parts' probabilities is smooth, and its mean is the answer.
         """
         d = self.mixture.dimension
         uniforms, weights = rule(d - 1, self.effort)
@@ -106,7 +111,7 @@ class Hazards:
             part = conditional.cdf(j, conditional.latent(j, _points(most)), np.ones(n, dtype=bool))
             chance = chance * part
             if j < d - 1:
-                scores = solve(conditional, j, -special.ndtri(np.maximum(part * shares[j], SMALLEST)))
+                scores = inverse_h(conditional, j, -special.ndtri(np.maximum(part * shares[j], SMALLEST)))
                 tails = np.vstack([tails, np.minimum(at_scores(scores).complement[0], most)])
                 used = used + self._only_last(tails)
         estimates = weights @ chance
@@ -115,9 +120,13 @@ class Hazards:
         scatter = 3 * estimates.std() / np.sqrt(max(len(estimates) - 1, 1))
         return float(estimates.mean()), float(scatter + d * self.effort.tolerance * estimates.mean())
 
-    def _assigned(self, in_any: float, uniforms: Array) -> tuple[Conditional, Array]:
+    def _assigned(self, in_any: float, uniforms: Array) -> tuple[ConditionalMixture, Array]:
         """Beyond two columns each point follows one component, most often one that has such events."""
-        conditional, d, weights = Conditional.of(self.mixture), self.mixture.dimension, self.mixture.weights
+        conditional, d, weights = (
+            ConditionalMixture.of(self.mixture),
+            self.mixture.dimension,
+            self.mixture.weights,
+        )
         if d == 2:
             return conditional, np.ones(len(uniforms))
         joint = self._boxes(np.full((d, 1), in_any / np.sqrt(d)), np.ones(d, dtype=bool))[:, 0] + SMALLEST
@@ -158,14 +167,16 @@ class Hazards:
     def box_seconds(self, n: int) -> float:
         """The nominal cost of one box for each of n events."""
         d, seconds = self.mixture.dimension, 2e-4
-        for component, law in zip(self.mixture.components, Conditional.of(self.mixture).laws, strict=True):
+        for component, part in zip(
+            self.mixture.components, ConditionalMixture.of(self.mixture).components, strict=True
+        ):
             if isinstance(component.copula, Archimedean):
                 seconds += 4e-4 + n * d * 2e-6
             elif _has_many_parts(component):
-                seconds += 3e-4 * d + law.n_parts * n * d * (2e-8 + 1.5e-8 * self._part_nodes)
+                seconds += 3e-4 * d + part.n_parts * n * d * (2e-8 + 1.5e-8 * self._part_nodes)
             else:
                 cell = 1.2e-7 if component.copula.family == "t" else 5e-8
-                seconds += law.n_parts * (1.5e-4 * d + n * d * self._nodes(d) * cell)
+                seconds += part.n_parts * (1.5e-4 * d + n * d * self._nodes(d) * cell)
         return float(seconds)
 
     @property

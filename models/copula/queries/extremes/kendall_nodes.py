@@ -13,7 +13,7 @@ from models.copula.numerics.integration.importance import shifted_sobol
 @dataclass(frozen=True)
 class Effort:
     nodes: int
-    """For a normal law's integral over a box."""
+    """For a normal distribution's integral over a box."""
     tolerance: float
     """Relative, of a probability that is solved for."""
     points: int
@@ -21,21 +21,21 @@ class Effort:
     groups: int
 
 
-FINE = (
+EFFORTS = (
     Effort(127, 1e-5, 512, 8),
     Effort(61, 1e-4, 512, 8),
     Effort(31, 1e-4, 256, 8),
     Effort(31, 1e-3, 64, 8),
     Effort(19, 1e-3, 16, 8),
 )
-ROUGH = Effort(19, 3e-3, 32, 1)
+REPLICATE_EFFORT = Effort(19, 3e-3, 32, 1)
 
 
 def crowded(uniforms: Array) -> tuple[Array, Array]:
     """Shares (m, n) of what is left, and their weight. The more columns follow, the less one can take."""
     if len(uniforms) == 1:
         return uniforms, np.ones(uniforms.shape[1])
-    # Between the even spread that suits strong dependence, and the beta law that suits independence.
+    # Between the even spread that suits strong dependence, and the beta distribution that suits independence.
     grid = np.linspace(0, 1, 257)
     shares, weights = np.empty_like(uniforms), np.ones(uniforms.shape[1])
     for j, row in enumerate(uniforms):

@@ -7,7 +7,7 @@ from scipy import linalg, ndimage, special
 
 from models.copula.arrays import Array
 from models.copula.margins import Margin
-from models.copula.margins.composite import law_of
+from models.copula.margins.composite import distribution_of
 from models.copula.numerics.integration.importance import shifted_sobol
 
 ROUNDS = 8
@@ -44,7 +44,7 @@ def climbed(log_density: Callable[[Array], Array], centre: Array) -> Array:
 def smooth_log_density(margin: Margin, u: Array) -> Array:
     """At the quantiles. Knots and atoms would put the most likely event on a chance step of the density."""
     with np.errstate(all="ignore"):
-        if law_of(margin).is_parametric and not margin.has_atoms:
+        if distribution_of(margin).is_parametric and not margin.has_atoms:
             return margin.log_density(margin.quantile(u))
         rises = np.gradient(margin.quantile(special.ndtr(_SCORES)))
         slopes = ndimage.gaussian_filter1d(rises, 0.4 / (_SCORES[1] - _SCORES[0]), mode="nearest")

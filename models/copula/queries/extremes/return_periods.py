@@ -18,13 +18,13 @@ from models.copula.queries.basic.extrapolation import beyond_data, levels_of
 from models.copula.queries.basic.figures import Figures, Repeat, Values, narrowed
 from models.copula.queries.basic.probability import probability
 from models.copula.queries.basic.scales import Scale
-from models.copula.queries.extremes.exceedance import Hazards
-from models.copula.queries.extremes.kendall_nodes import FINE, ROUGH, Effort
+from models.copula.queries.extremes.exceedance import Exceedance
+from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
 from models.copula.wording import listed
 
 
 @dataclass(frozen=True)
-class Danger:
+class EventSpecification:
     """The columns of an event, those in which low values are the danger, and how often a row occurs."""
 
     columns: Sequence[str]
@@ -44,8 +44,8 @@ class Danger:
     def is_low(self) -> list[bool]:
         return [name in self.below for name in self.columns]
 
-    def hazards(self, model: Model, effort: Effort) -> Hazards:
-        return Hazards.of(model.mixture, self.is_low, effort)
+    def exceedance(self, model: Model, effort: Effort) -> Exceedance:
+        return Exceedance.of(model.mixture, self.is_low, effort)
 
     def atoms_among(self, model: Model, tail: float) -> list[str]:
         """The columns that have an atom among their most dangerous values."""
@@ -57,22 +57,24 @@ class Danger:
         ]
 
 
-def return_periods(model: Model, event: Named, scale: Scale, danger: Danger, limit: float) -> Figures:
-    model, d = danger.model_of(model), len(event)
+def return_periods(
+    model: Model, event: Named, scale: Scale, event_spec: EventSpecification, limit: float
+) -> Figures:
+    model, d = event_spec.model_of(model), len(event)
 
     def tails_of(model: Model) -> Array:
         pairs = np.array(list(scales.named_values(model, "u", event, scale).values()))
-        return np.where(danger.is_low, pairs[:, 0], pairs[:, 1])
+        return np.where(event_spec.is_low, pairs[:, 0], pairs[:, 1])
 
     def periods(chances: Values) -> Values:
         with np.errstate(divide="ignore", over="ignore"):
-            return {name: 1 / (danger.events_per_year * np.clip(p, 0, 1)) for name, p in chances.items()}
+            return {name: 1 / (event_spec.events_per_year * np.clip(p, 0, 1)) for name, p in chances.items()}
 
     def rough(model: Model) -> Values:
-        hazards, tails = danger.hazards(model, ROUGH), tails_of(model)
-        in_all = hazards.in_all(tails[:, None])[0] if tails.all() else np.array(0.0)
-        in_any = hazards.in_any(tails[:, None])[0] if tails.any() else np.array(0.0)
-        kendall = _kendall(hazards if effort else None, float(in_any))[0]
+        exceedance, tails = event_spec.exceedance(model, REPLICATE_EFFORT), tails_of(model)
+        in_all = exceedance.in_all(tails[:, None])[0] if tails.all() else np.array(0.0)
+        in_any = exceedance.in_any(tails[:, None])[0] if tails.any() else np.array(0.0)
+        kendall = _kendall(exceedance if effort else None, float(in_any))[0]
         return {"and": in_all, "or": in_any, "kendall": np.array(kendall), "columns": tails}
 
     @cache
@@ -85,12 +87,14 @@ def return_periods(model: Model, event: Named, scale: Scale, danger: Danger, lim
     def of_replicate(model: Model, seconds: float) -> Values:
         return periods({name: value * corrections()[name] for name, value in rough(model).items()})
 
-    tails, quick = tails_of(model), danger.hazards(model, ROUGH)
+    tails, quick = tails_of(model), event_spec.exceedance(model, REPLICATE_EFFORT)
     check_cost(quick.box_seconds(d), limit, "Name fewer columns.")
     chances, errors = _all_and_any(quick, tails, limit / 2)
-    effort = next((e for e in FINE if danger.hazards(model, e).kendall_seconds < limit / 3), None)
-    effort = effort or (FINE[-1] if danger.hazards(model, FINE[-1]).kendall_seconds < limit else None)
-    kendall = _kendall(danger.hazards(model, effort) if effort else None, float(chances["or"]))
+    effort = next((e for e in EFFORTS if event_spec.exceedance(model, e).kendall_seconds < limit / 3), None)
+    effort = effort or (
+        EFFORTS[-1] if event_spec.exceedance(model, EFFORTS[-1]).kendall_seconds < limit else None
+    )
+    kendall = _kendall(event_spec.exceedance(model, effort) if effort else None, float(chances["or"]))
     chances |= {"kendall": np.array(kendall[0]), "columns": tails}
     values = periods(chances)
     with np.errstate(all="ignore"):
@@ -111,7 +115,7 @@ def return_periods(model: Model, event: Named, scale: Scale, danger: Danger, lim
             "Kendall's period is null, since with this many columns it would pass the query limit. Name "
             "fewer, or raise COPULAMIX_MAX_QUERY_SECONDS."
         )
-    elif scale == "data" and (atoms := danger.atoms_among(model, float(chances["or"]))):
+    elif scale == "data" and (atoms := event_spec.atoms_among(model, float(chances["or"]))):
         warnings.append(
             f"{listed(map(repr, atoms))} has atoms among the dangerous values. Kendall's period orders tied "
             "events by the copula, so it is approximate; the other periods are exact."
@@ -125,13 +129,13 @@ def return_periods(model: Model, event: Named, scale: Scale, danger: Danger, lim
     return Figures(values, Repeat(model.columns, of_replicate, least, doubts), errors, warnings)
 
 
-def _kendall(hazards: Hazards | None, in_any: float) -> tuple[float, float]:
-    if hazards is None:
+def _kendall(exceedance: Exceedance | None, in_any: float) -> tuple[float, float]:
+    if exceedance is None:
         return np.nan, np.nan
-    return hazards.kendall(in_any) if 1e-80 < in_any < 1 else (float(in_any >= 1), 0.0)
+    return exceedance.kendall(in_any) if 1e-80 < in_any < 1 else (float(in_any >= 1), 0.0)
 
 
-def _all_and_any(hazards: Hazards, tails: Array, limit: float) -> tuple[Values, Values]:
+def _all_and_any(exceedance: Exceedance, tails: Array, limit: float) -> tuple[Values, Values]:
     """Box j has column j as the first that is surpassed, and the last box has all of them surpassed."""
     d = len(tails)
     is_above, is_below = np.eye(d, d + 1, dtype=bool), np.triu(np.ones((d, d + 1), dtype=bool), 1)
@@ -139,5 +143,5 @@ def _all_and_any(hazards: Hazards, tails: Array, limit: float) -> tuple[Values, 
     u, complement = 1 - tails[:, None], tails[:, None]
     lower = Points(np.where(is_above, u, 0), np.where(is_above, complement, 1))
     upper = Points(np.where(is_below, u, 1), np.where(is_below, complement, 0))
-    values, errors = probability(hazards.mixture, lower, upper, seconds=limit)
+    values, errors = probability(exceedance.mixture, lower, upper, seconds=limit)
     return {"and": values[-1], "or": values[:-1].sum()}, {"and": errors[-1], "or": errors[:-1].sum()}

@@ -3,20 +3,20 @@
 import numpy as np
 
 from models.copula.conditional.mixture import Given
-from models.copula.conditional.truncated import Within
+from models.copula.conditional.truncated import Truncation
 from models.copula.model import Model
 from models.copula.queries.basic.figures import Values
 from models.copula.queries.portfolio.losses import Exposure, tail_orders
 from models.copula.wording import listed
 
 
-class Existence:
-    def __init__(self, model: Model, exposure: Exposure, given: Given, within: Within) -> None:
+class FiniteMoments:
+    def __init__(self, model: Model, exposure: Exposure, given: Given, truncation: Truncation) -> None:
         m, layer = len(exposure.slopes), exposure.layer
         is_open = np.ones((len(model.columns), 2), dtype=bool)
         if exposure.horizon == 1:
             is_open[list(given)] = False
-            for column, ends in within.items():
+            for column, ends in truncation.items():
                 is_open[column] = ends[[0, 3]] == 0
         self._gains, self._losses = tail_orders(model, exposure, is_open[:m]).T
         if layer:

@@ -9,14 +9,14 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.conditional.mixture import Given
-from models.copula.conditional.truncated import Within
+from models.copula.conditional.truncated import Truncation
 from models.copula.families.gaussian import Gaussian
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.figures import Values
 from models.copula.queries.portfolio.losses import Exposure, Layer, Quantiles, total_over
-from models.copula.queries.portfolio.scenarios import Aims, Draws, Scenarios, drawing_seconds
+from models.copula.queries.portfolio.scenarios import Draws, Proposals, Scenarios, drawing_seconds
 
 _MOST_ROUNDS = 8
 
@@ -72,10 +72,10 @@ class Simulation:
     """The model's first columns are the exposure's. The conditions hold for the first period."""
 
     def __init__(
-        self, model: Model, exposure: Exposure, given: Given, within: Within, seed: int, nodes: int
+        self, model: Model, exposure: Exposure, given: Given, truncation: Truncation, seed: int, nodes: int
     ) -> None:
         self._model, self._exposure, self._seed = model, exposure, seed
-        self._is_plain = not (given or within) and exposure.horizon == 1
+        self._is_plain = not (given or truncation) and exposure.horizon == 1
         # One column is uniform under every copula.
         mixture = model.mixture if len(model.columns) > 1 else _ONE_COLUMN
         m = len(exposure.slopes)
@@ -87,7 +87,7 @@ class Simulation:
         # With tails heavier than these, a large loss is far from linear in the normal scores.
         if min(min(margin.tail_indices) for margin in margins) > 2:
             slopes[:m] = exposure.slopes * [np.ptp(each(np.array([0.02, 0.98]))) for each in self._quantiles]
-        self.first = Scenarios(mixture, given, within, seed, slopes)
+        self.first = Scenarios(mixture, given, truncation, seed, slopes)
         self._later = Scenarios(mixture, {}, {}, seed, slopes) if exposure.horizon > 1 else self.first
         self._fixed = {j: u for j, (u, _) in given.items() if j < m}
 
@@ -107,19 +107,19 @@ class Simulation:
             for _ in range(self._exposure.horizon - 1):
                 yield pool.take(rng.permutation(n), axis=1)
 
-    def batch(self, n: int, aims: Aims, number: int) -> tuple[Draws, LossSample]:
+    def batch(self, n: int, proposals: Proposals, number: int) -> tuple[Draws, LossSample]:
         """The same number gives every model the same random numbers."""
         rng = np.random.default_rng([self._seed, number])
-        draws = self.first.draw(n, aims, rng)
+        draws = self.first.draw(n, proposals, rng)
         terms = self._exposure.terms(self._model, total_over(self._model, self._periods(draws, rng)))
         return draws, LossSample(terms, draws.weights, self._exposure.layer)
 
-    def aim(self, n: int, levels: Array) -> Aims:
+    def adapted_proposals(self, n: int, levels: Array) -> Proposals:
         """By the cross-entropy method: each round aims at the largest losses that the last one reached."""
-        aims: Aims = {}
+        proposals: Proposals = {}
         layer, arrivals = self._exposure.layer, 0
         for number in range(_MOST_ROUNDS):
-            draws, sample = self.batch(n, aims, 2**32 + number)
+            draws, sample = self.batch(n, proposals, 2**32 + number)
             total = sample.total
             goals = LossSample(sample.terms, sample.weights, None).value_at_risk(levels)
             if layer:
@@ -132,11 +132,11 @@ class Simulation:
                 # The value at risk hangs on how many draws lie beyond it, the shortfall on how far they do.
                 for part in (total >= goal, excess):
                     importance += part / (sample.shares @ part or np.inf)
-            aims = self.first.aimed(draws, importance)
+            proposals = self.first.fitted_proposals(draws, importance)
             arrivals += goals.max() <= reached
             if arrivals == 2:
                 break
-        return aims
+        return proposals
 
     def exact_mean(self) -> float | None:
         """Where it is a sum over the margins alone."""

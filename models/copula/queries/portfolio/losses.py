@@ -12,7 +12,7 @@ from models.copula.arrays import Array
 from models.copula.errors import InputError
 from models.copula.filters.paths import horizon_totals
 from models.copula.margins import Margin
-from models.copula.margins.composite import law_of
+from models.copula.margins.composite import distribution_of
 from models.copula.model import Model
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.conditions import Named
@@ -128,7 +128,7 @@ def tail_orders(model: Model, exposure: Exposure, is_open: np.ndarray) -> Array:
 
 def _orders_of_growth(margin: Margin) -> tuple[float, float]:
     """Of exp(x). A power tail leaves it no moment, and an exponential tail of scale s those below 1 / s."""
-    if margin.tail_indices[1] < (_NORMAL_DF if law_of(margin).family == "t" else np.inf):
+    if margin.tail_indices[1] < (_NORMAL_DF if distribution_of(margin).family == "t" else np.inf):
         return np.inf, 0.0
     with np.errstate(all="ignore"):
         near, far = margin.quantile(1 - np.array([1e-9, 1e-12]))

@@ -9,24 +9,24 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
 from models.copula.conditional.mixture import Given
-from models.copula.conditional.truncated import Within
+from models.copula.conditional.truncated import Truncation
 from models.copula.errors import InputError
 from models.copula.families.archimedean.copula import Archimedean
 from models.copula.model import Model
 from models.copula.queries.basic import extrapolation, scales
 from models.copula.queries.basic.conditions import Conditions, require_room
 from models.copula.queries.basic.figures import Figures, Repeat, Values, involving, narrowed
-from models.copula.queries.portfolio.finite_moments import Existence
+from models.copula.queries.portfolio.finite_moments import FiniteMoments
 from models.copula.queries.portfolio.loss_sample import LossSample, Simulation, simulation_seconds
 from models.copula.queries.portfolio.losses import Exposure
-from models.copula.queries.portfolio.scenarios import Aim
+from models.copula.queries.portfolio.scenarios import ComponentProposal
 
 MAX_HORIZON, MAX_LEVELS, HIGHEST_LEVEL = 250, 20, 0.999999
 
 _BATCHES = 12
-_BATCHES_TO_AIM = 2
-_STANDARD_ERRORS = 3.5  # 99.5% of a t law, as the batches are few
-_AIMED_AT, _ROUGH = 0.003, 0.03
+_BATCHES_TO_ADAPT = 2
+_STANDARD_ERRORS = 3.5  # 99.5% of a t distribution, as the batches are few
+_TARGET_ERROR, _LARGE_ERROR = 0.003, 0.03
 _FIRST_SECONDS, _SHARE_OF_LIMIT = 0.7, 0.6
 _SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 128, 2**15, 2**24
 _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE = 1024, 2**14
@@ -54,58 +54,64 @@ class _Risk:
     conditions: Conditions
     seed: int
     limit: float
-    _aims: dict[Hashable, Aim] = field(default_factory=dict)
+    _proposals: dict[Hashable, ComponentProposal] = field(default_factory=dict)
     _kinds: list[Hashable] = field(default_factory=list)
     _values: Values = field(default_factory=dict)
     _offsets: Values = field(default_factory=dict)
 
-    def _conditions_of(self, model: Model) -> tuple[Given, Within]:
-        given, within = self.conditions.on(model, "data", self.limit)
-        rooms = {j: min(tails) for j, tails in given.items()} | {j: min(e[1:3]) for j, e in within.items()}
+    def _conditions_of(self, model: Model) -> tuple[Given, Truncation]:
+        given, truncation = self.conditions.on(model, "data", self.limit)
+        rooms = {j: min(tails) for j, tails in given.items()} | {
+            j: min(e[1:3]) for j, e in truncation.items()
+        }
         require_room(model, rooms, 1e-10)
-        return given, within
+        return given, truncation
 
     @cached_property
     def _costs(self) -> tuple[float, float]:
         return simulation_seconds(self.model, self.exposure, len(self._conditions_of(self.model)[1]))
 
     def figures(self) -> Figures:
-        given, within = self._conditions_of(self.model)
+        given, truncation = self._conditions_of(self.model)
         (each, fixed), m = self._costs, len(self.exposure.slopes)
         check_cost(
-            (_BATCHES + _BATCHES_TO_AIM) * (fixed + _SMALLEST_BATCH * each),
+            (_BATCHES + _BATCHES_TO_ADAPT) * (fixed + _SMALLEST_BATCH * each),
             self.limit,
             "Involve fewer columns or conditions, or shorten the horizon.",
         )
         allowed = _SHARE_OF_LIMIT * self.limit
         first = min(_FIRST_SECONDS * max(1, m / 10), allowed)
-        size = int(np.clip(first / (_BATCHES + _BATCHES_TO_AIM) / each, _SMALLEST_BATCH, _LARGEST_BATCH))
-        most = min(allowed / (fixed + size * each) - _BATCHES_TO_AIM, _MOST_CELLS / (size * (m + 8)))
-        simulation = Simulation(self.model, self.exposure, given, within, self.seed, 8193 if m < 50 else 1025)
-        self._aims.update(simulation.aim(max(size // 2, min(4 * size, 2048)), self.levels).items())
-        existence = Existence(self.model, self.exposure, given, within)
+        size = int(np.clip(first / (_BATCHES + _BATCHES_TO_ADAPT) / each, _SMALLEST_BATCH, _LARGEST_BATCH))
+        most = min(allowed / (fixed + size * each) - _BATCHES_TO_ADAPT, _MOST_CELLS / (size * (m + 8)))
+        simulation = Simulation(
+            self.model, self.exposure, given, truncation, self.seed, 8193 if m < 50 else 1025
+        )
+        self._proposals.update(
+            simulation.adapted_proposals(max(size // 2, min(4 * size, 2048)), self.levels).items()
+        )
+        moments = FiniteMoments(self.model, self.exposure, given, truncation)
 
         samples: list[LossSample] = []
         outside, wanted = [], _BATCHES
         while len(samples) < wanted:
             for number in range(len(samples), wanted):
-                draws, sample = simulation.batch(size, self._aims, number)
+                draws, sample = simulation.batch(size, self._proposals, number)
                 samples.append(sample)
                 outside += [self._outside(draws.u, sample)] if number < 2 else []
             values, errors = self._estimate(samples, simulation.exact_mean())
-            values = existence.applied(values)
+            values = moments.applied(values)
             worst = _relative_error(values, errors)
-            if worst > _AIMED_AT:
-                wanted = int(min(1.2 * wanted * (worst / _AIMED_AT) ** 2, most))
+            if worst > _TARGET_ERROR:
+                wanted = int(min(1.2 * wanted * (worst / _TARGET_ERROR) ** 2, most))
 
         self._values, self._kinds = values, simulation.first.kinds
         shares, at_conditions = np.mean(outside, axis=0), self._conditions_beyond_data()
         names = [np.compress(share > 0.25, self.model.columns[:m]).tolist() for share in shares]
         beyond, doubts = extrapolation.warnings_for(*names)
-        warnings = [*existence.warnings(), *(beyond or at_conditions[0])]
+        warnings = [*moments.warnings(), *(beyond or at_conditions[0])]
         if self.exposure.layer and values["mean"] == 0:
             warnings.append("No draw reached the layer, so every figure is 0. Check the deductible's units.")
-        if worst > _ROUGH:
+        if worst > _LARGE_ERROR:
             warnings.append(
                 f"The numerical error is up to {worst:.0%} of a figure. Involve fewer columns, ask for a "
                 "lower level, or raise COPULAMIX_MAX_QUERY_SECONDS."
@@ -177,13 +183,13 @@ class _Risk:
 
     def _rough(self, model: Model, size: int) -> tuple[Values, bool]:
         """Also whether the model has the fit's kinds of component, and so shares its errors."""
-        given, within = self._conditions_of(model)
-        simulation = Simulation(model, self.exposure, given, within, self.seed, 257)
-        if any(kind not in self._aims for kind in simulation.first.kinds):
-            self._aims = {**simulation.aim(2048, self.levels), **self._aims}
-        values = self._measured(simulation.batch(size, self._aims, 0)[1], simulation.exact_mean())
+        given, truncation = self._conditions_of(model)
+        simulation = Simulation(model, self.exposure, given, truncation, self.seed, 257)
+        if any(kind not in self._proposals for kind in simulation.first.kinds):
+            self._proposals = {**simulation.adapted_proposals(2048, self.levels), **self._proposals}
+        values = self._measured(simulation.batch(size, self._proposals, 0)[1], simulation.exact_mean())
         is_alike = len(model.columns) == 1 or simulation.first.kinds == self._kinds
-        return Existence(model, self.exposure, given, within).applied(values), is_alike
+        return FiniteMoments(model, self.exposure, given, truncation).applied(values), is_alike
 
 
 def _relative_error(values: Values, errors: Values) -> float:

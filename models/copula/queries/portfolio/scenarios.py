@@ -13,13 +13,13 @@ import numpy as np
 from scipy import special
 
 from models.copula.arrays import Array, Indices
-from models.copula.conditional.mixture import Conditional, Given
-from models.copula.conditional.truncated import Within, WithinSampler
+from models.copula.conditional.mixture import ConditionalMixture, Given
+from models.copula.conditional.truncated import TruncatedSampler, Truncation
 from models.copula.families.archimedean.copula import Archimedean
-from models.copula.families.conditional import Law
-from models.copula.families.elliptical.conditional import GaussianLaw, StudentLaw
+from models.copula.families.conditional import ConditionalCopula
+from models.copula.families.elliptical.conditional import ConditionalGaussian, ConditionalStudent
 from models.copula.mixture import Mixture
-from models.copula.numerics.integration.importance import Stretch, shifted_sobol
+from models.copula.numerics.integration.importance import ImportanceProposal, shifted_sobol
 from models.copula.numerics.primitives import inside_unit_interval
 
 _PLAIN_SHARE = 0.25
@@ -27,17 +27,17 @@ _FEWEST = 8
 
 
 @dataclass(frozen=True)
-class Aim:
+class ComponentProposal:
     """For one component: where its points go, and its share of the large losses over its share of all."""
 
-    stretch: Stretch
+    on_cube: ImportanceProposal
     prominence: float
 
 
-Aims = Mapping[Hashable, Aim]
+Proposals = Mapping[Hashable, ComponentProposal]
 """By kind of component, so that a replicate can use those of the fit."""
 
-_UNAIMED = Aim(Stretch(), 1.0)
+_UNIFORM = ComponentProposal(ImportanceProposal(), 1.0)
 
 
 @dataclass(frozen=True)
@@ -49,22 +49,26 @@ class Draws:
 
 
 class Scenarios:
-    def __init__(self, mixture: Mixture, given: Given, within: Within, seed: int, slopes: Array) -> None:
+    def __init__(
+        self, mixture: Mixture, given: Given, truncation: Truncation, seed: int, slopes: Array
+    ) -> None:
         """`slopes` (p,) say how the loss grows with each column's normal score, or are all 0."""
         self._p, self._given = mixture.dimension, given
         self._free = np.setdiff1d(np.arange(self._p), list(given))
-        self._conditional = Conditional.of(mixture, given)
+        self._conditional = ConditionalMixture.of(mixture, given)
         self._chances = self._priors = np.exp(self._conditional.log_weights[:, 0])
         self._sampler = cache(
-            lambda k: self._conditional.laws[k].sampler(self._free, self._conditional.reflect[k, self._free])
+            lambda k: self._conditional.components[k].sampler(
+                self._free, self._conditional.reflect[k, self._free]
+            )
         )
         self._draw: Callable[[int, Array], tuple[Array, Array]] = self._unbounded
-        if within:
-            bounded = WithinSampler(mixture, given, within, np.random.default_rng(seed))
+        if truncation:
+            bounded = TruncatedSampler(mixture, given, truncation, np.random.default_rng(seed))
             self._draw, self._chances = bounded.weighted, bounded.chances / bounded.chances.sum()
         self._mirrors = [
-            None if within else _mirror(law, self._free, np.where(reflect, -slopes, slopes)[self._free])
-            for law, reflect in zip(self._conditional.laws, self._conditional.reflect, strict=True)
+            None if truncation else _mirror(part, self._free, np.where(reflect, -slopes, slopes)[self._free])
+            for part, reflect in zip(self._conditional.components, self._conditional.reflect, strict=True)
         ]
         self.kinds = _kinds(mixture, [mirror is None for mirror in self._mirrors])
 
@@ -78,47 +82,55 @@ class Scenarios:
         u[list(self._given)] = np.reshape([level for level, _ in self._given.values()], (-1, 1))
         return u, np.ones(uniforms.shape[1])
 
-    def draw(self, n: int, aims: Aims, rng: np.random.Generator) -> Draws:
+    def draw(self, n: int, proposals: Proposals, rng: np.random.Generator) -> Draws:
         """About n. The weights of every such batch have the same expected sum."""
-        own = [aims.get(kind, _UNAIMED) for kind in self.kinds]
-        wanted = self._chances * [aim.prominence for aim in own]
+        own = [proposals.get(kind, _UNIFORM) for kind in self.kinds]
+        wanted = self._chances * [proposal.prominence for proposal in own]
         sizes = n * np.array([_PLAIN_SHARE * self._chances, (1 - _PLAIN_SHARE) * wanted / wanted.sum()])
         one = partial(self._of_component, rng=rng)
-        parts = [one(k, aim, *np.ceil(sizes[:, k]).astype(int)) for k, aim in enumerate(own) if wanted[k] > 0]
+        parts = [
+            one(k, proposal, *np.ceil(sizes[:, k]).astype(int))
+            for k, proposal in enumerate(own)
+            if wanted[k] > 0
+        ]
         return Draws(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
 
     def _of_component(
-        self, k: int, aim: Aim, plain: int, aimed: int, rng: np.random.Generator
+        self, k: int, proposal: ComponentProposal, plain: int, proposed: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, ...]:
-        plain, aimed = (max(plain, _FEWEST), aimed) if aim.stretch.masses else (plain + aimed, 0)
-        points = np.hstack([shifted_sobol(len(self._free) + 1, int(size), rng) for size in (plain, aimed)])
-        aim.stretch.apply(points[:, plain:])
+        plain, proposed = (
+            (max(plain, _FEWEST), proposed) if proposal.on_cube.masses else (plain + proposed, 0)
+        )
+        points = np.hstack([shifted_sobol(len(self._free) + 1, int(size), rng) for size in (plain, proposed)])
+        proposal.on_cube.apply(points[:, plain:])
         u, weights = self._draw(k, points)
-        weights = weights * self._priors[k] / (plain + aimed * aim.stretch.density(points))
+        weights = weights * self._priors[k] / (plain + proposed * proposal.on_cube.density(points))
         return inside_unit_interval(u), weights, points, np.full(len(weights), k)
 
-    def aimed(self, draws: Draws, importance: Array) -> Aims:
+    def fitted_proposals(self, draws: Draws, importance: Array) -> Proposals:
         """At the draws, each in proportion to its weight times its importance."""
-        masses, aims = draws.weights * importance, {}
+        masses, proposals = draws.weights * importance, {}
         for k, kind in enumerate(self.kinds):
             own = draws.component == k
             prominence = masses[own].sum() / masses.sum() / max(self._chances[k], 1e-300)
             counted = own & (masses > 0)
-            aims[kind] = Aim(Stretch.towards(draws.points[:, counted], masses[counted]), 0.1 + prominence)
-        return aims
+            proposals[kind] = ComponentProposal(
+                ImportanceProposal.towards(draws.points[:, counted], masses[counted]), 0.1 + prominence
+            )
+        return proposals
 
 
-def _mirror(law: Law, free: Indices, slopes: Array) -> Array | None:
-    """The reflection of a normal law's cube that lays the loss along the first coordinate.
+def _mirror(part: ConditionalCopula, free: Indices, slopes: Array) -> Array | None:
+    """The reflection of a normal distribution's cube that lays the loss along the first coordinate.
 
     That pays where columns move together. Where they do not, a large loss is one column's, along an axis.
     """
-    if not isinstance(law, GaussianLaw | StudentLaw) or not slopes.any():
+    if not isinstance(part, ConditionalGaussian | ConditionalStudent) or not slopes.any():
         return None
-    covariance, slopes = law.normals.of_columns(free)[1][0], slopes / np.abs(slopes).max()
+    covariance, slopes = part.normals.of_columns(free)[1][0], slopes / np.abs(slopes).max()
     direction = slopes @ np.linalg.cholesky(covariance)
     shared = np.abs(covariance).sum() / covariance.trace() - 1
-    if isinstance(law, GaussianLaw) and shared < 0.15 * (len(free) - 1) and len(free) < 20:
+    if isinstance(part, ConditionalGaussian) and shared < 0.15 * (len(free) - 1) and len(free) < 20:
         return None
     mirror = direction / np.linalg.norm(direction)
     mirror[0] += np.copysign(1, mirror[0])
@@ -137,11 +149,11 @@ def _kinds(mixture: Mixture, marks: list[bool]) -> list[Hashable]:
 def drawing_seconds(mixture: Mixture, n_bounded: int) -> tuple[float, float]:
     """The nominal cost of each row, and of each batch."""
     p, each, fixed = mixture.dimension, 0.0, 0.0
-    for component, law in zip(mixture.components, Conditional.of(mixture).laws, strict=True):
+    for component, part in zip(mixture.components, ConditionalMixture.of(mixture).components, strict=True):
         # Inside intervals, these columns are found by Newton's method.
         is_archimedean = isinstance(component.copula, Archimedean)
         solved = (p if is_archimedean else n_bounded) - 1 if n_bounded else 0
-        cell = 1.2e-7 + 3e-8 * law.n_parts + 5e-11 * p + 1e-7 * (component.copula.family == "t")
-        each += component.weight * (5e-7 + p * cell + solved * (8 * law.cdf_seconds + 5e-8 * solved))
-        fixed += 4e-4 + 3e-4 * is_archimedean + 2e-5 * law.n_parts + 1.5e-3 * solved + 2e-11 * p**3
+        cell = 1.2e-7 + 3e-8 * part.n_parts + 5e-11 * p + 1e-7 * (component.copula.family == "t")
+        each += component.weight * (5e-7 + p * cell + solved * (8 * part.cdf_seconds + 5e-8 * solved))
+        fixed += 4e-4 + 3e-4 * is_archimedean + 2e-5 * part.n_parts + 1.5e-3 * solved + 2e-11 * p**3
     return each, fixed

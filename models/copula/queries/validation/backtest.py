@@ -68,12 +68,12 @@ def backtest(
         raise InputError('positions holds nothing; give the money in each column, as {"a": 1000000}.')
     rows = _days(model, table, held, start, end)
     warnings, returns = list(rows.warnings), rows.values[:, held]
-    spreads: Array = np.ones(rows.values.shape)
+    volatility: Array = np.ones(rows.values.shape)
     if model.filters is not None:
-        spreads = volatilities(model, table, rows, "use", warnings)
+        volatility = volatilities(model, table, rows, "use", warnings)
     amounts = np.where(np.isnan(returns), 0, [money[j] for j in held])
     with np.errstate(over="ignore", invalid="ignore"):
-        limits = _limits(model, held, amounts, spreads[:, held], level, seconds)
+        limits = _limits(model, held, amounts, volatility[:, held], level, seconds)
         losses = -(amounts * _gains(model, np.nan_to_num(returns))).sum(axis=1) + 0.0
     if not np.isfinite([limits, losses]).all():
         raise InputError("The losses are too large to compute; check the units of positions and of the data.")
@@ -115,10 +115,10 @@ def _gains(model: Model, returns: Array) -> Array:
 
 
 def _limits(
-    model: Model, held: list[int], amounts: Array, spreads: Array, level: float, seconds: float
+    model: Model, held: list[int], amounts: Array, volatility: Array, level: float, seconds: float
 ) -> Array:
-    """The quantile of each day's loss (n,). All days share one set of draws, scaled by their `spreads`."""
-    kinds, kind_of = np.unique(np.hstack([amounts, spreads]), axis=0, return_inverse=True)
+    """The quantile of each day's loss (n,). All days share one set of draws, scaled by their `volatility`."""
+    kinds, kind_of = np.unique(np.hstack([amounts, volatility]), axis=0, return_inverse=True)
     wanted = min(_DRAWS if model.filters else _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS // len(held))
     n = 2 ** int(max(np.log2(wanted), np.ceil(np.log2(_FEWEST_BEYOND / (1 - level)))))
     # A copula has at least two columns.

@@ -17,7 +17,7 @@ from models.copula.wording import listed
 Basis = Literal["copula", "joint"]
 
 
-class Unfair(Exception):
+class NotComparable(Exception):
     """The message says why no comparison can be made, and what would allow one."""
 
 
@@ -36,45 +36,51 @@ def margins_by_name(model: Model) -> dict[str, Margin]:
 def differing_margins(model: Model, other: Model, rows: Observations) -> list[str]:
     """The columns whose margins' densities must enter the comparison. Raises Unfair."""
     if odd := sorted(set(model.columns) ^ set(other.columns)):
-        raise Unfair(f"Only one of the models has {listed(map(repr, odd))}; fit both to the same columns.")
+        raise NotComparable(
+            f"Only one of the models has {listed(map(repr, odd))}; fit both to the same columns."
+        )
     if model.transform != other.transform:
-        raise Unfair("The models have different transforms, so they describe different values; use one.")
+        raise NotComparable(
+            "The models have different transforms, so they describe different values; use one."
+        )
     if (model.margins is None) != (other.margins is None):
         bare = other if other.margins is None else model
         if any(m.family != "uniform" for m in (model if bare is other else other).margins or ()):
-            raise Unfair("One model has no margins, so it knows no data units; import it with margins.")
+            raise NotComparable(
+                "One model has no margins, so it knows no data units; import it with margins."
+            )
     own_flags = model.fit_options().censored or {}
     if odd := [
         name for name, flag in (other.fit_options().censored or {}).items() if own_flags.get(name) != flag
     ]:
-        raise Unfair(
+        raise NotComparable(
             f"Only the other model knows how {listed(map(repr, odd))} was censored; score that model "
             "against this one."
         )
     ours, theirs = margins_by_name(model), margins_by_name(other)
     is_filtered = bool(model.filters or other.filters)
-    names = [name for name in ours if _law(model, name) != _law(other, name)]
+    names = [name for name in ours if _distribution(model, name) != _distribution(other, name)]
     if odd := [name for name in names if "quantiles" in ours[name].parameters() | theirs[name].parameters()]:
-        raise Unfair(
+        raise NotComparable(
             f"The margins{' or filters' * is_filtered} of {listed(map(repr, odd))} differ, and at least one "
             "is empirical, wholly or in its centre. Its density flatters the rows that it was made of and is "
             "noise on others, and the copulas alone cannot be compared across margins. Give both the same or "
             "parametric margins."
         )
     if is_filtered and (odd := [name for name in names if ours[name].has_atoms or theirs[name].has_atoms]):
-        raise Unfair(
+        raise NotComparable(
             f"One model has atoms in {listed(map(repr, odd))}, and a filter moves its values every period; "
             "fit the unfiltered model with ties 'average'."
         )
     if odd := [name for name in names if _differ_in_atoms(ours[name], theirs[name], rows, name)]:
-        raise Unfair(
+        raise NotComparable(
             f"One model gives values of {listed(map(repr, odd))} a probability where the other gives them "
             "a density; fit both with the same ties and discrete."
         )
     return names
 
 
-def _law(model: Model, name: str) -> object:
+def _distribution(model: Model, name: str) -> object:
     j = model.columns.index(name)
     return margin_to_document(
         model.margins[j] if model.margins else Uniform()
@@ -82,8 +88,8 @@ def _law(model: Model, name: str) -> object:
 
 
 def _differ_in_atoms(first: Margin, second: Margin, rows: Observations, name: str) -> bool:
-    tally = rows.tally(rows.columns.index(name))
-    x = tally.values[tally.counts > 0]
+    frequencies = rows.frequency_table(rows.columns.index(name))
+    x = frequencies.values[frequencies.counts > 0]
     with np.errstate(over="ignore"):
         is_atom, is_other = (widths(margin.ends(x)) > 0 for margin in (first, second))
         are_possible = np.isfinite(first.log_density(x) + second.log_density(x))
@@ -94,7 +100,7 @@ def paired(differences: Array, weights: Array, basis: Basis) -> Comparison:
     """Vuong's test: the mean of the rows' differences, against its standard error."""
     n = float(weights.sum())
     if n < 2:
-        raise Unfair("A standard error needs at least 2 rows; score more of them.")
+        raise NotComparable("A standard error needs at least 2 rows; score more of them.")
     mean = float(weights @ differences / n)
     se = float(np.sqrt(weights @ (differences - mean) ** 2 / (n - 1) / n))
     # Models that agree up to rounding error have no difference to test.

@@ -23,12 +23,12 @@ from models.copula.numerics.primitives import SMALLEST, plain_number
 from models.copula.queries.basic import scales
 from models.copula.queries.validation.comparison import (
     Comparison,
-    Unfair,
+    NotComparable,
     differing_margins,
     margins_by_name,
     paired,
 )
-from models.copula.solvers.sample import FINE_WORK, Sample
+from models.copula.solvers.sample import FINAL_WORK, Sample
 
 # Dropping a row that a margin finds impossible would flatter the model, and one -inf would say nothing.
 _EDGE = 1e-15
@@ -62,7 +62,7 @@ def score(
     if model.margins is not None:
         try:
             joint = float(rows.weights @ (of_copula + _of_margins(model, rows, model.columns)) / n)
-        except Unfair as reason:
+        except NotComparable as reason:
             warnings.append(f"There is no joint log-density. {reason}")
     if against is not None:
         try:
@@ -76,7 +76,7 @@ def score(
             differences = of_copula - _of_copula(against, theirs, seconds, notes) + of_margins
             warnings += [f"For the other model: {note}" for note in notes if note not in warnings]
             comparison = paired(differences, rows.weights, "joint" if names else "copula")
-        except Unfair as reason:
+        except NotComparable as reason:
             warnings.append(f"The models cannot be compared. {reason}")
     mean = float(rows.weights @ of_copula / n)
     return Score(plain_number(n), mean, [*rows.warnings, *warnings], joint, comparison)
@@ -99,7 +99,7 @@ def _of_margins(model: Model, rows: Observations, names: Sequence[str], subject:
             margins[name], rows.values[seen, j], 0 if rows.sides is None else rows.sides[seen, j]
         )
         for row in seen[~(found > -1e100)][:1]:
-            raise Unfair(
+            raise NotComparable(
                 f"{subject} gives no probability to {rows.returns()[row, j]:g} in column {name!r}, row "
                 f"{rows.row_numbers[row]}; check the value, or fit a margin that reaches it."
             )
@@ -137,11 +137,11 @@ def _of_copula(model: Model, rows: Observations, seconds: float, warnings: list[
     check_cost(len(rows.values) * row_seconds, seconds, _remedy(seconds / row_seconds))
 
     sample, kinds = _sample(model, rows, warnings).merged()
-    if sample.cells is not None:
-        each, fixed = work_seconds(model.mixture, sample.cells)
+    if sample.intervals is not None:
+        each, fixed = work_seconds(model.mixture, sample.intervals)
         cost = fixed + each * sample.refined(0).interval_work
         check_cost(cost, seconds, _remedy(0.9 * len(kinds) * seconds / cost))
-        sample = sample.refined(min(seconds / 5 / max(each, 1e-9), 4 * FINE_WORK))
+        sample = sample.refined(min(seconds / 5 / max(each, 1e-9), 4 * FINAL_WORK))
     return sample.log_likelihood(model.mixture)[kinds]
 
 

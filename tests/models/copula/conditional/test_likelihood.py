@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.support.mixtures import archimedean, gaussian, student
 from models.copula.conditional import likelihood
-from models.copula.numerics.intervals import Cells
+from models.copula.numerics.intervals import Intervals
 from models.copula.queries.basic.probability import probability
 from tests.support.mixtures import FAMILIES, mixture_of, random_component
 
@@ -21,12 +21,12 @@ def cells_around(u, rng, points=0.2, gaps=0.1):
         np.select([kinds < points, kinds < points + gaps], [u.T, end], EDGES[places + end - 1])
         for end in (0, 1)
     )
-    return Cells.of(np.array([lower, 1 - lower, upper, 1 - upper]))
+    return Intervals.of(np.array([lower, 1 - lower, upper, 1 - upper]))
 
 
-def from_boxes(mixture, cells):
-    for i in range(len(cells)):
-        row, points = cells.take(slice(i, i + 1)), np.flatnonzero(~cells.is_interval[:, i]).tolist()
+def from_boxes(mixture, intervals):
+    for i in range(len(intervals)):
+        row, points = intervals.take(slice(i, i + 1)), np.flatnonzero(~intervals.is_interval[:, i]).tolist()
         density = mixture.marginal(points).log_density(row.lower.u[points].T)[0] if len(points) > 1 else 0
         given = {j: (row.lower.u[j, 0], row.lower.complement[j, 0]) for j in points}
         is_box = len(points) < mixture.dimension
@@ -36,10 +36,10 @@ def from_boxes(mixture, cells):
 
 def assert_agrees(p, component, tolerance):
     mixture, rng = mixture_of(p, component), np.random.default_rng(0)
-    cells = cells_around(np.vstack([mixture.sample(8, rng), np.full((1, p), 0.999)]), rng)
-    cells = cells.take(slice(8 if "reflect" in component else 9))
-    found = likelihood.weighted_log_likelihoods(mixture, cells, 4801)[0]
-    assert found == pytest.approx(list(from_boxes(mixture, cells)), abs=tolerance)
+    intervals = cells_around(np.vstack([mixture.sample(8, rng), np.full((1, p), 0.999)]), rng)
+    intervals = intervals.take(slice(8 if "reflect" in component else 9))
+    found = likelihood.weighted_log_likelihoods(mixture, intervals, 4801)[0]
+    assert found == pytest.approx(list(from_boxes(mixture, intervals)), abs=tolerance)
 
 
 @pytest.mark.parametrize(("p", "tolerance"), [(2, 1e-9), (6, 1e-5)])
@@ -58,16 +58,18 @@ def test_every_family_agrees_with_its_boxes_when_reflected(family, p, tolerance)
 
 def test_independence_scores_zero_on_any_cells():
     rng = np.random.default_rng(0)
-    cells = cells_around(rng.random((300, 5)), rng)
-    assert np.abs(likelihood.weighted_log_likelihoods(mixture_of(5, gaussian(0, 5)), cells, 7)).max() < 1e-11
+    intervals = cells_around(rng.random((300, 5)), rng)
+    assert (
+        np.abs(likelihood.weighted_log_likelihoods(mixture_of(5, gaussian(0, 5)), intervals, 7)).max() < 1e-11
+    )
 
 
 @pytest.mark.parametrize("family", FAMILIES[:5])
 def test_the_scores_are_the_derivatives_of_the_very_values(family):
     rng = np.random.default_rng(0)
     mixture = mixture_of(4, random_component(rng, 4, family))
-    (component,), cells = mixture.components, cells_around(mixture.sample(60, rng), rng)
-    *_, (places, block) = likelihood.in_row_blocks(cells, 7, scatter=True)
+    (component,), intervals = mixture.components, cells_around(mixture.sample(60, rng), rng)
+    *_, (places, block) = likelihood.in_row_blocks(intervals, 7, scatter=True)
     copula = component.copula
 
     def at(move):
@@ -80,8 +82,8 @@ def test_the_scores_are_the_derivatives_of_the_very_values(family):
 @pytest.mark.parametrize("component", [gaussian(0.5, 4), student(0.5, 4, 4)], ids=["gaussian", "t"])
 def test_with_gaps_alone_the_curvature_in_the_correlations_is_exact(component):
     rng, mixture = np.random.default_rng(0), mixture_of(4, component)
-    cells = cells_around(mixture.sample(80, rng), rng, points=0.7, gaps=0.3)
-    *_, (places, block) = likelihood.in_row_blocks(cells, 7)
+    intervals = cells_around(mixture.sample(80, rng), rng, points=0.7, gaps=0.3)
+    *_, (places, block) = likelihood.in_row_blocks(intervals, 7)
     (fitted,), ones = mixture.components, np.ones(len(places))
 
     def derivatives(move):

@@ -9,8 +9,8 @@ from models.copula.errors import InputError
 from models.copula.margins import margin_from_document, margin_to_document
 from models.copula.margins.fitting.atoms import find_support
 from models.copula.margins.fitting.choice import fit_column
-from models.copula.margins.fitting.specification import Recipe
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.fitting.specification import MarginSpecification
+from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.notes import worded
 
 U = np.random.default_rng(0).random(3000)
@@ -18,9 +18,9 @@ NORMAL = stats.norm.ppf(U)
 
 
 def fitted(x, family="empirical", discrete=False, sides=None):
-    tally = Tally.of(x, np.ones(len(x)), sides)
-    recipe = Recipe(family)
-    found = fit_column("x", recipe, find_support("x", recipe, tally, True, discrete), tally)
+    frequencies = FrequencyTable.of(x, np.ones(len(x)), sides)
+    spec = MarginSpecification(family)
+    found = fit_column("x", spec, find_support("x", spec, frequencies, True, discrete), frequencies)
     margin, warnings = found.margin, worded(found.notes("x"))
     return margin_from_document(json.loads(json.dumps(margin_to_document(margin), allow_nan=False))), warnings
 
@@ -83,7 +83,7 @@ def test_an_inner_atom_is_kept_by_an_empirical_margin_only():
 
 def test_the_law_under_a_cap_is_the_one_that_was_capped():
     margin, warnings = fitted(capped(U, 0.2), "lognormal")
-    assert (margin.law.loc, margin.law.scale) == pytest.approx((0, 1), abs=0.08)
+    assert (margin.distribution.loc, margin.distribution.scale) == pytest.approx((0, 1), abs=0.08)
     assert warnings == []
 
 
@@ -92,7 +92,7 @@ def test_rounded_values_are_fitted_as_intervals(discrete):
     x = np.round(2 * NORMAL)
     margin, warnings = fitted(x, "normal", discrete)
     theirs = stats.norm.fit(stats.CensoredData.interval_censored(x - 0.5, x + 0.5))
-    assert (margin.law.loc, margin.law.scale) == pytest.approx(theirs, abs=2e-4)
+    assert (margin.distribution.loc, margin.distribution.scale) == pytest.approx(theirs, abs=2e-4)
     assert (draws(margin) % 1 == 0).all() == discrete
     assert warnings == []
 

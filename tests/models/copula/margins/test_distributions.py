@@ -8,27 +8,27 @@ import pytest
 from scipy import optimize, stats
 
 from models.copula.margins import MARGINS, margin_from_document, margin_to_document
-from models.copula.margins.composite import Support, law_of
+from models.copula.margins.composite import Support, distribution_of
 from models.copula.margins.fitting.estimation import estimate
-from models.copula.margins.fitting.specification import Recipe
-from models.copula.margins.frequency_table import Tally
+from models.copula.margins.fitting.specification import MarginSpecification
+from models.copula.margins.frequency_table import FrequencyTable
 
 
 class TenToThe:
-    def __init__(self, law):
-        self.law = law
+    def __init__(self, distribution):
+        self.distribution = distribution
 
     def cdf(self, x):
-        return self.law.cdf(np.log10(x))
+        return self.distribution.cdf(np.log10(x))
 
     def sf(self, x):
-        return self.law.sf(np.log10(x))
+        return self.distribution.sf(np.log10(x))
 
     def ppf(self, u):
-        return 10 ** self.law.ppf(u)
+        return 10 ** self.distribution.ppf(u)
 
     def logpdf(self, x):
-        return self.law.logpdf(np.log10(x)) - np.log(x * np.log(10))
+        return self.distribution.logpdf(np.log10(x)) - np.log(x * np.log(10))
 
 
 PEERS = {
@@ -79,16 +79,20 @@ def draws(family, n=400):
 
 
 def fitted(family, x, method=None, held=None, weights=None, sides=None, **limits):
-    tally = Tally.of(x, np.ones(len(x)) if weights is None else weights, sides)
-    return estimate(Recipe(family, method, held or {}), Support(whole=family in COUNTS, **limits), tally)[0]
+    frequencies = FrequencyTable.of(x, np.ones(len(x)) if weights is None else weights, sides)
+    return estimate(
+        MarginSpecification(family, method, held or {}),
+        Support(whole=family in COUNTS, **limits),
+        frequencies,
+    )[0]
 
 
 def numbers(margin):
-    return list(law_of(margin).parameters().values())
+    return list(distribution_of(margin).parameters().values())
 
 
-def log_density(law, x):
-    return law.logpmf(x) if hasattr(law, "logpmf") else law.logpdf(x)
+def log_density(distribution, x):
+    return distribution.logpmf(x) if hasattr(distribution, "logpmf") else distribution.logpdf(x)
 
 
 def test_every_margin_is_in_this_suite():
@@ -106,10 +110,10 @@ def test_a_law_is_scipys_far_into_both_tails(family, parameters):
 
 
 def examples():
-    laws = [MARGINS[family](*given) for family, given in [*EXAMPLES.items(), *CORNERS]]
+    distributions = [MARGINS[family](*given) for family, given in [*EXAMPLES.items(), *CORNERS]]
     of_data = [fitted(family, draws("t")) for family in ("empirical", "pareto_tails")]
     cut = fitted("poisson", 1 + draws("poisson"), lower=1)
-    return [*laws, MARGINS["pearson3"](0, 1, 0.004), *of_data, cut]
+    return [*distributions, MARGINS["pearson3"](0, 1, 0.004), *of_data, cut]
 
 
 @pytest.mark.parametrize("margin", examples(), ids=lambda margin: margin.family)
@@ -155,12 +159,12 @@ def test_no_nearby_law_is_more_likely_by_scipys_reckoning(family, kind):
     found = numbers(fitted(family, x, None, held, None, sides, upper=limit if flags is None else np.inf))
 
     def misfit(parameters):
-        law = PEERS[family](*parameters)
+        distribution = PEERS[family](*parameters)
         if kind == "censored":  # a count censored at 5 is 5 or more
-            return -log_density(law, x[~flags]).sum() - flags.sum() * np.log(
-                law.sf(limit - (family in COUNTS))
+            return -log_density(distribution, x[~flags]).sum() - flags.sum() * np.log(
+                distribution.sf(limit - (family in COUNTS))
             )
-        return -log_density(law, x).sum() + len(x) * np.log(law.cdf(limit))
+        return -log_density(distribution, x).sum() + len(x) * np.log(distribution.cdf(limit))
 
     assert not held or found[-1] == EXAMPLES[family][-1]
     moves = np.diag(found)[: len(found) - len(held)] * 1e-3
@@ -178,8 +182,10 @@ def test_a_censored_search_reaches_the_peak_of_a_law_that_ends_just_beyond_the_d
         found = numbers(fitted(family, np.maximum(x, limit), "likelihood", {}, None, sides))
 
         def misfit(parameters, seen=seen):
-            law = PEERS[family](*parameters)
-            return min(-law.logpdf(seen).sum() - (1000 - len(seen)) * law.logcdf(limit), 1e100)
+            distribution = PEERS[family](*parameters)
+            return min(
+                -distribution.logpdf(seen).sum() - (1000 - len(seen)) * distribution.logcdf(limit), 1e100
+            )
 
         bounds = [(0, 200), (1, 100), *MARGINS[family].fitted_ranges.values()]
         peak = optimize.minimize(misfit, [100, 20, shape], method="Nelder-Mead", bounds=bounds)
@@ -199,18 +205,18 @@ def test_l_moments_give_what_lmoments3_does(family, peer):
 @pytest.mark.parametrize("family", ["lognormal", "weibull", "pareto"])
 def test_the_other_laws_have_the_samples_l_moments(family):
     x = draws(family)
-    law = PEERS[family](*numbers(fitted(family, x, "l_moments")))
-    l_scale = law.expect(lambda x: x * (2 * law.cdf(x) - 1), ub=law.isf(1e-13))
-    assert [law.mean(), l_scale] == pytest.approx(stats.lmoment(x, [1, 2]), rel=1e-6)
+    distribution = PEERS[family](*numbers(fitted(family, x, "l_moments")))
+    l_scale = distribution.expect(lambda x: x * (2 * distribution.cdf(x) - 1), ub=distribution.isf(1e-13))
+    assert [distribution.mean(), l_scale] == pytest.approx(stats.lmoment(x, [1, 2]), rel=1e-6)
 
 
 @pytest.mark.parametrize("family", [family for family in FITTED if family != "t"])
 def test_a_fit_by_moments_has_the_samples_moments(family):
     x = draws(family)
     found = numbers(fitted(family, x, "moments"))
-    law, x = (PEERS["pearson3"], np.log10(x)) if family == "log_pearson3" else (PEERS[family], x)
+    distribution, x = (PEERS["pearson3"], np.log10(x)) if family == "log_pearson3" else (PEERS[family], x)
     expected = [x.mean(), x.var(ddof=1), stats.skew(x, bias=False)][: len(found)]
-    assert law(*found).stats("mvs")[: len(found)] == pytest.approx(expected, rel=1e-7)
+    assert distribution(*found).stats("mvs")[: len(found)] == pytest.approx(expected, rel=1e-7)
 
 
 def test_moments_fit_the_rest_around_a_held_parameter():
@@ -239,8 +245,8 @@ def test_pareto_tails_are_scipys_beyond_their_thresholds(side):
     for sign, threshold, tail in ((-1, -2, margin.cdf), (1, 4, margin.sf)):
         beyond, far = sign * (x - threshold) > 0, np.array([0, 1, 30])
         excesses = stats.CensoredData.right_censored(sign * (x[beyond] - threshold), flags[beyond])
-        law = stats.genpareto(*stats.genpareto.fit(excesses, floc=0, optimizer=closely))
-        assert tail(threshold + sign * far) == pytest.approx(beyond.mean() * law.sf(far), rel=1e-3)
+        distribution = stats.genpareto(*stats.genpareto.fit(excesses, floc=0, optimizer=closely))
+        assert tail(threshold + sign * far) == pytest.approx(beyond.mean() * distribution.sf(far), rel=1e-3)
 
 
 def closely(function, start, args=(), disp=0):

@@ -25,8 +25,12 @@ def draws(family, n=2000):
 
 @pytest.mark.parametrize("family", LAWS)
 def test_the_fit_is_as_likely_as_scipys(family):
-    (law, fixed), x = LAWS[family], draws(family)
-    theirs = law.dist(*law.dist.fit(x, *law.args[:-2], loc=law.args[-2], scale=law.args[-1], **fixed))
+    (distribution, fixed), x = LAWS[family], draws(family)
+    theirs = distribution.dist(
+        *distribution.dist.fit(
+            x, *distribution.args[:-2], loc=distribution.args[-2], scale=distribution.args[-1], **fixed
+        )
+    )
     ours = MARGINS[family].fit(*distinct(x))
     assert -1e-6 < ours.log_density(x).sum() - theirs.logpdf(x).sum() < 0.01
     assert ours.cdf(x) == pytest.approx(theirs.cdf(x), abs=1e-3)

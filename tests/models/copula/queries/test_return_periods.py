@@ -89,11 +89,11 @@ def test_the_curve_has_the_period_and_no_point_of_it_is_more_likely(kind, many_p
 def test_the_most_likely_of_three_columns_is_what_a_constrained_search_finds():
     margins = [{"family": "gamma", "shape": shape, "scale": 1} for shape in (1.5, 4, 30)]
     document = {"dimension": 3, "components": [archimedean("clayton", 1)], "margins": margins}
-    model, laws = Answers(Model.from_document(document)), stats.gamma([1.5, 4, 30])
+    model, components = Answers(Model.from_document(document)), stats.gamma([1.5, 4, 30])
 
     def on_surface(odds):
         shares = np.exp([*odds, 0]) / np.exp([*odds, 0]).sum()
-        return laws.ppf(1 / (1 + shares * (1 / 0.95 - 1)))
+        return components.ppf(1 / (1 + shares * (1 / 0.95 - 1)))
 
     best = optimize.minimize(lambda odds: -model.log_density(on_surface(odds)[None], "data")[0], [0, 0]).x
     found = model.design_events(model.model.columns, 20, "or")
