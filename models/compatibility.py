@@ -175,6 +175,8 @@ MOVED_NAMES = {
     "app.tables.layout": _names("app.tables.layout.extraction", "WHITESPACE table_from_grid"),
     "app.tables.layout.header": _names("app.tables.layout.numeric_header", "is_numeric_header"),
     "app.tables.layout.transpose": _names(HERE, turned="transposed"),
+    "models.copula.arrays": _names(RETIRED, "NARROW"),
+    "models.copula.conditional.cost": _names(RETIRED, "CALL_SECONDS"),
     "models.copula.conditional.given_intervals": _names(HERE, GivenCells="GivenIntervals"),
     "models.copula.conditional.inversion": _names(HERE, solve="inverse_h"),
     "models.copula.conditional.mixture": _names(RETIRED, "law_of Conditional"),
@@ -186,15 +188,19 @@ MOVED_NAMES = {
         "models.copula.families.archimedean.copula", "Derivatives Archimedean"
     ),
     "models.copula.families.archimedean.conditional": _names(HERE, ArchimedeanLaw="ConditionalArchimedean"),
-    "models.copula.families.conditional": _names(HERE, Law="ConditionalCopula")
+    "models.copula.families.archimedean.likelihood": _names(RETIRED, evaluate="evaluate_archimedean"),
+    "models.copula.families.conditional": _names(RETIRED, "Boxes")
+    | _names(HERE, Law="ConditionalCopula")
     | _names("models.copula.numerics.integration.terms", "by_count batches"),
     "models.copula.families.elliptical": _names(
-        "models.copula.families.elliptical.copula",
-        "pairs pair_products pair_form symmetric as_correlation read_correlation Elliptical",
-        "read_dependence",
-    ),
+        "models.copula.families.elliptical.pairs", "pair_products pair_form symmetric as_correlation"
+    )
+    | _names("models.copula.families.elliptical.copula", "read_correlation Elliptical read_dependence"),
     "models.copula.families.elliptical.conditional": _names(
         HERE, GaussianLaw="ConditionalGaussian", StudentLaw="ConditionalStudent"
+    ),
+    "models.copula.families.elliptical.likelihood": _names(
+        "models.copula.families.gaussian_mixture.likelihood", "mixture_log_likelihood"
     ),
     "models.copula.families.gaussian_mixture": _names(
         "models.copula.families.gaussian_mixture.copula", "MAX_PARTS GaussianMixture features in_features"
@@ -205,8 +211,13 @@ MOVED_NAMES = {
     "models.copula.margins.composite": _names(HERE, law_of="distribution_of"),
     "models.copula.margins.fitting.choice": _names(RETIRED, "fit_margin")
     | _names(HERE, Fitted="FittedMargin"),
+    "models.copula.margins.fitting.estimation": _names(
+        HERE, fitted_ends="fitted_intervals", recorded_ends="recorded_intervals"
+    ),
     "models.copula.margins.fitting.specification": _names(HERE, Recipe="MarginSpecification"),
-    "models.copula.margins.frequency_table": _names(HERE, Tally="FrequencyTable"),
+    "models.copula.margins.frequency_table": _names(
+        HERE, Tally="FrequencyTable", censored_ends="censored_intervals"
+    ),
     "models.copula.margins.likelihood": _names(HERE, Law="Distribution", Searched="NumericallyFitted"),
     "models.copula.numerics": _names(
         "models.copula.numerics.primitives",
@@ -215,7 +226,9 @@ MOVED_NAMES = {
     ),
     "models.copula.numerics.factors": _names(HERE, LEAST_OWN_VARIANCE="LEAST_UNIQUENESS"),
     "models.copula.numerics.integration.importance": _names(HERE, Stretch="ImportanceProposal"),
-    "models.copula.numerics.intervals": _names(HERE, Cells="Intervals"),
+    "models.copula.numerics.intervals": _names("models.copula.numerics.points", "T")
+    | _names(RETIRED, "GAP widths")
+    | _names(HERE, Cells="Intervals"),
     "models.copula.numerics.standard_distributions": _names(HERE, standard_law="standard_distribution"),
     "models.copula.queries.basic.probability": _names(HERE, probability_within="truncated_probability"),
     "models.copula.queries.basic.rosenblatt_at_atoms": _names(HERE, stretches="conditional_intervals"),
@@ -230,6 +243,7 @@ MOVED_NAMES = {
     "models.copula.selection.criteria": _names("models.copula.structure", "count_parameters"),
     "models.copula.selection.search": _names(HERE, ROUGH="SEARCH_TOLERANCE", FINE="FINAL_TOLERANCE"),
     "models.copula.selection.starts": _names("models.copula.structure", "guess"),
+    "models.copula.solvers.region": _names(RETIRED, "is_degenerate"),
     "models.copula.solvers.sample": _names(HERE, ROUGH_WORK="SEARCH_WORK", FINE_WORK="FINAL_WORK"),
     "models.store.jobs": _names(HERE, Tally="JobTotals"),
 }

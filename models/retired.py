@@ -3,16 +3,23 @@
 models/compatibility.py leads their old import paths here, and nothing else imports this module.
 """
 
-from models.copula.arrays import Array, Mask
-from models.copula.conditional.mixture import ConditionalMixture, conditional_of
+import numpy as np
+
+from models.copula import prices
+from models.copula.arrays import Array, Indices, Mask
+from models.copula.conditional.mixture import ConditionalMixture
 from models.copula.families import Copula
-from models.copula.families.conditional import ConditionalCopula
+from models.copula.families.base import Evaluation, Parametric
+from models.copula.families.conditional import ConditionalCopula, latent_sides
+from models.copula.families.interval_rows import IntervalRows
 from models.copula.margins import Margin
 from models.copula.margins.composite import Support
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.notes import worded
+from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 
 
 def fit_margin(name: str, family: str, values: Array, counts: Array) -> tuple[Margin, list[str]]:
@@ -22,7 +29,7 @@ def fit_margin(name: str, family: str, values: Array, counts: Array) -> tuple[Ma
 
 
 def law_of(copula: Copula) -> ConditionalCopula:
-    return conditional_of(copula)
+    return copula.conditional()
 
 
 class Conditional(ConditionalMixture):
@@ -32,3 +39,29 @@ class Conditional(ConditionalMixture):
     @property
     def laws(self) -> tuple[ConditionalCopula, ...]:
         return self.components
+
+
+class Boxes(Intervals):
+    def in_latent(
+        self, law: ConditionalCopula, columns: Indices, at_zero: float, at_one: float
+    ) -> tuple[Array, Array]:
+        return latent_sides(law, columns, self, at_zero, at_one)
+
+
+GAP = np.array([0.0, 1.0, 1.0, 0.0])
+
+
+def widths(ends: Array) -> Array:
+    return Intervals(Points(*ends[:2]), Points(*ends[2:])).widths
+
+
+def is_degenerate(copula: Parametric) -> bool:
+    return copula.is_degenerate
+
+
+def evaluate_archimedean(copula: Parametric, rows: IntervalRows) -> Evaluation:
+    return copula.evaluate_intervals(rows)
+
+
+NARROW = 50
+CALL_SECONDS = prices.CALL

@@ -11,15 +11,15 @@ from typing import Self
 import numpy as np
 from scipy import special, stats
 
-from models.copula.arrays import NARROW, Array
+from app.report.limits import MOST_COLUMNS_SHOWN
+from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import EDGE, DistinctRows
 from models.copula.data.series.filtering import through
 from models.copula.inference.recording import recorded
-from models.copula.margins.fitting.estimation import recorded_ends
+from models.copula.margins.fitting.estimation import recorded_intervals
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.model import Model
-from models.copula.numerics.intervals import widths
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval
 from models.copula.solvers.sample import Sample
@@ -93,7 +93,9 @@ class Rows(Cloud):
         """One column's order statistics. With censoring, Kaplan and Meier's; NaN where unknown."""
         frequencies = self.frequency_tables[j]
         shares = (np.arange(round(frequencies.n)) + 0.5) / frequencies.n
-        places = np.searchsorted(np.append(frequencies.ends[0, 0], frequencies.ends[2]), shares)
+        places = np.searchsorted(
+            np.append(frequencies.intervals.lower.u[0], frequencies.intervals.upper.u), shares
+        )
         return np.concatenate([[np.nan], frequencies.values, [np.nan]])[places]
 
     def spread_alike(self, model: Model, u: Array) -> Array:
@@ -101,8 +103,8 @@ class Rows(Cloud):
         rng = np.random.default_rng(3)
         for j, margin in enumerate(model.margins or ()):
             if self.is_spread[j]:
-                ends = recorded_ends(margin, *recorded(margin, self.frequency_tables[j], u[:, j], rng))
-                u[:, j] = np.where(widths(ends) > 0, ends[0] + rng.random(len(u)) * widths(ends), u[:, j])
+                drawn = recorded_intervals(margin, *recorded(margin, self.frequency_tables[j], u[:, j], rng))
+                u[:, j] = np.where(drawn.is_interval, drawn.inside(rng.random(len(u))).u, u[:, j])
         return inside_unit_interval(u)
 
 
@@ -119,7 +121,7 @@ class Evidence:
     @classmethod
     def gather(cls, model: Model, observations: Observations | None, columns: Sequence[int] = ()) -> Self:
         """Of a wide model only some columns are shown: these, or else the first."""
-        if len(model.columns) > NARROW:
+        if len(model.columns) > MOST_COLUMNS_SHOWN:
             shown = list(columns or range(_SHOWN_OF_WIDE))
             some = cls.gather(model.marginal(shown), observations.marginal(shown) if observations else None)
             return replace(some, whole=model)

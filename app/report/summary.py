@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 from app.report import wording
+from app.report.limits import MOST_COLUMNS_SHOWN
 from app.report.wording import NOTHING, fixed, significant
-from models.copula.arrays import NARROW, Json
+from models.copula.arrays import Json
 from models.copula.mixture import Component
 from models.copula.model import Model
 from models.copula.predictive.fit import PREDICTIVE_NOTE
@@ -180,7 +181,7 @@ class Summary:
             self._reflection(component),
             component.weight,
             list(_estimates({"weight": component.weight} | parameters, standard_errors)),
-            parameters.get("correlation") if 2 < len(self.model.columns) <= NARROW else None,
+            parameters.get("correlation") if 2 < len(self.model.columns) <= MOST_COLUMNS_SHOWN else None,
             standard_errors.get("correlation") or {},
         )
 

@@ -12,7 +12,7 @@ from app.dependencies import SettingsDep, StoreDep
 from app.intervals import answer_with_interval
 from app.querying import answer_in_bulk, body_only, queries_of
 from app.schemas import queries as schemas
-from models.copula.arrays import NARROW, Json
+from models.copula.arrays import Json
 from models.copula.errors import InputError
 from models.copula.queries.answers import Answers
 from models.copula.queries.basic import summaries
@@ -22,6 +22,8 @@ from models.copula.queries.validation.scoring import Score, score
 router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
 
 _CONDITIONS = ("given", "given_above", "given_below")
+# COPULAMIX_MAX_SAMPLES counts rows of up to this many columns. Wider ones share the same number of cells.
+_COLUMNS_OF_MAX_SAMPLES = 50
 
 
 @router.get("/samples", summary="Draw samples", **bulk_answer(schemas.SamplesAnswer))
@@ -41,7 +43,8 @@ async def draw_samples(
     given, above, below = (_read_given(name, getattr(asked, name)) for name in _CONDITIONS)
 
     def samples(answers: Answers) -> Bulk:
-        if asked.n > (most := settings.max_samples * NARROW // max(len(answers.model.columns), NARROW)):
+        width = max(len(answers.model.columns), _COLUMNS_OF_MAX_SAMPLES)
+        if asked.n > (most := settings.max_samples * _COLUMNS_OF_MAX_SAMPLES // width):
             raise InputError(
                 f"With this many columns, n may be {most} at most. Make several requests with different "
                 "seeds."

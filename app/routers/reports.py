@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.dependencies import StoreDep
 from app.report.evidence import Evidence
-from models.copula.arrays import MAX_DIMENSION, NARROW
+from app.report.limits import MOST_COLUMNS_SHOWN
+from models.copula.arrays import MAX_DIMENSION
 from models.copula.data.preparation import select_rows
 from models.copula.errors import InputError
 from models.copula.model import Model
@@ -68,11 +69,12 @@ async def read_plot(
         from app.report.pairs import pairs_png
 
         model, dataset_id = _model(store, model_id)
-        is_wide = len(model.columns) > NARROW
+        is_wide = len(model.columns) > MOST_COLUMNS_SHOWN
         columns = [column_number(model, name) for name in asked.columns or model.columns * (not is_wide)]
-        if asked.columns and not 2 <= len(set(columns)) == len(columns) <= NARROW:
+        if asked.columns and not 2 <= len(set(columns)) == len(columns) <= MOST_COLUMNS_SHOWN:
             raise InputError(
-                f"columns needs two or more different names, {NARROW} at most, as in ?columns=a&columns=b."
+                f"columns needs two or more different names, {MOST_COLUMNS_SHOWN} at most, as in "
+                "?columns=a&columns=b."
             )
         evidence = _evidence(store, model, dataset_id, columns)[0]
         return pairs_png(evidence, range(len(evidence.model.columns)) if is_wide else columns)

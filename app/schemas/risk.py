@@ -7,13 +7,13 @@ from pydantic import Field, model_validator
 from app.schemas.base import Answer, Many, Strict
 from app.schemas.jobs import Seed
 from app.schemas.queries import ByColumn, Conditioned, Level, Parameters, WithInterval, examples
-from models.copula.arrays import NARROW
 from models.copula.queries.extremes.exceedance import Kind
+from models.copula.queries.extremes.return_periods import MAX_EVENT_COLUMNS
 from models.copula.queries.portfolio.losses import Exposure, Layer
 from models.copula.queries.portfolio.risk import HIGHEST_LEVEL, MAX_HORIZON, MAX_LEVELS
 
 Figure = float | None
-Names = Annotated[Many[str], Field(max_length=NARROW)]
+Names = Annotated[Many[str], Field(max_length=MAX_EVENT_COLUMNS)]
 Below = Annotated[Names, Field(description="The columns whose low values are the danger, as in a drought.")]
 Rate = Annotated[float, Field(ge=1e-6, le=1e9, description="The rows in a year: 1 for annual maxima.")]
 Years = Annotated[float, Field(gt=0, le=1e15, description="In years.")]

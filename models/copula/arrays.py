@@ -11,5 +11,3 @@ Mask = NDArray[np.bool_]
 Json = dict[str, Any]
 
 MAX_DIMENSION = 1000
-# Up to here a whole correlation matrix is fitted by Newton's method, and written into a document.
-NARROW = 50

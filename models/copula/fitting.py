@@ -21,7 +21,7 @@ from models.copula.selection import guards
 from models.copula.selection.choose import choose
 from models.copula.selection.criteria import criteria
 from models.copula.selection.rivals import rivals_warning
-from models.copula.solvers.region import bounds_reached, is_degenerate
+from models.copula.solvers.region import bounds_reached
 from models.copula.work import Progress, Work, run_here
 
 
@@ -128,7 +128,7 @@ def _doubts(name: str, component: Component, rows: float) -> Iterator[str]:
                 if copula.parameters()["df"] > 2
                 else "the tails are heavier than it can fit"
             )
-        elif is_degenerate(copula):
+        elif copula.is_degenerate:
             meaning = (
                 "its rows are all but perfectly dependent; look for ties or near-copies among the columns"
             )

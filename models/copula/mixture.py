@@ -8,16 +8,18 @@ from typing import Any, Self
 import numpy as np
 
 from models.copula import fields
-from models.copula.arrays import NARROW, Array, Json
+from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.families import FAMILIES, Copula, Parametric
+from models.copula.families.base import Reflection
+from models.copula.families.costs import MOST_COLUMNS_OF_A_SMALL_MATRIX
 from models.copula.families.elliptical.copula import Elliptical
-from models.copula.families.frank import Frank
 from models.copula.numerics.factors import Factors
 from models.copula.numerics.points import BLOCK_ROWS, Points, in_blocks, reflect_rows
 from models.copula.numerics.primitives import log_sum_exp
 
-Reflection = tuple[bool, ...]
+# Several matrices of each component are held at once: these entries take some hundreds of megabytes.
+_MOST_MATRIX_ENTRIES = 1.2e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,9 @@ class Component:
     def from_document(cls, dimension: int, document: Any) -> Self:
         given = fields.record(document)
         family = FAMILIES[fields.choice("family", given.get("family"), FAMILIES)]
-        of_factors = ("factors", "loadings") * issubclass(family, Elliptical)
-        fields.refuse_unknown(given, ("family", "weight", "reflect", *family.parameter_names, *of_factors))
+        fields.refuse_unknown(
+            given, ("family", "weight", "reflect", *family.parameter_names, *family.optional_fields)
+        )
         weight = fields.number({"weight": 1} | given, "weight", 1e-300, 1)
         return cls(
             weight, family.from_parameters(dimension, given), read_reflection(dimension, given.get("reflect"))
@@ -54,8 +57,13 @@ class Component:
         return self.copula
 
     @property
+    def elliptical(self) -> Elliptical | None:
+        """The copula, if it has a correlation matrix, which solvers and searches treat in their own way."""
+        return self.copula if isinstance(self.copula, Elliptical) else None
+
+    @property
     def factors(self) -> Factors | None:
-        return self.copula.factors if isinstance(self.copula, Elliptical) else None
+        return self.elliptical.factors if self.elliptical else None
 
     @property
     def n_parameters(self) -> int:
@@ -65,16 +73,14 @@ class Component:
         return others if "correlation" in held else copula.n_parameters - len(held)
 
     def positive(self) -> "Component":
-        """The same distribution, with a negative Frank parameter written as a reflection."""
-        if not (isinstance(self.copula, Frank) and self.copula.theta < 0):
-            return self
-        return Component(self.weight, Frank(2, -self.copula.theta), (self.reflect[0], not self.reflect[1]))
+        """The same distribution, with a negative parameter written as a reflection."""
+        copula, reflect = self.copula.positive(self.reflect)
+        return replace(self, copula=copula, reflect=reflect)
 
     def signed(self) -> "Component":
-        """The same distribution, with the reflections of a two-column Frank copula written as its sign."""
-        if not (isinstance(self.copula, Frank) and self.copula.dimension == 2):
-            return self
-        return Component.plain(self.weight, Frank(2, self.copula.theta * (-1) ** sum(self.reflect)))
+        """The same distribution, with its reflection written as the parameter's sign where it has one."""
+        copula, reflect = self.copula.signed(self.reflect)
+        return replace(self, copula=copula, reflect=reflect)
 
     def log_density(self, points: Points) -> Array:
         return self.copula.log_density(points.reflected(self.reflect))
@@ -82,7 +88,8 @@ class Component:
 
 def check_count(n_components: int, dimension: int) -> None:
     """Each may hold several matrices of the dimension's square."""
-    if dimension > NARROW and n_components > (most := int(1.2e7 / dimension**2)):
+    most = int(_MOST_MATRIX_ENTRIES / dimension**2)
+    if dimension > MOST_COLUMNS_OF_A_SMALL_MATRIX and n_components > most:
         raise InputError(f"A model of {dimension} columns may have {most} components at most; list fewer.")
 
 
@@ -125,6 +132,11 @@ class Mixture:
     @property
     def dimension(self) -> int:
         return self.components[0].copula.dimension
+
+    @property
+    def is_parametric(self) -> bool:
+        """Whether the solvers can fit every component."""
+        return all(isinstance(component.copula, Parametric) for component in self.components)
 
     @cached_property
     def weights(self) -> Array:

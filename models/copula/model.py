@@ -6,14 +6,13 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from models.copula import fields
-from models.copula.arrays import MAX_DIMENSION, NARROW, Json
+from models.copula.arrays import MAX_DIMENSION, Json
 from models.copula.errors import InputError
-from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.filters.garch import Garch
 from models.copula.filters.shifted import Shifted
 from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, margin_to_document
 from models.copula.margins.fitting.specification import MarginSpecification
-from models.copula.mixture import Component, Mixture
+from models.copula.mixture import Mixture
 from models.copula.options import TRANSFORMS, FitOptions
 
 T = TypeVar("T")
@@ -21,6 +20,7 @@ T = TypeVar("T")
 FORMAT_VERSION = 1
 LATEST_VERSION = 2
 """It adds to the first. A document that uses nothing new keeps version 1, which every release reads."""
+_MOST_COLUMNS_IN_VERSION_1 = 50
 
 _FIELDS = ("format_version", "dimension", "columns", "components", "transform", "margins", "fit", "bootstrap")
 _SERVICE_FIELDS = ("id", "dataset_id", "created_at", "name", "tags")
@@ -79,9 +79,10 @@ class Model:
 
     @property
     def format_version(self) -> int:
-        is_new = any(type(margin) not in IN_VERSION_1 for margin in self.margins or ())
-        is_new |= len(self.columns) > NARROW or any(map(_is_new, self.mixture.components))
-        return LATEST_VERSION if is_new or self.filters else FORMAT_VERSION
+        has_new_margin = any(type(margin) not in IN_VERSION_1 for margin in self.margins or ())
+        if has_new_margin or self.filters or len(self.columns) > _MOST_COLUMNS_IN_VERSION_1:
+            return LATEST_VERSION
+        return max(component.copula.format_version for component in self.mixture.components)
 
     @cached_property
     def next_margins(self) -> tuple[Margin, ...] | None:
@@ -126,11 +127,6 @@ class Model:
             is_plain = is_unguarded and margin.family == "gev"
             specs.append(replace(spec, method="likelihood") if is_plain else spec)
         return specs
-
-
-def _is_new(component: Component) -> bool:
-    has_many_parts = isinstance(component.copula, GaussianMixture) and len(component.copula.proportions) > 64
-    return has_many_parts or component.factors is not None
 
 
 def _read_columns(dimension: int, names: Any) -> tuple[str, ...]:

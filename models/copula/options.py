@@ -8,7 +8,7 @@ from typing import Any, Self
 from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.errors import InputError
-from models.copula.families import PARAMETRIC
+from models.copula.families import PAPER_FAMILIES, PARAMETRIC
 from models.copula.filters import garch
 from models.copula.margins import MARGINS
 from models.copula.margins.fitting.atoms import is_of_counts
@@ -73,6 +73,11 @@ class FitOptions:
             *(fields.record(c).get("family") for c in self.components or []),
         ]:
             fields.choice("family to fit", family, PARAMETRIC)
+        if self.selection == "paper" and (others := set(self.families or []) - set(PAPER_FAMILIES)):
+            raise InputError(
+                f"Selection 'paper' has only the paper's five families, and {min(others)!r} is not among "
+                "them; use selection 'stepwise', or leave it out of families."
+            )
         if self.components and self.selection == "predictive":
             raise InputError(
                 "components fixes the structure, which selection 'predictive' chooses; give only one."
@@ -125,6 +130,12 @@ class FitOptions:
         """Those that describe the rows, and are not fitted themselves."""
         flags = [flag for entry in (self.censored or {}).values() for flag in entry.values()]
         return flags if self.weights is None else [self.weights, *flags]
+
+    @property
+    def searched_families(self) -> list[str]:
+        """In the order of the registry. The paper's search keeps to its own five."""
+        usual = PAPER_FAMILIES if self.selection == "paper" else PARAMETRIC
+        return [name for name in PARAMETRIC if name in (self.families or usual)]
 
     @property
     def is_of_series(self) -> bool:

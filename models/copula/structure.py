@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula import fields
-from models.copula.arrays import NARROW, Array, Json
+from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.families import PARAMETRIC
-from models.copula.families.elliptical.copula import Elliptical
-from models.copula.mixture import Component, Mixture, Reflection, check_count, read_reflection
+from models.copula.families.base import Reflection
+from models.copula.mixture import Component, Mixture, check_count, read_reflection
 from models.copula.numerics.factors import Factors
+
+# Up to here Newton's method can fit a whole correlation matrix: its Hessian has p^4 / 4 entries.
+MOST_NEWTON_COLUMNS = 50
 
 
 def count_parameters(mixture: Mixture) -> int:
@@ -20,10 +23,7 @@ def count_parameters(mixture: Mixture) -> int:
 
 def has_whole_correlation(mixture: Mixture) -> bool:
     """Whether a component has every correlation to be fitted on its own."""
-    return any(
-        isinstance(c.copula, Elliptical) and not c.factors and "correlation" not in c.fixed
-        for c in mixture.components
-    )
+    return any(c.elliptical and not c.factors and "correlation" not in c.fixed for c in mixture.components)
 
 
 def twin_keys(mixture: Mixture) -> list[tuple[int, Reflection, int, int]]:
@@ -41,15 +41,14 @@ def twin_keys(mixture: Mixture) -> list[tuple[int, Reflection, int, int]]:
 
 def is_wide(n: float, p: int) -> bool:
     """Whether the rows are too few, or the columns too many, to estimate every correlation on its own."""
-    return p > NARROW or (p >= 5 and n < 5 * p * (p - 1))
+    return p > MOST_NEWTON_COLUMNS or (p >= 5 and n < 5 * p * (p - 1))
 
 
 def with_factors(component: Component, count: int) -> Component:
     """Its correlation, as nearly as this many factors hold it."""
-    assert isinstance(component.copula, Elliptical)
-    return replace(
-        component, copula=component.copula.with_factors(Factors.near(component.copula.correlation, count))
-    )
+    copula = component.elliptical
+    assert copula is not None
+    return replace(component, copula=copula.with_factors(Factors.near(copula.correlation, count)))
 
 
 def guess(family: str, reflect: Reflection, correlation: Array) -> Component:
@@ -109,9 +108,7 @@ def _read_component(given: Json, weight: float, correlation: Array) -> Component
                 f"fixed names {name!r}, which has no value; give it one, or leave it out of fixed."
             )
     count = None if "loadings" in given else given.get("factors")
-    if count is not None and not (
-        isinstance(guessed.copula, Elliptical) and type(count) is int and 1 <= count < p
-    ):
+    if count is not None and not (guessed.elliptical and type(count) is int and 1 <= count < p):
         raise InputError(
             f"factors is for t and gaussian components, and must be a whole number from 1 to {p - 1}."
         )

@@ -25,7 +25,7 @@ def test_a_stored_model_is_scored_and_bootstrapped_as_it_was():
     )
     # Replicates step by derivatives in single precision, whose rounding differs between processors.
     assert found["components"][0]["correlation"]["se"][0][1] == pytest.approx(
-        RELEASED["se"], rel=4 * np.finfo(np.float32).eps
+        RELEASED["se"], rel=4 * float(np.finfo(np.float32).eps)
     )
 
 

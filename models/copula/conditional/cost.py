@@ -1,22 +1,14 @@
-"""The price of a query.
-
-Costs are nominal seconds of one core, worked out from a query's size and never read from a clock, so
-that an answer, and whether there is one, does not depend on the machine or its load.
-"""
+"""What a query on a mixture costs in nominal seconds, and the refusal of one that costs too much."""
 
 import numpy as np
 
-from models.copula.arrays import NARROW
+from models.copula import prices
 from models.copula.conditional.likelihood import n_bounded, work_of
-from models.copula.conditional.mixture import ConditionalMixture
 from models.copula.errors import InputError
-from models.copula.families.archimedean.copula import Archimedean
-from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.mixture import Mixture
 from models.copula.numerics.intervals import Intervals, distinct_columns
 
 DEFAULT_SECONDS = 5.0
-CALL_SECONDS = 1e-4  # Python's share of one call on a distribution, whatever the number of rows
 _NODES = (4801, 1153, 257, 61, 31)
 # Up to this many rows are priced alike, so that a point's value does not depend on its company.
 _FEW_ROWS = 8
@@ -40,32 +32,25 @@ def check_batch_cost(n: int, seconds_each: float, limit: float, overhead: float 
 
 def density_seconds(mixture: Mixture) -> float:
     """The nominal cost of one row's density."""
-    p, seconds = mixture.dimension, 0.0
-    for component, part in zip(mixture.components, ConditionalMixture.of(mixture).components, strict=True):
-        if isinstance(component.copula, GaussianMixture):  # many points are read from tables
-            seconds += p * 6e-8 + part.n_parts * (3e-9 + 5e-11 * p * p)
-        else:
-            seconds += p * (part.latent_seconds / 2 + 3e-10 * p)
-    return seconds
+    return sum(component.copula.costs.density_row for component in mixture.components)
 
 
 def conditioning_seconds(mixture: Mixture, n_given: int) -> float:
-    """Each fixed column updates every matrix, which counts in a wide model only."""
-    p, n_matrices = mixture.dimension, sum(not isinstance(c.copula, Archimedean) for c in mixture.components)
-    return 3e-9 * n_given * n_matrices * p * p * (p > NARROW)
+    """The nominal cost of fixing this many columns."""
+    return n_given * sum(component.copula.costs.conditioning for component in mixture.components)
 
 
 def work_seconds(mixture: Mixture, intervals: Intervals) -> tuple[float, float]:
-    """For rows with intervals: the nominal cost of each unit of their work, and what comes on top."""
-    shapes = np.array([intervals.is_interval.sum(axis=0), n_bounded(intervals)])
-    groups = shapes[:, distinct_columns(shapes)[0]]
-    each, fixed = 0.0, len(intervals) * (density_seconds(mixture) + 1e-6 * mixture.dimension)
-    for component, part in zip(mixture.components, ConditionalMixture.of(mixture).components, strict=True):
-        if isinstance(component.copula, Archimedean):
-            fixed += 2e-3 + np.count_nonzero(shapes[1] > 2) * (2e-6 + 4e-7 * abs(component.copula.theta))
-        else:
-            each += part.n_parts * (1.5e-7 if component.copula.family == "t" else 7e-8)
-            fixed += part.n_parts * CALL_SECONDS * (groups.shape[1] + groups[1].sum() / 3)
+    """For rows (p, n) with intervals: the nominal cost of each unit of their work, and what comes on top."""
+    bounded = n_bounded(intervals)
+    shapes = np.array([intervals.is_interval.sum(axis=0), bounded])
+    firsts = distinct_columns(shapes)[0]
+    # Each shape of row takes a call, and a third of one for each column that it bounds.
+    n_calls, n_integrated = len(firsts) + bounded[firsts].sum() / 3, np.count_nonzero(bounded > 2)
+    each, fixed = 0.0, len(intervals) * (density_seconds(mixture) + prices.INTERVAL_CELL * mixture.dimension)
+    for costs in (component.copula.costs for component in mixture.components):
+        each += costs.interval_node
+        fixed += costs.interval_call + n_integrated * costs.interval_row + costs.interval_shape * n_calls
     return each, fixed
 
 

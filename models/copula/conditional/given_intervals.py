@@ -1,5 +1,6 @@
-"""The distribution of a column given the cells before it, which may be intervals: ratios of rows'
-likelihoods.
+"""The distribution of a column given the values before it, which may be intervals.
+
+It is a ratio of interval likelihoods: P(U_j <= u | earlier) = P(earlier, U_j <= u) / P(earlier).
 """
 
 from dataclasses import dataclass, replace
@@ -18,30 +19,30 @@ from models.copula.numerics.primitives import log_sum_exp
 
 @dataclass(frozen=True, eq=False)
 class GivenIntervals:
-    """`before` are the ends (4, j, n) of the first j columns, so the column in question is number j."""
+    """`before` holds the first j columns (j, n), so the column in question is number j."""
 
     mixture: Mixture
-    before: Array
+    before: Intervals
     nodes: int
 
-    def latent(self, column: int, points: Points) -> Array:
-        return np.array([points.u, points.complement])
+    def latent(self, column: int, points: Points) -> Points:
+        return points
 
     def take(self, rows: Indices) -> Self:
-        return replace(self, before=self.before[:, :, rows])
+        return replace(self, before=self.before.take(rows))
 
-    def cdf(self, column: int, latent: Array, upper: Mask) -> Array:
-        (u, complement), zero = latent, np.zeros_like(latent[0])
-        sides = np.concatenate([[zero, zero + 1, u, complement], [u, complement, zero + 1, zero]], axis=2)
-        both = self._log_likelihood(np.concatenate([np.tile(self.before, 2), sides], axis=1))
-        below, above = both.reshape(2, -1) + np.log(latent[:, 0])
+    def cdf(self, column: int, latent: Points, upper: Mask) -> Array:
+        sides = Intervals.concatenate([Intervals.below(latent), Intervals.above(latent)])
+        both = self._log_likelihood(Intervals.concatenate([self.before, self.before]), sides)
+        below, above = both.reshape(2, -1) + np.log([latent.u[0], latent.complement[0]])
         # Over their own sum, so that the errors of two integrals cannot carry it past 1.
         return special.expit(np.where(upper, above - below, below - above))
 
-    def log_density(self, column: int, latent: Array) -> Array:
-        joint = self._log_likelihood(np.concatenate([self.before, np.vstack([latent, latent])], axis=1))
+    def log_density(self, column: int, latent: Points) -> Array:
+        joint = self._log_likelihood(self.before, Intervals.at(latent))
         return joint - self._log_likelihood(self.before) if column > 1 else joint
 
-    def _log_likelihood(self, ends: Array) -> Array:
-        marginal = self.mixture.marginal(range(ends.shape[1]))
-        return log_sum_exp(weighted_log_likelihoods(marginal, Intervals.of(ends), self.nodes))
+    def _log_likelihood(self, *columns: Intervals) -> Array:
+        rows = Intervals.concatenate(columns, axis=0)
+        marginal = self.mixture.marginal(range(rows.lower.dimension))
+        return log_sum_exp(weighted_log_likelihoods(marginal, rows, self.nodes))

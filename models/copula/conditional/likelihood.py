@@ -8,14 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from models.copula.arrays import NARROW, Array, Indices
-from models.copula.families.archimedean import likelihood as archimedean_rows
-from models.copula.families.archimedean.copula import Archimedean
+from models.copula.arrays import Array, Indices
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical import likelihood as normal_rows
-from models.copula.families.elliptical.copula import Elliptical
-from models.copula.families.gaussian_mixture.copula import GaussianMixture
-from models.copula.mixture import Component, Mixture, Reflection
+from models.copula.families.costs import MOST_COLUMNS_OF_A_SMALL_MATRIX
+from models.copula.families.interval_rows import IntervalRows
+from models.copula.mixture import Component, Mixture
 from models.copula.numerics.integration.nodes import size_at_least
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points, in_blocks
@@ -23,26 +20,6 @@ from models.copula.numerics.points import Points, in_blocks
 # Cells at nodes, or their like: a block's temporaries then stay in the processor's cache.
 _BLOCK_WORK = 200_000
 _MOST_ON_A_LINE = 61
-
-
-class IntervalRows:
-    """A block of rows that each have an interval, and the nodes on which t and normal distributions integrate
-    them.
-    """
-
-    def __init__(self, intervals: Intervals, sizes: Indices, shifts: Array) -> None:
-        self.intervals, self._sizes, self._shifts = intervals, sizes, shifts
-        self._layouts: dict[Reflection, normal_rows.Layout] = {}
-
-    def layout(self, reflect: Reflection) -> normal_rows.Layout:
-        if reflect not in self._layouts:
-            self._layouts[reflect] = normal_rows.Layout(
-                self.intervals.reflected(reflect), self._sizes, self._shifts
-            )
-        return self._layouts[reflect]
-
-    def forget(self) -> None:
-        """The layouts take longer to make than to use, so they stay."""
 
 
 Block = tuple[slice | Indices, Points | IntervalRows]
@@ -62,7 +39,9 @@ def work_of(intervals: Intervals, nodes: Array | float) -> Array:
     bounded, p = n_bounded(intervals), intervals.lower.dimension
     at_nodes = np.where(bounded > 1, bounded * _sizes(bounded, nodes), bounded)
     hidden = intervals.is_interval.sum(axis=0)
-    return at_nodes + (hidden > 0) * (4 + (p * p / 4 if p <= NARROW else p / 2 + hidden**2 / 2))
+    return at_nodes + (hidden > 0) * (
+        4 + (p * p / 4 if p <= MOST_COLUMNS_OF_A_SMALL_MATRIX else p / 2 + hidden**2 / 2)
+    )
 
 
 def in_row_blocks(intervals: Intervals, nodes: Array | float, scatter: bool = False) -> Iterator[Block]:
@@ -89,10 +68,7 @@ def evaluate(component: Component, block: Points | IntervalRows) -> Evaluation:
     copula = component.parametric
     if isinstance(block, Points):
         return copula.evaluate(block.reflected(component.reflect))
-    if isinstance(copula, Archimedean):
-        return archimedean_rows.evaluate(copula, block.intervals.reflected(component.reflect))
-    assert isinstance(copula, Elliptical)
-    return normal_rows.evaluate(copula, block.layout(component.reflect))
+    return copula.evaluate_intervals(block.reflected(component.reflect))
 
 
 def log_likelihoods(components: Sequence[Component], blocks: Iterable[Block], n: int) -> Array:
@@ -100,13 +76,10 @@ def log_likelihoods(components: Sequence[Component], blocks: Iterable[Block], n:
     values = np.empty((len(components), n))
     for rows, block in blocks:
         for k, component in enumerate(components):
-            copula = component.copula
             if isinstance(block, Points):
                 values[k, rows] = component.log_density(block)
-            elif isinstance(copula, GaussianMixture):
-                values[k, rows] = normal_rows.mixture_log_likelihood(copula, block.layout(component.reflect))
             else:
-                values[k, rows] = evaluate(component, block).log_density
+                values[k, rows] = component.copula.interval_log_likelihood(block.reflected(component.reflect))
     return values
 
 

@@ -7,34 +7,13 @@ from typing import Self
 import numpy as np
 
 from models.copula.arrays import Array, Indices, Mask
-from models.copula.families import Copula
-from models.copula.families.archimedean.conditional import ConditionalArchimedean
-from models.copula.families.archimedean.copula import Archimedean
 from models.copula.families.conditional import ConditionalCopula
-from models.copula.families.elliptical.conditional import ConditionalGaussian, ConditionalStudent
-from models.copula.families.gaussian import Gaussian
-from models.copula.families.gaussian_mixture.conditional import ConditionalGaussianMixture
-from models.copula.families.gaussian_mixture.copula import GaussianMixture
-from models.copula.families.student import Student
 from models.copula.mixture import Mixture
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log_sum_exp
 
 Given = Mapping[int, tuple[float, float]]
 """Fixed columns by number, each as u and 1 - u."""
-
-
-def conditional_of(copula: Copula) -> ConditionalCopula:
-    match copula:
-        case Archimedean():
-            return ConditionalArchimedean(copula)
-        case Gaussian():
-            return ConditionalGaussian.of(copula)
-        case Student():
-            return ConditionalStudent.of(copula, copula.df)
-        case GaussianMixture():
-            return ConditionalGaussianMixture.of(copula)
-    raise TypeError(f"The family {copula.family} has no Distribution.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +28,7 @@ class ConditionalMixture:
     def of(cls, mixture: Mixture, given: Given | None = None) -> Self:
         components = [component.positive() for component in mixture.components]
         conditional = cls(
-            tuple(conditional_of(component.copula) for component in components),
+            tuple(component.copula.conditional() for component in components),
             np.array([component.reflect for component in components]),
             np.log(mixture.weights)[:, None],
         )

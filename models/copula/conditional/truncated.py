@@ -7,7 +7,6 @@ exact. With more, the draws carry weights, and are resampled from a pool large e
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import special
 from scipy.stats import qmc
 
 from models.copula.arrays import Array
@@ -15,16 +14,13 @@ from models.copula.conditional.inversion import at_scores, inverse_h
 from models.copula.conditional.mixture import ConditionalMixture, Given
 from models.copula.errors import InputError
 from models.copula.families.conditional import choose
-from models.copula.families.elliptical.copula import Elliptical
-from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.mixture import Mixture
-from models.copula.numerics.integration.terms import batches
-from models.copula.numerics.intervals import Intervals, widths
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
-from models.copula.numerics.primitives import SMALLEST, inside_unit_interval, shares
+from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
 
-Truncation = Mapping[int, Array]
-"""Bounded columns by number, each with the ends (4,) of its interval."""
+Truncation = Mapping[int, Intervals]
+"""Bounded columns by number, each with its interval (1,)."""
 
 _PILOT, _LARGEST_POOL = 2**9, 2**17
 _LEAST_EFFICIENCY = 0.01
@@ -35,7 +31,7 @@ class TruncatedSampler:
         self, mixture: Mixture, given: Given, truncation: Truncation, rng: np.random.Generator
     ) -> None:
         self._given, self._rng, self._p = given, rng, mixture.dimension
-        self._truncation = dict(sorted(truncation.items(), key=lambda item: float(widths(item[1]))))
+        self._truncation = dict(sorted(truncation.items(), key=lambda item: item[1].widths.item()))
         self._free = [j for j in range(self._p) if j not in given and j not in truncation]
         self._singles = [Mixture.normalised([c]) for c in mixture.components]
         # The other columns play no part in drawing the bounded ones.
@@ -87,31 +83,17 @@ class TruncatedSampler:
         u[list(self._truncation)] = bounded.u
         u[list(self._given)] = np.reshape([level for level, _ in self._given.values()], (-1, 1))
         if self._free:
-            copula = self._singles[k].components[0].copula
-            draw = self._free_in_parts if isinstance(copula, GaussianMixture) else self._free_given
-            u[self._free] = draw(k, bounded, uniforms)
+            has_own_way = self._singles[k].components[0].copula.row_sampler is not None
+            u[self._free] = (self._free_by_family if has_own_way else self._free_given)(k, bounded, uniforms)
         return u
 
-    def _free_in_parts(self, k: int, bounded: Points, uniforms: Array) -> Array:
-        """Each row picks a part of the Gaussian mixture, within which the free columns are normal."""
-        (component,), n = self._singles[k].components, len(bounded)
-        known = [*self._truncation, *self._given]
-        copula, m = component.copula.marginal([*known, *self._free]), len(known)
-        assert isinstance(copula, GaussianMixture)
-        fixed = np.reshape(list(self._given.values()), (-1, 2, 1)).repeat(n, axis=2)
-        points = Points(np.vstack([bounded.u, fixed[:, 0]]), np.vstack([bounded.complement, fixed[:, 1]]))
-        head = copula.marginal(range(m))
-        x = head.latent(points.reflected([component.reflect[j] for j in known]))
-        parts = np.empty(n, dtype=np.intp)
-        for rows in batches(n, len(copula.proportions) * m):
-            steps = np.cumsum(shares(head.part_log_densities(x[:, rows]))[1], axis=0)[:-1]
-            parts[rows] = (steps < uniforms[0, rows]).sum(axis=0)
-        free = special.ndtri(uniforms[1:])
-        for part in np.unique(parts):
-            own, mean = parts == part, copula.means[part, :, None]
-            white = np.vstack([head.whiteners[part] @ (x[:, own] - mean[:m]), free[:, own]])
-            free[:, own] = mean[m:] + copula.factors[part, m:] @ white
-        u = np.array([margin.cdf(row) for margin, row in zip(copula.margins[m:], free, strict=True)])
+    def _free_by_family(self, k: int, bounded: Points, uniforms: Array) -> Array:
+        (component,), known = self._singles[k].components, [*self._truncation, *self._given]
+        sampler = component.copula.marginal([*known, *self._free]).row_sampler
+        assert sampler is not None
+        fixed = np.reshape(list(self._given.values()), (-1, 2, 1)).repeat(len(bounded), axis=2)
+        points = Points.concatenate([bounded, Points(fixed[:, 0], fixed[:, 1])], axis=0)
+        u = sampler(points.reflected([component.reflect[j] for j in known]), uniforms)
         return np.where(np.array(component.reflect)[self._free, None], 1 - u, u)
 
     def _free_given(self, k: int, bounded: Points, uniforms: Array) -> Array:
@@ -120,7 +102,7 @@ class TruncatedSampler:
             conditional = conditional.given(
                 column, conditional.latent(column, Points(u[None], complement[None]))
             )
-        if isinstance(self._singles[k].components[0].copula, Elliptical):
+        if conditional.components[0].samples_each_row:
             return conditional.components[0].sampler(free, conditional.reflect[0, free])(uniforms)
         draws = []
         for column, w in zip(self._free, Points.from_rows(uniforms.T).normal_scores, strict=False):
@@ -138,19 +120,24 @@ class TruncatedSampler:
         n, is_conditioned = uniforms.shape[1], bool(self._given)
         conditional = conditional.take(np.zeros(n, np.intp)) if is_conditioned else conditional
         draws, weights = [], np.ones(n)
-        for column, (ends, share) in enumerate(zip(self._truncation.values(), uniforms, strict=False)):
-            stretch = np.tile(ends[:, None], n)
-            for side in (0, 2):
-                if is_conditioned and ends[side : side + 2].min() > 0:
-                    latent = conditional.latent(column, Points(stretch[side, None], stretch[side + 1, None]))
-                    stretch[side : side + 2] = [
-                        conditional.cdf(column, latent, np.full(n, up)) for up in (False, True)
-                    ]
-            found = Intervals.of(stretch[:, None]).inside(share)
+        for column, (interval, share) in enumerate(zip(self._truncation.values(), uniforms, strict=False)):
+            bounds = interval[None, np.zeros(n, np.intp)]
+            if is_conditioned:
+                bounds = Intervals(*(_h(conditional, column, side) for side in (bounds.lower, bounds.upper)))
+            found = bounds.inside(share)
             found = Points(np.maximum(found.u, SMALLEST), np.maximum(found.complement, SMALLEST))
             if is_conditioned:
                 found = at_scores(inverse_h(conditional, column, found.normal_scores[0]))
-            draws.append([np.clip(found.u[0], np.nextafter(ends[0], 1), ends[2]), found.complement[0]])
-            weights *= widths(stretch)
+            inside = np.clip(found.u[0], np.nextafter(interval.lower.u, 1), interval.upper.u)
+            draws.append(Points(inside, found.complement[0]))
+            weights *= bounds.widths[0]
             conditional, is_conditioned = conditional.given(column, conditional.latent(column, found)), True
-        return Points(*np.stack(draws, axis=1)), weights
+        return Points.stack(draws), weights
+
+
+def _h(conditional: ConditionalMixture, column: int, side: Points) -> Points:
+    """The conditional distribution function at one side (1, n) of an interval. An open side stays open."""
+    if not side.tail.min() > 0:
+        return side
+    latent = conditional.latent(column, side)
+    return Points(*(conditional.cdf(column, latent, np.full(len(side), up))[None] for up in (False, True)))

@@ -1,22 +1,22 @@
 """From the data's own units to the copula scale."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
-from models.copula.arrays import NARROW, Array, Mask
+from models.copula.arrays import Array, Mask
 from models.copula.conditional.likelihood import n_bounded
 from models.copula.data.observations import Observations
 from models.copula.data.validation.ties import support_for
 from models.copula.errors import InputError
 from models.copula.margins import Margin
 from models.copula.margins.fitting.choice import fit_column
-from models.copula.margins.fitting.estimation import fitted_ends, reestimate
+from models.copula.margins.fitting.estimation import fitted_intervals, reestimate
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.notes import Note, worded
-from models.copula.numerics.intervals import GAP, Intervals, widths
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
 from models.copula.solvers.sample import Sample
@@ -25,6 +25,8 @@ from models.copula.solvers.sample import Sample
 EDGE = 2.0**-53
 # In normal scores. Such a width adds 0.3% to a score's variance.
 _NARROW = 0.2
+# The lattice rules lose their accuracy in more dimensions.
+_MOST_INTERVALS_IN_A_ROW = 50
 _HELD = (
     "Some values of {} are so far out in the margin that they were held at the probability "
     f"{EDGE:.1g}; check them, or use a margin with heavier tails."
@@ -117,52 +119,55 @@ class DistinctRows:
         self, margins: Sequence[Margin], frequency_tables: Sequence[FrequencyTable], counts: Array
     ) -> Sample:
         rows = np.flatnonzero(counts)
-        columns = []
+        columns, is_continuous = [], True
         for j, (margin, frequencies) in enumerate(zip(margins, frequency_tables, strict=True)):
-            exact, censored = fitted_ends(margin, frequencies)
+            exact, censored = fitted_intervals(margin, frequencies)
             place = np.cumsum(np.bincount(self._codes[j], counts) > 0)[self._codes[j][rows]] - 1
             if len(frequencies.values) <= place.max():
-                exact, censored = (np.column_stack([ends, GAP]) for ends in (exact, censored))
-            ends = (
-                np.where(self._sides[j][rows], censored[:, place], exact[:, place])
-                if frequencies.side
-                else exact[:, place]
-            )
-            columns.append(for_likelihood(ends))
-        return sample_of(columns, counts[rows])
+                exact, censored = (Intervals.concatenate([x, Intervals.whole(1)]) for x in (exact, censored))
+            column = exact[place]
+            if frequencies.side:
+                column = Intervals.where(self._sides[j][rows], censored[place], column)
+            is_continuous &= column.are_points
+            columns.append(for_likelihood(column))
+        # The order in memory decides how sums round, and so the last digits of a fit for a given seed.
+        return sample_of(columns, counts[rows], "F" if is_continuous else "C")
 
 
-def for_likelihood(ends: Array) -> Array:
-    """One column's ends (4, n), or just u and 1 - u if it has no interval that needs integrating.
+def for_likelihood(column: Intervals) -> Intervals:
+    """One column (n,), with points in place of the intervals that need no integrating.
 
     Where the widest inner interval is narrow, as on the days when a share did not move, the
     density is all but constant across each, so they count as points.
     """
-    sizes = widths(ends)
-    if not sizes.any():
-        return ends[:2].clip(EDGE, 1 - EDGE)
-    intervals, is_inner = Intervals.of(ends[:, None]), (sizes > 0) & (ends[0] > 0) & (ends[3] > 0)
-    is_point = sizes < EDGE
+    if column.are_points:
+        return Intervals.at(column.lower.clipped(EDGE))
+    is_inner = column.is_interval & ~column.is_open_below & ~column.is_open_above
+    is_point = column.widths < EDGE
     if is_inner.any():
-        widest = intervals.take(np.argmax(sizes * is_inner, keepdims=True))
+        widest = column[np.argmax(column.widths * is_inner, keepdims=True)]
         is_point |= is_inner & (widest.upper.normal_scores - widest.lower.normal_scores < _NARROW).item()
-    middles = intervals.inside()
-    points = np.vstack([middles.u, middles.complement]).clip(EDGE, 1 - EDGE)
-    return points if is_point.all() else np.where(is_point, np.vstack([points, points]), ends)
+    middles = Intervals.at(column.inside().clipped(EDGE))
+    return middles if is_point.all() else Intervals.where(is_point, middles, column)
 
 
-def sample_of(columns: list[Array], counts: Array) -> Sample:
-    if all(len(ends) == 2 for ends in columns):
-        return Sample(Points(*np.stack(columns, axis=1)), counts)
-    intervals = Intervals.of(np.stack([np.tile(ends, (4 // len(ends), 1)) for ends in columns], axis=1))
+def sample_of(columns: list[Intervals], counts: Array, order: Literal["C", "F"] = "C") -> Sample:
+    """From p columns (n,), and how often each row counts (n,)."""
+    if all(column.are_points for column in columns):
+        return Sample(Points.stack([column.lower for column in columns], order), counts)
+    intervals = Intervals.stack(columns)
     return Sample(intervals.inside(), counts, intervals)
 
 
 def _require_few_intervals(sample: Sample) -> None:
-    if sample.intervals is not None and (most := int(n_bounded(sample.intervals).max())) > NARROW:
+    if (
+        sample.intervals is not None
+        and (most := int(n_bounded(sample.intervals).max())) > _MOST_INTERVALS_IN_A_ROW
+    ):
         raise InputError(
-            f"A row has {most} values that are atoms or censored, and no more than {NARROW} can be "
-            "integrated well; fit fewer such columns, or set ties to 'average'."
+            f"A row has {most} values that are atoms or censored, and no more than "
+            f"{_MOST_INTERVALS_IN_A_ROW} can be integrated well; fit fewer such columns, or set ties to "
+            "'average'."
         )
 
 

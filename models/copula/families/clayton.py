@@ -1,9 +1,12 @@
 """Clayton: psi(t) = (1 + t)^(-1/theta). Dependence in the lower tail."""
 
+import math
+
 import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.families.archimedean.copula import Archimedean, Derivatives
+from models.copula.families.archimedean.frailties import Rule, trapezoid_step
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, log1mexp
 
@@ -12,6 +15,19 @@ def _depths(points: Points) -> tuple[Array, Array, Array]:
     """Of -log u: each row's largest and sum, and each value less the largest."""
     deepest = points.minus_log.max(axis=0)
     return deepest, points.minus_log.sum(axis=0), points.minus_log - deepest
+
+
+def _gamma_rule(shape: float, p: int, largest: int) -> Rule:
+    step, least = trapezoid_step(shape + p), shape + 3
+    # About log(shape), so that a vast shape loses no digits.
+    lowest = -np.logaddexp(0, largest) - math.sqrt(40 / least) - 20 / least
+    highest = math.log1p(p / shape) + math.sqrt(40 / (shape + p))
+    y = step * np.arange(math.floor(lowest / step), math.ceil(highest / step) + 1)
+    if shape < 1000:
+        log_height = shape * math.log(shape) - shape - math.lgamma(shape)
+    else:
+        log_height = math.log(shape / (2 * math.pi)) / 2 - 1 / (12 * shape)
+    return y + math.log(shape), math.log(step) + log_height - shape * (np.expm1(y) - y)
 
 
 class Clayton(Archimedean):
@@ -61,6 +77,9 @@ class Clayton(Archimedean):
     def log_frailty(self, n: int, rng: np.random.Generator) -> Array:
         # A gamma draw of small shape underflows: draw shape + 1, and scale by U^(1/shape).
         return np.log(rng.standard_gamma(1 / self.theta + 1, n)) - self.theta * rng.standard_exponential(n)
+
+    def frailty_rule(self, smallest: int, largest: int) -> Rule:
+        return _gamma_rule(1 / self.theta, self.dimension, largest)
 
     def tail_dependence(self, i: int, j: int, upper_i: bool, upper_j: bool) -> float:
         return 0.0 if upper_i or upper_j else 2 ** (-1 / self.theta)

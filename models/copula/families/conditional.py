@@ -1,50 +1,17 @@
 """What a kind of family provides so that it answers every query."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
 
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.numerics.integration.terms import Terms
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 
 Sampler = Callable[[Array], Array]
 """Maps independent uniforms (m + 1, n) to draws (m, n) of m columns."""
-
-
-@dataclass(frozen=True)
-class Boxes:
-    """The events lower < U <= upper, each (m, n). None is empty; a side at 0 or 1 is open."""
-
-    lower: Points
-    upper: Points
-
-    def reflected(self, mask: Mask) -> "Boxes":
-        def side(kept: Points, opposite: Points) -> Points:
-            return Points(
-                np.where(mask[:, None], opposite.complement, kept.u),
-                np.where(mask[:, None], opposite.u, kept.complement),
-            )
-
-        return Boxes(side(self.lower, self.upper), side(self.upper, self.lower))
-
-    def in_latent(
-        self, conditional: "ConditionalCopula", columns: Indices, at_zero: float, at_one: float
-    ) -> tuple[Array, Array]:
-        """Both sides in a distribution's coordinates, with the given values on the open ones."""
-
-        def convert(side: Points, is_open: Mask, limit: float) -> Array:
-            if is_open.all():
-                return np.full(is_open.shape, limit)
-            inside = Points(np.where(is_open, 0.5, side.u), np.where(is_open, 0.5, side.complement))
-            return np.where(is_open, limit, conditional.latent(columns, inside))
-
-        return (
-            convert(self.lower, self.lower.u == 0, at_zero),
-            convert(self.upper, self.upper.complement == 0, at_one),
-        )
 
 
 class ConditionalCopula(Protocol):
@@ -65,6 +32,10 @@ class ConditionalCopula(Protocol):
     def cdf_seconds(self) -> float:
         """The nominal cost of one cell's conditional distribution function."""
 
+    @property
+    def samples_each_row(self) -> bool:
+        """Whether `sampler` works for any n, and draws one row for each."""
+
     def latent(self, columns: Indices, points: Points) -> Array:
         """Points (m, n) strictly inside the unit interval, in latent coordinates."""
 
@@ -81,10 +52,32 @@ class ConditionalCopula(Protocol):
         """Each free column's own P(U <= u), or P(U > u) where `upper`; (m, n). Once a column is fixed."""
 
     def sampler(self, columns: Indices, upper: Mask) -> Sampler:
-        """Draws free columns jointly, as 1 - u where `upper` (m,). For n = 1; a t or Gaussian takes any."""
+        """Draws free columns jointly, as 1 - u where `upper` (m,). For n = 1."""
 
-    def terms(self, columns: Indices, boxes: Boxes, stream: int) -> Iterator[Terms]:
+    def loss_direction(self, columns: Indices, slopes: Array) -> Array | None:
+        """The direction (m,) in the sampler's normal scores along which a loss with these slopes (m,) grows.
+
+        None where it has no such direction, or where large losses lie along the axes.
+        """
+
+    def terms(self, columns: Indices, boxes: Intervals, stream: int) -> Iterator[Terms]:
         """The probabilities of boxes over free columns; streams differ in their errors. For n = 1."""
+
+
+def latent_sides(
+    conditional: ConditionalCopula, columns: Indices, boxes: Intervals, at_zero: float, at_one: float
+) -> tuple[Array, Array]:
+    """The lower and upper sides (m, n) in latent coordinates, with the given values on the open ones."""
+
+    def convert(side: Points, is_open: Mask, limit: float) -> Array:
+        if is_open.all():
+            return np.full(is_open.shape, limit)
+        inside = Points(np.where(is_open, 0.5, side.u), np.where(is_open, 0.5, side.complement))
+        return np.where(is_open, limit, conditional.latent(columns, inside))
+
+    return convert(boxes.lower, boxes.is_open_below, at_zero), convert(
+        boxes.upper, boxes.is_open_above, at_one
+    )
 
 
 def choose(weights: Array, uniforms: Array) -> Iterator[tuple[int, Indices]]:

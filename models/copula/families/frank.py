@@ -10,11 +10,15 @@ from functools import cache
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from models.copula import fields
-from models.copula.arrays import MAX_DIMENSION, NARROW, Array, Json
+from models.copula.arrays import MAX_DIMENSION, Array, Json
 from models.copula.errors import InputError
 from models.copula.families.archimedean.copula import Archimedean, Derivatives
+from models.copula.families.archimedean.frailties import Rule, trapezoid_step
+from models.copula.families.base import Copula, Reflection
+from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.points import Points, reflect_rows
 from models.copula.numerics.primitives import (
     SMALLEST,
@@ -27,6 +31,8 @@ from models.copula.numerics.primitives import (
 )
 
 SECOND_COLUMN = (False, True)
+# Higher orders of the Eulerian polynomial are summed in logs, since its coefficients grow as a factorial.
+_MOST_PLAIN_ORDER = 50
 
 
 @cache
@@ -74,6 +80,18 @@ def _lowest(points: Points) -> tuple[Array, Array, Array, Array]:
     lowest = points.u.min(axis=0)
     offsets = points.u - lowest
     return lowest, points.complement.max(axis=0), offsets, offsets.sum(axis=0)
+
+
+def _logarithmic_rule(theta: float, p: int) -> Rule:
+    """P(V = k) = exp(-k rate) / (k theta). The sum hands over smoothly to the integral that it equals."""
+    log_rate, step = float(log_minus_log1mexp(theta)), min(trapezoid_step(p), 0.25)
+    highest = math.log(2 * p + 30) - log_rate
+    whole = np.log(np.arange(1, min(math.exp(min(highest, 5)) + p, 50)))
+    y = np.arange(0.5, max(highest, 4.0) + step, step)
+    handed_over = (np.append(-whole, y) + np.repeat([2.2, -2.2], [len(whole), len(y)])) / 0.3
+    log_v = np.append(whole, y)
+    log_spacing = np.append(-whole, np.full(len(y), math.log(step)))
+    return log_v, log_spacing + special.log_ndtr(handed_over) - np.exp(log_v + log_rate) - math.log(theta)
 
 
 class Frank(Archimedean):
@@ -130,7 +148,7 @@ class Frank(Archimedean):
         log_z = None
         if p <= 12:
             z = np.maximum(1 - unit * gap, 0)
-        elif p <= NARROW:  # A's coefficients grow as 2^p, so a small z needs all its digits
+        elif p <= _MOST_PLAIN_ORDER:  # A's coefficients grow as 2^p, so a small z needs all its digits
             z = span * (np.expm1(-theta * points.u) / -span).prod(axis=0)
         else:
             log_z = math.log(span) + np.log(np.maximum(np.expm1(-theta * points.u) / -span, SMALLEST)).sum(
@@ -180,7 +198,7 @@ class Frank(Archimedean):
         log_gap = log1mexp_of_log(log_h)
         if order == 0:
             return np.where(h > 37, -h, np.log(np.maximum(-log_gap, 1e-17))) - math.log(self.theta)
-        if order > NARROW:
+        if order > _MOST_PLAIN_ORDER:
             return log_sum_exp(_log_terms(order - 1, -h)) - math.log(self.theta) - h - order * log_gap
         return np.log(np.polyval(_eulerian(order - 1), np.exp(-h)) / self.theta) - h - order * log_gap
 
@@ -188,6 +206,22 @@ class Frank(Archimedean):
         # Kemp: a logarithmic draw is a geometric one with a random ratio. It can pass 1e308.
         log_count = np.log(rng.standard_exponential(n)) - log_minus_log1mexp(self.theta * (1 - rng.random(n)))
         return np.where(log_count > 37, log_count, np.log1p(np.floor(np.exp(np.minimum(log_count, 37)))))
+
+    def frailty_rule(self, smallest: int, largest: int) -> Rule:
+        return _logarithmic_rule(self.theta, self.dimension)
+
+    def interval_log_likelihood(self, rows: IntervalRows) -> Array:
+        if self.theta < 0:
+            return Frank(2, -self.theta).interval_log_likelihood(rows.reflected(SECOND_COLUMN))
+        return super().interval_log_likelihood(rows)
+
+    def positive(self, reflect: Reflection) -> tuple[Copula, Reflection]:
+        return (Frank(2, -self.theta), (reflect[0], not reflect[1])) if self.theta < 0 else (self, reflect)
+
+    def signed(self, reflect: Reflection) -> tuple[Copula, Reflection]:
+        if self.dimension > 2:
+            return self, reflect
+        return Frank(2, self.theta * (-1) ** sum(reflect)), (False, False)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         if self.theta > 0:

@@ -5,11 +5,16 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from models.copula import prices
 from models.copula.arrays import Array, Json
 from models.copula.families.base import Evaluation
+from models.copula.families.costs import Costs, density_seconds, normal_costs
+from models.copula.families.elliptical.conditional import ConditionalGaussian
 from models.copula.families.elliptical.copula import Elliptical, read_dependence
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, inside_unit_interval
+
+SEARCH_EFFORT = 4e3
 
 
 def _squared_length(points: Points) -> Array:
@@ -43,6 +48,16 @@ class Gaussian(Elliptical):
             None
             if (factors := self.factors) is None
             else lambda weights: factors.gradient(self.whiten_back(white), weights),
+        )
+
+    def conditional(self) -> ConditionalGaussian:
+        return ConditionalGaussian.of(self)
+
+    @property
+    def costs(self) -> Costs:
+        p, density_row = self.dimension, density_seconds(self.dimension, prices.GAUSSIAN_LATENT)
+        return normal_costs(
+            p, 1, density_row, prices.NORMAL_INTERVAL_NODE, prices.NORMAL_ORTHANT_NODE, SEARCH_EFFORT
         )
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:

@@ -9,10 +9,15 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from models.copula.arrays import NARROW, Array
+from models.copula.arrays import Array
 from models.copula.families.archimedean.copula import Archimedean, Derivatives
+from models.copula.families.archimedean.frailties import Rule
+from models.copula.families.gumbel_frailty import stable_rule
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, log_sum_exp, shares
+
+# Higher orders take a recurrence in logs: the expansion in theta - 1 costs the cube of the order.
+_MOST_EXPANDED_ORDER = 50
 
 
 @cache
@@ -44,7 +49,7 @@ def _log_triangle(size: int, theta: float) -> Array:
 @lru_cache(maxsize=256)
 def _log_coefficients(order: int, theta: float) -> Array:
     """log b_k, for k = 1..order."""
-    if order > NARROW:
+    if order > _MOST_EXPANDED_ORDER:
         return _log_triangle(-(-order // 128) * 128, theta)[order - 1, :order].copy()
     return log_sum_exp(_log_expansion(order) + special.xlogy(np.arange(order), theta - 1)[:, None])
 
@@ -53,7 +58,7 @@ def _coefficient_rates(order: int, theta: float) -> tuple[Array, Array]:
     """b_k' / b_k and b_k'' / b_k."""
     m = np.arange(order)
     excess = theta - 1
-    if order > NARROW:
+    if order > _MOST_EXPANDED_ORDER:
         step = 1e-3 * excess
         below, here, above = (_log_coefficients(order, theta + move) for move in (-step, 0, step))
         rate = (above - below) / (2 * step)
@@ -144,6 +149,9 @@ class Gumbel(Archimedean):
         theta, angle = self.theta, np.pi * (1 - rng.random(n))
         rest = np.sin(angle * (theta - 1) / theta) / rng.standard_exponential(n)
         return np.log(np.sin(angle / theta)) - theta * np.log(np.sin(angle)) + (theta - 1) * np.log(rest)
+
+    def frailty_rule(self, smallest: int, largest: int) -> Rule:
+        return stable_rule(self.theta, self.dimension, smallest, largest)
 
     def tail_dependence(self, i: int, j: int, upper_i: bool, upper_j: bool) -> float:
         return 2 - 2 ** (1 / self.theta) if upper_i and upper_j else 0.0

@@ -7,16 +7,20 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from models.copula import fields
+from models.copula import fields, prices
 from models.copula.arrays import Array, Json
 from models.copula.families import student_grid
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical.copula import Elliptical, pairs, read_dependence
+from models.copula.families.costs import Costs, density_seconds, normal_costs
+from models.copula.families.elliptical.conditional import ConditionalStudent
+from models.copula.families.elliptical.copula import Elliptical, read_dependence
+from models.copula.families.elliptical.pairs import pairs
 from models.copula.numerics import student_t
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, inside_unit_interval
 
 FITTED_DF = (1.0, 1000.0)
+_SEARCH_EFFORT = 1.2e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Student(Elliptical):
 
     family = "t"
     parameter_names = ("df", "correlation")
+    most_in_a_search = 2
 
     @classmethod
     def from_parameters(cls, dimension: int, parameters: Json) -> Self:
@@ -117,6 +122,28 @@ class Student(Elliptical):
             return np.append(self.factors.gradient(y, weights), weights @ first)
 
         return Evaluation(log_density, differentiate, gradient if self.factors else None)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return self.df
+
+    def largest_leverage(self, points: Points) -> float:
+        """The largest diagonal entry of the hat matrix of the rows' weighted factor scores."""
+        if self.factors is None:
+            return 0.0
+        white = self.whiten(student_t.quantile(self.df, points))
+        weights = (self.df + self.dimension) / (self.df + column_dots(white, white))
+        scores = self.factors.loadings.T @ self.whiten_back(white) * np.sqrt(weights)
+        return float((np.linalg.qr(scores.T)[0] ** 2).sum(axis=1).max())
+
+    def conditional(self) -> ConditionalStudent:
+        return ConditionalStudent.of(self, self.df)
+
+    @property
+    def costs(self) -> Costs:
+        p, density_row = self.dimension, density_seconds(self.dimension, self.conditional().latent_seconds)
+        costs = normal_costs(p, 1, density_row, prices.T_INTERVAL_NODE, prices.T_ORTHANT_NODE, _SEARCH_EFFORT)
+        return replace(costs, draw_cell=prices.T_DRAW_CELL)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         x = self.correlated_normals(n, rng) * np.sqrt(self.df / rng.chisquare(self.df, n))[:, None]

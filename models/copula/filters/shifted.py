@@ -8,6 +8,7 @@ import numpy as np
 from models.copula.arrays import Array, Json
 from models.copula.margins import Margin
 from models.copula.margins.composite import support_of
+from models.copula.numerics.intervals import Intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ class Shifted(Margin):
     def tail_indices(self) -> tuple[float, float]:
         return self.residual.tail_indices
 
-    def ends(self, x: Array) -> Array:
-        return self.residual.ends(self._standard(x))
+    def interval(self, x: Array) -> Intervals:
+        return self.residual.interval(self._standard(x))
 
     def cdf(self, x: Array) -> Array:
         return self.residual.cdf(self._standard(x))

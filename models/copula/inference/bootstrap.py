@@ -12,13 +12,12 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
-from models.copula.arrays import NARROW, Array, Json
+from models.copula import prices
+from models.copula.arrays import Array, Json
 from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import DistinctRows
 from models.copula.data.validation.ties import support_for
 from models.copula.errors import InputError
-from models.copula.families import Parametric
-from models.copula.families.elliptical.copula import Elliptical
 from models.copula.inference import standard_errors
 from models.copula.inference.replicate_models import how_many_to_keep, kept_form, shares_of, structure_of
 from models.copula.inference.resampling import Method, Resampler
@@ -28,10 +27,11 @@ from models.copula.margins.fitting.choice import fit_column
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.selection.choose import choose
+from models.copula.selection.search import NEWTON_OVERHEAD
 from models.copula.solvers import quasi_newton, solver_for
 from models.copula.solvers.likelihood import Likelihood, Solution
 from models.copula.solvers.sample import Sample
-from models.copula.structure import as_fitted, count_parameters, twin_keys
+from models.copula.structure import MOST_NEWTON_COLUMNS, as_fitted, count_parameters, twin_keys
 from models.copula.work import Progress
 
 # In log-likelihood: within a tenth of a standard error, and Newton's last step mostly lands far closer.
@@ -39,7 +39,6 @@ _TOLERANCE = 0.01
 _MAX_BLOCKS = 10_000_000
 _MOST_NUMBERS = 6_000_000
 _REFITS_IN_A_SEARCH = 100
-_FILTER_SECONDS = 2e-5  # for each value
 
 
 def refit(sample: Sample, mixture: Mixture, progress: Progress) -> Solution | None:
@@ -61,10 +60,11 @@ def refits_per_second(mixture: Mixture, n_rows: int, with_intervals: bool = Fals
     """A rough figure, for sizing chunks."""
     steps = 3 * len(mixture.components) * (5 * mixture.dimension if with_intervals else 1)
     if quasi_newton.is_needed(mixture):
-        return 1 / (steps * (5e-3 + 3e-7 * n_rows * mixture.dimension))
-    return 1 / (
-        steps * (3e-4 * len(mixture.components) + 2e-11 * n_rows * (count_parameters(mixture) + 150) ** 2)
-    )
+        return 1 / (
+            steps * (prices.QUASI_NEWTON_STEP + prices.QUASI_NEWTON_CELL * n_rows * mixture.dimension)
+        )
+    entries = n_rows * (count_parameters(mixture) + NEWTON_OVERHEAD) ** 2
+    return 1 / (steps * (prices.NEWTON_STEP * len(mixture.components) + prices.NEWTON_ENTRY * entries))
 
 
 class Bootstrap:
@@ -84,7 +84,7 @@ class Bootstrap:
             raise InputError(
                 "This model was not fitted to data, so it has no standard errors; fit one first."
             )
-        if model.is_predictive or not all(isinstance(c.copula, Parametric) for c in model.mixture.components):
+        if model.is_predictive or not model.mixture.is_parametric:
             raise InputError(
                 "A predictive model is an average of many fits, so its parameters have no standard errors; "
                 "bootstrap a model fitted with selection 'stepwise' or 'paper'."
@@ -93,7 +93,7 @@ class Bootstrap:
         check_request(replicates, block_length, self._n)
         self._mixture, self._margins = as_fitted(model.mixture, model.fit), model.margins
         size = sum(len(c.parametric.coordinates) for c in model.mixture.components)
-        if len(model.columns) > NARROW and replicates > (most := _MOST_NUMBERS // size):
+        if len(model.columns) > MOST_NEWTON_COLUMNS and replicates > (most := _MOST_NUMBERS // size):
             raise InputError(
                 f"With {size:,} parameters a bootstrap can hold {most} replicates; ask for no more."
             )
@@ -104,7 +104,7 @@ class Bootstrap:
         self.n_parts = replicates
         rate = refits_per_second(model.mixture, len(observations.weights), has_intervals(model, observations))
         if model.filters:
-            rate = 1 / (1 / rate + _FILTER_SECONDS * observations.values.size)
+            rate = 1 / (1 / rate + prices.FILTER_VALUE * observations.values.size)
         self.parts_per_chunk = int(np.clip(rate / (_REFITS_IN_A_SEARCH if reselect else 1), 1, 25))
 
     @cached_property
@@ -223,7 +223,7 @@ def matched(original: Mixture, replicate: Mixture, sample: Sample) -> list[Compo
 
 def _aligned(component: Component, original: Component) -> Component:
     """Loadings are known only up to a rotation."""
-    copula = component.copula
-    if not (isinstance(copula, Elliptical) and copula.factors and original.factors):
+    copula = component.elliptical
+    if not (copula and copula.factors and original.factors):
         return component
     return replace(component, copula=replace(copula, factors=copula.factors.aligned(original.factors)))

@@ -12,11 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from models.copula.arrays import NARROW, Array, Json
+from models.copula import prices
+from models.copula.arrays import Array, Json
 from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import DistinctRows
 from models.copula.errors import InputError
-from models.copula.families import Parametric
 from models.copula.inference.bootstrap import has_intervals, refit, refits_per_second
 from models.copula.inference.resampling import MAX_ROWS, can_be_simulated, simulated
 from models.copula.mixture import Mixture
@@ -31,6 +31,8 @@ from models.copula.work import Progress, run_here
 # The statistic costs the square of its rows, so on more it is taken over a subsample of this size.
 _STATISTIC_ROWS = 4000
 _NODES = 19
+# With more, hardly a row lies below another in every column, and the statistic is constant.
+_MOST_COLUMNS = 50
 
 
 def cramer_von_mises(uniforms: Array, counts: Array, half_widths: Array | None = None) -> float:
@@ -64,13 +66,13 @@ def _overlap(distance: Array, first: Array, second: Array) -> Array:
 
 class GoodnessOfFit:
     def __init__(self, model: Model, observations: Observations, replicates: int, seed: int) -> None:
-        fittable = all(isinstance(component.copula, Parametric) for component in model.mixture.components)
+        fittable = model.mixture.is_parametric
         if model.margins is None or model.fit is None or not (fittable or model.is_predictive):
             raise InputError("This model was not fitted to data, so there is no fit to test; fit one first.")
-        if len(model.columns) > NARROW:
+        if len(model.columns) > _MOST_COLUMNS:
             raise InputError(
-                f"The test has no power among {len(model.columns)} columns; fit and test {NARROW} or fewer, "
-                "or compare models on unseen rows with /score."
+                f"The test has no power among {len(model.columns)} columns; fit and test {_MOST_COLUMNS} or "
+                "fewer, or compare models on unseen rows with /score."
             )
         if not can_be_simulated(observations):
             raise InputError(
@@ -82,7 +84,9 @@ class GoodnessOfFit:
         self.n_parts = replicates
         self.parts_per_chunk = 1
         if not model.is_predictive:
-            statistic_seconds = 3e-9 * model.mixture.dimension * min(self._n, _STATISTIC_ROWS) ** 2
+            statistic_seconds = (
+                prices.STATISTIC_PAIR_CELL * model.mixture.dimension * min(self._n, _STATISTIC_ROWS) ** 2
+            )
             seconds = (
                 1 / refits_per_second(model.mixture, self._n, has_intervals(model, observations))
                 + statistic_seconds

@@ -9,6 +9,8 @@ import numpy as np
 
 from models.copula import fields
 from models.copula.arrays import Array, Json
+from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST
 
 
@@ -66,13 +68,13 @@ class Margin(ABC):
         """For the lower and the upper tail, the order from which moments are infinite."""
         return np.inf, np.inf
 
-    def ends(self, x: Array) -> Array:
-        """The stretch of the uniform scale that x stands for: P(X < x), P(X >= x), P(X <= x), P(X > x)."""
-        return np.array([self.cdf(x), self.sf(x)] * 2)
+    def interval(self, x: Array) -> Intervals:
+        """What values (n,) stand for on the uniform scale: from P(X < x) to P(X <= x)."""
+        return Intervals.at(Points(self.cdf(x), self.sf(x)))
 
-    def observed_ends(self, x: Array) -> Array:
-        """The same for a recorded value, which may have been rounded."""
-        return self.ends(x)
+    def observed_interval(self, x: Array) -> Intervals:
+        """The same for recorded values, which may have been rounded."""
+        return self.interval(x)
 
     @abstractmethod
     def cdf(self, x: Array) -> Array: ...

@@ -11,7 +11,8 @@ from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.margins.base import Margin
 from models.copula.margins.empirical import Empirical
-from models.copula.numerics.intervals import widths
+from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval
 
 MAX_ATOMS = 10_000
@@ -126,8 +127,8 @@ class Composite(Margin):
         """The distribution's cdf and sf (rows) at lower and upper (columns)."""
         limits = np.array(self.on.limits)
         with np.errstate(over="ignore"):
-            ends = self.distribution.ends(np.where(np.isfinite(limits), limits, 0))[:2]
-        return np.where(np.isfinite(limits), ends, [[0, 1], [1, 0]])
+            below = self.distribution.interval(np.where(np.isfinite(limits), limits, 0)).lower
+        return np.where(np.isfinite(limits), [below.u, below.complement], [[0, 1], [1, 0]])
 
     @property
     def kept(self) -> float:
@@ -154,27 +155,28 @@ class Composite(Margin):
             )
         return np.where(tails[::-1] == 0, 1, np.minimum(tails, 1))
 
-    def _between(self, x: Array, low: Array, high: Array) -> Array:
+    def _between(self, x: Array, low: Array, high: Array) -> Intervals:
         before, through = (np.searchsorted(self.on.atoms, x, side) for side in ("left", "right"))
-        return np.vstack([self._tails(before, low), self._tails(through, high)])
+        return Intervals(Points(*self._tails(before, low)), Points(*self._tails(through, high)))
 
-    def ends(self, x: Array) -> Array:
-        return self.observed_ends(x) if self.on.whole else self._between(x, x, x)
+    def interval(self, x: Array) -> Intervals:
+        return self.observed_interval(x) if self.on.whole else self._between(x, x, x)
 
-    def observed_ends(self, x: Array) -> Array:
+    def observed_interval(self, x: Array) -> Intervals:
         if not (self.on.whole or self.on.rounding):
-            return self.ends(x)
+            return self.interval(x)
         return self._between(x, *self.on.rounded_from(x, self.distribution.support[0]))
 
     def cdf(self, x: Array) -> Array:
-        return self.ends(x)[2]
+        return self.interval(x).upper.u
 
     def sf(self, x: Array) -> Array:
-        return self.ends(x)[3]
+        return self.interval(x).upper.complement
 
     def quantile(self, u: Array) -> Array:
         atoms = self.on.atoms
-        starts, _, stops, _ = self.ends(atoms)
+        covered = self.interval(atoms)
+        starts, stops = covered.lower.u, covered.upper.u
         k = np.searchsorted(stops, u)
         if not self.rest:
             return atoms.take(k, mode="clip")
@@ -185,7 +187,7 @@ class Composite(Margin):
         return np.where(u > np.append(starts, 1)[k], np.append(atoms, 0)[k], x)
 
     def log_density(self, x: Array) -> Array:
-        masses = widths(self.ends(x))
+        masses = self.interval(x).widths
         with np.errstate(divide="ignore"):
             if self.on.whole or not self.rest:
                 return np.log(masses)

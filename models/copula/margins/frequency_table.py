@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 
 from models.copula.arrays import Array, Mask
+from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 
 SIDES = {"left": -1, "right": 1}
 
@@ -77,12 +79,13 @@ class FrequencyTable:
         return (left[:-1] * hazards)[self._outwards], float(left[-1])
 
     @cached_property
-    def ends(self) -> Array:
-        """The estimate's P(X < x), P(X >= x), P(X <= x) and P(X > x) at each value."""
+    def intervals(self) -> Intervals:
+        """From the estimate's P(X < x) to its P(X <= x), at each value."""
         masses, beyond = self.masses
         below = np.cumsum(np.append(beyond * (self.side < 0), masses)) / self.n
         above = np.cumsum(np.append(beyond * (self.side > 0), masses[::-1]))[::-1] / self.n
-        return np.minimum([below[:-1], above[:-1], below[1:], above[1:]], 1)
+        steps = Points(np.minimum(below, 1), np.minimum(above, 1))
+        return Intervals(steps[:-1], steps[1:])
 
     def censoring_limits(self, u: Array) -> Array:
         """Quantiles of the limit at which a row is censored, which is infinite for a row that has none."""
@@ -91,8 +94,7 @@ class FrequencyTable:
         return np.append(values, self.side * np.inf)[np.searchsorted(1 - np.cumprod(1 - hazards), u)]
 
 
-def censored_ends(ends: Array, sides: np.ndarray | int) -> Array:
-    """From the ends (4, n) of recorded values to those of the true ones."""
-    zero, one = np.zeros(ends.shape[1]), np.ones(ends.shape[1])
-    above, below = np.array([ends[2], ends[3], one, zero]), np.array([zero, one, ends[0], ends[1]])
-    return np.where(np.greater(sides, 0), above, np.where(np.less(sides, 0), below, ends))
+def censored_intervals(recorded: Intervals, sides: np.ndarray | int) -> Intervals:
+    """From the intervals (n,) of recorded values to those of the true ones, which lie beyond them."""
+    exact_or_below = Intervals.where(np.less(sides, 0), Intervals.below(recorded.lower), recorded)
+    return Intervals.where(np.greater(sides, 0), Intervals.above(recorded.upper), exact_or_below)

@@ -13,7 +13,8 @@ from models.copula.margins.base import Margin
 from models.copula.margins.composite import Support
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.newton import maximise_by_differences
-from models.copula.numerics.intervals import widths
+from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 
 Distribution = TypeVar("Distribution", bound=Margin)
 
@@ -118,7 +119,7 @@ def _mean_log_likelihood(like: Margin, on: Support, frequencies: FrequencyTable)
         total = exact.counts @ distribution.log_density(exact.values) if are_points else 0.0
         if len(finite):
             tails[:, is_finite] = distribution.cdf(finite), distribution.sf(finite)
-            sizes = widths(np.vstack([tails[:, low], tails[:, high]]))
+            sizes = Intervals(Points(*tails[:, low]), Points(*tails[:, high])).widths
             total += counts @ np.log(sizes) if sizes[-1] > 1e-9 else -np.inf
         return float(total / n)
 

@@ -1,41 +1,86 @@
-"""Rows whose values are each a point or an interval of (0, 1). A gap is the whole interval."""
+"""Intervals of the uniform scale: what an atom, a censored value, a gap or a side of a box stands for."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.numerics.points import Points
 
-T = TypeVar("T")
-
-GAP = np.array([0.0, 1.0, 1.0, 0.0])
-
 
 class Intervals:
-    """lower < U <= upper, each (p, n); a point where the two are equal."""
+    """The events lower < U <= upper, of shape (n,) for one column or (p, n) for rows.
+
+    A value whose two sides are equal is a point. A gap is the whole of (0, 1].
+    """
 
     def __init__(self, lower: Points, upper: Points) -> None:
         self.lower, self.upper = lower, upper
-        self._derived: dict[Any, Any] = {}
+        self._reflections: dict[tuple[bool, ...], Self] = {}
 
     @classmethod
-    def of(cls, ends: Array) -> Self:
-        """From (4, p, n): the lower end and its complement, then the upper end and its."""
-        return cls(Points(ends[0], ends[1]), Points(ends[2], ends[3]))
+    def at(cls, points: Points) -> Self:
+        """Of no width."""
+        return cls(points, points)
 
-    @property
-    def ends(self) -> Array:
-        return np.array([self.lower.u, self.lower.complement, self.upper.u, self.upper.complement])
+    @classmethod
+    def whole(cls, shape: int | tuple[int, ...]) -> Self:
+        return cls.below(Points(np.ones(shape), np.zeros(shape)))
+
+    @classmethod
+    def below(cls, upper: Points) -> Self:
+        """U <= upper."""
+        return cls(Points(np.zeros(upper.u.shape), np.ones(upper.u.shape)), upper)
+
+    @classmethod
+    def above(cls, lower: Points) -> Self:
+        """U > lower."""
+        return cls(lower, Points(np.ones(lower.u.shape), np.zeros(lower.u.shape)))
+
+    @classmethod
+    def where(cls, mask: Any, chosen: "Intervals", others: "Intervals") -> Self:
+        """As np.where."""
+        return cls(
+            Points.where(mask, chosen.lower, others.lower), Points.where(mask, chosen.upper, others.upper)
+        )
+
+    @classmethod
+    def stack(cls, columns: Sequence["Intervals"]) -> Self:
+        """Rows (p, n), from p columns (n,)."""
+        return cls(Points.stack([c.lower for c in columns]), Points.stack([c.upper for c in columns]))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Intervals"], axis: int = -1) -> Self:
+        """By default, the rows of one part after those of another."""
+        sides = [part.lower for part in parts], [part.upper for part in parts]
+        return cls(*(Points.concatenate(side, axis) for side in sides))
 
     def __len__(self) -> int:
         return len(self.lower)
 
+    def __getitem__(self, index: Any) -> "Intervals":
+        return Intervals(self.lower[index], self.upper[index])
+
+    def take(self, rows: slice | np.ndarray) -> "Intervals":
+        return Intervals(self.lower.take(rows), self.upper.take(rows))
+
+    def map(self, change: Callable[[Array], Array]) -> "Intervals":
+        """With the same change of shape made to both sides."""
+        return Intervals(
+            *(Points(change(side.u), change(side.complement)) for side in (self.lower, self.upper))
+        )
+
     @cached_property
     def widths(self) -> Array:
-        return widths(self.ends)
+        """Each is a difference in the nearer tail, where it keeps its digits."""
+        lower, upper = self.lower, self.upper
+        return np.maximum(np.where(lower.u > 0.5, lower.complement - upper.complement, upper.u - lower.u), 0)
+
+    @property
+    def are_points(self) -> bool:
+        return self.lower is self.upper or not self.widths.any()
 
     @property
     def is_interval(self) -> Mask:
@@ -43,37 +88,50 @@ class Intervals:
 
     @property
     def is_gap(self) -> Mask:
-        return (self.lower.u == 0) & (self.upper.complement == 0)
+        return self.is_open_below & self.is_open_above
+
+    @property
+    def is_open_below(self) -> Mask:
+        return self.lower.u == 0
+
+    @property
+    def is_open_above(self) -> Mask:
+        return self.upper.complement == 0
+
+    @property
+    def room(self) -> Array:
+        """How far each reaches in from the nearer end of the scale."""
+        return np.minimum(self.lower.complement, self.upper.u)
 
     @cached_property
     def log_volumes(self) -> Array:
-        """Each row's log-probability under independence."""
+        """Each row's log-probability (n,) under independence."""
         return np.log(np.where(self.is_interval, self.widths, 1)).sum(axis=0)
 
     def inside(self, share: Array | float = 0.5) -> Points:
         """The points this far along each interval."""
         return Points(self.lower.u + share * self.widths, self.upper.complement + (1 - share) * self.widths)
 
-    def take(self, rows: slice | np.ndarray) -> "Intervals":
-        return Intervals(self.lower.take(rows), self.upper.take(rows))
+    def intersection(self, other: "Intervals") -> "Intervals":
+        (a, b), (c, d) = (self.lower, other.lower), (self.upper, other.upper)
+        return Intervals(
+            Points(np.maximum(a.u, b.u), np.minimum(a.complement, b.complement)),
+            Points(np.minimum(c.u, d.u), np.maximum(c.complement, d.complement)),
+        )
 
     def distinct(self) -> tuple[Indices, Indices]:
-        """One row of each kind, and the kind of each row."""
-        return distinct_columns(self.ends.reshape(-1, len(self)))
+        """One row of each kind, and the kind of each row (n,)."""
+        lower, upper = self.lower, self.upper
+        return distinct_columns(np.vstack([lower.u, lower.complement, upper.u, upper.complement]))
 
-    def reflected(self, mask: Sequence[bool]) -> "Intervals":
-        if not any(mask):
+    def reflected(self, mask: Sequence[bool] | Mask) -> Self:
+        """Rows (p, n) with U -> 1 - U in the masked columns (p,), which swaps the two sides."""
+        if not any(key := tuple(mask)):
             return self
-        if (key := tuple(mask)) not in self._derived:
-            ends = self.ends
-            self._derived[key] = Intervals.of(np.where(np.array(key)[:, None], ends[::-1], ends))
-        return self._derived[key]
-
-    def derived(self, transform: Callable[["Intervals"], T]) -> T:
-        """A family's own arrangement of the cells, kept for the next call."""
-        if transform not in self._derived:
-            self._derived[transform] = transform(self)
-        return self._derived[transform]
+        if key not in self._reflections:
+            mirrored = Intervals(*(Points(side.complement, side.u) for side in (self.upper, self.lower)))
+            self._reflections[key] = self.where(np.array(key)[:, None], mirrored, self)
+        return self._reflections[key]
 
 
 def distinct_columns(values: np.ndarray) -> tuple[Indices, Indices]:
@@ -84,8 +142,3 @@ def distinct_columns(values: np.ndarray) -> tuple[Indices, Indices]:
     kinds = np.empty_like(order)
     kinds[order] = np.cumsum(is_new) - 1
     return order[is_new], kinds
-
-
-def widths(ends: Array) -> Array:
-    """Of intervals given as for Cells.of, each taken in the nearer tail."""
-    return np.maximum(np.where(ends[0] > 0.5, ends[1] - ends[3], ends[2] - ends[0]), 0)

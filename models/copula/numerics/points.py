@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from scipy import special
@@ -17,7 +17,7 @@ BLOCK_ROWS = 4096
 
 
 class Points:
-    """n points stored by column: u and its complement 1 - u, both (p, n).
+    """n points stored by column: u and its complement 1 - u, both (p, n), or (n,) for one column.
 
     Keeping both makes reflection exact: 1 - (1 - 1e-20) would be 0.
     """
@@ -32,15 +32,41 @@ class Points:
         u = np.ascontiguousarray(np.asarray(rows, dtype=float).T)
         return cls(u, 1 - u)
 
+    @classmethod
+    def where(cls, mask: Any, chosen: "Points", others: "Points") -> Self:
+        """As np.where."""
+        return cls(np.where(mask, chosen.u, others.u), np.where(mask, chosen.complement, others.complement))
+
+    @classmethod
+    def stack(cls, columns: Sequence["Points"], order: Literal["C", "F"] = "C") -> Self:
+        """Rows (p, n), from p columns (n,)."""
+        u, complement = [c.u for c in columns], [c.complement for c in columns]
+        return cls(np.array(u, order=order), np.array(complement, order=order))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Points"], axis: int = -1) -> Self:
+        """By default, the rows of one part after those of another."""
+        u, complement = [part.u for part in parts], [part.complement for part in parts]
+        return cls(np.concatenate(u, axis), np.concatenate(complement, axis))
+
     @property
     def dimension(self) -> int:
         return self.u.shape[0]
 
     def __len__(self) -> int:
-        return self.u.shape[1]
+        return self.u.shape[-1]
+
+    def __getitem__(self, index: Any) -> "Points":
+        return Points(self.u[index], self.complement[index])
 
     def take(self, rows: slice | np.ndarray) -> "Points":
-        return Points(np.ascontiguousarray(self.u[:, rows]), np.ascontiguousarray(self.complement[:, rows]))
+        return Points(
+            np.ascontiguousarray(self.u[..., rows]), np.ascontiguousarray(self.complement[..., rows])
+        )
+
+    def clipped(self, edge: float) -> "Points":
+        """No nearer than `edge` to 0 or 1."""
+        return Points(self.u.clip(edge, 1 - edge), self.complement.clip(edge, 1 - edge))
 
     def reflected(self, mask: Sequence[bool]) -> "Points":
         """The points with u -> 1 - u in the masked columns."""

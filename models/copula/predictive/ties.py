@@ -25,7 +25,7 @@ class TiedRows:
         ones = np.ones(len(self._points))
         if self._intervals is None:
             return Sample(Points(self._points.u + shift, self._points.complement - shift), ones)
-        intervals = Intervals.of(
-            self._intervals.ends + np.array([shift, -shift] * 2) * ~self._intervals.is_interval
-        )
+        shift *= ~self._intervals.is_interval
+        sides = self._intervals.lower, self._intervals.upper
+        intervals = Intervals(*(Points(side.u + shift, side.complement - shift) for side in sides))
         return Sample(intervals.inside(), ones, intervals)

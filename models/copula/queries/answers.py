@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from models.copula import prices
 from models.copula.arrays import Array, Mask
 from models.copula.conditional.cost import (
     DEFAULT_SECONDS,
@@ -16,7 +17,6 @@ from models.copula.conditional.cost import (
 from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
-from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log_sum_exp, shares
 from models.copula.queries.basic import probability, rosenblatt, sampling, scales, summaries
 from models.copula.queries.basic import rosenblatt_at_atoms as at_atoms
@@ -29,8 +29,6 @@ from models.copula.queries.extremes.exceedance import Kind
 from models.copula.queries.extremes.return_periods import EventSpecification, return_periods
 from models.copula.queries.portfolio.losses import Exposure
 from models.copula.queries.portfolio.risk import risk
-
-_SHARE_SECONDS = 3e-7  # to hold and write one membership
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,9 @@ class Answers:
 
     def memberships(self, rows: Array, scale: Scale) -> Array:
         """Each component's share of each row's density, (n, K)."""
-        self._afford(rows, scale, self._density_seconds + _SHARE_SECONDS * len(self.model.mixture.components))
+        self._afford(
+            rows, scale, self._density_seconds + prices.MEMBERSHIP * len(self.model.mixture.components)
+        )
         if self._meets_atoms(scale):
             return shares(self._terms_at_atoms(rows))[1].T
         points = scales.inner_points(self.model, rows, scale)
@@ -136,7 +136,7 @@ class Answers:
         points = scales.inner_points(self.model, uniforms, "uniform")
         if self._meets_atoms(scale):
             # Every row is solved for on its own, and is priced as if each column had an atom.
-            priced = Intervals(Points(0 * points.u, 1 + 0 * points.u), points)
+            priced = Intervals.below(points)
             nodes = self._nodes(priced, at_atoms.INVERSE_PASSES * len(uniforms.T) / 2)
             return at_atoms.inverse(self.model.mixture, scales.margins_of(self.model), points, nodes)
         u = rosenblatt.inverse_rosenblatt(self.model.mixture, points)
@@ -156,7 +156,7 @@ class Answers:
         conditions = Conditions(given, given_above or {}, given_below or {})
         fixed, truncation = conditions.on(self.model, scale, self.seconds)
         ranged = (j for j in truncation if self.model.columns[j] not in given)
-        require_room(self.model, {j: truncation[j][1] for j in ranged}, 1e-13)
+        require_room(self.model, {j: truncation[j].lower.complement.item() for j in ranged}, 1e-13)
         for block in sampling.sample_blocks(self.model.mixture, n, seed, fixed, method, truncation):
             rows = scales.to_data(self.model, block) if scale == "data" else block
             rows[:, [self.model.columns.index(name) for name in given]] = list(given.values())

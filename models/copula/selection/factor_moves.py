@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from models.copula.arrays import Array
-from models.copula.families.elliptical.copula import Elliptical
 from models.copula.mixture import Component, Mixture
 from models.copula.selection.moves import Move, Moves
 from models.copula.selection.search import Candidate, best_of
@@ -74,7 +73,7 @@ class FactorMoves(Moves):
 
     @staticmethod
     def _refactored(component: Component, correlation: Array, count: int) -> Component:
-        assert isinstance(component.copula, Elliptical)
+        assert component.elliptical is not None
         return with_factors(
-            replace(component, copula=replace(component.copula, correlation=correlation)), count
+            replace(component, copula=replace(component.elliptical, correlation=correlation)), count
         )

@@ -3,13 +3,8 @@
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.families.elliptical.copula import Elliptical
-from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture
-from models.copula.numerics import student_t
-from models.copula.numerics.primitives import column_dots
 from models.copula.solvers.likelihood import Evidence, Solution
-from models.copula.solvers.region import is_degenerate
 from models.copula.solvers.sample import Sample
 
 WEIGHT_THRESHOLD = 0.01
@@ -34,7 +29,7 @@ def support(mixture: Mixture, evidence: Evidence) -> Array:
     sizes = np.array([component.n_parameters for component in mixture.components])
     many = min(30 * (mixture.dimension - 1), rows.sum() / 5)
     beyond_chance = np.maximum(rows / many, gains / (1.5 * (10 + 3 * sizes)))
-    is_elliptical = [isinstance(component.copula, Elliptical) for component in mixture.components]
+    is_elliptical = [component.elliptical is not None for component in mixture.components]
     return np.min(
         [mixture.weights / WEIGHT_THRESHOLD, rows / needed, np.where(is_elliptical, beyond_chance, np.inf)],
         axis=0,
@@ -45,7 +40,7 @@ def weakest_unsound(solution: Solution) -> int | None:
     """The component that a search should drop next, if any. A lone component stays."""
     components = solution.mixture.components
     soundness = support(solution.mixture, solution.evidence) * [
-        not is_degenerate(c.parametric) for c in components
+        not c.parametric.is_degenerate for c in components
     ]
     return int(soundness.argmin()) if len(components) > 1 and soundness.min() <= 1 else None
 
@@ -53,7 +48,7 @@ def weakest_unsound(solution: Solution) -> int | None:
 def has_collapsed(solution: Solution) -> bool:
     """Whether some of the likelihood comes from a spike. A component that merely vanished adds none."""
     return any(
-        rows > 0.5 and (is_degenerate(component.parametric) or rows < rows_needed(component) / 2)
+        rows > 0.5 and (component.parametric.is_degenerate or rows < rows_needed(component) / 2)
         for component, rows in zip(solution.mixture.components, solution.evidence.rows, strict=True)
     )
 
@@ -63,12 +58,8 @@ def has_captured_a_row(mixture: Mixture, sample: Sample) -> bool:
 
     With more columns than rows, that can raise the likelihood without bound.
     """
-    for component in mixture.components:
-        copula, factors = component.copula, component.factors
-        if isinstance(copula, Student) and factors and 2 * sample.dimension > component.weight * len(sample):
-            white = copula.whiten(student_t.quantile(copula.df, sample.points.reflected(component.reflect)))
-            pulls = (copula.df + sample.dimension) / (copula.df + column_dots(white, white))
-            scores = factors.loadings.T @ copula.whiten_back(white) * np.sqrt(pulls)
-            if (np.linalg.qr(scores.T)[0] ** 2).sum(axis=1).max() > _MOST_LEVERAGE:
-                return True
-    return False
+    return any(
+        c.parametric.largest_leverage(sample.points.reflected(c.reflect)) > _MOST_LEVERAGE
+        for c in mixture.components
+        if c.factors and 2 * sample.dimension > c.weight * len(sample)
+    )

@@ -3,31 +3,34 @@
 Every proposal is built from the data alone, so it follows the columns when they are reordered or negated.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
+from typing import cast
 
 import numpy as np
 from scipy import linalg
 
-from models.copula.arrays import NARROW, Array
+from models.copula.arrays import Array
 from models.copula.families import PARAMETRIC
 from models.copula.families.archimedean.copula import Archimedean
-from models.copula.families.elliptical.copula import Elliptical, pair_form, symmetric
-from models.copula.families.student import Student
-from models.copula.mixture import Component, Mixture, Reflection
+from models.copula.families.base import Reflection
+from models.copula.families.elliptical.copula import Elliptical
+from models.copula.families.elliptical.pairs import pair_form, symmetric
+from models.copula.mixture import Component, Mixture
 from models.copula.selection import guards
 from models.copula.selection.search import Search, without
 from models.copula.selection.starts import powered
 from models.copula.solvers.likelihood import Likelihood
 from models.copula.solvers.sample import Sample
+from models.copula.structure import MOST_NEWTON_COLUMNS
 
 Move = tuple[str, Mixture]
 
 _TAUS = (0.1, 0.3, 0.5, 0.7, 0.9)
 _TRIAL_WEIGHTS = np.array([0.02, 0.08, 0.3], dtype=np.float32)
-_MAX_T_COMPONENTS = 2
 _MOST_REMOVALS = 4
 
 
@@ -40,7 +43,7 @@ def reflections(sample: Sample) -> list[Reflection]:
     # Rows far from the centre in every column are the ones that an Archimedean component would claim.
     orthants, labels = np.unique((scores < 0) ^ (scores[0] < 0), axis=1, return_inverse=True)
     fullness = np.bincount(labels.ravel(), sample.counts * np.abs(scores).min(axis=0))
-    fullest = orthants.T[np.argsort(-fullness)[: 4 if p <= NARROW else 0]]
+    fullest = orthants.T[np.argsort(-fullness)[: 4 if p <= MOST_NEWTON_COLUMNS else 0]]
     masks = [np.linalg.eigh(sample.correlation)[1][:, -1] < 0, *fullest]
     return list(dict.fromkeys(tuple((mask ^ flip).tolist()) for mask in masks for flip in (False, True)))
 
@@ -80,7 +83,7 @@ class Moves:
         for component in self._ranked_archimedeans(None)[:4]:
             yield "alone", Mixture.normalised([component])
         for family in self.ellipticals:
-            if self.sample.dimension <= NARROW and self.search.fits_alone(family):
+            if self.sample.dimension <= MOST_NEWTON_COLUMNS and self.search.fits_alone(family):
                 yield "alone", self.search.single(family, self.search.unreflected).mixture
 
     def additions(self, fitted: Likelihood) -> Iterator[Move]:
@@ -95,7 +98,7 @@ class Moves:
         rows = fitted.evidence().rows
         for k in np.argsort(-mixture.weights)[:2]:
             component = mixture.components[k]
-            if isinstance(component.copula, Elliptical) and rows[k] > 2 * guards.rows_needed(component):
+            if component.elliptical and rows[k] > 2 * guards.rows_needed(component):
                 yield f"split {component.copula.family}", self._split(fitted, int(k), allowed)
 
     def removals_and_swaps(self, fitted: Likelihood) -> Iterator[Move]:
@@ -110,10 +113,10 @@ class Moves:
                 yield f"remove {_name(mixture.components[k])}", without(mixture, k)
         for place, k in enumerate(lightest_first):
             old, rest, new = mixture.components[k], without(mixture, k), []
-            if isinstance(old.copula, Elliptical) and not _has_clear_tails(old, fitted):
+            if old.elliptical and not _has_clear_tails(old, fitted):
                 others = [name for name in self._allowed_ellipticals(rest) if name != old.copula.family]
                 new = [self._as_family(name, old) for name in others]
-            if isinstance(old.copula, Archimedean) or place < 2:
+            if not old.elliptical or place < 2:
                 share = np.maximum(1 - fitted.memberships[k], 1e-300) / (1 - old.weight)
                 rivals = self._ranked_archimedeans(fitted.log_densities + np.log(share))
                 new += [rival for rival in rivals if _kind(rival) != _kind(old)][:1]
@@ -124,16 +127,18 @@ class Moves:
                 )
 
     def _allowed_ellipticals(self, mixture: Mixture) -> list[str]:
-        n_t = sum(component.copula.family == "t" for component in mixture.components)
-        return [name for name in self.ellipticals if name != "t" or n_t < _MAX_T_COMPONENTS]
+        counts = Counter(component.copula.family for component in mixture.components)
+        return [name for name in self.ellipticals if counts[name] < PARAMETRIC[name].most_in_a_search]
 
     def _elliptical(self, family: str, correlation: Array, weight: float) -> Component:
-        return Component.plain(weight, PARAMETRIC[family].start(correlation))
+        return Component.plain(weight, self._elliptical_copula(family, correlation))
+
+    def _elliptical_copula(self, family: str, correlation: Array) -> Elliptical:
+        return cast(Elliptical, PARAMETRIC[family].start(correlation))
 
     def _as_family(self, family: str, old: Component) -> Component:
-        assert isinstance(old.copula, Elliptical)
-        copula = PARAMETRIC[family].start(old.copula.correlation)
-        assert isinstance(copula, Elliptical)
+        assert old.elliptical is not None
+        copula = self._elliptical_copula(family, old.elliptical.correlation)
         return Component.plain(1, replace(copula, factors=old.factors))
 
     def _where_it_fits_worst(self, fitted: Likelihood) -> Iterator[Array]:
@@ -145,9 +150,9 @@ class Moves:
     def _split(self, fitted: Likelihood, k: int, allowed: list[str]) -> Mixture:
         """Two components in place of one, moved apart in the direction where that gains most."""
         old = fitted.mixture.components[k]
-        assert isinstance(old.copula, Elliptical)
-        correlation, p = old.copula.correlation, self.sample.dimension
-        fisher = pair_form(old.copula.precision, old.copula.precision)
+        assert old.elliptical is not None
+        correlation, p = old.elliptical.correlation, self.sample.dimension
+        fisher = pair_form(old.elliptical.precision, old.elliptical.precision)
         span = slice(fitted.spans[k].start, fitted.spans[k].start + len(fisher))
         curvature = fitted.derivatives().curvature[span, span]
         top = linalg.eigh(curvature, fisher, subset_by_index=[len(fisher) - 1] * 2)[1][:, 0]
@@ -169,13 +174,12 @@ class Moves:
 
 def _has_clear_tails(component: Component, fitted: Likelihood) -> bool:
     """Whether it is a t that no Gaussian can replace: 1 / df is some ten standard errors from 0."""
-    copula, p = component.copula, component.copula.dimension
-    rows = component.weight * fitted.sample.telling_counts.sum()
-    return (
-        isinstance(copula, Student)
-        and fitted.sample.intervals is None
-        and rows * p * (p - 1) / 4 > 100 * copula.df**2
+    df, p = (
+        component.elliptical.degrees_of_freedom if component.elliptical else None,
+        component.copula.dimension,
     )
+    rows = component.weight * fitted.sample.telling_counts.sum()
+    return df is not None and fitted.sample.intervals is None and rows * p * (p - 1) / 4 > 100 * df**2
 
 
 def _with(mixture: Mixture, new: Component) -> Mixture:

@@ -8,13 +8,13 @@ from models.copula.arrays import Array
 from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.mixture import Mixture
 from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log_sum_exp
 from models.copula.selection.search import Search
 
 RIVAL_GAP = 4.0
 _LEVEL, _FACTOR = 0.01, 2.0
 _MOST_PAIRS = 6
-_LOW, _HIGH = [0, 1, _LEVEL, 1 - _LEVEL], [1 - _LEVEL, _LEVEL, 1, 0]
 
 
 def rivals_warning(
@@ -46,12 +46,10 @@ def rivals_warning(
 
 
 def _log_corners(mixture: Mixture, i: int, j: int, is_opposed: bool) -> Array:
-    intervals = Intervals.of(
-        np.transpose([[_LOW, _HIGH], [_HIGH, _LOW] if is_opposed else [_LOW, _HIGH]], (2, 0, 1))
-    )
-    return (
-        log_sum_exp(weighted_log_likelihoods(mixture.marginal([i, j]), intervals, 19)) + intervals.log_volumes
-    )
+    """The log-probabilities (2,) of the corners in which column i is low, and high."""
+    low = Intervals.below(Points.from_rows(np.full((1, 2), _LEVEL)))
+    corners = Intervals.concatenate([low, low.reflected((True, True))]).reflected((False, is_opposed))
+    return log_sum_exp(weighted_log_likelihoods(mixture.marginal([i, j]), corners, 19)) + corners.log_volumes
 
 
 def _structure(mixture: Mixture) -> str:

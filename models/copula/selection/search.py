@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.copula.arrays import Json
-from models.copula.families import PARAMETRIC
+from models.copula.families.base import Reflection
 from models.copula.families.gaussian import Gaussian
-from models.copula.mixture import Component, Mixture, Reflection
+from models.copula.mixture import Component, Mixture
 from models.copula.numerics.primitives import plain_number
 from models.copula.options import FitOptions
 from models.copula.selection import guards
@@ -25,8 +25,9 @@ _HOPELESS = 0.1
 # Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
 SEARCH_TOLERANCE, FINAL_TOLERANCE = 0.02, 1e-7
 
-# Effort for each unit of a sample's work on intervals. The Archimedean families need no nodes.
-_INTERVAL_EFFORT = {"gaussian": 4e3, "t": 1.2e4}
+# Effort is roughly arithmetic. A row's share of a Newton step is the square of its parameters plus these.
+NEWTON_OVERHEAD = 150.0
+_QUASI_NEWTON_STEP_EFFORT, _QUASI_NEWTON_CELL_EFFORT = 1e7, 1e3
 
 Bar = Callable[[Mixture], float]
 """The log-likelihood that a mixture of this size must reach to be of any use."""
@@ -56,7 +57,7 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
 class Search:
     def __init__(self, sample: Sample, options: FitOptions, progress: Progress) -> None:
         self.sample, self.options, self.progress = sample, options, progress
-        self.families = [name for name in PARAMETRIC if name in (options.families or PARAMETRIC)]
+        self.families = options.searched_families
         self.unreflected: Reflection = (False,) * sample.dimension
         self.is_wide = options.selection != "paper" and is_wide(sample.n, sample.dimension)
         self.candidates: list[Candidate] = []
@@ -98,12 +99,13 @@ class Search:
     def solve(
         self, start: Mixture, step: str, tolerance: float, warm: bool = False, give_up: Watch = never_stop
     ) -> Solution:
-        effort_per_step = len(self.sample) * (count_parameters(start) + 150.0) ** 2
+        effort_per_step = len(self.sample) * (count_parameters(start) + NEWTON_OVERHEAD) ** 2
         if quasi_newton.is_needed(start):
             cells = len(self.sample) * self.sample.dimension
-            effort_per_step = quasi_newton.STEPS_PER_WATCH * len(start.components) * (1e7 + 1e3 * cells)
+            each = _QUASI_NEWTON_STEP_EFFORT + _QUASI_NEWTON_CELL_EFFORT * cells
+            effort_per_step = quasi_newton.STEPS_PER_WATCH * len(start.components) * each
         effort_per_step += self.sample.interval_work * sum(
-            _INTERVAL_EFFORT.get(c.copula.family, 1e3) for c in start.components
+            c.copula.costs.search_effort for c in start.components
         )
 
         def watch(likelihood: Likelihood, iteration: int) -> bool:

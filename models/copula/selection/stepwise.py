@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from itertools import cycle
 
-from models.copula.families.archimedean.copula import Archimedean
 from models.copula.mixture import Mixture
 from models.copula.selection import paper
 from models.copula.selection.factor_moves import FactorMoves
@@ -102,5 +101,5 @@ def _best_step(search: Search, here: Candidate, proposals: Iterable[Move], limit
 
 def _choices(mixture: Mixture) -> int:
     """Its parameters, and its Archimedean components' reflections, which no criterion counts."""
-    n_archimedean = sum(isinstance(component.copula, Archimedean) for component in mixture.components)
+    n_archimedean = sum(component.elliptical is None for component in mixture.components)
     return count_parameters(mixture) + mixture.dimension * n_archimedean

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.copula.arrays import NARROW, Array, Indices
+from models.copula.arrays import Array, Indices
 from models.copula.conditional.likelihood import evaluate
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical.copula import Elliptical
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics.primitives import shares
 from models.copula.solvers.sample import Sample
+from models.copula.structure import MOST_NEWTON_COLUMNS
 
 # Past this many blocks, intermediate values would take gigabytes, so they are used at once and let go.
 _KEPT_BLOCKS = 12
@@ -32,12 +32,14 @@ def spans(mixture: Mixture) -> list[slice]:
 
 def has_no_hessian(mixture: Mixture) -> bool:
     """Whether it has too many variables for second derivatives."""
-    return mixture.dimension > NARROW or any(component.factors for component in mixture.components)
+    return mixture.dimension > MOST_NEWTON_COLUMNS or any(
+        component.factors for component in mixture.components
+    )
 
 
 def _is_well_conditioned(component: Component) -> bool:
     """The Hessian's condition number is the square of the correlation's."""
-    return not isinstance(component.copula, Elliptical) or component.copula.precision.max() < 100
+    return component.elliptical is None or component.elliptical.precision.max() < 100
 
 
 class Derivatives(NamedTuple):

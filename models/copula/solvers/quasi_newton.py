@@ -10,7 +10,6 @@ import numpy as np
 from scipy import optimize
 
 from models.copula.arrays import Array
-from models.copula.families.elliptical.copula import Elliptical
 from models.copula.mixture import Component, Mixture
 from models.copula.solvers.likelihood import Likelihood, Solution, Watch, has_no_hessian, never_stop, spans
 from models.copula.solvers.sample import Sample
@@ -104,7 +103,7 @@ class _Problem:
         information = np.empty(len(self._origin))
         for k, (component, span) in enumerate(zip(components, self._spans, strict=True)):
             information[k] = information[span] = counts[k].sum() + 1
-            if component.copula.family != "gaussian" and span.stop - 1 in self.free:
+            if set(component.copula.parameter_names) - {"correlation"} and span.stop - 1 in self.free:
                 copula, step = (
                     component.parametric,
                     1e-3 * (np.arange(span.start, span.stop) == span.stop - 1),
@@ -141,20 +140,20 @@ class _Problem:
 
 
 def _fittable(component: Component) -> Component:
-    is_whole = isinstance(component.copula, Elliptical) and not component.factors
+    is_whole = component.elliptical and not component.factors
     return with_factors(component, component.copula.dimension - 1) if is_whole else component
 
 
 def _as_asked(fitted: Component, asked: Component) -> Component:
     """With a whole matrix whole again, and what was held just as it was given."""
-    copula, factors = fitted.copula, fitted.factors
-    if isinstance(copula, Elliptical) and isinstance(asked.copula, Elliptical) and factors:
-        if "correlation" in asked.fixed:
-            copula = replace(copula, correlation=asked.copula.correlation, factors=asked.factors)
-        else:
-            copula = (
-                copula.with_factors(factors.principal()) if asked.factors else replace(copula, factors=None)
-            )
-        if "df" in asked.fixed:
-            copula = replace(copula, **{"df": asked.copula.parameters()["df"]})
-    return replace(fitted, copula=copula)
+    copula, given = fitted.elliptical, asked.elliptical
+    if copula is None or given is None or (factors := copula.factors) is None:
+        return fitted
+    if "correlation" in asked.fixed:
+        copula = replace(copula, factors=given.factors)
+    elif given.factors:
+        copula = copula.with_factors(factors.principal())
+    else:
+        copula = replace(copula, factors=None)
+    held = {name: getattr(given, name) for name in asked.fixed if name != "weight"}
+    return replace(fitted, copula=replace(copula, **held))

@@ -8,12 +8,10 @@ from scipy.linalg import lapack
 
 from models.copula.arrays import Array
 from models.copula.families import Parametric
-from models.copula.families.elliptical.copula import Elliptical, pair_form, pairs, symmetric
+from models.copula.families.elliptical.copula import EIGENVALUE_FLOOR
+from models.copula.families.elliptical.pairs import pair_form, pairs, symmetric
 from models.copula.mixture import Component, Mixture
 from models.copula.solvers.likelihood import spans
-
-# A pair of columns may have a correlation of 0.999999, well past the 0.9999 of pegged currencies.
-EIGENVALUE_FLOOR = 1e-6
 
 
 class Region:
@@ -36,7 +34,7 @@ class Region:
         self.correlations = [
             slice(span.start, span.start + n_pairs)
             for span, component in zip(self.spans, mixture.components, strict=True)
-            if isinstance(component.copula, Elliptical)
+            if component.elliptical
         ]
 
     def interior_start(self, clearance: float) -> Array:
@@ -127,14 +125,5 @@ def bounds_reached(copula: Parametric) -> list[str]:
     lower, upper = copula.bounds()
     held = np.minimum(copula.coordinates - lower, upper - copula.coordinates)[-1] < 1e-4
     return [
-        name for name in copula.parameter_names if (is_degenerate(copula) if name == "correlation" else held)
+        name for name in copula.parameter_names if (copula.is_degenerate if name == "correlation" else held)
     ]
-
-
-def is_degenerate(copula: Parametric) -> bool:
-    """Whether it is at, or on its way to, the bound that keeps it from perfect dependence."""
-    if isinstance(copula, Elliptical):
-        if copula.factors and copula.factors.uniqueness.min() >= 3 * EIGENVALUE_FLOOR:
-            return False
-        return bool(np.linalg.eigvalsh(copula.correlation)[0] < 3 * EIGENVALUE_FLOOR)
-    return bool((np.abs(copula.coordinates) > copula.bounds()[1] - 0.05).any())

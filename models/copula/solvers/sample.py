@@ -8,7 +8,7 @@ import numpy as np
 
 from models.copula.arrays import Array, Indices
 from models.copula.conditional.likelihood import Block, in_row_blocks, log_likelihoods, n_bounded, work_of
-from models.copula.families.elliptical.copula import as_correlation
+from models.copula.families.elliptical.pairs import as_correlation
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points, in_blocks
@@ -69,12 +69,8 @@ class Sample:
         columns = np.argsort(sizes**2 @ (self.counts * sizes.sum(axis=0)))
         rows = np.argsort(np.sqrt(np.arange(2, self.dimension + 2)) @ sizes[columns], kind="stable")
         places = np.ix_(columns, rows)
-        intervals = (
-            None if self.intervals is None else Intervals.of(self.intervals.ends[:, columns][:, :, rows])
-        )
-        return Sample(
-            Points(self.points.u[places], self.points.complement[places]), self.counts[rows], intervals
-        ), columns
+        intervals = None if self.intervals is None else self.intervals[places]
+        return Sample(self.points[places], self.counts[rows], intervals), columns
 
     def reweighted(self, counts: Array) -> "Sample":
         """The same points, and all that was computed from them, with other counts."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from models.copula.arrays import MAX_DIMENSION, NARROW
+from models.copula.arrays import MAX_DIMENSION
 from models.copula.data.source.date_parts import date_parts, dates_of
 from models.copula.data.source.gap_codes import bearing_on
 from models.copula.data.source.long_tables import pivot_advice, series_labels
@@ -18,6 +18,13 @@ _ID_NAME = re.compile(
 )
 _MAX_TOTAL_WEIGHT = 1e12
 MIN_ROWS = 10
+# Factors need no more than these, however many the columns.
+_MOST_COMPLETE_ROWS_NEEDED = 50
+
+
+def fewest_complete_rows(p: int) -> int:
+    """What dropping the gaps must leave of p columns: a handful of rows is no answer to hundreds."""
+    return max(MIN_ROWS, min(2 * p, _MOST_COMPLETE_ROWS_NEEDED))
 
 
 def chosen_columns(table: Table, options: FitOptions, warnings: list[str]) -> list[Column]:
@@ -96,7 +103,7 @@ def _too_sparse(columns: list[Column]) -> list[Column]:
     n_kept = 0
     for column in sorted(columns, key=lambda column: np.count_nonzero(column.gaps)):
         rows = complete & ~column.gaps
-        if np.count_nonzero(rows) >= max(MIN_ROWS, min(2 * (n_kept + 1), NARROW)):
+        if np.count_nonzero(rows) >= fewest_complete_rows(n_kept + 1):
             complete, n_kept = rows, n_kept + 1
         elif column.gaps.mean() > 0.5:
             sparse.append(column)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.copula.arrays import NARROW, Array
+from models.copula.arrays import Array
 from models.copula.data.observations import Observations
-from models.copula.data.source.columns import MIN_ROWS
+from models.copula.data.source.columns import MIN_ROWS, fewest_complete_rows
 from models.copula.data.validation import gaps, margin_domain, outliers, ties
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
@@ -33,7 +33,7 @@ def require_enough_rows(rows: Observations, options: FitOptions) -> None:
         needed, what = max(needed, MIN_PREDICTIVE_ROWS), f"A predictive fit of {p} columns"
     # A handful of rows that the gaps have left is no answer to a table of hundreds.
     needed = max(
-        needed, min(2 * p, NARROW) if any(gaps.USE_THEM in warning for warning in rows.warnings) else 0
+        needed, fewest_complete_rows(p) if any(gaps.USE_THEM in warning for warning in rows.warnings) else 0
     )
     if n < needed:
         hints = [*rows.warnings, remedy]

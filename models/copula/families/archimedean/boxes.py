@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from models.copula import prices
 from models.copula.arrays import Array, Indices
 from models.copula.numerics.integration.curves import NEGLIGIBLE, LogCurve
 from models.copula.numerics.integration.terms import batches
@@ -19,7 +20,6 @@ LogDerivative = Callable[[Array, int], Array]
 """Takes log s and an order; gives the log of that derivative's size, at s beyond a corner."""
 
 _MOST_WIDTHS_TO_SUM = 14
-_SECONDS_PER_WIDTH = 2e-3
 
 
 class GeneratorTerms:
@@ -39,7 +39,7 @@ class GeneratorTerms:
         n, m = log_widths.shape
         self._log_derivative, self._ladder, self._log_widths = log_derivative, ladder, log_widths
         self._rounding = rounding
-        self._integral_seconds = m * _SECONDS_PER_WIDTH if m else np.inf
+        self._integral_seconds = m * prices.GENERATOR_INTEGRAL_WIDTH if m else np.inf
         self._to_sum = np.full(n, m <= _MOST_WIDTHS_TO_SUM)
         self.boxes = boxes
         self.values: Array = np.zeros(n)

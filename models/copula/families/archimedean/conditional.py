@@ -7,17 +7,22 @@ have the joint survival function psi^(d)(t + sum s) / psi^(d)(t).
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
+from models.copula import prices
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.families.archimedean.boxes import GeneratorTerms, lowest_relevant
-from models.copula.families.archimedean.copula import Archimedean
-from models.copula.families.conditional import Boxes, Sampler
+from models.copula.families.conditional import Sampler, latent_sides
 from models.copula.numerics.integration.curves import NEGLIGIBLE, LogCurve
 from models.copula.numerics.integration.terms import Terms, by_count
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
+
+if TYPE_CHECKING:
+    from models.copula.families.archimedean.copula import Archimedean
 
 _LADDER_LOG_ODDS = np.linspace(-700, 700, 701)[None]
 _GAUSS_NODES = (1 + np.array([[-1.0], [1.0]]) / np.sqrt(3)) / 2
@@ -25,17 +30,21 @@ _GAUSS_NODES = (1 + np.array([[-1.0], [1.0]]) / np.sqrt(3)) / 2
 
 @dataclass(frozen=True, eq=False)
 class ConditionalArchimedean:
-    copula: Archimedean
+    copula: "Archimedean"
     n_given: int = 0
     log_t: Array = field(default_factory=lambda: np.full(1, -np.inf))
     log_scale: Array = field(default_factory=lambda: np.zeros(1))  # log |psi^(d)(t)|
 
     n_parts = 1
-    latent_seconds = 6e-8
+    samples_each_row = False
+
+    @property
+    def latent_seconds(self) -> float:
+        return prices.ARCHIMEDEAN_LATENT
 
     @property
     def cdf_seconds(self) -> float:
-        return 1.5e-7 + 1e-8 * self.n_given
+        return prices.ARCHIMEDEAN_CDF + prices.ARCHIMEDEAN_CDF_PER_GIVEN * self.n_given
 
     def latent(self, columns: Indices, points: Points) -> Array:
         return self.copula.log_inverse(points)
@@ -75,8 +84,11 @@ class ConditionalArchimedean:
 
         return sample
 
-    def terms(self, columns: Indices, boxes: Boxes, stream: int) -> Iterator[Terms]:
-        far, near = boxes.in_latent(self, columns, at_zero=np.inf, at_one=-np.inf)
+    def loss_direction(self, columns: Indices, slopes: Array) -> None:
+        return None
+
+    def terms(self, columns: Indices, boxes: Intervals, stream: int) -> Iterator[Terms]:
+        far, near = latent_sides(self, columns, boxes, at_zero=np.inf, at_one=-np.inf)
         log_corners = np.logaddexp.reduce(near, axis=0)
         with np.errstate(divide="ignore"):
             log_widths = far + np.log(-np.expm1(np.minimum(near - far, 0)))

@@ -2,18 +2,26 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from models.copula import fields
+from models.copula import fields, prices
 from models.copula.arrays import Array, Json
+from models.copula.families.archimedean.conditional import ConditionalArchimedean
+from models.copula.families.archimedean.frailties import Rule
+from models.copula.families.archimedean.likelihood import log_likelihood
 from models.copula.families.base import Evaluation, Parametric
+from models.copula.families.costs import Costs, density_seconds
+from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval
 
 Derivatives = Callable[[], tuple[Array, Array]]
+
+_RELATIVE_STEP = 3e-4
+_SEARCH_EFFORT = 1e3
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,14 @@ class Archimedean(Parametric):
     def log_frailty(self, n: int, rng: np.random.Generator) -> Array:
         """Logs of draws from the distribution whose Laplace transform is psi."""
 
+    @abstractmethod
+    def frailty_rule(self, smallest: int, largest: int) -> Rule:
+        """Nodes and weights for a mean over the frailty V, good to about 1e-6.
+
+        They integrate V^d exp(-V t) times three or more factors 1 - exp(-V w), where `smallest` and `largest`
+        bound log t and log w. That is smooth in log V, where the trapezoid rule converges geometrically.
+        """
+
     @classmethod
     def from_parameters(cls, dimension: int, parameters: Json) -> Self:
         return cls(dimension, fields.number(parameters, "theta", *cls.valid_range))
@@ -79,6 +95,40 @@ class Archimedean(Parametric):
 
     def evaluate(self, points: Points) -> Evaluation:
         return self.in_coordinates(*self.log_density_in_theta(points))
+
+    def interval_log_likelihood(self, rows: IntervalRows) -> Array:
+        return log_likelihood(self, rows)
+
+    def evaluate_intervals(self, rows: IntervalRows) -> Evaluation:
+        """By central differences: with one parameter, two more evaluations give both derivatives."""
+        theta, here = self.theta, self.interval_log_likelihood(rows)
+
+        def derivatives() -> tuple[Array, Array]:
+            step = min(_RELATIVE_STEP * np.hypot(theta, self.scale), (abs(theta) - self.valid_range[0]) / 2)
+            below, above = (
+                replace(self, theta=theta + move).interval_log_likelihood(rows) for move in (-step, step)
+            )
+            return (above - below) / (2 * step), (above - 2 * here + below) / step**2
+
+        return self.in_coordinates(here, derivatives)
+
+    def conditional(self) -> ConditionalArchimedean:
+        return ConditionalArchimedean(self)
+
+    @property
+    def costs(self) -> Costs:
+        return Costs(
+            density_row=density_seconds(self.dimension, prices.ARCHIMEDEAN_LATENT),
+            interval_call=prices.ARCHIMEDEAN_INTERVAL_CALL,
+            interval_row=prices.FRAILTY_ROW + prices.FRAILTY_ROW_PER_THETA * abs(self.theta),
+            search_effort=_SEARCH_EFFORT,
+            probability_call=prices.ARCHIMEDEAN_PROBABILITY_CALL,
+            orthant_call=prices.ARCHIMEDEAN_ORTHANT_CALL,
+            orthant_cell=prices.ARCHIMEDEAN_ORTHANT_CELL,
+            draw_call=prices.ARCHIMEDEAN_DRAW_CALL,
+            sampler_table=prices.RADIUS_TABLE,
+            inverts_free_columns=True,
+        )
 
     def in_coordinates(self, log_density: Array, derivatives: Derivatives) -> Evaluation:
         def differentiate(weights: Array) -> tuple[Array, Array]:

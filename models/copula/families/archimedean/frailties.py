@@ -1,127 +1,24 @@
-"""Quadrature rules for the frailty V of each Archimedean family, whose Laplace transform is psi.
-
-They integrate V^d exp(-V t) times three or more factors 1 - exp(-V w), to about 1e-6. That is smooth in
-log V, where the trapezoid rule converges geometrically. `smallest` and `largest` bound log t and log w.
-"""
+"""What the quadrature rules for a frailty V share. Its Laplace transform is the generator psi."""
 
 import math
 from functools import lru_cache
-
-import numpy as np
-from numpy.polynomial import legendre
-from scipy import special
+from typing import TYPE_CHECKING
 
 from models.copula.arrays import Array
-from models.copula.families.archimedean.copula import Archimedean
-from models.copula.families.clayton import Clayton
-from models.copula.families.frank import Frank
-from models.copula.families.gumbel import Gumbel
-from models.copula.numerics.primitives import log_minus_log1mexp, log_sum_exp
+
+if TYPE_CHECKING:
+    from models.copula.families.archimedean.copula import Archimedean
 
 Rule = tuple[Array, Array]
-"""log V and the log of its weight."""
-
-_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(8)
-_PANEL_EDGES = np.array([-30, -16, -8, -3.5, -1, 0.6, 1.9, 3.2])[:, None]
-_LOG_ODDS = np.sinh(np.linspace(-2.7, 7.5, 400))
+"""log V and the log of its weight, each (nodes,)."""
 
 
 @lru_cache(maxsize=128)
-def frailty_rule(copula: Archimedean, smallest: int, largest: int) -> Rule:
-    match copula:
-        case Clayton():
-            return _gamma(1 / copula.theta, copula.dimension, largest)
-        case Frank():
-            return _logarithmic(copula.theta, copula.dimension)
-        case Gumbel():
-            return _stable(copula.theta, copula.dimension, smallest, largest)
-    raise TypeError(f"The family {copula.family} has no frailty rule.")
+def frailty_rule(copula: "Archimedean", smallest: int, largest: int) -> Rule:
+    """Archimedean.frailty_rule, kept for the next block of rows."""
+    return copula.frailty_rule(smallest, largest)
 
 
-def _step(power: float) -> float:
-    """For an integrand as sharp as V^power exp(-V)."""
+def trapezoid_step(power: float) -> float:
+    """The spacing in log V for an integrand as sharp as V^power exp(-V)."""
     return 1.1 / math.sqrt(power + 3)
-
-
-def _gamma(shape: float, p: int, largest: int) -> Rule:
-    step, least = _step(shape + p), shape + 3
-    # About log(shape), so that a vast shape loses no digits.
-    lowest = -np.logaddexp(0, largest) - math.sqrt(40 / least) - 20 / least
-    highest = math.log1p(p / shape) + math.sqrt(40 / (shape + p))
-    y = step * np.arange(math.floor(lowest / step), math.ceil(highest / step) + 1)
-    if shape < 1000:
-        log_height = shape * math.log(shape) - shape - math.lgamma(shape)
-    else:
-        log_height = math.log(shape / (2 * math.pi)) / 2 - 1 / (12 * shape)
-    return y + math.log(shape), math.log(step) + log_height - shape * (np.expm1(y) - y)
-
-
-def _logarithmic(theta: float, p: int) -> Rule:
-    """P(V = k) = exp(-k rate) / (k theta). The sum hands over smoothly to the integral that it equals."""
-    log_rate, step = float(log_minus_log1mexp(theta)), min(_step(p), 0.25)
-    highest = math.log(2 * p + 30) - log_rate
-    whole = np.log(np.arange(1, min(math.exp(min(highest, 5)) + p, 50)))
-    y = np.arange(0.5, max(highest, 4.0) + step, step)
-    handed_over = (np.append(-whole, y) + np.repeat([2.2, -2.2], [len(whole), len(y)])) / 0.3
-    log_v = np.append(whole, y)
-    log_spacing = np.append(-whole, np.full(len(y), math.log(step)))
-    return log_v, log_spacing + special.log_ndtr(handed_over) - np.exp(log_v + log_rate) - math.log(theta)
-
-
-def _stable(theta: float, p: int, smallest: int, largest: int) -> Rule:
-    excess, alpha, step = theta - 1, 1 / theta, _step(p)
-    if excess < 1e-8:
-        return np.zeros(1), np.zeros(1)
-    least = math.log(excess * alpha) + math.log(alpha) / excess  # of Zolotarev's function
-    # Near independence the distribution is a spike with a long tail, so the spacing grows from fine to
-    # `step`.
-    fine = 1 / (1 / (0.35 * excess) + 1 / step)
-    first = max(
-        excess * (least - 3 - np.logaddexp(0, largest * alpha + math.log(excess * alpha))), -largest - 12
-    )
-    first = min(first, excess * (least - 3)) if excess < 1 else first
-    turn = (excess * least - first) / fine + 4 * math.log(step / fine)
-    last = max(math.log(2 * p + 30) - smallest, 4.0)
-    k = np.arange(math.ceil(max(turn, 0) + 60 + (last - min(first, 0)) / step), dtype=float)
-    y = first + fine * k + (step - fine) * 4 * (np.logaddexp(0, (k - turn) / 4) - np.logaddexp(0, -turn / 4))
-    spacing = fine + (step - fine) * special.expit((k - turn) / 4)
-    kept = np.searchsorted(y, last) + 1
-    y, spacing = y[:kept], spacing[:kept]
-    log_weights = np.log(spacing / excess) + _log_kanter_density(y / excess, theta, least)
-
-    # Further out the integrand is constant, and the density's series sums over the nodes in closed form.
-    m = np.arange(1, 30)
-    terms = np.exp(special.gammaln(m * alpha + 1) - special.gammaln(m + 1) - (m - 1) * alpha * y[-1])
-    rest = step / np.pi * (terms * np.sin(np.pi * m * excess * alpha) / np.expm1(m * alpha * step)).sum()
-    return np.append(y, y[-1] + step), np.append(log_weights, math.log(rest) - alpha * y[-1])
-
-
-def _log_kanter_density(x: Array, theta: float, least: float) -> Array:
-    """The density of log A(angle) - log E, for a uniform angle and an exponential E: log V / (theta - 1)."""
-
-    def log_rise(log_odds: Array) -> Array:
-        return np.log(np.maximum(_log_zolotarev(log_odds, theta) - least, 1e-300))
-
-    # For each x, panels of angles follow A exp(-x) through the range where it matters.
-    table = np.maximum.accumulate(log_rise(_LOG_ODDS))
-    wanted = np.log(np.logaddexp(0, x + _PANEL_EDGES - least) + 1e-300)
-    edges = guess = np.interp(wanted, table, _LOG_ODDS)
-    for _ in range(3):
-        edges = edges + guess - np.interp(log_rise(edges), table, _LOG_ODDS)
-    edges = np.maximum.accumulate(np.vstack([np.minimum(edges[1] - 14, edges[0]), edges[1] - 5, edges[1:]]))
-    halves = np.diff(edges, axis=0)[:, None] / 2
-    log_odds = edges[:-1, None] + halves * (1 + _GAUSS_NODES[:, None])
-    gap = np.minimum(_log_zolotarev(log_odds, theta) - x, 600)
-    log_jacobian = special.log_expit(log_odds) + special.log_expit(-log_odds)
-    terms = np.log(halves * _GAUSS_WEIGHTS[:, None] + 1e-300) + log_jacobian + gap - np.exp(gap)
-    return log_sum_exp(terms.reshape(-1, len(x)))
-
-
-def _log_zolotarev(log_odds: Array, theta: float) -> Array:
-    """log A at the angle pi * expit(log_odds)."""
-    angle, excess = np.pi * special.expit(log_odds), theta - 1
-    nearer = special.log_expit(-np.abs(log_odds))
-    log_sine = nearer + np.log(np.pi * np.sinc(np.exp(nearer)))
-    return (np.log(np.sin(angle / theta)) - theta * log_sine) / excess + np.log(
-        np.sin(angle * excess / theta)
-    )

@@ -5,33 +5,34 @@ probability is the m-fold difference of psi^(d) at t. Beyond two widths that sum
 cancel, so it is integrated over the frailty, given which the columns are independent.
 """
 
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from models.copula.arrays import Array, Indices
-from models.copula.families.archimedean.copula import Archimedean
 from models.copula.families.archimedean.frailties import frailty_rule
-from models.copula.families.base import Evaluation
-from models.copula.families.frank import SECOND_COLUMN
+from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.integration.terms import batches
-from models.copula.numerics.intervals import Intervals, distinct_columns
+from models.copula.numerics.intervals import distinct_columns
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log1mexp, log1mexp_of_log, log_sum_exp
 
+if TYPE_CHECKING:
+    from models.copula.families.archimedean.copula import Archimedean
+
 _MOST_DIFFERENCES = 2
 _GAUSS_NODES = np.log((1 + np.array([-1.0, 1.0]) / np.sqrt(3)) / 2)
-_RELATIVE_STEP = 3e-4
 
 
 class _Layout:
     """The distinct cells, which are few where the columns are counts, and the rows by their shape."""
 
-    def __init__(self, intervals: Intervals) -> None:
-        ends = intervals.ends.reshape(4, -1)
-        firsts, kinds = distinct_columns(ends)
-        levels = Intervals.of(ends[:, None, firsts])
+    def __init__(self, block: IntervalRows) -> None:
+        intervals = block.intervals
+        values = intervals.map(lambda side: side.reshape(1, -1))
+        firsts, kinds = values.distinct()
+        levels = values.take(firsts)
         self.kinds = kinds.reshape(-1, len(intervals))
         self.is_point, self.has_near = ~levels.is_interval[0], levels.upper.complement[0] > 0
         has_width = ~self.is_point & (levels.lower.u[0] > 0)
@@ -56,10 +57,9 @@ class _Layout:
                 self.differenced.append((rows, d, -np.sort(-places[:, rows], axis=0)[:m]))
 
 
-def log_likelihood(copula: Archimedean, intervals: Intervals) -> Array:
-    if copula.theta < 0:
-        return log_likelihood(replace(copula, theta=-copula.theta), intervals.reflected(SECOND_COLUMN))
-    layout = intervals.derived(_Layout)
+def log_likelihood(copula: "Archimedean", block: IntervalRows) -> Array:
+    """Shape (n,)."""
+    layout, intervals = block.derived(_Layout), block.intervals
     log_near = np.full(len(layout.has_near), -np.inf)
     log_near[layout.has_near] = copula.log_inverse(layout.near)[0]
     log_far = copula.log_inverse(layout.far)[0]
@@ -76,21 +76,7 @@ def log_likelihood(copula: Archimedean, intervals: Intervals) -> Array:
     return result
 
 
-def evaluate(copula: Archimedean, intervals: Intervals) -> Evaluation:
-    """With one parameter, two more evaluations give both derivatives."""
-    theta, here = copula.theta, log_likelihood(copula, intervals)
-
-    def derivatives() -> tuple[Array, Array]:
-        step = min(_RELATIVE_STEP * np.hypot(theta, copula.scale), (abs(theta) - copula.valid_range[0]) / 2)
-        below, above = (
-            log_likelihood(replace(copula, theta=theta + move), intervals) for move in (-step, step)
-        )
-        return (above - below) / (2 * step), (above - 2 * here + below) / step**2
-
-    return copula.in_coordinates(here, derivatives)
-
-
-def _difference(copula: Archimedean, log_t: Array, order: int, log_widths: Array) -> Array:
+def _difference(copula: "Archimedean", log_t: Array, order: int, log_widths: Array) -> Array:
     """The log of |psi^(order)| differenced over widths (m, n), from t (n,)."""
     if not len(log_widths):
         return copula.log_derivative(log_t, order)
@@ -112,7 +98,7 @@ def _difference(copula: Archimedean, log_t: Array, order: int, log_widths: Array
 
 
 def _integral(
-    copula: Archimedean, log_t: Array, n_points: Indices, log_widths: Array, incidence: sparse.csr_array
+    copula: "Archimedean", log_t: Array, n_points: Indices, log_widths: Array, incidence: sparse.csr_array
 ) -> Array:
     """log E[V^d exp(-V t) prod(1 - exp(-V w))], where `incidence` says which widths each row has."""
     sizes = np.append(log_widths, log_t[np.isfinite(log_t)])

@@ -2,25 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import special
 
+from models.copula import prices
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.errors import InputError
-from models.copula.families.conditional import Boxes, Sampler
-from models.copula.families.elliptical.copula import Elliptical
+from models.copula.families.conditional import Sampler, latent_sides
 from models.copula.numerics import student_t
 from models.copula.numerics.integration.normal_boxes import normal_terms
 from models.copula.numerics.integration.terms import Terms
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.normals import Normals
 from models.copula.numerics.points import Points
+
+if TYPE_CHECKING:
+    from models.copula.families.elliptical.copula import Elliptical
 
 _LARGEST_QUANTILE = 1e290
 
 
-def _standard(copula: Elliptical) -> Normals:
+def _standard(copula: "Elliptical") -> Normals:
     return Normals(np.zeros((1, copula.dimension, 1)), copula.correlation[None])
 
 
@@ -29,11 +33,18 @@ class ConditionalGaussian:
     normals: Normals
 
     n_parts = 1
-    latent_seconds = 4e-8
-    cdf_seconds = 4e-8
+    samples_each_row = True
+
+    @property
+    def latent_seconds(self) -> float:
+        return prices.GAUSSIAN_LATENT
+
+    @property
+    def cdf_seconds(self) -> float:
+        return prices.GAUSSIAN_CDF
 
     @classmethod
-    def of(cls, copula: Elliptical) -> Self:
+    def of(cls, copula: "Elliptical") -> Self:
         return cls(_standard(copula))
 
     def latent(self, columns: Indices, points: Points) -> Array:
@@ -57,8 +68,14 @@ class ConditionalGaussian:
         factor, signs = np.linalg.cholesky(covariances[0]), np.where(upper, -1, 1)[:, None]
         return lambda uniforms: special.ndtr(signs * (means + factor @ special.ndtri(uniforms[:-1])))
 
-    def terms(self, columns: Indices, boxes: Boxes, stream: int) -> Iterator[Terms]:
-        lower, upper = boxes.in_latent(self, columns, -np.inf, np.inf)
+    def loss_direction(self, columns: Indices, slopes: Array) -> Array | None:
+        covariance, m = self.normals.of_columns(columns)[1][0], len(columns)
+        # Among a few columns that hardly move together, a large loss is one column's.
+        shared = np.abs(covariance).sum() / covariance.trace() - 1
+        return None if shared < 0.15 * (m - 1) and m < 20 else slopes @ np.linalg.cholesky(covariance)
+
+    def terms(self, columns: Indices, boxes: Intervals, stream: int) -> Iterator[Terms]:
+        lower, upper = latent_sides(self, columns, boxes, -np.inf, np.inf)
         return normal_terms(lower, upper, (np.ones(1), *self.normals.of_columns(columns)), None, stream)
 
 
@@ -72,15 +89,19 @@ class ConditionalStudent:
     distance: Array = field(default_factory=lambda: np.zeros(1))  # Mahalanobis, of the fixed columns
 
     n_parts = 1
-    cdf_seconds = 2e-7
+    samples_each_row = True
+
+    @property
+    def cdf_seconds(self) -> float:
+        return prices.T_CDF
 
     @classmethod
-    def of(cls, copula: Elliptical, df: float) -> Self:
+    def of(cls, copula: "Elliptical", df: float) -> Self:
         return cls(_standard(copula), df)
 
     @property
     def latent_seconds(self) -> float:
-        return 2e-7 if self.df >= 1 else 1e-6  # quantiles are read from a table from df 1 up
+        return prices.T_LATENT if self.df >= 1 else prices.T_LATENT_UNTABULATED
 
     @property
     def _free_df(self) -> float:
@@ -128,9 +149,12 @@ class ConditionalStudent:
 
         return sample
 
-    def terms(self, columns: Indices, boxes: Boxes, stream: int) -> Iterator[Terms]:
+    def loss_direction(self, columns: Indices, slopes: Array) -> Array:
+        return slopes @ np.linalg.cholesky(self.normals.of_columns(columns)[1][0])
+
+    def terms(self, columns: Indices, boxes: Intervals, stream: int) -> Iterator[Terms]:
         means, covariances = self.normals.of_columns(columns)
-        lower, upper = (side / self._stretch for side in boxes.in_latent(self, columns, -np.inf, np.inf))
+        lower, upper = (side / self._stretch for side in latent_sides(self, columns, boxes, -np.inf, np.inf))
         return normal_terms(
             lower, upper, (np.ones(1), means / self._stretch, covariances), self._free_df, stream
         )

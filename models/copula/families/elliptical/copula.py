@@ -2,57 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
 
 from models.copula import fields
-from models.copula.arrays import NARROW, Array, Json
+from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
-from models.copula.families.base import Parametric
+from models.copula.families.base import Evaluation, Parametric
+from models.copula.families.elliptical.likelihood import Layout, evaluate
+from models.copula.families.elliptical.pairs import pair_form, pair_products, pairs, symmetric
+from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.angles import angles_from_correlation
 from models.copula.numerics.factors import LEAST_UNIQUENESS, Factors
 
 # It keeps a column's own variance near 1e-6 or more, as the floor under the eigenvalues does.
 _LARGEST_FREE_LOADING = 1e3
-
-
-@cache
-def pairs(dimension: int) -> tuple[np.ndarray, np.ndarray]:
-    """Rows and columns of the entries below the diagonal, in the order of the coordinates."""
-    rows, columns = np.tril_indices(dimension, -1)
-    return rows, columns
-
-
-def pair_products(y: Array) -> Array:
-    """y_i * y_j for each pair: (p, n) -> (pairs, n)."""
-    p = len(y)
-    products = np.empty((p * (p - 1) // 2, y.shape[1]), y.dtype)
-    for i in range(1, p):
-        np.multiply(y[:i], y[i], out=products[i * (i - 1) // 2 : i * (i + 1) // 2])
-    return products
-
-
-def pair_form(a: Array, b: Array) -> Array:
-    """The bilinear form tr(a dR b dR) / 2 on the pairs, for symmetric a and b."""
-    i, j = pairs(len(a))
-    a_i, a_j, b_i, b_j = a.take(i, 1), a.take(j, 1), b.take(i, 1), b.take(j, 1)
-    crossed = a_j.take(i, 0) * b_i.take(j, 0)
-    return (a_i.take(i, 0) * b_j.take(j, 0) + a_j.take(j, 0) * b_i.take(i, 0) + crossed + crossed.T) / 2
-
-
-def symmetric(entries: Array, dimension: int, diagonal: float) -> Array:
-    i, j = pairs(dimension)
-    matrix = np.full((dimension, dimension), diagonal)
-    matrix[i, j] = matrix[j, i] = entries
-    return matrix
-
-
-def as_correlation(covariance: Array) -> Array:
-    scale = np.sqrt(np.diag(covariance))
-    return symmetric((covariance / np.outer(scale, scale))[pairs(len(scale))], len(scale), 1.0)
+# A pair of columns may have a correlation of 0.999999, well past the 0.9999 of pegged currencies.
+EIGENVALUE_FLOOR = 1e-6
+# With more columns, a document gives a factor correlation by its loadings alone, which keeps it small.
+_MOST_COLUMNS_WRITTEN_OUT = 50
 
 
 def read_correlation(dimension: int, parameters: Json) -> Array:
@@ -100,8 +71,28 @@ class Elliptical(Parametric):
     correlation: Array
     factors: Factors | None = field(default=None, kw_only=True)
 
+    optional_fields = ("factors", "loadings")
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "dimension", len(self.correlation))
+
+    @property
+    def degrees_of_freedom(self) -> float | None:
+        """None where the radius is that of a normal distribution."""
+        return None
+
+    @property
+    def format_version(self) -> int:
+        return 1 if self.factors is None else 2
+
+    @property
+    def is_degenerate(self) -> bool:
+        if self.factors and self.factors.uniqueness.min() >= 3 * EIGENVALUE_FLOOR:
+            return False
+        return bool(np.linalg.eigvalsh(self.correlation)[0] < 3 * EIGENVALUE_FLOOR)
+
+    def evaluate_intervals(self, rows: IntervalRows) -> Evaluation:
+        return evaluate(self, rows.derived(Layout))
 
     def with_factors(self, factors: Factors) -> Self:
         return replace(self, correlation=factors.correlation(), factors=factors)
@@ -109,7 +100,11 @@ class Elliptical(Parametric):
     def parameters(self) -> Json:
         if self.factors is None:
             return super().parameters()
-        names = [name for name in self.parameter_names if name != "correlation" or self.dimension <= NARROW]
+        names = [
+            name
+            for name in self.parameter_names
+            if name != "correlation" or self.dimension <= _MOST_COLUMNS_WRITTEN_OUT
+        ]
         own = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         return own | {"factors": self.factors.count, "loadings": self.factors.loadings.tolist()}
 

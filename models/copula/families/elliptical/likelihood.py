@@ -6,21 +6,24 @@ its points times the probability of a box. Gaps bound nothing, and a single inte
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from models.copula.arrays import Array, Indices, Mask
+from models.copula.arrays import Array, Indices
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical.copula import Elliptical, pair_form, pairs
-from models.copula.families.gaussian_mixture.copula import GaussianMixture
-from models.copula.families.student import Student
+from models.copula.families.elliptical.pairs import pair_form, pairs
+from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics import student_t
 from models.copula.numerics.integration.nodes import Nodes
 from models.copula.numerics.integration.smooth_boxes import SmoothBoxes
-from models.copula.numerics.intervals import Intervals, distinct_columns
+from models.copula.numerics.intervals import distinct_columns
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
-from models.copula.numerics.primitives import column_dots, log_sum_exp
+from models.copula.numerics.primitives import column_dots
 from models.copula.numerics.standard_distributions import FAR, standard_distribution
+
+if TYPE_CHECKING:
+    from models.copula.families.elliptical.copula import Elliptical
 
 _ETA_STEP = 1e-6
 
@@ -41,9 +44,10 @@ class Group:
 
 
 class Layout:
-    """Rows arranged for these families. Row i is integrated on sizes[i] nodes, shifted by shifts[:, i]."""
+    """Rows grouped by their numbers of intervals and gaps, with the nodes of each group."""
 
-    def __init__(self, intervals: Intervals, sizes: Indices, shifts: Array) -> None:
+    def __init__(self, block: IntervalRows) -> None:
+        intervals, sizes, shifts = block.intervals, block.sizes, block.shifts
         self.log_volumes, self.is_point = intervals.log_volumes, ~intervals.is_interval
         scores = np.clip([intervals.lower.normal_scores, intervals.upper.normal_scores], -FAR, FAR)
         self.scores, self._places = np.unique(scores, return_inverse=True)
@@ -144,7 +148,7 @@ def _by_row(layout: Layout, given: list[_Given]) -> Array:
     return values
 
 
-def _log_density(copula: Elliptical, df: float | None, layout: Layout) -> tuple[Array, list[_Given]]:
+def _log_density(copula: "Elliptical", df: float | None, layout: Layout) -> tuple[Array, list[_Given]]:
     """With the copula's correlation, at any df."""
     sides = layout.sides(df)
     given = _groups_given(copula.whitener, copula.precision, df, layout, sides)
@@ -154,8 +158,8 @@ def _log_density(copula: Elliptical, df: float | None, layout: Layout) -> tuple[
     return _by_row(layout, given) - of_margins.sum(axis=0) - layout.log_volumes, given
 
 
-def evaluate(copula: Elliptical, layout: Layout) -> Evaluation:
-    df = copula.df if isinstance(copula, Student) else None
+def evaluate(copula: "Elliptical", layout: Layout) -> Evaluation:
+    df = copula.degrees_of_freedom
     log_density, given = _log_density(copula, df, layout)
 
     def in_eta() -> list[Array]:
@@ -195,7 +199,7 @@ def evaluate(copula: Elliptical, layout: Layout) -> Evaluation:
 
 
 def _in_correlations(
-    copula: Elliptical, means: Array, covariances: Array, weights: Array, kurtosis: Array | None
+    copula: "Elliptical", means: Array, covariances: Array, weights: Array, kurtosis: Array | None
 ) -> tuple[Array, Array]:
     """The scores, and the curvature as if y were normal given the row, which with gaps alone it is."""
     p, precision = copula.dimension, copula.precision
@@ -222,16 +226,6 @@ def _in_correlations(
     return scores.T, curvature
 
 
-def mixture_log_likelihood(copula: GaussianMixture, layout: Layout) -> Array:
-    sides, of_margins = layout.sides(None), np.zeros(len(layout.log_volumes))
-    for j, margin in enumerate(copula.margins):
-        closed: Mask = np.abs(sides[:, j]) < FAR
-        scores, places = np.unique(sides[:, j][closed], return_inverse=True)
-        sides[:, j][closed] = margin.quantile(scores)[places]
-        of_margins[layout.is_point[j]] += margin.log_density(sides[0, j, layout.is_point[j]])
-    terms = [
-        np.log(proportion)
-        + _by_row(layout, _groups_given(whitener, whitener.T @ whitener, None, layout, sides - mean[:, None]))
-        for proportion, mean, whitener in zip(copula.proportions, copula.means, copula.whiteners, strict=True)
-    ]
-    return log_sum_exp(np.array(terms)) - of_margins - layout.log_volumes
+def normal_log_likelihood(whitener: Array, layout: Layout, sides: Array) -> Array:
+    """The log of each row's density times probability (n,) under a centred normal, for sides (2, p, n)."""
+    return _by_row(layout, _groups_given(whitener, whitener.T @ whitener, None, layout, sides))

@@ -2,30 +2,36 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import special
 
+from models.copula import prices
 from models.copula.arrays import Array, Indices, Mask
-from models.copula.families.conditional import Boxes, Sampler, choose
-from models.copula.families.gaussian_mixture.copula import GaussianMixture
+from models.copula.families.conditional import Sampler, choose, latent_sides
 from models.copula.numerics.integration.normal_boxes import normal_terms
 from models.copula.numerics.integration.terms import Terms
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
 from models.copula.numerics.normals import Normals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log_sum_exp
 
+if TYPE_CHECKING:
+    from models.copula.families.gaussian_mixture.copula import GaussianMixture
+
 
 @dataclass(frozen=True, eq=False)
 class ConditionalGaussianMixture:
-    copula: GaussianMixture
+    copula: "GaussianMixture"
     normals: Normals
     log_proportions: Array  # (K, n)
 
+    samples_each_row = False
+
     @classmethod
-    def of(cls, copula: GaussianMixture) -> Self:
+    def of(cls, copula: "GaussianMixture") -> Self:
         normals = Normals(copula.means[:, :, None], copula.covariances)
         return cls(copula, normals, np.log(copula.proportions)[:, None])
 
@@ -35,11 +41,11 @@ class ConditionalGaussianMixture:
 
     @property
     def latent_seconds(self) -> float:
-        return 2e-7 + 6e-8 * self.n_parts
+        return prices.PARTS_LATENT + prices.PART_LATENT * self.n_parts
 
     @property
     def cdf_seconds(self) -> float:
-        return 3e-8 * self.n_parts
+        return prices.PART_CDF * self.n_parts
 
     def latent(self, columns: Indices, points: Points) -> Array:
         scores = zip(columns, points.normal_scores, strict=True)
@@ -76,9 +82,12 @@ class ConditionalGaussianMixture:
 
         return sample
 
-    def terms(self, columns: Indices, boxes: Boxes, stream: int) -> Iterator[Terms]:
+    def loss_direction(self, columns: Indices, slopes: Array) -> None:
+        return None
+
+    def terms(self, columns: Indices, boxes: Intervals, stream: int) -> Iterator[Terms]:
         parts = (np.exp(self.log_proportions[:, 0]), *self.normals.of_columns(columns))
-        return normal_terms(*boxes.in_latent(self, columns, -np.inf, np.inf), parts, None, stream)
+        return normal_terms(*latent_sides(self, columns, boxes, -np.inf, np.inf), parts, None, stream)
 
     def _log_terms(self, column: int, x: Array) -> Array:
         z, log_sd = self.normals.residual(column, x)

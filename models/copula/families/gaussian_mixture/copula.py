@@ -4,23 +4,36 @@ Unlike a mixture of Gaussian copulas, it can bend, and its margins are still exa
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+from scipy import special
 
-from models.copula import fields
-from models.copula.arrays import NARROW, Array, Json
+from models.copula import fields, prices
+from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
-from models.copula.families.base import Copula
+from models.copula.families.base import Copula, OrthantRule, RowSampler
+from models.copula.families.costs import Costs, normal_costs
+from models.copula.families.elliptical.likelihood import Layout
+from models.copula.families.gaussian import SEARCH_EFFORT
+from models.copula.families.gaussian_mixture.conditional import ConditionalGaussianMixture
+from models.copula.families.gaussian_mixture.likelihood import mixture_log_likelihood
+from models.copula.families.gaussian_mixture.orthants import orthants
+from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.integration.terms import batches
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI, NormalMixture
 from models.copula.numerics.points import Points
-from models.copula.numerics.primitives import inside_unit_interval, log_sum_exp
+from models.copula.numerics.primitives import inside_unit_interval, log_sum_exp, shares
 
 MAX_PARTS = 1024
 _FEW_POINTS = 16
+_MOST_PARTS_IN_VERSION_1 = 64
+# With more parts, their orthants are integrated together.
+_MOST_PARTS_ONE_BY_ONE = 8
+# With more columns, the p^2 / 2 features of each row take more memory than whitening it does.
+_MOST_COLUMNS_IN_FEATURES = 50
 
 
 def features(x: Array, dtype: type = float) -> Array:
@@ -107,7 +120,11 @@ class GaussianMixture(Copula):
     def _coefficients(self) -> Array | None:
         """A part's log-density is linear in the features. None where rounding would pass 1e-9."""
         coefficients = in_features(self._log_heights, self.means, self.whiteners.mT @ self.whiteners)
-        return coefficients if np.abs(coefficients).max() < 3e5 and self.dimension <= NARROW else None
+        return (
+            coefficients
+            if np.abs(coefficients).max() < 3e5 and self.dimension <= _MOST_COLUMNS_IN_FEATURES
+            else None
+        )
 
     def part_log_densities(self, x: Array) -> Array:
         """log(proportion * density) of each part: (p, n) -> (K, n)."""
@@ -140,6 +157,62 @@ class GaussianMixture(Copula):
         for k, (mean, factor) in enumerate(zip(self.means, self.factors, strict=True)):
             x[parts == k] = x[parts == k] @ factor.T + mean
         return x.T
+
+    def conditional(self) -> ConditionalGaussianMixture:
+        return ConditionalGaussianMixture.of(self)
+
+    def interval_log_likelihood(self, rows: IntervalRows) -> Array:
+        return mixture_log_likelihood(self, rows.derived(Layout))
+
+    @property
+    def format_version(self) -> int:
+        return 2 if len(self.proportions) > _MOST_PARTS_IN_VERSION_1 else 1
+
+    @property
+    def orthant_rule(self) -> OrthantRule | None:
+        return partial(orthants, self) if len(self.proportions) > _MOST_PARTS_ONE_BY_ONE else None
+
+    @property
+    def row_sampler(self) -> RowSampler:
+        return self._completed
+
+    def _completed(self, known: Points, uniforms: Array) -> Array:
+        """Each row picks a part by its posterior probability. Within that, the other columns are normal."""
+        m, n = known.dimension, len(known)
+        head = self.marginal(range(m))
+        x = head.latent(known)
+        parts = np.empty(n, dtype=np.intp)
+        for rows in batches(n, len(self.proportions) * m):
+            steps = np.cumsum(shares(head.part_log_densities(x[:, rows]))[1], axis=0)[:-1]
+            parts[rows] = (steps < uniforms[0, rows]).sum(axis=0)
+        free = special.ndtri(uniforms[1:])
+        for part in np.unique(parts):
+            own, mean = parts == part, self.means[part, :, None]
+            white = np.vstack([head.whiteners[part] @ (x[:, own] - mean[:m]), free[:, own]])
+            free[:, own] = mean[m:] + self.factors[part, m:] @ white
+        return np.array([margin.cdf(row) for margin, row in zip(self.margins[m:], free, strict=True)])
+
+    @property
+    def costs(self) -> Costs:
+        p, n_parts = self.dimension, len(self.proportions)
+        of_parts = n_parts * (prices.PART_DENSITY + prices.PART_DENSITY_ENTRY * p * p)
+        density_row = p * prices.PARTS_DENSITY_CELL + of_parts
+        costs = normal_costs(
+            p,
+            n_parts,
+            density_row,
+            prices.NORMAL_INTERVAL_NODE,
+            prices.NORMAL_ORTHANT_NODE,
+            n_parts * SEARCH_EFFORT,
+        )
+        if self.orthant_rule is None:
+            return costs
+        return replace(
+            costs,
+            orthant_call=prices.PARTS_ORTHANT_COLUMN * p,
+            orthant_cell=n_parts * prices.PART_ORTHANT_CELL,
+            orthant_node=n_parts * prices.PART_ORTHANT_NODE,
+        )
 
     def marginal(self, columns: Sequence[int]) -> Self:
         kept = list(columns)

@@ -1,18 +1,22 @@
 """Orthants of a Gaussian mixture with many parts, all at once: quick and smooth, to about three digits."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import special
 
 from models.copula.arrays import Array, Mask
-from models.copula.families.gaussian_mixture.copula import GaussianMixture
 from models.copula.numerics.integration.importance import shifted_sobol
 from models.copula.numerics.integration.terms import batches
 from models.copula.numerics.primitives import SMALLEST
 
+if TYPE_CHECKING:
+    from models.copula.families.gaussian_mixture.copula import GaussianMixture
+
 _NEGLIGIBLE = 1e-6
 
 
-def orthants(copula: GaussianMixture, scores: Array, is_above: Mask, nodes: int) -> Array:
+def orthants(copula: "GaussianMixture", scores: Array, is_above: Mask, nodes: int) -> Array:
     """For the first d columns, beyond or short of these normal scores (d, n). The last should be the rarest.
 
     Genz's separation of variables. Each part has nodes of its own, so that their errors cancel.

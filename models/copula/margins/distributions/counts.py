@@ -11,6 +11,8 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.margins.base import mean_and_deviation
 from models.copula.margins.likelihood import NumericallyFitted
+from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 
 LARGEST_COUNT = 1e9
 
@@ -41,9 +43,9 @@ class Count(NumericallyFitted):
     def has_atoms(self) -> bool:
         return True
 
-    def ends(self, x: Array) -> Array:
+    def interval(self, x: Array) -> Intervals:
         before = np.ceil(x) - 1
-        return np.array([self.cdf(before), self.sf(before), self.cdf(x), self.sf(x)])
+        return Intervals(Points(self.cdf(before), self.sf(before)), Points(self.cdf(x), self.sf(x)))
 
     def cdf(self, x: Array) -> Array:
         return np.where(x < 0, 0.0, self._below(np.floor(np.clip(x, 0, 1e18)) + 1))

@@ -124,7 +124,8 @@ def _keeping_sign(
     crosses.
     """
     fitted = _fit(spec, on, frequencies)
-    negative, _, _, positive = fitted.margin.ends(np.zeros(1))[:, 0]
+    at_zero = fitted.margin.interval(np.zeros(1))
+    negative, positive = at_zero.lower.u[0], at_zero.upper.complement[0]
     if frequencies.values[0] >= 0 and on.lower == -np.inf and negative > _NEGLIGIBLE:
         crossing, on = negative, replace(on, lower=0.0)
     elif frequencies.values[-1] <= 0 and on.upper == np.inf and positive > _NEGLIGIBLE:

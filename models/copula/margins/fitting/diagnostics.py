@@ -22,9 +22,11 @@ _GUARDS = {"l_moments": "by L-moments", WITH_PRIOR: "with a prior that draws the
 
 def distance(margin: Margin, frequencies: FrequencyTable) -> tuple[float, float]:
     """Kolmogorov's distance, and the same in units of its noise."""
-    misses = np.abs(margin.observed_ends(frequencies.values) - frequencies.ends)[[0, 2]].max(axis=0)
+    fitted, observed = margin.observed_interval(frequencies.values), frequencies.intervals
+    misses = np.maximum(np.abs(fitted.lower.u - observed.lower.u), np.abs(fitted.upper.u - observed.upper.u))
     # Censoring leaves fewer rows to speak of the far values, and atoms leave fewer for the distribution.
-    followed = frequencies.at_risk / frequencies.ends[2 if frequencies.side < 0 else 1].clip(1e-300)
+    reaching = observed.upper.u if frequencies.side < 0 else observed.lower.complement
+    followed = frequencies.at_risk / reaching.clip(1e-300)
     rest = margin.rest if isinstance(margin, Composite) else 1
     return float(misses.max()), float((misses * np.sqrt(followed / (rest or 1))).max())
 

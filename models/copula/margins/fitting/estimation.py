@@ -14,9 +14,10 @@ from models.copula.margins.distributions.pareto_tails import TAILS, ParetoTails,
 from models.copula.margins.empirical import Empirical
 from models.copula.margins.fitting.moments import by_moments
 from models.copula.margins.fitting.specification import MarginSpecification
-from models.copula.margins.frequency_table import FrequencyTable, censored_ends
+from models.copula.margins.frequency_table import FrequencyTable, censored_intervals
 from models.copula.margins.likelihood import SMALL_SAMPLE, most_likely
-from models.copula.numerics.intervals import widths
+from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 
 WITH_PRIOR = "likelihood_with_prior"
 
@@ -128,46 +129,46 @@ def out_of_range(margin: Margin, frequencies: FrequencyTable) -> Mask:
     return np.isneginf(log_likelihoods(margin, frequencies.values, 0))
 
 
-def fitted_ends(margin: Margin, frequencies: FrequencyTable) -> tuple[Array, Array]:
-    """For the values that it was fitted to: their ends (4, values) when seen exactly, and when censored."""
-    if not (isinstance(margin, Composite) or margin.has_atoms or frequencies.side):
-        ends = _ranked_at_ends(
-            margin,
-            frequencies,
-            np.array(margin.pseudo_observations(frequencies.values, frequencies.counts) * 2),
-        )
-        return ends, ends
+def fitted_intervals(margin: Margin, frequencies: FrequencyTable) -> tuple[Intervals, Intervals]:
+    """The pseudo-observations (values,) of what it was fitted to: when seen exactly, and when censored."""
+    values, side = frequencies.values, frequencies.side
+    if not (isinstance(margin, Composite) or margin.has_atoms or side):
+        points = Points(*margin.pseudo_observations(values, frequencies.counts))
+        exact = _ranked_at_ends(margin, frequencies, Intervals.at(points))
+        return exact, exact
     if margin.family != "empirical":
-        ends = _ranked_at_ends(margin, frequencies, margin.observed_ends(frequencies.values))
-        return ends, recorded_ends(margin, frequencies.values, frequencies.side) if frequencies.side else ends
+        exact = _ranked_at_ends(margin, frequencies, margin.observed_interval(values))
+        return exact, recorded_intervals(margin, values, side) if side else exact
     # An atom has its share of the rows. The other values have mid-ranks over one more than their number.
-    masses, is_atom = frequencies.masses[0], np.isin(frequencies.values, support_of(margin).atoms)
+    (masses, beyond), is_atom = frequencies.masses, np.isin(values, support_of(margin).atoms)
     others = np.where(is_atom, 0, masses)
     n_others = frequencies.n - masses[is_atom].sum()
-    rank = np.cumsum(others) - others / 2 + frequencies.masses[1] * (frequencies.side < 0)
+    rank = np.cumsum(others) - others / 2 + beyond * (side < 0)
     shift = (n_others / 2 - rank) / (n_others + 1) / frequencies.n
-    middle = (frequencies.ends[:2] + frequencies.ends[2:]) / 2 + [shift, -shift]
-    return np.where(is_atom, frequencies.ends, np.vstack([middle, middle])), censored_ends(
-        frequencies.ends, frequencies.side
+    steps = frequencies.intervals
+    middles = Points(
+        (steps.lower.u + steps.upper.u) / 2 + shift,
+        (steps.lower.complement + steps.upper.complement) / 2 - shift,
     )
+    return Intervals.where(is_atom, steps, Intervals.at(middles)), censored_intervals(steps, side)
 
 
-def _ranked_at_ends(margin: Margin, frequencies: FrequencyTable, ends: Array) -> Array:
+def _ranked_at_ends(margin: Margin, frequencies: FrequencyTable, placed: Intervals) -> Intervals:
     """A value at or beyond an end of the margin would outweigh all other rows, so it goes by its rank."""
-    is_lost = (ends[2] == 0) | (ends[1] == 0)
+    is_lost = placed.room == 0
     if not is_lost.any():
-        return ends
+        return placed
     is_lost &= out_of_range(margin, frequencies) | np.isin(frequencies.values, support_of(margin).limits)
     ranks = mid_ranks(frequencies.totals)
-    return np.where(is_lost, [ranks, 1 - ranks] * 2, ends)
+    return Intervals.where(is_lost, Intervals.at(Points(ranks, 1 - ranks)), placed)
 
 
-def recorded_ends(margin: Margin, x: Array, sides: np.ndarray | int) -> Array:
-    """The ends (4, n) of values as they were recorded: exact, rounded, or censored on these sides."""
+def recorded_intervals(margin: Margin, x: Array, sides: np.ndarray | int) -> Intervals:
+    """Of values (n,) as they were recorded: exact, rounded, or censored on these sides."""
     if not np.any(sides):
-        return margin.observed_ends(x)
-    bounds = censored_ends(margin.ends(x - reach_below(margin) * np.greater(sides, 0)), sides)
-    return bounds if np.all(sides) else np.where(sides, bounds, margin.observed_ends(x))
+        return margin.observed_interval(x)
+    bounds = censored_intervals(margin.interval(x - reach_below(margin) * np.greater(sides, 0)), sides)
+    return bounds if np.all(sides) else Intervals.where(sides, bounds, margin.observed_interval(x))
 
 
 def reach_below(margin: Margin) -> float:
@@ -182,10 +183,10 @@ def log_likelihoods(margin: Margin, x: Array, sides: np.ndarray | int) -> Array:
         exact = margin.log_density(x)
         if on.rounding:
             exact = np.where(
-                np.isin(x, on.atoms), exact, np.log(widths(margin.observed_ends(x)) / on.rounding)
+                np.isin(x, on.atoms), exact, np.log(margin.observed_interval(x).widths / on.rounding)
             )
         return (
-            np.where(sides, np.log(widths(recorded_ends(margin, x, sides))), exact)
+            np.where(sides, np.log(recorded_intervals(margin, x, sides).widths), exact)
             if np.any(sides)
             else exact
         )

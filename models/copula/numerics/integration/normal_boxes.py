@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from models.copula import prices
 from models.copula.arrays import Array, Indices
 from models.copula.numerics.integration import lattice, tilting
 from models.copula.numerics.integration.terms import Terms, batches, by_count
@@ -12,7 +13,10 @@ from models.copula.numerics.integration.tilting import Problems
 
 _SHIFTS = 10
 _STANDARD_ERRORS = 4.8  # Student's two-sided 99.9% point for ten shifts
-_CELL_SECONDS = 1.3e-7
+# Beyond this, the linear systems of the tilting outweigh the rest of it.
+_MOST_COLUMNS_TILTED_CHEAPLY = 50
+# Tilting a t's radius too is this many times the work.
+_TILTING_ROUNDS_OF_T = 8
 
 
 def normal_terms(
@@ -44,14 +48,20 @@ class _LatticeTerms:
         self._levels = np.zeros(n_terms, dtype=np.intp)
         self._problems: Problems | None = None
         self._level_seconds = np.r_[
-            _CELL_SECONDS * _SHIFTS * (self._dimension + 1) * np.array(lattice.SIZES), np.inf
+            prices.LATTICE_CELL * _SHIFTS * (self._dimension + 1) * np.array(lattice.SIZES), np.inf
         ]
-        preparation = (4e-6 * m + 1e-7 * m * m + 4e-10 * m**3 * (m > 50)) * (1 if df is None else 8)
+        preparation = prices.TILTING_COLUMN * m + prices.TILTING_ENTRY * m * m
+        if m > _MOST_COLUMNS_TILTED_CHEAPLY:
+            preparation += prices.TILTING_WIDE_PRODUCT * m**3
+        if df is not None:
+            preparation *= _TILTING_ROUNDS_OF_T
         self.tolerance = 1e-7 if self._dimension <= 3 else 1e-4
         self.boxes = np.repeat(boxes, len(self._weights))
         self.values: Array = np.zeros(n_terms)
         self.errors: Array = np.zeros(n_terms)
-        self.seconds = np.full(n_terms, 1e-6 if self._exact else preparation + self._level_seconds[0])
+        self.seconds = np.full(
+            n_terms, prices.EXACT_TERM if self._exact else preparation + self._level_seconds[0]
+        )
 
     def refine(self, chosen: Indices) -> None:
         # Infinite bounds and empty intervals pass through as infinities, and end as weights of zero.

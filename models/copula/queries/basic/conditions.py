@@ -10,7 +10,8 @@ from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
 from models.copula.errors import InputError
 from models.copula.model import Model
-from models.copula.numerics.intervals import GAP, widths
+from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.scales import Scale
 
@@ -35,20 +36,22 @@ class Conditions:
         """The columns that are fixed at a point, and those that lie in an interval."""
         check_cost(conditioning_seconds(model.mixture, len(self.columns)), seconds, "Give fewer columns.")
         given, at_atoms = scales.conditions(model, self.equal, scale)
-        ranges: dict[int, np.ndarray] = {}
-        for side, name, bounds in ((0, "given_above", self.above), (2, "given_below", self.below)):
-            for column, tails in scales.named_values(model, name, bounds, scale).items():
-                ranges.setdefault(column, GAP.copy())[side : side + 2] = tails
-        for column, ends in ranges.items():
-            name = model.columns[column]
+        above = scales.named_values(model, "given_above", self.above, scale)
+        below = scales.named_values(model, "given_below", self.below, scale)
+        ranges = {}
+        for column in {**above, **below}:
+            name, sides = model.columns[column], [above.get(column, (0, 1)), below.get(column, (1, 0))]
+            interval = Intervals(*(Points(*np.array(side, dtype=float)[:, None]) for side in sides))
             if name in self.equal:
                 raise InputError(f"{name!r} is given both a value and a range. Keep one of the two.")
-            if not widths(ends) > 1e-290:
+            if not interval.widths.item() > 1e-290:
                 raise InputError(
                     f"given_above and given_below leave {name!r} a range to which the model gives no "
                     "probability. Check the units and the scale, and that given_above is the lower end."
                 )
-        return given, {**at_atoms, **{column: ends for column, ends in ranges.items() if widths(ends) < 1}}
+            if interval.widths.item() < 1:
+                ranges[column] = interval
+        return given, {**at_atoms, **ranges}
 
 
 NO_CONDITIONS = Conditions()

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from models.copula.arrays import NARROW, Array, Indices
-from models.copula.conditional.cost import CALL_SECONDS, DEFAULT_SECONDS, check_cost
+from models.copula import prices
+from models.copula.arrays import Array, Indices
+from models.copula.conditional.cost import DEFAULT_SECONDS, check_cost
 from models.copula.conditional.mixture import ConditionalMixture
+from models.copula.families.costs import MOST_COLUMNS_OF_A_SMALL_MATRIX
 from models.copula.mixture import Mixture
 from models.copula.numerics.points import Points
 
@@ -41,17 +43,14 @@ def dependence(
 ) -> Dependence:
     """Of all columns, or of these. The grid grows until two in a row agree, or the time is used."""
     chosen = np.arange(mixture.dimension) if columns is None else np.array(columns)
-    if mixture.dimension > NARROW:
+    if mixture.dimension > MOST_COLUMNS_OF_A_SMALL_MATRIX:
         mixture, chosen = mixture.marginal(chosen.tolist()), np.arange(len(chosen))
     conditional, m = ConditionalMixture.of(mixture), len(chosen)
     node_seconds = sum(
         m * part.latent_seconds + m * (m + 1) * part.cdf_seconds for part in conditional.components
     )
     costs = np.cumsum(
-        [
-            0.5 * size**2 * node_seconds + m * len(conditional.components) * CALL_SECONDS
-            for size in _GRID_SIZES
-        ]
+        [0.5 * size**2 * node_seconds + m * len(conditional.components) * prices.CALL for size in _GRID_SIZES]
     )
     check_cost(costs[1], seconds, "Ask for fewer `columns` at a time.")
 

@@ -7,7 +7,6 @@ import numpy as np
 from models.copula.margins.composite import distribution_of
 from models.copula.margins.empirical import Empirical
 from models.copula.model import Model
-from models.copula.numerics.intervals import widths
 from models.copula.queries.basic import scales
 from models.copula.wording import listed
 
@@ -32,7 +31,7 @@ def reach(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
         tails = np.array([distribution.probabilities[0], 1 - distribution.probabilities[-1]])
     tails = np.minimum(tails + (rows - 1) * one_row, 0.5) * (1 - 1e-9)
     # Zero rain, or a policy limit, is an end that the data have shown.
-    is_edge = widths(margin.ends(margin.quantile(np.array([1e-12, 1 - 1e-12])))) > 4.5 * one_row
+    is_edge = margin.interval(margin.quantile(np.array([1e-12, 1 - 1e-12]))).widths > 4.5 * one_row
     lower, upper = np.where(is_edge, 0, tails)
     return float(lower), float(1 - upper)
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from models.copula.arrays import NARROW, Array, Json
+from models.copula import prices
+from models.copula.arrays import Array, Json
 from models.copula.conditional.cost import check_cost
 from models.copula.errors import InputError
+from models.copula.families.costs import MOST_COLUMNS_OF_A_SMALL_MATRIX
 from models.copula.filters.garch import Garch
 from models.copula.margins import margin_from_document
 from models.copula.mixture import Mixture
@@ -135,4 +137,7 @@ def _read(model: Model, replicate: Json, columns: list[int]) -> Model:
 
 def _reading_seconds(model: Model, n_columns: int) -> float:
     p = len(model.columns)
-    return 5e-5 * n_columns + len(model.mixture.components) * (1e-4 + 2e-8 * p * p * (p > NARROW))
+    of_matrix = prices.READ_ENTRY * p * p if p > MOST_COLUMNS_OF_A_SMALL_MATRIX else 0
+    return prices.READ_MARGIN * n_columns + len(model.mixture.components) * (
+        prices.READ_COMPONENT + of_matrix
+    )

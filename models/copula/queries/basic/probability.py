@@ -4,22 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.copula.arrays import NARROW, Array, Indices
+from models.copula import prices
+from models.copula.arrays import Array, Indices
 from models.copula.conditional.cost import DEFAULT_SECONDS, check_batch_cost
 from models.copula.conditional.mixture import ConditionalMixture, Given
 from models.copula.conditional.truncated import Truncation
 from models.copula.errors import InputError
-from models.copula.families.conditional import Boxes
+from models.copula.families.costs import MOST_COLUMNS_OF_A_SMALL_MATRIX
 from models.copula.mixture import Mixture
 from models.copula.numerics.integration.terms import Terms
-from models.copula.numerics.intervals import GAP, Intervals
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 
 # The last digits are not worth the longest wait: only a rough answer gets more of the limit than this.
 _SHARE_FOR_POLISHING = 0.3
 _LARGE_ERROR = 1e-3
 _PROBE = 256
-_TERM_SECONDS = 2e-6  # the bookkeeping, which also bounds the memory
 
 Weighted = list[tuple[float, Terms]]
 
@@ -44,25 +44,25 @@ def probability(
 ) -> Estimate:
     """P(lower < U <= upper | given) for n boxes. Their sides in the given columns are not read."""
     free = np.setdiff1d(np.arange(mixture.dimension), list(given or {}))
-    if mixture.dimension > NARROW:  # the columns that play no part would cost their square
+    if (
+        mixture.dimension > MOST_COLUMNS_OF_A_SMALL_MATRIX
+    ):  # the columns that play no part would cost their square
         unbounded = free[((lower.u == 0) & (upper.complement == 0))[free].all(axis=1)][1:]
         kept = np.setdiff1d(np.arange(mixture.dimension), unbounded)
         given = {int(np.searchsorted(kept, column)): tails for column, tails in (given or {}).items()}
-        lower, upper = (Points(side.u[kept], side.complement[kept]) for side in (lower, upper))
+        lower, upper = lower[kept], upper[kept]
         mixture, free = mixture.marginal(kept.tolist()), np.setdiff1d(np.arange(len(kept)), list(given))
-    lower, upper = (Points(side.u[free], side.complement[free]) for side in (lower, upper))
-    widths = np.where(lower.u > 0.5, lower.complement - upper.complement, upper.u - lower.u)
-    n_bounded = ((lower.u > 0) | (upper.complement > 0)).sum(axis=0)
-    narrowest = np.maximum(widths.min(axis=0, initial=1), 0)
+    sides = Intervals(lower, upper)[free]
+    n_bounded, narrowest = (~sides.is_gap).sum(axis=0), sides.widths.min(axis=0, initial=1)
     values, errors = narrowest.copy(), np.zeros(len(narrowest))
 
     # Margins are uniform, so one bounded column needs no work unless there is a condition.
     hard = np.flatnonzero((narrowest > 0) & (n_bounded > (0 if given else 1)))
     if len(hard):
-        conditional, boxes = ConditionalMixture.of(mixture, given), Boxes(lower.take(hard), upper.take(hard))
+        conditional, boxes = ConditionalMixture.of(mixture, given), sides.take(hard)
         estimate = _sum(_affordable_terms(conditional, free, boxes, seconds), len(hard), seconds)
         # A narrow side is the difference of two rounded numbers.
-        sharpness = (np.maximum(boxes.lower.tail, boxes.upper.tail) / widths[:, hard]).sum(axis=0)
+        sharpness = (np.maximum(boxes.lower.tail, boxes.upper.tail) / sides.widths[:, hard]).sum(axis=0)
         values[hard] = np.minimum(estimate.values, 1 if given else narrowest[hard])
         errors[hard] = estimate.errors + estimate.values * (1e-12 + 1e-13 * sharpness)
     return Estimate(values, errors)
@@ -72,13 +72,12 @@ def truncated_probability(
     mixture: Mixture, box: Intervals, given: Given, truncation: Truncation, seconds: float
 ) -> tuple[float, float]:
     """The probability of one box and its error, given points and intervals."""
-    ends = box.ends
+    boxes = box
     if truncation:
-        ends = np.concatenate([ends, np.broadcast_to(GAP[:, None, None], ends.shape)], axis=2)
-    for column, (lower, lower_complement, upper, upper_complement) in truncation.items():
-        ends[[0, 3], column] = np.maximum(ends[[0, 3], column], [[lower], [upper_complement]])
-        ends[[1, 2], column] = np.minimum(ends[[1, 2], column], [[lower_complement], [upper]])
-    boxes = Intervals.of(ends)
+        # P(box and condition) / P(condition).
+        whole = Intervals.whole(1)
+        condition = Intervals.stack([truncation.get(j, whole) for j in range(mixture.dimension)])
+        boxes = Intervals.concatenate([box.intersection(condition), condition])
     values, errors = probability(mixture, boxes.lower, boxes.upper, given, seconds)
     if not truncation:
         return float(values[0]), float(errors[0])
@@ -90,18 +89,22 @@ def truncated_probability(
     return float(ratio), float((errors[0] + ratio * errors[1]) / values[1])
 
 
-def _affordable_terms(conditional: ConditionalMixture, free: Indices, boxes: Boxes, limit: float) -> Weighted:
+def _affordable_terms(
+    conditional: ConditionalMixture, free: Indices, boxes: Intervals, limit: float
+) -> Weighted:
     """Listing a large batch's terms is work too, so an evenly spread part of it is priced first."""
     n = len(boxes.lower)
     conversion = len(free) * sum(part.latent_seconds for part in conditional.components)
     for stride in sorted({1, max(1, n // _PROBE)}, reverse=True):
-        some = Boxes(*(side.take(slice(None, None, stride)) for side in (boxes.lower, boxes.upper)))
+        some = boxes.take(slice(None, None, stride))
         weighted = [
             (float(np.exp(conditional.log_weights[k, 0])), terms)
             for k, part in enumerate(conditional.components)
             for terms in part.terms(free, some.reflected(conditional.reflect[k, free]), stream=k)
         ]
-        first_pass = sum((terms.seconds + _TERM_SECONDS).sum() for _, terms in weighted) / len(some.lower)
+        first_pass = sum((terms.seconds + prices.PROBABILITY_TERM).sum() for _, terms in weighted) / len(
+            some.lower
+        )
         check_batch_cost(n, conversion + first_pass, limit)
     return weighted
 

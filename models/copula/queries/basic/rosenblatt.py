@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from models.copula import prices
 from models.copula.arrays import Array
-from models.copula.conditional.cost import CALL_SECONDS, conditioning_seconds
+from models.copula.conditional.cost import conditioning_seconds
 from models.copula.conditional.inversion import at_scores, inverse_h
 from models.copula.conditional.mixture import ConditionalMixture
 from models.copula.mixture import Mixture
@@ -35,10 +36,12 @@ def rosenblatt_seconds(mixture: Mixture, inverse: bool) -> tuple[float, float]:
     start, p = ConditionalMixture.of(mixture), mixture.dimension
     steps = p * (_TYPICAL_STEPS if inverse else 1)
     cell = sum(
-        part.latent_seconds + 2 * part.cdf_seconds + p * (2e-8 + 1e-9 * part.n_parts)
+        part.latent_seconds
+        + 2 * part.cdf_seconds
+        + p * (prices.ROSENBLATT_UPDATE + prices.ROSENBLATT_PART_UPDATE * part.n_parts)
         for part in start.components
     )
-    call = 2 * CALL_SECONDS * len(start.components) * steps + conditioning_seconds(mixture, p)
+    call = 2 * prices.CALL * len(start.components) * steps + conditioning_seconds(mixture, p)
     return steps * cell + call * start.n_parts * p / _STATE_CELLS, call
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.stats import qmc
 
-from models.copula.arrays import NARROW, Array
+from models.copula.arrays import Array
 from models.copula.conditional.mixture import ConditionalMixture, Given
 from models.copula.conditional.truncated import TruncatedSampler, Truncation
 from models.copula.families.conditional import Sampler, choose
@@ -18,6 +18,8 @@ Method = Literal["random", "sobol"]
 
 # Which numbers a seed gives depends on this. Sobol points are balanced in powers of two.
 BLOCK_ROWS = 2**14
+# Each doubling of the columns beyond these halves the rows of a block, which bounds its memory.
+_COLUMNS_OF_A_FULL_BLOCK = 50
 
 
 def sample_blocks(
@@ -30,7 +32,7 @@ def sample_blocks(
 ) -> Iterator[Array]:
     """Blocks of rows (at most BLOCK_ROWS, p), strictly inside the cube, that make n in all."""
     given, rng = given or {}, np.random.default_rng(seed)
-    block_rows = BLOCK_ROWS >> ((mixture.dimension - 1) // NARROW).bit_length()
+    block_rows = BLOCK_ROWS >> ((mixture.dimension - 1) // _COLUMNS_OF_A_FULL_BLOCK).bit_length()
     sizes = [min(block_rows, n - start) for start in range(0, n, block_rows)]
     if method == "random" and not (given or truncation):
         return (mixture.sample(size, rng) for size in sizes)

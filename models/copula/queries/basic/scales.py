@@ -5,19 +5,19 @@ from typing import Literal
 
 import numpy as np
 
+from models.copula import prices
 from models.copula.arrays import Array, Mask
 from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
 from models.copula.errors import InputError, unknown_name
 from models.copula.margins import Margin
 from models.copula.model import Model
-from models.copula.numerics.intervals import Intervals, widths
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST
 
 Scale = Literal["uniform", "data"]
 
-_MARGIN_CELL_SECONDS = 3e-7
 _ALL_GIVEN = "given fixes every column. Leave at least one free."
 
 
@@ -33,7 +33,7 @@ def margins_of(model: Model) -> tuple[Margin, ...]:
 
 def conversion_seconds(model: Model, scale: Scale) -> float:
     """The nominal cost of converting one row."""
-    return len(model.columns) * _MARGIN_CELL_SECONDS if scale == "data" else 0
+    return len(model.columns) * prices.MARGIN_CELL if scale == "data" else 0
 
 
 def column_number(model: Model, name: str) -> int:
@@ -86,11 +86,10 @@ def inner_intervals(model: Model, rows: Array, exempt: Mask | None = None) -> In
     check_rows(model, rows)
     pairs = list(zip(margins_of(model), np.ascontiguousarray(rows.T), strict=True))
     with np.errstate(over="ignore"):
-        ends = np.stack([margin.ends(x) for margin, x in pairs], axis=1)
+        intervals = Intervals.stack([margin.interval(x) for margin, x in pairs])
         impossible = np.array([np.isneginf(margin.log_density(x)) for margin, x in pairs])
     if exempt is not None:
-        ends, impossible = np.where(exempt, 0.5, ends), impossible & ~exempt
-    intervals = Intervals.of(ends)
+        intervals, impossible = intervals.map(lambda side: np.where(exempt, 0.5, side)), impossible & ~exempt
     remedy = "Its margin gives that value no probability. Check its units, and the margin's atoms."
     _refuse(
         model, rows, (impossible | (~intervals.is_interval & (intervals.lower.tail < SMALLEST))).T, remedy
@@ -144,12 +143,10 @@ def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple
         column = column_number(model, name)
         if (margin := margins_of(model)[column]).has_atoms:
             with np.errstate(over="ignore"):
-                ends, is_possible = (
-                    margin.ends(np.array([value]))[:, 0],
-                    margin.log_density(np.array([value])) > -np.inf,
-                )
-            if widths(ends) > 0:
-                truncation[column] = ends
+                interval = margin.interval(np.array([value]))
+                is_possible = margin.log_density(np.array([value])) > -np.inf
+            if interval.is_interval.item():
+                truncation[column] = interval
                 del points[name]
             elif not is_possible:
                 raise InputError(

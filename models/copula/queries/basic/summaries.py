@@ -5,10 +5,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from models.copula import prices
 from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
 from models.copula.errors import InputError
-from models.copula.families.archimedean.copula import Archimedean
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
@@ -28,7 +28,7 @@ def quantiles(model: Model, p: Sequence[float], limit: float) -> Figures:
     """(len(p), columns)."""
     if not (len(p) and all(1e-300 < level < 1 for level in p)):
         raise InputError("p must be one or more probabilities strictly between 0 and 1, such as 0.99.")
-    seconds = len(model.columns) * (5e-5 + 2e-6 * len(p))
+    seconds = len(model.columns) * (prices.QUANTILES_COLUMN + prices.QUANTILE * len(p))
     check_cost(seconds, limit, "Ask for fewer p at a time.")
 
     def values(model: Model, seconds: float) -> Values:
@@ -63,10 +63,8 @@ def probability(
     named = [*lower.items(), *upper.items(), *conditions.values]
     warnings, doubts = beyond_data(model, levels_of(model, named) if scale == "data" else ())
     columns = involving(model, (name for name, _ in named))
-    least = sum(
-        1.5e-3 if isinstance(c.copula, Archimedean) else 2e-3 + 2e-4 * len(columns)
-        for c in model.mixture.components
-    )
+    costs = [component.copula.costs for component in model.mixture.components]
+    least = sum(each.probability_call + each.probability_column * len(columns) for each in costs)
     repeat = Repeat(columns, values, least, doubts)
     return Figures({"probability": value}, repeat, {"probability": error}, warnings)
 
@@ -86,7 +84,7 @@ def dependence_figures(model: Model, columns: Sequence[str], limit: float) -> Fi
         return matrices(_thrifty(lambda allowed: dependence(model.mixture, None, allowed), seconds, limit))
 
     found, m = pair_measures(model, columns, limit), len(columns)
-    least = len(model.mixture.components) * m * (2e-4 + 5e-5 * m)
+    least = len(model.mixture.components) * m * (prices.DEPENDENCE_COLUMN + prices.DEPENDENCE_PAIR * m)
     return Figures(matrices(found), Repeat(columns, values, least), {"error": np.array(found.error)})
 
 

@@ -11,23 +11,18 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
+from models.copula import prices
 from models.copula.arrays import Array
 from models.copula.conditional.inversion import at_scores, inverse_h
 from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.conditional.mixture import ConditionalMixture
-from models.copula.families.archimedean.copula import Archimedean
-from models.copula.families.gaussian_mixture.copula import GaussianMixture
-from models.copula.families.gaussian_mixture.orthants import orthants
-from models.copula.mixture import Component, Mixture
+from models.copula.mixture import Mixture
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST
 from models.copula.queries.extremes.kendall_nodes import Effort, crowded, rule
 
 Kind = Literal["and", "or", "kendall"]
-
-
-_MANY_PARTS = 8
 
 
 def root(miss: Callable[..., Array], low: Array, high: Array, tolerance: float, *args: Array) -> Array:
@@ -54,24 +49,20 @@ class Exceedance:
     def _boxes(self, tails: Array, is_above: np.ndarray) -> Array:
         """Over the first len(tails) columns, each surpassed or not: each component's part (K, n)."""
         d, tails = len(tails), np.clip(tails, 1e-300, 1 - 2.0**-53)
-        zeros, ones = np.zeros_like(tails), np.ones_like(tails)
-        above, below = [1 - tails, tails, ones, zeros], [zeros, ones, 1 - tails, tails]
-        intervals, components = (
-            Intervals.of(np.where(is_above[:, None], above, below)),
-            self.mixture.components,
-        )
+        event, components = Points(1 - tails, tails), self.mixture.components
+        intervals = Intervals.where(is_above[:, None], Intervals.above(event), Intervals.below(event))
         parts = np.empty((len(components), tails.shape[1]))
-        if plain := [k for k, component in enumerate(components) if not _has_many_parts(component)]:
+        if plain := [k for k, component in enumerate(components) if not component.copula.orthant_rule]:
             some = Mixture(tuple(components[k] for k in plain))
             some = some if d == some.dimension else some.marginal(range(d))
             parts[plain] = np.exp(
                 weighted_log_likelihoods(some, intervals, self._nodes(d)) + intervals.log_volumes
             )
         for k, component in enumerate(components):
-            if k not in plain and isinstance(copula := component.copula, GaussianMixture):
+            if orthants := component.copula.orthant_rule:
                 flipped = np.array(component.reflect[:d])
                 scores = np.where(flipped[:, None], 1, -1) * special.ndtri(tails)
-                parts[k] = component.weight * orthants(copula, scores, is_above ^ flipped, self._part_nodes)
+                parts[k] = component.weight * orthants(scores, is_above ^ flipped, self._part_nodes)
         return parts
 
     def _nodes(self, d: int) -> int:
@@ -166,17 +157,10 @@ class Exceedance:
 
     def box_seconds(self, n: int) -> float:
         """The nominal cost of one box for each of n events."""
-        d, seconds = self.mixture.dimension, 2e-4
-        for component, part in zip(
-            self.mixture.components, ConditionalMixture.of(self.mixture).components, strict=True
-        ):
-            if isinstance(component.copula, Archimedean):
-                seconds += 4e-4 + n * d * 2e-6
-            elif _has_many_parts(component):
-                seconds += 3e-4 * d + part.n_parts * n * d * (2e-8 + 1.5e-8 * self._part_nodes)
-            else:
-                cell = 1.2e-7 if component.copula.family == "t" else 5e-8
-                seconds += part.n_parts * (1.5e-4 * d + n * d * self._nodes(d) * cell)
+        d, seconds = self.mixture.dimension, prices.ORTHANT_CALL
+        for copula in (component.copula for component in self.mixture.components):
+            costs, nodes = copula.costs, self._part_nodes if copula.orthant_rule else self._nodes(d)
+            seconds += costs.orthant_call + n * d * (costs.orthant_cell + costs.orthant_node * nodes)
         return float(seconds)
 
     @property
@@ -188,7 +172,3 @@ class Exceedance:
 def _points(tails: Array) -> Points:
     tails = np.clip(tails, 1e-100, 1 - 2.0**-53)[None]
     return Points(1 - tails, tails)
-
-
-def _has_many_parts(component: Component) -> bool:
-    return isinstance(component.copula, GaussianMixture) and len(component.copula.proportions) > _MANY_PARTS

@@ -6,11 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from models.copula.arrays import NARROW, Array
+from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
 from models.copula.errors import InputError
 from models.copula.model import Model
-from models.copula.numerics.intervals import widths
 from models.copula.numerics.points import Points
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.conditions import Named
@@ -22,6 +21,9 @@ from models.copula.queries.extremes.exceedance import Exceedance
 from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
 from models.copula.wording import listed
 
+# An event of d columns takes d + 1 boxes of up to d dimensions.
+MAX_EVENT_COLUMNS = 50
+
 
 @dataclass(frozen=True)
 class EventSpecification:
@@ -32,8 +34,10 @@ class EventSpecification:
     events_per_year: float = 1.0
 
     def model_of(self, model: Model) -> Model:
-        if not 2 <= len(set(self.columns)) == len(self.columns) <= NARROW:
-            raise InputError(f"Name from 2 to {NARROW} different columns. For one column, use /quantiles.")
+        if not 2 <= len(set(self.columns)) == len(self.columns) <= MAX_EVENT_COLUMNS:
+            raise InputError(
+                f"Name from 2 to {MAX_EVENT_COLUMNS} different columns. For one column, use /quantiles."
+            )
         model = narrowed(model, self.columns)
         for name in self.below:
             if name not in self.columns:
@@ -53,7 +57,8 @@ class EventSpecification:
         return [
             name
             for name, margin, is_low in zip(self.columns, scales.margins_of(model), self.is_low, strict=True)
-            if margin.has_atoms and widths(margin.ends(margin.quantile(tails if is_low else 1 - tails))).any()
+            if margin.has_atoms
+            and not margin.interval(margin.quantile(tails if is_low else 1 - tails)).are_points
         ]
 
 

@@ -16,8 +16,8 @@ class FiniteMoments:
         is_open = np.ones((len(model.columns), 2), dtype=bool)
         if exposure.horizon == 1:
             is_open[list(given)] = False
-            for column, ends in truncation.items():
-                is_open[column] = ends[[0, 3]] == 0
+            for column, interval in truncation.items():
+                is_open[column] = interval.is_open_below.item(), interval.is_open_above.item()
         self._gains, self._losses = tail_orders(model, exposure, is_open[:m]).T
         if layer:
             self._gains = np.full(m, np.inf)

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from models.copula import prices
 from models.copula.arrays import Array
 from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
@@ -155,11 +156,16 @@ def simulation_seconds(model: Model, exposure: Exposure, n_bounded: int) -> tupl
     """The nominal cost of each draw, and of each batch."""
     m, later = len(exposure.slopes), exposure.horizon - 1
     mixture = model.mixture if len(model.columns) > 1 else _ONE_COLUMN
-    of_margins = sum(6e-7 if margin.has_atoms else 3e-8 for margin in scales.margins_of(model)[:m])
-    costs = np.array(drawing_seconds(mixture, n_bounded)) + np.array([of_margins + 2e-7, 5e-5 * m])
+    of_margins = sum(
+        prices.QUANTILE_WITH_ATOMS if margin.has_atoms else prices.TABULATED_QUANTILE
+        for margin in scales.margins_of(model)[:m]
+    )
+    costs = np.add(
+        drawing_seconds(mixture, n_bounded), [of_margins + prices.LOSS_ROW, prices.LOSS_COLUMN * m]
+    )
     if later:
-        costs += np.array(drawing_seconds(mixture, 0)) + np.array([of_margins, 5e-5 * m])
-        costs += later * np.array(
-            [2e-8 + (2.5e-8 if model.filters else 6e-9) * m, 3e-5 if model.filters else 1e-5]
-        )
+        cell = prices.FILTERED_PERIOD_CELL if model.filters else prices.PERIOD_CELL
+        call = prices.FILTERED_PERIOD_CALL if model.filters else prices.PERIOD_CALL
+        costs += np.add(drawing_seconds(mixture, 0), [of_margins, prices.LOSS_COLUMN * m])
+        costs += later * np.array([prices.PERIOD_ROW + cell * m, call])
     return float(costs[0]), float(costs[1])

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from models.copula import prices
 from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
 from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
 from models.copula.errors import InputError
-from models.copula.families.archimedean.copula import Archimedean
 from models.copula.model import Model
 from models.copula.queries.basic import extrapolation, scales
 from models.copula.queries.basic.conditions import Conditions, require_room
@@ -61,9 +61,8 @@ class _Risk:
 
     def _conditions_of(self, model: Model) -> tuple[Given, Truncation]:
         given, truncation = self.conditions.on(model, "data", self.limit)
-        rooms = {j: min(tails) for j, tails in given.items()} | {
-            j: min(e[1:3]) for j, e in truncation.items()
-        }
+        rooms = {j: min(tails) for j, tails in given.items()}
+        rooms |= {j: interval.room.item() for j, interval in truncation.items()}
         require_room(model, rooms, 1e-10)
         return given, truncation
 
@@ -158,8 +157,8 @@ class _Risk:
     @property
     def _overhead(self) -> float:
         """Of a replicate. Each margin is tabulated, and each Archimedean component's radius."""
-        radii = sum(isinstance(c.copula, Archimedean) for c in self.model.mixture.components)
-        return self._costs[1] + 3e-4 * len(self.exposure.slopes) + 2e-3 * radii
+        tables = sum(c.copula.costs.sampler_table for c in self.model.mixture.components)
+        return self._costs[1] + prices.QUANTILE_TABLE * len(self.exposure.slopes) + tables
 
     def _of_replicate(self, model: Model, seconds: float) -> Values:
         """On few points, the same for all. What those get wrong for the fit is taken off each replicate."""

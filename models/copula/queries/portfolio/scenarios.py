@@ -12,18 +12,18 @@ from functools import cache, partial
 import numpy as np
 from scipy import special
 
+from models.copula import prices
 from models.copula.arrays import Array, Indices
 from models.copula.conditional.mixture import ConditionalMixture, Given
 from models.copula.conditional.truncated import TruncatedSampler, Truncation
-from models.copula.families.archimedean.copula import Archimedean
 from models.copula.families.conditional import ConditionalCopula
-from models.copula.families.elliptical.conditional import ConditionalGaussian, ConditionalStudent
 from models.copula.mixture import Mixture
 from models.copula.numerics.integration.importance import ImportanceProposal, shifted_sobol
 from models.copula.numerics.primitives import inside_unit_interval
 
 _PLAIN_SHARE = 0.25
 _FEWEST = 8
+_CDFS_IN_AN_INVERSION = 8
 
 
 @dataclass(frozen=True)
@@ -121,16 +121,9 @@ class Scenarios:
 
 
 def _mirror(part: ConditionalCopula, free: Indices, slopes: Array) -> Array | None:
-    """The reflection of a normal distribution's cube that lays the loss along the first coordinate.
-
-    That pays where columns move together. Where they do not, a large loss is one column's, along an axis.
-    """
-    if not isinstance(part, ConditionalGaussian | ConditionalStudent) or not slopes.any():
-        return None
-    covariance, slopes = part.normals.of_columns(free)[1][0], slopes / np.abs(slopes).max()
-    direction = slopes @ np.linalg.cholesky(covariance)
-    shared = np.abs(covariance).sum() / covariance.trace() - 1
-    if isinstance(part, ConditionalGaussian) and shared < 0.15 * (len(free) - 1) and len(free) < 20:
+    """The Householder vector that lays the loss along the first coordinate of the sampler's cube."""
+    direction = part.loss_direction(free, slopes / np.abs(slopes).max()) if slopes.any() else None
+    if direction is None:
         return None
     mirror = direction / np.linalg.norm(direction)
     mirror[0] += np.copysign(1, mirror[0])
@@ -150,10 +143,14 @@ def drawing_seconds(mixture: Mixture, n_bounded: int) -> tuple[float, float]:
     """The nominal cost of each row, and of each batch."""
     p, each, fixed = mixture.dimension, 0.0, 0.0
     for component, part in zip(mixture.components, ConditionalMixture.of(mixture).components, strict=True):
-        # Inside intervals, these columns are found by Newton's method.
-        is_archimedean = isinstance(component.copula, Archimedean)
-        solved = (p if is_archimedean else n_bounded) - 1 if n_bounded else 0
-        cell = 1.2e-7 + 3e-8 * part.n_parts + 5e-11 * p + 1e-7 * (component.copula.family == "t")
-        each += component.weight * (5e-7 + p * cell + solved * (8 * part.cdf_seconds + 5e-8 * solved))
-        fixed += 4e-4 + 3e-4 * is_archimedean + 2e-5 * part.n_parts + 1.5e-3 * solved + 2e-11 * p**3
+        costs, inverted = component.copula.costs, 0
+        if n_bounded:
+            inverted = (p if costs.inverts_free_columns else n_bounded) - 1
+        cell = (
+            prices.DRAW_CELL + prices.PART_DRAW_CELL * part.n_parts + prices.DRAW_ENTRY * p + costs.draw_cell
+        )
+        inversion = inverted * (_CDFS_IN_AN_INVERSION * part.cdf_seconds + prices.INVERSION_UPDATE * inverted)
+        each += component.weight * (prices.DRAW_ROW + p * cell + inversion)
+        fixed += prices.DRAW_CALL + costs.draw_call + prices.PART_DRAW_CALL * part.n_parts
+        fixed += prices.INVERSION_CALL * inverted + prices.DRAW_CHOLESKY_PRODUCT * p**3
     return each, fixed

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models.copula import prices
 from models.copula.arrays import Array, Mask
 from models.copula.conditional.cost import DEFAULT_SECONDS, check_cost, density_seconds
 from models.copula.data.observations import Observations
@@ -23,7 +24,6 @@ LEVELS = (0.5, 0.9999)
 MOST_DAYS = 100_000
 # The draws do not depend on the period, so neither does a day's limit.
 _DRAWS, _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS, _FEWEST_BEYOND = 2**15, 2**18, 2**22, 64
-_CELL_SECONDS, _SORT_SECONDS = 3e-9, 6e-9
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ def _limits(
     # A copula has at least two columns.
     part = model.marginal(held if len(held) > 1 else [held[0], int(held[0] == 0)])
     fixed = n * (density_seconds(part.mixture) + scales.conversion_seconds(part, "data"))
-    each = n * (len(held) * _CELL_SECONDS + _SORT_SECONDS)
+    each = n * (len(held) * prices.BACKTEST_CELL + prices.BACKTEST_SORT)
     most = int((seconds - fixed) / each)
     remedy = f"Test at most {most} days at a time, with start and end." if most > 0 else "Lower the level."
     check_cost(fixed + len(kinds) * each, seconds, remedy)

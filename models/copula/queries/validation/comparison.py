@@ -11,7 +11,6 @@ from models.copula.data.observations import Observations
 from models.copula.margins import Margin, margin_to_document
 from models.copula.margins.distributions.elementary import Uniform
 from models.copula.model import Model
-from models.copula.numerics.intervals import widths
 from models.copula.wording import listed
 
 Basis = Literal["copula", "joint"]
@@ -91,7 +90,7 @@ def _differ_in_atoms(first: Margin, second: Margin, rows: Observations, name: st
     frequencies = rows.frequency_table(rows.columns.index(name))
     x = frequencies.values[frequencies.counts > 0]
     with np.errstate(over="ignore"):
-        is_atom, is_other = (widths(margin.ends(x)) > 0 for margin in (first, second))
+        is_atom, is_other = (margin.interval(x).is_interval for margin in (first, second))
         are_possible = np.isfinite(first.log_density(x) + second.log_density(x))
     return bool(((is_atom != is_other) & are_possible).any())
 

@@ -16,9 +16,9 @@ from models.copula.errors import InputError
 from models.copula.filters.shifted import has_density
 from models.copula.margins import Margin
 from models.copula.margins.composite import support_of
-from models.copula.margins.fitting.estimation import log_likelihoods, recorded_ends
+from models.copula.margins.fitting.estimation import log_likelihoods, recorded_intervals
 from models.copula.model import Model
-from models.copula.numerics.intervals import GAP, widths
+from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.primitives import SMALLEST, plain_number
 from models.copula.queries.basic import scales
 from models.copula.queries.validation.comparison import (
@@ -155,10 +155,12 @@ def _sample(model: Model, rows: Observations, warnings: list[str]) -> Sample:
         gaps, sides = np.isnan(rows.values[:, j]), 0 if rows.sides is None else rows.sides[:, j]
         x = _placeable(margin, rows, j, warnings)
         with np.errstate(over="ignore"):
-            ends = np.where(gaps, GAP[:, None], recorded_ends(margin, np.where(gaps, 0, x), sides))
-        is_beyond = (widths(ends) == 0) & (ends[:2].min(axis=0) < SMALLEST)
-        ends, beyond = np.where(is_beyond, np.clip(ends, _EDGE, 1 - _EDGE), ends), beyond | is_beyond
-        columns.append(for_likelihood(ends) if widths(ends).any() else ends[:2])
+            column = recorded_intervals(margin, np.where(gaps, 0, x), sides)
+        column = Intervals.where(gaps, Intervals.whole(1), column)
+        is_beyond = ~column.is_interval & (column.lower.tail < SMALLEST)
+        column = Intervals.where(is_beyond, Intervals.at(column.lower.clipped(_EDGE)), column)
+        columns.append(column if column.are_points else for_likelihood(column))
+        beyond |= is_beyond
     if len(faulty := rows.row_numbers[beyond]):
         warnings.append(
             f"{len(faulty)} of {len(beyond)} rows, from row {faulty[0]}, have a value beyond the range of "

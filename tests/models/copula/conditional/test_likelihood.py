@@ -8,6 +8,7 @@ import pytest
 from benchmarks.support.mixtures import archimedean, gaussian, student
 from models.copula.conditional import likelihood
 from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.points import Points
 from models.copula.queries.basic.probability import probability
 from tests.support.mixtures import FAMILIES, mixture_of, random_component
 
@@ -21,7 +22,7 @@ def cells_around(u, rng, points=0.2, gaps=0.1):
         np.select([kinds < points, kinds < points + gaps], [u.T, end], EDGES[places + end - 1])
         for end in (0, 1)
     )
-    return Intervals.of(np.array([lower, 1 - lower, upper, 1 - upper]))
+    return Intervals(Points(lower, 1 - lower), Points(upper, 1 - upper))
 
 
 def from_boxes(mixture, intervals):

@@ -120,7 +120,8 @@ def examples():
 def test_cdf_quantile_and_density_agree_after_export(margin):
     margin = margin_from_document(json.loads(json.dumps(margin_to_document(margin))))
     x = margin.quantile(U)
-    before, from_here, through, after = margin.ends(x)
+    lower, upper = margin.interval(x).lower, margin.interval(x).upper
+    before, from_here, through, after = lower.u, lower.complement, upper.u, upper.complement
     if margin.has_atoms:
         assert ((before < U) & (through >= U) & (x % 1 == 0)).all()
         masses = np.where(before < 0.5, through - before, from_here - after)
