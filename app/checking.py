@@ -48,7 +48,7 @@ class RowChecks:
                 return None
             outcome = turn.result()
         if isinstance(outcome, InputError):
-            raise InputError(str(outcome))
+            raise outcome.reworded(str(outcome))
         return outcome
 
     def close(self) -> None:
@@ -62,7 +62,7 @@ class RowChecks:
             outcome = check()
         except InputError as error:
             # Its traceback would keep the rows alive.
-            outcome = InputError(str(error))
+            outcome = error.reworded(str(error))
         with self._lock:
             self._outcomes[key] = outcome
             if len(self._outcomes) > _OUTCOMES_KEPT:

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 
 import numpy as np
-from fastapi import HTTPException, Request
+from fastapi import Request
 
+from app.problems import Conflict
 from app.querying import queries_of
 from models.copula.arrays import Json
+from models.copula.diagnostics import to_fields
+from models.copula.errors import ProblemCode
 from models.copula.model import Model
 from models.copula.queries.answers import Answers
-from models.copula.queries.basic.figures import Figures, Values, interval
+from models.copula.queries.basic.figures import Figures, Values
 
 _BOOTSTRAP = "POST /models/{id}/bootstrap"
 
@@ -24,14 +27,14 @@ async def answer_with_interval(
     def fields(answers: Answers) -> Json:
         replicates = None if level is None else request.app.state.store.models.replicate_models(model_id)
         if level is not None and replicates is None:
-            raise HTTPException(409, _why_no_interval(answers.model))
+            raise Conflict(ProblemCode.NO_BOOTSTRAP, _why_no_interval(answers.model))
         figures = query(answers)
-        answer = _plain(figures.values) | {"warnings": list(figures.warnings)}
+        answer = _plain(figures.values) | to_fields(figures.warnings)
         answer |= {"error": _plain(figures.errors)} if figures.errors else {}
         answer |= {"columns": list(figures.repeat.columns)} if with_columns else {}
         if level is not None and replicates is not None:
-            found = interval(answers.model, figures, replicates, level, answers.seconds)
-            answer["warnings"] += found.warnings
+            found = answers.interval(figures, replicates, level)
+            answer |= to_fields(found.warnings)
             ends = {"lower": _plain(found.lower), "upper": _plain(found.upper)}
             answer["interval"] = {"level": level, "replicates": found.replicates, **ends}
         return answer

@@ -32,6 +32,21 @@ from models.store.store import Store
 from worker.dispatcher import Dispatcher
 
 _SUBMISSION_THREADS = 40
+# Routes are tried in turn, which is a third of the cost of a single point, so those go first.
+_ROUTERS = (
+    queries_at_points.router,
+    datasets.router,
+    fits.router,
+    jobs.router,
+    models.router,
+    model_jobs.router,
+    queries.router,
+    backtests.router,
+    risk.router,
+    reports.router,
+    design_picture.router,
+    health.router,
+)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -55,20 +70,9 @@ def create_app(settings: Settings) -> FastAPI:
     problems.install(app)
     openapi.document_problems(app)
 
-    # Routes are tried in turn, which is a third of the cost of a single point, so those go first.
-    app.include_router(queries_at_points.router)
-    app.include_router(datasets.router)
-    app.include_router(fits.router)
-    app.include_router(jobs.router)
-    app.include_router(models.router)
-    app.include_router(model_jobs.router)
-    app.include_router(queries.router)
-    app.include_router(backtests.router)
-    app.include_router(risk.router)
-    app.include_router(reports.router)
-    app.include_router(design_picture.router)
-    app.include_router(health.router)
-    guards.install(app, settings)
+    for router in _ROUTERS:
+        app.include_router(router)
+    guards.install(app, settings, _ROUTERS)
     return app
 
 

@@ -11,9 +11,9 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from models.copula.errors import InputError
+from models.copula.errors import InputError, ProblemCode
 from models.store.errors import DatabaseUnavailable, DiskFull, NotEnded, NotFound, QueueFull, ReadOnlyDatabase
-from models.store.jobs import problem
+from models.store.problems import problem
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -22,14 +22,28 @@ _FAULTS_SHOWN = 5
 logger = logging.getLogger(__name__)
 
 
-def problem_response(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Response:
+class Conflict(Exception):
+    """What is stored does not allow the request: a 409 with a code of its own."""
+
+    def __init__(self, code: ProblemCode, detail: str) -> None:
+        super().__init__(detail)
+        self.code = code
+
+
+def problem_response(
+    status: int,
+    detail: str,
+    headers: Mapping[str, str] | None = None,
+    code: ProblemCode | None = None,
+    facts: Mapping[str, Any] | None = None,
+) -> Response:
     # ASCII JSON, since `detail` may quote text that is not valid Unicode.
-    return Response(json.dumps(problem(status, detail)), status, headers, MEDIA_TYPE)
+    return Response(json.dumps(problem(status, detail, code, facts)), status, headers, MEDIA_TYPE)
 
 
 def install(app: FastAPI) -> None:
     expected = (HTTPException, RequestValidationError, ClientDisconnect, InputError, NotFound, QueueFull)
-    for kind in (*expected, NotEnded, DatabaseUnavailable, Exception):
+    for kind in (*expected, Conflict, NotEnded, DatabaseUnavailable, Exception):
         app.add_exception_handler(kind, _answer)
 
 
@@ -43,15 +57,19 @@ async def _answer(request: Request, error: Exception) -> Response:
         case HTTPException():
             return problem_response(error.status_code, str(error.detail), error.headers)
         case RequestValidationError():
-            return problem_response(422, describe_faults(list(error.errors())))
+            return problem_response(
+                422, describe_faults(list(error.errors())), code=ProblemCode.INVALID_REQUEST
+            )
         case ClientDisconnect():
             return problem_response(400, "The connection closed before the whole body had arrived.")
         case InputError():
-            return problem_response(422, str(error))
+            return problem_response(422, str(error), code=error.code, facts=error.facts)
         case NotFound():
             return problem_response(404, str(error))
         case NotEnded():
-            return problem_response(409, str(error))
+            return problem_response(409, str(error), code=ProblemCode.JOB_NOT_ENDED)
+        case Conflict():
+            return problem_response(409, str(error), code=error.code)
         case DiskFull():
             return problem_response(507, describe_outage(error))
         case QueueFull():

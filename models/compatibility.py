@@ -99,6 +99,7 @@ MOVED_MODULES = {
         "orthants",
         gaussian_mixture="conditional",
     ),
+    **_modules("models.copula.margins", "models.copula.diagnostics", notes="by_column"),
     **_modules("models.copula.margins", "models.copula.margins", tally="frequency_table"),
     **_modules(
         "models.copula.margins",
@@ -169,6 +170,7 @@ MOVED_MODULES = {
 
 # By the present path of the module that had them.
 MOVED_NAMES = {
+    "app.schemas.parameters": _names("models.copula.fit_fields", "Transform"),
     "app.tables.formats": _names(
         "app.tables.formats.detection", "binary_format read_unpacked damage_reported"
     ),
@@ -184,6 +186,9 @@ MOVED_NAMES = {
         HERE, Within="Truncation", WithinSampler="TruncatedSampler"
     ),
     "models.copula.data.observations": _names("models.copula.data.preparation", "prepare select_rows screen"),
+    "models.copula.data.source.gap_codes": _names(RETIRED, "RENAMED named_in"),
+    "models.copula.data.validation.gaps": _names(HERE, telling_gaps="informative_gaps"),
+    "models.copula.diagnostics.by_column": _names(HERE, Note="Finding", worded="gathered"),
     "models.copula.families.archimedean": _names(
         "models.copula.families.archimedean.copula", "Derivatives Archimedean"
     ),
@@ -211,6 +216,7 @@ MOVED_NAMES = {
     "models.copula.margins.composite": _names(HERE, law_of="distribution_of"),
     "models.copula.margins.fitting.choice": _names(RETIRED, "fit_margin")
     | _names(HERE, Fitted="FittedMargin"),
+    "models.copula.margins.fitting.diagnostics": _names(HERE, doubts="diagnosed"),
     "models.copula.margins.fitting.estimation": _names(
         HERE, fitted_ends="fitted_intervals", recorded_ends="recorded_intervals"
     ),
@@ -239,7 +245,9 @@ MOVED_NAMES = {
     "models.copula.queries.portfolio.finite_moments": _names(HERE, Existence="FiniteMoments"),
     "models.copula.queries.portfolio.scenarios": _names(HERE, Aim="ComponentProposal", Aims="Proposals"),
     "models.copula.queries.validation.comparison": _names(HERE, Unfair="NotComparable"),
-    "models.copula.selection.benchmark_model": _names(HERE, yardstick="benchmark_log_density"),
+    "models.copula.selection.benchmark_model": _names(
+        HERE, yardstick="benchmark_log_density", suitability_warning="poor_fit"
+    ),
     "models.copula.selection.criteria": _names("models.copula.structure", "count_parameters"),
     "models.copula.selection.search": _names(HERE, ROUGH="SEARCH_TOLERANCE", FINE="FINAL_TOLERANCE"),
     "models.copula.selection.starts": _names("models.copula.structure", "guess"),

@@ -3,11 +3,14 @@
 models/compatibility.py leads their old import paths here, and nothing else imports this module.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from models.copula import prices
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.conditional.mixture import ConditionalMixture
+from models.copula.diagnostics import Diagnostic, gathered
 from models.copula.families import Copula
 from models.copula.families.base import Evaluation, Parametric
 from models.copula.families.conditional import ConditionalCopula, latent_sides
@@ -17,15 +20,14 @@ from models.copula.margins.composite import Support
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
-from models.copula.margins.notes import worded
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 
 
-def fit_margin(name: str, family: str, values: Array, counts: Array) -> tuple[Margin, list[str]]:
+def fit_margin(name: str, family: str, values: Array, counts: Array) -> tuple[Margin, list[Diagnostic]]:
     """A continuous column's margin and warnings, from its distinct values in rising order."""
     fitted = fit_column(name, MarginSpecification(family), Support(), FrequencyTable.exact(values, counts))
-    return fitted.margin, worded(fitted.notes(name))
+    return fitted.margin, gathered(fitted.findings(name))
 
 
 def law_of(copula: Copula) -> ConditionalCopula:
@@ -63,5 +65,10 @@ def evaluate_archimedean(copula: Parametric, rows: IntervalRows) -> Evaluation:
     return copula.evaluate_intervals(rows)
 
 
+def named_in(warning: str, names: Iterable[str]) -> list[str]:
+    return [name for name in names if name in Diagnostic.of(warning).columns]
+
+
 NARROW = 50
+RENAMED = " In the dataset, that is "
 CALL_SECONDS = prices.CALL

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Self
 
 from models.store.errors import DatabaseUnavailable
-from models.store.jobs import problem
+from models.store.problems import problem
 from models.store.units import Claim, ClaimLost, Units
 
 _BEAT_SECONDS = 0.25

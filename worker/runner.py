@@ -8,10 +8,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from models.copula.errors import InputError
+from models.copula.arrays import Json
+from models.copula.errors import InputError, ProblemCode
 from models.copula.work import Work
 from models.store.errors import DatabaseUnavailable, NotFound
-from models.store.jobs import Job, Kind, problem
+from models.store.jobs import Job, Kind
+from models.store.problems import problem
 from models.store.store import Store
 from models.store.units import Claim, ClaimLost
 from worker import holders
@@ -64,7 +66,7 @@ class Runner:
         except ClaimLost:
             raise
         except Exception as error:
-            failure = problem(*_explain(claim, error))
+            failure = _as_problem(claim, error)
             _patiently(lease, lambda: self.store.units.fail(claim, lease.seconds, failure))
 
     def _compute(self, claim: Claim, lease: Lease) -> None:
@@ -104,16 +106,15 @@ def _patiently(lease: Lease, action: Callable[[], Value]) -> Value:
             time.sleep(_RETRY_SECONDS)
 
 
-def _explain(claim: Claim, error: Exception) -> tuple[int, str]:
+def _as_problem(claim: Claim, error: Exception) -> Json:
     match error:
         case InputError():
-            return 422, str(error)
+            return problem(422, str(error), error.code, error.facts)
         case NotFound():
-            return 409, str(error)
+            return problem(409, str(error))
         case MemoryError():
-            return 500, "The worker ran out of memory. Give it more, or use fewer rows or columns."
+            detail = "The worker ran out of memory. Give it more, or use fewer rows or columns."
+            return problem(500, detail, ProblemCode.OUT_OF_MEMORY)
     logger.error("Job %s failed.", claim.job.id, exc_info=error)
-    return (
-        500,
-        f"The job met a fault in copulamix ({type(error).__name__}). The worker's log has the details.",
-    )
+    detail = f"The job met a fault in copulamix ({type(error).__name__}). The worker's log has the details."
+    return problem(500, detail)

@@ -1,11 +1,14 @@
 """`copulamix fit`: its flags. app.cli.local_fit does the work."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from app.cli.startup import refuse
+from models.copula.fit_fields import FIT_FIELDS
 from models.loading import loading_for_good
 
 
@@ -20,6 +23,50 @@ Texts = list[str] | None
 Whole = int | None
 
 
+# The fields that a flag spells in its own way: its type, its placeholder and its help.
+_SPELLINGS: dict[str, tuple[Any, str, str]] = {
+    "margins": (
+        Texts,
+        "NAME",
+        "A family such as t or gev, auto, or empirical (default); A=t,B=gev; or the API's JSON.",
+    ),
+    "components": (Text, "A,B", "A fixed structure: families such as clayton,t, or the API's JSON list."),
+    "censored": (Texts, "TEXT", "Such as loss=right:flag, or the API's JSON object."),
+}
+
+
+def _spelling(name: str) -> tuple[Any, str, str]:
+    field = FIT_FIELDS[name]
+    text = field.description.replace("`", "")
+    if name in _SPELLINGS:
+        return _SPELLINGS[name]
+    if field.choices:
+        choices = ", ".join(f"{c} (default)" if c == field.default else c for c in field.choices)
+        return Text, "NAME", f"{choices}. {text}"
+    if field.is_list_of_names:
+        return Texts, "A,B", text
+    return (Whole, "N", text) if field.type in (int, Whole) else (Text, "TEXT", text)
+
+
+def _of_field(name: str) -> Any:
+    _, placeholder, text = _spelling(name)
+    return _flag(FIT, text, placeholder)
+
+
+def _with_later_fields(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a flag to each field of a fit that the command does not list. Those listed keep their places."""
+    signature = inspect.signature(command)
+    *listed, _ = signature.parameters.values()
+    for name in (name for name in FIT_FIELDS if name not in signature.parameters):
+        command.__annotations__[name] = annotation = Annotated[_spelling(name)[0], _of_field(name)]
+        listed.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        )
+    vars(command)["__signature__"] = signature.replace(parameters=listed)
+    return command
+
+
+@_with_later_fields
 def fit(
     context: typer.Context,
     file: Annotated[str, typer.Argument(help="CSV, workbook, Parquet, JSON or .npy; - for standard input.")],
@@ -29,29 +76,18 @@ def fit(
     report: Annotated[Path | None, _flag(OUT, "The report as HTML.", "FILE")] = None,
     plot: Annotated[Path | None, _flag(OUT, "The pairs picture as PNG.", "FILE")] = None,
     quiet: Annotated[bool, _flag(OUT, "Print only warnings and errors.", None, "--quiet", "-q")] = False,
-    columns: Annotated[Texts, _flag(FIT, "By default every number column.", "A,B")] = None,
-    transform: Annotated[Text, _flag(FIT, "none (default), log_returns or differences.", "NAME")] = None,
-    start: Annotated[Text, _flag(FIT, "The first date kept, such as 2008-09-16.", "DATE")] = None,
-    end: Annotated[Text, _flag(FIT, "The last date kept.", "DATE")] = None,
-    margins: Annotated[
-        Texts,
-        _flag(
-            FIT,
-            "A family such as t or gev, auto, or empirical (default); A=t,B=gev; or the API's JSON.",
-            "NAME",
-        ),
-    ] = None,
-    selection: Annotated[Text, _flag(FIT, "stepwise (default), paper or predictive.", "NAME")] = None,
-    criterion: Annotated[Text, _flag(FIT, "aicc (default), aic or bic.", "NAME")] = None,
-    families: Annotated[
-        Texts, _flag(FIT, "Those the search may use, of clayton, frank, gumbel, t and gaussian.", "A,B")
-    ] = None,
-    components: Annotated[
-        Text, _flag(FIT, "A fixed structure: families such as clayton,t, or the API's JSON list.", "A,B")
-    ] = None,
-    solver: Annotated[Text, _flag(FIT, "interior_point (default) or em.", "NAME")] = None,
-    weights: Annotated[Text, _flag(FIT, "A column of frequency weights.", "COLUMN")] = None,
-    seed: Annotated[Whole, _flag(FIT, "The same seed gives the same model. 0 by default.", "N")] = None,
+    columns: Annotated[Texts, _of_field("columns")] = None,
+    transform: Annotated[Text, _of_field("transform")] = None,
+    start: Annotated[Text, _of_field("start")] = None,
+    end: Annotated[Text, _of_field("end")] = None,
+    margins: Annotated[Texts, _of_field("margins")] = None,
+    selection: Annotated[Text, _of_field("selection")] = None,
+    criterion: Annotated[Text, _of_field("criterion")] = None,
+    families: Annotated[Texts, _of_field("families")] = None,
+    components: Annotated[Text, _of_field("components")] = None,
+    solver: Annotated[Text, _of_field("solver")] = None,
+    weights: Annotated[Text, _of_field("weights")] = None,
+    seed: Annotated[Whole, _of_field("seed")] = None,
     bootstrap: Annotated[Whole, _flag(ERRORS, "The number of replicates; 200 is usual.", "N")] = None,
     block_length: Annotated[Whole, _flag(ERRORS, "Rows in a moving block, for a time series.", "N")] = None,
     bootstrap_seed: Annotated[Whole, _flag(ERRORS, "By default the fit's seed.", "N")] = None,
@@ -85,16 +121,6 @@ def fit(
     more_files: Annotated[
         Texts, typer.Argument(help="Further files, which are joined by date.", show_default=False)
     ] = None,
-    ties: Annotated[
-        Text, _flag(FIT, "auto (default): much-repeated values are atoms; or average.", "NAME")
-    ] = None,
-    discrete: Annotated[Texts, _flag(FIT, "Columns in which every value is an atom.", "A,B")] = None,
-    censored: Annotated[
-        Texts, _flag(FIT, "Such as loss=right:flag, or the API's JSON object.", "TEXT")
-    ] = None,
-    gaps: Annotated[Text, _flag(FIT, "drop (default), or use the rest of each row.", "NAME")] = None,
-    irregular_steps: Annotated[Text, _flag(FIT, "drop (default) or keep, under a transform.", "NAME")] = None,
-    filter: Annotated[Text, _flag(FIT, "none (default), garch or gjr_garch.", "NAME")] = None,
     name: Annotated[Text, _flag(OUT, "A name for the model document.", "TEXT")] = None,
     tags: Annotated[Texts, _flag(OUT, "A tag for the model document.", "KEY=VALUE")] = None,
     bootstrap_method: Annotated[
@@ -103,6 +129,7 @@ def fit(
     reselect: Annotated[
         bool | None, _flag(ERRORS, "Repeat the search in each replicate.", None, "--reselect")
     ] = None,
+    **later_fields: Any,
 ) -> None:
     """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""
     with loading_for_good():

@@ -13,6 +13,7 @@ from app.tables import ReadOptions
 from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.errors import InputError
+from models.copula.fit_fields import FIT_FIELDS
 from models.copula.options import MARGIN_CHOICES
 
 Request = TypeVar("Request", bound=BaseModel)
@@ -33,7 +34,7 @@ def read_options(flags: Json) -> ReadOptions:
 def fit_request(flags: Json, names: Sequence[str]) -> Json:
     """`names` are the table's columns, so that a comma inside one is not taken for a separator."""
     request = {name: flags[name] for name in FitRequest.model_fields if name in flags}
-    for name in {"columns", "families", "discrete"} & request.keys():
+    for name in (name for name, field in FIT_FIELDS.items() if field.is_list_of_names and name in request):
         request[name] = [part for text in request[name] for part in _split(text, text in names)]
     if "margins" in request:
         request["margins"] = _margins(request["margins"], names)

@@ -73,16 +73,17 @@ def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool, more_files: 
         _write_model(model, request, outputs.model)
 
         summary = Summary(model)
-        # The fit repeats those that bear on its columns.
-        reading_warnings = [warning for warning in reading.warnings if warning not in summary.warnings]
         if outputs.report or outputs.plot:
             watcher.show("Drawing")
             name = listed([Path(path).name for path in paths if path])
-            _draw(Evidence.gather(model, rows), name, reading_warnings, outputs)
+            _draw(Evidence.gather(model, rows), name, reading.warnings, outputs)
 
     if not quiet:
         terminal.print_summary(summary, to_stderr=outputs.model == STANDARD_STREAM)
-    terminal.print_notes("Warning", [*reading_warnings, *summary.warnings])
+    warnings, notes = summary.messages(reading.warnings)
+    if not quiet:
+        terminal.print_notes("Note", notes)
+    terminal.print_notes("Warning", warnings)
     if not quiet:
         terminal.print_notes("Wrote", [str(p) for p in astuple(outputs) if p not in (None, STANDARD_STREAM)])
 
@@ -96,7 +97,7 @@ def _write_model(model: Model, request: Json, path: Path | None) -> None:
         path.write_text(text, encoding="utf-8")
 
 
-def _draw(evidence: Evidence, name: str, reading_warnings: list[str], outputs: Outputs) -> None:
+def _draw(evidence: Evidence, name: str, reading_warnings: Sequence[str], outputs: Outputs) -> None:
     # Loading matplotlib takes longer than a small fit.
     from app.report.page import report_html
     from app.report.pairs import pairs_png

@@ -97,12 +97,9 @@ def print_notes(heading: str, notes: Iterable[str]) -> None:
 
 
 def _estimates(summary: Summary) -> Table:
-    headings = [
-        "Component",
-        "Parameter",
-        "Estimate",
-        *["Std. error", "95% interval"] * bool(summary.bootstrap),
-    ]
+    headings = ["Component", "Parameter", "Estimate"]
+    if summary.bootstrap:
+        headings += ["Std. error", "95% interval"]
     rows = [
         (title, estimate.name, estimate.value, estimate.se, estimate.interval)[: len(headings)]
         for c in summary.components

@@ -1,10 +1,12 @@
 """What every request passes through: an id, a log line and metrics; where it comes from; limits; its key."""
 
-from fastapi import FastAPI
+from collections.abc import Sequence
+
+from fastapi import APIRouter, FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 
 from app.guards import metrics
-from app.guards.access import KeyCheck, document_keys
+from app.guards.access import KeyCheck, document_keys, storing_nothing
 from app.guards.bodies import BodyLimits, answer_too_large
 from app.guards.browsers import BrowserCheck
 from app.guards.head import HeadAsGet
@@ -15,13 +17,13 @@ from app.tables import TooLarge
 from models.settings import Settings
 
 
-def install(app: FastAPI, settings: Settings) -> None:
+def install(app: FastAPI, settings: Settings, routers: Sequence[APIRouter] = ()) -> None:
     app.state.metrics = metrics.Metrics(app.state.store)
     app.include_router(metrics.router)
     # From the innermost to the outermost.
     app.add_middleware(HeadAsGet)
     if settings.api_keys or settings.read_keys:
-        app.add_middleware(KeyCheck, settings)
+        app.add_middleware(KeyCheck, settings, storing_nothing(routers))
         document_keys(app)
     app.add_middleware(AnswerWhenCut)
     if settings.allowed_origins:

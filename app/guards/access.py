@@ -3,9 +3,11 @@
 import hashlib
 import hmac
 import re
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
-from fastapi import FastAPI, Response
+from fastapi import APIRouter, FastAPI, Response
+from fastapi.routing import APIRoute
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.guards.scopes import header, route_path
@@ -13,16 +15,25 @@ from app.problems import problem_response
 from models.settings import Settings
 
 _OPEN = re.compile(r"/|/docs/?|/docs/oauth2-redirect|/openapi\.json|/healthz|/readyz|/static-offline-docs/.*")
-# A new POST route is closed to read-only keys until it is named here.
-_QUERIES = re.compile(
-    r"/models/[^/]+/"
-    r"(density|cdf|probability|rosenblatt|memberships|score|risk|return-periods|design-events|backtest)"
-)
+
+Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
+
+
+def stores_nothing(endpoint: Endpoint) -> Endpoint:
+    """Opens a POST route to read-only keys. One without this mark is closed to them."""
+    vars(endpoint)["stores_nothing"] = True
+    return endpoint
+
+
+def storing_nothing(routers: Iterable[APIRouter]) -> list[APIRoute]:
+    """The routes that have that mark."""
+    routes = [route for router in routers for route in router.routes if isinstance(route, APIRoute)]
+    return [route for route in routes if getattr(route.endpoint, "stores_nothing", False)]
 
 
 class KeyCheck:
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, settings: Settings, queries: Sequence[APIRoute] = ()) -> None:
+        self._app, self._queries = app, queries
         # Digests have one length, so comparing them does not tell a key's length either.
         self._keys = [
             (_digest(key.get_secret_value().encode(errors="surrogateescape")), f"{kind}:{number}")
@@ -48,11 +59,17 @@ class KeyCheck:
             detail = "The key is not known. Send one of COPULAMIX_API_KEYS or COPULAMIX_READ_KEYS."
             return problem_response(401, detail, {"WWW-Authenticate": 'Bearer error="invalid_token"'})
         scope["key_label"] = labels[0]
-        reads = scope["method"] in ("GET", "HEAD", "OPTIONS") or _QUERIES.fullmatch(path)
-        if labels[0].startswith("read") and not reads:
+        if labels[0].startswith("read") and not self._only_reads(scope["method"], path):
             detail = "This key is read-only: it cannot store, delete, start or cancel. Use a full API key."
             return problem_response(403, detail)
         return None
+
+    def _only_reads(self, method: str, path: str) -> bool:
+        if method in ("GET", "HEAD", "OPTIONS"):
+            return True
+        return any(
+            method in (route.methods or ()) and route.path_regex.fullmatch(path) for route in self._queries
+        )
 
 
 def _digest(key: bytes) -> bytes:

@@ -107,7 +107,8 @@ def _quantile_chart(
         step = levels[1] - levels[0]
         digits = int(np.clip(np.log10(np.abs(levels).max() / step) + 2.5, 2, 8))
         y_ticks = {float(level): tick(level if abs(level) > step / 1e6 else 0, digits) for level in levels}
-    x_label += "; values on a log scale" * bool(is_logarithmic)
+    if is_logarithmic:
+        x_label += "; values on a log scale"
     chart = Chart((span[0] - 0.15, span[1] + 0.15), (min(y_ticks), max(y_ticks)), x_ticks, y_ticks, x_label)
     chart.add("model", scores, fitted)
     chart.add("data", place_of(ranks / (n + 1)), observed)

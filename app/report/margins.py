@@ -46,4 +46,4 @@ def _atoms(margin: Margin) -> str:
     atoms = [f"{x:g} ({100 * share:.3g}%)" for x, share in zip(margin.on.atoms, margin.masses, strict=True)]
     if len(atoms) > _MOST_ATOMS:
         atoms = [f"{len(atoms)} values from {margin.on.atoms[0]:g} to {margin.on.atoms[-1]:g}"]
-    return ", ".join(atoms + ["every whole number"] * margin.on.whole)
+    return ", ".join([*atoms, "every whole number"] if margin.on.whole else atoms)

@@ -1,7 +1,7 @@
 """A model's facts and components in words, for the page and the terminal alike."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,9 +10,9 @@ from app.report import wording
 from app.report.limits import MOST_COLUMNS_SHOWN
 from app.report.wording import NOTHING, fixed, significant
 from models.copula.arrays import Json
+from models.copula.diagnostics import Code, Diagnostic, diagnostics_in
 from models.copula.mixture import Component
 from models.copula.model import Model
-from models.copula.predictive.fit import PREDICTIVE_NOTE
 
 CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
 
@@ -104,10 +104,18 @@ class Summary:
         return f"{'; '.join(parts)}; {outcome} {significant(self.fit.get('seconds'), 2)} s."
 
     @property
-    def warnings(self) -> list[str]:
-        """Without the note on predictive models, which is shown apart."""
-        given = [*(self.fit.get("warnings") or ()), *(self.bootstrap.get("warnings") or ())]
-        return [warning for warning in given if warning != PREDICTIVE_NOTE]
+    def warnings(self) -> list[Diagnostic]:
+        """Every message of the fit and the bootstrap, but the note on predictive models, which is shown
+        apart.
+        """
+        given = [*diagnostics_in(self.fit), *diagnostics_in(self.bootstrap)]
+        return [diagnostic for diagnostic in given if diagnostic.code != Code.PREDICTIVE_MODEL]
+
+    def messages(self, of_reading: Sequence[str] = ()) -> tuple[list[Diagnostic], list[Diagnostic]]:
+        """The warnings and the notes, with those of the reader that the fit did not repeat."""
+        own = self.warnings
+        every = [*(Diagnostic.of(message) for message in of_reading if message not in own), *own]
+        return [d for d in every if d.severity == "warning"], [d for d in every if d.severity == "note"]
 
     @property
     def bootstrap_note(self) -> str:
@@ -143,7 +151,10 @@ class Summary:
     def structures(self) -> list[tuple[str, float]]:
         """With `reselect`: the commonest winners and the model's own structure, each with its share."""
         return [
-            (" + ".join(entry["components"]) + " (this model)" * bool(entry.get("fitted")), entry["share"])
+            (
+                " + ".join(entry["components"]) + (" (this model)" if entry.get("fitted") else ""),
+                entry["share"],
+            )
             for place, entry in enumerate(self.bootstrap.get("structures") or ())
             if place < _MOST_STRUCTURES or entry.get("fitted")
         ]

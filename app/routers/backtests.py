@@ -6,10 +6,11 @@ from anyio import to_thread
 from fastapi import APIRouter, Body, Depends, Request, Response
 
 from app.dependencies import StoreDep
+from app.guards.access import stores_nothing
 from app.querying import body_only, queries_of
 from app.schemas.backtests import EXAMPLES, BacktestAnswer, BacktestRequest
 from models.copula.queries.answers import Answers
-from models.copula.queries.validation.backtest import Backtest, backtest
+from models.copula.queries.validation.backtest import Backtest
 
 router = APIRouter(prefix="/models/{model_id}", tags=["models"])
 
@@ -25,19 +26,19 @@ _PICTURE: dict[int | str, dict[str, Any]] = {
     responses=_PICTURE,
     dependencies=[Depends(body_only)],
 )
+@stores_nothing
 async def run_backtest(
     model_id: str,
     body: Annotated[BacktestRequest, Body(openapi_examples=EXAMPLES)],
     request: Request,
     store: StoreDep,
-) -> Response | Backtest:
+) -> Response | BacktestAnswer:
     """Each day's loss against the value at risk of the day before. `Accept: image/png` gives a picture."""
 
     def tested(answers: Answers) -> Backtest:
         table = store.datasets.load(body.dataset_id)
         is_own = store.models.get(model_id).dataset_id == body.dataset_id
-        period = body.start, body.end
-        return backtest(answers.model, table, body.positions, body.level, *period, answers.seconds, is_own)
+        return answers.backtest(table, body.positions, body.level, body.start, body.end, is_own)
 
     def picture() -> bytes:
         from app.report.backtest import backtest_png
@@ -46,6 +47,6 @@ async def run_backtest(
 
     result = await queries_of(request).run(model_id, tested)
     if not request.headers.get("accept", "").lower().startswith("image/png"):
-        return result
+        return BacktestAnswer.model_validate(vars(result))
     png = await to_thread.run_sync(picture, limiter=request.app.state.drawing_thread)
     return Response(png, media_type="image/png")

@@ -1,11 +1,13 @@
 """The jobs that work on a model."""
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, Response
 
 from app.dependencies import SettingsDep, StoreDep
+from app.problems import Conflict
 from app.schemas.jobs import BootstrapRequest, GoodnessOfFitRequest, ReplicatesRequest
 from app.submission import STARTS_A_JOB, Submission, SubmissionDep
 from models.copula.data.source.table import Table
+from models.copula.errors import ProblemCode
 from models.copula.model import Model
 from models.settings import Settings
 from models.store.errors import NotFound
@@ -63,8 +65,8 @@ async def _start(
             question = kind, model_id, request | {"seed": None}
             submission.request.app.state.row_checks.run(stored.dataset_id or "", question, check_rows)
         except NotFound:
-            raise HTTPException(
-                409,
+            raise Conflict(
+                ProblemCode.NO_DATASET,
                 "This job needs the rows that the model was fitted to, but the model was imported or its "
                 "dataset was deleted. Upload the data and fit it again.",
             ) from None

@@ -9,15 +9,15 @@ from fastapi import APIRouter, Body, Depends, Query, Request, Response
 from app.bulk.points import bulk_answer
 from app.bulk.writing import Bulk
 from app.dependencies import SettingsDep, StoreDep
+from app.guards.access import stores_nothing
 from app.intervals import answer_with_interval
 from app.querying import answer_in_bulk, body_only, queries_of
 from app.schemas import queries as schemas
 from models.copula.arrays import Json
-from models.copula.errors import InputError
+from models.copula.errors import InputError, ProblemCode
 from models.copula.queries.answers import Answers
-from models.copula.queries.basic import summaries
 from models.copula.queries.basic.figures import Figures
-from models.copula.queries.validation.scoring import Score, score
+from models.copula.queries.validation.scoring import Score
 
 router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
 
@@ -37,7 +37,9 @@ async def draw_samples(
     if asked.n > settings.max_samples:
         raise InputError(
             f"n is above the limit of {settings.max_samples} (COPULAMIX_MAX_SAMPLES). "
-            "Make several requests with different seeds."
+            "Make several requests with different seeds.",
+            code=ProblemCode.BATCH_TOO_LARGE,
+            most=settings.max_samples,
         )
     seed = secrets.randbits(48) if asked.seed is None else asked.seed  # exact in JavaScript and spreadsheets
     given, above, below = (_read_given(name, getattr(asked, name)) for name in _CONDITIONS)
@@ -47,7 +49,9 @@ async def draw_samples(
         if asked.n > (most := settings.max_samples * _COLUMNS_OF_MAX_SAMPLES // width):
             raise InputError(
                 f"With this many columns, n may be {most} at most. Make several requests with different "
-                "seeds."
+                "seeds.",
+                code=ProblemCode.BATCH_TOO_LARGE,
+                most=most,
             )
         columns, blocks = (
             answers.model.columns,
@@ -66,6 +70,7 @@ async def draw_samples(
     response_model_exclude_unset=True,
     dependencies=[Depends(body_only)],
 )
+@stores_nothing
 async def compute_probability(
     model_id: str,
     body: Annotated[schemas.ProbabilityRequest, Body(openapi_examples=schemas.PROBABILITY_EXAMPLES)],
@@ -74,8 +79,7 @@ async def compute_probability(
     """The probability of a box, with a small relative error even where the event is rare."""
 
     def probability(answers: Answers) -> Figures:
-        sides = body.lower or {}, body.upper or {}
-        return summaries.probability(answers.model, *sides, body.conditions, body.scale, answers.seconds)
+        return answers.probability_figures(body.lower or {}, body.upper or {}, body.conditions, body.scale)
 
     fields = await answer_with_interval(request, model_id, probability, body.interval)
     error = fields.pop("error")["probability"]
@@ -89,14 +93,14 @@ async def read_dependence(
     """Rank correlations and tail dependence of the whole mixture, for each pair of columns."""
 
     def dependence(answers: Answers) -> Figures:
-        columns = asked.columns or answers.model.columns
-        return summaries.dependence_figures(answers.model, columns, answers.seconds)
+        return answers.dependence_figures(asked.columns or answers.model.columns)
 
     fields = await answer_with_interval(request, model_id, dependence, asked.interval, with_columns=True)
     return schemas.DependenceAnswer(scale="uniform", **fields.pop("error"), **_as_released(fields))
 
 
 @router.post("/score", summary="Score another dataset", dependencies=[Depends(body_only)])
+@stores_nothing
 async def score_dataset(
     model_id: str,
     body: Annotated[schemas.ScoreRequest, Body(openapi_examples=schemas.SCORE_EXAMPLES)],
@@ -109,16 +113,16 @@ async def score_dataset(
     def scored(answers: Answers) -> Score:
         other = None if body.against is None else queries.models.get(body.against).model
         table = store.datasets.load(body.dataset_id)
-        return score(answers.model, table, body.start, body.end, answers.seconds, other)
+        return answers.score(table, body.start, body.end, other)
 
     return schemas.ScoreAnswer(scale="uniform", **vars(await queries.run(model_id, scored)))
 
 
 def _as_released(fields: Json) -> Json:
     """An answer with nothing new to say has the fields that it always had."""
-    return {
-        name: value for name, value in fields.items() if name != "warnings" or value or "interval" in fields
-    }
+    if fields["warnings"] or "interval" in fields:
+        return fields
+    return {name: value for name, value in fields.items() if name not in ("warnings", "diagnostics")}
 
 
 def _read_given(field: str, entries: list[str]) -> dict[str, float]:

@@ -12,6 +12,7 @@ from app.bulk import points
 from app.bulk.formats import Format, accepted
 from app.bulk.points import SentPoints, points_in_body, points_in_query
 from app.bulk.writing import Bulk, headers_for
+from app.guards.access import stores_nothing
 from app.querying import answer_in_bulk, log_densities, queries_of
 from app.schemas import queries as schemas
 from app.schemas.queries import POINTS_EXAMPLES, ROSENBLATT_EXAMPLES, PointsRequest, RosenblattRequest
@@ -41,6 +42,7 @@ async def read_density(model_id: str, request: Request) -> Response:
     summary="The density at many points",
     **points_in_body(schemas.DensityAnswer, PointsRequest, POINTS_EXAMPLES),
 )
+@stores_nothing
 async def compute_densities(model_id: str, request: Request) -> Response:
     """The density at many points."""
     return await _from_body(model_id, request, PointsRequest, _density)
@@ -57,6 +59,7 @@ async def read_cdf(model_id: str, request: Request) -> Response:
     summary="The cdf at many points",
     **points_in_body(schemas.CdfAnswer, PointsRequest, POINTS_EXAMPLES),
 )
+@stores_nothing
 async def compute_cdfs(model_id: str, request: Request) -> Response:
     """The cdf at many points. They share one allowance of work, so see `error`."""
     return await _from_body(model_id, request, PointsRequest, _cdf)
@@ -67,6 +70,7 @@ async def compute_cdfs(model_id: str, request: Request) -> Response:
     summary="The Rosenblatt transform",
     **points_in_body(schemas.RosenblattAnswer, RosenblattRequest, ROSENBLATT_EXAMPLES),
 )
+@stores_nothing
 async def compute_rosenblatt(model_id: str, request: Request) -> Response:
     """Each column's cdf given those before it: independent uniforms if the model holds. Or the inverse."""
     return await _from_body(model_id, request, RosenblattRequest, _rosenblatt)
@@ -77,6 +81,7 @@ async def compute_rosenblatt(model_id: str, request: Request) -> Response:
     summary="Each component's share of each point",
     **points_in_body(schemas.MembershipsAnswer, PointsRequest, POINTS_EXAMPLES),
 )
+@stores_nothing
 async def compute_memberships(model_id: str, request: Request) -> Response:
     """The probability that each point came from each component."""
     return await _from_body(model_id, request, PointsRequest, _memberships)

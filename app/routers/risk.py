@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Depends, Query, Request
 
+from app.guards.access import stores_nothing
 from app.intervals import answer_with_interval
 from app.querying import body_only
 from app.schemas import risk as schemas
@@ -29,6 +30,7 @@ async def read_quantiles(
 
 
 @router.post("/risk", summary="Value at risk, expected shortfall and contributions", **_POST)
+@stores_nothing
 async def compute_risk(
     model_id: str,
     body: Annotated[schemas.RiskRequest, Body(openapi_examples=schemas.RISK_EXAMPLES)],
@@ -44,6 +46,7 @@ async def compute_risk(
 
 
 @router.post("/return-periods", summary="The return periods of an event", **_POST)
+@stores_nothing
 async def compute_return_periods(
     model_id: str,
     body: Annotated[schemas.ReturnPeriodRequest, Body(openapi_examples=schemas.RETURN_PERIOD_EXAMPLES)],
@@ -64,6 +67,7 @@ async def compute_return_periods(
 
 
 @router.post("/design-events", summary="The events of a return period", **_POST)
+@stores_nothing
 async def compute_design_events(
     model_id: str,
     body: Annotated[schemas.DesignEventRequest, Body(openapi_examples=schemas.DESIGN_EVENT_EXAMPLES)],

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field
 
 from app.schemas.base import Answer, Strict
+from app.schemas.diagnostics import Diagnosed
 from app.schemas.fits import IsoDate
 from app.schemas.queries import ByColumn
 from models.copula.queries.validation.backtest import LEVELS
@@ -28,7 +29,7 @@ class BacktestDay(Answer):
     loss: float
 
 
-class BacktestAnswer(Answer):
+class BacktestAnswer(Diagnosed):
     level: float
     n: int = Field(description="The days counted.")
     exceedances: int = Field(description="The days whose loss was above their value at risk.")
@@ -38,7 +39,6 @@ class BacktestAnswer(Answer):
     worst_250: int = Field(description="The most exceedances in any 250 days in a row.")
     last_250: int = Field(description="Those of the last 250 days.")
     zone: Zone = Field(description="Basel's traffic light for `worst_250`.")
-    warnings: list[str]
     days: list[BacktestDay]
 
 

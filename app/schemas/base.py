@@ -43,4 +43,6 @@ class ProblemDetails(Answer):
     type: str
     title: str
     status: int
-    detail: str = Field(description="The cause and the remedy.")
+    detail: str = Field(description="The cause and the remedy, for people.")
+    code: str = Field(description="The cause, for programs. docs/diagnostics.md lists the codes.")
+    facts: dict[str, Any] = Field(default={}, description="Figures and names that `detail` mentions.")

@@ -1,18 +1,20 @@
 """A component of a fit's fixed structure."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from app.schemas.base import Many
 from app.schemas.parameters import ComponentParameters
+from models.copula import fields
 from models.copula.families import PARAMETRIC
 
-# Built from the registry, so that a new family needs no line here. mypy cannot follow that.
-if TYPE_CHECKING:
-    Family = str
-else:
-    Family = Literal[*PARAMETRIC]
+# The registry is read for each request, so a new family needs no line here.
+Family = Annotated[
+    str,
+    AfterValidator(lambda name: fields.choice("family to fit", name, PARAMETRIC)),
+    Field(json_schema_extra=lambda schema: schema.update(enum=list(PARAMETRIC))),
+]
 
 
 class FixedComponent(ComponentParameters):

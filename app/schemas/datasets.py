@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import ConfigDict, Field
 
 from app.schemas.base import Answer, Many, Strict
+from app.schemas.diagnostics import Diagnostics
 from app.tables import ReadOptions
 from models.copula.data.source.table import ColumnType
 
@@ -37,6 +38,7 @@ class Dataset(Answer):
     n_rows: int
     columns: list[DatasetColumn]
     warnings: list[str] = Field(description="What was skipped or guessed, and the option that changes it.")
+    diagnostics: Diagnostics
     created_at: datetime
 
 

@@ -2,17 +2,17 @@
 
 import math
 from statistics import NormalDist
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, create_model, field_validator, model_validator
 
 from app.schemas.base import Many, Strict
 from app.schemas.components import Family, FixedComponent
 from app.schemas.jobs import BootstrapRequest, Seed
 from app.schemas.labels import Labels
 from app.schemas.margins import MarginChoice, MarginRequest
-from app.schemas.parameters import Transform
 from models.copula.arrays import Json
+from models.copula.fit_fields import FIT_FIELDS
 from models.copula.options import CHANGED_DEFAULTS, MARGIN_CHOICES
 
 # Chosen by type, so that an error speaks of the form that was sent and not of both.
@@ -42,56 +42,37 @@ class Censoring(Strict):
     left: str | None = Field(default=None, description="The true value is below the one recorded.")
 
 
-class FitRequest(Labels):
-    """Only `dataset_id`, or `data` in its place, is needed. Null stands for a field's default."""
+# Where a request is stricter than the core's own type, or says more in Swagger UI.
+_TYPES: dict[str, Any] = {
+    "columns": Many[str],
+    "start": IsoDate,
+    "end": IsoDate,
+    "margins": Margins,
+    "families": Many[Family],
+    "components": Many[FixedComponent],
+    "seed": Seed,
+    "discrete": Many[str],
+    "censored": Annotated[dict[str, Censoring], Field(fail_fast=True)],
+}
+_OF_THE_CORE: dict[str, Any] = {
+    name: (_TYPES.get(name, field.type) | None, Field(default=field.default, description=field.description))
+    for name, field in FIT_FIELDS.items()
+}
 
+
+class _WithRows(Labels):
     dataset_id: str | None = None
     data: InlineData | None = Field(default=None, description="Rows, which are stored as a new dataset.")
-    columns: Many[str] | None = Field(
-        default=None, description="By default every number column but the weights and any row counter."
-    )
-    transform: Transform | None = Field(
-        default="none", description="Applied in date order, after any rows with a gap are dropped."
-    )
-    start: IsoDate | None = Field(default=None, description="The first date kept, after the transform.")
-    end: IsoDate | None = Field(default=None, description="The last date kept.")
-    margins: Margins | None = Field(
-        default="empirical",
-        description="For all columns, or by name, with unlisted columns `empirical`. "
-        'A column may have an object, as in `{"loss": {"family": "pareto", "shape": 2.5}}`.',
-    )
-    selection: Literal["stepwise", "paper", "predictive"] | None = "stepwise"
-    criterion: Literal["aicc", "aic", "bic"] | None = "aicc"
-    families: Many[Family] | None = Field(default=None, description="Those that the search may use.")
-    components: Many[FixedComponent] | None = Field(
-        default=None, description="A fixed structure in place of a search."
-    )
-    solver: Literal["interior_point", "em"] | None = "interior_point"
-    weights: str | None = Field(default=None, description="The name of a column of frequency weights.")
+
+
+_WithFitFields: Any = create_model("_WithFitFields", __base__=_WithRows, **_OF_THE_CORE)
+
+
+class FitRequest(_WithFitFields):
+    """Only `dataset_id`, or `data` in its place, is needed. Null stands for a field's default."""
+
     bootstrap: BootstrapRequest | None = Field(
         default=None, description="Add standard errors before the job ends. Its seed defaults to the fit's."
-    )
-    seed: Seed | None = 0
-    ties: Literal["auto", "average"] | None = Field(
-        default="auto",
-        description="`auto`: a value that many rows share is an atom, and those rows count as intervals. "
-        "`average`: tied values share their average rank.",
-    )
-    discrete: Many[str] | None = Field(default=None, description="Columns in which every value is an atom.")
-    censored: Annotated[dict[str, Censoring], Field(fail_fast=True)] | None = Field(
-        default=None, description='By column, as `{"loss": {"right": "at_limit"}}`.'
-    )
-    gaps: Literal["drop", "use"] | None = Field(
-        default="drop", description="`use`: a row counts through the columns that it has."
-    )
-    irregular_steps: Literal["drop", "keep"] | None = Field(
-        default="drop",
-        description="Under a transform: prices that were carried forward, and moves across a long gap.",
-    )
-    filter: Literal["none", "garch", "gjr_garch"] | None = Field(
-        default="none",
-        description="A volatility filter for each column, after the transform. The margins and the copula "
-        "are then those of the standardised residuals, and the data scale is the next period's.",
     )
 
     @field_validator("margins", mode="before")

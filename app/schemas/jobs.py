@@ -6,18 +6,22 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from app.schemas.base import Answer, ProblemDetails, Strict
+from app.schemas.diagnostics import Diagnostics
 from app.schemas.labels import Labelled
+from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.errors import InputError
 from models.copula.inference.resampling import Method
 from models.settings import Settings
 from models.store.jobs import UNFINISHED, Job, Kind, Status
 from models.store.labels import labels_in
+from models.store.problems import problem
 
 Seed = Annotated[int, Field(ge=0, lt=2**63, description="The same seed gives the same numbers.")]
 
-_NO_WORKER = (
+_NO_WORKER = Diagnostic(
+    Code.NO_WORKER,
     "No live worker is taking jobs, so this one waits. Start `copulamix worker` with the API's database and "
-    "broker, or `copulamix serve` with at least one worker. If they are running, see their logs."
+    "broker, or `copulamix serve` with at least one worker. If they are running, see their logs.",
 )
 
 
@@ -95,10 +99,12 @@ class JobAnswer(Labelled):
     started_at: datetime | None
     finished_at: datetime | None
     warnings: list[str] = Field(default=[], description="What holds the job up at this moment.")
+    diagnostics: Diagnostics = Field(default=[])
 
     @classmethod
     def of(cls, job: Job, is_unattended: bool = False) -> Self:
         warnings = [_NO_WORKER] if is_unattended and job.status in UNFINISHED else []
-        return cls.model_validate(
-            vars(job) | labels_in(job.request) | {"progress": job, "warnings": warnings}
-        )
+        # An earlier release stored its problems without a code.
+        error = job.error and problem(job.error["status"], job.error["detail"]) | job.error
+        fields = vars(job) | labels_in(job.request) | to_fields(warnings)
+        return cls.model_validate(fields | {"progress": job, "error": error})

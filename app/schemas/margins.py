@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field
 
 from app.schemas.base import Strict
+from models.copula.fit_fields import MarginMethod
 from models.copula.options import MARGIN_CHOICES
 
 # Built from the registry, so that a new margin needs no line here. mypy cannot follow that.
@@ -38,6 +39,6 @@ class MarginRequest(MarginParameters):
     """A parameter that is given keeps its value, and the others are fitted."""
 
     family: MarginChoice | None = "empirical"
-    method: Literal["likelihood", "l_moments", "moments"] | None = Field(
+    method: MarginMethod | None = Field(
         default=None, description="By default the likelihood, with a guard on the tail of a small sample."
     )

@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from app.schemas.base import Answer, Many, Strict
+from app.schemas.diagnostics import DiagnosticAnswer
 from app.schemas.filters import FilterDocument
 from app.schemas.labels import Labels
 from app.schemas.margins import MarginParameters
-from app.schemas.parameters import ComponentParameters, Matrix, Transform
+from app.schemas.parameters import ComponentParameters, Matrix
 from models.copula.families import FAMILIES
+from models.copula.fit_fields import Transform
 from models.copula.margins import MARGINS
 from models.copula.model import FORMAT_VERSION, LATEST_VERSION, Model
 
@@ -34,7 +36,7 @@ class ComponentDocument(ComponentParameters):
     # The core names a stray field's nearest match, and a new family needs no line here.
     model_config = ConfigDict(extra="allow")
 
-    family: str = Field(json_schema_extra={"enum": list(FAMILIES)})
+    family: str = Field(json_schema_extra=lambda schema: schema.update(enum=list(FAMILIES)))
     proportions: Many[float] | None = Field(
         default=None, description="Of gaussian_mixture, as are the next two."
     )
@@ -95,11 +97,21 @@ class HeldOut(Extensible):
     se_of_difference: float
 
 
+class DiagnosticDocument(Extensible, DiagnosticAnswer):
+    """One for each of `warnings`. A message that has none is a warning with the code `unclassified`."""
+
+    @model_validator(mode="after")
+    def _facts_can_be_served(self) -> Self:
+        _require_json(self.facts)
+        return self
+
+
 class FitDocument(Scored):
     n: float = Field(gt=0, description="The number of rows, or the sum of their weights.")
     converged: bool
     seconds: float
     warnings: Many[str]
+    diagnostics: Many[DiagnosticDocument] | None = None
     request: dict[str, Any] = Field(description="The options of the fit, with the defaults filled in.")
     path: Many[Candidate] = Field(description="The candidates that the search tried, in order.")
     held_out: HeldOut | None = Field(
@@ -138,6 +150,7 @@ class BootstrapDocument(Extensible):
     seed: int | None = None
     block_length: int | None = None
     warnings: Many[str] | None = None
+    diagnostics: Many[DiagnosticDocument] | None = None
     components: Many[dict[str, Estimate | None]] = Field(description="For each component, by parameter name.")
     method: str | None = None
     reselect: bool | None = None

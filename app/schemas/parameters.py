@@ -1,7 +1,5 @@
 """A component as it is written in a model document, and as a fit's fixed structure."""
 
-from typing import Literal
-
 from pydantic import Field
 
 from app.schemas.base import Many, Strict
@@ -9,7 +7,6 @@ from models.copula.errors import InputError
 from models.settings import Settings
 
 Matrix = Many[Many[float]]
-Transform = Literal["none", "log_returns", "differences"]
 
 
 class ComponentParameters(Strict):

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.schemas.base import Answer, Strict
+from app.schemas.diagnostics import Diagnosed, Diagnostics
 from app.schemas.fits import IsoDate
 from models.copula.arrays import MAX_DIMENSION
 from models.copula.queries.basic.conditions import Conditions
@@ -38,9 +39,10 @@ class IntervalAnswer(Answer):
     upper: dict[str, Any]
 
 
-class WithInterval(Answer):
+class WithInterval(Diagnosed):
     interval: IntervalAnswer | None = Field(default=None, description="Only if it was asked for.")
     warnings: list[str] = Field(default=[], description="May be left out when there are none.")
+    diagnostics: Diagnostics = Field(default=[])
 
 
 class Conditioned(Strict):
@@ -161,7 +163,7 @@ class Comparison(Answer):
     basis: Basis = Field(description="`copula` if the models have the same margins, and else `joint`.")
 
 
-class ScoreAnswer(OnScale):
+class ScoreAnswer(Diagnosed, OnScale):
     n: int | float = Field(description="The rows scored, or the sum of their weights.")
     mean_log_density: float = Field(description="Of the copula. Independence scores 0.")
     joint_mean_log_density: float | None = Field(
@@ -170,7 +172,6 @@ class ScoreAnswer(OnScale):
     comparison: Comparison | None = Field(
         default=None, description="With `against`. Null if none is fair, and `warnings` says why."
     )
-    warnings: list[str]
 
 
 def examples(**by_summary: Any) -> dict[str, Any]:

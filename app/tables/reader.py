@@ -29,7 +29,7 @@ class Reading:
     """A table, what was skipped or guessed on the way, and the name that the file gives itself."""
 
     table: Table
-    warnings: list[str]
+    warnings: list[Any]
     name: str | None = None
 
 

@@ -14,6 +14,7 @@ from copulamix.uploads import as_npy
 _NPY = "application/x-npy"
 # Within the default limits on a body and on points, with two columns or more.
 _CELLS_SENT_AT_ONCE = 2_000_000
+# A service before release 0.3.0 sends no codes, and says it in these words.
 _TOO_MUCH_AT_ONCE = re.compile(r"Send at most \d+ points|Make several requests")
 
 
@@ -47,12 +48,18 @@ def _in_batches(batch: Callable[[int, int], bytes], total: int, size: int) -> Ar
             blocks.append(np.load(io.BytesIO(batch(first, size)), allow_pickle=False))
             first += size
         except Problem as problem:
-            if size <= 1 or not (problem.status == 413 or _TOO_MUCH_AT_ONCE.search(problem.detail)):
+            if size <= 1 or not _is_too_much_at_once(problem):
                 if first:
                     problem.add_note(f"That counts from the start of a batch, which follows {first} rows.")
                 raise
             size = (size + 1) // 2
     return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+
+def _is_too_much_at_once(problem: Problem) -> bool:
+    if problem.code is not None:
+        return problem.code in ("batch_too_large", "too_large")
+    return problem.status == 413 or bool(_TOO_MUCH_AT_ONCE.search(problem.detail))
 
 
 def _reseeded(query: Json, first: int) -> Json:

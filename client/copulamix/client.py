@@ -10,7 +10,8 @@ from copulamix import datasets, jobs
 from copulamix.answers import PathLike
 from copulamix.connection import Connection, path_of, stated
 from copulamix.datasets import Dataset
-from copulamix.errors import CopulamixError, Problem, warn
+from copulamix.diagnostics import diagnostics_in, warn
+from copulamix.errors import CopulamixError, Problem
 from copulamix.frames import Library
 from copulamix.jobs import Job
 from copulamix.model import Model
@@ -52,7 +53,8 @@ class Client:
         """Fit a Dataset, or anything that `upload` takes. It waits, and Ctrl-C cancels the fit."""
         job, dataset = self._start_fit(data, options)
         model = Model(self._connection, str(job.wait().model_id), dataset._library)
-        warn(warning for warning in model.warnings if data is dataset or warning not in dataset.warnings)
+        # An upload that this call made has raised its own.
+        warn(each for each in model.diagnostics if data is dataset or each.message not in dataset.warnings)
         return model
 
     def start_fit(self, data: Any, **options: Unpack[FitOptions]) -> Job:
@@ -67,7 +69,7 @@ class Client:
         """A new dataset with a row for each date that any of these has."""
         body = {"dataset_ids": [part.id for part in parts], "name": name}
         document = self._connection.send("POST", "/datasets/join", body).json()
-        warn(document["warnings"])
+        warn(diagnostics_in(document))
         return Dataset(self._connection, document, parts[0]._library)
 
     def import_model(self, document: Mapping[str, Any] | PathLike, *, frames: Library = None) -> Model:

@@ -130,7 +130,10 @@ def plain(value: Any) -> Any:
 
 def _problem(response: httpx.Response) -> Problem:
     with suppress(ValueError, KeyError, TypeError):
-        return Problem(str(response.json()["detail"]), response.status_code)
+        body = response.json()
+        return Problem(
+            str(body["detail"]), response.status_code, code=body.get("code"), facts=body.get("facts")
+        )
     return Problem(
         f"{response.status_code} {response.reason_phrase} came from a proxy or another server, and not from "
         f"copulamix. Check the address: {response.headers.get('Location', response.url.path)}",

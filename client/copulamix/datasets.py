@@ -6,7 +6,8 @@ from typing import Any
 
 from copulamix.answers import by_column
 from copulamix.connection import Connection, Json, path_of
-from copulamix.errors import CopulamixError, warn
+from copulamix.diagnostics import diagnostics_in, warn
+from copulamix.errors import CopulamixError
 from copulamix.frames import Library, library_of, record_table
 from copulamix.uploads import files_of
 
@@ -21,6 +22,7 @@ class Dataset:
         self.n_rows: int = document["n_rows"]
         self.columns: list[Json] = document["columns"]
         self.warnings: list[str] = document["warnings"]
+        self.diagnostics = diagnostics_in(document)
         self.created_at: str = document["created_at"]
 
     def rows(self, limit: int = 20) -> Any:
@@ -42,7 +44,7 @@ def upload(connection: Connection, data: Any, options: Mapping[str, Any]) -> Dat
     with ExitStack() as stack:
         files = [("file", file) for file in files_of(data, stack)]
         document = connection.send("POST", "/datasets", query=dict(options), files=files).json()
-    warn(document["warnings"])
+    warn(diagnostics_in(document))
     return Dataset(connection, document, library_of(data))
 
 

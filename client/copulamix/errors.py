@@ -1,8 +1,7 @@
 """The service's problems as exceptions, and its warnings as Python's."""
 
-import inspect
-import warnings
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 
 class CopulamixError(Exception):
@@ -18,29 +17,51 @@ class Unreachable(CopulamixError):
 
 
 class Problem(CopulamixError):
-    """The service refused a request. `status` is the HTTP status."""
+    """The service refused a request. `status` is the HTTP status.
 
-    def __init__(self, detail: str, status: int | None = None) -> None:
+    `code` names the cause for programs, with its `facts`. It is None from a proxy or an earlier service.
+    """
+
+    def __init__(
+        self,
+        detail: str,
+        status: int | None = None,
+        *,
+        code: str | None = None,
+        facts: Mapping[str, Any] | None = None,
+    ) -> None:
         super().__init__(detail)
-        self.status = status
+        self.status, self.code, self.facts = status, code, dict(facts or {})
 
 
 class JobFailed(Problem):
     """A job failed, or was cancelled and has no `status`. `model_id` names any model that it had stored."""
 
-    def __init__(self, detail: str, status: int | None = None, model_id: str | None = None) -> None:
-        super().__init__(detail, status)
+    def __init__(
+        self,
+        detail: str,
+        status: int | None = None,
+        model_id: str | None = None,
+        *,
+        code: str | None = None,
+        facts: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(detail, status, code=code, facts=facts)
         self.model_id = model_id
 
 
 class CopulamixWarning(UserWarning):
-    """What the service guessed, left out or doubts."""
+    """An answer may be wrong, or the caller should act.
 
+    `code`, `columns` and `facts` are the diagnostic's.
+    """
 
-def warn(messages: Iterable[str] | None) -> None:
-    """Each is laid at the caller's own line, however deep in the client it arose."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__package__") == __package__:
-        frame, level = frame.f_back, level + 1
-    for message in messages or ():
-        warnings.warn(message, CopulamixWarning, stacklevel=level)
+    def __init__(
+        self,
+        message: str = "",
+        code: str = "unclassified",
+        columns: Sequence[str] = (),
+        facts: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.code, self.columns, self.facts = code, list(columns), dict(facts or {})

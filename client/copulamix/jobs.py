@@ -7,13 +7,15 @@ from typing import Self
 
 from copulamix.answers import Answer
 from copulamix.connection import Connection, Json, new_idempotency_key, path_of
-from copulamix.errors import CopulamixError, JobFailed, warn
+from copulamix.diagnostics import diagnostic, diagnostics_in, warn
+from copulamix.errors import CopulamixError, JobFailed
 from copulamix.progress import ProgressBar
 
 _SECONDS_BETWEEN_UPDATES = 0.5
 _LONGEST_WAIT_SECONDS = 10
 # Someone who has pressed Ctrl-C does not want to sit through an outage.
 _CANCEL_PATIENCE_SECONDS = 3
+_CANCELLED: Json = {"detail": "The job was cancelled.", "status": None, "code": "cancelled"}
 
 
 class Job:
@@ -51,8 +53,14 @@ class Job:
             self._abandon()
             raise
         if self.status != "succeeded":
-            error = self.document["error"] or {"detail": "The job was cancelled.", "status": None}
-            raise JobFailed(error["detail"], error["status"], self.model_id)
+            error = self.document["error"] or _CANCELLED
+            raise JobFailed(
+                error["detail"],
+                error["status"],
+                self.model_id,
+                code=error.get("code"),
+                facts=error.get("facts"),
+            )
         return self
 
     def cancel(self) -> Self:
@@ -74,7 +82,8 @@ class Job:
             while self.status in ("queued", "running"):
                 if self.document["warnings"] not in ([], said):
                     bar.clear()
-                    warn(said := self.document["warnings"])
+                    said = self.document["warnings"]
+                    warn(diagnostics_in(self.document))
                 bar.show(self.document["progress"])
                 left = deadline - time.monotonic()
                 self._read(max(0, min(step, left)))
@@ -91,7 +100,8 @@ class Job:
             path = f"{self._path}/cancel"
             self.document = self._connection.send("POST", path, patience=_CANCEL_PATIENCE_SECONDS).json()
         except CopulamixError as error:
-            warn([f"Job {self.id} could not be cancelled, and may still run. {error.detail}"])
+            message = f"Job {self.id} could not be cancelled, and may still run. {error.detail}"
+            warn([diagnostic("not_cancelled", message)])
 
 
 def start(connection: Connection, path: str, body: Json) -> Job:

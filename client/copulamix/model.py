@@ -9,7 +9,8 @@ from typing import Self, Unpack
 from copulamix import jobs
 from copulamix.answers import Answer, PathLike, Report
 from copulamix.connection import Json
-from copulamix.errors import CopulamixError, warn
+from copulamix.diagnostics import diagnostics_in, warn
+from copulamix.errors import CopulamixError
 from copulamix.figures import FigureQueries
 from copulamix.jobs import Job
 from copulamix.judging import Judging
@@ -38,13 +39,18 @@ class Model(PointQueries, FigureQueries, Judging):
 
     @property
     def warnings(self) -> list[str]:
-        """Those of its fit and of its bootstrap."""
-        return [*self._warnings_of("fit"), *self._warnings_of("bootstrap")]
+        """Every message of its fit and of its bootstrap, notes included."""
+        return [each.message for each in self.diagnostics]
+
+    @property
+    def diagnostics(self) -> list[Answer]:
+        """The same, each with its `code`, `severity`, `columns`, `message` and `facts`."""
+        return [*diagnostics_in(self.document.get("fit")), *diagnostics_in(self.document.get("bootstrap"))]
 
     def bootstrap(self, replicates: int = 200, **options: Unpack[Resampling]) -> Self:
         """Give it standard errors, and let its queries take an `interval`. It waits."""
         self.start_bootstrap(replicates, **options).wait()
-        warn(self.refresh()._warnings_of("bootstrap"))
+        warn(diagnostics_in(self.refresh().document["bootstrap"]))
         return self
 
     def start_bootstrap(self, replicates: int = 200, **options: Unpack[Resampling]) -> Job:
@@ -54,7 +60,7 @@ class Model(PointQueries, FigureQueries, Judging):
     def goodness_of_fit(self, replicates: int = 200, *, seed: int = 0) -> Answer:
         """The `statistic` and `p_value` of a test that the rows came from the model. It waits."""
         result = Answer(self.start_goodness_of_fit(replicates, seed=seed).wait().document["result"])
-        warn(result.get("warnings"))
+        warn(diagnostics_in(result))
         return result
 
     def start_goodness_of_fit(self, replicates: int = 200, *, seed: int = 0) -> Job:
@@ -96,6 +102,3 @@ class Model(PointQueries, FigureQueries, Judging):
             return Report(self._connection.send("GET", f"{self._path}/report", patience=0).text)._repr_html_()
         except CopulamixError:
             return None  # The notebook then shows the table.
-
-    def _warnings_of(self, part: str) -> list[str]:
-        return (self.document.get(part) or {}).get("warnings") or []

@@ -5,7 +5,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from copulamix import bulk
-from copulamix.errors import warn
+from copulamix.diagnostics import diagnostic, warn
 from copulamix.frames import Array, library_of, points_of, table
 from copulamix.options import Conditions, Scale
 from copulamix.stored_model import StoredModel
@@ -28,12 +28,11 @@ class PointQueries(StoredModel):
         """The probability that every column is at or below each point. It warns of errors over 1%."""
         values, errors = self.cdf_with_error(points, scale)
         if n_rough := np.count_nonzero(errors > _DOUBTFUL_RELATIVE_ERROR * values + np.finfo(float).tiny):
-            warn(
-                [
-                    f"At {n_rough} of the points the cdf's numerical error may be over 1% of its value. "
-                    "cdf_with_error says where; fewer points at a time get smaller errors."
-                ]
+            message = (
+                f"At {n_rough} of the points the cdf's numerical error may be over 1% of its value. "
+                "cdf_with_error says where; fewer points at a time get smaller errors."
             )
+            warn([diagnostic("numerical_error", message)])
         return values
 
     def cdf_with_error(self, points: Any, scale: Scale = "uniform") -> tuple[Array, Array]:

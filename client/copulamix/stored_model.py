@@ -6,7 +6,7 @@ from typing import Any
 
 from copulamix.answers import Answer, converted
 from copulamix.connection import Connection, Json, path_of, stated
-from copulamix.errors import warn
+from copulamix.diagnostics import diagnostics_in, warn
 from copulamix.frames import Library, table
 
 
@@ -31,8 +31,10 @@ class StoredModel:
     ) -> Answer:
         """`tables` names the fields with the answer's columns, each with the field that labels its rows."""
         body, query = (stated(fields), None) if method == "POST" else (None, fields)
-        answer = converted(self._connection.send(method, f"{self._path}/{route}", body, query=query).json())
-        warn(answer.setdefault("warnings", []))
+        sent = self._connection.send(method, f"{self._path}/{route}", body, query=query).json()
+        answer = converted({"warnings": []} | sent)
+        answer["diagnostics"] = diagnostics_in(sent)
+        warn(answer.diagnostics)
         interval = answer.get("interval") or {}
         parts: list[Any] = [answer, answer.get("error"), interval.get("lower"), interval.get("upper")]
         for name, labels in (tables or {}).items():

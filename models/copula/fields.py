@@ -16,7 +16,7 @@ def within(path: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise error.reworded(f"{path}: {error}") from None
 
 
 def record(value: Any) -> Json:

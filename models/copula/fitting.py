@@ -12,16 +12,16 @@ from models.copula.data.observations import Observations
 from models.copula.data.preparation import prepare
 from models.copula.data.pseudo_observations import MarginalFit
 from models.copula.data.source.table import Table, table_of
-from models.copula.mixture import Component, Mixture
+from models.copula.diagnostics import consolidated, to_fields
+from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.numerics.primitives import plain_number
 from models.copula.options import FitOptions
 from models.copula.predictive.fit import PredictiveFit
-from models.copula.selection import guards
 from models.copula.selection.choose import choose
 from models.copula.selection.criteria import criteria
+from models.copula.selection.diagnostics import not_converged, of_components
 from models.copula.selection.rivals import rivals_warning
-from models.copula.solvers.region import bounds_reached
 from models.copula.work import Progress, Work, run_here
 
 
@@ -67,14 +67,9 @@ class LikelihoodFit:
         n_parameters = [entry for entry in search.path if entry["accepted"]][-1]["n_parameters"]
         warnings = [*data.warnings, *search.warnings]
         warnings += rivals_warning(rows.columns, mixture, sample.correlation, search)
-        for place, (component, k) in enumerate(zip(mixture.components, order, strict=True), 1):
-            warnings += _doubts(
-                f"Component {place} ({component.copula.family})", component, solution.evidence.rows[k]
-            )
+        warnings += of_components(mixture, solution.evidence.rows[order].tolist())
         if not solution.converged:
-            warnings.append(
-                "The solver stopped short of a maximum; try fewer components, or the other solver."
-            )
+            warnings.append(not_converged(mixture, self._options))
         summary = {
             "n": plain_number(sample.n),
             "log_likelihood": log_likelihood,
@@ -86,7 +81,7 @@ class LikelihoodFit:
             "margins": data.records,
             "converged": bool(solution.converged),
             "seconds": time.perf_counter() - began,
-            "warnings": warnings,
+            **to_fields(consolidated(warnings)),
             "request": self._options.to_request(),
             "path": search.path,
         }
@@ -113,25 +108,3 @@ def _of_filters(rows: Observations) -> Iterator[Json]:
             "log_likelihood": -float(np.log(rows.volatilities[~np.isnan(rows.values)]).sum()),
             "n_parameters": sum(garch.n_parameters for garch in rows.filters),
         }
-
-
-def _doubts(name: str, component: Component, rows: float) -> Iterator[str]:
-    if component.weight <= guards.WEIGHT_THRESHOLD and "weight" not in component.fixed:
-        yield f"{name} has a weight of only {component.weight:.2g} and means little; try without it."
-    elif component.weight < 1 and rows < guards.rows_needed(component):
-        yield f"{name} rests on only {rows:.0f} distinct rows and may be fitting noise; try without it."
-    copula = component.parametric
-    for parameter in (name for name in bounds_reached(copula) if name not in component.fixed):
-        if parameter == "df":
-            meaning = (
-                "it is all but Gaussian"
-                if copula.parameters()["df"] > 2
-                else "the tails are heavier than it can fit"
-            )
-        elif copula.is_degenerate:
-            meaning = (
-                "its rows are all but perfectly dependent; look for ties or near-copies among the columns"
-            )
-        else:
-            meaning = "it is all but independence"
-        yield f"{name} reached the bound on its {parameter}: {meaning}."

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 from models.copula import fields
 from models.copula.arrays import MAX_DIMENSION, Json
 from models.copula.errors import InputError
 from models.copula.filters.garch import Garch
 from models.copula.filters.shifted import Shifted
+from models.copula.fit_fields import Filter, Transform
 from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, margin_to_document
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.mixture import Mixture
@@ -30,7 +31,7 @@ _SERVICE_FIELDS = ("id", "dataset_id", "created_at", "name", "tags")
 class Model:
     columns: tuple[str, ...]
     mixture: Mixture
-    transform: str = "none"
+    transform: Transform = "none"
     margins: tuple[Margin, ...] | None = None
     fit: Json | None = None
     bootstrap: Json | None = None
@@ -55,7 +56,7 @@ class Model:
         return cls(
             _read_columns(dimension, given.get("columns")),
             Mixture.from_document(dimension, given.get("components")),
-            fields.choice("transform", given.get("transform", "none"), TRANSFORMS),
+            cast(Transform, fields.choice("transform", given.get("transform", "none"), TRANSFORMS)),
             _read_by_column("margins", dimension, given, margin_from_document),
             _read_section("fit", given),
             _read_section("bootstrap", given),
@@ -114,7 +115,7 @@ class Model:
         """The options that give this model's rows again, from its dataset."""
         with fields.within("fit.request"):
             options = FitOptions.from_stored((self.fit or {}).get("request") or {})
-        family = self.filters[0].family if self.filters else "none"
+        family = cast(Filter, self.filters[0].family) if self.filters else "none"
         return replace(options, columns=list(self.columns), transform=self.transform, filter=family)
 
     def specifications(self) -> list[MarginSpecification]:

@@ -1,7 +1,6 @@
 """What a caller may ask of a fit."""
 
 from dataclasses import asdict, dataclass
-from dataclasses import fields as dataclass_fields
 from datetime import date
 from typing import Any, Self
 
@@ -9,23 +8,13 @@ from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.errors import InputError
 from models.copula.families import PAPER_FAMILIES, PARAMETRIC
-from models.copula.filters import garch
+from models.copula.fit_fields import FIT_FIELDS, FitFields
 from models.copula.margins import MARGINS
 from models.copula.margins.fitting.atoms import is_of_counts
 from models.copula.margins.fitting.specification import FAMILIES, MarginSpecification
 
-TRANSFORMS = ("none", "log_returns", "differences")
+TRANSFORMS = FIT_FIELDS["transform"].choices
 MARGIN_CHOICES = FAMILIES
-_CHOICES = {
-    "transform": TRANSFORMS,
-    "selection": ("stepwise", "paper", "predictive"),
-    "criterion": ("aicc", "aic", "bic"),
-    "solver": ("interior_point", "em"),
-    "ties": ("auto", "average"),
-    "gaps": ("drop", "use"),
-    "irregular_steps": ("drop", "keep"),
-    "filter": ("none", *garch.FAMILIES),
-}
 _NOT_WITH_A_FILTER = {
     "weights": "a filter takes each row as one period",
     "censored": "the next volatility needs the return itself, and not a bound",
@@ -37,37 +26,31 @@ _FIRST_RELEASE = {"ties": "average", "irregular_steps": "keep"}
 
 
 @dataclass(frozen=True)
-class FitOptions:
-    columns: list[str] | None = None
-    transform: str = "none"
-    start: str | None = None
-    end: str | None = None
-    margins: str | dict[str, str | Json] = "empirical"
-    selection: str = "stepwise"
-    criterion: str = "aicc"
-    families: list[str] | None = None
-    components: list[Json] | None = None
-    """A fixed structure. Beside its family, a component may give reflect and starting values."""
-    solver: str = "interior_point"
-    weights: str | None = None
-    seed: int = 0
-    ties: str = "auto"
-    discrete: list[str] | None = None
-    censored: dict[str, dict[str, str]] | None = None
-    """By column, its side and the column of flags: {"loss": {"right": "at_limit"}}."""
-    gaps: str = "drop"
-    irregular_steps: str = "drop"
-    filter: str = "none"
+class FitOptions(FitFields):
+    """The fields of a fit, checked.
+
+    Making one raises InputError for a value or a pair that cannot be used.
+    """
 
     def __post_init__(self) -> None:
-        for name, known in _CHOICES.items():
-            fields.choice(name, getattr(self, name), known)
+        for name, declared in FIT_FIELDS.items():
+            if declared.choices:
+                fields.choice(name, getattr(self, name), declared.choices)
         for column in self.margins if isinstance(self.margins, dict) else [""]:
             self.specification_of(column)
+        self._check_lists()
+        self._check_structure()
+        self._check_rows()
+        if self.filter != "none":
+            self._check_filter()
+
+    def _check_lists(self) -> None:
         for name in ("columns", "families", "components"):
             listed = getattr(self, name)
             if listed is not None and not (isinstance(listed, list | tuple) and listed):
                 raise InputError(f"{name} must be a list that is not empty; leave it out for the default.")
+
+    def _check_structure(self) -> None:
         for family in [
             *(self.families or []),
             *(fields.record(c).get("family") for c in self.components or []),
@@ -86,6 +69,8 @@ class FitOptions:
             raise InputError(
                 "components fixes the structure, so families has no search to limit; give only one."
             )
+
+    def _check_rows(self) -> None:
         first, last = _day("start", self.start), _day("end", self.end)
         if first and last and first > last:
             raise InputError(f"start ({first}) is after end ({last}); swap them.")
@@ -99,8 +84,6 @@ class FitOptions:
             raise InputError(
                 'censored gives each column one side and its flags, as {"loss": {"right": "flag"}}.'
             )
-        if self.filter != "none":
-            self._check_filter()
 
     def _check_filter(self) -> None:
         for name, reason in _NOT_WITH_A_FILTER.items():
@@ -116,9 +99,8 @@ class FitOptions:
     @classmethod
     def from_request(cls, request: Any) -> Self:
         given = fields.record(request)
-        names = [field.name for field in dataclass_fields(cls)]
-        fields.refuse_unknown(given, [*names, "dataset_id", "data", "bootstrap", "name", "tags"])
-        return cls(**{name: given[name] for name in names if name in given})
+        fields.refuse_unknown(given, [*FIT_FIELDS, "dataset_id", "data", "bootstrap", "name", "tags"])
+        return cls(**{name: given[name] for name in FIT_FIELDS if name in given})
 
     @classmethod
     def from_stored(cls, request: Any) -> Self:

@@ -1,13 +1,14 @@
 """Stored datasets. They never change."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import sqlalchemy as sa
 
 from models.copula.arrays import Json
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Diagnostic, diagnostics_in, to_fields
 from models.store import blocks, tables
 from models.store.database import Database
 from models.store.errors import NotFound
@@ -24,8 +25,13 @@ class Dataset:
     n_rows: int
     columns: list[Json]
     """Each column's name, type and number of missing values."""
-    warnings: list[str]
+    warnings: list[Diagnostic]
     created_at: datetime
+    diagnostics: list[Json] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", diagnostics_in(vars(self)))
+        object.__setattr__(self, "diagnostics", to_fields(self.warnings)["diagnostics"])
 
 
 class Datasets(Records[Dataset]):
@@ -44,7 +50,7 @@ class Datasets(Records[Dataset]):
                     "name": name,
                     "n_rows": table.n_rows,
                     "columns": columns,
-                    "warnings": list(warnings),
+                    **to_fields(warnings),
                 },
             )
             for first_row, content in blocks.encode(table):

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from http import HTTPStatus
 from typing import Any, Literal
 
 import sqlalchemy as sa
@@ -11,6 +10,7 @@ from models.copula.arrays import Json
 from models.store import labels, tables, totals
 from models.store.database import Database
 from models.store.errors import NotEnded, NotFound, QueueFull
+from models.store.problems import problem
 from models.store.records import Page, Records, new_id
 
 Kind = Literal["fit", "bootstrap", "goodness_of_fit"]
@@ -23,11 +23,6 @@ _job = tables.jobs.c
 _RESOURCES = {"dataset": tables.datasets, "model": tables.models}
 _AFTER_EVERY_FIT = 1_000_000
 _FORGOTTEN_AT_ONCE = 500
-
-
-def problem(status: int, detail: str) -> Json:
-    """An RFC 9457 problem object: a job's `error`, and the body of every refusal."""
-    return {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
 
 
 def unit_row(job_id: str, phase: Kind, step: Step, parts: range = range(0), turn: int = 0) -> Json:

@@ -54,7 +54,9 @@ def _revision(connection: sa.Connection) -> str | None:
     # In this order, so that another process's first migration is seen whole or not at all.
     revisions = MigrationContext.configure(connection).get_current_heads()
     present = set(sa.inspect(connection).get_table_names())
-    clashes = sorted(present & tables.metadata.tables.keys()) + ["alembic_version"] * bool(revisions)
+    clashes = sorted(present & tables.metadata.tables.keys())
+    if revisions:
+        clashes.append("alembic_version")
     if len(revisions) > 1 or (clashes and not present >= _IN_EVERY_REVISION):
         raise UnusableDatabase(
             f"The database belongs to another program, whose table {clashes[-1]} is in the way. "

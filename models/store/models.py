@@ -7,6 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from models.copula.arrays import Json
+from models.copula.diagnostics import diagnostics_in, to_fields
 from models.store import labels, tables
 from models.store.database import Database
 from models.store.jobs import Jobs
@@ -25,7 +26,14 @@ class StoredModel:
     """Without `id` and `dataset_id`."""
 
     def exported(self) -> Json:
-        return {"id": self.id, **self.document, "dataset_id": self.dataset_id}
+        """With `diagnostics` beside all `warnings`, also where an earlier release stored those alone."""
+        parts = {name: self.document.get(name) or {} for name in ("fit", "bootstrap")}
+        diagnosed = {
+            name: part | to_fields(diagnostics_in(part))
+            for name, part in parts.items()
+            if part.get("warnings") is not None
+        }
+        return {"id": self.id, **self.document, **diagnosed, "dataset_id": self.dataset_id}
 
 
 @dataclass(frozen=True)

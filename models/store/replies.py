@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sqlalchemy as sa
 
 from models.copula.arrays import Json
-from models.copula.errors import InputError
+from models.copula.errors import InputError, ProblemCode
 from models.store import tables
 from models.store.database import Database
 from models.store.errors import QueueFull
@@ -25,7 +25,8 @@ class Replies:
         if row is not None and row.fingerprint != fingerprint:
             raise InputError(
                 "This Idempotency-Key was already used for a different request. "
-                "Repeat that request exactly, or use a new key."
+                "Repeat that request exactly, or use a new key.",
+                code=ProblemCode.IDEMPOTENCY_KEY_REUSED,
             )
         return None if row is None else row.reply
 

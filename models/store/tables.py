@@ -50,6 +50,8 @@ datasets = sa.Table(
     sa.Column("columns", JsonText, nullable=False),
     sa.Column("warnings", JsonText, nullable=False),
     sa.Column("created_at", Moment, nullable=False),
+    # Null where a process of an earlier release, which was still running, stored the dataset.
+    sa.Column("diagnostics", JsonText),
     sqlite_autoincrement=True,
 )
 

@@ -13,11 +13,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from models.copula.arrays import Json
+from models.copula.errors import ProblemCode
 from models.store import tables
 from models.store.database import Database
-from models.store.jobs import Job, Jobs, Kind, Step, problem, unit_row
+from models.store.jobs import Job, Jobs, Kind, Step, unit_row
 from models.store.labels import labels_in
 from models.store.models import Models
+from models.store.problems import problem
 
 MAX_CRASHES = 3
 
@@ -203,7 +205,7 @@ class Units:
                         f"The worker process died on each of {MAX_CRASHES} tries at this job, most likely "
                         "for lack of memory. Give the workers more, or use fewer rows or columns."
                     )
-                    self._jobs.end(job_id, "failed", error=problem(500, detail))
+                    self._jobs.end(job_id, "failed", error=problem(500, detail, ProblemCode.WORKER_DIED))
         return len(recovered)
 
     @contextmanager

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.tables.input.options import ReadLimits, ReadOptions, TooLarge
-from models.copula.data.source.gap_codes import quoted as quoted
+from models.copula.wording import quoted as quoted
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]
@@ -19,7 +20,7 @@ _MAX_DATES_ACROSS = 50_000
 class Context:
     options: ReadOptions
     limits: ReadLimits
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Any] = field(default_factory=list)
     # None for formats that tell numbers from text themselves.
     separator: str | None = None
     # The file's line for each row of data, in formats that have lines.

@@ -11,10 +11,11 @@ from app.tables.input.options import ReadLimits
 from app.tables.values.dates import Dates
 from app.tables.values.names import distinct_names
 from models.copula.data.source.date_parts import dates_of
-from models.copula.data.source.gap_codes import RENAMED, named_in
 from models.copula.data.source.long_tables import pivot_advice, series_labels
 from models.copula.data.source.table import Column, Table
+from models.copula.diagnostics import Diagnostic
 from models.copula.errors import InputError
+from models.copula.wording import plural
 
 _GAPS = {"number": np.nan, "date": np.datetime64("NaT", "s"), "text": ""}
 
@@ -104,17 +105,19 @@ def written_date(date: np.datetime64) -> str:
     return str(date).removesuffix("T00:00:00")
 
 
-def after_renaming(warning: str, renames: Mapping[str, list[str]]) -> str:
+def after_renaming(warning: Diagnostic, renames: Mapping[str, list[str]]) -> Diagnostic:
     """So that a fit of the new columns repeats what was said of the old."""
-    old = named_in(warning, renames)
-    return _with_new_names(warning, old, [name for column in old for name in renames[column]])
+    new = [name for column in Diagnostic.of(warning).columns for name in renames.get(column, ())]
+    return _with_new_names(Diagnostic.of(warning), new)
 
 
-def _with_new_names(warning: str, old: list[str], new: list[str]) -> str:
-    if old == new:
-        return warning
+def _with_new_names(warning: Diagnostic, new: list[str]) -> Diagnostic:
+    if not new or tuple(new) == warning.columns:
+        return warning.replaced(columns=new)
     names = listed([quoted(name) for name in new])
-    return f"{warning.partition(RENAMED)[0]}{RENAMED}column{'s' * (len(new) > 1)} {names}."
+    return warning.replaced(
+        message=f"{warning} In the dataset, that is {plural('column', len(new))} {names}.", columns=new
+    )
 
 
 def _pass_on_warnings(parts: Sequence[Part], renames: list[dict[str, list[str]]], context: Context) -> None:
@@ -124,9 +127,13 @@ def _pass_on_warnings(parts: Sequence[Part], renames: list[dict[str, list[str]]]
         for warning in part.table.warnings:
             holders[warning].append((part.source, renamed))
     for warning, held in holders.items():
-        named = [(name, renamed[name][0]) for _, renamed in held for name in named_in(warning, renamed)]
-        text = _with_new_names(warning, [old for old, _ in named], [new for _, new in named])
-        context.warn(f"From {listed([source for source, _ in held])}: {text}")
+        warning = Diagnostic.of(warning)
+        text = _with_new_names(
+            warning, [renamed[name][0] for _, renamed in held for name in warning.columns if name in renamed]
+        )
+        context.warnings.append(
+            text.replaced(message=f"From {listed([source for source, _ in held])}: {text}")
+        )
 
 
 def _dated(part: Part, context: Context) -> _Series:

@@ -4,7 +4,7 @@ import numpy as np
 
 from models.copula import prices
 from models.copula.conditional.likelihood import n_bounded, work_of
-from models.copula.errors import InputError
+from models.copula.errors import InputError, ProblemCode
 from models.copula.mixture import Mixture
 from models.copula.numerics.intervals import Intervals, distinct_columns
 
@@ -14,20 +14,29 @@ _NODES = (4801, 1153, 257, 61, 31)
 _FEW_ROWS = 8
 
 
-def check_cost(seconds: float, limit: float, remedy: str) -> None:
+def check_cost(seconds: float, limit: float, remedy: str, most_points: int = 0) -> None:
+    """Refuse a query that costs more than the limit. `most_points` is the batch that would pass, if any."""
     if seconds > limit:
         raise InputError(
             f"This query would take about {seconds:.3g} s on this model, "
-            f"and the limit is {limit:g} s (COPULAMIX_MAX_QUERY_SECONDS). {remedy}"
+            f"and the limit is {limit:g} s (COPULAMIX_MAX_QUERY_SECONDS). {remedy}",
+            code=ProblemCode.BATCH_TOO_LARGE if most_points else ProblemCode.TOO_EXPENSIVE,
+            seconds=seconds,
+            limit=limit,
+            **({"most": most_points} if most_points else {}),
         )
 
 
 def check_batch_cost(n: int, seconds_each: float, limit: float, overhead: float = 0) -> None:
-    most = int(max(limit - overhead, 0) / seconds_each)
+    """The same for n points that could be sent in smaller batches."""
+    _check_batch(overhead + n * seconds_each, limit, int(max(limit - overhead, 0) / seconds_each))
+
+
+def _check_batch(seconds: float, limit: float, most: int) -> None:
     remedy = (
         f"Send at most {most} points at a time." if most else "Raise the limit, or involve fewer columns."
     )
-    check_cost(overhead + n * seconds_each, limit, remedy)
+    check_cost(seconds, limit, remedy, most)
 
 
 def density_seconds(mixture: Mixture) -> float:
@@ -59,8 +68,7 @@ def affordable_nodes(mixture: Mixture, intervals: Intervals, limit: float, passe
     distinct = intervals.take(intervals.distinct()[0])
     each, fixed = work_seconds(mixture, distinct)
     seconds = [passes * (fixed + each * work_of(distinct, nodes).sum()) for nodes in _NODES]
-    most = int(0.9 * len(intervals) * limit / seconds[-1])
-    check_cost(seconds[-1], limit, f"Send at most {most} points at a time." if most else "Raise the limit.")
+    _check_batch(seconds[-1], limit, int(0.9 * len(intervals) * limit / seconds[-1]))
     if len(intervals) <= _FEW_ROWS:
         seconds = [passes * each * _FEW_ROWS * mixture.dimension * nodes for nodes in _NODES]
     return next((nodes for nodes, cost in zip(_NODES, seconds, strict=True) if cost < limit / 5), _NODES[-1])

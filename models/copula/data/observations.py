@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from models.copula.arrays import Array, Mask
+from models.copula.diagnostics import Diagnostic
 from models.copula.filters.garch import Garch
 from models.copula.margins.frequency_table import FrequencyTable
 
@@ -19,7 +20,7 @@ class Observations:
     values: Array
     weights: Array
     row_numbers: np.ndarray
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
     sides: np.ndarray | None = None
     """(n, p): 1 where a value is censored on the right, -1 on the left, and else 0."""
     dates: np.ndarray | None = None

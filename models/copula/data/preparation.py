@@ -1,7 +1,7 @@
 """From a table to the rows that a fit sees: columns, gaps, order, transform, period, weights, filter."""
 
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from models.copula.data.source.columns import (
 )
 from models.copula.data.source.table import Column, Table
 from models.copula.data.validation import checks, clustering, gaps
+from models.copula.diagnostics import Diagnostic, consolidated
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
 
@@ -50,58 +51,100 @@ def _before_filter(table: Table, options: FitOptions) -> Observations:
         # The margins that were asked for are the residuals'.
         checks.require_a_density(rows, replace(options, margins="empirical"))
         of_filter = filtering.check(rows)
-    return replace(rows, warnings=(*rows.warnings, *checks.misleading(rows, options), *of_filter))
+    return replace(
+        rows, warnings=tuple(consolidated([*rows.warnings, *checks.misleading(rows, options), *of_filter]))
+    )
 
 
 def select_rows(table: Table, options: FitOptions, judge_gaps: bool = True) -> Observations:
     """Before any filter. `judge_gaps` asks for a warning if the gaps would mislead a fit."""
-    warnings: list[str] = []
+    warnings: list[Diagnostic] = []
     columns = chosen_columns(table, options, warnings)
-    names, uses_gaps = [column.name for column in columns], options.gaps == "use"
     weights = None if options.weights is None else weights_column(table, options.weights)
-    dates = date_column(table, options, warnings)
+    source = _Source(columns, weights, date_column(table, options, warnings), options)
     sides = censoring_sides(table, columns, options)
-    needs_dates = options.is_of_series or options.start or options.end
-    auxiliary = [*([weights] if weights else []), *([dates] if dates and needs_dates else [])]
-    counts = weights.values if weights else np.ones(table.n_rows)
 
-    def arranged(rows: np.ndarray, notes: list[str]) -> tuple[np.ndarray, Array, Mask]:
-        """The rows in time order, their values after the transform, and which of them are wanted."""
-        if dates and not dates.gaps[rows].any():
-            rows = rows[np.argsort(dates.values[rows], kind="stable")]
-        values = np.array([column.values[rows] for column in columns]).T
-        wanted = (counts[rows] > 0) & _in_period(dates, rows, options)
-        if options.transform != "none":
-            steps = steps_of(values, rows, names, dates, options)
-            notes += steps.warnings(
-                names, dates.values[rows] if dates else None, wanted & ~np.isnan(steps.moves).all(axis=1)
-            )
-            values = steps.regular()
-        return rows, values, wanted
+    required = source.auxiliary if options.gaps == "use" else [*columns, *source.auxiliary]
+    arranged = source.arranged(gaps.complete_rows(required, table.n_rows))
+    dates = source.dates_of(arranged.rows)
+    informative = source.informative_gaps() if judge_gaps else None
+    warnings += gaps.as_one(gaps.dropped_rows(required, table.n_rows, columns), informative)
+    warnings += arranged.warnings
+    if dates:
+        check_repeated_dates(table, dates, arranged.rows, options, warnings)
 
-    complete = gaps.complete_rows(
-        [*([] if uses_gaps else columns), *auxiliary], table.n_rows, columns, warnings
-    )
-    rows, values, wanted = arranged(complete, warnings)
-    if dates and not dates.gaps[rows].any():
-        check_repeated_dates(table, dates, rows, options, warnings)
-    if judge_gaps and any(column.gaps.any() for column in columns):
-        # A value that only a dropped row holds need not be fit for the transform.
-        with suppress(InputError):
-            every, own, within = arranged(gaps.complete_rows(auxiliary, table.n_rows, [], []), [])
-            missing = np.array([column.gaps[every[within]] for column in columns]).T
-            warnings += gaps.telling_gaps(names, own[within], missing, uses_gaps)
-    if not (kept := wanted & ~np.isnan(values).all(axis=1)).all():
+    rows, values = arranged.rows, arranged.values
+    if not (kept := arranged.is_wanted & ~np.isnan(values).all(axis=1)).all():
         rows, values = rows[kept], values[kept]
     return Observations(
-        tuple(names),
+        tuple(source.names),
         values,
-        counts[rows],
+        source.counts[rows],
         rows + 1,
         tuple(warnings),
         None if sides is None else sides[rows],
-        dates.values[rows] if dates and not dates.gaps[complete].any() else None,
+        dates.values[rows] if dates else None,
     )
+
+
+class _Arranged(NamedTuple):
+    """Rows of the table (n,) in time order, and their values (n, p) after the transform."""
+
+    rows: np.ndarray
+    values: Array
+    is_wanted: Mask
+    warnings: list[Diagnostic]
+
+
+@dataclass(frozen=True)
+class _Source:
+    """The columns of a table that a fit reads."""
+
+    columns: list[Column]
+    weights: Column | None
+    dates: Column | None
+    options: FitOptions
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def counts(self) -> Array:
+        return self.weights.values if self.weights else np.ones(len(self.columns[0].values))
+
+    @property
+    def auxiliary(self) -> list[Column]:
+        """Those that are not fitted, and that a row must have all the same."""
+        needs_dates = self.options.is_of_series or self.options.start or self.options.end
+        return [column for column in (self.weights, self.dates if needs_dates else None) if column]
+
+    def dates_of(self, rows: np.ndarray) -> Column | None:
+        """The date column, if each of these rows has a date."""
+        return self.dates if self.dates and not self.dates.gaps[rows].any() else None
+
+    def arranged(self, rows: np.ndarray) -> _Arranged:
+        if dates := self.dates_of(rows):
+            rows = rows[np.argsort(dates.values[rows], kind="stable")]
+        values = np.array([column.values[rows] for column in self.columns]).T
+        is_wanted = (self.counts[rows] > 0) & _in_period(self.dates, rows, self.options)
+        if self.options.transform == "none":
+            return _Arranged(rows, values, is_wanted, [])
+        steps = steps_of(values, rows, self.names, self.dates, self.options)
+        times = self.dates.values[rows] if self.dates else None
+        warnings = steps.warnings(self.names, times, is_wanted & ~np.isnan(steps.moves).all(axis=1))
+        return _Arranged(rows, steps.regular(), is_wanted, warnings)
+
+    def informative_gaps(self) -> Diagnostic | None:
+        if not any(column.gaps.any() for column in self.columns):
+            return None
+        try:
+            rows, values, is_wanted, _ = self.arranged(gaps.complete_rows(self.auxiliary, len(self.counts)))
+        except InputError:
+            # A value that only a dropped row holds need not be fit for the transform.
+            return None
+        missing = np.array([column.gaps[rows[is_wanted]] for column in self.columns]).T
+        return gaps.informative_gaps(self.names, values[is_wanted], missing, self.options)
 
 
 def _in_period(dates: Column | None, rows: np.ndarray, options: FitOptions) -> Mask:

@@ -9,13 +9,13 @@ from models.copula.arrays import Array, Mask
 from models.copula.conditional.likelihood import n_bounded
 from models.copula.data.observations import Observations
 from models.copula.data.validation.ties import support_for
+from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
 from models.copula.errors import InputError
 from models.copula.margins import Margin
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.margins.fitting.estimation import fitted_intervals, reestimate
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
-from models.copula.margins.notes import Note, worded
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
@@ -189,10 +189,9 @@ class MarginalFit:
         """For the document's fit.margins."""
         self.sample = self.rows.sample(self.margins)
         _require_few_intervals(self.sample)
-        notes = [note for name, fitted in fits.items() for note in fitted.notes(name)]
-        notes += [
-            Note(_HELD, name)
-            for name, nearest in zip(names, self.sample.points.tail.min(axis=1), strict=True)
-            if nearest <= EDGE
-        ]
-        self.warnings = [*observations.warnings, *worded(notes)]
+        findings = [finding for name, fitted in fits.items() for finding in fitted.findings(name)]
+        for name, nearest in zip(names, self.sample.points.tail.min(axis=1), strict=True):
+            if nearest <= EDGE:
+                findings.append(Finding(Code.BEYOND_MARGIN, _HELD, name))
+        said = [Diagnostic.of(warning) for warning in observations.warnings]
+        self.warnings = [*said, *gathered(findings, said)]

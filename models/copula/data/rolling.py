@@ -10,9 +10,10 @@ from models.copula.data.preparation import select_rows
 from models.copula.data.source.date_parts import dates_of
 from models.copula.data.source.table import Table
 from models.copula.data.validation.margin_domain import LARGEST_VALUE
+from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
 from models.copula.errors import InputError
 from models.copula.filters.garch import Garch
-from models.copula.margins.notes import Note, worded
+from models.copula.fit_fields import Gaps
 from models.copula.model import Model
 from models.copula.options import FitOptions
 
@@ -28,11 +29,13 @@ _GUESSED = (
 )
 _UNDATED = (
     "Without dates in both the model and the dataset, the rows of {} were taken to follow straight on from "
-    "the fitted ones. If they do not, the first rows' volatility is off; add a date column."
+    "the fitted ones. If they do not, the first rows' volatility is off; give both a date column."
 )
 
 
-def volatilities(model: Model, table: Table, rows: Observations, gaps: str, warnings: list[str]) -> Array:
+def volatilities(
+    model: Model, table: Table, rows: Observations, gaps: Gaps, warnings: list[Diagnostic]
+) -> Array:
     """For `rows` of the table, which have the model's columns: (n, p), each from earlier rows alone.
 
     The filters see the rows that a fit would see, before `start` too, and keep their state across the others.
@@ -45,7 +48,7 @@ def volatilities(model: Model, table: Table, rows: Observations, gaps: str, warn
     order = np.arange(table.n_rows) if dates is None else np.argsort(np.argsort(dates.values, kind="stable"))
     n_before = np.searchsorted(order[history.row_numbers - 1], order[rows.row_numbers - 1])
 
-    found, notes = [], []
+    found, findings = [], []
     for name, garch, column in zip(model.columns, model.filters, history.values.T, strict=True):
         seen = ~np.isnan(column)
         if not seen.any():
@@ -62,8 +65,10 @@ def volatilities(model: Model, table: Table, rows: Observations, gaps: str, warn
         places = np.append(0, np.cumsum(seen))[n_before]
         found.append(np.sqrt(variances[places]))
         if n_felt := np.count_nonzero(guesses[places] > _FELT):
-            notes.append(Note(cause, name, f"felt in {n_felt} rows"))
-    warnings += worded(notes)
+            findings.append(
+                Finding(Code.VOLATILITY_GUESSED, cause, name, f"felt in {n_felt} rows", {"rows": n_felt})
+            )
+    warnings += gathered(findings)
     return np.transpose(found)
 
 

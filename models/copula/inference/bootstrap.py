@@ -5,7 +5,7 @@ Twin components are matched to the fit's before anything is summarised. With `re
 repeated as well, and its winner is the model that the replicate leaves for queries.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from models.copula.arrays import Array, Json
 from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import DistinctRows
 from models.copula.data.validation.ties import support_for
+from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.errors import InputError
 from models.copula.inference import standard_errors
 from models.copula.inference.replicate_models import how_many_to_keep, kept_form, shares_of, structure_of
@@ -39,6 +40,14 @@ _TOLERANCE = 0.01
 _MAX_BLOCKS = 10_000_000
 _MOST_NUMBERS = 6_000_000
 _REFITS_IN_A_SEARCH = 100
+# A 95% interval leaves this share beyond each end, so more failures than that could hide a whole tail.
+_MOST_HARMLESS_FAILURES = 0.025
+
+_NOTHING_TO_RESELECT = Diagnostic(
+    Code.NOTHING_TO_RESELECT,
+    "The fit named its components, so reselect had no other structure to choose; "
+    "fit without components to include that choice.",
+)
 
 
 def refit(sample: Sample, mixture: Mixture, progress: Progress) -> Solution | None:
@@ -168,18 +177,17 @@ class Bootstrap:
             raise InputError(
                 f"{failed} of {len(parts)} replicates failed; use more rows, or a simpler structure."
             )
-        warnings = [f"{failed} of {len(parts)} replicates failed and were left out."] * bool(failed)
-        outcome: Json = {"replicates": len(parts), "failed": failed, **self._request, "warnings": warnings}
-        outcome["components"] = [
-            standard_errors.of_component(
-                f"Component {k + 1} ({component.copula.family})",
-                component,
-                [part[k] for part in done],
-                warnings,
-                is_alone=len(self._mixture.components) == 1,
+        warnings, estimates = list(_failures(failed, len(parts))), []
+        for k, component in enumerate(self._mixture.components):
+            draws = [part[k] for part in done]
+            estimates.append(
+                standard_errors.of_component(component, draws, len(self._mixture.components) == 1)
             )
-            for k, component in enumerate(self._mixture.components)
-        ]
+            warnings += standard_errors.at_the_boundary(k + 1, component, draws)
+        if structures and self._model.fit_options().components:
+            warnings.append(_NOTHING_TO_RESELECT)
+        outcome: Json = {"replicates": len(parts), "failed": failed, **self._request, **to_fields(warnings)}
+        outcome["components"] = estimates
         if len(margins) > 1:
             at_bound = {record["column"]: record.get("at_bound") for record in fit.get("margins") or ()}
             outcome["margins"] = [
@@ -188,12 +196,16 @@ class Bootstrap:
             ]
         if structures:
             outcome["structures"] = shares_of(structures, self._structure(self._mixture, fit))
-            if self._model.fit_options().components:
-                warnings.append(
-                    "The fit named its components, so reselect had no other structure to choose; "
-                    "fit without components to include that choice."
-                )
         return outcome | ({"replicate_models": models} if len(models) > 1 else {})
+
+
+def _failures(failed: int, replicates: int) -> Iterator[Diagnostic]:
+    message = f"{failed} of {replicates} replicates failed and were left out."
+    if failed > _MOST_HARMLESS_FAILURES * replicates:
+        message += " The standard errors may be too small; use more rows, or a simpler structure."
+        yield Diagnostic(Code.REPLICATES_FAILED, message, failed=failed, replicates=replicates)
+    elif failed:
+        yield Diagnostic(Code.FEW_REPLICATES_FAILED, message, failed=failed, replicates=replicates)
 
 
 def check_request(replicates: int, block_length: int | None, n: float) -> None:

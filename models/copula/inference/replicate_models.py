@@ -57,9 +57,9 @@ def structure_of(mixture: Mixture, columns: Sequence[str], is_independence: bool
     for component in mixture.components:
         flipped = [name for name, flag in zip(columns, component.reflect, strict=True) if flag]
         which = "all" if len(flipped) == len(columns) else ", ".join(flipped)
-        notes = [f"{which} reflected"] * bool(flipped)
+        notes = [f"{which} reflected"] if flipped else []
         notes += [f"factors: {component.factors.count}"] if component.factors else []
-        words.append(component.copula.family + f" ({'; '.join(notes)})" * bool(notes))
+        words.append(f"{component.copula.family} ({'; '.join(notes)})" if notes else component.copula.family)
     return sorted(words)
 
 

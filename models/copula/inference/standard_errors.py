@@ -1,10 +1,11 @@
 """From a bootstrap's replicates to standard errors and percentile intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from models.copula.arrays import Array, Json
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.margins import Margin
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.mixture import Component
@@ -31,12 +32,9 @@ def _estimate(values: Array, se: Array, at_bound: bool) -> Json:
     return {"se": se.tolist(), "lower": lower.tolist(), "upper": upper.tolist(), "at_bound": at_bound}
 
 
-def of_component(
-    label: str, component: Component, draws: list[Json], warnings: list[str], is_alone: bool
-) -> Json:
-    at_bound = bounds_reached(component.parametric) + ["weight"] * (component.weight < WEIGHT_THRESHOLD / 100)
-    summary: Json = {}
-    at_bound = [name for name in at_bound if name not in component.fixed]
+def of_component(component: Component, draws: list[Json], is_alone: bool) -> Json:
+    """By parameter, its estimate from the replicates' values; None where fewer than two have it."""
+    at_bound, summary = _at_bound(component), dict[str, Json | None]()
     for name in ("weight", *(name for name in component.copula.parameters() if name != "factors")):
         values = np.array([draw[name] for draw in draws if name in draw])
         if len(values) < 2:
@@ -45,12 +43,43 @@ def of_component(
         # A lone component has no other part to play.
         se = values.std(axis=0, ddof=1) if is_alone else standard_error(values)
         summary[name] = _estimate(values, se, name in at_bound)
-    warnings += [f"{label}: {name} is at a bound, where the bootstrap is not reliable." for name in at_bound]
-    if vanished := sum(len(draw) == 1 for draw in draws):
-        warnings.append(
+    return summary
+
+
+def _at_bound(component: Component) -> list[str]:
+    names = bounds_reached(component.parametric)
+    if component.weight < WEIGHT_THRESHOLD / 100:
+        names.append("weight")
+    return [name for name in names if name not in component.fixed]
+
+
+def at_the_boundary(number: int, component: Component, draws: list[Json]) -> Iterator[Diagnostic]:
+    """One warning for a component that lies at a bound, or reaches one in some replicates by vanishing."""
+    at_bound, vanished = _at_bound(component), sum(len(draw) == 1 for draw in draws)
+    label, sentences = f"Component {number} ({component.copula.family})", []
+    if at_bound:
+        verb = "is" if len(at_bound) == 1 else "are"
+        sentences.append(
+            f"{label}: {' and '.join(at_bound)} {verb} at a bound, where the bootstrap is not reliable."
+        )
+    if vanished:
+        sentences.append(
             f"{label} vanished in {vanished} of {len(draws)} replicates, which count for its weight only."
         )
-    return summary
+    if sentences:
+        is_weak = vanished or "weight" in at_bound
+        remedy = (
+            "Fit components without it."
+            if is_weak
+            else "Read the interval as one-sided, and ignore the standard error."
+        )
+        yield Diagnostic(
+            Code.BOOTSTRAP_AT_BOUND,
+            " ".join([*sentences, remedy]),
+            component=number,
+            parameters=at_bound,
+            vanished=vanished,
+        )
 
 
 def estimated(margin: Margin, spec: MarginSpecification) -> Json:

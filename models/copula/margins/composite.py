@@ -33,6 +33,10 @@ class Support:
     """The data were recorded to this step. The distribution stays continuous."""
 
     @property
+    def has_atoms(self) -> bool:
+        return bool(len(self.atoms)) or self.whole
+
+    @property
     def is_plain(self) -> bool:
         return not (
             len(self.atoms) or self.whole or self.rounding or np.isfinite([self.lower, self.upper]).any()

@@ -64,10 +64,15 @@ def part_counts(n: int, p: int) -> list[int]:
     return few + sorted({min(count, most) for count in _MANY_PARTS if most >= 2 * _PART_COUNTS[-1]})
 
 
+def flexible_candidates(n: int, p: int) -> dict[str, int]:
+    """The Gaussian mixtures that are tried on n rows of p columns: each one's name, and its parts."""
+    return {f"{FLEXIBLE} of {n_parts}": n_parts for n_parts in part_counts(n, p)}
+
+
 def gaussian_mixtures(sample: Sample, n: int, rng: np.random.Generator, progress: Progress) -> Named:
-    for n_parts in part_counts(n, sample.dimension):
+    for name, n_parts in flexible_candidates(n, sample.dimension).items():
         copula = gaussian_mixture(sample, n_parts, rng, progress)
-        yield f"{FLEXIBLE} of {n_parts}", Mixture((Component.plain(1, copula),))
+        yield name, Mixture((Component.plain(1, copula),))
 
 
 def gaussian_mixture(

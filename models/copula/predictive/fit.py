@@ -10,6 +10,7 @@ import numpy as np
 from models.copula.arrays import Array, Json, Mask
 from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import MarginalFit
+from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.families.gaussian_mixture.copula import MAX_PARTS, GaussianMixture
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
@@ -30,10 +31,11 @@ _MOST_ROWS, _MOST_INTERVAL_CELLS = 100_000, 120_000
 # The pool may keep this many parts, and more where the rows are many.
 _USUAL_PARTS, _ROWS_PER_PART = 256, 40
 
-PREDICTIVE_NOTE = (
+PREDICTIVE_NOTE = Diagnostic(
+    Code.PREDICTIVE_MODEL,
     "This model is an average of many fits, weighted to predict unseen rows. Information criteria and "
     "standard errors mean nothing for it, and its components are not meant to be read one by one. "
-    "Judge it by its held-out log-density: higher is better."
+    "Judge it by its held-out log-density: higher is better.",
 )
 
 
@@ -57,8 +59,12 @@ class PredictiveFit:
     @property
     def _repeats(self) -> int:
         """One where the rows are many, or where Gaussian mixtures have no chance."""
-        counts = candidates.part_counts(len(self._sample), self._sample.dimension)
-        return REPEATS if counts and len(self._sample) <= LARGEST_SEARCH else 1
+        return REPEATS if self._part_counts and len(self._sample) <= LARGEST_SEARCH else 1
+
+    @cached_property
+    def _part_counts(self) -> dict[str, int]:
+        """By the name of each candidate that is a Gaussian mixture."""
+        return candidates.flexible_candidates(len(self._sample), self._sample.dimension)
 
     @cached_property
     def _rows(self) -> TiedRows:
@@ -102,12 +108,12 @@ class PredictiveFit:
     ) -> Mixture:
         p, n = self._sample.dimension, len(self._sample)
         flexible, rng = [], np.random.default_rng([self._options.seed, 4])
-        for name in (name for name in members if weights[name] and name.startswith(candidates.FLEXIBLE)):
+        for name in (name for name in members if weights[name] and name in self._part_counts):
             copulas = [
                 GaussianMixture.from_parameters(p, member["components"][0]) for member in members[name]
             ]
             if self._repeats == 1:  # the parts are as small as the rows allow, so a quarter more rows tells
-                n_parts = int(name.rpartition(" ")[2])
+                n_parts = self._part_counts[name]
                 copulas = [
                     candidates.gaussian_mixture(self._rows.untied(rng), n_parts, rng, progress)
                     for _ in copulas
@@ -118,7 +124,7 @@ class PredictiveFit:
             shares, pool = zip(*flexible, strict=True)
             most_parts = int(np.clip(n // _ROWS_PER_PART, _USUAL_PARTS, MAX_PARTS))
             components.append(Component.plain(sum(shares), pooled(shares, pool, most_parts, rng)))
-        wanted = {name for name in members if weights[name] and not name.startswith(candidates.FLEXIBLE)}
+        wanted = {name for name in members if weights[name] and name not in self._part_counts}
         refits = candidates.parametric(self._sample, n, self._options, progress)
         while wanted:
             name, mixture = next(refits)
@@ -153,10 +159,10 @@ class PredictiveFit:
         members = {
             name: group
             for name, group in members.items()
-            if len(group) == FOLDS * (self._repeats if name.startswith(candidates.FLEXIBLE) else 1)
+            if len(group) == FOLDS * (self._repeats if name in self._part_counts else 1)
         }
         held_out = np.array([self._held_out(group) for group in members.values()])
-        flexible = np.array([name.startswith(candidates.FLEXIBLE) for name in members])
+        flexible = np.array([name in self._part_counts for name in members])
         weights = stacking.chosen_weights(held_out, flexible)
         mixture = self._final(members, dict(zip(members, weights.tolist(), strict=True)), progress)
         ours = stacking.cross_validated(held_out, flexible, self._folds(REPEATS))
@@ -167,7 +173,7 @@ class PredictiveFit:
             "margins": self._data.records,
             "converged": True,
             "seconds": time.perf_counter() - began + sum(part["seconds"] for part in parts),
-            "warnings": [*self._data.warnings, PREDICTIVE_NOTE],
+            **to_fields([*self._data.warnings, PREDICTIVE_NOTE]),
             "request": self._options.to_request(),
             "path": [],
             "held_out": {

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from models.copula import prices
-from models.copula.arrays import Array, Mask
+from models.copula.arrays import Array, Json, Mask
 from models.copula.conditional.cost import (
     DEFAULT_SECONDS,
     affordable_nodes,
@@ -15,6 +15,7 @@ from models.copula.conditional.cost import (
     density_seconds,
 )
 from models.copula.conditional.likelihood import weighted_log_likelihoods
+from models.copula.data.source.table import Table
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.primitives import log_sum_exp, shares
@@ -22,13 +23,15 @@ from models.copula.queries.basic import probability, rosenblatt, sampling, scale
 from models.copula.queries.basic import rosenblatt_at_atoms as at_atoms
 from models.copula.queries.basic.conditions import NO_CONDITIONS, Conditions, Named, require_room
 from models.copula.queries.basic.dependence import Dependence
-from models.copula.queries.basic.figures import Figures
+from models.copula.queries.basic.figures import Figures, Interval, interval
 from models.copula.queries.basic.scales import Scale
 from models.copula.queries.extremes.design_events import design_events
 from models.copula.queries.extremes.exceedance import Kind
 from models.copula.queries.extremes.return_periods import EventSpecification, return_periods
 from models.copula.queries.portfolio.losses import Exposure
 from models.copula.queries.portfolio.risk import risk
+from models.copula.queries.validation.backtest import Backtest, backtest
+from models.copula.queries.validation.scoring import Score, score
 
 
 @dataclass(frozen=True)
@@ -79,11 +82,21 @@ class Answers:
     ) -> tuple[float, float]:
         """P(lower < X <= upper | the conditions), and its error."""
         conditions = Conditions(given, given_above or {}, given_below or {})
-        found = summaries.probability(self.model, lower, upper, conditions, scale, self.seconds)
+        found = self.probability_figures(lower, upper, conditions, scale)
         return float(found.values["probability"]), float(found.errors["probability"])
+
+    def probability_figures(
+        self, lower: Named, upper: Named, conditions: Conditions, scale: Scale
+    ) -> Figures:
+        """The same with its warnings, in the form that `interval` takes."""
+        return summaries.probability(self.model, lower, upper, conditions, scale, self.seconds)
 
     def dependence(self, columns: Sequence[str]) -> Dependence:
         return summaries.pair_measures(self.model, columns, self.seconds)
+
+    def dependence_figures(self, columns: Sequence[str]) -> Figures:
+        """The same in the form that `interval` takes."""
+        return summaries.dependence_figures(self.model, columns, self.seconds)
 
     def quantiles(self, p: Sequence[float]) -> Figures:
         return summaries.quantiles(self.model, p, self.seconds)
@@ -114,6 +127,28 @@ class Answers:
         return design_events(
             self.model, EventSpecification(columns, below, events_per_year), period, kind, self.seconds
         )
+
+    def interval(self, figures: Figures, replicates: Sequence[Json], level: float) -> Interval:
+        """Percentile bounds on any of these figures, over a bootstrap's replicate models."""
+        return interval(self.model, figures, replicates, level, self.seconds)
+
+    def score(
+        self, table: Table, start: str | None = None, end: str | None = None, against: Model | None = None
+    ) -> Score:
+        """The mean log-density of the table's rows, and a comparison with another model on them."""
+        return score(self.model, table, start, end, self.seconds, against)
+
+    def backtest(
+        self,
+        table: Table,
+        positions: Named,
+        level: float = 0.99,
+        start: str | None = None,
+        end: str | None = None,
+        is_fitted_table: bool = False,
+    ) -> Backtest:
+        """Each day's loss on the positions, against the value at risk of the day before."""
+        return backtest(self.model, table, positions, level, start, end, self.seconds, is_fitted_table)
 
     def rosenblatt(self, rows: Array, scale: Scale, seed: int = 0) -> Array:
         """From rows on `scale` to uniforms. The seed places each atom within its stretch."""

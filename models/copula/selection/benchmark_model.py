@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.copula.arrays import Array
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.numerics.primitives import log_sum_exp
 from models.copula.selection.search import Candidate, Search
 from models.copula.solvers.gaussian_mixture_em import fit_gaussian_mixture
@@ -55,14 +56,17 @@ def _held_out(sample: Sample, scores: Array, rng: np.random.Generator) -> Array:
     return values
 
 
-def suitability_warning(search: Search, best: Candidate) -> Iterator[str]:
+def poor_fit(search: Search, best: Candidate) -> Iterator[Diagnostic]:
+    """A warning if the benchmark model is clearly ahead of the best candidate."""
     if (lead := search.benchmark_log_density - search.unseen(best)) > 0.03 + 0.5 / np.sqrt(
         len(search.sample)
     ):
-        early = ", so the search stopped early" * search.is_outclassed(best)
-        yield (
+        early = ", so the search stopped early" if search.is_outclassed(best) else ""
+        yield Diagnostic(
+            Code.POOR_FIT,
             "The columns depend on each other in ways that these families cannot follow: on held-out rows, a "
             f"quick flexible model is ahead by {lead:.2f} in log-density for each row{early}. For densities, "
             "samples and probabilities, use selection 'predictive', which is likely to gain that much or "
-            "more."
+            "more, but has no bootstrap.",
+            lead=lead,
         )

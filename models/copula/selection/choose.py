@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.copula.diagnostics import Code, Diagnostic
+from models.copula.mixture import Mixture
 from models.copula.options import FitOptions
 from models.copula.selection import fixed, paper, stepwise
-from models.copula.selection.benchmark_model import benchmark_log_density, suitability_warning
+from models.copula.selection.benchmark_model import benchmark_log_density, poor_fit
 from models.copula.selection.rivals import RIVAL_GAP
 from models.copula.selection.search import FINAL_TOLERANCE, SEARCH_TOLERANCE, Candidate, Search, best_of
 from models.copula.solvers.likelihood import KEPT_CELLS, Solution
 from models.copula.solvers.sample import Sample
+from models.copula.wording import alternatives
 from models.copula.work import Progress
 
 # More distinct rows than this are searched on a subsample, and only the finalists are fitted to them all.
@@ -38,7 +41,7 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
     if options.selection == "stepwise" and not search.is_wide:
         search.benchmark_log_density = benchmark_log_density(search, finalists[-1])
         finalists.append(stepwise.select(search, finalists[-1]))
-    search.warnings += suitability_warning(search, best_of(finalists))
+    search.warnings += poor_fit(search, best_of(finalists))
     polished = _polished(list(dict.fromkeys(finalists)), standard, search, whole, progress)
     best, back = _plainest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
     compared = search.candidates if search.sample.n == whole.sample.n else []
@@ -105,10 +108,11 @@ def _plainest(search: Search, best: Candidate) -> Candidate:
     )
     if best.criterion < independence.criterion and not (has_intervals and is_trace):
         return best
-    search.warnings.append(
+    message = (
         "The rows show no dependence beyond chance, so the model is independence: a Gaussian copula with no "
         "correlation. To see how much they leave open, bootstrap it."
     )
+    search.warnings.append(Diagnostic(Code.INDEPENDENCE, message))
     return independence
 
 
@@ -121,7 +125,8 @@ def _searches(sample: Sample, options: FitOptions, progress: Progress) -> tuple[
         search = Search(some, options, progress)
         search.path, search.warnings, search.is_wide = whole.path, whole.warnings, whole.is_wide
     if some is not sample:
-        whole.warnings.append(f"Candidates were compared on {some.n:.0f} rows; the best were fitted to all.")
+        message = f"Candidates were compared on {some.n:.0f} rows; the best were fitted to all."
+        whole.warnings.append(Diagnostic(Code.SUBSAMPLE, message, rows=some.n))
     return search, whole
 
 
@@ -150,15 +155,26 @@ def _fit_structure(search: Search, whole: Search) -> Candidate:
         key=fixed.standing,
     )
     if not best.is_sound:
-        whole.warnings.append(
+        message = (
             "A factor of a t component rests on a single row, which inflates the likelihood and spoils the "
-            "model; ask for fewer factors, or fix df."
+            f"model; {alternatives(_for_a_captured_row(best.mixture))}."
         )
+        whole.warnings.append(Diagnostic(Code.FACTOR_ON_ONE_ROW, message))
     gaps = [best.solution.log_likelihood - rival.solution.log_likelihood for rival in rivals]
     if close := [gap for gap in gaps if SEARCH_TOLERANCE < gap < _CLOSE]:
-        whole.warnings.append(
+        message = (
             f"Another optimum is only {close[0]:.2g} lower in log-likelihood, so the data hardly settle "
             "which component plays which part, and standard errors will not show that. "
             "Give starting values to choose."
         )
+        whole.warnings.append(Diagnostic(Code.RIVAL_OPTIMUM, message, gap=close[0]))
     return best.accepted()
+
+
+def _for_a_captured_row(mixture: Mixture) -> list[str]:
+    remedies = []
+    if any(c.factors and c.factors.count > 1 for c in mixture.components):
+        remedies.append("ask for fewer factors")
+    if not any("df" in c.fixed for c in mixture.components):
+        remedies.append("fix df")
+    return [*remedies, "use a gaussian component"]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.families.gaussian import Gaussian
 from models.copula.mixture import Component, Mixture
 from models.copula.selection.search import SEARCH_TOLERANCE, Candidate, Search, best_of
@@ -17,11 +18,12 @@ def select(search: Search) -> list[Candidate]:
     left_out = [family for family in search.families if not search.fits_alone(family)]
     if left_out and search.options.selection == "paper":
         p = search.sample.dimension
-        search.warnings.append(
+        message = (
             f"The search left out {' and '.join(left_out)}: {search.sample.n:g} rows are too few for "
             f"{p * (p - 1) // 2} correlations. The other families give every pair the same strength of "
             "dependence, which can be far off. Selection 'stepwise' fits correlations by factors."
         )
+        search.warnings.append(Diagnostic(Code.FAMILIES_LEFT_OUT, message, families=left_out))
     single = best_of([search.judge(solution, "alone") for solution in singles]).accepted()
     alone = [solution.mixture.components[0] for solution in singles]
     mixed = _improved(search, single, alone, "mix the families") if len(alone) > 1 else single

@@ -6,6 +6,7 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.conditional.likelihood import weighted_log_likelihoods
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.mixture import Mixture
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
@@ -15,15 +16,16 @@ from models.copula.selection.search import Search
 RIVAL_GAP = 4.0
 _LEVEL, _FACTOR = 0.01, 2.0
 _MOST_PAIRS = 6
+_SIDES = ("lowest", "highest")
 
 
 def rivals_warning(
     names: Sequence[str], mixture: Mixture, correlation: Array, search: Search
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     """For the most dependent pairs, in the two corners that their dependence runs between."""
     rows, columns = np.triu_indices(len(names), 1)
-    worst, warning = np.log(_FACTOR), ""
-    for pair in np.argsort(-np.abs(correlation[rows, columns]))[: _MOST_PAIRS * bool(search.rivals)]:
+    worst, warning = np.log(_FACTOR), None
+    for pair in np.argsort(-np.abs(correlation[rows, columns]))[:_MOST_PAIRS] if search.rivals else ():
         i, j = int(rows[pair]), int(columns[pair])
         is_opposed = bool(correlation[i, j] < 0)
         ours = _log_corners(mixture, i, j, is_opposed)
@@ -31,18 +33,31 @@ def rivals_warning(
             theirs = _log_corners(rival.mixture, i, j, is_opposed)
             corner = int(np.abs(theirs - ours).argmax())
             if (gap := abs(theirs[corner] - ours[corner])) > worst:
-                first, second = (("lowest", "highest")[side] for side in (corner, corner ^ is_opposed))
+                sides = {names[i]: _SIDES[corner], names[j]: _SIDES[corner ^ is_opposed]}
                 worst, warning = (
                     gap,
-                    (
-                        f"The rows hardly settle the joint tail. The chance that {names[i]!r} is in its "
-                        f"{first} 1% and {names[j]!r} in its {second} is {np.exp(ours[corner]):.2g}, but "
-                        f"{np.exp(theirs[corner]):.2g} under {_structure(rival.mixture)}, whose criterion is "
-                        f"within {RIVAL_GAP:g}. Compare both through components, or use more rows."
-                    ),
+                    _worded(sides, np.exp(ours[corner]), np.exp(theirs[corner]), rival.mixture),
                 )
     if warning:
         yield warning
+
+
+def _worded(sides: dict[str, str], ours: float, theirs: float, rival: Mixture) -> Diagnostic:
+    (first, first_side), (second, second_side) = sides.items()
+    structure = [{"family": c.copula.family, "reflect": c.reflect} for c in rival.components]
+    families = " + ".join(
+        f"reflected {c['family']}" if any(c["reflect"]) else f"{c['family']}" for c in structure
+    )
+    return Diagnostic(
+        Code.UNCERTAIN_JOINT_TAIL,
+        f"The rows hardly settle the joint tail. The chance that {first!r} is in its {first_side} 1% and "
+        f"{second!r} in its {second_side} is {ours:.2g}, but {theirs:.2g} under {families}, whose criterion "
+        f"is within {RIVAL_GAP:g}. Compare both through components, or use more rows.",
+        sides,
+        probability=ours,
+        rival_probability=theirs,
+        rival_components=structure,
+    )
 
 
 def _log_corners(mixture: Mixture, i: int, j: int, is_opposed: bool) -> Array:
@@ -50,7 +65,3 @@ def _log_corners(mixture: Mixture, i: int, j: int, is_opposed: bool) -> Array:
     low = Intervals.below(Points.from_rows(np.full((1, 2), _LEVEL)))
     corners = Intervals.concatenate([low, low.reflected((True, True))]).reflected((False, is_opposed))
     return log_sum_exp(weighted_log_likelihoods(mixture.marginal([i, j]), corners, 19)) + corners.log_volumes
-
-
-def _structure(mixture: Mixture) -> str:
-    return " + ".join("reflected " * any(c.reflect) + c.copula.family for c in mixture.components)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.copula.arrays import Json
+from models.copula.diagnostics import Diagnostic
 from models.copula.families.base import Reflection
 from models.copula.families.gaussian import Gaussian
 from models.copula.mixture import Component, Mixture
@@ -64,7 +65,7 @@ class Search:
         self.rivals: list[Candidate] = []
         """Once there is a winner, the candidates that were all but as good."""
         self.path: list[Json] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Diagnostic] = []
         self.benchmark_log_density = -np.inf
         """The mean log-density that a flexible model reaches on unseen rows, if that was tried."""
         self.effort = 0.0

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from itertools import cycle
 
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.mixture import Mixture
 from models.copula.selection import paper
 from models.copula.selection.factor_moves import FactorMoves
@@ -19,8 +20,9 @@ LEAST_GAIN = 0.1
 # In Search.effort, of which a core does some 3e10 a second. The first binds with dozens of columns.
 CLIMB_LIMIT = 7e11
 SPARE_EFFORT = 4e10
-LIMIT_WARNING = (
-    "The search stopped at its effort limit, so a better model may exist; fewer columns allow a fuller one."
+LIMIT_WARNING = Diagnostic(
+    Code.EFFORT_LIMIT,
+    "The search stopped at its effort limit, so a better model may exist; fewer columns allow a fuller one.",
 )
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
+from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
 from models.copula.errors import InputError
 from models.copula.filters.estimation import estimate
 from models.copula.filters.garch import Garch
-from models.copula.margins.notes import Note, worded
 
 FEWEST_VALUES, _ENOUGH_VALUES = 50, 250
-_MANY_TIES, _MOST_TIES = 0.1, 0.5
+_MANY_TIES, MOST_TIES = 0.1, 0.5
 _INTEGRATED = 0.9999
 
 _UNCONVERGED = (
@@ -22,7 +22,7 @@ _UNCONVERGED = (
 )
 _NOT_STATIONARY = (
     "The filter is not stationary for {}: its persistence reached 1, so the volatility never returns to a "
-    "usual level. Distrust horizons beyond a few periods, or set start to leave out an earlier regime."
+    "usual level. Distrust horizons beyond a few periods"
 )
 _SHORT = (
     f"The filter of {{}} rests on fewer than {_ENOUGH_VALUES} values, which leaves its parameters very "
@@ -34,15 +34,17 @@ _TIED = (
 )
 
 
-def check(rows: Observations) -> list[str]:
+def check(rows: Observations) -> list[Diagnostic]:
     """Warnings for returns that suit a filter badly. Raises InputError for those that can have none."""
-    named = zip(rows.columns, rows.values.T, strict=True)
-    return worded(note for name, column in named for note in _check(name, column[~np.isnan(column)]))
+    columns = zip(rows.columns, rows.values.T, strict=True)
+    return gathered(
+        finding for name, column in columns for finding in _check(name, column[~np.isnan(column)])
+    )
 
 
 def filtered(rows: Observations, family: str) -> Observations:
     """The rows' residuals, with their filters and the warnings about those."""
-    filters, notes = [], list[Note]()
+    filters, findings = [], []
     for name, column in zip(rows.columns, rows.values.T, strict=True):
         seen = np.flatnonzero(~np.isnan(column))
         garch, has_converged = estimate(family, column[seen])
@@ -50,9 +52,16 @@ def filtered(rows: Observations, family: str) -> Observations:
             first, last = np.datetime_as_string(rows.dates[seen[[0, -1]]], unit="auto").tolist()
             garch = replace(garch, first_date=first, last_date=last)
         filters.append(garch)
-        notes += [Note(_UNCONVERGED, name)] * (not has_converged)
-        notes += [Note(_NOT_STATIONARY, name)] * (garch.persistence > _INTEGRATED)
-    return replace(through(filters, rows), warnings=(*rows.warnings, *worded(notes)))
+        if not has_converged:
+            findings.append(Finding(Code.FILTER_NOT_CONVERGED, _UNCONVERGED, name))
+        if garch.persistence > _INTEGRATED:
+            # Only dated rows can be cut at a date.
+            remedy = "set start to leave out" if rows.dates is not None else "remove the rows of"
+            template = f"{_NOT_STATIONARY}, or {remedy} an earlier regime."
+            findings.append(
+                Finding(Code.FILTER_NOT_STATIONARY, template, name, facts={"persistence": garch.persistence})
+            )
+    return replace(through(filters, rows), warnings=(*rows.warnings, *gathered(findings)))
 
 
 def through(filters: Sequence[Garch], rows: Observations) -> Observations:
@@ -61,7 +70,7 @@ def through(filters: Sequence[Garch], rows: Observations) -> Observations:
     return rows.standardised(filters, np.sqrt(np.transpose(variances)))
 
 
-def _check(name: str, returns: Array) -> Iterator[Note]:
+def _check(name: str, returns: Array) -> Iterator[Finding]:
     if len(returns) < FEWEST_VALUES:
         raise InputError(
             f"Column {name!r} has {len(returns)} values, and a filter needs at least {FEWEST_VALUES}; fit a "
@@ -70,12 +79,12 @@ def _check(name: str, returns: Array) -> Iterator[Note]:
     values, counts = np.unique(returns, return_counts=True)
     share = counts.max() / len(returns)
     ties = f"{values[counts.argmax()]:g} in {share:.0%} of rows"
-    if share > _MOST_TIES:
+    if share > MOST_TIES:
         raise InputError(
             f"Column {name!r} has {ties}, so a filter would shrink its volatility to nothing; leave it out "
             "of columns, use longer periods, or leave filter out."
         )
     if share > _MANY_TIES:
-        yield Note(_TIED, name, ties)
+        yield Finding(Code.FILTER_TIES, _TIED, name, ties, {"share": share})
     if len(returns) < _ENOUGH_VALUES:
-        yield Note(_SHORT, name)
+        yield Finding(Code.FILTER_FEW_ROWS, _SHORT, name, facts={"values": len(returns)})

@@ -6,9 +6,10 @@ import numpy as np
 
 from models.copula.arrays import Array, Mask
 from models.copula.data.source.table import Column
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
-from models.copula.wording import listed
+from models.copula.wording import listed, named
 
 _LONGEST_HOLIDAY = np.timedelta64(14, "D")
 _LONG_STEP = 10
@@ -29,22 +30,24 @@ class Steps:
     def regular(self) -> Array:
         return np.where(self.long | self.still[:, None], np.nan, self.moves)
 
-    def warnings(self, names: list[str], times: np.ndarray | None, kept: Mask) -> list[str]:
+    def warnings(self, names: list[str], times: np.ndarray | None, kept: Mask) -> list[Diagnostic]:
+        """Notes on what `regular` leaves out of the `kept` rows (n,)."""
         found = []
         if n_still := np.count_nonzero(self.still & kept):
-            found.append(
+            message = (
                 f"Left out {n_still} of {kept.sum()} rows in which no price moved: prices seem to have been "
                 f"carried forward over days without trading, which would pass for dependence. {_KEEP}"
             )
+            found.append(Diagnostic(Code.CARRIED_PRICES, message, dropped=n_still, rows=kept.sum()))
         long = self.long & kept[:, None]
         if times is not None and len(rows := np.flatnonzero(long.any(axis=1))):
-            columns = [repr(name) for name, flags in zip(names, long.T, strict=True) if flags.any()]
-            days = listed(times[rows].astype("datetime64[D]"))
-            found.append(
-                f"Left out the move of {listed(columns)} up to {days}: it "
-                f"spans a gap over {_LONG_STEP} times the usual step, and would count as one period's. "
+            columns = [name for name, flags in zip(names, long.T, strict=True) if flags.any()]
+            message = (
+                f"Left out the move of {named(columns)} up to {listed(times[rows].astype('datetime64[D]'))}: "
+                f"it spans a gap over {_LONG_STEP} times the usual step, and would count as one period's. "
                 f"{_KEEP}"
             )
+            found.append(Diagnostic(Code.LONG_STEPS, message, columns, dropped=len(rows)))
         return found
 
 

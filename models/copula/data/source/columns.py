@@ -10,11 +10,18 @@ from models.copula.data.source.date_parts import date_parts, dates_of
 from models.copula.data.source.gap_codes import bearing_on
 from models.copula.data.source.long_tables import pivot_advice, series_labels
 from models.copula.data.source.table import Column, Table, number_column
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
+from models.copula.wording import named, plural
 
 _ID_NAME = re.compile(
     r"(.*[\W_])?(id|index|idx|key|no\.?|nr\.?)|row.?(names?|num(ber)?)?|#|unnamed.*", re.IGNORECASE
+)
+_LIKE_AN_ID = "looks like a row counter or an id", "look like row counters or ids"
+_TOO_SPARSE = (
+    "is filled in too few rows to fit with the rest",
+    "are filled in too few rows to fit with the rest",
 )
 _MAX_TOTAL_WEIGHT = 1e12
 MIN_ROWS = 10
@@ -27,7 +34,7 @@ def fewest_complete_rows(p: int) -> int:
     return max(MIN_ROWS, min(2 * p, _MOST_COMPLETE_ROWS_NEEDED))
 
 
-def chosen_columns(table: Table, options: FitOptions, warnings: list[str]) -> list[Column]:
+def chosen_columns(table: Table, options: FitOptions, warnings: list[Diagnostic]) -> list[Column]:
     if options.columns is not None:
         if len(set(options.columns)) < len(options.columns) or set(options.auxiliary_columns) & set(
             options.columns
@@ -53,31 +60,37 @@ def chosen_columns(table: Table, options: FitOptions, warnings: list[str]) -> li
     return columns
 
 
-def _default_columns(table: Table, options: FitOptions, warnings: list[str]) -> list[Column]:
+def _default_columns(table: Table, options: FitOptions, warnings: list[Diagnostic]) -> list[Column]:
     columns = [c for c in table.columns if c.type == "number" and c.name not in options.auxiliary_columns]
     parts = date_parts(table).values()
-    columns = _leave_out(columns, lambda column: column in parts, "is part of the date", warnings, 0)
-    columns = _leave_out(columns, lambda column: bool(column.gaps.all()), "is empty", warnings)
-    columns = _leave_out(columns, _is_counter, "looks like a row counter or an id", warnings)
-    columns = _leave_out(columns, _is_constant, "is constant", warnings)
+    columns = _leave_out(
+        columns, lambda column: column in parts, ("is part of the date", "are parts of the date"), warnings, 0
+    )
+    columns = _leave_out(columns, lambda column: bool(column.gaps.all()), ("is empty", "are empty"), warnings)
+    columns = _leave_out(columns, _is_counter, _LIKE_AN_ID, warnings)
+    columns = _leave_out(columns, _is_constant, ("is constant", "are constant"), warnings)
     sparse = (
         _too_sparse(columns) if options.gaps == "drop" else [c for c in columns if (~c.gaps).sum() < MIN_ROWS]
     )
-    return _leave_out(
-        columns, lambda column: column in sparse, "is filled in too few rows to fit with the rest", warnings
-    )
+    return _leave_out(columns, lambda column: column in sparse, _TOO_SPARSE, warnings)
 
 
 def _leave_out(
-    columns: list[Column], test: Callable[[Column], bool], reason: str, warnings: list[str], fewest: int = 2
+    columns: list[Column],
+    test: Callable[[Column], bool],
+    reason: tuple[str, str],
+    warnings: list[Diagnostic],
+    fewest: int = 2,
 ) -> list[Column]:
-    """The columns that fail the test, unless too few would be left to fit."""
+    """The columns that fail the test, unless too few would be left. `reason` is of one, and of several."""
     kept = [column for column in columns if not test(column)]
     if len(kept) < fewest:
         return columns
-    warnings += [
-        f"Column {c.name!r} {reason}, so the default columns leave it out." for c in columns if c not in kept
-    ]
+    if names := [column.name for column in columns if column not in kept]:
+        verb, pronoun = (reason[0], "it") if len(names) == 1 else (reason[1], "them")
+        subject = f"{plural('Column', len(names))} {named(names)}"
+        message = f"{subject} {verb}, so the default columns leave {pronoun} out."
+        warnings.append(Diagnostic(Code.COLUMNS_LEFT_OUT, message, names))
     return kept
 
 
@@ -126,7 +139,7 @@ def weights_column(table: Table, name: str) -> Column:
     return column
 
 
-def date_column(table: Table, options: FitOptions, warnings: list[str]) -> Column | None:
+def date_column(table: Table, options: FitOptions, warnings: list[Diagnostic]) -> Column | None:
     dates, _ = dates_of(table)
     if dates is None and (options.start or options.end):
         raise InputError(
@@ -134,10 +147,11 @@ def date_column(table: Table, options: FitOptions, warnings: list[str]) -> Colum
             "neither; add one, or leave them out."
         )
     if dates is None and options.is_of_series:
-        warnings.append(
-            f"There is no date column, so the {_step(options)} takes the rows as running from oldest to "
-            "newest."
+        message = (
+            f"There is no date column, so the {_step(options)} takes the rows as running from "
+            "oldest to newest."
         )
+        warnings.append(Diagnostic(Code.UNDATED_ROWS, message))
     return dates
 
 
@@ -146,7 +160,7 @@ def _step(options: FitOptions) -> str:
 
 
 def check_repeated_dates(
-    table: Table, dates: Column, rows: np.ndarray, options: FitOptions, warnings: list[str]
+    table: Table, dates: Column, rows: np.ndarray, options: FitOptions, warnings: list[Diagnostic]
 ) -> None:
     """`rows` are the table's rows that the fit will use, in date order."""
     if not options.is_of_series or not (np.diff(dates.values[rows]) == 0).any():
@@ -155,7 +169,9 @@ def check_repeated_dates(
         raise InputError(
             f"The {_step(options)} would run from one series into the next. {pivot_advice(labels)}"
         )
-    warnings.append(
-        f"Some dates in {dates.name!r} repeat, and the {_step(options)} runs across them. "
-        "If the file stacks several series, give each its own column with the reader's option pivot."
+    message = (
+        f"Some dates in {dates.name!r} repeat, and the {_step(options)} runs across them. Remove the "
+        "repeats, or add the time of day. If the file stacks several series, give each its own column with "
+        "the reader's option pivot."
     )
+    warnings.append(Diagnostic(Code.REPEATED_DATES, message, [dates.name]))

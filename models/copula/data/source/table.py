@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from models.copula.diagnostics import Diagnostic
 from models.copula.errors import InputError, unknown_name
 
 ColumnType = Literal["number", "date", "text"]
@@ -29,7 +30,7 @@ class Table:
     """At least one column, with distinct names, and rows in the order of the file."""
 
     columns: tuple[Column, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     """What was guessed in reading it."""
 
     @property

@@ -8,16 +8,46 @@ from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.data.source.columns import MIN_ROWS, fewest_complete_rows
 from models.copula.data.validation import gaps, margin_domain, outliers, ties
-from models.copula.errors import InputError
+from models.copula.data.validation.collinearity import linear_relations
+from models.copula.data.validation.weights import unlike_counts
+from models.copula.diagnostics import Code, Diagnostic, gathered
+from models.copula.errors import InputError, ProblemCode
 from models.copula.options import FitOptions
 from models.copula.structure import count_parameters, guess, has_whole_correlation, is_wide, read_structure
-from models.copula.wording import listed
+from models.copula.wording import named
 
 MIN_PREDICTIVE_ROWS = 40
 
 
 def require_enough_rows(rows: Observations, options: FitOptions) -> None:
+    """Raises InputError if the rows are too few for the copula, or a column's values for its margin."""
     p, n = len(rows.columns), rows.weights.sum()
+    needed, what, remedy = _rows_needed(p, n, options)
+    if any(diagnostic.facts.get("usable") for diagnostic in map(Diagnostic.of, rows.warnings)):
+        needed = max(needed, fewest_complete_rows(p))
+    if n < needed:
+        hints = [*rows.warnings, remedy]
+        if options.start or options.end:
+            hints.append("Check start and end.")
+        if options.weights:
+            hints.append("Rows count by their weights, so do not scale those to sum to 1.")
+        message = f"{what} needs at least {needed} rows, and there are {n:g}. {' '.join(hints)}"
+        raise InputError(message, code=ProblemCode.TOO_FEW_ROWS, needed=needed, rows=n)
+    is_exact = ~np.isnan(rows.values) & (True if rows.sides is None else rows.sides == 0)
+    for name, count in zip(rows.columns, rows.weights @ is_exact, strict=True):
+        if count < MIN_ROWS * (1 - 1e-9):
+            raise InputError(
+                f"Column {name!r} has only {count:g} values that are neither gaps nor censored, and a margin "
+                f"needs {MIN_ROWS}; leave it out of columns, or check its flags.",
+                code=ProblemCode.TOO_FEW_ROWS,
+                needed=MIN_ROWS,
+                rows=count,
+                column=name,
+            )
+
+
+def _rows_needed(p: int, n: float, options: FitOptions) -> tuple[int, str, str]:
+    """Their number, what needs them, and the remedy."""
     needed, what, remedy = MIN_ROWS, f"A fit of {p} columns", "Add rows, or ask for less."
     if options.components:
         structure = read_structure(options.components, np.eye(p))
@@ -25,30 +55,14 @@ def require_enough_rows(rows: Observations, options: FitOptions) -> None:
         is_whole = has_whole_correlation(structure)
         for_parameters = k + 2 if is_whole or not factors else max(2 * k // p, *factors) + 2
         needed, what = max(needed, for_parameters), f"This structure of {k} parameters"
-        remedy += ' A t or gaussian component with "factors" has far fewer.' * (is_whole and p > 3)
+        if is_whole and p > 3:
+            remedy += ' A t or gaussian component with "factors" has far fewer.'
     elif options.families and (options.selection == "paper" or not is_wide(n, p)):
         alone = [guess(family, (False,) * p, np.eye(p)).n_parameters for family in options.families]
         needed = max(needed, min(alone) + 2)
     if options.selection == "predictive":
         needed, what = max(needed, MIN_PREDICTIVE_ROWS), f"A predictive fit of {p} columns"
-    # A handful of rows that the gaps have left is no answer to a table of hundreds.
-    needed = max(
-        needed, fewest_complete_rows(p) if any(gaps.USE_THEM in warning for warning in rows.warnings) else 0
-    )
-    if n < needed:
-        hints = [*rows.warnings, remedy]
-        if options.start or options.end:
-            hints.append("Check start and end.")
-        if options.weights:
-            hints.append("Rows count by their weights, so do not scale those to sum to 1.")
-        raise InputError(f"{what} needs at least {needed} rows, and there are {n:g}. {' '.join(hints)}")
-    is_exact = ~np.isnan(rows.values) & (True if rows.sides is None else rows.sides == 0)
-    for name, count in zip(rows.columns, rows.weights @ is_exact, strict=True):
-        if count < MIN_ROWS * (1 - 1e-9):
-            raise InputError(
-                f"Column {name!r} has only {count:g} values that are neither gaps nor censored, and a margin "
-                f"needs {MIN_ROWS}; leave it out of columns, or check its flags."
-            )
+    return needed, what, remedy
 
 
 def require_a_density(rows: Observations, options: FitOptions) -> None:
@@ -89,20 +103,32 @@ def _follows(leader: Array, others: Array) -> np.ndarray:
     return np.asarray(((moves == steps) | unknown).all(axis=0) | ((moves == -steps) | unknown).all(axis=0))
 
 
-def misleading(rows: Observations, options: FitOptions) -> list[str]:
-    warnings = list(ties.described(rows, options)) if options.filter == "none" else []
-    warnings += gaps.seldom_shared(rows.columns, rows.values)
-    named = [
-        (name, column[~np.isnan(column)]) for name, column in zip(rows.columns, rows.values.T, strict=True)
-    ]
-    wandering = [name for name, column in named if _wanders(column)]
-    if wandering and options.transform == "none":
-        warnings.append(
-            f"The values of {listed(map(repr, wandering))} barely change from row to row, as price "
-            "levels do, so the fit describes shared trends. For joint moves, use the transform "
-            "'log_returns' or 'differences'."
-        )
-    return [*warnings, *outliers.found_in(rows, options)]
+def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
+    """What there is to say of the rows before any margin is fitted."""
+    found = list(ties.described(rows, options)) if options.filter == "none" else []
+    found += gaps.seldom_shared(rows.columns, rows.values)
+    if options.transform == "none":
+        found += _levels(rows, options)
+    found += gathered([*outliers.found_in(rows), *linear_relations(rows)], map(Diagnostic.of, rows.warnings))
+    if options.weights is not None:
+        found += unlike_counts(rows, options.weights)
+    return found
+
+
+def _levels(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
+    columns = zip(rows.columns, rows.values.T, strict=True)
+    if not (wandering := [name for name, column in columns if _wanders(column[~np.isnan(column)])]):
+        return
+    transforms = ["differences"] if (rows.values <= 0).any() else ["log_returns", "differences"]
+    remedy = f"use the transform {' or '.join(map(repr, transforms))}"
+    if options.censored:
+        remedy = "compute the moves and their flags, and fit those"
+    yield Diagnostic(
+        Code.LEVELS,
+        f"The values of {named(wandering)} barely change from row to row, as price levels do, so the fit "
+        f"describes shared trends. For joint moves, {remedy}.",
+        wandering,
+    )
 
 
 def _wanders(column: Array) -> bool:

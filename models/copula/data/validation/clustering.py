@@ -7,35 +7,41 @@ from scipy import special, stats
 
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
-from models.copula.data.series.filtering import FEWEST_VALUES
+from models.copula.data.series.filtering import FEWEST_VALUES, MOST_TIES
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.options import FitOptions
-from models.copula.wording import listed
+from models.copula.wording import named
 
 _MEMORY, _MOST_ROWS = 20, 5000
 _CHANCE, _LEAST_CORRELATION = 1e-4, 0.08
 _MOST_AUTOCORRELATION = 0.3
 
 
-def found_in(rows: Observations, options: FitOptions) -> Iterator[str]:
+def found_in(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
     if options.weights or options.censored or options.discrete:
         return
     # Rows that share dates are events or stacked series.
     if rows.dates is None or np.mean(np.diff(rows.dates) == 0) > 0.05:
         return
     bar = -special.ndtri(_CHANCE / len(rows.columns))
-    named = zip(rows.columns, rows.values.T, strict=True)
-    if names := [repr(name) for name, x in named if _clusters(x[~np.isnan(x)][-_MOST_ROWS:], bar)]:
-        yield (
-            f"Volatility clusters in {listed(names)}: large moves follow large moves. The model averages "
+    columns = zip(rows.columns, rows.values.T, strict=True)
+    if names := [name for name, x in columns if _clusters(x[~np.isnan(x)][-_MOST_ROWS:], bar)]:
+        yield Diagnostic(
+            Code.VOLATILITY_CLUSTERING,
+            f"Volatility clusters in {named(names)}: large moves follow large moves. The model averages "
             "calm and wild periods, so it understates the risk in wild ones. For the next period's risk, "
-            "set filter to 'garch'."
+            "set filter to 'garch'.",
+            names,
         )
 
 
 def _clusters(x: Array, bar: float) -> bool:
     """Whether a move's size goes with that of the moves before it. By ranks, so tails cannot matter."""
-    # Amounts, and series whose level drifts, are not what a filter with a constant mean is for.
+    # Amounts, mostly tied values and series whose level drifts are not what a filter with a constant mean is
+    # for.
     if len(x) < 2 * FEWEST_VALUES or min(np.mean(x < 0), np.mean(x > 0)) < 0.1:
+        return False
+    if np.unique(x, return_counts=True)[1].max() > MOST_TIES * len(x):
         return False
     ranks, sizes = _centred_ranks(x), _centred_ranks(np.abs(x - np.median(x)))
     if ranks[1:] @ ranks[:-1] > _MOST_AUTOCORRELATION * (ranks @ ranks):

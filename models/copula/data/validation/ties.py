@@ -1,15 +1,18 @@
 """What a fit makes of each column's repeated values, and the warnings that say so."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from models.copula.data.observations import Observations
+from models.copula.diagnostics import Code, Diagnostic
+from models.copula.errors import InputError
 from models.copula.margins.composite import Support
 from models.copula.margins.fitting.atoms import find_support, is_heavily_tied, is_of_counts
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.options import FitOptions
-from models.copula.wording import listed
+from models.copula.wording import listed, named
 
 
 def support_for(name: str, frequencies: FrequencyTable, options: FitOptions) -> Support:
@@ -19,48 +22,97 @@ def support_for(name: str, frequencies: FrequencyTable, options: FitOptions) -> 
     return find_support(name, options.specification_of(name), frequencies, automatic, discrete)
 
 
-def described(rows: Observations, options: FitOptions) -> Iterator[str]:
-    """Raises InputError for a column that its margin cannot take."""
-    with_atoms, rounded, averaged, n_flags = [], [], [], 0
-    for j, name in enumerate(rows.columns):
-        frequencies = rows.frequency_table(j)
-        on = support_for(name, frequencies, options)
-        n_flags += len(on.atoms) == len(frequencies.values) == 2
-        if name in (options.discrete or []) or is_of_counts(options.margin_of(name)):
-            continue
-        if len(on.atoms) or on.whole:
-            with_atoms.append(f"{name!r} ({_atoms(frequencies, on)})")
-        if on.rounding:
-            rounded.append(f"{name!r} (to {on.rounding:g})")
-        elif not (len(on.atoms) or on.whole) and is_heavily_tied(frequencies.counts):
-            averaged.append(repr(name))
-    if with_atoms:
-        yield (
-            f"There are heavy ties in {listed(with_atoms)}. These values are atoms: their rows count as "
-            "intervals, and samples repeat them exactly. To treat them as continuous, set ties to 'average'."
+def described(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
+    """What is made of the ties. Raises InputError for a column that its margin cannot take."""
+    tables = {name: rows.frequency_table(j) for j, name in enumerate(rows.columns)}
+    supports = {name: support_for(name, frequencies, options) for name, frequencies in tables.items()}
+    declared = {
+        name for name in tables if name in (options.discrete or []) or is_of_counts(options.margin_of(name))
+    }
+    found = {name: on for name, on in supports.items() if name not in declared}
+    if with_atoms := [name for name, on in found.items() if on.has_atoms]:
+        atoms = listed(f"{name!r} ({_atoms(tables[name], found[name])})" for name in with_atoms)
+        yield Diagnostic(
+            Code.ATOMS,
+            f"There are heavy ties in {atoms}. These values are atoms: their rows count as intervals, and "
+            "samples repeat them exactly.",
+            with_atoms,
+            share={name: _share_of_atoms(tables[name], found[name]) for name in with_atoms},
         )
-    if rounded:
-        yield (
-            f"The values of {listed(rounded)} are rounded. The fit allows for that, and samples are not "
-            "rounded; if they should be, name the columns in discrete."
+    if steps := {name: on.rounding for name, on in found.items() if on.rounding}:
+        rounded = listed(f"{name!r} (to {step:g})" for name, step in steps.items())
+        message = (
+            f"The values of {rounded} are rounded. The fit allows for that, and samples are not rounded."
         )
-    if averaged:
-        remedy = "name the columns in discrete" if options.ties == "auto" else "set ties to 'auto'"
-        yield (
-            f"There are heavy ties in {listed(averaged)}. A copula density assumes continuous data; tied "
-            f"values share their average rank, which can bias the fit. To count them as intervals, {remedy}."
-        )
-    if n_flags == len(rows.columns) == 2:
-        yield (
+        yield Diagnostic(Code.ROUNDED, message + _for_repeats(steps, tables, options), steps, step=steps)
+    continuous = [name for name, on in found.items() if not (on.has_atoms or on.rounding)]
+    yield from _mid_ranks(
+        {name: tables[name] for name in continuous if is_heavily_tied(tables[name].counts)}, options
+    )
+    if len(tables) == 2 and all(
+        len(supports[name].atoms) == len(tables[name].values) == 2 for name in tables
+    ):
+        yield Diagnostic(
+            Code.BINARY_COLUMNS,
             f"Columns {rows.columns[0]!r} and {rows.columns[1]!r} have two values each, which every family "
-            "fits equally well. Trust answers in the data's units, and not the family, tau or the tails."
+            "fits equally well. Trust answers in the data's units, and not the family, tau or the tails.",
+            rows.columns,
         )
+
+
+def _mid_ranks(tied: dict[str, FrequencyTable], options: FitOptions) -> Iterator[Diagnostic]:
+    """Ties that share their average rank: a warning where the default would have made intervals of them."""
+    automatic = replace(options, ties="auto")
+    supports = {name: _support_if_any(name, frequencies, automatic) for name, frequencies in tied.items()}
+    if heavy := [name for name, on in supports.items() if on and (on.has_atoms or on.rounding)]:
+        yield Diagnostic(
+            Code.HEAVY_TIES,
+            f"There are heavy ties in {named(heavy)}. A copula density assumes continuous data; tied values "
+            "share their average rank, which can bias the fit. To count them as intervals, set ties to "
+            "'auto'.",
+            heavy,
+        )
+    # Where a margin refuses the column's atoms, they are no light matter either.
+    if refused := [name for name, on in supports.items() if on is None]:
+        yield Diagnostic(
+            Code.HEAVY_TIES,
+            f"There are heavy ties in {named(refused)}, which share their average rank. That can bias the "
+            "fit; use the margin 'empirical' there, and set ties to 'auto'.",
+            refused,
+        )
+    if light := [name for name in tied if name not in (*heavy, *refused)]:
+        message = (
+            f"Values repeat in {named(light)}, as rounded ones do. Tied values share their average rank."
+        )
+        yield Diagnostic(Code.MID_RANKS, message + _for_repeats(light, tied, options), light)
+
+
+def _support_if_any(name: str, frequencies: FrequencyTable, options: FitOptions) -> Support | None:
+    try:
+        return support_for(name, frequencies, options)
+    except InputError:
+        return None
+
+
+def _for_repeats(names: Collection[str], tables: dict[str, FrequencyTable], options: FitOptions) -> str:
+    """A further sentence, if the columns' margins would take them as discrete."""
+    discrete = replace(options, discrete=list(names))
+    if all(_support_if_any(name, tables[name], discrete) for name in names):
+        return " For samples that repeat the recorded values, name the columns in discrete."
+    return ""
+
+
+def _share_of_atoms(frequencies: FrequencyTable, on: Support) -> float:
+    return float(frequencies.counts[np.isin(frequencies.values, on.atoms)].sum() / frequencies.n)
 
 
 def _atoms(frequencies: FrequencyTable, on: Support) -> str:
-    is_atom = np.isin(frequencies.values, on.atoms)
-    share = f"{100 * frequencies.counts[is_atom].sum() / frequencies.n:.3g}% of rows"
-    if is_atom.all():
+    if np.isin(frequencies.values, on.atoms).all():
         return f"all {len(on.atoms)} values"
-    atoms = ", ".join(f"{x:g}" for x in on.atoms) if len(on.atoms) <= 3 else f"{len(on.atoms)} values"
-    return "; ".join([f"{atoms} in {share}"] * bool(len(on.atoms)) + ["whole numbers"] * on.whole)
+    parts = []
+    if len(on.atoms):
+        atoms = ", ".join(f"{x:g}" for x in on.atoms) if len(on.atoms) <= 3 else f"{len(on.atoms)} values"
+        parts.append(f"{atoms} in {100 * _share_of_atoms(frequencies, on):.3g}% of rows")
+    if on.whole:
+        parts.append("whole numbers")
+    return "; ".join(parts)

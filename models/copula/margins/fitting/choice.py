@@ -9,15 +9,15 @@ import numpy as np
 
 from models.copula import fields
 from models.copula.arrays import Json
+from models.copula.diagnostics import Code, Finding
 from models.copula.errors import InputError
 from models.copula.margins import MARGINS, Margin
 from models.copula.margins.composite import Support, distribution_of, support_of
 from models.copula.margins.fitting.atoms import are_counts
-from models.copula.margins.fitting.diagnostics import DOUBTFUL_FIT, POOR_FIT, distance, doubts
+from models.copula.margins.fitting.diagnostics import DOUBTFUL_FIT, POOR_FIT, diagnosed, distance
 from models.copula.margins.fitting.estimation import bounds_reached, estimate, log_likelihood
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
-from models.copula.margins.notes import Note
 
 AUTO_CANDIDATES = (
     *("normal", "t", "lognormal", "gamma", "gev"),
@@ -40,7 +40,8 @@ class FittedMargin:
     method: str
     candidates: tuple["FittedMargin", ...] = ()
     """Those that `auto` compared, best first."""
-    verdict: tuple[str, str] | None = None
+    verdict: Finding | None = None
+    """A note on the choice, still without the column's name."""
 
     @cached_property
     def criteria(self) -> Json:
@@ -71,10 +72,10 @@ class FittedMargin:
         extras = {"held": list(self.spec.held), "at_bound": self.at_bound, "candidates": rivals}
         return record | self.criteria | {key: value for key, value in extras.items() if value}
 
-    def notes(self, name: str) -> Iterator[Note]:
+    def findings(self, name: str) -> Iterator[Finding]:
         if self.verdict:
-            yield Note(self.verdict[0], name, self.verdict[1])
-        yield from doubts(name, self.spec, self.margin, self.method, self.frequencies)
+            yield self.verdict._replace(column=name)
+        yield from diagnosed(name, self.spec, self.margin, self.method, self.frequencies)
 
 
 def fit_column(
@@ -109,12 +110,10 @@ def _of_counts(spec: MarginSpecification, on: Support, frequencies: FrequencyTab
     if not (has_excess and can_inflate) or distance(plain.margin, frequencies)[1] <= POOR_FIT:
         return plain
     inflated = _fit(spec, replace(on, atoms=np.zeros(1), lower=0.5), frequencies)
-    cause = "There are more zeros in {} than the family allows, so 0 is an atom, and the rest are fitted."
-    return (
-        replace(inflated, verdict=(cause, ""))
-        if distance(inflated.margin, frequencies)[1] <= POOR_FIT
-        else plain
-    )
+    if distance(inflated.margin, frequencies)[1] > POOR_FIT:
+        return plain
+    template = "There are more zeros in {} than the family allows, so 0 is an atom, and the rest are fitted."
+    return replace(inflated, verdict=Finding(Code.ZERO_INFLATED, template, ""))
 
 
 def _keeping_sign(
@@ -163,15 +162,15 @@ def _candidates(
 def _choose(spec: MarginSpecification, on: Support, frequencies: FrequencyTable) -> FittedMargin:
     sound = [each for each in _candidates(spec, on, frequencies) if each.criteria and not each.at_bound]
     ranked = tuple(sorted(sound, key=lambda each: each.criteria["bic"]))
-    verdict = "{} got an empirical margin, which keeps the atoms.", ""
+    template, detail = "{} got an empirical margin, which keeps the atoms.", ""
     if ranked and (family := ranked[0].margin.family) != "empirical":
         size, significance = distance(ranked[0].margin, frequencies)
         if significance <= DOUBTFUL_FIT:
-            verdict = f"{{}} got a {family} margin, the best by BIC.", f"cdf within {size:.3f}"
+            template = f"{{}} got a {family} margin, the best by BIC."
+            verdict = Finding(Code.MARGIN_CHOSEN, template, "", f"cdf within {size:.3f}", {"family": family})
             return replace(ranked[0], candidates=ranked, verdict=verdict)
-        verdict = (
-            "{} got an empirical margin: the best parametric one fits poorly.",
-            f"{family}, whose cdf is off by up to {size:.3f}",
-        )
+        template = "{} got an empirical margin: the best parametric one fits poorly."
+        detail = f"{family}, whose cdf is off by up to {size:.3f}"
     by_ranks = _keeping_sign(replace(spec, family="empirical"), on, frequencies, most=1)
+    verdict = Finding(Code.MARGIN_CHOSEN, template, "", detail, {"family": "empirical"})
     return replace(by_ranks, candidates=ranked, verdict=verdict)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.copula.diagnostics import Code, Finding
 from models.copula.margins import Margin
 from models.copula.margins.composite import Composite, distribution_of, support_of
 from models.copula.margins.fitting.estimation import WITH_PRIOR, bounds_reached, estimate, out_of_range
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.likelihood import SMALL_SAMPLE
-from models.copula.margins.notes import Note
 
 # sqrt(n) times Kolmogorov's distance: its 5% point for known parameters, near its 1% point for fitted ones.
 POOR_FIT = 1.36
@@ -31,76 +31,120 @@ def distance(margin: Margin, frequencies: FrequencyTable) -> tuple[float, float]
     return float(misses.max()), float((misses * np.sqrt(followed / (rest or 1))).max())
 
 
-def doubts(
+def diagnosed(
     name: str, spec: MarginSpecification, margin: Margin, method: str, frequencies: FrequencyTable
-) -> Iterator[Note]:
-    found = (
-        _of_ranks(frequencies)
-        if margin.family == "empirical"
-        else _of_distribution(spec, margin, method, frequencies)
-    )
-    return (Note(cause, name, detail) for cause, detail in found)
+) -> Iterator[Finding]:
+    """What there is to say of column `name`, whose margin was fitted by this method."""
+    if margin.family == "empirical":
+        yield from _of_censored_tail(name, frequencies)
+        return
+    yield from _of_fit(name, spec, margin, frequencies)
+    yield from _of_method(name, spec, margin, method, frequencies)
+    yield from _of_range(name, spec, margin, frequencies)
 
 
-def _of_ranks(frequencies: FrequencyTable) -> Iterator[tuple[str, str]]:
-    if (beyond := frequencies.masses[1]) > 2:
-        yield (
+def _has_censored_tail(frequencies: FrequencyTable) -> bool:
+    return frequencies.masses[1] > 2
+
+
+def _of_censored_tail(name: str, frequencies: FrequencyTable) -> Iterator[Finding]:
+    if _has_censored_tail(frequencies):
+        share = frequencies.masses[1] / frequencies.n
+        yield Finding(
+            Code.EXTRAPOLATION,
             "The empirical margin of {} extrapolates where every value is censored; for that tail, name a "
             "parametric margin.",
-            f"{beyond / frequencies.n:.1%} of its probability, beyond {frequencies.outermost:g}",
+            name,
+            f"{share:.1%} of its probability, beyond {frequencies.outermost:g}",
+            {"share": share, "beyond": frequencies.outermost},
         )
 
 
-def _of_distribution(
-    spec: MarginSpecification, margin: Margin, method: str, frequencies: FrequencyTable
-) -> Iterator[tuple[str, str]]:
+def _of_fit(
+    name: str, spec: MarginSpecification, margin: Margin, frequencies: FrequencyTable
+) -> Iterator[Finding]:
     family, distribution = margin.family, distribution_of(margin)
     size, significance = distance(margin, frequencies)
     if significance > POOR_FIT:
-        yield (
-            f"The {family} margin fits poorly in {{}}. That distorts the copula too; try margins 'empirical' "
-            "or 'auto'.",
-            f"its cdf is off by up to {size:.3f}",
+        # An empirical margin could not reach into a censored tail.
+        remedy = (
+            "try another family" if _has_censored_tail(frequencies) else "try margins 'empirical' or 'auto'"
         )
-    if spec.method is None and method in _GUARDS:
-        yield (
-            f"The {family} margin of {{}} was fitted {_GUARDS[method]}, since the likelihood alone runs away "
-            f"on {SMALL_SAMPLE} values or fewer, or at a bound. Levels far beyond the data stay uncertain. "
-            "To decide for yourself, give the margin a method.",
-            "",
+        template = f"The {family} margin fits poorly in {{}}. That distorts the copula too; {remedy}."
+        yield Finding(
+            Code.POOR_MARGIN, template, name, f"its cdf is off by up to {size:.3f}", {"distance": size}
         )
     # A short tail, as where data begin at a threshold, takes the least shape as a matter of course.
     if family != "pareto_tails" and (reached := bounds_reached(distribution, spec, frequencies)):
-        yield (
-            "The fit of the margin stopped at a bound for {}, so the family does not suit the data there; "
-            "look for stray or tied values, or try another margin.",
-            f"{family}, " + ", ".join(f"{name} {getattr(distribution, name):.3g}" for name in reached),
+        yield Finding(
+            Code.MARGIN_AT_BOUND,
+            "The fit of the margin stopped at a bound for {}, so the family fits poorly there; look for "
+            "outliers or tied values, or try another margin.",
+            name,
+            f"{family}, "
+            + ", ".join(f"{parameter} {getattr(distribution, parameter):.3g}" for parameter in reached),
+            {"parameters": reached},
         )
-    if (index := min(margin.tail_indices)) <= 1:
-        yield (
-            "The margin has no finite mean for {}: averages of samples never settle, and far quantiles are "
-            "huge. Look for stray values, give the margin a limit with lower or upper, or try another.",
-            f"{family}, tail index {index:.2g}",
+
+
+def _of_method(
+    name: str, spec: MarginSpecification, margin: Margin, method: str, frequencies: FrequencyTable
+) -> Iterator[Finding]:
+    if spec.method is None and method in _GUARDS:
+        yield Finding(
+            Code.MARGIN_REGULARISED,
+            f"The {margin.family} margin of {{}} was fitted {_GUARDS[method]}, since the likelihood alone "
+            f"runs away on {SMALL_SAMPLE} values or fewer, or at a bound. Levels far beyond the data stay "
+            "uncertain.",
+            name,
+            facts={"method": method},
         )
-    if (outside := out_of_range(margin, frequencies) & (frequencies.counts > 0)).any():
-        yield (
-            "The margin's range leaves out observed values of {}. The copula places them by their ranks, "
-            "and samples never reach them; try the method 'likelihood', or another margin.",
-            f"{frequencies.counts[outside].sum():g} of them, such as {frequencies.values[outside][0]:g}",
-        )
-    if isinstance(margin, Composite) and spec.free and margin.kept < (0.99 if spec.uses_moments else 0.01):
-        effect = "misses the data's moments" if spec.uses_moments else "has parameters that mean little"
-        yield (
-            f"Its limits cut off so much of the distribution for {{}} that the margin {effect}; try another "
-            "family or method.",
-            f"{100 * (1 - margin.kept):.3g}%",
-        )
-    if spec.method == "likelihood" and distribution.prior and frequencies.is_within(SMALL_SAMPLE):
+    if spec.method == "likelihood" and distribution_of(margin).prior and frequencies.is_within(SMALL_SAMPLE):
         guarded = estimate(replace(spec, method=None), support_of(margin), frequencies)[0]
         (median, own), (_, steady) = (each.quantile(np.array([0.5, 0.99])) for each in (margin, guarded))
         if not 2 / 3 * (steady - median) <= own - median <= 3 / 2 * (steady - median):
-            yield (
-                "The likelihood has too few values to settle the tail of {}; leave out method, or use "
-                "'l_moments'.",
+            yield Finding(
+                Code.MARGIN_TAIL_UNCERTAIN,
+                "The likelihood has too few values to settle the tail of {}; leave out method.",
+                name,
                 f"a 99% quantile of {own:.4g}, against {steady:.4g} with the guard",
+                {"quantile": own, "regularised_quantile": steady},
             )
+
+
+def _of_range(
+    name: str, spec: MarginSpecification, margin: Margin, frequencies: FrequencyTable
+) -> Iterator[Finding]:
+    if (index := min(margin.tail_indices)) <= 1:
+        limits = " and ".join(np.compress(np.less_equal(margin.tail_indices, 1), ["lower", "upper"]))
+        yield Finding(
+            Code.MARGIN_INFINITE_MEAN,
+            "The margin has no finite mean for {}: averages of samples never settle, and far quantiles are "
+            f"huge. Look for outliers, give the margin a limit with {limits}, or try another.",
+            name,
+            f"{margin.family}, tail index {index:.2g}",
+            {"tail_index": index},
+        )
+    if (outside := out_of_range(margin, frequencies) & (frequencies.counts > 0)).any():
+        count = frequencies.counts[outside].sum()
+        remedy = "the method 'likelihood', or another margin" if spec.uses_moments else "another margin"
+        yield Finding(
+            Code.MARGIN_EXCLUDES_VALUES,
+            "The margin's range leaves out observed values of {}. The copula places them by their ranks, "
+            f"and samples never reach them; try {remedy}.",
+            name,
+            f"{count:g} of them, such as {frequencies.values[outside][0]:g}",
+            {"count": count},
+        )
+    if isinstance(margin, Composite) and spec.free and margin.kept < (0.99 if spec.uses_moments else 0.01):
+        effect = "has parameters that mean little; try another family"
+        if spec.uses_moments:
+            effect = "misses the data's moments; try the method 'likelihood', or another family"
+        template = f"Its limits cut off so much of the distribution for {{}} that the margin {effect}."
+        yield Finding(
+            Code.MARGIN_TRUNCATED,
+            template,
+            name,
+            f"{100 * (1 - margin.kept):.3g}%",
+            {"share": 1 - margin.kept},
+        )

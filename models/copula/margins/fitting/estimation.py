@@ -62,42 +62,61 @@ def reestimate(margin: Margin, frequencies: FrequencyTable, spec: MarginSpecific
 def _distribution(
     spec: MarginSpecification, on: Support, frequencies: FrequencyTable, like: Margin | None
 ) -> tuple[Margin, str]:
-    """The distribution beside the atoms, whose own rows are not in the tally."""
-    kind, held = MARGINS[spec.family], spec.held
+    """The distribution beside the atoms, whose own rows are not among the frequencies, and its method."""
+    kind = MARGINS[spec.family]
     if kind is ParetoTails:
-        distribution = ParetoTails.of(frequencies, on, held, guarded=spec.method is None)
-        tails = (
-            excesses_of(frequencies, side, getattr(distribution, f"{tail}_threshold"))
-            for tail, side in TAILS.items()
-        )
-        is_guarded = spec.method is None and any(tail.is_within(SMALL_SAMPLE) for tail in tails)
-        return distribution, WITH_PRIOR if is_guarded else "likelihood"
+        return _pareto_tails(spec, on, frequencies)
     if not spec.free:
-        return kind(**held), "given"
+        return kind(**spec.held), "given"
     seen = frequencies.take(frequencies.values > kind.support[0])
     _require_two(seen.values)
     if spec.uses_moments:
-        return by_moments(spec.family, str(spec.method), seen.values, seen.totals, held), str(spec.method)
-    is_cut = on.limits[0] > kind.support[0] or on.limits[1] < kind.support[1]
-    is_simple = not (frequencies.side or on.rounding or on.whole or is_cut or held)
+        method = str(spec.method)
+        return by_moments(spec.family, method, seen.values, seen.totals, spec.held), method
 
     def searched(with_prior: bool) -> Margin:
-        start = like or replace(kind.start(seen.values, seen.totals), **held)
-        return most_likely(start, on, frequencies, held, with_prior)
+        start = like or replace(kind.start(seen.values, seen.totals), **spec.held)
+        return most_likely(start, on, frequencies, spec.held, with_prior)
 
-    is_guarded = spec.method is None and bool(kind.prior.keys() - held.keys())
-    if not (needs_prior := is_guarded and frequencies.is_within(SMALL_SAMPLE)):
-        quick = like.refit if like else kind.fit
-        fitted = quick(seen.values, seen.counts) if is_simple else searched(False)
-        if not (is_guarded and bounds_reached(fitted, spec, frequencies)):
-            return fitted, "likelihood"
-    # L-moments know nothing of censoring, nor of limits that matter, and can leave values out of range.
+    is_guarded = spec.method is None and bool(kind.prior.keys() - spec.held.keys())
+    if is_guarded and frequencies.is_within(SMALL_SAMPLE):
+        steady = _by_l_moments(spec, on, frequencies, seen)
+        return (steady, "l_moments") if steady else (searched(with_prior=True), WITH_PRIOR)
+    if _needs_a_search(spec, on, frequencies):
+        fitted = searched(with_prior=False)
+    else:
+        fitted = (like.refit if like else kind.fit)(seen.values, seen.counts)
+    has_run_away = is_guarded and bounds_reached(fitted, spec, frequencies)
+    steady = _by_l_moments(spec, on, frequencies, seen) if has_run_away else None
+    return (steady, "l_moments") if steady else (fitted, "likelihood")
+
+
+def _pareto_tails(spec: MarginSpecification, on: Support, frequencies: FrequencyTable) -> tuple[Margin, str]:
+    fitted = ParetoTails.of(frequencies, on, spec.held, guarded=spec.method is None)
+    tails = (
+        excesses_of(frequencies, side, getattr(fitted, f"{tail}_threshold")) for tail, side in TAILS.items()
+    )
+    is_guarded = spec.method is None and any(tail.is_within(SMALL_SAMPLE) for tail in tails)
+    return fitted, WITH_PRIOR if is_guarded else "likelihood"
+
+
+def _needs_a_search(spec: MarginSpecification, on: Support, frequencies: FrequencyTable) -> bool:
+    """A family's own estimator knows only exact values of the whole distribution."""
+    lowest, highest = MARGINS[spec.family].support
+    is_truncated = on.limits[0] > lowest or on.limits[1] < highest
+    return bool(frequencies.side or on.rounding or on.whole or is_truncated or spec.held)
+
+
+def _by_l_moments(
+    spec: MarginSpecification, on: Support, frequencies: FrequencyTable, seen: FrequencyTable
+) -> Margin | None:
+    """L-moments know nothing of censoring, nor of limits that matter, and can leave values out of range."""
     with suppress(InputError):
-        steady = by_moments(spec.family, "l_moments", seen.values, seen.totals, held)
+        steady = by_moments(spec.family, "l_moments", seen.values, seen.totals, spec.held)
         is_untruncated = Composite(steady, on, np.empty(0)).kept > 0.99
         if is_untruncated and not (frequencies.side or out_of_range(steady, frequencies).any()):
-            return steady, "l_moments"
-    return (searched(True), WITH_PRIOR) if needs_prior else (fitted, "likelihood")
+            return steady
+    return None
 
 
 def bounds_reached(distribution: Margin, spec: MarginSpecification, frequencies: FrequencyTable) -> list[str]:

@@ -98,8 +98,9 @@ def by_moments(family: str, method: str, values: Array, counts: Array, held: Map
             found = _solved(family, method, sample, held)
         return kind.from_parameters({name: float(held.get(name, found[name])) for name in names})
     except (ValueError, ZeroDivisionError):
+        given = " with the given parameters" if held else ""
         raise InputError(
-            f"No {family} distribution{' with the given parameters' * bool(held)} has the {method} of these "
+            f"No {family} distribution{given} has the {method} of these "
             "values; use the method 'likelihood', or another margin."
         ) from None
 

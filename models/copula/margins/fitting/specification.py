@@ -1,18 +1,19 @@
 """What a caller may ask of one column's margin."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 
 from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.errors import InputError
+from models.copula.fit_fields import MarginMethod
 from models.copula.margins import MARGINS
 from models.copula.margins.fitting.moments import has_method
 
 FAMILIES = (*MARGINS, "auto")
-METHODS = ("likelihood", "l_moments", "moments")
+METHODS = get_args(MarginMethod)
 _KNOTS = {"probabilities": [0.25, 0.75]}
 
 
@@ -33,8 +34,8 @@ class MarginSpecification:
         given = fields.record(request)
         family = fields.choice("margin", given.get("family", "empirical"), FAMILIES)
         names = holdable(family)
-        limits = ("lower", "upper") * (family != "uniform")
-        fields.refuse_unknown(given, ["family", *names, *["method"] * bool(names), *limits])
+        limits = () if family == "uniform" else ("lower", "upper")
+        fields.refuse_unknown(given, ["family", *names, "method", *limits] if names else ["family", *limits])
         spec = cls(
             family,
             fields.choice("method", given["method"], METHODS) if "method" in given else None,

@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.margins.composite import distribution_of
 from models.copula.margins.empirical import Empirical
 from models.copula.model import Model
 from models.copula.queries.basic import scales
-from models.copula.wording import listed
+from models.copula.wording import named
 
 # With fewer rows beyond it, a quantile lies past the outermost row more than once in 40,
 # and no resampling of the rows can reach there.
@@ -36,8 +37,17 @@ def reach(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
     return float(lower), float(1 - upper)
 
 
-def beyond_data(model: Model, levels: Iterable[tuple[str, float]]) -> tuple[list[str], list[str]]:
+def beyond_data(
+    model: Model, levels: Iterable[tuple[str, float]]
+) -> tuple[list[Diagnostic], list[Diagnostic]]:
     """Given columns at levels of the uniform scale: the warnings of the answer, and of its interval."""
+    return warnings_for(*columns_beyond_data(model, levels))
+
+
+def columns_beyond_data(model: Model, levels: Iterable[tuple[str, float]]) -> list[list[str]]:
+    """The columns whose level is past their data, and those whose level is too near their end for an
+    interval.
+    """
     by_column: dict[str, list[float]] = {}
     for name, u in levels:
         by_column.setdefault(name, []).append(u)
@@ -46,7 +56,7 @@ def beyond_data(model: Model, levels: Iterable[tuple[str, float]]) -> tuple[list
         lowest, highest = reach(model, scales.column_number(model, name), rows)
         return min(by_column[name]) < lowest or max(by_column[name]) > highest
 
-    return warnings_for(*([n for n in by_column if outside(n, rows)] for rows in (1, ROWS_FOR_AN_INTERVAL)))
+    return [[name for name in by_column if outside(name, rows)] for rows in (1, ROWS_FOR_AN_INTERVAL)]
 
 
 def levels_of(model: Model, values: Iterable[tuple[str, float]]) -> list[tuple[str, float]]:
@@ -56,13 +66,20 @@ def levels_of(model: Model, values: Iterable[tuple[str, float]]) -> list[tuple[s
     ]
 
 
-def warnings_for(of_answer: list[str], of_interval: list[str]) -> tuple[list[str], list[str]]:
+def warnings_for(of_answer: list[str], of_interval: list[str]) -> tuple[list[Diagnostic], list[Diagnostic]]:
+    """The warning of an answer alone, and the one that replaces it when the answer has an interval."""
     answer = (
-        f"The answer rests on the empirical margin of {listed(map(repr, of_answer))} beyond its data, where "
-        f"the tail is assumed and not estimated. {_REMEDY}"
+        f"The answer rests on the empirical margin of {named(of_answer)} beyond its data, where "
+        "the tail is assumed and not estimated."
     )
     interval = (
-        f"The interval rests on the empirical margin of {listed(map(repr, of_interval))} at or beyond the "
-        f"end of its data, which no replicate can see past, so it is too narrow. {_REMEDY}"
+        f"The interval rests on the empirical margin of {named(of_interval)} at or beyond the "
+        "end of its data, which no replicate can see past, so it is too narrow."
     )
-    return [answer] * bool(of_answer), [interval] * bool(of_interval)
+    both = f"{answer} {interval}" if of_answer else interval
+    return (
+        [Diagnostic(Code.EXTRAPOLATION, f"{answer} {_REMEDY}", of_answer)] if of_answer else [],
+        [Diagnostic(Code.EXTRAPOLATION, f"{both} {_REMEDY}", [*of_answer, *of_interval])]
+        if of_interval
+        else [],
+    )

@@ -1,6 +1,6 @@
 """The figures of an answer, and their percentile intervals over a bootstrap's replicate models."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -9,6 +9,7 @@ import numpy as np
 from models.copula import prices
 from models.copula.arrays import Array, Json
 from models.copula.conditional.cost import check_cost
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.families.costs import MOST_COLUMNS_OF_A_SMALL_MATRIX
 from models.copula.filters.garch import Garch
@@ -33,7 +34,7 @@ class Repeat:
     values: Callable[[Model, float], Values]
     """From a replicate, and the nominal seconds that it may take."""
     least_seconds: float
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Diagnostic] = ()
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Figures:
     values: Values
     repeat: Repeat
     errors: Values = field(default_factory=dict)
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Diagnostic] = ()
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Interval:
     replicates: int
     lower: Values
     upper: Values
-    warnings: list[str]
+    warnings: list[Diagnostic]
+    """Those of the figures and of the interval together."""
 
 
 def narrowed(model: Model, names: Iterable[str]) -> Model:
@@ -87,32 +89,46 @@ def interval(
         {name: _percentile(np.array([one[name] for one in found]), share) for name in figures.values}
         for share in ((1 - level) / 2, (1 + level) / 2)
     ]
-    warnings = [*repeat.warnings, *_doubts(len(replicates), n, len(found), level)]
-    for name, value in figures.values.items():
-        if (np.isfinite(value) & ~np.isfinite([end[name] for end in ends])).any():
-            warnings.append(
-                f"An end of the interval of {name} is null, since in too many replicates that figure is "
-                "infinite or does not exist: the data set no bound on it."
-            )
+    replaced = {warning.code for warning in repeat.warnings}
+    warnings = [warning for warning in figures.warnings if warning.code not in replaced]
+    warnings += [*repeat.warnings, *_of_replicates(len(replicates), n, len(found), level)]
+    if unbounded := [
+        name
+        for name, value in figures.values.items()
+        if (np.isfinite(value) & ~np.isfinite([end[name] for end in ends])).any()
+    ]:
+        message = (
+            f"An end of the interval of {' and of '.join(unbounded)} is null, since in too many replicates "
+            "that figure is infinite or does not exist: the data set no bound on it. Report that side as "
+            "open."
+        )
+        warnings.append(Diagnostic(Code.UNBOUNDED_INTERVAL, message, fields=unbounded))
     return Interval(level, len(found), ends[0], ends[1], warnings)
 
 
-def _doubts(kept: int, tried: int, used: int, level: float) -> Iterable[str]:
-    if tried < min(kept, 200):
-        yield (
-            f"The interval rests on {tried} of the {kept} replicates, which is what the query limit allows. "
-            "Involve fewer columns, or raise COPULAMIX_MAX_QUERY_SECONDS."
-        )
-    if used < tried:
-        yield (
-            f"{tried - used} of {tried} replicates rule out a value that the query names and were left out, "
-            "so the interval may be too narrow."
-        )
-    if used < (needed := int(np.ceil(2 / (1 - level) - 1 - 1e-9))):
-        yield (
+def _of_replicates(kept: int, tried: int, used: int, level: float) -> Iterator[Diagnostic]:
+    """Of the `kept` replicates the limit allowed some to be `tried`, and of those some could be `used`."""
+    needed, facts = int(np.ceil(2 / (1 - level) - 1 - 1e-9)), {"kept": kept, "tried": tried, "used": used}
+    limited = (
+        f"The interval rests on {tried} of the {kept} replicates, which is what the query limit allows. "
+        "For more, involve fewer columns, or raise COPULAMIX_MAX_QUERY_SECONDS."
+    )
+    if used < needed:
+        remedy = limited if tried < min(kept, needed) else "Use more replicates, or a lower level."
+        message = (
             f"An interval of level {level:g} needs at least {needed} replicates, and this one spans all of "
-            f"{used}, so it is too narrow. Use more replicates, or a lower level."
+            f"{used}, so it is too narrow. {remedy}"
         )
+        yield Diagnostic(Code.TOO_FEW_REPLICATES, message, needed=needed, **facts)
+    elif tried < min(kept, 200):
+        yield Diagnostic(Code.REPLICATES_LIMITED, limited, **facts)
+    if used < tried:
+        message = (
+            f"{tried - used} of {tried} replicates rule out a value that the query names and were left out, "
+            "so the interval may be too narrow. Ask about less extreme values, or fit margins that reach "
+            "further."
+        )
+        yield Diagnostic(Code.REPLICATES_EXCLUDED, message, **facts)
 
 
 def _percentile(values: Array, share: float) -> Array:

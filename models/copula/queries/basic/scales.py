@@ -15,6 +15,7 @@ from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST
+from models.copula.wording import plural
 
 Scale = Literal["uniform", "data"]
 
@@ -46,7 +47,7 @@ def check_rows(model: Model, rows: Array) -> None:
     if rows.shape[1] != len(model.columns):
         raise InputError(
             f"This model has {len(model.columns)} columns, but a point has {rows.shape[1]} "
-            f"value{'s' * (rows.shape[1] != 1)}. Give one for each of the model's `columns`, in their order."
+            f"{plural('value', rows.shape[1])}. Give one for each of the model's `columns`, in their order."
         )
     _refuse(model, rows, ~np.isfinite(rows), "Give a finite number.")
 

@@ -8,7 +8,8 @@ import numpy as np
 from models.copula import prices
 from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
-from models.copula.errors import InputError
+from models.copula.diagnostics import Code, Diagnostic
+from models.copula.errors import InputError, ProblemCode
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
@@ -19,7 +20,7 @@ from models.copula.queries.basic.extrapolation import beyond_data, levels_of
 from models.copula.queries.basic.figures import Figures, Repeat, Values, involving
 from models.copula.queries.basic.probability import truncated_probability
 from models.copula.queries.basic.scales import Scale
-from models.copula.wording import listed
+from models.copula.wording import named
 
 T = TypeVar("T")
 
@@ -35,10 +36,15 @@ def quantiles(model: Model, p: Sequence[float], limit: float) -> Figures:
         return {"quantiles": scales.to_data(model, np.tile(np.array(p)[:, None], len(model.columns)))}
 
     found = values(model, limit)
-    warnings, doubts = beyond_data(model, ((name, u) for name in model.columns for u in (min(p), max(p))))
+    warnings, of_interval = beyond_data(
+        model, ((name, u) for name in model.columns for u in (min(p), max(p)))
+    )
     if vast := np.compress(~np.isfinite(found["quantiles"]).all(axis=0), model.columns).tolist():
-        warnings.append(f"A quantile of {listed(map(repr, vast))} is null, being too large for a double.")
-    return Figures(found, Repeat(model.columns, values, seconds, doubts), warnings=warnings)
+        message = (
+            f"A quantile of {named(vast)} is null, being too large for a double. Ask for a less extreme p."
+        )
+        warnings.append(Diagnostic(Code.OVERFLOW, message, vast))
+    return Figures(found, Repeat(model.columns, values, seconds, of_interval), warnings=warnings)
 
 
 def probability(
@@ -60,12 +66,12 @@ def probability(
         if lower.get(name, -np.inf) > upper.get(name, np.inf):
             raise InputError(f"The lower bound of {name!r} is above its upper bound. Swap them.")
     value, error = estimate(model, limit)
-    named = [*lower.items(), *upper.items(), *conditions.values]
-    warnings, doubts = beyond_data(model, levels_of(model, named) if scale == "data" else ())
-    columns = involving(model, (name for name, _ in named))
+    stated = [*lower.items(), *upper.items(), *conditions.values]
+    warnings, of_interval = beyond_data(model, levels_of(model, stated) if scale == "data" else ())
+    columns = involving(model, (name for name, _ in stated))
     costs = [component.copula.costs for component in model.mixture.components]
     least = sum(each.probability_call + each.probability_column * len(columns) for each in costs)
-    repeat = Repeat(columns, values, least, doubts)
+    repeat = Repeat(columns, values, least, of_interval)
     return Figures({"probability": value}, repeat, {"probability": error}, warnings)
 
 
@@ -95,7 +101,9 @@ def _thrifty(query: Callable[[float], T], seconds: float, limit: float) -> T:
     while seconds < limit:
         try:
             return query(seconds)
-        except InputError:
+        except InputError as error:
+            if error.code not in (ProblemCode.TOO_EXPENSIVE, ProblemCode.BATCH_TOO_LARGE):
+                raise
             seconds *= 2
     return query(limit)
 

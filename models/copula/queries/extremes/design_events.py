@@ -12,6 +12,7 @@ from scipy import interpolate, signal, special
 
 from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.numerics.integration.importance import shifted_sobol
@@ -23,17 +24,18 @@ from models.copula.queries.basic.figures import Figures, Repeat, Values
 from models.copula.queries.extremes.exceedance import Exceedance, Kind, root
 from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
 from models.copula.queries.extremes.most_likely import ROUNDS, climbed, smooth_log_density
-from models.copula.queries.extremes.return_periods import EventSpecification
-from models.copula.wording import listed
+from models.copula.queries.extremes.return_periods import EventSpecification, for_more_effort
+from models.copula.wording import named
 
 MOST_COLUMNS = 10
 
 _POINTS = 101
 _WIDEST = 9.0
 _STEPS_OF_A_ROOT = 7
-_AT_AN_END = (
+_AT_AN_END = Diagnostic(
+    Code.NO_MOST_LIKELY_EVENT,
     "The density keeps rising towards an end of the curve, where one column is hardly extreme, so "
-    "most_likely means little. Choose an event from the curve, or another kind."
+    "most_likely means little. Choose an event from the curve, or another kind.",
 )
 
 
@@ -62,18 +64,20 @@ def design_events(
         other = replace(surface, model=model, effort=REPLICATE_EFFORT, near=surface.chance)
         return other.values(other.most_likely(best[:, 0])[0])
 
-    beyond, doubts = beyond_data(model, zip(model.columns, surface.uniform(tails).u[:, 0], strict=True))
+    beyond, of_interval = beyond_data(model, zip(model.columns, surface.uniform(tails).u[:, 0], strict=True))
     if atoms := event_spec.atoms_among(model, float(tails.max())):
-        warnings.append(
-            f"{listed(map(repr, atoms))} has atoms among the dangerous values, so no event has exactly this "
+        message = (
+            f"{named(atoms)} has atoms among the dangerous values, so no event has exactly this "
             "period, and the most likely one is approximate. /return-periods gives an event's own."
         )
+        warnings.append(Diagnostic(Code.APPROXIMATE_AT_ATOMS, message, atoms))
     if kind == "kendall" and (error := surface.critical[1]) > 0.05:
-        warnings.append(
-            f"The period of these events has a numerical error of up to {error:.0%}. Name fewer columns, or "
-            "raise COPULAMIX_MAX_QUERY_SECONDS."
-        )
-    repeat = Repeat(model.columns, of_replicate, replace(surface, effort=REPLICATE_EFFORT).seconds, doubts)
+        remedy = for_more_effort(len(model.columns))
+        message = f"The period of these events has a numerical error of up to {error:.0%}. {remedy}"
+        warnings.append(Diagnostic(Code.NUMERICAL_ERROR, message, relative_error=error))
+    repeat = Repeat(
+        model.columns, of_replicate, replace(surface, effort=REPLICATE_EFFORT).seconds, of_interval
+    )
     return Figures(surface.values(tails), repeat, warnings=[*warnings, *beyond])
 
 
@@ -167,15 +171,15 @@ class _Surface:
         of_margins = map(smooth_log_density, scales.margins_of(self.model), points.u)
         return np.nan_to_num(self.model.mixture.log_density(points) + sum(of_margins), nan=-1e300)
 
-    def most_likely(self, start: Array | None = None) -> tuple[Array, list[str]]:
+    def most_likely(self, start: Array | None = None) -> tuple[Array, list[Diagnostic]]:
         """Its tails (d, 1), and warnings."""
         if len(self.model.columns) == 2:
             return self._best_on_curve()
         best = self._offsets[:, self._log_density(self._curve).argmax()]
         best = climbed(lambda cloud: self._log_density(self.events(cloud)), best if start is None else start)
-        return self.events(best[:, None]), [_AT_AN_END] * bool(np.ptp(best) > 1.5 * _WIDEST)
+        return self.events(best[:, None]), [_AT_AN_END] if np.ptp(best) > 1.5 * _WIDEST else []
 
-    def _best_on_curve(self) -> tuple[Array, list[str]]:
+    def _best_on_curve(self) -> tuple[Array, list[Diagnostic]]:
         """A mixture can have several peaks, so the whole curve is searched, between its points too."""
         steps, places = np.arange(_POINTS), np.linspace(0, _POINTS - 1, 4001 if self.near is None else 801)
         odds = interpolate.CubicSpline(steps, special.logit(self._curve), axis=1)(places)
@@ -186,8 +190,9 @@ class _Surface:
             warnings.append(_AT_AN_END)
         elif len(rivals := peaks[peaks != best]):
             rival = scales.to_data(self.model, self.uniform(special.expit(odds[:, rivals[:1]])).u.T)[0]
-            warnings.append(
+            message = (
                 f"Another event of the curve, ({rival[0]:.6g}, {rival[1]:.6g}), is almost as likely as "
                 "most_likely. Design for both."
             )
+            warnings.append(Diagnostic(Code.RIVAL_DESIGN_EVENT, message, self.model.columns, event=rival))
         return special.expit(odds[:, [best]]), warnings

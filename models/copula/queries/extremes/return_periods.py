@@ -1,6 +1,6 @@
 """How rare an event is, in years: in all of its columns, in any of them, and in Kendall's sense."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.numerics.points import Points
@@ -19,7 +20,7 @@ from models.copula.queries.basic.probability import probability
 from models.copula.queries.basic.scales import Scale
 from models.copula.queries.extremes.exceedance import Exceedance
 from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
-from models.copula.wording import listed
+from models.copula.wording import named
 
 # An event of d columns takes d + 1 boxes of up to d dimensions.
 MAX_EVENT_COLUMNS = 50
@@ -107,31 +108,47 @@ def return_periods(
             k: values[k] * e / chances[k] for k, e in (errors | {"kendall": np.array(kendall[1])}).items()
         }
 
-    warnings, doubts = beyond_data(model, levels_of(model, event.items()) if scale == "data" else ())
-    if never := np.compress(tails == 0, model.columns).tolist():
-        warnings.append(
-            f"The model never surpasses the value of {listed(map(repr, never))}, so a period that needs it "
-            "is null. Check its units, and whether the column belongs in below."
-        )
-    elif any(np.isinf(value).any() for value in values.values()):
-        warnings.append("A period is null because it is too long for a double.")
+    warnings, of_interval = beyond_data(model, levels_of(model, event.items()) if scale == "data" else ())
+    warnings += _of_null_periods(model, values, tails)
     if not effort:
-        warnings.append(
-            "Kendall's period is null, since with this many columns it would pass the query limit. Name "
-            "fewer, or raise COPULAMIX_MAX_QUERY_SECONDS."
+        message = (
+            "Kendall's period is null, since with this many columns it would pass the query "
+            f"limit. {for_more_effort(d)}"
         )
+        warnings.append(Diagnostic(Code.KENDALL_TOO_EXPENSIVE, message))
     elif scale == "data" and (atoms := event_spec.atoms_among(model, float(chances["or"]))):
-        warnings.append(
-            f"{listed(map(repr, atoms))} has atoms among the dangerous values. Kendall's period orders tied "
-            "events by the copula, so it is approximate; the other periods are exact."
+        message = (
+            f"{named(atoms)} has atoms among the dangerous values. Kendall's period orders tied "
+            "events by the copula, so it is approximate; go by the other periods, which are exact."
         )
+        warnings.append(Diagnostic(Code.APPROXIMATE_AT_ATOMS, message, atoms))
     if errors["kendall"] > 0.05 * values["kendall"]:
-        warnings.append(
-            f"Kendall's period has a numerical error of up to {errors['kendall'] / values['kendall']:.0%}. "
-            "Name fewer columns, or raise COPULAMIX_MAX_QUERY_SECONDS."
-        )
+        error = errors["kendall"] / values["kendall"]
+        message = f"Kendall's period has a numerical error of up to {error:.0%}. {for_more_effort(d)}"
+        warnings.append(Diagnostic(Code.NUMERICAL_ERROR, message, relative_error=error))
     least = d * quick.box_seconds(1) + quick.kendall_seconds * bool(effort)
-    return Figures(values, Repeat(model.columns, of_replicate, least, doubts), errors, warnings)
+    return Figures(values, Repeat(model.columns, of_replicate, least, of_interval), errors, warnings)
+
+
+def for_more_effort(n_columns: int) -> str:
+    """The remedy for an event of this many columns that the query limit cut short."""
+    if n_columns > 2:
+        return "Name fewer columns, or raise COPULAMIX_MAX_QUERY_SECONDS."
+    return "Raise COPULAMIX_MAX_QUERY_SECONDS."
+
+
+def _of_null_periods(model: Model, periods: Values, tails: Array) -> Iterator[Diagnostic]:
+    if never := np.compress(tails == 0, model.columns).tolist():
+        yield Diagnostic(
+            Code.NEVER_EXCEEDED,
+            f"The model never surpasses the value of {named(never)}, so a period that needs it "
+            "is null. Check its units, and whether the column belongs in below.",
+            never,
+        )
+    elif any(np.isinf(period).any() for period in periods.values()):
+        yield Diagnostic(
+            Code.OVERFLOW, "A period is null because it is too long for a double. Check the event's units."
+        )
 
 
 def _kendall(exceedance: Exceedance | None, in_any: float) -> tuple[float, float]:

@@ -1,13 +1,16 @@
 """Which risk figures exist. A sample's mean is always finite, so the margins' tails have to say."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.model import Model
 from models.copula.queries.basic.figures import Values
 from models.copula.queries.portfolio.losses import Exposure, tail_orders
-from models.copula.wording import listed
+from models.copula.wording import named
 
 
 class FiniteMoments:
@@ -23,6 +26,8 @@ class FiniteMoments:
             self._gains = np.full(m, np.inf)
             self._losses = self._losses if layer.limit is None else self._gains
         self._names, self._compounds = model.columns[:m], exposure.compounds(model)
+        self._margins = dict(zip(model.columns, model.margins or (), strict=False))
+        self._limit = "give the layer a limit" if layer else "add a layer with a limit"
 
     def applied(self, values: Values) -> Values:
         """With infinity or NaN for each figure that does not exist."""
@@ -36,27 +41,37 @@ class FiniteMoments:
             values["contributions"] = np.full_like(values["contributions"], np.nan)
         return values
 
-    def warnings(self) -> list[str]:
-        def beyond(orders: np.ndarray, order: int) -> str:
-            return listed(map(repr, np.compress(orders <= order, self._names).tolist()))
-
+    def warnings(self) -> Iterator[Diagnostic]:
         cause = "exp(x) has no finite mean under" if self._compounds else "there is no finite mean in"
-        remedy = "empirical margins" if self._compounds else "a margin with an upper or lower limit"
-        if names := beyond(self._losses, 1):
-            return [
+        if names := self._without_moment(self._losses, 1):
+            yield Diagnostic(
+                Code.INFINITE_SHORTFALL,
                 f"The mean, the expected shortfall and its contributions are null, since {cause} the margin "
-                f"of {names}. The value at risk holds. Give the layer a limit, or fit {remedy}."
-            ]
-        warnings = []
-        if names := beyond(self._gains, 1):
-            warnings.append(
-                f"The mean is null, since {cause} the margin of {names}. That tail is a gain, so the other "
-                f"figures hold. For a mean, fit {remedy}."
+                f"of {named(names)}. The value at risk holds. For the others, {self._limit}, or "
+                f"{self._remedy(names)}.",
+                names,
             )
-        if names := beyond(self._losses, 2):
-            warnings.append(
-                f"The loss has no finite variance, by the tail of {names}. So the expected shortfall and the "
-                "mean rest on outcomes far beyond any data, and their numerical error may be understated. "
-                "Go by the value at risk, or give the layer a limit."
+            return
+        if names := self._without_moment(self._gains, 1):
+            yield Diagnostic(
+                Code.UNDEFINED_MEAN,
+                f"The mean is null, since {cause} the margin of {named(names)}. That tail is a gain, so the "
+                f"other figures hold. For a mean, {self._remedy(names)}.",
+                names,
             )
-        return warnings
+        if names := self._without_moment(self._losses, 2):
+            yield Diagnostic(
+                Code.INFINITE_VARIANCE,
+                f"The loss has no finite variance, by the tail of {named(names)}. So the expected shortfall "
+                "and the mean rest on outcomes far beyond any data, and their numerical error may be large "
+                f"and understated. Go by the value at risk, or {self._limit}.",
+                names,
+            )
+
+    def _without_moment(self, orders: np.ndarray, order: int) -> list[str]:
+        return np.compress(orders <= order, self._names).tolist()
+
+    def _remedy(self, names: list[str]) -> str:
+        if self._compounds and all(self._margins[name].family != "empirical" for name in names):
+            return "fit empirical margins"
+        return "fit a margin with an upper or lower limit"

@@ -1,6 +1,6 @@
 """Mean, value at risk, expected shortfall and its Euler contributions."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
 from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
+from models.copula.diagnostics import Code, Diagnostic, consolidated
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.queries.basic import extrapolation, scales
@@ -20,6 +21,7 @@ from models.copula.queries.portfolio.finite_moments import FiniteMoments
 from models.copula.queries.portfolio.loss_sample import LossSample, Simulation, simulation_seconds
 from models.copula.queries.portfolio.losses import Exposure
 from models.copula.queries.portfolio.scenarios import ComponentProposal
+from models.copula.wording import alternatives
 
 MAX_HORIZON, MAX_LEVELS, HIGHEST_LEVEL = 250, 20, 0.999999
 
@@ -104,20 +106,11 @@ class _Risk:
                 wanted = int(min(1.2 * wanted * (worst / _TARGET_ERROR) ** 2, most))
 
         self._values, self._kinds = values, simulation.first.kinds
-        shares, at_conditions = np.mean(outside, axis=0), self._conditions_beyond_data()
-        names = [np.compress(share > 0.25, self.model.columns[:m]).tolist() for share in shares]
-        beyond, doubts = extrapolation.warnings_for(*names)
-        warnings = [*moments.warnings(), *(beyond or at_conditions[0])]
-        if self.exposure.layer and values["mean"] == 0:
-            warnings.append("No draw reached the layer, so every figure is 0. Check the deductible's units.")
-        if worst > _LARGE_ERROR:
-            warnings.append(
-                f"The numerical error is up to {worst:.0%} of a figure. Involve fewer columns, ask for a "
-                "lower level, or raise COPULAMIX_MAX_QUERY_SECONDS."
-            )
+        beyond, of_interval = self._beyond_data(np.mean(outside, axis=0))
+        warnings = consolidated([*moments.warnings(), *beyond, *self._of_simulation(values, worst)])
         errors = {name: np.where(np.isfinite(values[name]), e, np.nan) for name, e in errors.items()}
         least = self._overhead + _FEWEST_IN_A_REPLICATE * each
-        repeat = Repeat(self.model.columns, self._of_replicate, least, doubts or at_conditions[1])
+        repeat = Repeat(self.model.columns, self._of_replicate, least, of_interval)
         return Figures(values, repeat, errors, warnings)
 
     def _estimate(self, samples: list[LossSample], mean: float | None) -> tuple[Values, Values]:
@@ -150,9 +143,28 @@ class _Risk:
         # An interval is in doubt sooner, but not four times as soon.
         return np.array([shares[0], np.maximum(shares[0], shares[1] / 3)])
 
-    def _conditions_beyond_data(self) -> tuple[list[str], list[str]]:
+    def _beyond_data(self, shares: Array) -> tuple[list[Diagnostic], list[Diagnostic]]:
+        """The warnings of the answer and of its interval, from the shares (2, m) that _outside gives."""
         levels = extrapolation.levels_of(self.model, self.conditions.values)
-        return extrapolation.beyond_data(self.model, levels)
+        by_conditions = extrapolation.columns_beyond_data(self.model, levels)
+        by_losses = [np.compress(share > 0.25, self.model.columns).tolist() for share in shares]
+        return extrapolation.warnings_for(
+            *(list(dict.fromkeys(a + b)) for a, b in zip(by_losses, by_conditions, strict=True))
+        )
+
+    def _of_simulation(self, values: Values, relative_error: float) -> Iterator[Diagnostic]:
+        if self.exposure.layer and values["mean"] == 0:
+            yield Diagnostic(
+                Code.LAYER_NOT_REACHED,
+                "No draw reached the layer, so every figure is 0. Check the deductible's units.",
+            )
+        if relative_error > _LARGE_ERROR:
+            remedies = ["involve fewer columns"] if len(self.model.columns) > 2 else []
+            remedies += ["ask for a lower level", "raise COPULAMIX_MAX_QUERY_SECONDS"]
+            message = (
+                f"The numerical error is up to {relative_error:.0%} of a figure; {alternatives(remedies)}."
+            )
+            yield Diagnostic(Code.NUMERICAL_ERROR, message, relative_error=relative_error)
 
     @property
     def _overhead(self) -> float:

@@ -1,6 +1,6 @@
 """Each day's value at risk, as it was known the day before, against that day's loss."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,13 +12,14 @@ from models.copula.data.observations import Observations
 from models.copula.data.preparation import select_rows
 from models.copula.data.rolling import require_moderate, volatilities
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.options import FitOptions
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.sampling import sample_blocks
 from models.copula.queries.validation import coverage
-from models.copula.wording import listed
+from models.copula.wording import named
 
 LEVELS = (0.5, 0.9999)
 MOST_DAYS = 100_000
@@ -45,7 +46,7 @@ class Backtest:
     worst_250: int
     last_250: int
     zone: coverage.Zone
-    warnings: list[str]
+    warnings: list[Diagnostic]
     days: list[Day]
 
 
@@ -80,7 +81,8 @@ def backtest(
 
     hits, n = losses > limits, len(losses)
     yearly, independence = coverage.yearly_counts(hits), coverage.independence_p(hits)
-    warnings += _doubts(rows, held, _were_fitted(model, rows, is_fitted_table), independence)
+    warnings += _in_sample(rows, _were_fitted(model, rows, is_fitted_table))
+    warnings += _of_days(rows, held, independence)
     dates = [None] * n if rows.dates is None else np.datetime_as_string(rows.dates, unit="auto").tolist()
     return Backtest(
         level,
@@ -154,24 +156,42 @@ def _were_fitted(model: Model, rows: Observations, is_fitted_table: bool) -> Mas
     return inside
 
 
-def _doubts(rows: Observations, held: list[int], were_fitted: Mask, independence: float | None) -> list[str]:
-    found, n, gaps = [], len(rows.values), np.isnan(rows.values[:, held])
-    if were_fitted.any():
-        found.append(
-            f"{were_fitted.sum()} of the {n} days lie in the period that the model was fitted to, which "
-            "flatters it. Fit with end, and test from a later start."
-        )
-    if gaps.any():
-        names = listed(repr(rows.columns[held[j]]) for j in np.flatnonzero(gaps.any(axis=0)))
-        found.append(
-            f"On {gaps.any(axis=1).sum()} of the {n} days there is no value of {names}. The loss and the "
-            "value at risk of such a day are those of the other positions; fill the gaps to test them all."
+def _in_sample(rows: Observations, were_fitted: Mask) -> Iterator[Diagnostic]:
+    if not were_fitted.any():
+        return
+    if rows.dates is None:
+        remedy = "Fit to the earlier rows alone, and test on the later ones."
+    elif were_fitted[-1]:
+        remedy = "Fit with an earlier end, and test from a later start."
+    else:
+        remedy = f"Set start to {rows.dates[np.flatnonzero(were_fitted)[-1] + 1].astype('datetime64[D]')}."
+    yield Diagnostic(
+        Code.IN_SAMPLE,
+        f"{were_fitted.sum()} of the {len(were_fitted)} days lie in the period that the model was fitted to, "
+        f"which flatters it. {remedy}",
+        days=were_fitted.sum(),
+    )
+
+
+def _of_days(rows: Observations, held: list[int], independence: float | None) -> Iterator[Diagnostic]:
+    n, gaps = len(rows.values), np.isnan(rows.values[:, held])
+    if n_gaps := gaps.any(axis=1).sum():
+        names = [rows.columns[held[j]] for j in np.flatnonzero(gaps.any(axis=0))]
+        yield Diagnostic(
+            Code.BACKTEST_GAPS,
+            f"On {n_gaps} of the {n} days there is no value of {named(names)}. The loss and the value at "
+            "risk of such a day are those of the other positions. To test them all, use a period without "
+            "gaps.",
+            names,
+            days=n_gaps,
         )
     if n < coverage.YEAR:
-        found.append(
+        yield Diagnostic(
+            Code.SHORT_BACKTEST,
             f"There are fewer than {coverage.YEAR} days, so worst_250, last_250 and the zone are those of "
-            f"all {n}, and the tests have little power."
+            f"all {n}, and the tests have little power.",
+            days=n,
         )
     if independence is None:
-        found.append("There is no test of independence: it needs days after an exceedance, and after none.")
-    return found
+        message = "There is no test of independence: it needs days after an exceedance, and after none."
+        yield Diagnostic(Code.INDEPENDENCE_UNTESTED, message)

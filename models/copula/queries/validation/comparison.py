@@ -1,5 +1,6 @@
 """Which of two models describes the same rows better, where that can be said fairly."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,13 +12,17 @@ from models.copula.data.observations import Observations
 from models.copula.margins import Margin, margin_to_document
 from models.copula.margins.distributions.elementary import Uniform
 from models.copula.model import Model
-from models.copula.wording import listed
+from models.copula.wording import named
 
 Basis = Literal["copula", "joint"]
 
 
 class NotComparable(Exception):
     """The message says why no comparison can be made, and what would allow one."""
+
+    def __init__(self, reason: str, columns: Sequence[str] = ()) -> None:
+        super().__init__(reason)
+        self.columns = columns
 
 
 @dataclass(frozen=True)
@@ -33,10 +38,43 @@ def margins_by_name(model: Model) -> dict[str, Margin]:
 
 
 def differing_margins(model: Model, other: Model, rows: Observations) -> list[str]:
-    """The columns whose margins' densities must enter the comparison. Raises Unfair."""
-    if odd := sorted(set(model.columns) ^ set(other.columns)):
+    """The columns whose margins' densities must enter the comparison. Raises NotComparable."""
+    _require_same_data(model, other)
+    ours, theirs = margins_by_name(model), margins_by_name(other)
+    is_filtered = bool(model.filters or other.filters)
+    differing = [name for name in ours if _distribution(model, name) != _distribution(other, name)]
+    if names := [
+        name for name in differing if "quantiles" in ours[name].parameters() | theirs[name].parameters()
+    ]:
+        what = "margins or filters" if is_filtered else "margins"
         raise NotComparable(
-            f"Only one of the models has {listed(map(repr, odd))}; fit both to the same columns."
+            f"The {what} of {named(names)} differ, and at least one "
+            "is empirical, wholly or in its centre. Its density flatters the rows that it was made of and is "
+            "noise on others, and the copulas alone cannot be compared across margins. Give both the same or "
+            "parametric margins.",
+            names,
+        )
+    if is_filtered and (
+        names := [name for name in differing if ours[name].has_atoms or theirs[name].has_atoms]
+    ):
+        raise NotComparable(
+            f"One model has atoms in {named(names)}, and a filter moves its values every period; "
+            "fit the unfiltered model with ties 'average'.",
+            names,
+        )
+    if names := [name for name in differing if _differ_in_atoms(ours[name], theirs[name], rows, name)]:
+        raise NotComparable(
+            f"One model gives values of {named(names)} a probability where the other gives them "
+            "a density; fit both with the same ties and discrete.",
+            names,
+        )
+    return differing
+
+
+def _require_same_data(model: Model, other: Model) -> None:
+    if names := sorted(set(model.columns) ^ set(other.columns)):
+        raise NotComparable(
+            f"Only one of the models has {named(names)}; fit both to the same columns.", names
         )
     if model.transform != other.transform:
         raise NotComparable(
@@ -49,41 +87,19 @@ def differing_margins(model: Model, other: Model, rows: Observations) -> list[st
                 "One model has no margins, so it knows no data units; import it with margins."
             )
     own_flags = model.fit_options().censored or {}
-    if odd := [
+    if names := [
         name for name, flag in (other.fit_options().censored or {}).items() if own_flags.get(name) != flag
     ]:
         raise NotComparable(
-            f"Only the other model knows how {listed(map(repr, odd))} was censored; score that model "
-            "against this one."
+            f"Only the other model knows how {named(names)} was censored; score that model against this one.",
+            names,
         )
-    ours, theirs = margins_by_name(model), margins_by_name(other)
-    is_filtered = bool(model.filters or other.filters)
-    names = [name for name in ours if _distribution(model, name) != _distribution(other, name)]
-    if odd := [name for name in names if "quantiles" in ours[name].parameters() | theirs[name].parameters()]:
-        raise NotComparable(
-            f"The margins{' or filters' * is_filtered} of {listed(map(repr, odd))} differ, and at least one "
-            "is empirical, wholly or in its centre. Its density flatters the rows that it was made of and is "
-            "noise on others, and the copulas alone cannot be compared across margins. Give both the same or "
-            "parametric margins."
-        )
-    if is_filtered and (odd := [name for name in names if ours[name].has_atoms or theirs[name].has_atoms]):
-        raise NotComparable(
-            f"One model has atoms in {listed(map(repr, odd))}, and a filter moves its values every period; "
-            "fit the unfiltered model with ties 'average'."
-        )
-    if odd := [name for name in names if _differ_in_atoms(ours[name], theirs[name], rows, name)]:
-        raise NotComparable(
-            f"One model gives values of {listed(map(repr, odd))} a probability where the other gives them "
-            "a density; fit both with the same ties and discrete."
-        )
-    return names
 
 
 def _distribution(model: Model, name: str) -> object:
     j = model.columns.index(name)
-    return margin_to_document(
-        model.margins[j] if model.margins else Uniform()
-    ), model.filters and model.filters[j]
+    margin = model.margins[j] if model.margins else Uniform()
+    return margin_to_document(margin), model.filters and model.filters[j]
 
 
 def _differ_in_atoms(first: Margin, second: Margin, rows: Observations, name: str) -> bool:

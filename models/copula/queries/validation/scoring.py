@@ -12,8 +12,10 @@ from models.copula.data.preparation import select_rows
 from models.copula.data.pseudo_observations import for_likelihood, sample_of
 from models.copula.data.rolling import volatilities
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.filters.shifted import has_density
+from models.copula.fit_fields import Gaps
 from models.copula.margins import Margin
 from models.copula.margins.composite import support_of
 from models.copula.margins.fitting.estimation import log_likelihoods, recorded_intervals
@@ -29,6 +31,7 @@ from models.copula.queries.validation.comparison import (
     paired,
 )
 from models.copula.solvers.sample import FINAL_WORK, Sample
+from models.copula.wording import named
 
 # Dropping a row that a margin finds impossible would flatter the model, and one -inf would say nothing.
 _EDGE = 1e-15
@@ -38,7 +41,7 @@ _EDGE = 1e-15
 class Score:
     n: int | float
     mean_log_density: float
-    warnings: list[str]
+    warnings: list[Diagnostic]
     joint_mean_log_density: float | None = None
     comparison: Comparison | None = None
 
@@ -52,38 +55,46 @@ def score(
     against: Model | None = None,
 ) -> Score:
     """Through the model's own transform, filters and margins, and its weights column if the table has one."""
-    warnings: list[str] = []
+    warnings: list[Diagnostic] = []
     returns = _rows(model, table, start, end, warnings)
     gaps = model.fit_options().gaps
     rows = _residuals(model, table, returns, gaps, warnings)
     seconds /= 1 if against is None else 2
-    of_copula, n = _of_copula(model, rows, seconds, warnings), float(rows.weights.sum())
-    joint = comparison = None
+    placement: list[Diagnostic] = []
+    of_copula, n = _of_copula(model, rows, seconds, placement), float(rows.weights.sum())
+    own, joint, comparison = {*warnings, *placement}, None, None
     if model.margins is not None:
         try:
             joint = float(rows.weights @ (of_copula + _of_margins(model, rows, model.columns)) / n)
         except NotComparable as reason:
-            warnings.append(f"There is no joint log-density. {reason}")
+            # The values that had to be moved for the copula are the very ones that have no density.
+            message = " ".join([f"There is no joint log-density. {reason}", *placement])
+            columns = [*reason.columns, *(name for each in placement for name in each.columns)]
+            placement = [Diagnostic(Code.NO_JOINT_DENSITY, message, columns)]
     if against is not None:
         try:
-            names, notes = differing_margins(model, against, returns), list[str]()
+            names, of_other = differing_margins(model, against, returns), list[Diagnostic]()
             theirs = returns.marginal([returns.columns.index(name) for name in against.columns])
-            theirs = _residuals(against, table, theirs, gaps, notes)
+            theirs = _residuals(against, table, theirs, gaps, of_other)
             # Margins that the two share cancel, whatever they are.
             of_margins = _of_margins(model, rows, names) - _of_margins(
                 against, theirs, names, "The other model"
             )
-            differences = of_copula - _of_copula(against, theirs, seconds, notes) + of_margins
-            warnings += [f"For the other model: {note}" for note in notes if note not in warnings]
+            differences = of_copula - _of_copula(against, theirs, seconds, of_other) + of_margins
+            placement += [
+                each.replaced(message=f"For the other model: {each}") for each in of_other if each not in own
+            ]
             comparison = paired(differences, rows.weights, "joint" if names else "copula")
         except NotComparable as reason:
-            warnings.append(f"The models cannot be compared. {reason}")
+            placement.append(
+                Diagnostic(Code.NOT_COMPARABLE, f"The models cannot be compared. {reason}", reason.columns)
+            )
     mean = float(rows.weights @ of_copula / n)
-    return Score(plain_number(n), mean, [*rows.warnings, *warnings], joint, comparison)
+    return Score(plain_number(n), mean, [*rows.warnings, *warnings, *placement], joint, comparison)
 
 
 def _residuals(
-    model: Model, table: Table, rows: Observations, gaps: str, warnings: list[str]
+    model: Model, table: Table, rows: Observations, gaps: Gaps, warnings: list[Diagnostic]
 ) -> Observations:
     if model.filters is None:
         return rows
@@ -101,7 +112,8 @@ def _of_margins(model: Model, rows: Observations, names: Sequence[str], subject:
         for row in seen[~(found > -1e100)][:1]:
             raise NotComparable(
                 f"{subject} gives no probability to {rows.returns()[row, j]:g} in column {name!r}, row "
-                f"{rows.row_numbers[row]}; check the value, or fit a margin that reaches it."
+                f"{rows.row_numbers[row]}; check the value, or fit a margin that reaches it.",
+                [name],
             )
         if rows.volatilities is not None:
             is_exact = True if rows.sides is None else rows.sides[seen, j] == 0
@@ -112,17 +124,20 @@ def _of_margins(model: Model, rows: Observations, names: Sequence[str], subject:
 
 
 def _rows(
-    model: Model, table: Table, start: str | None, end: str | None, warnings: list[str]
+    model: Model, table: Table, start: str | None, end: str | None, warnings: list[Diagnostic]
 ) -> Observations:
     options, names = replace(model.fit_options(), start=start, end=end), [c.name for c in table.columns]
     if options.weights is not None and options.weights not in names:
-        warnings.append(f"The dataset has no weights column {options.weights!r}, so each row counts once.")
+        message = f"The dataset has no weights column {options.weights!r}, so each row counts once."
+        warnings.append(Diagnostic(Code.NO_WEIGHTS_COLUMN, message, [options.weights]))
         options = replace(options, weights=None)
     for name, entry in (options.censored or {}).items():
         if (flag := next(iter(entry.values()))) not in names:
-            warnings.append(
-                f"The dataset has no column of flags {flag!r}, so no value of {name!r} is censored."
+            message = (
+                f"The dataset has no column of flags {flag!r}, so no value of {name!r} is censored. If "
+                "some are, add it."
             )
+            warnings.append(Diagnostic(Code.NO_CENSORING_COLUMN, message, [name]))
             options = replace(
                 options, censored={k: v for k, v in (options.censored or {}).items() if k != name}
             )
@@ -132,7 +147,7 @@ def _rows(
     return rows
 
 
-def _of_copula(model: Model, rows: Observations, seconds: float, warnings: list[str]) -> Array:
+def _of_copula(model: Model, rows: Observations, seconds: float, warnings: list[Diagnostic]) -> Array:
     row_seconds = density_seconds(model.mixture) + scales.conversion_seconds(model, "data")
     check_cost(len(rows.values) * row_seconds, seconds, _remedy(seconds / row_seconds))
 
@@ -149,8 +164,8 @@ def _remedy(most: float) -> str:
     return f"Score at most {int(most)} rows at a time, with start and end or a smaller dataset."
 
 
-def _sample(model: Model, rows: Observations, warnings: list[str]) -> Sample:
-    columns, beyond = [], np.zeros(len(rows.values), dtype=bool)
+def _sample(model: Model, rows: Observations, warnings: list[Diagnostic]) -> Sample:
+    columns, names, beyond = [], [], np.zeros(len(rows.values), dtype=bool)
     for j, margin in enumerate(margins_by_name(model).values()):
         gaps, sides = np.isnan(rows.values[:, j]), 0 if rows.sides is None else rows.sides[:, j]
         x = _placeable(margin, rows, j, warnings)
@@ -161,15 +176,19 @@ def _sample(model: Model, rows: Observations, warnings: list[str]) -> Sample:
         column = Intervals.where(is_beyond, Intervals.at(column.lower.clipped(_EDGE)), column)
         columns.append(column if column.are_points else for_likelihood(column))
         beyond |= is_beyond
+        if is_beyond.any():
+            names.append(rows.columns[j])
     if len(faulty := rows.row_numbers[beyond]):
-        warnings.append(
+        message = (
             f"{len(faulty)} of {len(beyond)} rows, from row {faulty[0]}, have a value beyond the range of "
-            f"the model's margins. Such a value was scored as if its tail probability were {_EDGE:g}."
+            f"the model's margins. Such a value was scored as if its tail probability were {_EDGE:g}. "
+            f"Check the values of {named(names)}."
         )
+        warnings.append(Diagnostic(Code.BEYOND_MARGIN, message, names, rows=len(faulty)))
     return sample_of(columns, rows.weights)
 
 
-def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[str]) -> Array:
+def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[Diagnostic]) -> Array:
     """Where a model has no margin, or a uniform one, data in other units are a mistake and not outliers."""
     name, x, on = rows.columns[j], np.ascontiguousarray(rows.values[:, j]), support_of(margin)
     if len(faulty := np.flatnonzero(np.isinf(x) | (((x < 0) | (x > 1)) & (margin.family == "uniform")))):
@@ -184,11 +203,12 @@ def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[str]) 
         impossible = is_exact & np.isneginf(margin.log_density(np.nan_to_num(x)))
     if not impossible.any():
         return x
-    warnings.append(
+    message = (
         f"Column {name!r} has {impossible.sum()} values that its margin gives no probability, such as "
         f"{x[impossible][0]:g} in row {rows.row_numbers[impossible][0]}. They were scored at the nearest "
         "atom."
     )
+    warnings.append(Diagnostic(Code.NEAREST_ATOM, message, [name], count=impossible.sum()))
     atoms = on.atoms
     if on.whole:
         ends = margin.quantile(np.array([_EDGE, 1 - _EDGE]))

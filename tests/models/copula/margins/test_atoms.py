@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from benchmarks.support.atom_margins import binary, capped, poisson, zero_inflated
+from models.copula.diagnostics.by_column import worded
 from models.copula.errors import InputError
 from models.copula.margins import margin_from_document, margin_to_document
 from models.copula.margins.fitting.atoms import find_support
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
-from models.copula.margins.notes import worded
 
 U = np.random.default_rng(0).random(3000)
 NORMAL = stats.norm.ppf(U)

@@ -1,0 +1,33 @@
+"""What the service says beside an answer: warnings, which Python shows, and notes, which it does not."""
+
+import inspect
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from copulamix.answers import Answer
+from copulamix.errors import CopulamixWarning
+
+
+def diagnostic(code: str, message: str) -> Answer:
+    """A warning in the service's form."""
+    return Answer(code=code, severity="warning", columns=[], message=message, facts={})
+
+
+def diagnostics_in(fields: Mapping[str, Any] | None) -> list[Answer]:
+    """Of an answer or a part of a document. An earlier service sends texts alone, which stay warnings."""
+    if fields and fields.get("diagnostics") is not None:
+        return [Answer(each) for each in fields["diagnostics"]]
+    return [diagnostic("unclassified", message) for message in (fields or {}).get("warnings") or ()]
+
+
+def warn(diagnostics: Iterable[Answer]) -> None:
+    """Each warning is laid at the caller's own line, however deep in the client it arose."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    for each in diagnostics:
+        if each.severity != "note":
+            warnings.warn(
+                CopulamixWarning(each.message, each.code, each.columns, each.get("facts")), stacklevel=level
+            )

@@ -1,0 +1,67 @@
+"""What there is to say of a fitted mixture's components, and of the solver that found them."""
+
+from collections.abc import Iterator, Sequence
+
+from models.copula.diagnostics import Code, Diagnostic
+from models.copula.mixture import Component, Mixture
+from models.copula.options import FitOptions
+from models.copula.selection import guards
+from models.copula.solvers import quasi_newton
+from models.copula.solvers.region import bounds_reached
+from models.copula.wording import alternatives
+
+
+def of_components(mixture: Mixture, rows: Sequence[float]) -> Iterator[Diagnostic]:
+    """`rows` (K,) are the distinct rows that each component accounts for."""
+    for number, (component, own_rows) in enumerate(zip(mixture.components, rows, strict=True), 1):
+        # The parameters of a component that hardly exists are anywhere, at a bound too.
+        for code, remark in list(_weakness(component, own_rows)) or _at_bounds(component):
+            family = component.copula.family
+            yield Diagnostic(
+                code, f"Component {number} ({family}) {remark}.", component=number, family=family
+            )
+
+
+def _weakness(component: Component, rows: float) -> Iterator[tuple[Code, str]]:
+    if component.weight <= guards.WEIGHT_THRESHOLD and "weight" not in component.fixed:
+        yield (
+            Code.WEAK_COMPONENT,
+            f"has a weight of only {component.weight:.2g} and means little; try without it",
+        )
+    elif component.weight < 1 and rows < guards.rows_needed(component):
+        yield (
+            Code.WEAK_COMPONENT,
+            f"rests on only {rows:.0f} distinct rows and may be fitting noise; try without it",
+        )
+
+
+def _at_bounds(component: Component) -> Iterator[tuple[Code, str]]:
+    copula = component.parametric
+    for parameter in (name for name in bounds_reached(copula) if name not in component.fixed):
+        if parameter == "df" and copula.parameters()["df"] > 2:
+            code, meaning = Code.NEAR_GAUSSIAN, "it is all but Gaussian"
+        elif parameter == "df":
+            code = Code.DF_AT_MINIMUM
+            meaning = (
+                "the tails are heavier than it can fit; look for rows that are tied or extreme in "
+                "every column"
+            )
+        elif copula.is_degenerate:
+            code = Code.NEAR_PERFECT_DEPENDENCE
+            meaning = (
+                "its rows are all but perfectly dependent; look for ties or near-copies among the columns"
+            )
+        else:
+            code, meaning = Code.NEAR_INDEPENDENCE, "it is all but independence"
+        yield code, f"reached the bound on its {parameter}: {meaning}"
+
+
+def not_converged(mixture: Mixture, options: FitOptions) -> Diagnostic:
+    """With the remedies that this fit has left."""
+    remedies = ["fewer components"] if len(mixture.components) > 1 else []
+    if not quasi_newton.is_needed(mixture):
+        remedies.append(f"the solver {'interior_point' if options.solver == 'em' else 'em'!r}")
+    remedies.append("leaving out columns that are near-copies of others")
+    return Diagnostic(
+        Code.NOT_CONVERGED, f"The solver stopped short of a maximum; try {alternatives(remedies)}."
+    )
