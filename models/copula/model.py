@@ -129,6 +129,8 @@ class Model:
             specs.append(replace(spec, method="likelihood") if is_plain else spec)
         return specs
 
+    recipes = specifications  # Its name in an earlier release.
+
 
 def _read_columns(dimension: int, names: Any) -> tuple[str, ...]:
     if names is None:

@@ -168,7 +168,7 @@ def test_options_override_the_layout():
 
 
 def test_rows_keep_their_cells_and_lines_across_blocks(monkeypatch):
-    monkeypatch.setattr("app.tables.formats.detection.delimited._BLOCK_LENGTH", 50)
+    monkeypatch.setattr("app.tables.formats.delimited._BLOCK_LENGTH", 50)
     rows = [f'{i}.5,"two\nlines"' if i % 7 == 0 else f"{i}.5,one" for i in range(100)]
     reading = read("\n".join(["a,b", *rows, "oops,one", "1.5,one"]), separator=",")
     assert contents(reading)["a"][:100] == [i + 0.5 for i in range(100)]
