@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.support.harness import in_fresh_process, print_header, print_row
 from benchmarks.support.mixtures import draw
-from models.copula.families.elliptical.pairs import as_correlation
+from models.copula.families.elliptical.correlations import as_correlation
 from models.copula.fitting import fit
 
 SIZES = ["10000x6", "100000x6", "1000000x6", "5000x20", "5000x30"]

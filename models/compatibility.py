@@ -198,7 +198,8 @@ MOVED_NAMES = {
     | _names(HERE, Law="ConditionalCopula")
     | _names("models.copula.numerics.integration.terms", "by_count batches"),
     "models.copula.families.elliptical": _names(
-        "models.copula.families.elliptical.pairs", "pair_products pair_form symmetric as_correlation"
+        "models.copula.families.elliptical.correlations",
+        "pairs pair_products pair_form symmetric as_correlation",
     )
     | _names("models.copula.families.elliptical.copula", "read_correlation Elliptical read_dependence"),
     "models.copula.families.elliptical.conditional": _names(

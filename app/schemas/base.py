@@ -44,5 +44,5 @@ class ProblemDetails(Answer):
     title: str
     status: int
     detail: str = Field(description="The cause and the remedy, for people.")
-    code: str = Field(description="The cause, for programs. docs/diagnostics.md lists the codes.")
+    code: str = Field(default="", description="The cause, for programs. docs/diagnostics.md lists the codes.")
     facts: dict[str, Any] = Field(default={}, description="Figures and names that `detail` mentions.")

@@ -38,7 +38,7 @@ class Dataset(Answer):
     n_rows: int
     columns: list[DatasetColumn]
     warnings: list[str] = Field(description="What was skipped or guessed, and the option that changes it.")
-    diagnostics: Diagnostics
+    diagnostics: Diagnostics = Field(default=[])
     created_at: datetime
 
 

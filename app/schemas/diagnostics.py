@@ -27,7 +27,7 @@ class Diagnosed(Answer):
     """An answer whose `diagnostics` are made from the Diagnostic objects that are given as its `warnings`."""
 
     warnings: list[str] = Field(description="Every message, notes included.")
-    diagnostics: Diagnostics
+    diagnostics: Diagnostics = Field(default=[])
 
     @model_validator(mode="before")
     @classmethod

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.schemas.base import Answer, Strict
-from app.schemas.diagnostics import Diagnosed, Diagnostics
+from app.schemas.diagnostics import Diagnosed
 from app.schemas.fits import IsoDate
 from models.copula.arrays import MAX_DIMENSION
 from models.copula.queries.basic.conditions import Conditions
@@ -42,7 +42,6 @@ class IntervalAnswer(Answer):
 class WithInterval(Diagnosed):
     interval: IntervalAnswer | None = Field(default=None, description="Only if it was asked for.")
     warnings: list[str] = Field(default=[], description="May be left out when there are none.")
-    diagnostics: Diagnostics = Field(default=[])
 
 
 class Conditioned(Strict):

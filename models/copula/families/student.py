@@ -14,7 +14,7 @@ from models.copula.families.base import Evaluation
 from models.copula.families.costs import Costs, density_seconds, normal_costs
 from models.copula.families.elliptical.conditional import ConditionalStudent
 from models.copula.families.elliptical.copula import Elliptical, read_dependence
-from models.copula.families.elliptical.pairs import pairs
+from models.copula.families.elliptical.correlations import pairs
 from models.copula.numerics import student_t
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import column_dots, inside_unit_interval

@@ -18,7 +18,7 @@ from models.copula.families import PARAMETRIC
 from models.copula.families.archimedean.copula import Archimedean
 from models.copula.families.base import Reflection
 from models.copula.families.elliptical.copula import Elliptical
-from models.copula.families.elliptical.pairs import pair_form, symmetric
+from models.copula.families.elliptical.correlations import pair_form, symmetric
 from models.copula.mixture import Component, Mixture
 from models.copula.selection import guards
 from models.copula.selection.search import Search, without

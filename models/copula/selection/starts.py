@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.families.elliptical.pairs import as_correlation
+from models.copula.families.elliptical.correlations import as_correlation
 
 
 def powered(correlation: Array, power: float) -> Array:

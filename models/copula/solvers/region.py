@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from models.copula.arrays import Array
 from models.copula.families import Parametric
 from models.copula.families.elliptical.copula import EIGENVALUE_FLOOR
-from models.copula.families.elliptical.pairs import pair_form, pairs, symmetric
+from models.copula.families.elliptical.correlations import pair_form, pairs, symmetric
 from models.copula.mixture import Component, Mixture
 from models.copula.solvers.likelihood import spans
 

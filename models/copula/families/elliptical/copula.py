@@ -12,8 +12,8 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.families.base import Evaluation, Parametric
+from models.copula.families.elliptical.correlations import pair_form, pair_products, pairs, symmetric
 from models.copula.families.elliptical.likelihood import Layout, evaluate
-from models.copula.families.elliptical.pairs import pair_form, pair_products, pairs, symmetric
 from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.angles import angles_from_correlation
 from models.copula.numerics.factors import LEAST_UNIQUENESS, Factors

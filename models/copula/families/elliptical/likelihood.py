@@ -12,7 +12,7 @@ import numpy as np
 
 from models.copula.arrays import Array, Indices
 from models.copula.families.base import Evaluation
-from models.copula.families.elliptical.pairs import pair_form, pairs
+from models.copula.families.elliptical.correlations import pair_form, pairs
 from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics import student_t
 from models.copula.numerics.integration.nodes import Nodes

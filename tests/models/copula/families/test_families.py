@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from models.copula.families import FAMILIES, Parametric
 from models.copula.families.archimedean.copula import Archimedean
-from models.copula.families.elliptical.pairs import as_correlation
+from models.copula.families.elliptical.correlations import as_correlation
 from models.copula.mixture import Component
 from models.copula.numerics import student_t
 from models.copula.numerics.points import Points
