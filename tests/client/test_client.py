@@ -6,7 +6,7 @@ import re
 import signal
 import threading
 from datetime import date
-from typing import get_type_hints
+from typing import Literal, get_args, get_origin, get_type_hints
 
 import httpx
 import numpy as np
@@ -19,6 +19,8 @@ from app.schemas.datasets import UploadOptions
 from app.schemas.fits import FitRequest
 from app.schemas.jobs import BootstrapRequest
 from copulamix import options
+from models.copula.fit_fields import FIT_FIELDS
+from models.copula.inference.resampling import Method
 from tests.support.processes import Server
 from tests.support.samples import DOCUMENT
 
@@ -120,6 +122,15 @@ def test_the_typed_options_are_the_servers():
     assert get_type_hints(options.FitOptions).keys() == fields
 
 
+def test_the_typed_choices_are_the_cores():
+    typed = get_type_hints(options.FitOptions)
+    choices = {
+        name: get_args(typed[name]) if get_origin(typed[name]) is Literal else () for name in FIT_FIELDS
+    }
+    assert choices == {name: field.choices for name, field in FIT_FIELDS.items()}
+    assert get_type_hints(options.Resampling)["method"] == Method
+
+
 @pytest.mark.parametrize("kind", [copulamix.Client, copulamix.Dataset, copulamix.Job, copulamix.Model])
 def test_every_method_has_a_docstring(kind):
     assert not [name for name, member in inspect.getmembers(kind) if name[0] != "_" and not member.__doc__]
@@ -196,19 +207,34 @@ def test_a_problem_is_an_exception_and_a_refused_fit_leaves_no_dataset(server, s
     with pytest.raises(copulamix.Problem, match="margin") as refusal:
         service.fit(csv, margin="t")
     assert (refusal.value.status, refusal.value.detail) == (422, str(refusal.value))
+    assert refusal.value.code == "invalid_request"
     assert len(service.datasets()) == before
     with copulamix.Client(server.url) as keyless, pytest.raises(copulamix.Problem) as refusal:
         keyless.models()
     assert refusal.value.status == 401
 
 
-def test_a_fits_warnings_are_raised_at_the_callers_line(service, tmp_path):
-    RETURNS.assign(constant=1).to_csv(tmp_path / "file.csv")
-    with pytest.warns(copulamix.CopulamixWarning, match="constant") as caught:
-        service.fit(tmp_path / "file.csv", components=GAUSSIAN)
-    assert {warning.filename for warning in caught} == {__file__}
+def test_a_fits_warnings_are_raised_at_the_callers_line_and_its_notes_are_not(service, tmp_path):
+    RETURNS.assign(constant=1, total=RETURNS.sum(axis=1)).to_csv(tmp_path / "file.csv")
+    with pytest.warns(copulamix.CopulamixWarning) as caught:
+        model = service.fit(tmp_path / "file.csv", components=GAUSSIAN)
+    assert [(w.filename, w.message.code, w.message.columns) for w in caught] == [
+        (__file__, "linear_relation", ["a", "b €", "total"])
+    ]
+    note, warning = model.diagnostics
+    assert (note.code, note.severity, note.columns) == ("columns_left_out", "note", ["constant"])
+    assert model.warnings == [note.message, str(caught[0].message)] == [note.message, warning.message]
 
 
+@pytest.fixture
+def ctrl_c_interrupts():
+    """A suite that was started in the background ignores SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("ctrl_c_interrupts")
 @pytest.mark.parametrize("moment", ["POST .*/goodness-of-fit", "GET /jobs/.*"])
 def test_ctrl_c_cancels_the_job_and_clears_the_bar(server, model, monkeypatch, moment):
     terminal = io.StringIO()

@@ -7,7 +7,7 @@ omega + (alpha + gamma [e < 0]) e^2 + beta h.
 from dataclasses import asdict, dataclass
 from dataclasses import fields as dataclass_fields
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 from scipy.signal import lfilter
@@ -15,8 +15,9 @@ from scipy.signal import lfilter
 from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
+from models.copula.fit_fields import Filter
 
-FAMILIES = ("garch", "gjr_garch")
+FAMILIES = tuple(name for name in get_args(Filter) if name != "none")
 _VARIANCES = (1e-250, 1e250)
 
 

@@ -70,7 +70,7 @@ def test_it_sits_in_a_pipe_and_passes_on_the_reading_options():
     model = json.loads(result.stdout)
     assert (model["fit"]["n"], model["components"][0]["reflect"]) == (99, [True] * 3)
     assert "all columns reflected" in result.stderr
-    assert "Warning: Dropped 1 of 100 rows" in result.stderr
+    assert "Note: Dropped 1 of 100 rows" in result.stderr
 
 
 def test_names_stay_text_in_the_terminal():

@@ -86,7 +86,9 @@ def test_an_interval_at_the_end_of_an_empirical_margin_carries_a_warning(http):
     inside, near, beyond = (
         answer(http.get(f"{model}/quantiles?p={p}&interval=0.9"))["warnings"] for p in (0.9, 0.99, 0.999)
     )
-    assert (len(inside), len(near), len(beyond)) == (0, 1, 2)
+    assert (len(inside), len(near), len(beyond)) == (0, 1, 1)
+    assert "The answer rests" in beyond[0]
+    assert "The interval rests" in beyond[0]
     assert "The interval rests on the empirical margin of 'x1', 'x2'" in near[0]
     usual, rare = (
         answer(http.post(f"{model}/risk", json={"losses": BOTH, "levels": [p]})) for p in (0.9, 0.999)

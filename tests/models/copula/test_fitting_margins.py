@@ -170,7 +170,12 @@ def test_a_value_that_moments_leave_out_of_range_does_not_bend_the_copula():
 def test_a_stray_value_leaves_the_gev_at_a_true_maximum():
     x = np.append(stats.gumbel_r.ppf(U[:300, 0], 4, 0.1), 999999)
     document = with_margin(x, "gev")
-    assert "'a' (999999 in row 301)" in warnings(document)
+    said = document["fit"]["diagnostics"][0]
+    assert (said["code"], said["columns"], said["facts"]) == (
+        "gap_code",
+        ["a"],
+        {"value": 999999, "row": 301},
+    )
     found = Model.from_document(document).margins[0]
     theirs = stats.genextreme.fit(x, -0.3, loc=4, scale=0.1)
     assert (-found.shape, found.loc, found.scale) == pytest.approx(theirs, rel=2e-3)

@@ -25,6 +25,9 @@ def test_a_version_2_document_opens_whole_and_answers_as_it_did(client, stored):
         [stored["log_density"]], abs=1e-3
     )
     imported = client.post("/models", json=stored["document"]).raise_for_status().json()
+    for part in filter(None, (imported["fit"], imported["bootstrap"])):
+        added = [(each["message"], each["code"], each["severity"]) for each in part.pop("diagnostics")]
+        assert added == [(message, "unclassified", "warning") for message in part["warnings"]]
     assert {name: imported[name] for name in stored["document"]} == stored["document"]
 
 

@@ -1,17 +1,25 @@
+import json
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 
+import numpy as np
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from models.copula.data.preparation import select_rows
+from models.copula.data.source.table import table_of
+from models.copula.options import FitOptions
+from models.settings import Settings
 from models.store import tables
 from models.store.database import Database
 from models.store.errors import UnusableDatabase
 from models.store.migrate import migrate
+from models.store.store import Store
 from tests.support.dumps import FORMATS, restore
 from tests.support.samples import model_of
 
@@ -95,3 +103,35 @@ def test_the_labels_and_replicates_of_revision_2_are_still_found(database_url, m
     (model,) = client.get("/models?name=é&tag=desk:fx").json()["items"]
     assert len(client.get("/jobs?name=later&tag=desk:fx").json()["items"]) == 1
     assert client.app.state.store.models.replicate_models(model["id"]) == [{"theta": 17.0}]
+
+
+def test_messages_of_revision_2_stay_warnings_and_a_fit_repeats_those_about_its_columns(database_url):
+    bearing = [
+        "Column 'x' holds numbers, but not in every cell. Read as gaps: 'z' in row 3 (line 4).",
+        'Column "o\'clock" holds -999, far below its other values. If that stands for a gap, ...',
+        "Read 1.234 in column 'y', row 1 (line 2) as 1.234. If it is 1234, set the option decimal to comma.",
+        "Dropped the unit from the numbers in 'z', 'y': 'kg'.",
+        "Removed thousands separators in 'a', 'b', 'c', 'd', 'e' and 2 more.",
+        "Column 'old' holds text. In the dataset, that is column 'x'.",
+    ]
+    others = [
+        "Column 'z' holds numbers, but not in every cell. Read as gaps: 'x' in row 3 (line 4).",
+        "Read the sheet 'x' and not 'y'. The option sheet changes that.",
+    ]
+    names = ["x", "y", "o'clock", "z"]
+    stored = {
+        "warnings": json.dumps(others + bearing),
+        "columns": json.dumps([{"name": name, "type": "number", "missing": 0} for name in names]),
+    }
+    restore("0002", database_url)
+    with closing(Database(database_url, 2)) as database, database.write() as connection:
+        connection.execute(sa.text("UPDATE datasets SET warnings = :warnings, columns = :columns"), stored)
+
+    migrate(database_url)
+    with closing(Store(Settings(database_url=database_url))) as store:
+        (dataset,) = store.datasets.page().items
+    assert dataset.warnings == others + bearing
+    assert {(each["code"], each["severity"]) for each in dataset.diagnostics} == {("unclassified", "warning")}
+    table = table_of(**dict(zip(names, np.random.default_rng(0).normal(size=(4, 60)), strict=True)))
+    rows = select_rows(replace(table, warnings=tuple(dataset.warnings)), FitOptions(names[:3]))
+    assert list(rows.warnings) == bearing

@@ -37,6 +37,7 @@ def gap_code_warnings(columns: Sequence[Column]) -> list[Diagnostic]:
             f"If it is a gap, set the reader's option missing to {code:.15g}.",
             [column.name],
             value=code,
+            row=np.argmax(column.values == code) + 1,
         )
         for column, codes in held.items()
         for code, stands_out in codes.items()

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -44,7 +46,7 @@ def test_parts_of_a_date_serve_as_the_date_and_are_not_fitted(columns, dates):
     np.testing.assert_array_equal(dates_of(table(**columns))[0].values, dates)
     found = rows(table(**columns), transform="differences")
     assert found.columns == ("x", "y")
-    assert all("part of the date" in warning for warning in found.warnings)
+    assert all(re.search("parts? of the date", warning) for warning in found.warnings)
 
 
 def test_returns_follow_the_year_and_month_and_not_the_rows():
@@ -89,24 +91,6 @@ def test_a_transform_across_stacked_series_is_refused_with_their_label(columns, 
 )
 def test_repeated_dates_that_no_label_explains_are_only_warned_of(columns):
     assert "repeat" in " ".join(rows(table(**columns), columns=["x", "y"], transform="differences").warnings)
-
-
-def test_the_readers_warnings_are_repeated_for_fitted_columns_as_the_release_worded_them():
-    bearing = (
-        "Column 'x' holds numbers, but not in every cell. Read as gaps: 'z' in row 3 (line 4).",
-        'Column "o\'clock" holds -999, far below its other values. If that stands for a gap, ...',
-        "Read 1.234 in column 'y', row 1 (line 2) as 1.234. If it is 1234, set the option decimal to comma.",
-        "Dropped the unit from the numbers in 'z', 'y': 'kg'.",
-        "Removed thousands separators in 'a', 'b', 'c', 'd', 'e' and 2 more.",
-    )
-    others = (
-        "Column 'z' holds numbers, but not in every cell. Read as gaps: 'x' in row 3 (line 4).",
-        "Read the sheet 'x' and not 'y'. The option sheet changes that.",
-    )
-    coded = {"o'clock": np.where(STEP == 3, -999, X * Y), "z": X + Y}
-    *repeated, stray = rows(table(others + bearing, **coded), columns=["x", "y", "o'clock"]).warnings
-    assert tuple(repeated) == bearing
-    assert "far from all the rest" in stray
 
 
 def test_a_gap_code_that_nobody_pointed_out_is_found_by_the_fit():

@@ -37,7 +37,7 @@ def test_default_columns_leave_out_counters_ids_empty_columns_and_weights():
     table = table_of(n=np.arange(60), site_id=ids, empty=np.full(60, np.nan), x=X, y=Y, w=np.ones(60))
     found = rows(table, weights="w")
     assert found.columns == ("x", "y")
-    assert [warning.split("'")[1] for warning in found.warnings] == ["empty", "n", "site_id"]
+    assert [note.columns for note in found.warnings] == [("empty",), ("n", "site_id")]
     assert rows(table, columns=["n", "x"]).columns == ("n", "x")
 
 

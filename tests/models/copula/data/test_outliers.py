@@ -5,7 +5,9 @@ from app.tables import read_table
 from models.copula.data.observations import Observations
 from models.copula.data.preparation import select_rows
 from models.copula.data.source.table import table_of
-from models.copula.data.validation.outliers import found_in
+from models.copula.data.validation import collinearity, outliers
+from models.copula.data.validation import weights as weighting
+from models.copula.diagnostics import gathered
 from models.copula.options import FitOptions
 
 A, B, C = np.random.default_rng(0).normal(4, 1, (3, 300))
@@ -13,8 +15,13 @@ SURVEY = np.random.default_rng(1).uniform(100, 900, 300)
 
 
 def said(table, **request):
-    options = FitOptions(**request)
-    return found_in(select_rows(table, options), options)
+    rows = select_rows(table, FitOptions(**request))
+    of_weights = weighting.unlike_counts(rows, request["weights"]) if "weights" in request else ()
+    return [*found_in(rows), *of_weights]
+
+
+def found_in(rows):
+    return gathered([*outliers.found_in(rows), *collinearity.linear_relations(rows)])
 
 
 def changed(x, rows, value):
@@ -56,8 +63,8 @@ def test_the_public_data_raise_nothing_but_for_unadjusted_splits(data_dir):
     for path in data_dir.glob("*.csv"):
         assert said(read_table(path).table) == [], path.name
     ftse, sp500 = (returns(data_dir / f"{name}_prices.csv.gz") for name in ("ftse", "sp500"))
-    assert found_in(ftse, FitOptions()) == []
-    (warning,) = found_in(sp500, FitOptions())
+    assert found_in(ftse) == []
+    (warning,) = found_in(sp500)
     assert "'MMM' (-0.71" in warning
     assert warning.count(" in row ") == 12
     assert warning.count("', '") > 100

@@ -79,7 +79,10 @@ def test_failed_replicates_are_counted_and_left_out(monkeypatch):
     monkeypatch.setattr(bootstrap, "refit", lambda *arguments: real(*arguments) if next(outcomes) else None)
     summary = run_here(work)
     assert summary["failed"] == 3
-    assert summary["warnings"] == ["3 of 9 replicates failed and were left out."]
+    assert summary["warnings"] == [
+        "3 of 9 replicates failed and were left out. The standard errors may be too small; use more rows, "
+        "or a simpler structure."
+    ]
 
 
 def test_a_parameter_at_its_bound_is_flagged():

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.support.atom_margins import binary, capped, poisson, zero_inflated
-from models.copula.diagnostics.by_column import worded
+from models.copula.diagnostics.by_column import gathered
 from models.copula.errors import InputError
 from models.copula.margins import margin_from_document, margin_to_document
 from models.copula.margins.fitting.atoms import find_support
@@ -21,7 +21,7 @@ def fitted(x, family="empirical", discrete=False, sides=None):
     frequencies = FrequencyTable.of(x, np.ones(len(x)), sides)
     spec = MarginSpecification(family)
     found = fit_column("x", spec, find_support("x", spec, frequencies, True, discrete), frequencies)
-    margin, warnings = found.margin, worded(found.notes("x"))
+    margin, warnings = found.margin, gathered(found.findings("x"))
     return margin_from_document(json.loads(json.dumps(margin_to_document(margin), allow_nan=False))), warnings
 
 
