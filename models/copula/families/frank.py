@@ -210,6 +210,9 @@ class Frank(Archimedean):
     def frailty_rule(self, smallest: int, largest: int) -> Rule:
         return _logarithmic_rule(self.theta, self.dimension)
 
+    def tail_dependence(self, i: int, j: int, upper_i: bool, upper_j: bool) -> float:
+        return 0.0
+
     def interval_log_likelihood(self, rows: IntervalRows) -> Array:
         if self.theta < 0:
             return Frank(2, -self.theta).interval_log_likelihood(rows.reflected(SECOND_COLUMN))

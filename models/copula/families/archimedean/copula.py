@@ -16,7 +16,7 @@ from models.copula.families.base import Evaluation, Parametric
 from models.copula.families.costs import Costs, density_seconds
 from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.points import Points
-from models.copula.numerics.primitives import inside_unit_interval
+from models.copula.numerics.primitives import inside_unit_interval, log_sum_exp
 
 Derivatives = Callable[[], tuple[Array, Array]]
 
@@ -43,10 +43,6 @@ class Archimedean(Parametric):
         """A parameter with roughly this Kendall's tau, for 0 < tau < 1."""
 
     @abstractmethod
-    def log_density_in_theta(self, points: Points) -> tuple[Array, Derivatives]:
-        """The log-density, and on demand its first and second derivatives in theta, each (n,)."""
-
-    @abstractmethod
     def log_inverse(self, points: Points) -> Array:
         """log psi^-1(u), shape (p, n)."""
 
@@ -65,6 +61,35 @@ class Archimedean(Parametric):
         They integrate V^d exp(-V t) times three or more factors 1 - exp(-V w), where `smallest` and `largest`
         bound log t and log w. That is smooth in log V, where the trapezoid rule converges geometrically.
         """
+
+    @abstractmethod
+    def tail_dependence(self, i: int, j: int, upper_i: bool, upper_j: bool) -> float:
+        """As in Copula, but with no default: most generators have dependence in one tail."""
+
+    def log_density_in_theta(self, points: Points) -> tuple[Array, Derivatives]:
+        """The log-density, and on demand its first and second derivatives in theta, each (n,).
+
+        c(u) = psi^(p)(s_1 + ... + s_p) / prod psi'(s_j), for s_j = psi^-1(u_j). The derivatives are central
+        differences. A family may override this with closed forms, which make its fits quicker.
+        """
+
+        def log_density(copula: Archimedean) -> Array:
+            log_s = copula.log_inverse(points)
+            joint = copula.log_derivative(log_sum_exp(log_s), copula.dimension)
+            return joint - copula.log_derivative(log_s, 1).sum(axis=0)
+
+        return self._with_central_differences(log_density)
+
+    def _with_central_differences(self, f: Callable[["Archimedean"], Array]) -> tuple[Array, Derivatives]:
+        """f' = (f(theta + h) - f(theta - h)) / 2h, and f'' = (f(theta + h) - 2 f + f(theta - h)) / h^2."""
+        theta, here = self.theta, f(self)
+
+        def derivatives() -> tuple[Array, Array]:
+            step = min(_RELATIVE_STEP * np.hypot(theta, self.scale), (abs(theta) - self.valid_range[0]) / 2)
+            below, above = (f(replace(self, theta=theta + move)) for move in (-step, step))
+            return (above - below) / (2 * step), (above - 2 * here + below) / step**2
+
+        return here, derivatives
 
     @classmethod
     def from_parameters(cls, dimension: int, parameters: Json) -> Self:
@@ -100,17 +125,9 @@ class Archimedean(Parametric):
         return log_likelihood(self, rows)
 
     def evaluate_intervals(self, rows: IntervalRows) -> Evaluation:
-        """By central differences: with one parameter, two more evaluations give both derivatives."""
-        theta, here = self.theta, self.interval_log_likelihood(rows)
-
-        def derivatives() -> tuple[Array, Array]:
-            step = min(_RELATIVE_STEP * np.hypot(theta, self.scale), (abs(theta) - self.valid_range[0]) / 2)
-            below, above = (
-                replace(self, theta=theta + move).interval_log_likelihood(rows) for move in (-step, step)
-            )
-            return (above - below) / (2 * step), (above - 2 * here + below) / step**2
-
-        return self.in_coordinates(here, derivatives)
+        return self.in_coordinates(
+            *self._with_central_differences(lambda copula: copula.interval_log_likelihood(rows))
+        )
 
     def conditional(self) -> ConditionalArchimedean:
         return ConditionalArchimedean(self)
