@@ -8,6 +8,7 @@ from scipy import special, stats
 from models.copula.families import FAMILIES, Parametric
 from models.copula.families.archimedean.copula import Archimedean
 from models.copula.families.elliptical.correlations import as_correlation
+from models.copula.families.student import Student
 from models.copula.mixture import Component
 from models.copula.numerics import student_t
 from models.copula.numerics.points import Points
@@ -68,7 +69,17 @@ def test_scores_and_curvature_match_finite_differences(copula):
 
 
 @pytest.mark.parametrize("copula", members([2, 5], Parametric))
-def test_the_solvers_density_is_the_reported_one(copula):
+def test_the_solvers_density_and_the_reported_one_agree_with_arbitrary_precision(copula):
+    draws = copula.sample(200, np.random.default_rng(0))
+    # The solvers' t quantiles are interpolated, so the rows that reach farthest into each tail are included.
+    u = draws[[0, 1, 2, 3, draws.min(axis=1).argmin(), draws.max(axis=1).argmax()]]
+    expected = [oracle.log_density(copula.family, copula.parameters(), row) for row in u]
+    assert copula.evaluate(Points.from_rows(u)).log_density == pytest.approx(expected, abs=1e-5)
+    assert copula.log_density(Points.from_rows(u)) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("copula", members([2, 5], Student))
+def test_the_solvers_interpolated_t_density_is_the_reported_one(copula):
     points = Points.from_rows(copula.sample(200, np.random.default_rng(0)))
     assert copula.evaluate(points).log_density == pytest.approx(copula.log_density(points), abs=1e-5)
 
