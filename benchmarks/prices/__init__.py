@@ -1,0 +1,1 @@
+"""Derives the constants of models/copula/prices.py from timings."""
