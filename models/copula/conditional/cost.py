@@ -10,7 +10,7 @@ from models.copula.numerics.intervals import Intervals, distinct_columns
 
 DEFAULT_SECONDS = 5.0
 _NODES = (4801, 1153, 257, 61, 31)
-# Up to this many rows are priced alike, so that a point's value does not depend on its company.
+# Up to this many rows are priced alike, so that a row's value does not depend on the others in its batch.
 _FEW_ROWS = 8
 
 
@@ -28,7 +28,7 @@ def check_cost(seconds: float, limit: float, remedy: str, most_points: int = 0) 
 
 
 def check_batch_cost(n: int, seconds_each: float, limit: float, overhead: float = 0) -> None:
-    """The same for n points that could be sent in smaller batches."""
+    """Refuse a batch of n points that costs more than the limit, and say how many would pass."""
     _check_batch(overhead + n * seconds_each, limit, int(max(limit - overhead, 0) / seconds_each))
 
 
@@ -50,11 +50,11 @@ def conditioning_seconds(mixture: Mixture, n_given: int) -> float:
 
 
 def work_seconds(mixture: Mixture, intervals: Intervals) -> tuple[float, float]:
-    """For rows (p, n) with intervals: the nominal cost of each unit of their work, and what comes on top."""
+    """The cost of the likelihood of rows (p, n): for each unit of `work_of`, and a fixed part."""
     bounded = n_bounded(intervals)
     shapes = np.array([intervals.is_interval.sum(axis=0), bounded])
     firsts = distinct_columns(shapes)[0]
-    # Each shape of row takes a call, and a third of one for each column that it bounds.
+    # Each group of rows with equally many intervals and gaps costs a call, and a third per bounded column.
     n_calls, n_integrated = len(firsts) + bounded[firsts].sum() / 3, np.count_nonzero(bounded > 2)
     each, fixed = 0.0, len(intervals) * (density_seconds(mixture) + prices.INTERVAL_CELL * mixture.dimension)
     for costs in (component.copula.costs for component in mixture.components):
@@ -64,7 +64,11 @@ def work_seconds(mixture: Mixture, intervals: Intervals) -> tuple[float, float]:
 
 
 def affordable_nodes(mixture: Mixture, intervals: Intervals, limit: float, passes: float = 1) -> int:
-    """For `passes` likelihoods of each row: as many as a part of the limit buys, or else the fewest."""
+    """The number of quadrature nodes for `passes` likelihoods of each of the rows (p, n).
+
+    It is the largest that costs under a fifth of the limit, or else the smallest. Raises InputError if even
+    that exceeds the limit.
+    """
     distinct = intervals.take(intervals.distinct()[0])
     each, fixed = work_seconds(mixture, distinct)
     seconds = [passes * (fixed + each * work_of(distinct, nodes).sum()) for nodes in _NODES]

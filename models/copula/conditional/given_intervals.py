@@ -19,7 +19,7 @@ from models.copula.numerics.primitives import log_sum_exp
 
 @dataclass(frozen=True, eq=False)
 class GivenIntervals:
-    """`before` holds the first j columns (j, n), so the column in question is number j."""
+    """A OneColumn for column j, where `before` holds the first j columns (j, n)."""
 
     mixture: Mixture
     before: Intervals
@@ -35,7 +35,7 @@ class GivenIntervals:
         sides = Intervals.concatenate([Intervals.below(latent), Intervals.above(latent)])
         both = self._log_likelihood(Intervals.concatenate([self.before, self.before]), sides)
         below, above = both.reshape(2, -1) + np.log([latent.u[0], latent.complement[0]])
-        # Over their own sum, so that the errors of two integrals cannot carry it past 1.
+        # Dividing by the sum of both sides keeps the result below 1, whatever the integration errors.
         return special.expit(np.where(upper, above - below, below - above))
 
     def log_density(self, column: int, latent: Points) -> Array:

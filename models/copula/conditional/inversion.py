@@ -1,4 +1,4 @@
-"""The quantiles of one column, given others."""
+"""The inverse h-function: the quantiles of one column, given others."""
 
 from typing import Protocol, Self, TypeVar
 
@@ -14,7 +14,7 @@ _LARGEST_SCORE = 37.5  # ndtr underflows beyond it
 
 
 class OneColumn(Protocol[Latent]):
-    """What inversion asks of a conditional distribution, for n rows. Conditional has the details."""
+    """What inversion needs of a conditional distribution, for n rows. See ConditionalMixture."""
 
     def latent(self, column: int, points: Points) -> Latent: ...
 
@@ -26,11 +26,16 @@ class OneColumn(Protocol[Latent]):
 
 
 def at_scores(z: Array) -> Points:
+    """The points (1, n) with these normal scores (n,)."""
     return Points(special.ndtr(z)[None], special.ndtr(-z)[None])
 
 
 def inverse_h(conditional: OneColumn[Latent], column: int, wanted: Array) -> Array:
-    """Newton's method in a bracket, in normal scores on both sides: there a Gaussian's cdf is a line."""
+    """The normal scores z (n,) at which the column's h-function has the normal scores `wanted` (n,).
+
+    Newton's method, safeguarded by bisection, solves Phi^-1(h(Phi(z))) = wanted. For a Gaussian copula the
+    left side is linear in z.
+    """
     z = np.clip(wanted, -_LARGEST_SCORE, _LARGEST_SCORE)
     low, high = np.full(len(z), -_LARGEST_SCORE), np.full(len(z), _LARGEST_SCORE)
     last_step = np.full(len(z), np.inf)
@@ -49,7 +54,7 @@ def inverse_h(conditional: OneColumn[Latent], column: int, wanted: Array) -> Arr
         reach = 1 + np.abs(here) / 2
         step = np.clip(np.where(trusted, step, (below + above) / 2 - here), -reach, reach)
         z[active], last_step[active] = here + step, np.abs(step)
-        # Newton's next miss is about the square of this one.
+        # Convergence is quadratic, so the residual after this step is about the square of `miss`.
         unfinished = np.flatnonzero(~(trusted & (np.abs(miss) < 1e-7)) & (above - below > 1e-14))
         if not len(unfinished):
             break

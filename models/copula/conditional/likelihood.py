@@ -1,7 +1,8 @@
 """The likelihood of rows whose values are points or intervals.
 
-It is the row's probability over that under independence: the copula's density, averaged over the row's
-intervals. So a row of points has its density, a gap drops out, and independence scores 0.
+The likelihood of a row is the copula probability of its rectangle, divided by the rectangle's volume. That is
+the copula's density averaged over the row's intervals. So a row of points has its density, a gap is
+integrated out, and the independence copula has a log-likelihood of 0.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,7 +18,7 @@ from models.copula.numerics.integration.nodes import size_at_least
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points, in_blocks
 
-# Cells at nodes, or their like: a block's temporaries then stay in the processor's cache.
+# In the units of `work_of`. The temporaries of such a block stay in the processor's cache.
 _BLOCK_WORK = 200_000
 _MOST_ON_A_LINE = 61
 
@@ -26,16 +27,20 @@ Block = tuple[slice | Indices, Points | IntervalRows]
 
 
 def n_bounded(intervals: Intervals) -> Indices:
+    """For rows (p, n), how many of each row's values are intervals other than gaps: (n,)."""
     return (intervals.is_interval & ~intervals.is_gap).sum(axis=0)
 
 
 def _sizes(bounded: Indices, nodes: Array | float) -> Indices:
-    """Two intervals make a line integral, which converges long before the others."""
+    """Each row's number of nodes. Two intervals make a one-dimensional integral, which needs few."""
     return size_at_least(np.minimum(nodes, np.where(bounded > 2, np.inf, _MOST_ON_A_LINE)))
 
 
 def work_of(intervals: Intervals, nodes: Array | float) -> Array:
-    """What each row adds to a normal distribution's work through its intervals, in cells at nodes."""
+    """The work (n,) that the intervals of rows (p, n) cause under one normal distribution.
+
+    The unit is one cell at one quadrature node.
+    """
     bounded, p = n_bounded(intervals), intervals.lower.dimension
     at_nodes = np.where(bounded > 1, bounded * _sizes(bounded, nodes), bounded)
     hidden = intervals.is_interval.sum(axis=0)
@@ -45,15 +50,15 @@ def work_of(intervals: Intervals, nodes: Array | float) -> Array:
 
 
 def in_row_blocks(intervals: Intervals, nodes: Array | float, scatter: bool = False) -> Iterator[Block]:
-    """With at least `nodes` for each row that needs them.
+    """Rows (p, n) in blocks, each with its rows' positions. A row that is integrated gets about `nodes`.
 
-    With `scatter` each row has a shift of its own, so that their errors cancel in a sum. Without,
-    a row's value does not depend on its company.
+    With `scatter` each row has its own lattice shift, so that the rows' errors cancel in a sum. Without it, a
+    row's value does not depend on the other rows.
     """
     n_hidden, p = intervals.is_interval.sum(axis=0), intervals.lower.dimension
     plain = np.flatnonzero(n_hidden == 0)
     yield from ((plain[rows], points) for rows, points in in_blocks(intervals.lower.take(plain)))
-    # Rows of one shape are computed together.
+    # Rows with equally many intervals and gaps are computed together.
     order = np.lexsort([n_bounded(intervals), n_hidden])[len(plain) :]
     sizes = _sizes(n_bounded(intervals), nodes)
     block_of = np.cumsum(work_of(intervals, nodes)[order]) // _BLOCK_WORK
@@ -65,6 +70,7 @@ def in_row_blocks(intervals: Intervals, nodes: Array | float, scatter: bool = Fa
 
 
 def evaluate(component: Component, block: Points | IntervalRows) -> Evaluation:
+    """A component's log-likelihood (n,) on one block, after its reflection, with derivatives on demand."""
     copula = component.parametric
     if isinstance(block, Points):
         return copula.evaluate(block.reflected(component.reflect))
@@ -72,7 +78,7 @@ def evaluate(component: Component, block: Points | IntervalRows) -> Evaluation:
 
 
 def log_likelihoods(components: Sequence[Component], blocks: Iterable[Block], n: int) -> Array:
-    """Of each component alone: (K, n)."""
+    """The log-likelihood (K, n) of each component alone, on blocks that make n rows in all."""
     values = np.empty((len(components), n))
     for rows, block in blocks:
         for k, component in enumerate(components):
@@ -84,7 +90,7 @@ def log_likelihoods(components: Sequence[Component], blocks: Iterable[Block], n:
 
 
 def weighted_log_likelihoods(mixture: Mixture, intervals: Intervals, nodes: float) -> Array:
-    """log(weight * likelihood) of each component: (K, n)."""
+    """log(weight * likelihood) of each component at rows (p, n): shape (K, n)."""
     if not intervals.is_interval.any():
         return mixture.weighted_log_densities(intervals.lower)
     distinct, kinds = intervals.distinct()

@@ -1,7 +1,9 @@
-"""Drawing from a mixture given that some columns lie in intervals, however improbable those are.
+"""Truncated sampling: draws of a mixture given that some columns lie in intervals, however improbable.
 
-The bounded columns are drawn in turn, each inside its interval given those before it. With one that is
-exact. With more, the draws carry weights, and are resampled from a pool large enough to make up for them.
+The method is sequential importance sampling. Each bounded column is drawn by the inverse h-function inside
+its interval, given the columns before it, and a draw's weight is the product of the intervals' conditional
+probabilities. With one bounded column the weights are equal and the draws are exact. With more, the draws are
+resampled from a pool that grows as the effective sample size falls.
 """
 
 from collections.abc import Mapping
@@ -27,6 +29,11 @@ _LEAST_EFFICIENCY = 0.01
 
 
 class TruncatedSampler:
+    """`chances` (K,) is each component's probability of being picked and of meeting the truncation.
+
+    Making one raises InputError if the conditions are all but impossible together.
+    """
+
     def __init__(
         self, mixture: Mixture, given: Given, truncation: Truncation, rng: np.random.Generator
     ) -> None:
@@ -69,7 +76,7 @@ class TruncatedSampler:
         return self._completed(k, bounded, uniforms[len(self._truncation) :]), weights
 
     def _resampled(self, k: int, uniforms: Array) -> Points:
-        """At even steps through a shuffled pool, which takes hardly any draw twice."""
+        """Systematic resampling of a shuffled pool, which takes hardly any draw twice."""
         n = len(uniforms)
         size = np.clip(2 * n / self._efficiencies[k], _PILOT, _LARGEST_POOL)
         pool, weights = self._bounded(
@@ -83,8 +90,10 @@ class TruncatedSampler:
         u[list(self._truncation)] = bounded.u
         u[list(self._given)] = np.reshape([level for level, _ in self._given.values()], (-1, 1))
         if self._free:
-            has_own_way = self._singles[k].components[0].copula.row_sampler is not None
-            u[self._free] = (self._free_by_family if has_own_way else self._free_given)(k, bounded, uniforms)
+            has_row_sampler = self._singles[k].components[0].copula.row_sampler is not None
+            u[self._free] = (self._free_by_family if has_row_sampler else self._free_given)(
+                k, bounded, uniforms
+            )
         return u
 
     def _free_by_family(self, k: int, bounded: Points, uniforms: Array) -> Array:
@@ -116,7 +125,7 @@ class TruncatedSampler:
         return np.clip(points.T, 1e-12, 1 - 1e-12)
 
     def _bounded(self, conditional: ConditionalMixture, uniforms: Array) -> tuple[Points, Array]:
-        """Draws (m, n) of the bounded columns, which come first in this distribution, and their weights."""
+        """Draws (m, n) of the bounded columns, and their weights (n,). They are `conditional`'s first m."""
         n, is_conditioned = uniforms.shape[1], bool(self._given)
         conditional = conditional.take(np.zeros(n, np.intp)) if is_conditioned else conditional
         draws, weights = [], np.ones(n)

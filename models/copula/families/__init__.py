@@ -1,4 +1,4 @@
-"""The copula families. A new one is one file here, and its class in the last line."""
+"""The copula families. To add one, write its class in a file here, and register it in the last line."""
 
 import inspect
 from typing import ClassVar, get_origin
@@ -15,7 +15,7 @@ PAPER_FAMILIES = ("clayton", "frank", "gumbel", "t", "gaussian")
 
 FAMILIES: dict[str, type[Copula]] = {}
 PARAMETRIC: dict[str, type[Parametric]] = {}
-"""Those that can be fitted, in the order in which a model lists its components."""
+"""The families that can be fitted, in the order in which a model lists its components."""
 
 
 def register(*families: type[Copula]) -> None:

@@ -1,4 +1,4 @@
-"""The contract that every family keeps."""
+"""The contract that every family keeps. In shapes, p counts the columns and n the rows."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -28,7 +28,7 @@ class Copula(ABC):
     family: ClassVar[str]
     parameter_names: ClassVar[tuple[str, ...]]
     optional_fields: ClassVar[tuple[str, ...]] = ()
-    """What else its component may have in a document."""
+    """The fields that its component may have in a document, beside the parameters."""
     dimension: int
 
     @classmethod
@@ -37,15 +37,16 @@ class Copula(ABC):
         """Read a component of a model document, or raise InputError."""
 
     def parameters(self) -> Json:
+        """Its fields in a component of a model document: the inverse of `from_parameters`."""
         return {name: np.asarray(getattr(self, name)).tolist() for name in self.parameter_names}
 
     @abstractmethod
     def log_density(self, points: Points) -> Array:
-        """Shape (n,)."""
+        """log c(u) at points (p, n), shape (n,)."""
 
     @abstractmethod
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Shape (n, p), strictly inside the unit cube."""
+        """Independent draws (n, p), strictly inside the unit cube."""
 
     @abstractmethod
     def marginal(self, columns: Sequence[int]) -> Self:
@@ -64,7 +65,8 @@ class Copula(ABC):
 
     @property
     @abstractmethod
-    def costs(self) -> Costs: ...
+    def costs(self) -> Costs:
+        """What its operations cost, in nominal seconds."""
 
     def tail_dependence(self, i: int, j: int, upper_i: bool, upper_j: bool) -> float:
         """The tail-dependence coefficient in one corner of the pair (i, j)."""
@@ -85,22 +87,24 @@ class Copula(ABC):
 
     @property
     def orthant_rule(self) -> OrthantRule | None:
-        """A quicker way to orthant probabilities than the interval likelihood, if it needs one."""
+        """A method for orthant probabilities, or None to use the interval likelihood."""
         return None
 
     @property
     def row_sampler(self) -> RowSampler | None:
-        """A quicker way than the inverse h-function to complete rows that differ, if it needs one."""
+        """A sampler for rows that each have their own given values, or None to use `conditional`."""
         return None
 
 
 class Evaluation(NamedTuple):
-    """The log-density (n,), and its derivatives on demand.
+    """The log-density (n,), and its derivatives in d coordinates on demand.
 
-    differentiate(weights (n,)) gives the scores s (d, n) and the curvature (d, d): the weighted sum
-    of Hessian + s s', which is the density's second derivative over the density. It may work in
-    the precision of the weights. A family with too many coordinates for that has a `gradient`,
-    which gives the weighted sum of the scores alone.
+    differentiate(weights (n,)) gives the scores s (d, n) and the curvature (d, d). The curvature is the
+    weighted sum over the rows of H + s s', where H is the Hessian of the log-density; that equals the
+    density's Hessian divided by the density. It may be computed in the precision of the weights.
+
+    A family with too many coordinates for a Hessian also has gradient(weights), which gives the weighted sum
+    of the scores (d,).
     """
 
     log_density: Array
@@ -112,47 +116,51 @@ class Parametric(Copula):
     """A family that the solvers fit, by steps in d coordinates of its own choosing."""
 
     most_in_a_search: ClassVar[float] = np.inf
+    """How many components of an elliptical family a search may put into one mixture."""
 
     @classmethod
     @abstractmethod
     def start(cls, correlation: Array) -> Self:
-        """A first guess for rows whose normal scores have this correlation."""
+        """Starting values for rows whose normal scores have this correlation matrix (p, p)."""
 
     @property
     @abstractmethod
-    def coordinates(self) -> Array: ...
+    def coordinates(self) -> Array:
+        """The parameters on the scale on which the solvers work, shape (d,)."""
 
     @property
     def n_parameters(self) -> int:
+        """The number of free parameters, as information criteria count them."""
         return len(self.coordinates)
 
     def coordinates_of(self, name: str) -> slice:
-        """Those that stand for one parameter."""
+        """The coordinates that stand for the named parameter."""
         return slice(0, len(self.coordinates))
 
     @abstractmethod
-    def at(self, coordinates: Array) -> Self: ...
+    def at(self, coordinates: Array) -> Self:
+        """The member of the family with these coordinates (d,)."""
 
     @abstractmethod
     def bounds(self) -> tuple[Array, Array]:
-        """The lowest and highest coordinates that a fit may reach; infinite where there is no bound."""
+        """The lowest and highest coordinates that a fit may reach, each (d,); infinite if unbounded."""
 
     @abstractmethod
     def evaluate(self, points: Points) -> Evaluation:
-        """The log-density, and its derivatives in the coordinates."""
+        """The log-density at points (p, n), and its derivatives in the coordinates."""
 
     @abstractmethod
     def evaluate_intervals(self, rows: IntervalRows) -> Evaluation:
-        """The same for the interval likelihood."""
+        """The interval log-likelihood of rows (p, n), and its derivatives in the coordinates."""
 
     def interval_log_likelihood(self, rows: IntervalRows) -> Array:
         return self.evaluate_intervals(rows).log_density
 
     @property
     def is_degenerate(self) -> bool:
-        """Whether it is at, or on its way to, the bound that keeps it from perfect dependence."""
+        """Whether it is at or near the bound that keeps it from perfect dependence."""
         return bool((np.abs(self.coordinates) > self.bounds()[1] - 0.05).any())
 
     def largest_leverage(self, points: Points) -> float:
-        """The largest share of one of its factors that a single row accounts for."""
+        """The largest leverage of any of the points (p, n) on its factors; 0 without factors."""
         return 0.0

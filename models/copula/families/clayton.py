@@ -12,14 +12,19 @@ from models.copula.numerics.primitives import column_dots, log1mexp
 
 
 def _depths(points: Points) -> tuple[Array, Array, Array]:
-    """Of -log u: each row's largest and sum, and each value less the largest."""
+    """For -log u: each row's maximum (n,) and sum (n,), and each value minus that maximum (p, n)."""
     deepest = points.minus_log.max(axis=0)
     return deepest, points.minus_log.sum(axis=0), points.minus_log - deepest
 
 
 def _gamma_rule(shape: float, p: int, largest: int) -> Rule:
+    """The trapezoid rule in y = log(V / shape), for a gamma frailty of this shape.
+
+    The density of y is shape^shape exp(shape y - shape e^y) / Gamma(shape). For a large shape its constant
+    comes from Stirling's series.
+    """
     step, least = trapezoid_step(shape + p), shape + 3
-    # About log(shape), so that a vast shape loses no digits.
+    # The nodes are centred on log(shape), so that a very large shape loses no digits.
     lowest = -np.logaddexp(0, largest) - math.sqrt(40 / least) - 20 / least
     highest = math.log1p(p / shape) + math.sqrt(40 / (shape + p))
     y = step * np.arange(math.floor(lowest / step), math.ceil(highest / step) + 1)
@@ -31,6 +36,8 @@ def _gamma_rule(shape: float, p: int, largest: int) -> Rule:
 
 
 class Clayton(Archimedean):
+    """c(u) = prod_(k<p) (1 + k theta) prod u_j^(-theta - 1) (sum u_j^-theta - p + 1)^(-p - 1/theta)."""
+
     family = "clayton"
     valid_range = (1e-12, 1e4)
     fitted_range = (1e-4, 2000.0)
@@ -42,7 +49,7 @@ class Clayton(Archimedean):
     def log_density_in_theta(self, points: Points) -> tuple[Array, Derivatives]:
         p, theta = self.dimension, self.theta
         deepest, depth_sum, offsets = points.derived(_depths)
-        # 1 + t = sum(u^-theta) - (p - 1) overflows, so its largest power is taken out.
+        # 1 + t = sum(u^-theta) - (p - 1) overflows, so its largest power is factored out.
         powers = np.exp(theta * offsets)
         ones = (p - 1) * np.exp(-theta * deepest)
         total = powers.sum(axis=0) - ones

@@ -1,4 +1,4 @@
-"""What a kind of family provides so that it answers every query."""
+"""The conditional distributions that a family provides, on which every query is built."""
 
 from collections.abc import Callable, Iterator
 from typing import Protocol, Self
@@ -17,12 +17,13 @@ Sampler = Callable[[Array], Array]
 class ConditionalCopula(Protocol):
     """An unreflected copula given the columns fixed so far, for n rows at once.
 
-    It works in latent coordinates of its own choice, as converting to them can be the dearest step.
+    It works in latent coordinates of its own choice, such as t quantiles. Converting to them can be the most
+    expensive step, so callers convert once and reuse the result.
     """
 
     @property
     def n_parts(self) -> int:
-        """How many numbers it holds for each cell."""
+        """The number of parts of a Gaussian mixture, and 1 for any other family."""
 
     @property
     def latent_seconds(self) -> float:
@@ -43,13 +44,16 @@ class ConditionalCopula(Protocol):
         """The distribution with one more column fixed at x (n,)."""
 
     def take(self, rows: Indices) -> Self:
-        """Some of the rows, once a column is fixed."""
+        """The distribution for these rows only. At least one column must be fixed."""
 
     def log_density(self, column: int, x: Array) -> Array:
-        """The conditional density of one free column on the uniform scale, (n,)."""
+        """The conditional log-density of one free column at latent x (n,), on the uniform scale: (n,)."""
 
     def cdf(self, columns: Indices, x: Array, upper: Mask) -> Array:
-        """Each free column's own P(U <= u), or P(U > u) where `upper`; (m, n). Once a column is fixed."""
+        """The h-function of each free column at latent x (m, n): P(U <= u), or P(U > u) where `upper`.
+
+        The result is (m, n). At least one column must be fixed.
+        """
 
     def sampler(self, columns: Indices, upper: Mask) -> Sampler:
         """Draws free columns jointly, as 1 - u where `upper` (m,). For n = 1."""
@@ -61,13 +65,16 @@ class ConditionalCopula(Protocol):
         """
 
     def terms(self, columns: Indices, boxes: Intervals, stream: int) -> Iterator[Terms]:
-        """The probabilities of boxes over free columns; streams differ in their errors. For n = 1."""
+        """The summands of the probabilities of b boxes (m, b) over free columns. For n = 1.
+
+        Different streams use different random shifts, so their errors are independent.
+        """
 
 
 def latent_sides(
     conditional: ConditionalCopula, columns: Indices, boxes: Intervals, at_zero: float, at_one: float
 ) -> tuple[Array, Array]:
-    """The lower and upper sides (m, n) in latent coordinates, with the given values on the open ones."""
+    """The lower and upper sides (m, n) in latent coordinates. Sides at 0 and 1 take the given values."""
 
     def convert(side: Points, is_open: Mask, limit: float) -> Array:
         if is_open.all():
@@ -81,6 +88,9 @@ def latent_sides(
 
 
 def choose(weights: Array, uniforms: Array) -> Iterator[tuple[int, Indices]]:
-    """Each alternative that the uniforms pick, with the positions that pick it."""
+    """Categorical sampling by inversion: each alternative picked, with the positions that pick it.
+
+    `weights` (K,) need not sum to 1, and `uniforms` is (n,).
+    """
     picked = np.searchsorted(np.cumsum(weights)[:-1], uniforms * weights.sum(), side="right")
     return ((int(k), np.flatnonzero(picked == k)) for k in np.unique(picked))

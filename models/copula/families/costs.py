@@ -10,7 +10,7 @@ MOST_COLUMNS_OF_A_SMALL_MATRIX = 50
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """Nominal seconds, made of those in prices.py. A cell is one column of one row."""
+    """Nominal seconds, built from the constants in prices.py. A cell is one column of one row."""
 
     density_row: float
     conditioning: float = 0.0
@@ -18,12 +18,12 @@ class Costs:
 
     interval_call: float = 0.0
     interval_shape: float = 0.0
-    """For each count of intervals that some row has."""
+    """For each group of rows with equally many intervals and gaps."""
     interval_row: float = 0.0
     """For each row with more than two intervals."""
     interval_node: float = 0.0
     search_effort: float
-    """For each node, in the units of Search.effort."""
+    """The work of one quadrature node, in the units of Search.effort."""
 
     probability_call: float
     probability_column: float = 0.0
@@ -34,21 +34,24 @@ class Costs:
 
     draw_call: float = 0.0
     draw_cell: float = 0.0
-    """On top of what every family's draws cost."""
+    """The cost of one drawn cell, beyond what it costs in every family."""
     sampler_table: float = 0.0
     inverts_free_columns: bool = False
-    """Whether, inside intervals, the unbounded columns too are drawn by the inverse h-function."""
+    """Whether truncated sampling draws the unbounded columns by the inverse h-function too."""
 
 
 def density_seconds(p: int, latent_seconds: float) -> float:
-    """Of one row, for a family that converts each cell and then works on the row as a whole."""
+    """The cost of one row's density: converting p cells, and then a product with a p by p matrix."""
     return p * (latent_seconds / 2 + prices.DENSITY_ENTRY * p)
 
 
 def normal_costs(
     p: int, n_parts: int, density_row: float, interval_node: float, orthant_node: float, search_effort: float
 ) -> Costs:
-    """Of a family that is integrated as `n_parts` normal or t distributions. The nodes' are one part's."""
+    """The costs of a family that is integrated as `n_parts` normal or t distributions.
+
+    `interval_node` and `orthant_node` are the costs of one node of one part.
+    """
     return Costs(
         density_row=density_row,
         conditioning=prices.CONDITIONING_ENTRY * p * p if p > MOST_COLUMNS_OF_A_SMALL_MATRIX else 0.0,

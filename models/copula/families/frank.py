@@ -37,7 +37,7 @@ _MOST_PLAIN_ORDER = 50
 
 @cache
 def _eulerian(order: int) -> Array:
-    """Coefficients, which read the same in both directions."""
+    """The Eulerian numbers of this order, by A(n, k) = (k + 1) A(n - 1, k) + (n - k) A(n - 1, k - 1)."""
     row = np.ones(1)
     for n in range(2, order + 1):
         k = np.arange(n)
@@ -47,7 +47,7 @@ def _eulerian(order: int) -> Array:
 
 @cache
 def _log_eulerian() -> Array:
-    """Row n - 1 has the logs of those of order n, which overflow past order 170."""
+    """Row n - 1 has the logs of the Eulerian numbers of order n. The numbers overflow past order 170."""
     table = np.full((MAX_DIMENSION, MAX_DIMENSION), -np.inf)
     table[:, 0] = 0
     for n in range(2, MAX_DIMENSION + 1):
@@ -57,7 +57,7 @@ def _log_eulerian() -> Array:
 
 
 def _log_terms(order: int, log_z: Array) -> Array:
-    """Of the Eulerian polynomial, along a new first axis."""
+    """The logs of the Eulerian polynomial's terms, along a new first axis."""
     return np.moveaxis(
         np.multiply.outer(np.maximum(log_z, -1e100), np.arange(order)) + _log_eulerian()[order - 1, :order],
         -1,
@@ -76,14 +76,18 @@ def _polynomial(order: int, z: Array, log_z: Array | None) -> tuple[Array, Calla
 
 
 def _lowest(points: Points) -> tuple[Array, Array, Array, Array]:
-    """Each row's smallest u and its complement, each value less the smallest, and their sum."""
+    """Each row's smallest u and its complement, each value minus the smallest, and their sum."""
     lowest = points.u.min(axis=0)
     offsets = points.u - lowest
     return lowest, points.complement.max(axis=0), offsets, offsets.sum(axis=0)
 
 
 def _logarithmic_rule(theta: float, p: int) -> Rule:
-    """P(V = k) = exp(-k rate) / (k theta). The sum hands over smoothly to the integral that it equals."""
+    """A rule for the logarithmic frailty: P(V = k) = (1 - exp(-theta))^k / (k theta).
+
+    A smooth partition of unity splits the sum over k in two. Small k are summed exactly. For large k the
+    summand is smooth, so the sum equals its integral, which the trapezoid rule takes in log V.
+    """
     log_rate, step = float(log_minus_log1mexp(theta)), min(trapezoid_step(p), 0.25)
     highest = math.log(2 * p + 30) - log_rate
     whole = np.log(np.arange(1, min(math.exp(min(highest, 5)) + p, 50)))
@@ -95,6 +99,8 @@ def _logarithmic_rule(theta: float, p: int) -> Rule:
 
 
 class Frank(Archimedean):
+    """Its frailty has the logarithmic distribution."""
+
     family = "frank"
     valid_range = (1e-12, 1e4)
     fitted_range = (1e-4, 4000.0)
@@ -159,7 +165,7 @@ class Frank(Archimedean):
         log_density = (p - 1) * math.log(theta / span) - theta * offset_sum + log_polynomial - p * np.log(gap)
 
         def derivatives() -> tuple[Array, Array]:
-            # Through h = -log z, whose derivatives are in the same units.
+            # By the chain rule through h = -log z, whose derivatives are also in multiples of `unit`.
             ratios = points.u / -np.expm1(-theta * points.u)
             weighted = ratios * decays
             h_slope = (p - 1) / span * last_decay - weighted.sum(axis=0)
@@ -184,7 +190,7 @@ class Frank(Archimedean):
         return log_density, derivatives
 
     def log_inverse(self, points: Points) -> Array:
-        # psi^-1(u) = -log(r), r = expm1(-theta u) / expm1(-theta). Near r = 1, go by 1 - r instead.
+        # psi^-1(u) = -log(r), r = expm1(-theta u) / expm1(-theta). Near r = 1, it is computed from 1 - r.
         theta = self.theta
         log_r = log1mexp(theta * points.u) - log1mexp(theta)
         log_rest = log1mexp(theta * points.complement) - theta * points.u - log1mexp(theta)
@@ -203,7 +209,7 @@ class Frank(Archimedean):
         return np.log(np.polyval(_eulerian(order - 1), np.exp(-h)) / self.theta) - h - order * log_gap
 
     def log_frailty(self, n: int, rng: np.random.Generator) -> Array:
-        # Kemp: a logarithmic draw is a geometric one with a random ratio. It can pass 1e308.
+        # Kemp's method: a logarithmic draw is a geometric one with a random ratio. It can exceed 1e308.
         log_count = np.log(rng.standard_exponential(n)) - log_minus_log1mexp(self.theta * (1 - rng.random(n)))
         return np.where(log_count > 37, log_count, np.log1p(np.floor(np.exp(np.minimum(log_count, 37)))))
 

@@ -22,6 +22,8 @@ def _squared_length(points: Points) -> Array:
 
 
 class Gaussian(Elliptical):
+    """log c(u) = (z'z - z' R^-1 z - log det R) / 2, for the normal scores z of u."""
+
     family = "gaussian"
     parameter_names = ("correlation",)
 

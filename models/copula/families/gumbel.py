@@ -55,7 +55,7 @@ def _log_coefficients(order: int, theta: float) -> Array:
 
 
 def _coefficient_rates(order: int, theta: float) -> tuple[Array, Array]:
-    """b_k' / b_k and b_k'' / b_k."""
+    """b_k' / b_k and b_k'' / b_k in theta, each (order,). High orders use central differences."""
     m = np.arange(order)
     excess = theta - 1
     if order > _MOST_EXPANDED_ORDER:
@@ -82,7 +82,7 @@ def _polynomial(order: int, theta: float, x: Array, log_x: Array) -> tuple[Array
 
 
 def _log_depths(points: Points) -> tuple[Array, Array, Array, Array]:
-    """Of log(-log u): each row's largest, each value less that, and their sum. Last, the sum of -log u."""
+    """For log(-log u): each row's maximum, each value minus it, and their sum. Then the sum of -log u."""
     logs = np.log(points.minus_log)
     largest = logs.max(axis=0)
     logs -= largest
@@ -90,6 +90,8 @@ def _log_depths(points: Points) -> tuple[Array, Array, Array, Array]:
 
 
 class Gumbel(Archimedean):
+    """Its frailty has the positive stable distribution of index 1 / theta."""
+
     family = "gumbel"
     valid_range = (1.0, 1e4)
     fitted_range = (1.0001, 1000.0)
@@ -101,7 +103,7 @@ class Gumbel(Archimedean):
     def log_density_in_theta(self, points: Points) -> tuple[Array, Derivatives]:
         p, theta = self.dimension, self.theta
         largest, offsets, offset_sum, depth_sum = points.derived(_log_depths)
-        # t = sum((-log u)^theta) overflows, so its largest power is taken out.
+        # t = sum((-log u)^theta) overflows, so its largest power is factored out.
         powers = np.exp(theta * offsets)
         total = powers.sum(axis=0)
         log_total = np.log(total)
@@ -145,7 +147,7 @@ class Gumbel(Archimedean):
     def log_frailty(self, n: int, rng: np.random.Generator) -> Array:
         if self.theta == 1:
             return np.zeros(n)
-        # Kanter's form of the positive stable distribution.
+        # Kanter's representation: V = (A(angle) / E)^(theta - 1), with Zolotarev's function A.
         theta, angle = self.theta, np.pi * (1 - rng.random(n))
         rest = np.sin(angle * (theta - 1) / theta) / rng.standard_exponential(n)
         return np.log(np.sin(angle / theta)) - theta * np.log(np.sin(angle)) + (theta - 1) * np.log(rest)

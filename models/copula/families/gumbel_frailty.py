@@ -16,12 +16,16 @@ _LOG_ODDS = np.sinh(np.linspace(-2.7, 7.5, 400))
 
 
 def stable_rule(theta: float, p: int, smallest: int, largest: int) -> Rule:
+    """The trapezoid rule in a smooth transform of log V, with the arguments of Archimedean.frailty_rule.
+
+    By Kanter's representation, V = (A(angle) / E)^(theta - 1) for an angle uniform on (0, pi), a standard
+    exponential E and Zolotarev's function A. The last node carries the weight of the whole upper tail.
+    """
     excess, alpha, step = theta - 1, 1 / theta, trapezoid_step(p)
     if excess < 1e-8:
         return np.zeros(1), np.zeros(1)
-    least = math.log(excess * alpha) + math.log(alpha) / excess  # of Zolotarev's function
-    # Near independence the distribution is a spike with a long tail, so the spacing grows from fine to
-    # `step`.
+    least = math.log(excess * alpha) + math.log(alpha) / excess  # the minimum of log A
+    # Near independence the density is a spike with a long tail, so the spacing grows from `fine` to `step`.
     fine = 1 / (1 / (0.35 * excess) + 1 / step)
     first = max(
         excess * (least - 3 - np.logaddexp(0, largest * alpha + math.log(excess * alpha))), -largest - 12
@@ -44,7 +48,10 @@ def stable_rule(theta: float, p: int, smallest: int, largest: int) -> Rule:
 
 
 def _log_kanter_density(x: Array, theta: float, least: float) -> Array:
-    """The density of log A(angle) - log E, for a uniform angle and an exponential E: log V / (theta - 1)."""
+    """The log-density of log V / (theta - 1) at x (nodes,), by Gauss-Legendre panels over the angle.
+
+    The density is the mean over the angle of exp(g - e^g), for g = log A(angle) - x.
+    """
 
     def log_rise(log_odds: Array) -> Array:
         return np.log(np.maximum(_log_zolotarev(log_odds, theta) - least, 1e-300))
@@ -65,7 +72,10 @@ def _log_kanter_density(x: Array, theta: float, least: float) -> Array:
 
 
 def _log_zolotarev(log_odds: Array, theta: float) -> Array:
-    """log A at the angle pi * expit(log_odds)."""
+    """log A(a) at the angle a = pi * expit(log_odds).
+
+    A(a) = (sin(a / theta) / sin(a)^theta)^(1 / (theta - 1)) sin(a - a / theta).
+    """
     angle, excess = np.pi * special.expit(log_odds), theta - 1
     nearer = special.log_expit(-np.abs(log_odds))
     log_sine = nearer + np.log(np.pi * np.sinc(np.exp(nearer)))

@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 class IntervalRows:
-    """A block of rows (p, n) that each have an interval. It is to them what Points is to rows of points.
+    """A block of rows (p, n) that each have at least one interval: the counterpart of Points.
 
     A family that integrates on a lattice gives row i sizes[i] nodes, shifted by shifts[:, i].
     """
@@ -28,10 +28,10 @@ class IntervalRows:
         return self._derived[key]
 
     def derived(self, transform: Callable[["IntervalRows"], T]) -> T:
-        """A family's own arrangement of the rows, kept for the next call."""
+        """transform(self), cached: a family's own arrangement of the rows."""
         if transform not in self._derived:
             self._derived[transform] = transform(self)
         return self._derived[transform]
 
     def forget(self) -> None:
-        """The arrangements take longer to make than to use, so they stay."""
+        """Unlike Points.forget, this keeps the cache, which takes longer to build than to use."""

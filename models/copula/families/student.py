@@ -25,7 +25,10 @@ _SEARCH_EFFORT = 1.2e4
 
 @dataclass(frozen=True, eq=False)
 class Student(Elliptical):
-    """The solver's last coordinate is eta = 1/df, in which the likelihood is nearly quadratic."""
+    """c(u) = f(x) / prod f_j(x_j), for the multivariate t density f, its margins f_j and t quantiles x.
+
+    The solver's last coordinate is eta = 1/df, in which the likelihood is nearly quadratic.
+    """
 
     df: float
 
@@ -55,7 +58,7 @@ class Student(Elliptical):
 
     @cached_property
     def _log_constant(self) -> float:
-        # Ratios of gamma functions: differences of their logs cancel for many df.
+        # Ratios of gamma functions: differences of their logs cancel when df is large.
         joint, margin = (student_t.log_rise(self.df / 2, step) for step in (self.dimension / 2, 0.5))
         return float(joint - self.dimension * margin - self.half_log_determinant)
 

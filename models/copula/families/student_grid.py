@@ -32,14 +32,18 @@ def _series() -> Array:
 
 
 def log_kernel(q: Array, eta: float, dimension: int) -> Array:
-    """The log of a t density's kernel at squared distance q."""
+    """The log of a t density's kernel at squared distance q: -(df + dimension) / 2 log(1 + q / df)."""
     return -(1 + dimension * eta) / (2 * eta) * np.log1p(eta * q)
 
 
 def log_kernel_derivatives(
     q: Array, q_slope: Array, q_bend: Array, eta: float, dimension: int
 ) -> tuple[Array, Array, Array, Array]:
-    """Its two derivatives in eta, where q moves with eta. Then -2 d/dq of it, and the derivative of that."""
+    """Four arrays shaped like q, where q_slope and q_bend are the first two derivatives of q in eta.
+
+    They are the log-kernel's first and second total derivatives in eta, the weight
+    w = (df + dimension) / (df + q), and the total derivative of w in eta.
+    """
     log_base, inverse = np.log1p(eta * q), 1 / (1 + eta * q)
     pull = (1 + dimension * eta) * inverse
     own_slope = (dimension - q) * inverse**2
@@ -65,7 +69,7 @@ def on_grid(eta: float) -> tuple[Array, Array]:
 
 
 class GridMap:
-    """Carries a function of the normal score from the grid to the points."""
+    """Cubic interpolation of a function of the normal score, from the grid to the points (p, n)."""
 
     def __init__(self, points: Points) -> None:
         scores = points.normal_scores

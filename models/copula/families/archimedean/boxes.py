@@ -1,9 +1,9 @@
 """Box probabilities of an Archimedean copula.
 
-In s = psi^-1(u) a box is a corner and m finite widths, and its probability is the m-fold difference of
-psi there. Summing the 2^m signed corners is quick, but cancels for a rare event. The same difference is
-the integral of |psi^(m)| over the box: it is positive, and a function of the sum of the s alone, so it is
-done one width at a time on one curve.
+In s = psi^-1(u) a box is a corner and m finite widths, and its probability is the m-fold difference of psi
+there. Inclusion-exclusion over the 2^m corners is quick, but cancels for a rare event. The same difference is
+the integral of |psi^(m)| over the box. That integrand is positive and depends only on the sum of the s, so
+the integral is a sequence of m one-dimensional ones.
 """
 
 from collections.abc import Callable
@@ -17,13 +17,13 @@ from models.copula.numerics.integration.curves import NEGLIGIBLE, LogCurve
 from models.copula.numerics.integration.terms import batches
 
 LogDerivative = Callable[[Array, int], Array]
-"""Takes log s and an order; gives the log of that derivative's size, at s beyond a corner."""
+"""Takes log s and an order; gives log |psi^(order)| at a distance s beyond a box's corner."""
 
 _MOST_WIDTHS_TO_SUM = 14
 
 
 class GeneratorTerms:
-    """Boxes with equally many finite widths: summed first, and integrated where that has cancelled."""
+    """The Terms of boxes with m finite widths each: by inclusion-exclusion, then if needed by integration."""
 
     tolerance = 1e-9
 
@@ -69,7 +69,10 @@ class GeneratorTerms:
 
 
 def lowest_relevant(log_derivative: LogDerivative, ladder: Array, highest: float) -> float:
-    """A log s below which one column has a negligible share of its probability up to `highest`."""
+    """A log s below which one column has a negligible share of its probability up to `highest`.
+
+    `ladder` is an increasing grid of log s on which to look for it.
+    """
     rungs = np.r_[highest, ladder[ladder < highest][::-1]]
     log_density = rungs + log_derivative(rungs, 1)
     relevant = np.flatnonzero(log_density > log_density.max() - NEGLIGIBLE)
@@ -77,9 +80,10 @@ def lowest_relevant(log_derivative: LogDerivative, ladder: Array, highest: float
 
 
 def _integrate(log_derivative: LogDerivative, ladder: Array, log_widths: Array) -> tuple[float, float]:
-    """The probability and its error. Curves hold densities in y = log s.
+    """A box's probability and its error, by iterated integration. Curves hold densities in y = log s.
 
-    The widest goes first, so that what remains is never more than m times the width at hand.
+    The largest width is integrated first, so that the remaining ones never sum to more than m times the
+    current one.
     """
     if np.isneginf(log_widths).any():
         return 0.0, 0.0

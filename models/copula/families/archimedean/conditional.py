@@ -30,6 +30,8 @@ _GAUSS_NODES = (1 + np.array([[-1.0], [1.0]]) / np.sqrt(3)) / 2
 
 @dataclass(frozen=True, eq=False)
 class ConditionalArchimedean:
+    """A ConditionalCopula whose state is the number d of fixed columns, and log t (n,)."""
+
     copula: "Archimedean"
     n_given: int = 0
     log_t: Array = field(default_factory=lambda: np.full(1, -np.inf))
@@ -68,7 +70,10 @@ class ConditionalArchimedean:
         return tails
 
     def sampler(self, columns: Indices, upper: Mask) -> Sampler:
-        """The s are a radius, whose density is a derivative of psi, times a uniform point of the simplex."""
+        """The radial representation: s = R D, for D uniform on the simplex of m columns.
+
+        R has a density proportional to r^(m - 1) |psi^(d + m)(t + r)|, and is drawn by numerical inversion.
+        """
         m, ladder = len(columns), self._ladder()
         likely = int(np.count_nonzero(self.log_derivative(ladder, 0) > -NEGLIGIBLE))
         highest = float(ladder[min(likely, len(ladder) - 1)] + np.log(m))
@@ -112,13 +117,16 @@ class ConditionalArchimedean:
         return self.log_derivative(np.logaddexp(log_corners[chosen], log_s), order)
 
     def _ladder(self) -> Array:
-        """Rising values of log s that cover every u that a double can tell from 0 and 1."""
+        """An increasing grid of log s that covers every u that a double can tell from 0 and 1."""
         points = Points(special.expit(-_LADDER_LOG_ODDS), special.expit(_LADDER_LOG_ODDS))
         rungs = self.copula.log_inverse(points)[0]
         return np.r_[rungs[0] - NEGLIGIBLE * (rungs[1] - rungs[0]), rungs]
 
     def _small_upper_tail(self, log_s: Array, by_subtraction: Array) -> Array:
-        """1 - cdf has lost its digits. The density's integral has not, and is taken where the two agree."""
+        """An upper tail so small that 1 - cdf has cancelled, as the integral of the density from 0 to s.
+
+        The two-point Gauss-Legendre rule is used where it agrees with 1 - cdf to within rounding.
+        """
         integral = np.exp(log_s + self.log_derivative(log_s + np.log(_GAUSS_NODES), 1)).mean(axis=0)
         agree = np.abs(integral - by_subtraction) < 1e-14 * (1 + np.abs(self.log_scale))
         return np.where(agree, integral, by_subtraction)

@@ -26,15 +26,22 @@ _SEARCH_EFFORT = 1e3
 
 @dataclass(frozen=True)
 class Archimedean(Parametric):
-    """The solver's coordinate is asinh(theta / scale): linear near independence, logarithmic far from it."""
+    """A one-parameter family with a completely monotone generator.
+
+    A subclass sets `family`, `valid_range` and `fitted_range`, and defines the abstract methods. The density,
+    sampler, conditional distributions, interval likelihood and costs follow from those.
+
+    The solver's coordinate is asinh(theta / scale): linear near independence, logarithmic far from it.
+    """
 
     dimension: int
     theta: float
 
     parameter_names = ("theta",)
     valid_range: ClassVar[tuple[float, float]]
+    """The values of theta that a model document may hold."""
     fitted_range: ClassVar[tuple[float, float]]
-    """From all but independent to a Kendall's tau of 0.999."""
+    """The values that a fit may reach: from near independence to a Kendall's tau of 0.999."""
     scale: ClassVar[float] = 1.0
 
     @staticmethod
@@ -44,22 +51,23 @@ class Archimedean(Parametric):
 
     @abstractmethod
     def log_inverse(self, points: Points) -> Array:
-        """log psi^-1(u), shape (p, n)."""
+        """log psi^-1(u) at points (m, n), shape (m, n)."""
 
     @abstractmethod
     def log_derivative(self, log_t: Array, order: int) -> Array:
-        """log |psi^(order)(t)|; order 0 is psi itself."""
+        """log |psi^(order)(t)|, in the shape of log_t. Order 0 is psi itself, and must accept t = 0."""
 
     @abstractmethod
     def log_frailty(self, n: int, rng: np.random.Generator) -> Array:
-        """Logs of draws from the distribution whose Laplace transform is psi."""
+        """The logs (n,) of draws of the frailty V, whose Laplace transform is psi."""
 
     @abstractmethod
     def frailty_rule(self, smallest: int, largest: int) -> Rule:
-        """Nodes and weights for a mean over the frailty V, good to about 1e-6.
+        """A quadrature rule for expectations over the frailty V, with a relative error of about 1e-6.
 
-        They integrate V^d exp(-V t) times three or more factors 1 - exp(-V w), where `smallest` and `largest`
-        bound log t and log w. That is smooth in log V, where the trapezoid rule converges geometrically.
+        The integrand is V^d exp(-V t) times three or more factors 1 - exp(-V w). `smallest` and `largest`
+        bound log w, and log t unless t = 0. The integrand is smooth in log V, where the trapezoid rule
+        converges geometrically.
         """
 
     @abstractmethod
@@ -97,6 +105,7 @@ class Archimedean(Parametric):
 
     @classmethod
     def with_tau_near(cls, dimension: int, tau: float) -> Self:
+        """The member with roughly this Kendall's tau, which is first clipped to 0.02 to 0.99."""
         return cls(dimension, cls.theta_near(min(max(tau, 0.02), 0.99)))
 
     @classmethod
@@ -148,16 +157,18 @@ class Archimedean(Parametric):
         )
 
     def in_coordinates(self, log_density: Array, derivatives: Derivatives) -> Evaluation:
+        """The chain rule, from derivatives in theta to those in the solver's coordinate."""
+
         def differentiate(weights: Array) -> tuple[Array, Array]:
             first, second = derivatives()
-            stretch = np.hypot(self.theta, self.scale)
-            curvature = stretch**2 * (weights @ (second + first * first)) + self.theta * (weights @ first)
-            return (stretch * first)[None], np.array([[curvature]])
+            jacobian = np.hypot(self.theta, self.scale)
+            curvature = jacobian**2 * (weights @ (second + first * first)) + self.theta * (weights @ first)
+            return (jacobian * first)[None], np.array([[curvature]])
 
         return Evaluation(log_density, differentiate)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        # Marshall and Olkin: given the frailty, the columns are independent.
+        # The Marshall-Olkin algorithm: U_j = psi(E_j / V), for independent standard exponential E_j.
         log_t = np.log(rng.standard_exponential((n, self.dimension))) - self.log_frailty(n, rng)[:, None]
         return inside_unit_interval(np.exp(self.log_derivative(log_t, 0)))
 

@@ -15,10 +15,10 @@ Rule = tuple[Array, Array]
 
 @lru_cache(maxsize=128)
 def frailty_rule(copula: "Archimedean", smallest: int, largest: int) -> Rule:
-    """Archimedean.frailty_rule, kept for the next block of rows."""
+    """Archimedean.frailty_rule, cached for the next block of rows."""
     return copula.frailty_rule(smallest, largest)
 
 
 def trapezoid_step(power: float) -> float:
-    """The spacing in log V for an integrand as sharp as V^power exp(-V)."""
+    """The trapezoid rule's spacing in log V, for an integrand as peaked as V^power exp(-V)."""
     return 1.1 / math.sqrt(power + 3)

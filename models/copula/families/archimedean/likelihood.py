@@ -1,8 +1,9 @@
 """An Archimedean copula's likelihood for rows with intervals.
 
-In s = psi^-1(u), a row is d points, the sum t of its points and near ends, and m finite widths. Its
-probability is the m-fold difference of psi^(d) at t. Beyond two widths that sum would be long and would
-cancel, so it is integrated over the frailty, given which the columns are independent.
+In s = psi^-1(u), a row has d points and m intervals of finite width. Let t be the sum of its points and of
+its intervals' lower ends in s. Its probability is the m-fold difference of psi^(d) at t. With more than two
+widths that sum is long and cancels, so it is computed as an expectation over the frailty, given which the
+columns are independent.
 """
 
 from typing import TYPE_CHECKING
@@ -26,7 +27,7 @@ _GAUSS_NODES = np.log((1 + np.array([-1.0, 1.0]) / np.sqrt(3)) / 2)
 
 
 class _Layout:
-    """The distinct cells, which are few where the columns are counts, and the rows by their shape."""
+    """The distinct cells, which are few in columns of counts, and the rows grouped by d and m."""
 
     def __init__(self, block: IntervalRows) -> None:
         intervals = block.intervals
@@ -58,7 +59,7 @@ class _Layout:
 
 
 def log_likelihood(copula: "Archimedean", block: IntervalRows) -> Array:
-    """Shape (n,)."""
+    """Copula.interval_log_likelihood for rows (p, n), shape (n,)."""
     layout, intervals = block.derived(_Layout), block.intervals
     log_near = np.full(len(layout.has_near), -np.inf)
     log_near[layout.has_near] = copula.log_inverse(layout.near)[0]
@@ -86,7 +87,8 @@ def _difference(copula: "Archimedean", log_t: Array, order: int, log_widths: Arr
     )
     drop = np.maximum(near - far, 1e-300)
     result = near + log1mexp(drop)
-    # A small drop has lost digits. The next derivative's integral has not, and is taken where the two agree.
+    # A small difference cancels. It is also the integral of the next derivative over the width, and the
+    # two-point Gauss-Legendre rule for that is used where the two agree to within rounding.
     if len(close := np.flatnonzero(drop < 1e-3)):
         nodes = np.logaddexp(log_t[close], log_width[close] + _GAUSS_NODES[:, None]).ravel()
         heights = _difference(copula, nodes, order + 1, np.tile(log_widths[1:, close], 2)).reshape(2, -1)

@@ -30,6 +30,11 @@ def _standard(copula: "Elliptical") -> Normals:
 
 @dataclass(frozen=True, eq=False)
 class ConditionalGaussian:
+    """In normal scores, X_2 given X_1 = x is normal.
+
+    Its mean is R_21 R_11^-1 x, and its covariance R_22 - R_21 R_11^-1 R_12.
+    """
+
     normals: Normals
 
     n_parts = 1
@@ -45,6 +50,7 @@ class ConditionalGaussian:
 
     @classmethod
     def of(cls, copula: "Elliptical") -> Self:
+        """With no column fixed yet."""
         return cls(_standard(copula))
 
     def latent(self, columns: Indices, points: Points) -> Array:
@@ -70,7 +76,7 @@ class ConditionalGaussian:
 
     def loss_direction(self, columns: Indices, slopes: Array) -> Array | None:
         covariance, m = self.normals.of_columns(columns)[1][0], len(columns)
-        # Among a few columns that hardly move together, a large loss is one column's.
+        # With a few weakly correlated columns, a large loss comes from one column alone.
         shared = np.abs(covariance).sum() / covariance.trace() - 1
         return None if shared < 0.15 * (m - 1) and m < 20 else slopes @ np.linalg.cholesky(covariance)
 
@@ -81,7 +87,11 @@ class ConditionalGaussian:
 
 @dataclass(frozen=True, eq=False)
 class ConditionalStudent:
-    """Each fixed column adds a degree of freedom, and its distance from the centre widens the others."""
+    """In t quantiles, X_2 given d columns X_1 = x is t with df + d degrees of freedom.
+
+    Its location is the Gaussian's mean, and its scale matrix is the Gaussian's covariance times (df + x'
+    R_11^-1 x) / (df + d).
+    """
 
     normals: Normals
     df: float
@@ -97,6 +107,7 @@ class ConditionalStudent:
 
     @classmethod
     def of(cls, copula: "Elliptical", df: float) -> Self:
+        """With no column fixed yet."""
         return cls(_standard(copula), df)
 
     @property
@@ -108,7 +119,7 @@ class ConditionalStudent:
         return self.df + self.n_given
 
     @property
-    def _stretch(self) -> Array:
+    def _scale(self) -> Array:
         return np.hypot(np.sqrt(self.df), self.distance) / np.sqrt(self._free_df)
 
     def latent(self, columns: Indices, points: Points) -> Array:
@@ -128,12 +139,12 @@ class ConditionalStudent:
         return replace(self, normals=self.normals.take(rows), distance=self.distance[rows])
 
     def log_density(self, column: int, x: Array) -> Array:
-        (z, log_sd), stretch = self.normals.residual(column, x), self._stretch
-        conditional = student_t.log_density(self._free_df, z[0] / stretch) - log_sd[0] - np.log(stretch)
+        (z, log_sd), scale = self.normals.residual(column, x), self._scale
+        conditional = student_t.log_density(self._free_df, z[0] / scale) - log_sd[0] - np.log(scale)
         return conditional - student_t.log_density(self.df, x)
 
     def cdf(self, columns: Indices, x: Array, upper: Mask) -> Array:
-        z = self.normals.standardised(columns, x)[0] / self._stretch
+        z = self.normals.standardised(columns, x)[0] / self._scale
         return student_t.cdf(self._free_df, np.where(upper, -z, z))
 
     def sampler(self, columns: Indices, upper: Mask) -> Sampler:
@@ -144,7 +155,7 @@ class ConditionalStudent:
         def sample(uniforms: Array) -> Array:
             radius = np.sqrt(np.maximum(special.gammaincinv(half, uniforms[-1]) / half, 1e-300))
             with np.errstate(over="ignore"):
-                x = means + factor @ special.ndtri(uniforms[:-1]) * (self._stretch / radius)
+                x = means + factor @ special.ndtri(uniforms[:-1]) * (self._scale / radius)
             return student_t.cdf(self.df, signs * x)
 
         return sample
@@ -154,7 +165,7 @@ class ConditionalStudent:
 
     def terms(self, columns: Indices, boxes: Intervals, stream: int) -> Iterator[Terms]:
         means, covariances = self.normals.of_columns(columns)
-        lower, upper = (side / self._stretch for side in latent_sides(self, columns, boxes, -np.inf, np.inf))
+        lower, upper = (side / self._scale for side in latent_sides(self, columns, boxes, -np.inf, np.inf))
         return normal_terms(
-            lower, upper, (np.ones(1), means / self._stretch, covariances), self._free_df, stream
+            lower, upper, (np.ones(1), means / self._scale, covariances), self._free_df, stream
         )

@@ -18,7 +18,7 @@ from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.angles import angles_from_correlation
 from models.copula.numerics.factors import LEAST_UNIQUENESS, Factors
 
-# It keeps a column's own variance near 1e-6 or more, as the floor under the eigenvalues does.
+# This bound keeps each uniqueness at about 1e-6 or more, in line with EIGENVALUE_FLOOR.
 _LARGEST_FREE_LOADING = 1e3
 # A pair of columns may have a correlation of 0.999999, well past the 0.9999 of pegged currencies.
 EIGENVALUE_FLOOR = 1e-6
@@ -27,6 +27,7 @@ _MOST_COLUMNS_WRITTEN_OUT = 50
 
 
 def read_correlation(dimension: int, parameters: Json) -> Array:
+    """The correlation matrix (p, p) of a component of a model document, or InputError."""
     correlation = fields.array(parameters, "correlation", (dimension, dimension))
     if np.abs(np.diag(correlation) - 1).max() > 1e-12:
         raise InputError("correlation must have ones on its diagonal; scale a covariance matrix first.")
@@ -35,7 +36,7 @@ def read_correlation(dimension: int, parameters: Json) -> Array:
 
 
 def read_dependence(dimension: int, parameters: Json) -> tuple[Array, Factors | None]:
-    """A correlation matrix, given whole or by its loadings."""
+    """A component's correlation matrix (p, p), and its factors if it is given by loadings."""
     if "loadings" not in parameters:
         if "factors" in parameters:
             raise InputError("factors needs loadings: for each column, a list of that many numbers.")
@@ -78,7 +79,7 @@ class Elliptical(Parametric):
 
     @property
     def degrees_of_freedom(self) -> float | None:
-        """None where the radius is that of a normal distribution."""
+        """Of a t copula, and None for a Gaussian one."""
         return None
 
     @property
@@ -95,6 +96,7 @@ class Elliptical(Parametric):
         return evaluate(self, rows.derived(Layout))
 
     def with_factors(self, factors: Factors) -> Self:
+        """The same copula with the correlation matrix that these factors give."""
         return replace(self, correlation=factors.correlation(), factors=factors)
 
     def parameters(self) -> Json:
@@ -140,10 +142,11 @@ class Elliptical(Parametric):
         return replace(self, correlation=self.correlation[np.ix_(columns, columns)], factors=factors)
 
     def whiten(self, x: Array) -> Array:
+        """W x for x (p, n), where W'W = R^-1."""
         return self.whitener @ x if self.factors is None else self.factors.whiten(x)
 
     def whiten_back(self, white: Array) -> Array:
-        """R^-1 x, from whiten(x)."""
+        """R^-1 x, shape (p, n), from whiten(x)."""
         return self.whitener.T @ white if self.factors is None else self.factors.whiten_back(white)
 
     @property
@@ -153,23 +156,28 @@ class Elliptical(Parametric):
 
     @cached_property
     def factor(self) -> Array:
+        """The lower Cholesky factor L (p, p) of R."""
         return np.linalg.cholesky(self.correlation)
 
     @cached_property
     def whitener(self) -> Array:
+        """L^-1, shape (p, p)."""
         return lapack.dtrtri(self.factor, lower=True)[0]
 
     @cached_property
     def precision(self) -> Array:
+        """R^-1, shape (p, p)."""
         return self.whitener.T @ self.whitener
 
     @cached_property
     def half_log_determinant(self) -> float:
+        """log(det R) / 2."""
         return (
             self.factors.half_log_determinant if self.factors else float(np.log(self.factor.diagonal()).sum())
         )
 
     def correlated_normals(self, n: int, rng: np.random.Generator) -> Array:
+        """Draws (n, p) of the normal distribution with mean 0 and covariance R."""
         own = rng.standard_normal((n, self.dimension))
         if self.factors is None:
             return own @ self.factor.T
@@ -179,9 +187,10 @@ class Elliptical(Parametric):
         )
 
     def correlation_derivatives(self, y: Array, weights: Array, kurtosis: float = 0.0) -> tuple[Array, Array]:
-        """Scores and curvature, where a row's score is y_i y_j - (R^-1)_ij.
+        """Scores (pairs, n) and curvature (pairs, pairs), as in Evaluation, from y (p, n) and weights (n,).
 
-        A t copula adds `kurtosis` times the outer product of y_i y_j to each row's Hessian.
+        A row's score in R_ij is y_i y_j - (R^-1)_ij. A t copula adds `kurtosis` times the outer product of
+        the y_i y_j to each row's Hessian.
         """
         precision = self.precision
         centre = precision[pairs(self.dimension)]

@@ -24,7 +24,7 @@ def pair_products(y: Array) -> Array:
 
 
 def pair_form(a: Array, b: Array) -> Array:
-    """The bilinear form tr(a dR b dR) / 2 on the pairs, for symmetric a and b."""
+    """The matrix (pairs, pairs) of the bilinear form tr(a dR b dR) / 2, for symmetric a and b (p, p)."""
     i, j = pairs(len(a))
     a_i, a_j, b_i, b_j = a.take(i, 1), a.take(j, 1), b.take(i, 1), b.take(j, 1)
     crossed = a_j.take(i, 0) * b_i.take(j, 0)
@@ -32,6 +32,7 @@ def pair_form(a: Array, b: Array) -> Array:
 
 
 def symmetric(entries: Array, dimension: int, diagonal: float) -> Array:
+    """The symmetric matrix (p, p) with these entries (pairs,) below a constant diagonal."""
     i, j = pairs(dimension)
     matrix = np.full((dimension, dimension), diagonal)
     matrix[i, j] = matrix[j, i] = entries
@@ -39,5 +40,6 @@ def symmetric(entries: Array, dimension: int, diagonal: float) -> Array:
 
 
 def as_correlation(covariance: Array) -> Array:
+    """The correlation matrix (p, p) of a covariance matrix, exactly symmetric and with a unit diagonal."""
     scale = np.sqrt(np.diag(covariance))
     return symmetric((covariance / np.outer(scale, scale))[pairs(len(scale))], len(scale), 1.0)

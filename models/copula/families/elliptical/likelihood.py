@@ -1,7 +1,8 @@
 """The likelihood of rows with intervals, for the Gaussian, the t and the Gaussian mixture.
 
-Given a row's points, its other columns are normal or t again, so the row's likelihood is the density of
-its points times the probability of a box. Gaps bound nothing, and a single interval is exact.
+Given a row's points, its other columns are again normal or t, so the row's likelihood is the density of its
+points times the conditional probability of a box. Gaps are integrated out exactly, and one interval needs
+only a distribution function. More intervals use Genz's separation of variables on a lattice.
 """
 
 from dataclasses import dataclass
@@ -51,7 +52,7 @@ class Layout:
         self.log_volumes, self.is_point = intervals.log_volumes, ~intervals.is_interval
         scores = np.clip([intervals.lower.normal_scores, intervals.upper.normal_scores], -FAR, FAR)
         self.scores, self._places = np.unique(scores, return_inverse=True)
-        # The narrowest interval goes first, which leaves the least to chance.
+        # The narrowest interval goes first, which reduces the variance of the integrand.
         order = np.argsort(
             np.where(self.is_point, 2, intervals.widths + intervals.is_gap / 2), axis=0, kind="stable"
         )
@@ -115,8 +116,8 @@ class _Given:
     def moments(self) -> tuple[Array, Array]:
         """Given the row: the mean (p, n) of y = R^-1 x, and the covariance (n, m, m) of the hidden x.
 
-        For a t, x is times its radius. Both come from the box's derivatives, so the score
-        E[y y'] - R^-1 is exactly that of its estimate.
+        For a t, x is multiplied by its radius. Both moments come from the derivatives of the box probability,
+        so the score E[y y'] - R^-1 is the exact derivative of the approximated likelihood.
         """
         group, df, b = self._group, self._df, self._group.n_bounded
         covariance = self._covariance[group.pattern_of]
@@ -149,7 +150,7 @@ def _by_row(layout: Layout, given: list[_Given]) -> Array:
 
 
 def _log_density(copula: "Elliptical", df: float | None, layout: Layout) -> tuple[Array, list[_Given]]:
-    """With the copula's correlation, at any df."""
+    """The interval log-likelihood (n,) with the copula's correlation matrix, at any df."""
     sides = layout.sides(df)
     given = _groups_given(copula.whitener, copula.precision, df, layout, sides)
     x = sides[0][layout.is_point]
@@ -159,6 +160,7 @@ def _log_density(copula: "Elliptical", df: float | None, layout: Layout) -> tupl
 
 
 def evaluate(copula: "Elliptical", layout: Layout) -> Evaluation:
+    """Parametric.evaluate_intervals. The score in eta = 1/df is a forward difference."""
     df = copula.degrees_of_freedom
     log_density, given = _log_density(copula, df, layout)
 
@@ -173,7 +175,7 @@ def evaluate(copula: "Elliptical", layout: Layout) -> Evaluation:
         for group, distribution in zip(layout.groups, given, strict=True):
             (mean, hidden), precisions = distribution.moments(), copula.precision[group.hidden.T]
             means[group.rows], covariances[group.rows] = mean.T, precisions.mT @ hidden @ precisions
-        # A row that is mostly intervals is far from normal. It gets the curvature's expectation, which is 0.
+        # Given mostly intervals, y is far from normal, so such a row gets the expected curvature, which is 0.
         weights = weights * (2 * n_points >= layout.n_bounded)
         scores, curvature = _in_correlations(
             copula, means, covariances, weights, None if df is None else 2 / (df + n_points)
@@ -201,7 +203,7 @@ def evaluate(copula: "Elliptical", layout: Layout) -> Evaluation:
 def _in_correlations(
     copula: "Elliptical", means: Array, covariances: Array, weights: Array, kurtosis: Array | None
 ) -> tuple[Array, Array]:
-    """The scores, and the curvature as if y were normal given the row, which with gaps alone it is."""
+    """Scores and curvature in R. The curvature takes y as normal given the row: exact for gaps alone."""
     p, precision = copula.dimension, copula.precision
     i, j = pairs(p)
     squares = means[:, :, None] * means[:, None, :]
@@ -211,7 +213,7 @@ def _in_correlations(
         return scores.T, np.zeros((len(i), len(i)))
     scatter = np.tensordot(weights, moments, 1)
     curvature = (scores.T * weights) @ scores + pair_form(precision, weights.sum() * precision - 2 * scatter)
-    # Isserlis: the covariance of y_i y_j and y_k y_l, from products of entries summed over the rows.
+    # By Isserlis' theorem, the covariance of y_i y_j and y_k y_l is a sum of products of second moments.
     upper = np.triu_indices(p)
     entry = np.empty((p, p), dtype=np.intp)
     entry[upper] = entry[upper[::-1]] = np.arange(len(upper[0]))

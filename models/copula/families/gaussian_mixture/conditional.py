@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class ConditionalGaussianMixture:
+    """Each part is conditioned as a normal distribution, and its proportion is updated by Bayes' rule."""
+
     copula: "GaussianMixture"
     normals: Normals
     log_proportions: Array  # (K, n)
@@ -32,6 +34,7 @@ class ConditionalGaussianMixture:
 
     @classmethod
     def of(cls, copula: "GaussianMixture") -> Self:
+        """With no column fixed yet."""
         normals = Normals(copula.means[:, :, None], copula.covariances)
         return cls(copula, normals, np.log(copula.proportions)[:, None])
 

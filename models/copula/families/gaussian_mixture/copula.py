@@ -1,6 +1,6 @@
 """The copula of a Gaussian mixture with free means: g(x) / prod g_j(x_j) at x_j = G_j^-1(u_j).
 
-Unlike a mixture of Gaussian copulas, it can bend, and its margins are still exactly uniform.
+Unlike a mixture of Gaussian copulas, it can follow curved dependence. Its margins are exactly uniform.
 """
 
 from collections.abc import Sequence
@@ -37,13 +37,16 @@ _MOST_COLUMNS_IN_FEATURES = 50
 
 
 def features(x: Array, dtype: type = float) -> Array:
-    """1, x and the products x_i x_j on and below the diagonal, for x (p, n)."""
+    """1, x and the products x_i x_j for j <= i: from x (p, n) to (1 + p + p (p + 1) / 2, n)."""
     i, j = np.tril_indices(len(x))
     return np.vstack([np.ones(x.shape[1]), x, x[i] * x[j]], dtype=dtype)
 
 
 def in_features(log_heights: Array, means: Array, precisions: Array) -> Array:
-    """The coefficients (K, features) of normal log-densities."""
+    """The coefficients (K, features) of log_height - (x - mean)' precision (x - mean) / 2.
+
+    The arguments are (K,), (K, p) and (K, p, p).
+    """
     i, j = np.tril_indices(means.shape[1])
     linear = np.matvec(precisions, means)
     constant = log_heights - np.vecdot(linear, means) / 2
@@ -86,27 +89,30 @@ class GaussianMixture(Copula):
 
     @cached_property
     def factors(self) -> Array:
+        """The lower Cholesky factors (K, p, p) of the covariances."""
         return np.linalg.cholesky(self.covariances)
 
     @cached_property
     def whiteners(self) -> Array:
+        """The inverses (K, p, p) of the Cholesky factors."""
         return np.linalg.inv(self.factors)
 
     @cached_property
     def margins(self) -> list[NormalMixture]:
+        """The distribution G_j of each latent column."""
         return [
             NormalMixture(self.proportions, self.means[:, j], np.sqrt(self.covariances[:, j, j]))
             for j in range(self.dimension)
         ]
 
     def latent(self, points: Points) -> Array:
-        """The values (p, n) of the Gaussian mixture that these points stand for."""
+        """x_j = G_j^-1(u_j), shape (p, n)."""
         return np.array(
             [margin.quantile(z) for margin, z in zip(self.margins, points.normal_scores, strict=True)]
         )
 
     def uniform(self, x: Array) -> Array:
-        """The inverse of `latent`."""
+        """u_j = G_j(x_j), shape (p, n): the inverse of `latent`."""
         return inside_unit_interval(
             np.array([margin.cdf(row) for margin, row in zip(self.margins, x, strict=True)])
         )
@@ -118,7 +124,7 @@ class GaussianMixture(Copula):
 
     @cached_property
     def _coefficients(self) -> Array | None:
-        """A part's log-density is linear in the features. None where rounding would pass 1e-9."""
+        """A part's log-density is linear in the features. None where rounding errors would exceed 1e-9."""
         coefficients = in_features(self._log_heights, self.means, self.whiteners.mT @ self.whiteners)
         return (
             coefficients
@@ -134,6 +140,7 @@ class GaussianMixture(Copula):
         return self._log_heights[:, None] - np.einsum("kpn,kpn->kn", white, white) / 2
 
     def log_density_at_latent(self, x: Array) -> Array:
+        """The copula's log-density (n,) at latent x (p, n)."""
         margins = sum(margin.log_density(row) for margin, row in zip(self.margins, x, strict=True))
         return self.joint_log_density(x) - margins
 
@@ -144,7 +151,7 @@ class GaussianMixture(Copula):
         return self.joint_log_density(x) - of_margins.sum(axis=0)
 
     def joint_log_density(self, x: Array) -> Array:
-        """Of the Gaussian mixture itself, at x (p, n)."""
+        """log g(x) at x (p, n), shape (n,)."""
         blocks = batches(x.shape[1], len(self.means), 2**16)
         return np.concatenate([log_sum_exp(self.part_log_densities(x[:, rows])) for rows in blocks])
 
@@ -152,6 +159,7 @@ class GaussianMixture(Copula):
         return self.uniform(self.latent_draws(n, rng)).T
 
     def latent_draws(self, n: int, rng: np.random.Generator) -> Array:
+        """Draws (p, n) of the Gaussian mixture itself."""
         parts = rng.choice(len(self.proportions), size=n, p=self.proportions)
         x = rng.standard_normal((n, self.dimension))
         for k, (mean, factor) in enumerate(zip(self.means, self.factors, strict=True)):

@@ -1,4 +1,4 @@
-"""A Gaussian mixture's likelihood for rows with intervals: the weighted sum of its parts'."""
+"""A Gaussian mixture's likelihood for rows with intervals: the weighted sum over its parts."""
 
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def mixture_log_likelihood(copula: "GaussianMixture", layout: Layout) -> Array:
+    """Copula.interval_log_likelihood, shape (n,)."""
     sides, of_margins = layout.sides(None), np.zeros(len(layout.log_volumes))
     for j, margin in enumerate(copula.margins):
         closed: Mask = np.abs(sides[:, j]) < FAR

@@ -17,9 +17,13 @@ _NEGLIGIBLE = 1e-6
 
 
 def orthants(copula: "GaussianMixture", scores: Array, is_above: Mask, nodes: int) -> Array:
-    """For the first d columns, beyond or short of these normal scores (d, n). The last should be the rarest.
+    """Orthant probabilities (n,) of the first d columns, at normal scores (d, n).
 
-    Genz's separation of variables. Each part has nodes of its own, so that their errors cancel.
+    A column lies above its score where `is_above` (d,), and otherwise below. The last column should be the
+    least likely to do so.
+
+    Genz's separation of variables: the probability is the mean of a product of d conditional normal
+    probabilities, over shifted Sobol points. Each part has its own shift, so that the parts' errors cancel.
     """
     d, n = scores.shape
     order, signs = np.arange(d)[::-1], np.where(is_above, -1.0, 1.0)[::-1]
