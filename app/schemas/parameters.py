@@ -13,7 +13,7 @@ class ComponentParameters(Strict):
     family: str
     weight: float | None = None
     reflect: Many[bool] | None = Field(default=None, description="For each column, whether u becomes 1 - u.")
-    theta: float | None = Field(default=None, description="Of clayton, frank and gumbel.")
+    theta: float | None = Field(default=None, description="Of an Archimedean family, such as clayton.")
     df: float | None = Field(default=None, description="Of t.")
     correlation: Matrix | None = Field(default=None, description="Of gaussian and t.")
     factors: int | None = Field(

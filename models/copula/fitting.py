@@ -66,7 +66,7 @@ class LikelihoodFit:
             log_likelihood = float(sample.counts @ sample.log_likelihood(mixture))
         n_parameters = [entry for entry in search.path if entry["accepted"]][-1]["n_parameters"]
         warnings = [*data.warnings, *search.warnings]
-        warnings += rivals_warning(rows.columns, mixture, sample.correlation, search)
+        warnings += rivals_warning(rows.columns, data.margins, mixture, sample.correlation, search)
         warnings += of_components(mixture, solution.evidence.rows[order].tolist())
         if not solution.converged:
             warnings.append(not_converged(mixture, self._options))

@@ -7,6 +7,7 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.diagnostics import Code, Diagnostic
+from models.copula.margins import Margin
 from models.copula.mixture import Mixture
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
@@ -16,52 +17,61 @@ from models.copula.selection.search import Search
 RIVAL_GAP = 4.0
 _LEVEL, _FACTOR = 0.01, 2.0
 _MOST_PAIRS = 6
-_SIDES = ("lowest", "highest")
 
 
 def rivals_warning(
-    names: Sequence[str], mixture: Mixture, correlation: Array, search: Search
+    names: Sequence[str], margins: Sequence[Margin], mixture: Mixture, correlation: Array, search: Search
 ) -> Iterator[Diagnostic]:
     """For the most dependent pairs, in the two corners that their dependence runs between."""
     rows, columns = np.triu_indices(len(names), 1)
     worst, warning = np.log(_FACTOR), None
-    for pair in np.argsort(-np.abs(correlation[rows, columns]))[:_MOST_PAIRS] if search.rivals else ():
-        i, j = int(rows[pair]), int(columns[pair])
-        is_opposed = bool(correlation[i, j] < 0)
-        ours = _log_corners(mixture, i, j, is_opposed)
+    for k in np.argsort(-np.abs(correlation[rows, columns]))[:_MOST_PAIRS] if search.rivals else ():
+        i, j = int(rows[k]), int(columns[k])
+        # In corner 0 the first column is low, and in corner 1 it is high.
+        second = _tails(margins[j])[::-1] if correlation[i, j] < 0 else _tails(margins[j])
+        corners = Intervals.stack([_tails(margins[i]), second])
+        ours = _log_probabilities(mixture.marginal([i, j]), corners)
         for rival in search.rivals:
-            theirs = _log_corners(rival.mixture, i, j, is_opposed)
+            theirs = _log_probabilities(rival.mixture.marginal([i, j]), corners)
             corner = int(np.abs(theirs - ours).argmax())
             if (gap := abs(theirs[corner] - ours[corner])) > worst:
-                sides = {names[i]: _SIDES[corner], names[j]: _SIDES[corner ^ is_opposed]}
+                chances = np.exp([ours[corner], theirs[corner]])
                 worst, warning = (
                     gap,
-                    _worded(sides, np.exp(ours[corner]), np.exp(theirs[corner]), rival.mixture),
+                    _worded([names[i], names[j]], corners[:, corner], chances, rival.mixture),
                 )
     if warning:
         yield warning
 
 
-def _worded(sides: dict[str, str], ours: float, theirs: float, rival: Mixture) -> Diagnostic:
-    (first, first_side), (second, second_side) = sides.items()
-    structure = [{"family": c.copula.family, "reflect": c.reflect} for c in rival.components]
-    families = " + ".join(
-        f"reflected {c['family']}" if any(c["reflect"]) else f"{c['family']}" for c in structure
+def _tails(margin: Margin) -> Intervals:
+    """The lowest and the highest 1% (2,), each widened to whole atoms: no answer can look inside one."""
+    levels = np.array([_LEVEL, 1 - _LEVEL])
+    reached = Intervals.at(Points(levels, levels[::-1]))
+    if margin.has_atoms:
+        atoms = margin.interval(margin.quantile(levels))
+        reached = Intervals.where(atoms.is_interval, atoms, reached)
+    return Intervals.concatenate([Intervals.below(reached.upper[:1]), Intervals.above(reached.lower[1:])])
+
+
+def _log_probabilities(pair: Mixture, corners: Intervals) -> Array:
+    return log_sum_exp(weighted_log_likelihoods(pair, corners, 19)) + corners.log_volumes
+
+
+def _worded(names: list[str], corner: Intervals, chances: Array, rival: Mixture) -> Diagnostic:
+    first, second = (
+        f"{'lowest' if is_low else 'highest'} {share:.0%}"
+        for is_low, share in zip(corner.is_open_below, corner.widths, strict=True)
     )
+    families = [("reflected " if any(c.reflect) else "") + c.copula.family for c in rival.components]
     return Diagnostic(
         Code.UNCERTAIN_JOINT_TAIL,
-        f"The rows hardly settle the joint tail. The chance that {first!r} is in its {first_side} 1% and "
-        f"{second!r} in its {second_side} is {ours:.2g}, but {theirs:.2g} under {families}, whose criterion "
-        f"is within {RIVAL_GAP:g}. Compare both through components, or use more rows.",
-        sides,
-        probability=ours,
-        rival_probability=theirs,
-        rival_components=structure,
+        f"The rows hardly settle the joint tail. The chance that {names[0]!r} is in its {first} and "
+        f"{names[1]!r} in its {second} is {chances[0]:.2g}, but {chances[1]:.2g} under "
+        f"{' + '.join(families)}, whose criterion is within {RIVAL_GAP:g}. Compare both through components, "
+        "or use more rows.",
+        names,
+        probability=chances[0],
+        rival_probability=chances[1],
+        rival_components=rival.to_document(),
     )
-
-
-def _log_corners(mixture: Mixture, i: int, j: int, is_opposed: bool) -> Array:
-    """The log-probabilities (2,) of the corners in which column i is low, and high."""
-    low = Intervals.below(Points.from_rows(np.full((1, 2), _LEVEL)))
-    corners = Intervals.concatenate([low, low.reflected((True, True))]).reflected((False, is_opposed))
-    return log_sum_exp(weighted_log_likelihoods(mixture.marginal([i, j]), corners, 19)) + corners.log_volumes

@@ -24,9 +24,9 @@ class Secant:
             wanted, leverage = change - (curvature - outer) @ step, outer @ step
             if (length := leverage @ step) > 1e-12:
                 # What was learnt farther back shrinks, if it has proved too large.
-                self._correction *= min(
-                    1, abs(step @ wanted) / (abs(step @ self._correction @ step) + 1e-300)
-                )
+                needed, applied = abs(step @ wanted), abs(step @ self._correction @ step) + 1e-300
+                if needed < applied:
+                    self._correction *= needed / applied
                 miss, leverage = wanted - self._correction @ step, leverage / length
                 half = np.outer(miss - (miss @ step) / 2 * leverage, leverage)
                 self._correction += half + half.T

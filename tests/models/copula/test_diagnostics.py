@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,12 @@ from scipy import special, stats
 
 from models.copula.data.source.table import table_of
 from models.copula.diagnostics import Code, Diagnostic, diagnostics_in, to_fields
+from models.copula.families import Clayton, Gaussian
 from models.copula.fitting import fit
+from models.copula.margins import Normal
+from models.copula.margins.composite import Composite
+from models.copula.mixture import Component, Mixture
+from models.copula.selection.rivals import rivals_warning
 from tests.support.volatile import clustered, dated, prices_of
 
 RNG = np.random.default_rng(0)
@@ -152,3 +158,23 @@ def test_one_cause_gets_one_message(columns, code):
 def test_nothing_is_said_of_a_column_that_is_not_fitted():
     table = table_of(a=A, b=B, c=np.where(ROW % 2, -9999, C), d=np.where(ROW % 2, np.nan, C))
     assert said(table, columns=["a", "b"]) == []
+
+
+def test_rivals_that_differ_only_inside_an_atom_are_no_cause_for_a_warning():
+    def warned(*margins):
+        """Of a Gaussian, whose rival is a Clayton copula with the same Kendall's tau, 0.25."""
+        search = SimpleNamespace(
+            rivals=[SimpleNamespace(mixture=Mixture((Component.plain(1, Clayton(2, 2 / 3)),)))]
+        )
+        gaussian = Gaussian(np.eye(2) + np.sin(np.pi / 8) * np.eye(2)[::-1])
+        return list(
+            rivals_warning(
+                "ab", margins, Mixture((Component.plain(1, gaussian),)), gaussian.correlation, search
+            )
+        )
+
+    continuous, flag = Normal(0, 1), Composite.fit(np.array([0.0, 1]), np.array([40.0, 60]))
+    (warning,) = warned(continuous, continuous)
+    assert warning.facts["rival_components"] == [{"family": "clayton", "weight": 1, "theta": 2 / 3}]
+    assert warning.facts["rival_probability"] == pytest.approx((2 * 0.99 ** (-2 / 3) - 1) ** -1.5 - 0.98)
+    assert warned(flag, flag) == []
