@@ -40,7 +40,7 @@ class IsolatedReader:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._limits = ReadLimits.from_settings(settings)
-        self._turns = threading.Semaphore(settings.max_concurrent_reads)
+        self._slots = threading.Semaphore(settings.max_concurrent_reads)
 
     def read(self, file: BinaryIO, options: ReadOptions) -> Reading:
         """As `read_table`. It blocks, so call it in a thread."""
@@ -56,7 +56,7 @@ class IsolatedReader:
                 # Short rows under a long header make a large table of a small file.
                 if small == self._limits:
                     raise
-        with self._turns:
+        with self._slots:
             if len(files) == 1:
                 outcome = self._read_in_child(files[0], options, is_bundle=False)
             else:

@@ -156,7 +156,7 @@ def _split_quoted(text: str, more: TextIO, separator: str, lines_before: int) ->
         try:
             rows.append(next(reader))
             if n_read > start + 1:
-                # Read leniently, two stray quotes would swallow all the rows between them.
+                # Read leniently, two unmatched quotes would swallow all the rows between them.
                 next(_reader(iter(lines[start:n_read]), separator, strict=True))
         except csv.Error as error:
             raise InputError(

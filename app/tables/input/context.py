@@ -34,7 +34,7 @@ class Context:
     is_one_of_several: bool = False
 
     def check_shape(self, n_rows: int, n_columns: int) -> None:
-        """Of the table as the file has it. The limit on columns is for the result, which may be turned."""
+        """Of the table as the file has it. The limit on columns is for the result, after any transpose."""
         if not self.options.transpose:
             return self.limits.check_shape(n_rows, n_columns)
         if n_columns > _MAX_DATES_ACROSS:

@@ -30,9 +30,9 @@ _NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape
 _FOREIGN_WORD = re.compile(rb"[^\x00-\x1f,;|\"]{0,30}[\x80-\xff][^\x00-\x1f,;\"]{0,60}")
 
 
-_STRAY_BYTES = "copulamix-stray-bytes"
+_INVALID_BYTES = "copulamix-invalid-bytes"
 codecs.register_error(
-    _STRAY_BYTES,
+    _INVALID_BYTES,
     lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore
 )
 _MOSTLY_UTF_8 = "mostly utf-8"
@@ -106,7 +106,7 @@ def _guess_code_page(sample: bytes, context: Context) -> str:
 def opened_as_text(file: BinaryIO, encoding: str) -> Iterator[TextIO]:
     """The file from its start, with every kind of line end as a newline."""
     file.seek(0)
-    codec, errors = ("utf-8", _STRAY_BYTES) if encoding == _MOSTLY_UTF_8 else (encoding, "strict")
+    codec, errors = ("utf-8", _INVALID_BYTES) if encoding == _MOSTLY_UTF_8 else (encoding, "strict")
     text = io.TextIOWrapper(file, codec, errors)
     try:
         yield text

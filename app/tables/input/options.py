@@ -69,7 +69,7 @@ class ReadOptions(BaseModel):
     values: str | None = Field(
         default=None, description="The number column to take: under pivot, or from each table of a join."
     )
-    transpose: bool | None = Field(default=None, description="Turn a table that has the dates across.")
+    transpose: bool | None = Field(default=None, description="Swap rows and columns, for dates across.")
     side_by_side: bool | None = Field(
         default=None, description="Whether each date column starts a series of its own, to be joined by date."
     )

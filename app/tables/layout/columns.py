@@ -105,22 +105,22 @@ def _from_cells(
     numbers = None if forced != "number" and mostly_dates(cells) else parse_numbers(cells)
     column = Column(name, "number", numbers.values) if numbers else _dates(name, cells, context)
     unread = column.gaps & (lengths(cells) > 0)
-    strays = unread.copy()
-    strays[unread] = ~spells_gap(subset(cells, unread), context.options.missing)
-    n_read, n_strays = int((~column.gaps).sum()), int(strays.sum())
-    if forced is None and n_strays > n_read + matches(subset(cells, strays), _INFINITE).sum():
-        if 10 * n_read >= n_strays:
+    invalid = unread.copy()
+    invalid[unread] = ~spells_gap(subset(cells, unread), context.options.missing)
+    n_read, n_invalid = int((~column.gaps).sum()), int(invalid.sum())
+    if forced is None and n_invalid > n_read + matches(subset(cells, invalid), _INFINITE).sum():
+        if 10 * n_read >= n_invalid:
             context.warn(
                 f"Read column {quoted(name)} as text, since most of it is no {column.type}: "
-                f"{_examples(cells, strays, context)}. The option {column.type}_columns changes that."
+                f"{_examples(cells, invalid, context)}. The option {column.type}_columns changes that."
             )
         return _text(name, cells, context), None
-    if n_strays:
+    if n_invalid:
         context.warn(
             f"Column {quoted(name)} holds {column.type}s, but not in every cell. "
-            f"Read as gaps: {_examples(cells, strays, context)}."
+            f"Read as gaps: {_examples(cells, invalid, context)}."
         )
-    for spelling in pc.value_counts(subset(cells, unread & ~strays)).to_pylist():
+    for spelling in pc.value_counts(subset(cells, unread & ~invalid)).to_pylist():
         gap_spellings[spelling["values"]] += spelling["counts"]
     if numbers:
         _without_infinities(name, numbers.values, context)

@@ -126,7 +126,8 @@ def _first_data_row(head: Grid, profile: Profile, context: Context) -> int:
         has_header |= start > 0 and len(profile.columns) == 1
         if not has_header and n_misfits[start]:
             return start + 1
-        return start + is_numeric_header(head[start:], profile, context, below_words=has_header)
+        if is_numeric_header(head[start:], profile, context, below_words=has_header):
+            return start + 1
     return start
 
 

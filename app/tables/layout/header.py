@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,7 +60,25 @@ def _cells(rows: Grid, index: int, context: Context) -> list[str]:
 
 def _best_names(above: Grid, profile: Profile, context: Context) -> tuple[list[str], list[int]]:
     """Of the wide rows next to the data, the one that tells most columns apart; the first if several do."""
-    width = len(profile.columns)
+    width, is_dated = len(profile.columns), profile.columns[0] == Kind.DATE
+    rows = _wide_rows(above, width, context)
+    if not rows:
+        return [], []
+    if is_dated:
+        rows = _without_row_labels(rows)
+    candidates = [index for index in rows if not _names_groups(index, rows)]
+    best = max(candidates, key=lambda index: (_merit(rows[index], width, is_dated), -index))
+    first, *others = rows[best]
+    if first and others and not any(others):
+        # A title.
+        return [], []
+    if best == max(rows) and (wrapped := _wrapped(rows, above)):
+        return wrapped
+    return _with_other_rows(rows, best, is_dated)
+
+
+def _wide_rows(above: Grid, width: int, context: Context) -> dict[int, list[str]]:
+    """The rows that could hold names, by their index in `above`, from the data upwards."""
     rows: dict[int, list[str]] = {}
     for index in reversed(range(len(above))[-_MAX_HEADER_ROWS:]):
         cells = _cells(above, index, context)
@@ -70,43 +89,46 @@ def _best_names(above: Grid, profile: Profile, context: Context) -> tuple[list[s
         is_title = context.separator == " " and len(cells) not in (width, width - 1)
         if not is_title and (above.reaches[index] > 1 or len(cells) >= width):
             rows[index] = cells
-    if not rows:
-        return [], []
+    return rows
 
-    is_dated = profile.columns[0] == Kind.DATE
-    # In lower case and beside other cells, day or year is a unit.
-    date_names = [
-        index
-        for index, (first, *others) in rows.items()
-        if is_date_name(first) and (not any(others) or (is_dated and not first.islower()))
-    ]
+
+def _without_row_labels(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Under an empty corner, the first cells say what each row is, such as Unit, and name no column."""
     labels = [cells[0] for cells in rows.values() if cells[0]]
-    # Under an empty corner, the first cells say what each row is, such as Unit, and name no column.
-    if is_dated and not rows[min(rows)][0] and len(labels) > 1 and not any(map(is_date_name, labels)):
-        rows = {index: ["", *cells[1:]] for index, cells in rows.items()}
+    if rows[min(rows)][0] or len(labels) < 2 or any(map(is_date_name, labels)):
+        return rows
+    return {index: ["", *cells[1:]] for index, cells in rows.items()}
 
-    def merit(index: int) -> tuple[int, bool, bool, int]:
-        cells = rows[index]
-        kinds = kinds_of(as_cells(cells), [])
-        plain = not cells[0].endswith(":") and not (kinds == Kind.DATE).any()
-        are_years = not is_dated and len({cell for cell in cells if YEAR.fullmatch(cell)}) > max(2, width / 2)
-        return min(_n_distinct(cells[1:]), width - 1), are_years, plain and bool(cells[0]), -index
 
-    best = max((index for index in rows if not _names_groups(index, rows)), key=merit)
+def _merit(cells: list[str], width: int, is_dated: bool) -> tuple[int, bool, bool]:
+    """How good a header the row makes, with the weightiest reason first."""
+    kinds = kinds_of(as_cells(cells), [])
+    plain = not cells[0].endswith(":") and not (kinds == Kind.DATE).any()
+    are_years = not is_dated and len({cell for cell in cells if YEAR.fullmatch(cell)}) > max(2, width / 2)
+    return min(_n_distinct(cells[1:]), width - 1), are_years, plain and bool(cells[0])
+
+
+def _with_other_rows(rows: dict[int, list[str]], best: int, is_dated: bool) -> tuple[list[str], list[int]]:
+    """The best row's names with what the others add to them, and the rows that were used."""
     names, used = rows[best], {best}
-    if len(names) > 1 and _n_distinct(names) == 1 and not any(names[1:]):
-        return [], []
-    if best == max(rows) and (wrapped := _wrapped(rows, above)):
-        return wrapped
-    if date_names and not any(map(is_date_name, re.split(r"[\W_]+", names[0]))):
-        names = [rows[date_names[0]][0].rstrip(" :"), *names[1:]]
-        used.add(date_names[0])
+    date_row = _row_naming_dates(rows, is_dated)
+    if date_row is not None and not any(map(is_date_name, re.split(r"[\W_]+", names[0]))):
+        names = [rows[date_row][0].rstrip(" :"), *names[1:]]
+        used.add(date_row)
     for index in sorted(rows.keys() - {best}, key=lambda index: abs(index - best)):
         completed = _completed(names, rows[index], comes_first=index < best)
         if _n_distinct(completed) > _n_distinct(names):
             names = completed
             used.add(index)
     return names, sorted(used)
+
+
+def _row_naming_dates(rows: dict[int, list[str]], is_dated: bool) -> int | None:
+    for index, (first, *others) in rows.items():
+        # In lower case and beside other cells, day or year is a unit.
+        if is_date_name(first) and (not any(others) or (is_dated and not first.islower())):
+            return index
+    return None
 
 
 def _names_groups(index: int, rows: dict[int, list[str]]) -> bool:
@@ -118,6 +140,16 @@ def _names_groups(index: int, rows: dict[int, list[str]]) -> bool:
 
 def _wrapped(rows: dict[int, list[str]], above: Grid) -> tuple[list[str], list[int]] | None:
     """Names that run down over several rows. All end in the last row, and some start higher than others."""
+    pieces, used = _stacked_cells(rows, above)
+    heights = {len(words) for words in pieces[1:] if words}
+    names = [" ".join(words) for words in pieces]
+    if len(heights) < 2 or _n_distinct(names) < sum(map(bool, names)):
+        return None
+    return (names, used) if len(used) > 2 or _start_names(pieces) else None
+
+
+def _stacked_cells(rows: dict[int, list[str]], above: Grid) -> tuple[list[list[str]], list[int]]:
+    """For each column, its unbroken run of cells that ends in the last row; and the rows that they fill."""
     used = [max(rows)]
     pieces = [[cell] if cell else [] for cell in rows[used[0]]]
     while (index := used[0] - 1) in rows and above.lines[index] + 1 == above.lines[used[0]]:
@@ -128,14 +160,13 @@ def _wrapped(rows: dict[int, list[str]], above: Grid) -> tuple[list[str], list[i
         for j in filled:
             pieces[j].insert(0, rows[index][j])
         used.insert(0, index)
-    heights = [len(words) for words in pieces[1:] if words]
-    names = [" ".join(words) for words in pieces]
-    if len(set(heights)) < 2 or _n_distinct(names) < sum(map(bool, names)):
-        return None
-    # One row above the names more often holds units, or groups, each of which spans several columns.
-    tops = "".join("x" if len(words) > 1 else " " for words in pieces)
-    is_prose = all(words[0][0].isupper() for words in pieces if len(words) > 1)
-    return (names, used) if len(used) > 2 or ("xx" in tops and is_prose) else None
+    return pieces, used
+
+
+def _start_names(pieces: list[list[str]]) -> bool:
+    """Whether the upper of two rows starts the names. More often it holds units, or groups of columns."""
+    has_neighbours = any(len(left) > 1 and len(right) > 1 for left, right in pairwise(pieces))
+    return has_neighbours and all(words[0][0].isupper() for words in pieces if len(words) > 1)
 
 
 def _n_distinct(names: list[str]) -> int:

@@ -66,7 +66,8 @@ def is_header(names: list[str], below: list[str]) -> bool:
     if len(names) < len(below) and not below[0].lstrip("+-.")[:1].isdigit():
         return False
     # Between spaces, the first column may have no name.
-    aligned = ([""] * (len(names) == len(below) - 1) + names + [""] * len(below))[: len(below)]
+    shifted = ["", *names] if len(names) == len(below) - 1 else names
+    aligned = (shifted + [""] * len(below))[: len(below)]
     kinds, above = kinds_of(as_cells(below + aligned), []).reshape(2, -1)
     named = np.isin(above, [Kind.WORD, Kind.MEASURE]) & (above != kinds)
     valued = kinds >= Kind.NUMBER

@@ -34,6 +34,16 @@ class _Section:
     data: int
 
 
+@dataclass(frozen=True)
+class _Break:
+    """Where a table may end: after row `at` of the rows of data, with so many up to the next break."""
+
+    at: int
+    n_rows_after: int
+    has_empty_line: bool
+    has_comment: bool
+
+
 def chosen_table(grid: Grid, comments: Grid, context: Context) -> Grid:
     """The rows of the table that the options ask for, by default the first."""
     options = context.options
@@ -72,37 +82,67 @@ def _sections(grid: Grid, comments: Grid, missing: list[str]) -> list[_Section]:
     data = data_rows(grid, missing)
     if not len(data):
         return [_Section(0, None, 0)]
-    # In a double-spaced file, empty lines part nothing.
-    empty = grid.empty_lines if 2 * len(grid.empty_lines) < len(grid) or len(grid) < 20 else grid.lines[:0]
-    spaced, commented = (np.diff(np.searchsorted(n, grid.lines[data])) > 0 for n in (empty, comments.lines))
-    interrupted = np.diff(data) > 1
-    # Where rows of words are common, they are rows that lack their numbers.
-    interrupted &= interrupted.sum() <= _MOST_INTERRUPTIONS
-    breaks = np.flatnonzero(interrupted | spaced | commented | form_changes(grid[data].column(0)))
     sections = [_section(grid, 0, int(data[0]))]
-    for at, end in pairwise([*breaks[:_MOST_BREAKS].tolist(), len(data) - 1]):
-        current, following = sections[-1], _section(grid, int(data[at]) + 1, int(data[at + 1]))
-        above, below = data[np.searchsorted(data, current.data) : at + 1], data[at + 1 :]
-        title = _title(grid, following)
-        titled = bool(title) or commented[at]
+    for break_ in _breaks(grid, comments, data):
+        current, following = sections[-1], _section(grid, int(data[break_.at]) + 1, int(data[break_.at + 1]))
+        above, below = data[np.searchsorted(data, current.data) : break_.at + 1], data[break_.at + 1 :]
         order = order_across(grid, above, following.data)
         if following.header is None:
-            is_new = end > at + 1 and (order == "changes" or (titled and order == "restarts"))
+            is_new = _is_new_without_header(grid, following, break_, order)
         elif current.header is not None and grid.row(following.header) == grid.row(current.header):
-            # Pages and joined files repeat the header, with no title or the same one.
-            is_retitled = title not in ("", _title(grid, current)) and not _PAGE.search(title)
-            repeats = (order == "restarts" and (spaced[at] or titled)) or (order is None and titled)
-            is_new = order == "changes" or is_retitled or repeats
+            is_new = _is_new_under_same_header(grid, current, following, break_, order)
         else:
-            # Above a single column of numbers, a stray word looks like a header.
-            n_numbers = sum(cell.lstrip("+-.")[:1].isdigit() for cell in grid.row(following.data))
-            is_apart = spaced[at] or (titled and n_numbers > 1)
-            is_new = len(below) > 1 and (is_apart or order in ("changes", "restarts"))
+            is_new = len(below) > 1 and _is_new_under_other_header(grid, following, break_, order)
         if is_new and len(sections) == 1 and _is_preamble(grid, current, above, below):
             sections = [_Section(0, following.header, following.data)]
         elif is_new:
             sections.append(following)
     return sections
+
+
+def _breaks(grid: Grid, comments: Grid, data: Indices) -> list[_Break]:
+    # In a double-spaced file, empty lines part nothing.
+    empty = grid.empty_lines if 2 * len(grid.empty_lines) < len(grid) or len(grid) < 20 else grid.lines[:0]
+    spaced, commented = (np.diff(np.searchsorted(n, grid.lines[data])) > 0 for n in (empty, comments.lines))
+    interrupted = np.diff(data) > 1
+    if interrupted.sum() > _MOST_INTERRUPTIONS:
+        # Where rows of words are common, they are rows that lack their numbers.
+        interrupted[:] = False
+    places = np.flatnonzero(interrupted | spaced | commented | form_changes(grid[data].column(0)))
+    return [
+        _Break(at, end - at, bool(spaced[at]), bool(commented[at]))
+        for at, end in pairwise([*places[:_MOST_BREAKS].tolist(), len(data) - 1])
+    ]
+
+
+def _is_titled(grid: Grid, following: _Section, break_: _Break) -> bool:
+    return break_.has_comment or bool(_title(grid, following))
+
+
+def _is_new_without_header(grid: Grid, following: _Section, break_: _Break, order: str | None) -> bool:
+    starts_again = order == "restarts" and _is_titled(grid, following, break_)
+    return break_.n_rows_after > 1 and (order == "changes" or starts_again)
+
+
+def _is_new_under_same_header(
+    grid: Grid, current: _Section, following: _Section, break_: _Break, order: str | None
+) -> bool:
+    """Pages and joined files repeat the header, with no title or the same one."""
+    title = _title(grid, following)
+    is_retitled = title not in ("", _title(grid, current)) and not _PAGE.search(title)
+    if order == "changes" or is_retitled:
+        return True
+    is_titled = _is_titled(grid, following, break_)
+    if order == "restarts":
+        return break_.has_empty_line or is_titled
+    return order is None and is_titled
+
+
+def _is_new_under_other_header(grid: Grid, following: _Section, break_: _Break, order: str | None) -> bool:
+    # Above a single column of numbers, any word looks like a header.
+    n_numbers = sum(cell.lstrip("+-.")[:1].isdigit() for cell in grid.row(following.data))
+    is_apart = break_.has_empty_line or (n_numbers > 1 and _is_titled(grid, following, break_))
+    return is_apart or order in ("changes", "restarts")
 
 
 def _title(grid: Grid, section: _Section) -> str:

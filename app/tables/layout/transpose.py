@@ -1,4 +1,4 @@
-"""Turns a table that has its dates across, before its cells are understood."""
+"""Transposes a table that has its dates across, before its cells are understood."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -25,32 +25,16 @@ _PERIOD = re.compile(r"(?:[A-Za-z]{1,4}[ _]?)?((?:1[7-9]|2[01])\d\d(?:\d\d){0,2}
 def transposed(
     written: Sequence[str], n_rows: int, load: Load, context: Context
 ) -> tuple[list[str], int, Load]:
-    """The names, the number of rows and the columns of the turned table. Its first column is the header."""
+    """The names, the number of rows and the columns of the transpose. Its first column is the header."""
     if context.options.pivot:
         raise InputError("pivot is for dates that run down, and transpose for dates across. Give only one.")
     periods = [found[1] if (found := _PERIOD.fullmatch(name.strip())) else name for name in written]
     dated = looks_like_date(as_cells(periods)) | [bool(_PERIOD.fullmatch(name)) for name in periods]
     has_dates = dated.sum() > 1
-    if not has_dates:
-        dated[:] = True
-        dated[0] = not (kinds_of(_as_text(load(0)), []) == Kind.WORD).any() and not context.options.row_names
-    across = np.flatnonzero(dated).tolist()
-    if not across:
-        raise InputError(
-            "The table has one column, of labels, so there is nothing to turn. Check the separator."
-        )
+    across = np.flatnonzero(dated).tolist() if has_dates else _all_but_labels(len(written), load, context)
     context.limits.check_shape(len(across), n_rows + 1)
-    others = {j: _as_text(load(j)).to_pylist() for j in np.flatnonzero(~dated).tolist()}
-    used = _telling_apart(others, n_rows)
-    names = [" ".join(others[j][row] for j in used).strip() for row in range(n_rows)]
-    if unused := [quoted(written[j]) for j in others if j not in used]:
-        source = listed([quoted(written[j]) for j in used]) or "position"
-        context.warn(f"Turned the table, named its series by {source} and left out {listed(unused)}.")
-    columns = [load(j) for j in across]
-    if all(isinstance(column, np.ndarray) and column.dtype.kind == "f" for column in columns):
-        cells = np.concatenate(columns)
-    else:
-        cells = pa.concat_arrays([_as_text(column) for column in columns])
+    names = _series_names(written, n_rows, load, across, context)
+    cells = _end_to_end([load(j) for j in across])
     # Rows are no longer lines of the file.
     context.lines = None
 
@@ -59,12 +43,38 @@ def transposed(
 
     if not any(written[j] for j in across):
         return names, len(across), series
-    header = as_cells([(periods if has_dates else written)[j] for j in across])
-    return (
-        ["date" if has_dates else "row_name", *names],
-        len(across),
-        lambda j: series(j - 1) if j else header,
-    )
+    first_name, labels = ("date", periods) if has_dates else ("row_name", list(written))
+    header = as_cells([labels[j] for j in across])
+    return [first_name, *names], len(across), lambda j: series(j - 1) if j else header
+
+
+def _all_but_labels(n_columns: int, load: Load, context: Context) -> list[int]:
+    """Without dates in the header, every column becomes a row, except a first one of labels."""
+    has_labels = (kinds_of(_as_text(load(0)), []) == Kind.WORD).any() or context.options.row_names
+    across = list(range(1 if has_labels else 0, n_columns))
+    if not across:
+        raise InputError(
+            "The table has one column, of labels, so there is nothing to turn. Check the separator."
+        )
+    return across
+
+
+def _series_names(
+    written: Sequence[str], n_rows: int, load: Load, across: list[int], context: Context
+) -> list[str]:
+    """A name for each row, from the columns that are not `across`."""
+    others = {j: _as_text(load(j)).to_pylist() for j in sorted(set(range(len(written))) - set(across))}
+    used = _telling_apart(others, n_rows)
+    if unused := [quoted(written[j]) for j in others if j not in used]:
+        source = listed([quoted(written[j]) for j in used]) or "position"
+        context.warn(f"Turned the table, named its series by {source} and left out {listed(unused)}.")
+    return [" ".join(others[j][row] for j in used).strip() for row in range(n_rows)]
+
+
+def _end_to_end(columns: list[RawColumn]) -> RawColumn:
+    if all(isinstance(column, np.ndarray) and column.dtype.kind == "f" for column in columns):
+        return np.concatenate(columns)
+    return pa.concat_arrays([_as_text(column) for column in columns])
 
 
 def _as_text(column: RawColumn) -> Cells:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.tables.input.context import Context, listed_lines, quoted
+from app.tables.input.context import Context, Mask, listed_lines, quoted
 from app.tables.layout.grid import Grid
 from app.tables.layout.kinds import Kind, Profile, kinds_of
 from app.tables.values.cells import equal, matches
@@ -21,27 +21,7 @@ _SUMMARY = re.compile(
 
 
 def without_footer(body: Grid, profile: Profile, context: Context) -> Grid:
-    tail = body[1:][-EDGE_ROWS:]
-    fits, misfits = profile.compare(tail)
-    n_fits, n_misfits = fits.sum(axis=1), misfits.sum(axis=1)
-    width = len(profile.columns)
-    # Below the first column's last value and an empty line, even a line with a number is a note.
-    last_valued = tail.lines[fits[:, 0]].max(initial=0) if profile.columns[0] >= Kind.NUMBER else np.inf
-    is_apart = tail.lines > body.empty_lines[body.empty_lines > last_valued].min(initial=2**62)
-    n_footer = 0
-    for index in reversed(range(len(tail))):
-        label = next(cell for cell in tail.row(index) if cell)
-        summary = n_fits[index] and (re.match(_TOTAL, label) or _SUMMARY.fullmatch(label))
-        labelled = misfits[index, 0] and (
-            2 * tail.reaches[index] <= width or is_apart[index] or _LABEL.search(label)
-        )
-        note = not n_fits[index] and (n_misfits[index] or tail.reaches[index] == 1) and width > 1
-        # A few words under columns of words may be a row that lacks its numbers, unless a note is above them.
-        stray = not n_fits[index] and width > 1 and 2 * sum(map(bool, tail.row(index))) <= width
-        if summary or labelled or note or label.startswith("```") or (stray and not tail.row(index)[0]):
-            n_footer = len(tail) - index
-        elif not stray:
-            break
+    n_footer = _footer_length(body[1:][-EDGE_ROWS:], profile)
     if not n_footer or not (profile.columns >= Kind.NUMBER).any():
         return body
     context.warn(
@@ -49,6 +29,51 @@ def without_footer(body: Grid, profile: Profile, context: Context) -> Grid:
         f"{quoted(' '.join(body.row(len(body) - n_footer)).strip())}. The option last_row changes that."
     )
     return body[:-n_footer]
+
+
+def _footer_length(tail: Grid, profile: Profile) -> int:
+    """Walks up from the last row for as long as the rows are no data."""
+    fits, misfits = profile.compare(tail)
+    width = len(profile.columns)
+    is_apart = _set_apart(tail, profile, fits[:, 0])
+    n_footer = 0
+    for index in reversed(range(len(tail))):
+        cells, has_values = tail.row(index), fits[index].any()
+        is_labelled = misfits[index, 0] and (is_apart[index] or _is_labelled(cells, width))
+        is_note = _is_summary(cells) if has_values else _is_note(cells, width, misfits[index].any())
+        if is_labelled or is_note or _label(cells).startswith("```"):
+            n_footer = len(tail) - index
+        # A few words under columns of words may be a row that lacks its numbers, unless a note is above them.
+        elif has_values or not _is_sparse(cells, width):
+            break
+    return n_footer
+
+
+def _set_apart(tail: Grid, profile: Profile, first_fits: Mask) -> Mask:
+    """Below the first column's last value and an empty line, even a line with a number is a note."""
+    last_valued = tail.lines[first_fits].max(initial=0) if profile.columns[0] >= Kind.NUMBER else np.inf
+    return np.asarray(tail.lines > tail.empty_lines[tail.empty_lines > last_valued].min(initial=2**62))
+
+
+def _label(cells: list[str]) -> str:
+    return next(cell for cell in cells if cell)
+
+
+def _is_labelled(cells: list[str], width: int) -> bool:
+    return 2 * len(cells) <= width or bool(_LABEL.search(_label(cells)))
+
+
+def _is_summary(cells: list[str]) -> bool:
+    return bool(re.match(_TOTAL, _label(cells)) or _SUMMARY.fullmatch(_label(cells)))
+
+
+def _is_sparse(cells: list[str], width: int) -> bool:
+    return 2 * sum(map(bool, cells)) <= width
+
+
+def _is_note(cells: list[str], width: int, has_misfits: bool) -> bool:
+    """Of a row with no value that fits its column."""
+    return width > 1 and (has_misfits or len(cells) == 1 or (_is_sparse(cells, width) and not cells[0]))
 
 
 def without_interruptions(body: Grid, names: list[str], profile: Profile, context: Context) -> Grid:

@@ -60,7 +60,7 @@ def join_by_date(parts: Sequence[Part], context: Context, name_alone: bool = Fal
     places = [np.searchsorted(dates, one.dates) for one in series]
     for one, place in zip(series, places, strict=True):
         if counts[place].max() == 1:
-            other = series[one is series[0]]
+            other = series[1] if one is series[0] else series[0]
             raise InputError(
                 f"There is no date in common between {one.part.source} ({_span(one.dates)}) and "
                 f"{other.part.source} ({_span(other.dates)}). Join tables of the same period, "

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from app.tables.input.context import Context, listed, quoted
+from app.tables.input.context import Context, Indices, listed, quoted
 from app.tables.reshape.joining import Part, after_renaming, join_by_date, spread
 from models.copula.data.source.date_parts import dates_of
 from models.copula.data.source.table import Column, Table
@@ -29,7 +29,8 @@ def aligned_by_date(table: Table, context: Context) -> Table:
     parts = []
     for block in blocks:
         dates = _dates(block)
-        if len(block) == 2 and _UNNAMED.fullmatch((values := block[block[0] is dates]).name):
+        values = next(column for column in block if column is not dates)
+        if len(block) == 2 and _UNNAMED.fullmatch(values.name):
             # The series' name stands above its dates.
             context.warnings[:] = [after_renaming(w, {values.name: [dates.name]}) for w in context.warnings]
             block = [replace(dates, name="date"), replace(values, name=dates.name)]
@@ -102,32 +103,68 @@ def _blocks(table: Table) -> list[list[Column]]:
 
 
 def _are_series(blocks: list[list[Column]], context: Context) -> bool:
-    first, *others = columns = [_dates(block) for block in blocks]
-    known = [column.values[~column.gaps].astype(np.int64) for column in columns]
-    steps = [np.diff(dates) for dates in known]
-    lags = [(other.values - first.values)[~other.gaps & ~first.gaps].astype(np.int64) for other in others]
-    # Each row is one period if its dates are closer than the rows are, as those of a year's peaks.
-    period = max(1, min(np.median(np.abs(step)) if len(step) else 0 for step in steps))
-    if all((np.abs(lag) < period).all() for lag in lags) and (
-        any(lag.any() for lag in lags) or not any((first.gaps & ~other.gaps).any() for other in others)
-    ):
+    """Whether each block follows dates of its own. Where that is uncertain they do not, with a warning."""
+    columns = [_dates(block) for block in blocks]
+    if _rows_are_periods(columns):
         return False
-    is_sorted = all((step >= 0).all() or (step <= 0).all() for step in steps)
-    distinct = all(len(np.unique(dates)) == len(dates) for dates in known)
-    overlap = any(2 * len(np.intersect1d(known[0], d)) >= min(len(known[0]), len(d)) for d in known[1:])
-    ragged = len({len(dates) for dates in known}) > 1
-    # A settlement always follows its trade, where two calendars agree on some rows and not on others.
-    drifts = any(len(np.unique(np.sign(lag))) > 1 for lag in lags)
+    calendars = [_seconds(column) for column in columns]
+    is_sorted = all(map(_is_sorted, calendars))
+    distinct = all(len(np.unique(dates)) == len(dates) for dates in calendars)
+    overlap = _overlap(calendars)
+    ragged = len(set(map(len, calendars))) > 1
     alike = context.has_spacer or _are_named_alike(blocks)
-    if is_sorted and ((alike and (overlap or ragged)) or (distinct and overlap and (ragged or drifts))):
+    if is_sorted and alike and (overlap or ragged):
         return True
-    if distinct and alike + overlap + is_sorted > 1:
-        later = [quoted(c.name) for block in blocks[1:] for c in block if c.type == "number"]
-        context.warn(
-            f"The numbers in {listed(later)} follow other dates than {quoted(first.name)}, and were paired "
-            "by row. Set the option side_by_side to true to join them by date, or to false if that is right."
-        )
+    if is_sorted and distinct and overlap and (ragged or _lags_change_sign(columns)):
+        return True
+    if distinct and sum([alike, overlap, is_sorted]) > 1:
+        _warn_of_pairing(blocks, context)
     return False
+
+
+def _seconds(dates: Column) -> Indices:
+    return dates.values[~dates.gaps].astype(np.int64)
+
+
+def _lags(columns: list[Column]) -> list[Indices]:
+    """For each later date column, the seconds by which it follows the first, in the rows that have both."""
+    first, *others = columns
+    return [(other.values - first.values)[~other.gaps & ~first.gaps].astype(np.int64) for other in others]
+
+
+def _rows_are_periods(columns: list[Column]) -> bool:
+    """Each row is one period if its dates are closer than the rows are, as those of a year's peaks."""
+    first, *others = columns
+    steps = [np.diff(_seconds(column)) for column in columns]
+    period = max(1, min(np.median(np.abs(step)) if len(step) else 0 for step in steps))
+    lags = np.concatenate(_lags(columns))
+    outlasts_first = any((first.gaps & ~other.gaps).any() for other in others)
+    return bool((np.abs(lags) < period).all() and (lags.any() or not outlasts_first))
+
+
+def _is_sorted(dates: Indices) -> bool:
+    steps = np.diff(dates)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _overlap(calendars: list[Indices]) -> bool:
+    """Whether the first shares with another at least half the dates of the shorter."""
+    first, *others = calendars
+    return any(2 * len(np.intersect1d(first, other)) >= min(len(first), len(other)) for other in others)
+
+
+def _lags_change_sign(columns: list[Column]) -> bool:
+    """A settlement always follows its trade, where two calendars agree on some rows and not on others."""
+    return any(len(np.unique(np.sign(lag))) > 1 for lag in _lags(columns))
+
+
+def _warn_of_pairing(blocks: list[list[Column]], context: Context) -> None:
+    first = _dates(blocks[0])
+    later = [quoted(c.name) for block in blocks[1:] for c in block if c.type == "number"]
+    context.warn(
+        f"The numbers in {listed(later)} follow other dates than {quoted(first.name)}, and were paired "
+        "by row. Set the option side_by_side to true to join them by date, or to false if that is right."
+    )
 
 
 def _are_named_alike(blocks: list[list[Column]]) -> bool:

@@ -134,33 +134,10 @@ def _seconds(name: str, cells: Cells, context: Context) -> Indices:
 def dates_from_numbers(name: str, values: Array, context: Context, forced: bool) -> Dates | None:
     """Dates such as 20240131 or a spreadsheet's 45322, where the name or the values show that they are."""
     present = ~np.isnan(values)
-    named = forced or bool(_DATE_NAME.search(name))
     if not present.any():
         return None
     known = values[present]
-    low, high = known.min(), known.max()
-    # Such a name may also head a duration, so the values must be day numbers of 1954 to 2064, in order.
-    named |= bool(_TIME_NAME.search(name)) and 20_000 < low < high < 60_000 and _in_order(known)
-    kind, dates = calendar_numbers(known)
-    are_years = low >= 1000 and high <= 2200
-    # Whole years stay numbers, which may need a month beside them.
-    is_period = bool(_PERIOD_NAME.search(name)) and not (are_years and (known % 1 == 0).all())
-    if dates is not None:
-        by_values = not are_years and len(known) >= 12 and low < high and _in_order(known)
-        if not (named or is_period or by_values):
-            return None
-    elif are_years and (named or is_period) and _in_order(known):
-        kind, dates = "years with a fraction", from_fractions(known)
-    elif not named or 1800_01_01 <= low <= high <= 2200_00_00:
-        return None
-    elif low >= (61 if forced else 10_000) and high < 80_000:
-        kind = "a spreadsheet's day numbers"
-        dates = np.datetime64("1899-12-30", "s") + np.round(known * 86400).astype("timedelta64[s]")
-    elif 1e8 <= max(high, -low) < 1e13:
-        kind, scale = (
-            ("seconds since 1970", 1) if max(high, -low) < 1e10 else ("milliseconds since 1970", 1000)
-        )
-        dates = (known // scale).astype(np.int64).astype("datetime64[s]")
+    kind, dates = _numbers_as_dates(name, known, forced)
     if dates is None:
         return None
     context.warn(
@@ -170,3 +147,47 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
     result = np.full(len(values), NO_DATE)
     result[present] = dates
     return result
+
+
+def _numbers_as_dates(name: str, known: Array, forced: bool) -> tuple[str, Dates | None]:
+    """How the numbers stand for dates, and the dates, if they do."""
+    low, high = known.min(), known.max()
+    is_named = forced or _is_named_as_dates(name, known)
+    are_years = low >= 1000 and high <= 2200
+    is_dated = is_named or _is_named_as_periods(name, known, are_years)
+    kind, dates = calendar_numbers(known)
+    if dates is not None:
+        return kind, dates if is_dated or (not are_years and _is_long_run(known)) else None
+    if are_years and is_dated and _in_order(known):
+        return "years with a fraction", from_fractions(known)
+    # Numbers of this size are written like 20240131, and some of them are no date.
+    if not is_named or 1800_01_01 <= low <= high <= 2200_00_00:
+        return "", None
+    return _counted_from_epoch(known, forced)
+
+
+def _is_named_as_dates(name: str, known: Array) -> bool:
+    if _DATE_NAME.search(name):
+        return True
+    # Such a name may also head a duration, so the values must be day numbers of 1954 to 2064, in order.
+    return bool(_TIME_NAME.search(name)) and 20_000 < known.min() < known.max() < 60_000 and _in_order(known)
+
+
+def _is_named_as_periods(name: str, known: Array, are_years: bool) -> bool:
+    # Whole years stay numbers, which may need a month beside them.
+    return bool(_PERIOD_NAME.search(name)) and not (are_years and (known % 1 == 0).all())
+
+
+def _is_long_run(known: Array) -> bool:
+    return len(known) >= 12 and known.min() < known.max() and _in_order(known)
+
+
+def _counted_from_epoch(known: Array, forced: bool) -> tuple[str, Dates | None]:
+    if known.min() >= (61 if forced else 10_000) and known.max() < 80_000:
+        seconds = np.round(known * 86400).astype("timedelta64[s]")
+        return "a spreadsheet's day numbers", np.datetime64("1899-12-30", "s") + seconds
+    size = np.abs(known).max()
+    if not 1e8 <= size < 1e13:
+        return "", None
+    kind, scale = ("seconds since 1970", 1) if size < 1e10 else ("milliseconds since 1970", 1000)
+    return kind, (known // scale).astype(np.int64).astype("datetime64[s]")

@@ -19,11 +19,11 @@ def settle_notation(columns: dict[str, Numbers], context: Context) -> None:
     votes = {name: _votes(numbers, context) for name, numbers in columns.items()}
     file_mark = _clear_winner({mark: sum(vote[mark] for vote in votes.values()) for mark in ".,"})
     notes: dict[str, list[str]] = defaultdict(list)
-    all_doubtful = all(not _has_others(numbers) for numbers in columns.values())
+    all_ambiguous = all(not _has_others(numbers) for numbers in columns.values())
     for name, numbers in columns.items():
         mark = _GIVEN_MARK[context.options.decimal]
         if mark is None:
-            mark = _guess_mark(name, numbers, _clear_winner(votes[name]), file_mark, all_doubtful, context)
+            mark = _guess_mark(name, numbers, _clear_winner(votes[name]), file_mark, all_ambiguous, context)
         thousands = numbers.doubtful[_OTHER_MARK[mark]]
         numbers.values[thousands] = np.round(numbers.values[thousands] * 1000)
         if numbers.powers is not None:
@@ -39,7 +39,7 @@ def settle_notation(columns: dict[str, Numbers], context: Context) -> None:
             "Read the comma as the decimal mark in {}; the option decimal changes that.": (
                 context.options.decimal is None
                 and mark == ","
-                and (votes[name][","] or _doubts(numbers).any())
+                and (votes[name][","] or _ambiguous(numbers).any())
             ),
             "Removed thousands separators in {}.": (numbers.grouped | thousands).any(),
             "Found both decimal points and decimal commas in {}, and read each as a decimal mark.": all(
@@ -63,30 +63,30 @@ def _clear_winner(votes: dict[str, int]) -> str | None:
     return next((mark for mark in ".," if votes[mark] > 9 * votes[_OTHER_MARK[mark]]), None)
 
 
-def _doubts(numbers: Numbers) -> Mask:
+def _ambiguous(numbers: Numbers) -> Mask:
     return numbers.doubtful["."] | numbers.doubtful[","]
 
 
 def _has_others(numbers: Numbers) -> bool:
-    return bool((~np.isnan(numbers.values) & ~_doubts(numbers)).any())
+    return bool((~np.isnan(numbers.values) & ~_ambiguous(numbers)).any())
 
 
 def _guess_mark(
-    name: str, numbers: Numbers, own: str | None, file: str | None, all_doubtful: bool, context: Context
+    name: str, numbers: Numbers, own: str | None, file: str | None, all_ambiguous: bool, context: Context
 ) -> str:
-    doubts = _doubts(numbers)
-    if not doubts.any():
+    ambiguous = _ambiguous(numbers)
+    if not ambiguous.any():
         return own or file or "."
     marks = {own, file} - {None}
     if len(marks) == 1:
         return marks.pop() or "."
-    row = int(doubts.argmax())
+    row = int(ambiguous.argmax())
     value = numbers.values[row]
     written = f"{value:.3f}".replace(".", "." if numbers.doubtful["."][row] else ",")
     where = f"{written} in column {quoted(name)}, {context.place(row)}"
     whole_beside_them = _has_others(numbers)
     # Semicolons suggest decimal commas, but amounts would hardly all lie between a thousand and a million.
-    fixed_format = all_doubtful or (not whole_beside_them and doubts.sum() >= _MANY_CELLS)
+    fixed_format = all_ambiguous or (not whole_beside_them and ambiguous.sum() >= _MANY_CELLS)
     commas = numbers.doubtful[","].any() or numbers.certain[","].any()
     if marks or commas or (context.separator == ";" and not fixed_format):
         raise InputError(

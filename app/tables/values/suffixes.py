@@ -36,7 +36,7 @@ def without_marks(cells: Cells) -> tuple[Cells, Mask]:
 
 
 def flag_letters(cells: Cells, suffixes: Cells, n_bare: int | None) -> Mask:
-    """Which suffixes are flags. `n_bare` counts the column's numbers without one; None is for stray cells."""
+    """Which suffixes are flags. `n_bare` counts the column's numbers without one; None is for lone cells."""
     # 1.2B may be billions.
     flagged = matches(suffixes, f"^({_FLAG})$") & ~matches(cells, r"\d[bB]$|bn$")
     if n_bare is None:

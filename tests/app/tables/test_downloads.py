@@ -84,8 +84,8 @@ def test_countries_become_columns_when_years_run_across():
     columns = contents(case("worldbank_wide.csv", transpose=True))
     assert list(columns)[:3] == ["date", "Land A", "Land B"]
     assert (columns["date"][4], columns["Land A"][3:5]) == ("1994-01-01", [None, 7197377760.8])
-    turned = contents(case("eurostat_falling_years.tsv", transpose=True))
-    assert (turned["date"][1], turned["PC,AT"][:2]) == ("2018-01-01", [None, 13.9])
+    transposed = contents(case("eurostat_falling_years.tsv", transpose=True))
+    assert (transposed["date"][1], transposed["PC,AT"][:2]) == ("2018-01-01", [None, 13.9])
 
 
 def test_a_stations_number_year_and_month_are_not_fitted_but_cut_the_period():

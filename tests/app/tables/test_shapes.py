@@ -155,7 +155,7 @@ def test_a_pivot_takes_several_labels_and_several_values():
     ]
 
 
-def test_a_turned_table_may_have_more_dates_than_the_limit_on_columns():
+def test_a_transposed_table_may_have_more_dates_than_the_limit_on_columns():
     text = "land,unit," + ",".join(f"X{year}" for year in range(1990, 2020))
     text += "\nChad,kg" + ",1.5" * 30 + "\nPeru,kg" + ",5%" * 30
     reading = read_table(text.encode(), ReadOptions(transpose=True), ReadLimits(max_columns=3))
