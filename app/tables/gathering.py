@@ -21,6 +21,7 @@ from app.tables.reshape.side_by_side import aligned_by_date
 from app.tables.values.names import clean_name
 from models.copula.data.source.date_parts import dates_of
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 _PAPERWORK = re.compile(r"(^|/)(read.?me|licen[cs]e|metadat)[^/]*$", re.IGNORECASE)
@@ -65,7 +66,12 @@ class Gathering:
             for path, name in zip(paths, short_names(paths), strict=True):
                 source, size = f"file {quoted(path)}", archive.getinfo(path).compress_size
                 if _PAPERWORK.search(path):
-                    self._context.warn(f"Left out {source}, which describes the data.")
+                    self._context.report(
+                        Code.LEFT_OUT,
+                        f"Left out {source}, which describes the data.",
+                        kind="description",
+                        source=source,
+                    )
                     continue
                 with ExitStack() as stack:
                     with _blamed(source), damage_reported():
@@ -90,7 +96,12 @@ class Gathering:
         undated, self._undated = self._undated, outer
         if len(self.parts) > n_parts:
             for part in undated:
-                self._context.warn(f"Left out {part.source}, which has no dates to join by.")
+                self._context.report(
+                    Code.TABLE_NOT_READ,
+                    f"Left out {part.source}, which has no dates to join by. "
+                    "Read it on its own, or name its dates with the option date_columns.",
+                    source=part.source,
+                )
         elif len(undated) == 1 and not self._context.options.pivot:
             self.parts += undated
         else:
@@ -108,7 +119,8 @@ class Gathering:
             except NoTable:
                 if not is_optional:
                     raise
-                return shared.warn(f"Left out {source}, which holds no table of numbers.")
+                message = f"Left out {source}, which holds no table of numbers."
+                return shared.report(Code.LEFT_OUT, message, kind="no_table", source=source)
             shared.name = context.name
             is_undated = is_optional and (table.n_rows < 2 or dates_of(table)[0] is None)
             table = table if is_undated else shaped(table, context)
@@ -145,4 +157,4 @@ def _blamed(source: str) -> Iterator[None]:
     except InputError as error:
         if not source:
             raise
-        raise type(error)(f"In {source}: {error}") from None
+        raise error.reworded(f"In {source}: {error}") from None

@@ -10,17 +10,20 @@ from typing import Any, BinaryIO
 from app.tables.formats.detection import binary_format
 from app.tables.formats.json_tables import from_rows
 from app.tables.gathering import Gathering, shaped, short_names
-from app.tables.input.context import Context, quoted
+from app.tables.input.context import Context, listed_columns, quoted
 from app.tables.input.options import ReadLimits, ReadOptions
 from app.tables.input.packing import GZIP, ZIP, first_bytes
 from app.tables.reshape.joining import LeastSize, Part, join_by_date
 from models.copula.data.source.gap_codes import gap_code_warnings
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import unknown_name
 
 Source = bytes | Path | BinaryIO
 
 MAX_WARNINGS = 100
+# Found in the finished table, so a join does not pass on those of its parts.
+_SAID_AFRESH = (Code.GAP_CODE, Code.NEWEST_FIRST)
 _NO_OPTIONS, _USUAL_LIMITS = ReadOptions(), ReadLimits()
 
 
@@ -29,7 +32,7 @@ class Reading:
     """A table, what was skipped or guessed on the way, and the name that the file gives itself."""
 
     table: Table
-    warnings: list[Any]
+    warnings: list[Diagnostic]
     name: str | None = None
 
 
@@ -69,9 +72,7 @@ def join_tables(named: Iterable[tuple[str, Table]], limits: ReadLimits = _USUAL_
     parts, size = [], LeastSize(limits)
     for name, table in named:
         size.add(table)
-        # These are said afresh of the result.
-        renewed = {*gap_code_warnings(table.columns), *_order_warnings(table)}
-        warnings = tuple(warning for warning in table.warnings if warning not in renewed)
+        warnings = tuple(each for each in map(Diagnostic.of, table.warnings) if each.code not in _SAID_AFRESH)
         parts.append(Part(f"dataset {quoted(name)}", name, replace(table, warnings=warnings)))
     return _reading(join_by_date(parts, context), context)
 
@@ -99,16 +100,34 @@ def _opened(source: Source) -> Iterator[BinaryIO]:
         yield file if file.seekable() else io.BytesIO(file.read())
 
 
-def _order_warnings(table: Table) -> Iterator[str]:
+def _order_warnings(table: Table) -> Iterator[Diagnostic]:
     for column in [column for column in table.columns if column.type == "date"][:1]:
         dates = column.values[~column.gaps]
         if len(dates) > 1 and dates[0] > dates[-1] and (dates[1:] <= dates[:-1]).all():
-            yield f"The rows are newest first. Fits put them in the order of column {quoted(column.name)}."
+            message = (
+                f"The rows are newest first. Fits put them in the order of column {quoted(column.name)}."
+            )
+            yield Diagnostic(Code.NEWEST_FIRST, message, [column.name])
 
 
 def _reading(table: Table, context: Context) -> Reading:
-    warnings = context.warnings[:MAX_WARNINGS]
-    if len(context.warnings) > MAX_WARNINGS:
-        warnings.append(f"{len(context.warnings) - MAX_WARNINGS:,} more warnings are not shown.")
-    warnings += [*gap_code_warnings(table.columns), *_order_warnings(table)]
+    warnings = [*_cut_short(context.warnings), *gap_code_warnings(table.columns), *_order_warnings(table)]
     return Reading(replace(table, warnings=tuple(warnings)), warnings, context.name)
+
+
+def _cut_short(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+    """MAX_WARNINGS of them in their order, with notes the first to go, and one for each code of the rest."""
+    ranked = sorted(range(len(diagnostics)), key=lambda k: diagnostics[k].severity == "note")
+    hidden: dict[str, list[Diagnostic]] = {}
+    for k in ranked[MAX_WARNINGS:]:
+        hidden.setdefault(diagnostics[k].code, []).append(diagnostics[k])
+    return [*(diagnostics[k] for k in sorted(ranked[:MAX_WARNINGS])), *map(_in_place_of, hidden.values())]
+
+
+def _in_place_of(hidden: list[Diagnostic]) -> Diagnostic:
+    """It keeps their code and all their columns, so that a fit of one of those still tells of it."""
+    first = hidden[0]
+    columns = list(dict.fromkeys(name for each in hidden for name in each.columns))
+    about = f", and are about {listed_columns(columns)}" if columns else ""
+    message = f"{len(hidden):,} more {first.severity}s are not shown. They have the code {first.code}{about}."
+    return first.replaced(message=message, columns=columns, facts={"n_not_shown": len(hidden)})

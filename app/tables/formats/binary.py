@@ -14,6 +14,7 @@ from app.tables.input.packing import size_of
 from app.tables.layout.columns import RawColumn, build_table
 from app.tables.values.cells import as_cells, spelled
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 _PANDAS_INDEX = "__index_level_0__"
@@ -31,7 +32,9 @@ def read_parquet(file: BinaryIO, context: Context) -> Table:
     fields = list(parquet.schema_arrow)
     nested = [quoted(field.name) for field in fields if field.type.num_fields]
     if nested:
-        context.warn(f"Left out columns of lists or records: {listed(nested)}.")
+        context.report(
+            Code.LEFT_OUT, f"Left out columns of lists or records: {listed(nested)}.", kind="nested_columns"
+        )
     flat = [index for index, field in enumerate(fields) if not field.type.num_fields]
     flat.sort(key=lambda index: fields[index].name != _PANDAS_INDEX)
     n_text_bytes = 0

@@ -18,6 +18,7 @@ from app.tables.layout.grid import Block, Grid
 from app.tables.layout.kinds import Kind, kinds_of
 from app.tables.values.cells import as_cells, lengths
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 MAX_LINE_LENGTH = 2**20
@@ -73,7 +74,11 @@ def _guess_separator(head: str, context: Context) -> str:
         separator = WHITESPACE
     if separator != ",":
         name = next(name for name, character in _SEPARATORS.items() if character == separator)
-        context.warn(f"Split the cells at each {name}. The option separator changes that.")
+        context.report(
+            Code.SEPARATOR,
+            f"Split the cells at each {name}. The option separator changes that.",
+            separator=name,
+        )
     return separator
 
 

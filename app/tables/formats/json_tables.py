@@ -16,7 +16,9 @@ from app.tables.layout.columns import RawColumn, build_table
 from app.tables.layout.extraction import table_from_grid
 from app.tables.layout.grid import Block, Grid
 from app.tables.values.cells import as_cells, spelled
+from app.tables.values.names import clean_name
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 _SPACES = re.compile(r"\s+")
@@ -87,7 +89,9 @@ def _from_object(document: Any, context: Context) -> Table:
     lists = {key: value for key, value in document.items() if isinstance(value, list)}
     tables = [key for key, value in lists.items() if value and isinstance(value[0], dict | list)]
     if len(tables) == 1:
-        context.warn(f"Read the table under the key {quoted(tables[0])}.")
+        context.report(
+            Code.TABLE_CHOSEN, f"Read the table under the key {quoted(tables[0])}.", key=clean_name(tables[0])
+        )
         return _from_list(lists[tables[0]], context)
     if len(lists) == len(document):
         for name, column in lists.items():
@@ -145,7 +149,9 @@ def _from_labelled(document: dict[str, dict[str, Any]], context: Context) -> Tab
     outer, inner = list(document), list(dict.fromkeys(chain.from_iterable(document.values())))
     values = list(document.values())
     if len(outer) > len(inner) and not all(label[:1].isdigit() for label in inner):
-        context.warn("Read the outer keys of the JSON as rows and the inner keys as columns.")
+        context.report(
+            Code.TRANSPOSED, "Read the outer keys of the JSON as rows and the inner keys as columns."
+        )
         return build_table(
             ["", *inner],
             len(outer),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import BinaryIO
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.tables.input.context import Context, listed, quoted
 from app.tables.input.options import NoTable, ReadLimits
@@ -14,6 +14,7 @@ from app.tables.layout.extraction import table_from_grid
 from app.tables.layout.grid import Block, Grid
 from app.tables.values.cells import spelled
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError, unknown_name
 
 _FILLED_CELL = re.compile(rb"""[<:]c\s[^<>]{0,200}?\br=["']([A-Z]{1,4})(\d{1,10})["'][^<>]{0,200}(?<!/)>""")
@@ -87,11 +88,21 @@ def _choose_sheet(workbook: CalamineWorkbook, context: Context) -> CalamineSheet
     chosen = next(filter(_has_table, loaded), None) or workbook.get_sheet_by_name(visible[0])
     if len(names) > 1:
         others = listed([quoted(name) for name in names if name != chosen.name])
-        context.warn(
-            f"Read the sheet {quoted(chosen.name)} and not {others}. "
-            "The option sheet changes that; sheet=all joins them by date."
-        )
+        said = f"Read the sheet {quoted(chosen.name)} and not {others}. The option sheet changes that"
+        if _any_has_table(workbook, visible[visible.index(chosen.name) + 1 :]):
+            message = f"{said}; sheet=all joins them by date, if they have dates."
+            context.report(Code.TABLE_NOT_READ, message, sheet=chosen.name)
+        else:
+            context.report(Code.TABLE_CHOSEN, f"{said}.", sheet=chosen.name)
     return chosen
+
+
+def _any_has_table(workbook: CalamineWorkbook, names: list[str]) -> bool:
+    try:
+        return any(_has_table(workbook.get_sheet_by_name(name)) for name in names)
+    except CalamineError:
+        # A damaged sheet may hold one, and is no reason to refuse the sheet that was chosen.
+        return True
 
 
 def _has_table(sheet: CalamineSheet) -> bool:

@@ -1,6 +1,6 @@
 """The state of one reading, and the wording that its messages share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.tables.input.options import ReadLimits, ReadOptions, TooLarge
+from models.copula.diagnostics import Code, Diagnostic
+from models.copula.wording import plural
 from models.copula.wording import quoted as quoted
 
 Mask = NDArray[np.bool_]
@@ -20,7 +22,7 @@ _MAX_DATES_ACROSS = 50_000
 class Context:
     options: ReadOptions
     limits: ReadLimits
-    warnings: list[Any] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
     # None for formats that tell numbers from text themselves.
     separator: str | None = None
     # The file's line for each row of data, in formats that have lines.
@@ -45,7 +47,23 @@ class Context:
         self.limits.check_cells(n_rows * max(n_columns, 1))
 
     def warn(self, message: str) -> None:
-        self.warnings.append(message)
+        """Adds a finished diagnostic. A plain text becomes an unclassified warning."""
+        self.warnings.append(Diagnostic.of(message))
+
+    def report(self, code: Code, message: str, columns: Iterable[str] = (), /, **facts: Any) -> None:
+        """Adds a diagnostic. `columns` are all those of the table that it is about, by their full names."""
+        self.warn(Diagnostic(code, message, columns, **facts))
+
+    def report_skipped(self, message: str, kind: str, lines: Indices) -> None:
+        """Notes that these lines of the file hold no data, but a `kind` of text such as comments."""
+        self.report(Code.LINES_SKIPPED, message, kind=kind, first_line=lines[0], n_lines=len(lines))
+
+    def changed_by(self, *options: str) -> str:
+        """The sentence, after a space, that offers those of the options that the caller has not given."""
+        unused = [name for name in options if getattr(self.options, name) is None]
+        if len(unused) > 1:
+            return f" The options {' and '.join(unused)} change that."
+        return f" The option {unused[0]} changes that." if unused else ""
 
     def place(self, row: int) -> str:
         return f"row {row + 1}" + ("" if self.lines is None else f" (line {self.lines[row]})")
@@ -54,6 +72,11 @@ class Context:
 def listed(items: Sequence[str], total: int | None = None, shown: int = 5) -> str:
     more = (len(items) if total is None else total) - min(len(items), shown)
     return ", ".join(items[:shown]) + (f" and {more:,} more" if more else "")
+
+
+def listed_columns(names: Sequence[str]) -> str:
+    """Such as "column 'a'" or "columns 'a', 'b'", cut short after five."""
+    return f"{plural('column', len(names))} {listed([quoted(name) for name in names[:5]], len(names))}"
 
 
 def listed_lines(lines: Sequence[int] | Indices) -> str:

@@ -11,6 +11,7 @@ import charset_normalizer
 
 from app.tables.input.context import Context, quoted
 from app.tables.input.options import NoTable
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 _BLOCK_BYTES = 2**20
@@ -63,7 +64,11 @@ def find_encoding(file: BinaryIO, context: Context) -> str:
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
         if _is_mostly_utf_8(error.object):
-            context.warn("The file is UTF-8 but for some bytes, which were read as cp1252.")
+            context.report(
+                Code.ENCODING,
+                "The file is UTF-8 but for some bytes, which were read as cp1252.",
+                encoding="utf-8",
+            )
             return _MOSTLY_UTF_8
         return _guess_code_page(error.object[max(error.start - 100, 0) :][: 2**16], context)
     return "utf-8"
@@ -95,9 +100,11 @@ def _guess_code_page(sample: bytes, context: Context) -> str:
         best = charset_normalizer.from_bytes(text, cp_isolation=_CODE_PAGES).best()
         encoding = best.encoding if best else encoding
     example = b"".join(words[:1]).decode(encoding, "replace")
-    context.warn(
+    context.report(
+        Code.ENCODING,
         f"The file is not UTF-8. Read it as {encoding}, which gives {quoted(example)}. "
-        "If that looks wrong, set the option encoding."
+        "If that looks wrong, set the option encoding.",
+        encoding=encoding,
     )
     return encoding
 

@@ -1,11 +1,11 @@
 """What a caller may say about a file, and how large a file may be."""
 
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from models.copula.errors import InputError
+from models.copula.errors import InputError, ProblemCode
 from models.settings import Settings
 
 Format = Literal["text", "workbook", "parquet", "npy", "json", "jsonl"]
@@ -69,7 +69,7 @@ class ReadOptions(BaseModel):
     values: str | None = Field(
         default=None, description="The number column to take: under pivot, or from each table of a join."
     )
-    transpose: bool | None = Field(default=None, description="Swap rows and columns, for dates across.")
+    transpose: bool | None = Field(default=None, description="Transpose a table with the dates across.")
     side_by_side: bool | None = Field(
         default=None, description="Whether each date column starts a series of its own, to be joined by date."
     )
@@ -81,6 +81,9 @@ class NoTable(InputError):
 
 class TooLarge(InputError):
     """Input past a stated limit."""
+
+    def __init__(self, *args: object, code: ProblemCode = ProblemCode.TOO_LARGE, **facts: Any) -> None:
+        super().__init__(*args, code=code, **facts)
 
 
 @dataclass(frozen=True)

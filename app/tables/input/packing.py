@@ -5,6 +5,7 @@ import gzip
 import io
 import re
 import tempfile
+import traceback
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,10 +20,12 @@ _WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "content.xml"}
 
 
 def lacks_room(error: BaseException) -> bool:
-    """On a disk that is full from the start, tempfile finds no usable folder at all."""
-    return isinstance(error, OSError) and (
-        error.errno in (errno.ENOSPC, errno.EDQUOT) or "No usable temporary directory" in str(error)
-    )
+    """Whether the error comes from a full disk."""
+    if isinstance(error, FileNotFoundError):
+        # On a disk that is full from the start, tempfile finds no usable folder at all.
+        frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+        return error.filename is None and bool(frames) and frames[-1].f_globals is vars(tempfile)
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def size_of(file: BinaryIO) -> int:

@@ -1,6 +1,6 @@
 """From named columns of cells, in any format, to a typed table."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from app.tables.input.context import Context, Mask, listed, quoted
+from app.tables.input.context import Context, Mask, listed, listed_columns, quoted
 from app.tables.input.options import NoTable
 from app.tables.layout.kinds import mostly_dates, sample_of
 from app.tables.layout.row_names import first_labels_rows
@@ -21,6 +21,7 @@ from app.tables.values.names import chosen_names, distinct_names
 from app.tables.values.notation import settle_notation
 from app.tables.values.numbers import Numbers, parse_numbers
 from models.copula.data.source.table import Column, ColumnType, Table
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError, unknown_name
 
 _INFINITE = r"(?i)^[+-]?(inf|infinity|∞)$"
@@ -42,7 +43,7 @@ def build_table(
         del written[0], positions[0]
     names = distinct_names(written, context)
     forced = _forced_types(names, context)
-    gap_spellings: Counter[str] = Counter()
+    gap_spellings: dict[str, Counter[str]] = defaultdict(Counter)
     columns: list[Column] = []
     numbers: dict[str, Numbers] = {}
     for name, position in zip(names, positions, strict=True):
@@ -53,18 +54,24 @@ def build_table(
         # Labels such as 3M and 10Y are no numbers.
         is_label = name in chosen_names(context.options.pivot, names)
         column, parsed = _from_cells(
-            name, raw, "text" if is_label else forced.get(name), gap_spellings, context
+            name, raw, "text" if is_label else forced.get(name), gap_spellings[name], context
         )
         columns.append(column)
         if parsed:
             numbers[name] = parsed
     settle_notation(numbers, context)
-    if gap_spellings:
-        spellings = [f"{quoted(text)} ({count:,})" for text, count in gap_spellings.most_common()]
-        context.warn(f"Read these cells as gaps: {listed(spellings)}.")
+    _report_gap_spellings(gap_spellings, context)
     table = Table(tuple(_finished(column, forced.get(column.name), context) for column in columns))
     _check_table(table, context)
     return table
+
+
+def _report_gap_spellings(by_column: dict[str, Counter[str]], context: Context) -> None:
+    if names := [name for name, counts in by_column.items() if counts]:
+        counts = sum(by_column.values(), Counter[str]())
+        spellings = [f"{quoted(text)} ({count:,})" for text, count in counts.most_common()]
+        message = f"Read these cells as gaps: {listed(spellings)}. They are in {listed_columns(names)}."
+        context.report(Code.GAP_SPELLINGS, message, names, n_cells=counts.total())
 
 
 def _forced_types(names: list[str], context: Context) -> dict[str, ColumnType]:
@@ -110,15 +117,23 @@ def _from_cells(
     n_read, n_invalid = int((~column.gaps).sum()), int(invalid.sum())
     if forced is None and n_invalid > n_read + matches(subset(cells, invalid), _INFINITE).sum():
         if 10 * n_read >= n_invalid:
-            context.warn(
+            context.report(
+                Code.MOSTLY_TEXT,
                 f"Read column {quoted(name)} as text, since most of it is no {column.type}: "
-                f"{_examples(cells, invalid, context)}. The option {column.type}_columns changes that."
+                f"{_examples(cells, invalid, context)}. The option {column.type}_columns changes that.",
+                [name],
+                n_cells=n_invalid,
+                first_row=invalid.argmax() + 1,
             )
         return _text(name, cells, context), None
     if n_invalid:
-        context.warn(
+        context.report(
+            Code.UNREADABLE_CELLS,
             f"Column {quoted(name)} holds {column.type}s, but not in every cell. "
-            f"Read as gaps: {_examples(cells, invalid, context)}."
+            f"Read as gaps: {_examples(cells, invalid, context)}.",
+            [name],
+            n_cells=n_invalid,
+            first_row=invalid.argmax() + 1,
         )
     for spelling in pc.value_counts(subset(cells, unread & ~invalid)).to_pylist():
         gap_spellings[spelling["values"]] += spelling["counts"]
@@ -137,16 +152,25 @@ def _are_codes(name: str, cells: Cells, context: Context) -> bool:
     sample = sample_of(cells)
     if not matches(sample, r"^0\d{4,}$").any() or not matches(sample, r"^\d{5,}$").all():
         return False
-    context.warn(
+    context.report(
+        Code.TEXT_COLUMN,
         f"Read column {quoted(name)} as text, since its leading zeros mark codes. "
-        "The option number_columns changes that."
+        "The option number_columns changes that.",
+        [name],
+        kind="codes",
     )
     return True
 
 
 def _text(name: str, cells: Cells, context: Context) -> Column:
     if pc.max(pc.utf8_length(cells)).as_py() > MAX_TEXT_LENGTH:
-        context.warn(f"Cut the texts in column {quoted(name)} to {MAX_TEXT_LENGTH} characters.")
+        context.report(
+            Code.TEXT_COLUMN,
+            f"Cut the texts in column {quoted(name)} to {MAX_TEXT_LENGTH} characters.",
+            [name],
+            kind="cut",
+            max_length=MAX_TEXT_LENGTH,
+        )
         cells = pc.utf8_slice_codeunits(cells, 0, MAX_TEXT_LENGTH)
     texts, codes = distinct(pc.replace_substring(cells, "\x00", "\N{REPLACEMENT CHARACTER}"))
     return Column(name, "text", np.array(texts, dtype=object)[codes])
@@ -163,7 +187,13 @@ def _without_infinities(name: str, values: NDArray[Any], context: Context) -> ND
     rows = np.flatnonzero(np.isinf(values))
     if len(rows):
         places = listed([context.place(row) for row in rows[:5].tolist()], len(rows))
-        context.warn(f"Column {quoted(name)} is infinite in {places}. Read as gaps.")
+        context.report(
+            Code.UNREADABLE_CELLS,
+            f"Column {quoted(name)} is infinite in {places}. Read as gaps.",
+            [name],
+            n_cells=len(rows),
+            first_row=rows[0] + 1,
+        )
         values[rows] = np.nan
     return values
 
@@ -186,7 +216,7 @@ def _finished(column: Column, forced: ColumnType | None, context: Context) -> Co
 
 
 def _check_table(table: Table, context: Context) -> None:
-    empty = [quoted(column.name) for column in table.columns if column.type == "number" and column.gaps.all()]
+    empty = [column.name for column in table.columns if column.type == "number" and column.gaps.all()]
     if len(empty) == sum(column.type == "number" for column in table.columns):
         first_row = listed([quoted(str(column.values[0])) for column in table.columns])
         raise NoTable(
@@ -194,4 +224,8 @@ def _check_table(table: Table, context: Context) -> None:
             "Check the file, or set the option separator, header_row, sheet or number_columns."
         )
     if empty:
-        context.warn(f"These columns have no values: {listed(empty)}.")
+        context.report(
+            Code.EMPTY_COLUMNS,
+            f"These columns have no values: {listed([quoted(name) for name in empty])}.",
+            empty,
+        )

@@ -22,6 +22,7 @@ from app.tables.layout.trimming import (
 )
 from app.tables.values.cells import SPREADSHEET_ERRORS, flags, lengths, matches, spelled, spells_gap
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 WHITESPACE = " "
@@ -61,10 +62,13 @@ def table_from_grid(grid: Grid, context: Context) -> Table:
     kept = [j for j, name in enumerate(names) if name or lengths(body.column(j)).any()]
     context.has_spacer = bool(kept) and kept[-1] - kept[0] >= len(kept)
     table = build_table([names[j] for j in kept], len(body), lambda j: body.column(kept[j]), context)
+    _report_short_rows(body, len(names), kept, table, context)
     if options.last_row or options.transpose or not ends_with_sums(table):
         return table
-    context.warn(
-        f"Skipped line {body.lines[-1]}, which holds the columns' sums. The option last_row changes that."
+    context.report_skipped(
+        f"Skipped line {body.lines[-1]}, which holds the columns' sums. The option last_row changes that.",
+        "totals",
+        body.lines[-1:],
     )
     return Table(tuple(replace(column, values=column.values[:-1]) for column in table.columns))
 
@@ -93,8 +97,10 @@ def _split_comments(grid: Grid, context: Context) -> tuple[Grid, Grid]:
     labels_rows = context.options.comment is None and is_comment[1:].all()
     if mark == "none" or labels_rows or not is_comment.any():
         return grid, grid[:0]
-    context.warn(
-        f"Skipped comments: {listed_lines(grid.lines[is_comment])}. The option comment changes that."
+    context.report_skipped(
+        f"Skipped comments: {listed_lines(grid.lines[is_comment])}.{context.changed_by('comment')}",
+        "comments",
+        grid.lines[is_comment],
     )
     return grid[~is_comment], grid[is_comment]
 
@@ -156,12 +162,25 @@ def _aligned(names: list[str], body: Grid, profile: Profile, context: Context) -
             "Put quotes around cells that hold the separator and NA in empty ones, "
             "or set the option separator, header_row or last_row."
         )
-    if too_short.any():
-        context.warn(
-            f"Fewer cells than the {len(names)} columns in {listed_lines(body.lines[too_short])}. "
-            "The last columns were read as gaps there."
-        )
     return names
+
+
+def _report_short_rows(body: Grid, width: int, kept: list[int], table: Table, context: Context) -> None:
+    """`kept` are the positions, among the file's `width` columns, of those that the table was built from."""
+    is_short = body.counts < width
+    if not is_short.any():
+        return
+    # Counted from the end, since a first column of labels may have been left out or added.
+    lacking = is_short if context.options.transpose else np.array(kept) >= body.counts.min()
+    names = [column.name for column, lacks in zip(table.columns[::-1], lacking[::-1], strict=False) if lacks]
+    context.report(
+        Code.SHORT_ROWS,
+        f"Fewer cells than the {width} columns in {listed_lines(body.lines[is_short])}. "
+        "The last columns were read as gaps there. If other cells are missing, write NA in their place.",
+        reversed(names),
+        first_line=body.lines[is_short][0],
+        n_lines=is_short.sum(),
+    )
 
 
 def _has_row_names(body: Grid, context: Context) -> bool:

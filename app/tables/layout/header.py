@@ -12,6 +12,7 @@ from app.tables.layout.kinds import Kind, Profile, kinds_of
 from app.tables.values.calendar_numbers import YEAR
 from app.tables.values.cells import as_cells
 from app.tables.values.names import is_date_name
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 _MAX_HEADER_ROWS = 20
@@ -37,17 +38,22 @@ def column_names(above: Grid, comments: Grid, profile: Profile, context: Context
         if not names and len(comments):
             names = _commented_names(comments, width, context)
         if not names:
-            context.warn(
+            context.report(
+                Code.HEADER,
                 "Found no header, so the columns are named column_1, column_2 and so on. "
-                "The option header_row changes that."
+                "The option header_row changes that.",
+                line=None,
             )
     skipped = np.delete(np.arange(len(above)), used)
     if len(skipped):
-        source = f"Took the column names from {listed_lines(above.lines[used])}. " if used else ""
-        context.warn(
+        is_new = used and not any(said.code == Code.HEADER for said in context.warnings)
+        source = f"Took the column names from {listed_lines(above.lines[used])}. " if is_new else ""
+        context.report_skipped(
             f"{source}Skipped {listed_lines(above.lines[skipped])} above the data, starting "
-            f"{quoted(' '.join(above.row(skipped[0])).strip())}. "
-            "The options header_row and first_row change that."
+            f"{quoted(' '.join(above.row(skipped[0])).strip())}."
+            + context.changed_by("header_row", "first_row"),
+            "above_data",
+            above.lines[skipped],
         )
     return names
 
@@ -196,5 +202,9 @@ def _commented_names(comments: Grid, width: int, context: Context) -> list[str]:
     names = others if not first and len(others) == width else [first or "#", *others]
     if len(names) != width or (kinds_of(as_cells(names), []) == Kind.NUMBER).all():
         return []
-    context.warn(f"Took the column names from the comment in line {comments.lines[-1]}.")
+    context.report(
+        Code.HEADER,
+        f"Took the column names from the comment in line {comments.lines[-1]}.",
+        line=comments.lines[-1],
+    )
     return names

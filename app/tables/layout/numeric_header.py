@@ -8,6 +8,7 @@ from app.tables.layout.kinds import Kind, Profile
 from app.tables.values.calendar_numbers import calendar_numbers
 from app.tables.values.numbers import parse_numbers
 from models.copula.arrays import Array
+from models.copula.diagnostics import Code
 
 
 def is_numeric_header(rows: Grid, profile: Profile, context: Context, below_words: bool = False) -> bool:
@@ -29,8 +30,10 @@ def is_numeric_header(rows: Grid, profile: Profile, context: Context, below_word
     else:
         found = _counts_columns(first, others, has_corner=not rows.row(0)[0])
     if found:
-        context.warn(
-            f"Took the numbers in line {rows.lines[0]} as column names. The option header_row changes that."
+        context.report(
+            Code.HEADER,
+            f"Took the numbers in line {rows.lines[0]} as column names. The option header_row changes that.",
+            line=rows.lines[0],
         )
     return bool(found)
 

@@ -11,6 +11,7 @@ from app.tables.layout.kinds import mostly_dates
 from app.tables.layout.transpose import RawColumn
 from app.tables.values.calendar_numbers import calendar_numbers
 from app.tables.values.numbers import parse_numbers
+from models.copula.diagnostics import Code
 
 _INDEX_NAMES = ("", "Unnamed: 0", "rownames", "row.names")
 
@@ -30,9 +31,11 @@ def first_labels_rows(written: list[str], load: Callable[[int], RawColumn], cont
     elif _run_as_dates(values[~np.isnan(values)]):
         written[0] = "date"
     elif ((values == np.round(values)) & (values >= 0)).all():
-        context.warn(
+        context.report(
+            Code.LEFT_OUT,
             "Left out the unnamed first column, which numbers the rows as R and pandas do. "
-            "Set the option row_names to false to keep it."
+            "Set the option row_names to false to keep it.",
+            kind="row_numbers",
         )
         return True
     return False

@@ -18,6 +18,7 @@ from app.tables.layout.row_forms import (
     order_across,
     order_key,
 )
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 _MOST_BREAKS = 2000
@@ -58,16 +59,25 @@ def chosen_table(grid: Grid, comments: Grid, context: Context) -> Grid:
     first_line = max(options.first_row or 1, (options.header_row or 0) + 1)
     number = options.table or max(1, int(np.searchsorted(starts, first_line, side="right")))
     section, end = sections[number - 1], sections[number].start if number < len(sections) else len(grid)
-    context.warn(
-        f"The file holds {len(sections)} tables. Read table {number}, and not what starts at "
-        f"{listed_lines(np.delete(starts, number - 1))}. The option table chooses another; last_row reads on."
-    )
+    _report_choice(number, starts, context)
     # Given lines may take the names from one table and the rows from another.
     rows = np.arange(section.start if options.table else 0, end)
     is_as_wide = grid.counts[section.data] == grid.counts[sections[0].data]
     if options.table and number > 1 and section.header is None and is_as_wide:
         rows = np.r_[: sections[0].data, section.data : end]
     return grid[rows]
+
+
+def _report_choice(number: int, starts: Indices, context: Context) -> None:
+    said = (
+        f"The file holds {len(starts)} tables. Read table {number}, and not what starts at "
+        f"{listed_lines(np.delete(starts, number - 1))}."
+    )
+    if context.options.table or number > 1:
+        context.report(Code.TABLE_CHOSEN, said, table=number, n_tables=len(starts))
+    else:
+        message = f"{said} The option table chooses another; last_row reads on."
+        context.report(Code.TABLE_NOT_READ, message, table=number, n_tables=len(starts))
 
 
 def check_table_number(context: Context) -> None:

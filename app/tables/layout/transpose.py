@@ -12,6 +12,7 @@ from app.tables.input.context import Context, listed, quoted
 from app.tables.layout.kinds import Kind, kinds_of
 from app.tables.values.cells import Cells, as_cells, spelled
 from app.tables.values.dates import looks_like_date
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 # Text still to be understood, or float64 or datetime64 values from a format that has types.
@@ -54,7 +55,7 @@ def _all_but_labels(n_columns: int, load: Load, context: Context) -> list[int]:
     across = list(range(1 if has_labels else 0, n_columns))
     if not across:
         raise InputError(
-            "The table has one column, of labels, so there is nothing to turn. Check the separator."
+            "The table has one column, of labels, so there is nothing to transpose. Check the separator."
         )
     return across
 
@@ -67,7 +68,11 @@ def _series_names(
     used = _telling_apart(others, n_rows)
     if unused := [quoted(written[j]) for j in others if j not in used]:
         source = listed([quoted(written[j]) for j in used]) or "position"
-        context.warn(f"Turned the table, named its series by {source} and left out {listed(unused)}.")
+        context.report(
+            Code.TRANSPOSED,
+            f"Transposed the table, named its series by {source} and left out {listed(unused)}.",
+            n_left_out=len(unused),
+        )
     return [" ".join(others[j][row] for j in used).strip() for row in range(n_rows)]
 
 

@@ -11,6 +11,7 @@ from app.tables.layout.kinds import Kind, Profile, kinds_of
 from app.tables.values.cells import equal, matches
 from app.tables.values.names import is_date_name
 from models.copula.data.source.table import Table
+from models.copula.diagnostics import Code
 
 EDGE_ROWS = 300
 _TOTAL = r"(?i)^((grand |sub-?)?totals?|sum|summe|gesamt|totale?|totaal|totaux|somme|合計|合计|итого) ?:?$"
@@ -24,9 +25,11 @@ def without_footer(body: Grid, profile: Profile, context: Context) -> Grid:
     n_footer = _footer_length(body[1:][-EDGE_ROWS:], profile)
     if not n_footer or not (profile.columns >= Kind.NUMBER).any():
         return body
-    context.warn(
+    context.report_skipped(
         f"Skipped the footer: {listed_lines(body.lines[-n_footer:])}, starting "
-        f"{quoted(' '.join(body.row(len(body) - n_footer)).strip())}. The option last_row changes that."
+        f"{quoted(' '.join(body.row(len(body) - n_footer)).strip())}. The option last_row changes that.",
+        "footer",
+        body.lines[-n_footer:],
     )
     return body[:-n_footer]
 
@@ -80,11 +83,13 @@ def without_interruptions(body: Grid, names: list[str], profile: Profile, contex
     """Drops subtotals, and the headers that joining files leaves behind."""
     empty = body.empty_lines[(body.empty_lines > body.lines[0]) & (body.empty_lines < body.lines[-1])]
     if len(empty):
-        context.warn(f"Skipped empty rows: {listed_lines(empty)}.")
+        context.report_skipped(f"Skipped empty rows: {listed_lines(empty)}.", "empty", empty)
     if profile.columns[0] >= Kind.NUMBER:
         totals = matches(body.column(0), _TOTAL)
         if totals.any() and not totals.all():
-            context.warn(f"Skipped totals: {listed_lines(body.lines[totals])}.")
+            context.report_skipped(
+                f"Skipped totals: {listed_lines(body.lines[totals])}.", "totals", body.lines[totals]
+            )
             body = body[~totals]
     if not re.search(r"[^\W\d]", "".join(names)):
         return body
@@ -93,7 +98,11 @@ def without_interruptions(body: Grid, names: list[str], profile: Profile, contex
         repeats = repeats[equal(body[repeats].column(position), name)]
     if len(repeats) in (0, len(body)):
         return body
-    context.warn(f"Skipped repeats of the header: {listed_lines(body.lines[repeats])}.")
+    context.report_skipped(
+        f"Skipped repeats of the header: {listed_lines(body.lines[repeats])}.",
+        "repeated_header",
+        body.lines[repeats],
+    )
     return body[np.delete(np.arange(len(body)), repeats)]
 
 
@@ -110,9 +119,13 @@ def without_remarks(body: Grid, names: list[str], profile: Profile, context: Con
     long[long] = ~misfits.any(axis=1) & (kinds_of(body[long].column(width), profile.missing) == Kind.WORD)
     if not long.any():
         return body
-    context.warn(
+    context.report(
+        Code.LEFT_OUT,
         f"Skipped remarks after the last column: {listed_lines(body.lines[long])}, starting "
-        f"{quoted(' '.join(body[long].row(0)[width:]))}."
+        f"{quoted(' '.join(body[long].row(0)[width:]))}.",
+        kind="remarks",
+        first_line=body.lines[long][0],
+        n_lines=long.sum(),
     )
     return replace(
         body, counts=np.where(long, width, body.counts), reaches=np.where(long, width, body.reaches)

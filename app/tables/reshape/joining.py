@@ -1,21 +1,22 @@
 """Several tables as one, with a row for each date that any of them has."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from app.tables.input.context import Context, Indices, listed, quoted
+from app.tables.input.context import Context, Indices
 from app.tables.input.options import ReadLimits
+from app.tables.reshape.renaming import Renames, from_sources
+from app.tables.reshape.renaming import after_renaming as after_renaming
 from app.tables.values.dates import Dates
 from app.tables.values.names import distinct_names
 from models.copula.data.source.date_parts import dates_of
 from models.copula.data.source.long_tables import pivot_advice, series_labels
 from models.copula.data.source.table import Column, Table
-from models.copula.diagnostics import Diagnostic
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
-from models.copula.wording import plural
 
 _GAPS = {"number": np.nan, "date": np.datetime64("NaT", "s"), "text": ""}
 
@@ -47,14 +48,26 @@ class LeastSize:
 @dataclass(frozen=True)
 class _Series:
     part: Part
-    date_name: str
+    date_column: Column
+    # The columns that the dates were taken from.
+    date_parts: Sequence[Column]
     rows: Indices
     dates: Dates
     columns: list[Column]
 
 
 def join_by_date(parts: Sequence[Part], context: Context, name_alone: bool = False) -> Table:
-    """With `name_alone`, a table's only column takes the table's name if its own clashes."""
+    """The outer join, with the parts' diagnostics passed on to the context.
+
+    With `name_alone`, a table's only column takes the table's name if its own clashes.
+    """
+    return join_with_renames(parts, context, name_alone)[0]
+
+
+def join_with_renames(
+    parts: Sequence[Part], context: Context, name_alone: bool = False, preface: str = ""
+) -> tuple[Table, list[Renames]]:
+    """As `join_by_date`, and what became of each part's columns. `preface` starts the note on the join."""
     series = [_dated(part, context) for part in parts]
     dates, counts = np.unique(np.concatenate([one.dates for one in series]), return_counts=True)
     places = [np.searchsorted(dates, one.dates) for one in series]
@@ -68,30 +81,44 @@ def join_by_date(parts: Sequence[Part], context: Context, name_alone: bool = Fal
             )
     context.limits.check_shape(len(dates), 1 + sum(len(one.columns) for one in series))
     n_shared = int((counts == len(parts)).sum())
-    context.warn(
-        f"Joined {len(parts)} tables by date: {n_shared:,} of the {len(dates):,} dates are shared by all"
-        + ("." if n_shared == len(dates) else ", and the others have gaps.")
+    context.report(
+        Code.JOINED,
+        f"{preface}Joined {len(parts)} tables by date: "
+        f"{n_shared:,} of the {len(dates):,} dates are shared by all"
+        + ("." if n_shared == len(dates) else ", and the others have gaps."),
+        n_tables=len(parts),
+        n_dates=len(dates),
+        n_shared=n_shared,
     )
 
-    clashes = Counter([series[0].date_name, *(column.name for one in series for column in one.columns)])
+    clashes = Counter(
+        [series[0].date_column.name, *(column.name for one in series for column in one.columns)]
+    )
 
     def new_name(one: _Series, column: Column) -> str:
         if clashes[column.name] == 1:
             return column.name
         return one.part.name if name_alone and len(one.columns) == 1 else f"{one.part.name} {column.name}"
 
-    written = [series[0].date_name, *(new_name(one, column) for one in series for column in one.columns)]
+    written = [
+        series[0].date_column.name,
+        *(new_name(one, column) for one in series for column in one.columns),
+    ]
     names = iter(distinct_names(written, context))
     columns = [Column(next(names), "date", dates)]
-    renames = []
+    renames: list[Renames] = []
     for one, place in zip(series, places, strict=True):
         moved = {
             column.name: spread(column, next(names), one.rows, place, len(dates)) for column in one.columns
         }
         columns += moved.values()
+        moved |= {column.name: columns[0] for column in one.date_parts}
         renames.append({old: [column.name] for old, column in moved.items()})
-    _pass_on_warnings(parts, renames, context)
-    return Table(tuple(columns))
+        _report_undated(one, renames[-1], context)
+    context.warnings += from_sources(
+        (part.source, part.table.warnings, renamed) for part, renamed in zip(parts, renames, strict=True)
+    )
+    return Table(tuple(columns)), renames
 
 
 def spread(column: Column, name: str, rows: Indices, places: Indices, n_rows: int) -> Column:
@@ -103,37 +130,6 @@ def spread(column: Column, name: str, rows: Indices, places: Indices, n_rows: in
 
 def written_date(date: np.datetime64) -> str:
     return str(date).removesuffix("T00:00:00")
-
-
-def after_renaming(warning: Diagnostic, renames: Mapping[str, list[str]]) -> Diagnostic:
-    """So that a fit of the new columns repeats what was said of the old."""
-    new = [name for column in Diagnostic.of(warning).columns for name in renames.get(column, ())]
-    return _with_new_names(Diagnostic.of(warning), new)
-
-
-def _with_new_names(warning: Diagnostic, new: list[str]) -> Diagnostic:
-    if not new or tuple(new) == warning.columns:
-        return warning.replaced(columns=new)
-    names = listed([quoted(name) for name in new])
-    return warning.replaced(
-        message=f"{warning} In the dataset, that is {plural('column', len(new))} {names}.", columns=new
-    )
-
-
-def _pass_on_warnings(parts: Sequence[Part], renames: list[dict[str, list[str]]], context: Context) -> None:
-    """What is said of many tables in the same words is said once."""
-    holders = defaultdict(list)
-    for part, renamed in zip(parts, renames, strict=True):
-        for warning in part.table.warnings:
-            holders[warning].append((part.source, renamed))
-    for warning, held in holders.items():
-        warning = Diagnostic.of(warning)
-        text = _with_new_names(
-            warning, [renamed[name][0] for _, renamed in held for name in warning.columns if name in renamed]
-        )
-        context.warnings.append(
-            text.replaced(message=f"From {listed([source for source, _ in held])}: {text}")
-        )
 
 
 def _dated(part: Part, context: Context) -> _Series:
@@ -153,9 +149,18 @@ def _dated(part: Part, context: Context) -> _Series:
             + (pivot_advice(labels) if labels else "Remove the repeats, or add the time of day.")
         )
     columns = [column for column in part.table.columns if column not in used]
-    if n_lost := int((dates.gaps & ~np.all([column.gaps for column in columns], axis=0)).sum()):
-        context.warn(f"Left out the rows of {part.source} that have no date: {n_lost:,}.")
-    return _Series(part, dates.name, rows, dates.values[rows], columns)
+    return _Series(part, dates, used, rows, dates.values[rows], columns)
+
+
+def _report_undated(one: _Series, renames: Renames, context: Context) -> None:
+    lost = {column.name: one.date_column.gaps & ~column.gaps for column in one.columns}
+    if names := [renames[name][0] for name, rows in lost.items() if rows.any()]:
+        n_lost = int(np.any(list(lost.values()), axis=0).sum())
+        message = (
+            f"Left out the rows of {one.part.source} that have no date: {n_lost:,}. "
+            "Fill in their dates to keep them."
+        )
+        context.report(Code.ROWS_LEFT_OUT, message, names, n_rows=n_lost)
 
 
 def _span(dates: Dates) -> str:

@@ -1,14 +1,18 @@
 """From a long table, with a label in each row, to one with a column for each label."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from app.tables.input.context import Context, Indices, listed, quoted
-from app.tables.reshape.joining import after_renaming, spread, written_date
+from app.tables.reshape.joining import spread, written_date
+from app.tables.reshape.renaming import follow_renames
 from app.tables.values.cells import spelled
 from app.tables.values.names import chosen_names, clean_name, distinct_names
 from models.copula.data.source.date_parts import date_parts, dates_of
 from models.copula.data.source.long_tables import coded, series_labels
 from models.copula.data.source.table import Column, Table, number_column
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 
@@ -16,7 +20,7 @@ def pivoted(table: Table, context: Context) -> Table:
     names = [column.name for column in table.columns]
     labels = [table.column(name) for name in chosen_names(context.options.pivot, names)]
     others = [column for column in table.columns if column not in labels]
-    dates = dates_of(Table(tuple(others)))[0] if others else None
+    dates, used = dates_of(Table(tuple(others))) if others else (None, [])
     if dates is None:
         raise InputError(
             "pivot gives one row for each date, and there are no dates beside its column. "
@@ -26,8 +30,6 @@ def pivoted(table: Table, context: Context) -> Table:
     rows = np.flatnonzero(~np.any([column.gaps for column in (dates, *labels)], axis=0))
     if not len(rows):
         raise InputError(f"No row has both a date and a {quoted(labels[0].name)}. Check the option pivot.")
-    if len(rows) < table.n_rows:
-        context.warn(f"Left out the rows that have no date or no label: {table.n_rows - len(rows):,}.")
     series, codes = _series(labels, rows)
     days, places = np.unique(dates.values[rows], return_inverse=True)
     context.limits.check_shape(len(days), 1 + len(series) * len(values))
@@ -48,7 +50,12 @@ def pivoted(table: Table, context: Context) -> Table:
         )
 
     written = [f"{name} {column.name}" if len(values) > 1 else name for column in values for name in series]
-    date_name, *new = distinct_names([dates.name, *written], context)
+    # What is said from here on has the new names already.
+    afterwards = replace(context, warnings=[])
+    date_name, *new = distinct_names([dates.name, *written], afterwards)
+    if n_lost := table.n_rows - len(rows):
+        message = f"Left out the rows that have no date or no label: {n_lost:,}. Fill those in to keep them."
+        afterwards.report(Code.ROWS_LEFT_OUT, message, new, n_rows=n_lost)
     renames = {c.name: new[j * len(series) : (j + 1) * len(series)] for j, c in enumerate(values)}
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     columns = [
@@ -56,13 +63,15 @@ def pivoted(table: Table, context: Context) -> Table:
         for column in values
         for name, group in zip(renames[column.name], groups, strict=True)
     ]
-    context.warnings[:] = [after_renaming(warning, renames) for warning in context.warnings]
+    follow_renames(renames | {column.name: [date_name] for column in used}, context)
+    context.warnings += afterwards.warnings
     return Table((Column(date_name, "date", days), *columns))
 
 
 def with_values_only(table: Table, context: Context) -> Table:
     """The dates and the columns that the option values names."""
     kept = [*dates_of(table)[1], *_value_columns(table, context)]
+    follow_renames({column.name: [column.name] for column in kept}, context)
     return Table(tuple(column for column in table.columns if column in kept))
 
 

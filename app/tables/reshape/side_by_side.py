@@ -7,9 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from app.tables.input.context import Context, Indices, listed, quoted
-from app.tables.reshape.joining import Part, after_renaming, join_by_date, spread
+from app.tables.reshape.joining import Part, join_with_renames, spread
+from app.tables.reshape.renaming import follow_renames
 from models.copula.data.source.date_parts import dates_of
 from models.copula.data.source.table import Column, Table
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 _YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "año", "anno", "jaar"}
@@ -26,27 +28,45 @@ def aligned_by_date(table: Table, context: Context) -> Table:
         )
     if given is False or not blocks or not (given or _are_series(blocks, context)):
         return table
-    parts = []
-    for block in blocks:
-        dates = _dates(block)
-        values = next(column for column in block if column is not dates)
-        if len(block) == 2 and _UNNAMED.fullmatch(values.name):
-            # The series' name stands above its dates.
-            context.warnings[:] = [after_renaming(w, {values.name: [dates.name]}) for w in context.warnings]
-            block = [replace(dates, name="date"), replace(values, name=dates.name)]
-        elif _UNNAMED.fullmatch(dates.name):
-            block = [replace(column, name="date") if column is dates else column for column in block]
-        parts.append(Part(f"the series dated by {quoted(dates.name)}", dates.name, Table(tuple(block))))
-    context.warn(
+    return _joined(table, blocks, context)
+
+
+def _joined(table: Table, blocks: list[list[Column]], context: Context) -> Table:
+    parts = list(map(_as_part, blocks))
+    remedy = "If each row belongs together as it stands, set the option side_by_side to false. "
+    preface = (
         f"Took {listed([quoted(_dates(block).name) for block in blocks])} for the dates of separate series. "
-        "If each row belongs together as it stands, set the option side_by_side to false."
+        + ("" if context.options.side_by_side else remedy)
     )
+    # What the join says has the new names already.
+    afterwards = replace(context, warnings=[])
     try:
-        return join_by_date(parts, context)
+        joined, of_parts = join_with_renames(parts, afterwards, preface=preface)
     except InputError as error:
-        raise type(error)(
+        raise error.reworded(
             f"{error} To pair the series by row, set the option side_by_side to false."
         ) from None
+    # A column that is in no block is a month or a day, and went into the dates.
+    renames = {column.name: [joined.columns[0].name] for column in table.columns}
+    for block, part, of_part in zip(blocks, parts, of_parts, strict=True):
+        renames |= {old.name: of_part[new.name] for old, new in zip(block, part.table.columns, strict=True)}
+    follow_renames(renames, context)
+    context.warnings += afterwards.warnings
+    return joined
+
+
+def _as_part(block: list[Column]) -> Part:
+    """The block's columns in their order, with names for those that have none."""
+    dates = _dates(block)
+    values = next(column for column in block if column is not dates)
+    names = {}
+    if len(block) == 2 and _UNNAMED.fullmatch(values.name):
+        # The series' name stands above its dates.
+        names = {dates: "date", values: dates.name}
+    elif _UNNAMED.fullmatch(dates.name):
+        names = {dates: "date"}
+    columns = tuple(replace(column, name=names.get(column, column.name)) for column in block)
+    return Part(f"the series dated by {quoted(dates.name)}", dates.name, Table(columns))
 
 
 def _dates(block: list[Column]) -> Column:
@@ -160,10 +180,13 @@ def _lags_change_sign(columns: list[Column]) -> bool:
 
 def _warn_of_pairing(blocks: list[list[Column]], context: Context) -> None:
     first = _dates(blocks[0])
-    later = [quoted(c.name) for block in blocks[1:] for c in block if c.type == "number"]
-    context.warn(
-        f"The numbers in {listed(later)} follow other dates than {quoted(first.name)}, and were paired "
-        "by row. Set the option side_by_side to true to join them by date, or to false if that is right."
+    later = [column.name for block in blocks[1:] for column in block if column.type == "number"]
+    context.report(
+        Code.PAIRED_BY_ROW,
+        f"The numbers in {listed([quoted(name) for name in later])} follow other dates than "
+        f"{quoted(first.name)}, and were paired by row. "
+        "Set the option side_by_side to true to join them by date, or to false if that is right.",
+        later,
     )
 
 

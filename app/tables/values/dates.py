@@ -14,6 +14,7 @@ from app.tables.values.calendar_numbers import calendar_numbers, from_fractions
 from app.tables.values.cells import Cells, distinct, equal, lengths, matches, subset
 from app.tables.values.days import CENTURY_PIVOT, ORDERS, parse_day
 from models.copula.arrays import Array
+from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 Dates = NDArray[np.datetime64]
@@ -56,11 +57,20 @@ def parse_dates(name: str, cells: Cells, context: Context) -> Dates:
     readings = np.array([day.readings for day in days], dtype="datetime64[D]")[codes].T
     dates = readings[_choose_order(name, cells, readings, context)]
     if any(day.short_year and any(day.readings) for day in days):
-        context.warn(
-            f"Read two-digit years in column {quoted(name)} "
-            f"as {1900 + CENTURY_PIVOT} to {1999 + CENTURY_PIVOT}."
-        )
+        _report_century(name, dates[np.array([day.short_year for day in days])[codes]], context)
     return within_calendar(dates + _seconds(name, cells, context).astype("timedelta64[s]"))
+
+
+def _report_century(name: str, dates: Dates, context: Context) -> None:
+    """`dates` are those whose years were written with two digits."""
+    first, last = 1900 + CENTURY_PIVOT, 1999 + CENTURY_PIVOT
+    said = f"Read two-digit years in column {quoted(name)} as {first} to {last}."
+    # A record that starts before the first year has dates just before the last.
+    if (dates >= np.datetime64(str(last - 9))).any():
+        message = f"{said} If some are from before {first}, write the years with four digits."
+        context.report(Code.AMBIGUOUS_DATES, message, [name], kind="century")
+    else:
+        context.report(Code.DATE_FORMAT, said, [name], kind="century")
 
 
 def _day_parts(cells: Cells) -> Cells:
@@ -82,6 +92,8 @@ def _choose_order(name: str, cells: Cells, readings: Dates, context: Context) ->
     # Nobody puts the month first between points, and a short year comes first only between hyphens.
     unusual = {1, 2} if "." in example[:3] else {2} if "/" in example else set()
     orders = [order for order in orders if order not in unusual] or orders
+    # Where the dates exist in several orders, only their being sorted speaks for one.
+    is_guess = len({readings[order].tobytes() for order in orders}) > 1
     if len(orders) > 1 and counts.max() >= 12:
         orders = [order for order in orders if _in_order(readings[order][valid[order]])] or orders
     best = orders[0]
@@ -97,9 +109,13 @@ def _choose_order(name: str, cells: Cells, readings: Dates, context: Context) ->
             f"is ambiguous: it {problem}. "
             "Set the option date_order to dmy (day first), mdy (month first) or ymd."
         )
-    context.warn(
+    context.report(
+        Code.AMBIGUOUS_DATES if is_guess else Code.DATE_FORMAT,
         f"Read the dates in column {quoted(name)} {_ORDER_WORDS[ORDERS[best]]}: {quoted(example)} is "
-        f"{readings[best, row]}. The option date_order changes that."
+        f"{readings[best, row]}. The option date_order changes that.",
+        [name],
+        kind="order",
+        date_order=ORDERS[best],
     )
     return best
 
@@ -126,7 +142,9 @@ def _seconds(name: str, cells: Cells, context: Context) -> Indices:
     )
     # Local midnights are days, and must not slip into the day before.
     if offset.any() and seconds.any():
-        context.warn(f"Converted the times in column {quoted(name)} to UTC.")
+        context.report(
+            Code.DATE_FORMAT, f"Converted the times in column {quoted(name)} to UTC.", [name], kind="utc"
+        )
         return np.asarray(seconds - offset)
     return np.asarray(seconds)
 
@@ -140,9 +158,13 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
     kind, dates = _numbers_as_dates(name, known, forced)
     if dates is None:
         return None
-    context.warn(
+    remedy = "" if forced else " The option number_columns keeps them numbers."
+    context.report(
+        Code.DATE_FORMAT,
         f"Read the numbers in column {quoted(name)} as {kind}: {known[0]:.15g} is "
-        f"{str(dates[0]).removesuffix('T00:00:00')}. The option number_columns keeps them numbers."
+        f"{str(dates[0]).removesuffix('T00:00:00')}.{remedy}",
+        [name],
+        kind="numbers",
     )
     result = np.full(len(values), NO_DATE)
     result[present] = dates

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from app.tables.input.context import Context, listed, quoted
 from app.tables.values.cells import without_surrogates
+from models.copula.diagnostics import Code
 
 MAX_NAME_LENGTH = 200
 _DATE_NAME = re.compile(
@@ -40,7 +41,7 @@ def distinct_names(written: Sequence[str], context: Context) -> list[str]:
     cleaned = [clean_name(name) for name in written]
     taken = set(cleaned)
     names: dict[str, None] = {}
-    changes = []
+    changes: dict[str, str] = {}
     for position, (original, name) in enumerate(zip(written, cleaned, strict=True), 1):
         if not name or name in names:
             stem = name[: MAX_NAME_LENGTH - 6] or f"column_{position}"
@@ -50,8 +51,12 @@ def distinct_names(written: Sequence[str], context: Context) -> list[str]:
                 name = f"{stem}_{copy}"
             taken.add(name)
         if name != original.strip() and any(cleaned):
-            changes.append(f"column {position} from {quoted(original)} to {quoted(name)}")
+            changes[name] = f"column {position} from {quoted(original)} to {quoted(name)}"
         names[name] = None
     if changes:
-        context.warn(f"Renamed {listed(changes)}: names must be distinct, printable and short.")
+        context.report(
+            Code.RENAMED,
+            f"Renamed {listed(list(changes.values()))}: names must be distinct, printable and short.",
+            changes,
+        )
     return list(names)

@@ -19,7 +19,30 @@ class Code(StrEnum):
         return code
 
     # Reading a file.
+    ENCODING = "encoding", "note"
+    SEPARATOR = "separator", "note"
+    TABLE_CHOSEN = "table_chosen", "note"
+    HEADER = "header", "note"
+    LINES_SKIPPED = "lines_skipped", "note"
+    LEFT_OUT = "left_out", "note"
+    RENAMED = "renamed", "note"
+    GAP_SPELLINGS = "gap_spellings", "note"
+    NUMBER_FORMAT = "number_format", "note"
+    DATE_FORMAT = "date_format", "note"
+    TEXT_COLUMN = "text_column", "note"
+    EMPTY_COLUMNS = "empty_columns", "note"
+    NEWEST_FIRST = "newest_first", "note"
+    TRANSPOSED = "transposed", "note"
+    JOINED = "joined", "note"
+    TABLE_NOT_READ = "table_not_read", "warning"
+    SHORT_ROWS = "short_rows", "warning"
+    UNREADABLE_CELLS = "unreadable_cells", "warning"
+    MOSTLY_TEXT = "mostly_text", "warning"
     GAP_CODE = "gap_code", "warning"
+    AMBIGUOUS_DECIMAL = "ambiguous_decimal", "warning"
+    AMBIGUOUS_DATES = "ambiguous_dates", "warning"
+    ROWS_LEFT_OUT = "rows_left_out", "warning"
+    PAIRED_BY_ROW = "paired_by_row", "warning"
 
     # A fit's rows.
     COLUMNS_LEFT_OUT = "columns_left_out", "note"
