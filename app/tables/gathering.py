@@ -48,7 +48,7 @@ class Gathering:
         self._size = LeastSize(context.limits)
 
     def add_file(self, file: BinaryIO, source: str = "", name: str = "") -> None:
-        """`source` and `name` are empty for a file that comes alone."""
+        """Adds the file's tables to `parts`. `source` and `name` are empty for a file that comes alone."""
         with ExitStack() as stack:
             with _blamed(source), damage_reported():
                 archive = opened_archive(file, self._context)
@@ -135,6 +135,7 @@ class Gathering:
 
 
 def shaped(table: Table, context: Context) -> Table:
+    """The table after the options pivot, side_by_side and values have been applied."""
     options = context.options
     check_table_number(context)
     if options.pivot:

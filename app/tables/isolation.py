@@ -37,6 +37,8 @@ _CHILD = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as reader; 
 
 
 class IsolatedReader:
+    """Reads uploads within the settings' limits on time, memory and simultaneous readings."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._limits = ReadLimits.from_settings(settings)

@@ -85,7 +85,7 @@ def is_plain(file: BinaryIO, options: ReadOptions) -> bool:
 def table_from_rows(
     columns: Sequence[str], rows: Sequence[Sequence[Any]], limits: ReadLimits = _USUAL_LIMITS
 ) -> Reading:
-    """From JSON values: numbers, text and None."""
+    """A table from rows of JSON values (numbers, text and None), with one value for each column."""
     context = Context(_NO_OPTIONS, limits)
     return _reading(shaped(from_rows(columns, rows, context), context), context)
 

@@ -21,6 +21,7 @@ _PANDAS_INDEX = "__index_level_0__"
 
 
 def read_parquet(file: BinaryIO, context: Context) -> Table:
+    """The flat columns, with pandas' index first. Sizes are checked before a column is loaded."""
     metadata = pq.read_metadata(file)
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
     n_rows = sum(group.num_rows for group in groups)
@@ -71,6 +72,7 @@ def _from_arrow(column: pa.ChunkedArray) -> RawColumn:
 
 
 def read_npy(file: BinaryIO, context: Context) -> Table:
+    """An array of shape (rows,) or (rows, columns), or a structured one. Objects are never unpickled."""
     version = np.lib.format.read_magic(file)
     read_header = (
         np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0

@@ -29,6 +29,7 @@ _NUMBERS = re.compile(r"\s*(?:(?:[-+.]*\d\S*+|NA|NaN)\s*+)++")
 
 
 def read_delimited(text: TextIO, context: Context) -> Table:
+    """Splits the text at the given, declared or guessed separator, and finds the table in it."""
     head = text.read(_BLOCK_LENGTH)
     if len(head) < _BLOCK_LENGTH and head.strip() and "\n" not in head:
         raise NoTable(

@@ -52,13 +52,14 @@ _MARKUP = re.compile(r"\s*(<!doctype|<html|<\?xml|%PDF)", re.IGNORECASE)
 
 
 def binary_format(file: BinaryIO, options: ReadOptions) -> Format | None:
-    """None for text."""
+    """The format by the option or the file's first bytes, or None for text."""
     head = first_bytes(file)
     format = options.format or next((f for mark, f in _SIGNATURES.items() if head.startswith(mark)), None)
     return format if format in _BINARY_READERS else None
 
 
 def read_unpacked(file: BinaryIO, context: Context) -> Table:
+    """The table in one file of any format, once it is no longer compressed."""
     if not size_of(file):
         raise NoTable("The file is empty. Send a table with column names and rows of numbers.")
     head = file.read(512)

@@ -29,6 +29,7 @@ _SHAPES = (
 
 
 def read_json(text: TextIO, context: Context) -> Table:
+    """The table in one JSON value, or in one value to a line. Depth and size are checked before parsing."""
     document = _checked_text(text, context)
     try:
         values = _parse(document, context.options.format)
@@ -131,6 +132,7 @@ def _from_columns_and_rows(document: dict[str, Any], context: Context) -> Table:
 
 
 def from_rows(names: Sequence[str], rows: Sequence[Any], context: Context) -> Table:
+    """A table from rows of JSON values, each of which must have one value for each name."""
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list | tuple):
             raise InputError(

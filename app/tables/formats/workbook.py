@@ -22,11 +22,12 @@ _BLOCK_CELLS = 100_000
 
 
 def read_workbook(file: BinaryIO, context: Context) -> Table:
+    """The table in the sheet that the options name, or else in the first visible sheet that has one."""
     return read_sheet(_choose_sheet(_opened(file, context), context), context)
 
 
 def all_sheets(file: BinaryIO, context: Context) -> Iterator[CalamineSheet]:
-    """The visible ones, unless a sheet is itself called all."""
+    """The visible sheets, loaded one at a time; or only the sheet that is itself called all."""
     workbook = _opened(file, context)
     names = ["all"] if "all" in workbook.sheet_names else _sheet_names(workbook)[1]
     context.limits.check_shape(1, len(names))
@@ -34,6 +35,7 @@ def all_sheets(file: BinaryIO, context: Context) -> Iterator[CalamineSheet]:
 
 
 def read_sheet(sheet: CalamineSheet, context: Context) -> Table:
+    """The table among the sheet's titles and notes. Raises NoTable if there is none."""
     if sheet.end is None:
         raise NoTable(f"The sheet {quoted(sheet.name)} is empty. Choose another with the option sheet.")
     context.check_shape(sheet.end[0] + 1, sheet.width)

@@ -20,6 +20,8 @@ _MAX_DATES_ACROSS = 50_000
 
 @dataclass
 class Context:
+    """The options and limits of one reading, what it has found so far, and its diagnostics."""
+
     options: ReadOptions
     limits: ReadLimits
     warnings: list[Diagnostic] = field(default_factory=list)
@@ -36,7 +38,7 @@ class Context:
     is_one_of_several: bool = False
 
     def check_shape(self, n_rows: int, n_columns: int) -> None:
-        """Of the table as the file has it. The limit on columns is for the result, after any transpose."""
+        """Raises TooLarge by the shape in the file. The limit on columns holds only after any transpose."""
         if not self.options.transpose:
             return self.limits.check_shape(n_rows, n_columns)
         if n_columns > _MAX_DATES_ACROSS:
@@ -66,10 +68,12 @@ class Context:
         return f" The option {unused[0]} changes that." if unused else ""
 
     def place(self, row: int) -> str:
+        """Where a row of data, counted from 0, is for a person: "row 3 (line 6)"."""
         return f"row {row + 1}" + ("" if self.lines is None else f" (line {self.lines[row]})")
 
 
 def listed(items: Sequence[str], total: int | None = None, shown: int = 5) -> str:
+    """Such as "a, b and 3 more". `total` counts the items if only the first are given."""
     more = (len(items) if total is None else total) - min(len(items), shown)
     return ", ".join(items[:shown]) + (f" and {more:,} more" if more else "")
 
@@ -80,6 +84,7 @@ def listed_columns(names: Sequence[str]) -> str:
 
 
 def listed_lines(lines: Sequence[int] | Indices) -> str:
+    """Such as "line 4", "lines 1, 4" or "lines 2 to 9", from rising line numbers."""
     if len(lines) > 2 and lines[-1] - lines[0] == len(lines) - 1:
         return f"lines {lines[0]} to {lines[-1]}"
     return ("line " if len(lines) == 1 else "lines ") + listed([str(n) for n in lines[:5]], len(lines))

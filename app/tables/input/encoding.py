@@ -40,6 +40,7 @@ _MOSTLY_UTF_8 = "mostly utf-8"
 
 
 def find_encoding(file: BinaryIO, context: Context) -> str:
+    """The encoding for `opened_as_text`: by the option, a byte-order mark, valid UTF-8, or a guess."""
     if context.options.encoding:
         return _checked(context.options.encoding)
     file.seek(0)

@@ -20,6 +20,7 @@ class DepthCheck:
         self._open_escape = b""
 
     def feed(self, piece: bytes) -> None:
+        """Takes the next bytes, which may end anywhere, even inside a string or an escape."""
         piece = (self._open_escape + piece).replace(b"\\\\", b"")
         self._open_escape = b"\\" if piece.endswith(b"\\") else b""
         marks = np.frombuffer(piece.replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), dtype=np.uint8)

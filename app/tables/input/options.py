@@ -88,6 +88,8 @@ class TooLarge(InputError):
 
 @dataclass(frozen=True)
 class ReadLimits:
+    """How large a table may be. Each check raises TooLarge, with the setting that raises the limit."""
+
     max_decompressed_bytes: int = Settings.model_fields["max_decompressed_bytes"].default
     max_cells: int = Settings.model_fields["max_cells"].default
     max_columns: int = Settings.model_fields["max_columns"].default
@@ -95,9 +97,11 @@ class ReadLimits:
 
     @classmethod
     def from_settings(cls, settings: Settings) -> "ReadLimits":
+        """Each limit is the setting of the same name."""
         return cls(*(getattr(settings, field.name) for field in fields(cls)))
 
     def check_shape(self, n_rows: int, n_columns: int) -> None:
+        """Refuses too many columns, or too many cells in all."""
         if n_columns > self.max_columns:
             raise TooLarge(
                 f"The table has {n_columns:,} columns and the limit is {self.max_columns:,} "
@@ -106,6 +110,7 @@ class ReadLimits:
         self.check_cells(n_rows * max(n_columns, 1))
 
     def check_cells(self, n_cells: int) -> None:
+        """Refuses too many cells, of which empty ones count too."""
         if n_cells > self.max_cells:
             raise TooLarge(
                 f"The table has more than {self.max_cells:,} cells, empty ones included, which is the limit "
@@ -113,6 +118,7 @@ class ReadLimits:
             )
 
     def check_unpacked(self, n_bytes: int, packed_bytes: int) -> None:
+        """Refuses content that is too large, in itself or for the size of its compressed form."""
         if n_bytes > self.max_decompressed_bytes:
             raise TooLarge(
                 f"The file unpacks to more than {self.max_decompressed_bytes:,} bytes, which is the limit "

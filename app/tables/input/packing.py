@@ -29,14 +29,14 @@ def lacks_room(error: BaseException) -> bool:
 
 
 def size_of(file: BinaryIO) -> int:
-    """Leaves the file at its start."""
+    """The size in bytes. It leaves the file at its start."""
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
     return size
 
 
 def first_bytes(file: BinaryIO) -> bytes:
-    """Leaves the file at its start."""
+    """The first eight, which tell the format. It leaves the file at its start."""
     file.seek(0)
     head = file.read(8)
     file.seek(0)
@@ -61,6 +61,7 @@ def unpacked(file: BinaryIO, context: Context) -> Iterator[BinaryIO]:
 
 @contextmanager
 def extracted(packed: BinaryIO, packed_bytes: Callable[[], int], context: Context) -> Iterator[BinaryIO]:
+    """A seekable copy of a decompressing stream. `packed_bytes` tells how much input it has used so far."""
     with packed, tempfile.SpooledTemporaryFile(2**20) as spooled:
         while block := packed.read(2**20):
             context.limits.check_unpacked(spooled.tell() + len(block), packed_bytes())
@@ -82,9 +83,10 @@ def opened_archive(file: BinaryIO, context: Context, packed_bytes: int = 0) -> z
 
 
 def member_names(archive: zipfile.ZipFile) -> list[str]:
-    """Without folders, and the hidden files that systems add."""
+    """The paths of the archive's files, without folders and the hidden files that systems add."""
     return [name for name in archive.namelist() if not _HIDDEN.search(name)]
 
 
 def holding(names: list[str]) -> str:
+    """The sentence that lists an archive's files in an error."""
     return f"The zip archive holds {len(names)} files: {listed([quoted(name) for name in names])}."

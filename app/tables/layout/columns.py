@@ -31,7 +31,7 @@ MAX_TEXT_LENGTH = 500
 def build_table(
     written: Sequence[str], n_rows: int, load: Callable[[int], RawColumn], context: Context
 ) -> Table:
-    """`load(j)` gives column j, so that only one column at a time is copied."""
+    """Names and types the columns. `load(j)` gives column j, shape (n_rows,), so one at a time is copied."""
     context.check_shape(n_rows, len(written))
     if not written or not n_rows:
         raise NoTable("The table has no rows of data. Send column names and at least one row of numbers.")

@@ -29,6 +29,7 @@ WHITESPACE = " "
 
 
 def table_from_grid(grid: Grid, context: Context) -> Table:
+    """Finds the header and the rows of data, and gives each column its type."""
     options = context.options
     if options.last_row:
         grid = grid[grid.lines <= options.last_row]

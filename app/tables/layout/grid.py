@@ -22,6 +22,7 @@ class Block:
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[str]], lines: Iterable[int]) -> "Block":
+        """From each row's texts, which are trimmed, and each row's line in the file."""
         counts = np.fromiter(map(len, rows), np.int64)
         return cls(as_cells(list(chain.from_iterable(rows))), counts, np.fromiter(lines, np.int64))
 
@@ -42,6 +43,7 @@ class Grid:
 
     @classmethod
     def from_blocks(cls, blocks: Iterable[Block], limits: ReadLimits) -> "Grid":
+        """Joins the blocks and sets empty rows aside. The limit on cells is checked as they arrive."""
         # A bytearray grows in place, where joining the blocks would hold the text twice.
         text, offsets = bytearray(), bytearray(16)
         n_cells = 0
@@ -77,9 +79,11 @@ class Grid:
         )
 
     def row(self, index: int) -> list[str]:
+        """The row's cells up to its last filled one."""
         return list(self.cells.slice(self.starts[index], self.reaches[index]).to_pylist())
 
     def column(self, index: int) -> Cells:
+        """Each row's cell at this position, shape (rows,), which is empty where a row is too short."""
         return self.cells.take(np.where(index < self.counts, self.starts + index, 0))
 
     def rectangle(self, width: int) -> Cells:

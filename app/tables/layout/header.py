@@ -19,7 +19,7 @@ _MAX_HEADER_ROWS = 20
 
 
 def column_names(above: Grid, comments: Grid, profile: Profile, context: Context) -> list[str]:
-    """No names at all if the file has no header."""
+    """The names from the rows `above` the data or from the last comment; none if there is no header."""
     given = context.options.header_row
     width = len(profile.columns)
     names: list[str] = []

@@ -15,6 +15,8 @@ _SAMPLE_SIZE = 200
 
 
 class Kind(IntEnum):
+    """What a cell looks like. NUMBER and all after it count as values."""
+
     GAP = 0
     WORD = 1
     NUMBER = 2
@@ -24,6 +26,7 @@ class Kind(IntEnum):
 
 
 def kinds_of(cells: Cells, missing: list[str]) -> Indices:
+    """The Kind of each cell, shape (n,). `missing` adds spellings of a gap."""
     numbers = parse_numbers(cells, any_unit=True)
     kinds = np.select([numbers.with_unit, ~np.isnan(numbers.values)], [Kind.MEASURE, Kind.NUMBER], Kind.WORD)
     kinds[(kinds == Kind.WORD) & spells_gap(cells, missing)] = Kind.GAP
@@ -42,6 +45,7 @@ class Profile:
 
     @classmethod
     def of(cls, rows: Grid, width: int, missing: list[str]) -> "Profile":
+        """The commonest kind in each of the first `width` columns, past the rows that may be a header."""
         kinds = kinds_of(rows.rectangle(width), missing).reshape(-1, width)
         kinds = kinds[(kinds >= Kind.NUMBER).any(axis=1)]
         kinds = kinds[len(kinds) // 3 :]
@@ -66,6 +70,7 @@ def sample_of(cells: Cells) -> Cells:
 
 
 def mostly_dates(cells: Cells) -> bool:
+    """Whether at least half of a sample of the column's filled cells are written as dates."""
     sample = sample_of(cells)
     others = subset(sample, ~matches(sample, PLAIN))
     return len(others) > 0 and 2 * int(looks_like_date(others).sum()) >= len(sample)

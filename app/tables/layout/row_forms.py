@@ -19,6 +19,7 @@ _FORMS = {"year": YEAR.pattern, "month": YEAR.pattern + r"\d\d", "quarter": YEAR
 
 
 def data_rows(grid: Grid, missing: list[str]) -> Indices:
+    """The indices of the rows that hold a number or a date, and are no title."""
     return np.flatnonzero(_has_values(grid, missing) & ~_words_above_numbers(grid.column(0)))
 
 
@@ -60,6 +61,7 @@ def _has_values(grid: Grid, missing: list[str]) -> Mask:
 
 
 def is_header(names: list[str], below: list[str]) -> bool:
+    """Whether the cells could name the columns of the row `below`."""
     if not len(below) / 2 < len(names) <= len(below) + 1 or len(set(names) - {""}) < min(2, len(below) - 1):
         return False
     # Among rows with labels, a short one only lacks its last number.

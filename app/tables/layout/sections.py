@@ -81,6 +81,7 @@ def _report_choice(number: int, starts: Indices, context: Context) -> None:
 
 
 def check_table_number(context: Context) -> None:
+    """Refuses an option table that asks for more tables than the file was found to hold."""
     if (context.options.table or 1) > context.n_tables:
         raise InputError(
             f"There is no table {context.options.table}: the file holds {context.n_tables}. "

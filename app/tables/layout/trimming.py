@@ -22,6 +22,7 @@ _SUMMARY = re.compile(
 
 
 def without_footer(body: Grid, profile: Profile, context: Context) -> Grid:
+    """Drops the notes, totals and summary rows that follow the last row of data."""
     n_footer = _footer_length(body[1:][-EDGE_ROWS:], profile)
     if not n_footer or not (profile.columns >= Kind.NUMBER).any():
         return body

@@ -39,6 +39,7 @@ class LeastSize:
     n_columns: int = 1
 
     def add(self, table: Table) -> None:
+        """Counts one more table, and raises TooLarge if the join can no longer be within the limits."""
         dates, used = dates_of(table)
         self.n_rows = max(self.n_rows, int((~dates.gaps).sum()) if dates else table.n_rows)
         self.n_columns += len(table.columns) - len(used)
@@ -129,6 +130,7 @@ def spread(column: Column, name: str, rows: Indices, places: Indices, n_rows: in
 
 
 def written_date(date: np.datetime64) -> str:
+    """In ISO form, without the time if that is midnight."""
     return str(date).removesuffix("T00:00:00")
 
 

@@ -17,6 +17,7 @@ from models.copula.errors import InputError
 
 
 def pivoted(table: Table, context: Context) -> Table:
+    """A row for each date, and a column for each label of the option pivot and each column of values."""
     names = [column.name for column in table.columns]
     labels = [table.column(name) for name in chosen_names(context.options.pivot, names)]
     others = [column for column in table.columns if column not in labels]

@@ -34,6 +34,7 @@ def without_surrogates(text: str) -> str:
 
 
 def as_cells(texts: Iterable[str]) -> Cells:
+    """The texts as an Arrow array, without the spaces around them."""
     return pc.utf8_trim_whitespace(pa.array(texts, pa.large_string()))
 
 
@@ -50,36 +51,43 @@ def spelled(value: Any) -> str:
 
 
 def flags(booleans: pa.Array) -> Mask:
+    """Arrow booleans as a numpy mask that can be written to."""
     return np.array(booleans.to_numpy(zero_copy_only=False), dtype=bool)
 
 
 def matches(cells: Cells, pattern: str) -> Mask:
+    """Which cells, shape (n,), hold a match of the RE2 pattern anywhere."""
     return flags(pc.match_substring_regex(cells, pattern))
 
 
 def equal(cells: Cells, text: str) -> Mask:
+    """Which cells, shape (n,), are exactly this text."""
     return flags(pc.equal(cells, text))
 
 
 def lengths(cells: Cells) -> Indices:
+    """Each cell's length in bytes, shape (n,)."""
     return np.asarray(pc.binary_length(cells), dtype=np.int64)
 
 
 def subset(cells: Cells, keep: Mask) -> Cells:
+    """The cells where `keep`, shape (n,), is true. Keeping all copies nothing."""
     return cells if keep.all() else cells.filter(pa.array(keep))
 
 
 def joined(*parts: Cells) -> Cells:
+    """Cell by cell, the texts of equally long arrays run together."""
     return pc.binary_join_element_wise(*parts, pa.scalar("", pa.large_string()))
 
 
 def distinct(cells: Cells) -> tuple[list[str], Indices]:
-    """The different texts, and which of them each cell holds."""
+    """The different texts, and for each cell, shape (n,), the index of its text."""
     encoded = cells.dictionary_encode()
     return encoded.dictionary.to_pylist(), np.asarray(encoded.indices, dtype=np.int64)
 
 
 def spells_gap(cells: Cells, extra: Iterable[str] = ()) -> Mask:
+    """Which cells, shape (n,), are empty or a usual or `extra` spelling of a gap, in either case."""
     spellings = ["", *GAP_SPELLINGS, *(spelled(text).strip().lower() for text in extra)]
     listed = flags(pc.is_in(pc.utf8_lower(cells), pa.array(spellings, pa.large_string())))
     # A gap may carry a flag, as a number may.

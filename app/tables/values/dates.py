@@ -35,17 +35,19 @@ _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def looks_like_date(cells: Cells) -> Mask:
+    """Which cells, shape (n,), are a date in some order of day, month and year."""
     texts, codes = distinct(_day_parts(cells))
     return np.array([any(parse_day(text).readings) for text in texts], dtype=bool)[codes]
 
 
 def within_calendar(dates: Dates) -> Dates:
+    """The dates to the second, with NaT for those outside the years 1 to 9999."""
     dates = dates.astype("datetime64[s]")
     return np.where((dates >= _EARLIEST) & (dates <= _LATEST), dates, NO_DATE)
 
 
 def parse_dates(name: str, cells: Cells, context: Context) -> Dates:
-    """NaT where a cell is no date."""
+    """The cells of column `name` as datetime64[s], shape (n,), with NaT where a cell is no date."""
     iso = matches(cells, _ISO)
     if (iso | (lengths(cells) == 0)).all():
         with suppress(pa.ArrowInvalid):
@@ -150,7 +152,7 @@ def _seconds(name: str, cells: Cells, context: Context) -> Indices:
 
 
 def dates_from_numbers(name: str, values: Array, context: Context, forced: bool) -> Dates | None:
-    """Dates such as 20240131 or a spreadsheet's 45322, where the name or the values show that they are."""
+    """Numbers such as 20240131 or 45322 as dates, shape (n,), if the name or the values show they are."""
     present = ~np.isnan(values)
     if not present.any():
         return None

@@ -53,7 +53,7 @@ _NO_DAY = Day((None, None, None))
 
 
 def parse_day(text: str) -> Day:
-    """`text` is in lower case and has no time of day."""
+    """The dates that `text` could be. It is in lower case and has no time of day."""
     if len(text) > 40:
         return _NO_DAY
     if not text.isascii():

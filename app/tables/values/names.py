@@ -37,7 +37,7 @@ def clean_name(name: str) -> str:
 
 
 def distinct_names(written: Sequence[str], context: Context) -> list[str]:
-    """The first column of each name keeps it; later ones get _2, _3 and so on."""
+    """Clean names, none empty. The first column of each name keeps it; later ones get _2, _3 and so on."""
     cleaned = [clean_name(name) for name in written]
     taken = set(cleaned)
     names: dict[str, None] = {}

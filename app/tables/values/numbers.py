@@ -62,7 +62,7 @@ class Numbers:
 
 
 def parse_numbers(cells: Cells, any_unit: bool = False) -> Numbers:
-    """A cell whose unit differs from its column's is no number, unless `any_unit`."""
+    """The cells as numbers, shape (n,). One with another unit than its column is none, unless `any_unit`."""
     values = _cast_if_clean(cells)
     plain = matches(cells, PLAIN) if values is None else ~np.isnan(values)
     decorated = ~plain & (lengths(cells) > 0)
