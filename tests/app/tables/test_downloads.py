@@ -1,4 +1,8 @@
-"""Small files of invented values, laid out as downloads are. expected.json has their right readings."""
+"""Small files of invented values, laid out as downloads are.
+
+expected.json has their right readings. Its rows were copied from the files' lines and cells without the
+reader, and must never be regenerated from its output.
+"""
 
 import gzip
 import json
@@ -35,9 +39,9 @@ def test_a_file_reads_as_expected(name):
     reading, expected = case(name, **OPTIONS.get(name, {})), EXPECTED[name]
     columns = contents(reading)
     assert list(columns) == expected["columns"]
-    assert reading.table.n_rows == expected["n_rows"]
-    assert [values[0] for values in columns.values()] == expected["first_row"]
-    assert list(reading.table.warnings) == reading.warnings
+    assert [list(row) for row in zip(*columns.values(), strict=True)] == expected["rows"]
+    for diagnostics in (reading.warnings, reading.table.warnings):
+        assert [[each.code, each.severity] for each in diagnostics] == expected["diagnostics"]
 
 
 def test_series_with_their_own_dates_keep_their_correlation():
@@ -91,7 +95,8 @@ def test_countries_become_columns_when_years_run_across():
 def test_a_stations_number_year_and_month_are_not_fitted_but_cut_the_period():
     rows = fitted(case("station_year_month.csv"), start="2020-07-01", end="2021-12-31")
     assert (rows.columns, rows.row_numbers.tolist()) == (("RSK", "TMK"), list(range(7, 25)))
-    assert [w.split("'")[1] for w in rows.warnings if "leave it out" in w] == ["Jahr", "Monat", "STATIONS_ID"]
+    left_out = [name for each in rows.warnings if each.code == "columns_left_out" for name in each.columns]
+    assert left_out == ["Jahr", "Monat", "STATIONS_ID"]
 
 
 @pytest.mark.parametrize(

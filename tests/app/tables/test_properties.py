@@ -120,6 +120,9 @@ def test_anything_gives_a_sound_table_or_a_clear_error(content, options):
             assert len(column.values) == reading.table.n_rows > 0
             assert column.type != "number" or not np.isinf(column.values).any()
         assert all(warning.isprintable() for warning in reading.warnings)
+        assert all(
+            each.code != "unclassified" and set(each.columns) <= set(names) for each in reading.warnings
+        )
 
 
 def depth_of(value):

@@ -47,6 +47,13 @@ def test_the_central_banks_order_is_pointed_out(published):
     assert warned(published("ecb_eurofxref-hist.csv"), "newest first")
 
 
+def test_ordinary_and_published_files_get_no_warning(data_dir):
+    paths = [*data_dir.glob("ordinary/*"), *data_dir.glob("as_published/*")]
+    assert paths
+    for path in paths:
+        assert [each for each in read_table(path).warnings if each.severity == "warning"] == [], path.name
+
+
 def test_the_geological_surveys_format_row_is_no_data(published):
     assert contents(published("usgs_daily_stats.rdb"))["mean_va"][:2] == [5.3, 5.8]
 
