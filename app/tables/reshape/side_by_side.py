@@ -124,12 +124,12 @@ def _blocks(table: Table) -> list[list[Column]]:
 
 def _are_series(blocks: list[list[Column]], context: Context) -> bool:
     """Whether each block follows dates of its own. Where that is uncertain they do not, with a warning."""
-    columns = [_dates(block) for block in blocks]
+    columns = list(map(_dates, blocks))
     if _rows_are_periods(columns):
         return False
     calendars = [_seconds(column) for column in columns]
     is_sorted = all(map(_is_sorted, calendars))
-    distinct = all(len(np.unique(dates)) == len(dates) for dates in calendars)
+    distinct = all(map(_are_distinct, calendars))
     overlap = _overlap(calendars)
     ragged = len(set(map(len, calendars))) > 1
     alike = context.has_spacer or _are_named_alike(blocks)
@@ -165,6 +165,10 @@ def _rows_are_periods(columns: list[Column]) -> bool:
 def _is_sorted(dates: Indices) -> bool:
     steps = np.diff(dates)
     return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _are_distinct(dates: Indices) -> bool:
+    return len(np.unique(dates)) == len(dates)
 
 
 def _overlap(calendars: list[Indices]) -> bool:
