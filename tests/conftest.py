@@ -73,9 +73,9 @@ def client(make_client):
     return make_client()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    """A real `copulamix serve` with one worker, shared by a file's tests."""
+    """A real `copulamix serve` with one worker, shared by all tests of a process."""
     with Server(tmp_path_factory.mktemp("server")) as running:
         yield running
 

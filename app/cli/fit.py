@@ -115,7 +115,7 @@ def fit(
         Text, _flag(SHAPE, "The numbers to take, under --pivot or in a join.", "COLUMN")
     ] = None,
     transpose: Annotated[
-        bool | None, _flag(SHAPE, "Turn a table with the dates across.", None, "--transpose")
+        bool | None, _flag(SHAPE, "Transpose a table with the dates across.", None, "--transpose")
     ] = None,
     side_by_side: Annotated[bool | None, _flag(SHAPE, "Whether each date column starts a series.")] = None,
     more_files: Annotated[

@@ -11,6 +11,8 @@ from scipy import stats
 from tests.support.samples import correlated_rows, model_of, quick_fit, submit
 from tests.support.services import find_program
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = Path(__file__).parents[2] / "docs" / "example.csv"
 MARKUP = ["<script>document.title='run'</script>", '"><img src=x> $\\frac{$']
 
@@ -82,7 +84,6 @@ def test_a_report_of_twenty_columns_fits_the_page_and_picks_out_pairs(page, serv
     assert page.get_by_role("img", name="Six pairs").is_visible()
 
 
-@pytest.mark.slow
 def test_swagger_ui_uploads_fits_and_gives_a_density(page, server):
     def opened(name):
         block = page.locator(f".opblock[id$='-{name}']")

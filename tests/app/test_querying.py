@@ -74,6 +74,7 @@ def test_concurrent_single_points_each_get_their_own_answer_or_refusal(pair):
     assert [status for status, _ in together].count(422) == 9
 
 
+@pytest.mark.slow
 def test_a_seed_gives_one_sample_concurrently_in_another_process_and_after_a_restart(pair):
     one, other = pair
     model = imported(one.http, 6, *COMPONENTS)

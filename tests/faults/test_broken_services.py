@@ -14,6 +14,8 @@ from tests.support.processes import eventually
 from tests.support.samples import WAIT, ended, model_of, numbers_of, quick_fit, submit
 from worker.broker import QUEUE, TASK, create_celery
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def down(process):

@@ -12,6 +12,8 @@ from tests.support.faults import (
 from tests.support.processes import CeleryWorker, eventually, is_alive
 from tests.support.samples import ended, model_of, quick_fit, submit
 
+pytestmark = pytest.mark.slow
+
 
 def kill_child(cluster, child):
     child.kill()

@@ -42,6 +42,7 @@ def test_both_clients_verify_the_certificate_and_its_name_unless_told_not_to(tls
         assert connects(url) == [expected] * 2, url
 
 
+@pytest.mark.slow
 def test_a_job_runs_over_tls_with_options_and_another_programs_celery_variables(
     tls, tmp_path, make_client, monkeypatch
 ):

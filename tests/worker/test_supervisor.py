@@ -1,9 +1,12 @@
+import pytest
 from fastapi.testclient import TestClient
 
 from app.main import create_app
 from models.settings import Settings
 from tests.support.processes import eventually
 from tests.support.samples import model_of, quick_fit, submit
+
+pytestmark = pytest.mark.slow
 
 
 def test_workers_that_cannot_start_show_in_readiness_and_in_the_job_until_they_can(tmp_path, monkeypatch):

@@ -17,6 +17,8 @@ from tests.support.processes import COMMAND, Process, Server, environment, event
 from tests.support.samples import correlated_rows, submit
 from tests.support.services import find_program
 
+pytestmark = pytest.mark.slow
+
 
 def between_writes(store, action):
     """A process that is stopped inside a write keeps SQLite's lock, and then nobody can judge it."""

@@ -27,6 +27,7 @@ def service(tmp_path):
         yield server, store
 
 
+@pytest.mark.slow
 def test_upload_fit_poll_density_samples_kill_and_restart(service):
     server, store = service
     http = server.http
@@ -53,6 +54,7 @@ def test_upload_fit_poll_density_samples_kill_and_restart(service):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_the_end_of_serve_leaves_no_process_and_counts_no_crash(service, number):
     server, store = service
     job = submit(server.http, "/fits", LONG_JOB | {"bootstrap": {"replicates": 10_000}})
@@ -64,6 +66,7 @@ def test_the_end_of_serve_leaves_no_process_and_counts_no_crash(service, number)
     assert "Traceback" not in server.log
 
 
+@pytest.mark.slow
 def test_waiting_callers_hold_no_threads_and_get_their_jobs_at_a_shutdown(tmp_path):
     callers = 60  # The server has 40 threads.
     with ThreadPoolExecutor(callers) as pool, Server(tmp_path, workers=0) as server:

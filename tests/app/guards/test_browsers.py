@@ -9,18 +9,19 @@ POWERSHELL = "Mozilla/5.0 (Windows NT; Windows NT 10.0; en-US) WindowsPowerShell
 OTHER = "https://other.test"
 
 
+@pytest.mark.slow
 def test_in_chromium_another_site_stores_nothing_and_a_foreign_name_reads_nothing(server, tmp_path):
     store = (
         "url => fetch(url, {method: 'POST', mode: 'no-cors', body: 'a,b\\n1,2\\n3,5'}).then(r => r.status)"
     )
-    port = server.http.base_url.port
+    port, refused_before = server.http.base_url.port, server.log.count('"status": 403')
     with Nginx(tmp_path, "return 200 'another site';") as other, sync_playwright() as playwright:
         flags = ["--host-resolver-rules=MAP *.test 127.0.0.1", "--no-proxy-server"]
         page = playwright.chromium.launch(executable_path=find_program("chromium"), args=flags).new_page()
         for site in (other.url, f"http://other.test:{other.port}"):
             page.goto(site)
             page.evaluate(store, f"{server.url}/datasets")
-        assert server.log.count('"status": 403') == 2
+        assert server.log.count('"status": 403') == refused_before + 2
         assert page.goto(f"http://rebound.test:{port}/datasets").status == 403
         page.goto(f"http://localhost:{port}/healthz")
         assert page.evaluate(store, "/datasets") == 201

@@ -37,6 +37,7 @@ def test_the_migrations_build_the_declared_tables(store):
         assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
 
 
+@pytest.mark.slow
 def test_several_processes_can_migrate_at_once(database_url):
     command = [sys.executable, "-c", MIGRATE_ON_CUE, database_url]
     processes = [subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for _ in range(3)]

@@ -34,6 +34,7 @@ def test_jobs_run_behind_pgbouncer_and_leave_nothing_in_its_sessions(postgresql,
 
 
 @pytest.mark.parametrize("pooled", [False, True])
+@pytest.mark.slow
 def test_a_slow_statement_is_waited_for(postgresql, pooler, pooled):
     url = postgresql.new_database()
     with (
@@ -43,6 +44,7 @@ def test_a_slow_statement_is_waited_for(postgresql, pooler, pooled):
         assert connection.exec_driver_sql("SELECT 1 FROM pg_sleep(1.4)").scalar() == 1
 
 
+@pytest.mark.slow
 def test_a_connection_that_has_gone_dead_is_given_up_although_the_server_lives(postgresql):
     with closing(Database(postgresql.new_database(), 0.4)) as database:
 
@@ -59,6 +61,7 @@ def test_a_connection_that_has_gone_dead_is_given_up_although_the_server_lives(p
             ask_a_frozen_backend()
 
 
+@pytest.mark.slow
 def test_connecting_may_take_as_long_as_the_timeout():
     with socket.create_server(("127.0.0.1", 0)) as mute:
         began = time.monotonic()

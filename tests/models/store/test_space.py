@@ -67,6 +67,7 @@ def test_a_disk_that_another_program_fills_is_a_507_until_something_is_deleted(d
         assert model_of(client, jobs[1])["fit"]["converged"]
 
 
+@pytest.mark.slow
 def test_a_full_temporary_folder_is_a_507_and_no_fault_of_the_file(tmp_path, monkeypatch):
     plain = b"a,b,c,d,e\n" + b"".join(b"%d,1.0625,2.0625,3.0625,4.0625\n" % row for row in range(150_000))
     packed = gzip.compress(plain, 1)
@@ -121,6 +122,7 @@ def test_a_released_database_gives_space_back_too_and_becomes_private(disk, mega
         assert len(client.get("/jobs").json()["items"]) == 3
 
 
+@pytest.mark.slow
 def test_postgresql_on_a_full_disk_says_so_and_has_room_again_after_a_deletion(postgresql):
     with small_disk(postgresql.folder / "disk", 16) as disk:
         if user := postgresql.popen_options.get("user"):
