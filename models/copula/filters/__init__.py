@@ -1,1 +1,1 @@
-"""Volatility filters, which carry one column's returns to standardised residuals and back."""
+"""Volatility filters, which map one column's returns to standardised residuals and back."""

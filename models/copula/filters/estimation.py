@@ -1,8 +1,11 @@
-"""Fitting a filter by maximum likelihood, with t residuals of variance 1.
+"""Fitting a GARCH filter by maximum likelihood, with t innovations of variance 1.
 
-The search runs on returns of unit spread, so that their units cannot matter. Its coordinates make every
-constraint a bound: mu, log omega, the persistence, the share of it that is news, the tilt of the news
-towards falls, and 1 / df.
+The returns are standardised first, so that their units do not matter. The optimiser (SLSQP) works in
+coordinates that turn every constraint into a bound: mu, log omega, persistence, share, tilt and 1 / df, where
+
+    persistence = alpha + gamma / 2 + beta
+    share = (alpha + gamma / 2) / persistence
+    tilt = (gamma / 2) / (alpha + gamma / 2)
 """
 
 from dataclasses import replace
@@ -14,11 +17,11 @@ from models.copula.arrays import Array
 from models.copula.filters.garch import Garch, accumulated
 
 _DF = (2.05, 500.0)
-# The recursion starts from the first squares, under falling weights.
+# The recursion starts from a backcast: the mean of the first squared deviations, with these weights.
 _OPENING = 0.94 ** np.arange(75)
-# Of (persistence, share of news). One wild return can give the likelihood a peak near each.
+# Starting values of (persistence, share). One extreme return can give the likelihood a peak near each.
 _STARTS = ((0.995, 0.02), (0.9, 0.1), (0.4, 0.5))
-# In the mean log-likelihood, along any coordinate that is free to move.
+# The largest projected gradient of the mean log-likelihood that counts as a maximum.
 _FLAT = 2e-3
 
 
@@ -49,7 +52,7 @@ def estimate(family: str, returns: Array) -> tuple[Garch, bool]:
 
 
 def with_state_of(garch: Garch, returns: Array) -> Garch:
-    """The same parameters, rolled over these returns (n,) without gaps."""
+    """The same filter, with its variances run over these returns (n,) without gaps."""
     variances = garch.variances(returns, garch.omega + garch.persistence * _opening(returns))
     return replace(
         garch,
@@ -90,7 +93,7 @@ def _cost(x: Array, returns: Array, opening: float) -> tuple[float, Array]:
     constant = np.log(special.poch(df / 2, 0.5)) + (df * np.log(df - 2) - np.log(np.pi)) / 2
     value = constant + (df * log_h - (df + 1) * log_room) / 2
 
-    # The recursion run backwards gives the effect of each of its terms on all later rows.
+    # Adjoint method: the recursion run backwards gives the effect of each term on all later rows.
     effects = accumulated(((pull * squares - 1) / (2 * n * h))[::-1], beta)[::-1]
     later = effects[1:]
     by_alpha, by_gamma, by_beta = later @ squares[:-1], later @ (falls * squares[:-1]), later @ h[:-1]

@@ -1,7 +1,9 @@
-"""GARCH(1,1) with a constant mean, and its form by Glosten, Jagannathan and Runkle.
+"""GARCH(1,1) with a constant mean, and its asymmetric form by Glosten, Jagannathan and Runkle (GJR).
 
-A return is mu + e, where e is a residual times the root of the variance h. The next variance is
-omega + (alpha + gamma [e < 0]) e^2 + beta h.
+With standardised residuals z and conditional variances h:
+
+    return[t] = mu + e[t],  e[t] = sqrt(h[t]) z[t]
+    h[t + 1] = omega + (alpha + gamma [e[t] < 0]) e[t]^2 + beta h[t]
 """
 
 from dataclasses import asdict, dataclass
@@ -23,7 +25,7 @@ _VARIANCES = (1e-250, 1e250)
 
 @dataclass(frozen=True)
 class Garch:
-    """Its dataclass fields are its fields in the model document."""
+    """One column's filter. Its dataclass fields are its fields in the model document."""
 
     family: str
     mu: float
@@ -35,17 +37,18 @@ class Garch:
     """The last state: the variance of the period after the last fitted row."""
     first_variance: float
     mean_variance: float
-    """Over the fitted rows. Unlike the long-run variance, it exists at any persistence."""
+    """The mean over the fitted rows. Unlike the long-run variance, it exists at any persistence."""
     first_value: float | None = None
-    """Tells the fitted series from its sequel, where there are no dates."""
+    """Distinguishes the fitted series from its continuation, where there are no dates."""
     first_date: str | None = None
     last_date: str | None = None
     df: float | None = None
-    """Of the t distribution by which it was fitted. The model's margin takes that distribution's place."""
+    """Of the t innovations assumed in the fit. The model's margin replaces that t distribution."""
     log_likelihood: float | None = None
 
     @classmethod
     def from_document(cls, document: Any) -> Self:
+        """Read a filter from its entry in a model document. Raises InputError if it is invalid."""
         given: Json = {"gamma": 0} | fields.record(document)
         fields.refuse_unknown(given, (field.name for field in dataclass_fields(cls)))
         given = dict.fromkeys(("first_variance", "mean_variance"), given.get("next_variance")) | given
@@ -76,6 +79,7 @@ class Garch:
         return found
 
     def to_document(self) -> Json:
+        """Its entry in a model document."""
         return fields.record(asdict(self))
 
     @property
@@ -85,10 +89,14 @@ class Garch:
 
     @property
     def n_parameters(self) -> int:
+        """The number of parameters of the mean and the variance. df is not counted."""
         return 4 + (self.family == "gjr_garch")
 
     def variances(self, returns: Array, first: float) -> Array:
-        """Before each of the returns (n,), and after the last: (n + 1,). A gap changes nothing."""
+        """The conditional variances (n + 1,) before each of the returns (n,) and after the last.
+
+        The recursion starts at `first`. A missing return leaves the variance unchanged.
+        """
         seen = ~np.isnan(returns)
         e = returns[seen] - self.mu
         news = self.omega + (self.alpha + self.gamma * (e < 0)) * e * e

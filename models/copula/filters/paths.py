@@ -7,7 +7,7 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.filters.garch import Garch
 
-# Far beyond any real path, and it keeps one that runs away from turning into NaN.
+# A cap on squared shocks: far beyond any real path, and it keeps an exploding one from becoming NaN.
 _LARGEST = 1e280
 
 

@@ -13,6 +13,8 @@ from models.copula.numerics.intervals import Intervals
 
 @dataclass(frozen=True, eq=False)
 class Shifted(Margin):
+    """The distribution of loc + scale * Z, where Z has the margin `residual`."""
+
     residual: Margin
     loc: float
     scale: float
@@ -53,7 +55,7 @@ class Shifted(Margin):
         return self.residual.log_density(z) - np.log(self.scale) * has_density(self.residual, z)
 
     def _standard(self, x: Array) -> Array:
-        """An atom must come back as itself, which rounding error would prevent."""
+        """(x - loc) / scale, with atoms mapped exactly onto the residual's atoms despite rounding error."""
         z, on = np.clip((x - self.loc) / self.scale, -1e300, 1e300), support_of(self.residual)
         nearest = [np.round(z)] if on.whole else []
         if len(on.atoms):

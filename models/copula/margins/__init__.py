@@ -1,4 +1,4 @@
-"""The distributions of single columns, which carry data to the copula scale and back."""
+"""The distributions of single columns, which map data to the copula scale and back."""
 
 from typing import Any
 
@@ -33,6 +33,7 @@ MARGINS = {margin.family: margin for margin in _REGISTRY}
 
 
 def margin_from_document(document: Any) -> Margin:
+    """Read a margin from its entry in a model document. Raises InputError if it is invalid."""
     given = fields.record(document)
     family = MARGINS[fields.choice("margin family", given.get("family"), MARGINS)]
     fields.refuse_unknown(given, ("family", *family.parameter_names(), *composite.FIELDS))
@@ -45,4 +46,5 @@ def margin_from_document(document: Any) -> Margin:
 
 
 def margin_to_document(margin: Margin) -> Json:
+    """The margin's entry in a model document: its family and parameters."""
     return {"family": margin.family} | margin.parameters()

@@ -1,4 +1,4 @@
-"""A margin made of a distribution and more: atoms beside it, limits to it, or its values made whole."""
+"""A margin built from a distribution by adding atoms, truncating it, or rounding it to whole numbers."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -34,24 +34,27 @@ class Support:
 
     @property
     def has_atoms(self) -> bool:
+        """Whether some single value has positive probability."""
         return bool(len(self.atoms)) or self.whole
 
     @property
     def is_plain(self) -> bool:
+        """Whether there are no atoms, no truncation and no rounding."""
         return not (
             len(self.atoms) or self.whole or self.rounding or np.isfinite([self.lower, self.upper]).any()
         )
 
     @property
     def limits(self) -> tuple[float, float]:
-        """Where the distribution is cut. A whole number at a limit keeps all that rounds to it."""
+        """The truncation points. A whole number at a limit keeps the whole interval that rounds to it."""
         if self.whole:
             return float(np.ceil(self.lower) - 0.5), float(np.floor(self.upper) + 0.5)
         return self.lower, self.upper
 
     def rounded_from(self, x: Array, least: float) -> Array:
-        """The lowest and highest values (2, n) that are recorded as x, of a distribution that starts at
-        `least`.
+        """The lowest and highest true values (2, n) that are recorded as x (n,).
+
+        `least` is the lower end of the distribution's support.
         """
         if self.whole:
             return np.array([np.ceil(x) - 0.5, np.floor(x) + 0.5])
@@ -64,7 +67,7 @@ class Support:
 
 @dataclass(frozen=True, eq=False)
 class Composite(Margin):
-    """The atoms have these masses, and the distribution shares out the rest."""
+    """A mixture of atoms, with probabilities `masses`, and a distribution truncated to the limits of `on`."""
 
     distribution: Margin
     on: Support
@@ -81,7 +84,7 @@ class Composite(Margin):
 
     @classmethod
     def around(cls, distribution: Margin, given: Json) -> Self:
-        """From the fields of a model document."""
+        """The distribution with the atoms, limits and rounding that a model document's fields give it."""
         with fields.within("atoms"):
             values, masses = (
                 _read_atoms(fields.record(given["atoms"])) if "atoms" in given else np.empty((2, 0))
@@ -123,6 +126,7 @@ class Composite(Margin):
 
     @cached_property
     def rest(self) -> float:
+        """The probability that the atoms leave to the distribution."""
         rest = 1 - float(self.masses.sum())
         return rest if rest > 1e-13 * (1 + len(self.masses)) else 0.0
 
@@ -146,7 +150,10 @@ class Composite(Margin):
         return np.append(0, np.cumsum(self.masses)), np.append(np.cumsum(self.masses[::-1])[::-1], 0)
 
     def _tails(self, n_atoms_below: np.ndarray, cut: Array) -> Array:
-        """The probability on either side of a cut through the distribution, and between two atoms."""
+        """The lower and upper tail probabilities (2, n), with the distribution split at `cut`.
+
+        The first `n_atoms_below` atoms count towards the lower tail.
+        """
         tails = np.array([sums[n_atoms_below] for sums in self._sums])
         if self.rest:
             (cdf_at, sf_at), cdf, sf = self._limits, self.distribution.cdf(cut), self.distribution.sf(cut)
@@ -201,10 +208,12 @@ class Composite(Margin):
 
 
 def support_of(margin: Margin) -> Support:
+    """The atoms, limits and rounding of any margin."""
     return margin.on if isinstance(margin, Composite) else Support(whole=margin.has_atoms)
 
 
 def distribution_of(margin: Margin) -> Margin:
+    """The margin's underlying distribution, without added atoms, truncation or rounding."""
     return margin.distribution if isinstance(margin, Composite) else margin
 
 

@@ -1,8 +1,9 @@
 """The empirical margin: ranks for the fit, and a compact continuous distribution for queries.
 
-The cdf is linear between knots. Beyond the outermost it falls off exponentially, at the rate seen over
-the outermost tenfold of probability; for positive data the lower tail does so in log x, and stays above 0.
-A smallest or largest value that is tied, such as zero rain or a policy limit, acts as a near-hard edge.
+The cdf is linear between knots. Beyond the outermost knot the tail decays exponentially, at the rate seen
+over the last factor of ten in tail probability. For positive data the lower tail decays in log x, so values
+stay above 0. A smallest or largest value that is tied, such as zero rain or a policy limit, acts almost as an
+endpoint.
 """
 
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ MAX_KNOTS = 400
 
 @dataclass(frozen=True, eq=False)
 class Empirical(Margin):
+    """The cdf that interpolates the knots (quantiles, probabilities), both (m,) and strictly increasing."""
+
     probabilities: Array
     quantiles: Array
 

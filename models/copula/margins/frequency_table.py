@@ -1,4 +1,4 @@
-"""One column, as a margin's fit sees it."""
+"""The frequency table of one column, to which its margin is fitted."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ SIDES = {"left": -1, "right": 1}
 
 @dataclass(frozen=True, eq=False)
 class FrequencyTable:
-    """Distinct values in rising order: how often each was seen exactly, and how often as a bound.
+    """Distinct values (m,) in increasing order, with their exact and their censored counts (m,).
 
     On `side` 1 a censored row's true value lies above the one recorded, and on side -1 below it.
     """
@@ -27,11 +27,12 @@ class FrequencyTable:
 
     @classmethod
     def exact(cls, values: Array, counts: Array) -> Self:
+        """A table with no censoring."""
         return cls(values, counts, np.zeros_like(counts))
 
     @classmethod
     def of(cls, column: Array, weights: Array, sides: np.ndarray | None = None) -> Self:
-        """From rows with gaps, and each row's side of censoring."""
+        """From a column (n,) with NaN for gaps, and each row's weight (n,) and side of censoring (n,)."""
         seen = ~np.isnan(column)
         values, codes = np.unique(column[seen], return_inverse=True)
         sides = np.zeros(len(codes), np.int8) if sides is None else sides[seen]
@@ -42,10 +43,12 @@ class FrequencyTable:
 
     @property
     def n(self) -> float:
+        """The total count, exact and censored."""
         return float(self.counts.sum() + self.censored.sum())
 
     @property
     def totals(self) -> Array:
+        """The count (m,) at each value, exact and censored."""
         return self.counts + self.censored
 
     def is_within(self, size: float) -> bool:
@@ -58,6 +61,7 @@ class FrequencyTable:
         return float(self.values[self._outwards][-1])
 
     def take(self, chosen: Mask) -> "FrequencyTable":
+        """The table of the values selected by a mask (m,)."""
         return FrequencyTable(self.values[chosen], self.counts[chosen], self.censored[chosen], self.side)
 
     @property
@@ -66,12 +70,16 @@ class FrequencyTable:
 
     @cached_property
     def at_risk(self) -> Array:
-        """The rows that are known to reach each value, coming from the side that is not censored."""
+        """The size (m,) of the risk set: the rows at each value or beyond it on the censored side."""
         return np.cumsum(self.totals[self._outwards][::-1])[::-1][self._outwards]
 
     @cached_property
     def masses(self) -> tuple[Array, float]:
-        """Kaplan and Meier's estimate of the rows at each value, and of those beyond every value."""
+        """The Kaplan-Meier estimate of the number of rows at each value (m,), and beyond all of them.
+
+        With hazards h = counts / at_risk, in order towards the censored side, value i has n h_i prod_{j<i} (1
+        - h_j) rows.
+        """
         if not self.side:
             return self.counts, 0.0
         hazards = (self.counts / self.at_risk)[self._outwards]
@@ -80,7 +88,7 @@ class FrequencyTable:
 
     @cached_property
     def intervals(self) -> Intervals:
-        """From the estimate's P(X < x) to its P(X <= x), at each value."""
+        """The intervals (m,) from P(X < x) to P(X <= x) at each value, under the Kaplan-Meier estimate."""
         masses, beyond = self.masses
         below = np.cumsum(np.append(beyond * (self.side < 0), masses)) / self.n
         above = np.cumsum(np.append(beyond * (self.side > 0), masses[::-1]))[::-1] / self.n
@@ -88,7 +96,7 @@ class FrequencyTable:
         return Intervals(steps[:-1], steps[1:])
 
     def censoring_limits(self, u: Array) -> Array:
-        """Quantiles of the limit at which a row is censored, which is infinite for a row that has none."""
+        """Quantiles (n,) of the censoring limit, by reverse Kaplan-Meier. Infinity stands for no limit."""
         values, passing = self.values[self._outwards], (self.at_risk - self.counts)[self._outwards]
         hazards = self.censored[self._outwards] / np.maximum(passing, 1e-300)
         return np.append(values, self.side * np.inf)[np.searchsorted(1 - np.cumprod(1 - hazards), u)]

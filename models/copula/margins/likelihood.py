@@ -18,13 +18,13 @@ from models.copula.numerics.points import Points
 
 Distribution = TypeVar("Distribution", bound=Margin)
 
-# Up to this many values, the likelihood alone does not pin down the shape of a tail.
+# Up to this many values, the likelihood alone does not determine the shape of a tail.
 SMALL_SAMPLE = 50
 
 
 @dataclass(frozen=True, eq=False)
 class NumericallyFitted(Margin):
-    """A distribution with no quicker way to its maximum than the general search."""
+    """A distribution with no estimator of its own, whose likelihood is maximised numerically."""
 
     @classmethod
     @abstractmethod
@@ -42,7 +42,10 @@ def most_likely(
     held: Collection[str] = (),
     with_prior: bool = False,
 ) -> Distribution:
-    """The tally has no atoms' rows. The `held` parameters keep the values that they have in `start`."""
+    """The maximum-likelihood fit, or with `with_prior` the posterior mode under the family's prior.
+
+    `frequencies` must exclude the rows at atoms. The `held` parameters keep their values in `start`.
+    """
     of_data, prior = _mean_log_likelihood(start, on, frequencies), start.prior if with_prior else {}
 
     def objective(distribution: Margin) -> float:
@@ -59,7 +62,7 @@ def most_likely(
                 f"No {start.family} distribution with the given parameters and limits can produce these "
                 "values; check their units, or hold fewer parameters."
             )
-        # Steps are measured in the scale of the start, so one that was far off is given another turn.
+        # Steps are in units of the starting scale, so the optimiser is restarted if that was far off.
         for _ in range(8 if free else 0):
             before, distribution = distribution, _climb(distribution, free, objective)
             if 0.3 < getattr(distribution, "scale", 1) / getattr(before, "scale", 1) < 3:
@@ -68,9 +71,7 @@ def most_likely(
 
 
 def _widened(start: Distribution, free: list[str]) -> Iterator[Distribution]:
-    """The start, then distributions that reach ever further, for data that a held parameter puts out of
-    range.
-    """
+    """The start, then ever wider or more shifted ones, for data that a held parameter puts out of range."""
     yield start
     given = start.parameters()
     for factor in 2.0 ** np.arange(1, 40):
@@ -99,14 +100,17 @@ def _climb(start: Distribution, free: list[str], objective: Callable[[Margin], f
 
 
 def _mean_log_likelihood(like: Margin, on: Support, frequencies: FrequencyTable) -> Callable[[Margin], float]:
-    """The rows' intervals are found once, so that an evaluation costs one cdf and one sf over their ends."""
+    """The mean log-likelihood as a function of the distribution.
+
+    The rows' intervals are found once, so that an evaluation costs one cdf and one sf at their endpoints.
+    """
     exact, bounds = frequencies.take(frequencies.counts > 0), frequencies.take(frequencies.censored > 0)
     lower, upper = on.limits
     are_points = like.has_atoms or not (on.whole or on.rounding)
     rounded = np.empty((2, 0)) if are_points else on.rounded_from(exact.values, like.support[0])
     reach = bounds.values - on.whole / 2
     censored = np.sort([reach, np.full(len(reach), upper if frequencies.side > 0 else lower)], axis=0)
-    # The last interval is all that the limits keep, by which every row's probability is divided.
+    # The last interval is the truncation range, by whose probability every row's likelihood is divided.
     cuts, places = np.unique(
         np.hstack([rounded, censored, [[lower], [upper]]]).clip(lower, upper), return_inverse=True
     )

@@ -1,4 +1,8 @@
-"""Maximises over the three parameters of a margin, inside a box, by Newton's method where that works."""
+"""Maximisation over a margin's few parameters within bounds, by a projected Newton method.
+
+The step is |H|^-1 g in the variables that no bound holds, where g is the gradient and |H| is the Hessian with
+its eigenvalues made positive. It is halved until the objective rises.
+"""
 
 from collections.abc import Callable
 
@@ -12,15 +16,16 @@ Objective = Callable[[Array], tuple[float, Array, Array]]
 
 
 def maximise(objective: Objective, x: Array, lower: Array, upper: Array) -> Array:
+    """A local maximum (k,) of the objective between `lower` and `upper` (k,), starting from x (k,)."""
     return _climb(objective, x, lower, upper)[0]
 
 
 def maximise_by_differences(
     function: Callable[[Array], float], x: Array, lower: Array, upper: Array
 ) -> Array:
-    """For a function of a few well-scaled variables."""
+    """As `maximise`, by finite differences, for a function of a few well-scaled variables."""
     x, is_peak = _climb(by_differences(function), x, lower, upper)
-    # Differences mislead where a distribution ends just beyond the data. A simplex needs none.
+    # Finite differences mislead where a distribution ends just beyond the data. Nelder-Mead needs none.
     moves = 3e-3 * np.eye(len(x))
     if is_peak and all(function(nearby) > -np.inf for nearby in (*(x + moves), *(x - moves))):
         return x
@@ -36,7 +41,7 @@ def maximise_by_differences(
 
 
 def _climb(objective: Objective, x: Array, lower: Array, upper: Array) -> tuple[Array, bool]:
-    """Where it ended, and whether that is a peak."""
+    """The last iterate, and whether it is a local maximum."""
     value, gradient, information = objective(x)
     for _ in range(200):
         free = ~(((x <= lower) & (gradient < 0)) | ((x >= upper) & (gradient > 0)))
@@ -62,9 +67,10 @@ def _climb(objective: Objective, x: Array, lower: Array, upper: Array) -> tuple[
 
 
 def by_differences(function: Callable[[Array], float], step: float = 1e-4) -> Objective:
-    """A point beside an infinite value counts as one.
+    """An objective whose derivatives are central differences. It is minus infinity next to an infinite value.
 
-    It serves one climb: a point below the best so far will be refused, so it gets no derivatives.
+    Use it for one maximisation only: a point below the best so far would be rejected, so it is reported as
+    minus infinity, and its derivatives are not computed.
     """
     best = -np.inf
 

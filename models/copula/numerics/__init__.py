@@ -1,1 +1,1 @@
-"""Numerical functions that know no copula."""
+"""Numerical functions that do not depend on any copula."""

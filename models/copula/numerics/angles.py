@@ -12,6 +12,7 @@ from models.copula.arrays import Array
 
 
 def correlation_from_angles(angles: Array) -> Array:
+    """The correlation matrix (p, p) that has these angles (p (p - 1) / 2,)."""
     dimension = (1 + math.isqrt(1 + 8 * len(angles))) // 2
     full = np.zeros((dimension, dimension))
     full[np.tril_indices(dimension, -1)] = angles
@@ -23,6 +24,7 @@ def correlation_from_angles(angles: Array) -> Array:
 
 
 def angles_from_correlation(correlation: Array) -> Array:
+    """The angles (p (p - 1) / 2,) of a positive definite correlation matrix (p, p)."""
     factor = np.linalg.cholesky(correlation)
     length_from = np.sqrt(np.cumsum(factor[:, ::-1] ** 2, axis=1))[:, ::-1]
     rows, columns = np.tril_indices(len(correlation), -1)

@@ -14,18 +14,24 @@ LEAST_UNIQUENESS = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Factors:
+    """A correlation matrix, represented by its factor loadings (p, k)."""
+
     loadings: Array
 
     @classmethod
     def at(cls, free: Array) -> Self:
-        """From loadings over each column's own deviation, which can be any numbers."""
+        """From unconstrained coordinates (p, k): the loadings divided by the root of each uniqueness."""
         return cls(free / np.sqrt(1 + (free * free).sum(axis=1, keepdims=True)))
 
     @classmethod
     def near(cls, correlation: Array, k: int) -> Self:
-        """Close to the most likely for normal scores of this correlation, by rounds of factor analysis."""
+        """Approximate maximum-likelihood factor analysis of a correlation matrix R (p, p), with k factors.
+
+        Each iteration sets L = Psi^(1/2) V (D - I)^(1/2), where Psi is the diagonal matrix of uniquenesses,
+        and D and V are the k leading eigenvalues and eigenvectors of Psi^(-1/2) R Psi^(-1/2).
+        """
         p, uniqueness = len(correlation), np.full(len(correlation), 0.5)
-        if k >= p - 1:  # these hold any correlation exactly
+        if k >= p - 1:  # p - 1 factors represent any correlation matrix exactly
             sizes, directions = np.linalg.eigh(correlation)
             return cls(directions[:, 1:] * np.sqrt(np.maximum(sizes[1:] - max(sizes[0], 1e-6), 1e-12)))
         for _ in range(4):
@@ -39,23 +45,27 @@ class Factors:
 
     @property
     def count(self) -> int:
+        """The number of factors, k."""
         return self.loadings.shape[1]
 
     @property
     def n_parameters(self) -> int:
-        """Less the rotations, which change nothing."""
+        """The number of free parameters, not counting rotations of the factors, which leave R unchanged."""
         p, k = self.loadings.shape
         return min(p * k - k * (k - 1) // 2, p * (p - 1) // 2)
 
     @cached_property
     def uniqueness(self) -> Array:
+        """The variance (p,) of each column that the factors do not explain."""
         return 1 - (self.loadings**2).sum(axis=1)
 
     @cached_property
     def free(self) -> Array:
+        """The unconstrained coordinates (p, k) that `at` takes."""
         return self.loadings / np.sqrt(self.uniqueness)[:, None]
 
     def correlation(self) -> Array:
+        """The full matrix R (p, p)."""
         matrix = self.loadings @ self.loadings.T
         np.fill_diagonal(matrix, 1.0)
         return matrix
@@ -70,11 +80,12 @@ class Factors:
         return type(self)(loadings * np.where(loadings.sum(axis=0) < 0, -1, 1))
 
     def aligned(self, other: "Factors") -> Self:
-        """The same correlation, rotated to lie nearest to the other's loadings."""
+        """The same correlation, with the loadings rotated towards the other's (orthogonal Procrustes)."""
         return type(self)(self.loadings @ linalg.orthogonal_procrustes(self.loadings, other.loadings)[0])
 
     @cached_property
     def half_log_determinant(self) -> float:
+        """log(det R) / 2, by the matrix determinant lemma."""
         return float(np.log(self.uniqueness).sum() + np.log1p(self._axes[1] ** 2).sum()) / 2
 
     def _shrunk(self, x: Array) -> Array:
@@ -86,11 +97,14 @@ class Factors:
         return self._shrunk(x * (self.uniqueness**-0.5)[:, None])
 
     def whiten_back(self, white: Array) -> Array:
-        """W' times that."""
+        """W' white for white (p, n), so that whiten_back(whiten(x)) is R^-1 x."""
         return self._shrunk(white) * (self.uniqueness**-0.5)[:, None]
 
     def gradient(self, y: Array, weights: Array, spread: Array | None = None) -> Array:
-        """In `free`, of a sum whose slope in R is half of sum(weights (y y' - R^-1)) + spread."""
+        """The gradient (p k,) in `free` of a function whose derivative in R is G / 2.
+
+        G = sum_i weights[i] (y_i y_i' - R^-1) + spread, for y (p, n), weights (n,) and spread (p, p).
+        """
         (directions, sizes, _), loadings, total = self._axes, self.loadings, weights.sum()
         precisions = (1 - directions**2 @ (sizes**2 / (1 + sizes**2))) / self.uniqueness
         product = y @ (weights[:, None] * (y.T @ loadings)) - total * self.whiten_back(self.whiten(loadings))
@@ -104,7 +118,7 @@ class Factors:
 
 
 def leading(matrix: Array, k: int) -> tuple[Array, Array]:
-    """The k largest eigenvalues of a symmetric matrix, falling, and their vectors."""
+    """The k largest eigenvalues (k,) of a symmetric matrix, largest first, and their eigenvectors (p, k)."""
     sizes, directions = linalg.eigh(
         matrix, subset_by_index=[len(matrix) - k, len(matrix) - 1], check_finite=False
     )

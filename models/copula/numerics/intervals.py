@@ -1,4 +1,4 @@
-"""Intervals of the uniform scale: what an atom, a censored value, a gap or a side of a box stands for."""
+"""Intervals on the uniform scale, which represent atoms, censored or missing values, and sides of boxes."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -13,7 +13,7 @@ from models.copula.numerics.points import Points
 class Intervals:
     """The events lower < U <= upper, of shape (n,) for one column or (p, n) for rows.
 
-    A value whose two sides are equal is a point. A gap is the whole of (0, 1].
+    A value whose two sides are equal is a point. A gap (a missing value) is the whole of (0, 1].
     """
 
     def __init__(self, lower: Points, upper: Points) -> None:
@@ -22,11 +22,12 @@ class Intervals:
 
     @classmethod
     def at(cls, points: Points) -> Self:
-        """Of no width."""
+        """Intervals of zero width at these points."""
         return cls(points, points)
 
     @classmethod
     def whole(cls, shape: int | tuple[int, ...]) -> Self:
+        """Intervals of this shape that each cover all of (0, 1]."""
         return cls.below(Points(np.ones(shape), np.zeros(shape)))
 
     @classmethod
@@ -64,6 +65,7 @@ class Intervals:
         return Intervals(self.lower[index], self.upper[index])
 
     def take(self, rows: slice | np.ndarray) -> "Intervals":
+        """The selected rows, which lie along the last axis."""
         return Intervals(self.lower.take(rows), self.upper.take(rows))
 
     def map(self, change: Callable[[Array], Array]) -> "Intervals":
@@ -74,45 +76,51 @@ class Intervals:
 
     @cached_property
     def widths(self) -> Array:
-        """Each is a difference in the nearer tail, where it keeps its digits."""
+        """upper - lower, computed in the nearer tail to keep its precision."""
         lower, upper = self.lower, self.upper
         return np.maximum(np.where(lower.u > 0.5, lower.complement - upper.complement, upper.u - lower.u), 0)
 
     @property
     def are_points(self) -> bool:
+        """Whether every interval has zero width."""
         return self.lower is self.upper or not self.widths.any()
 
     @property
     def is_interval(self) -> Mask:
+        """True where the width is positive."""
         return self.widths > 0
 
     @property
     def is_gap(self) -> Mask:
+        """True where the interval is all of (0, 1]."""
         return self.is_open_below & self.is_open_above
 
     @property
     def is_open_below(self) -> Mask:
+        """True where the lower side is 0."""
         return self.lower.u == 0
 
     @property
     def is_open_above(self) -> Mask:
+        """True where the upper side is 1."""
         return self.upper.complement == 0
 
     @property
     def room(self) -> Array:
-        """How far each reaches in from the nearer end of the scale."""
+        """min(upper, 1 - lower), which is 0 only for a point at 0 or 1."""
         return np.minimum(self.lower.complement, self.upper.u)
 
     @cached_property
     def log_volumes(self) -> Array:
-        """Each row's log-probability (n,) under independence."""
+        """The sum (n,) of the log-widths of each row's intervals. Points contribute nothing."""
         return np.log(np.where(self.is_interval, self.widths, 1)).sum(axis=0)
 
     def inside(self, share: Array | float = 0.5) -> Points:
-        """The points this far along each interval."""
+        """The points lower + share * width."""
         return Points(self.lower.u + share * self.widths, self.upper.complement + (1 - share) * self.widths)
 
     def intersection(self, other: "Intervals") -> "Intervals":
+        """The elementwise intersection, which has zero width where the two are disjoint."""
         (a, b), (c, d) = (self.lower, other.lower), (self.upper, other.upper)
         return Intervals(
             Points(np.maximum(a.u, b.u), np.minimum(a.complement, b.complement)),
@@ -120,7 +128,7 @@ class Intervals:
         )
 
     def distinct(self) -> tuple[Indices, Indices]:
-        """One row of each kind, and the kind of each row (n,)."""
+        """The index of one copy of each distinct row, and each row's position (n,) in that list."""
         lower, upper = self.lower, self.upper
         return distinct_columns(np.vstack([lower.u, lower.complement, upper.u, upper.complement]))
 

@@ -28,14 +28,16 @@ class NormalMixture:
         return (x - self.means[:, None]) / self.deviations[:, None]
 
     def log_density(self, x: Array) -> Array:
+        """The log of the mixture's density at x."""
         log_heights = np.log(self.proportions / self.deviations) - LOG_ROOT_TWO_PI
         return log_sum_exp(log_heights[:, None] - self._standardised(x) ** 2 / 2)
 
     def cdf(self, x: Array) -> Array:
+        """P(X <= x)."""
         return self.proportions @ special.ndtr(self._standardised(x))
 
     def _normal_score(self, x: Array, upper: np.ndarray) -> Array:
-        """Through the upper tail where `upper`, since the cdf there rounds to 1."""
+        """Phi^-1(cdf(x)), computed from the upper tail where `upper`, since the cdf there rounds to 1."""
         side = np.where(upper, -1.0, 1.0)
         t = self._standardised(x) * side
         tail = self.proportions @ special.ndtr(t)
@@ -53,7 +55,8 @@ class NormalMixture:
     @cached_property
     def _grid(self) -> tuple[Array, Array, Array]:
         x = np.unique(self.means[:, None] + self.deviations[:, None] * _PART_SCORES)
-        if len(self.means) > 64:  # so many parts overlap, and the grid costs their square
+        # This many parts overlap, and the full grid's cost is quadratic in their number.
+        if len(self.means) > 64:
             x = np.append(x[: -1 : len(x) // 500], x[-1])
         score = np.maximum.accumulate(self._normal_score(x, self.cdf(x) > 0.5))
         return x, score, self._stretch(x, score)
@@ -71,17 +74,17 @@ class NormalMixture:
 
     @cached_property
     def _tables(self) -> tuple[CubicTable, CubicTable, Mask]:
-        """The quantile and the log-density there, by normal score, and the cells in which both are exact."""
+        """The quantile and the log-density there, by normal score, and the cells where both are accurate."""
         scores = CubicTable.nodes(2 * _TABLE_REACH, _TABLE_STEP) - _TABLE_REACH
         x = self._solved(scores)
         values = np.array([x, self.log_density(x)])
-        # A cubic misses by about a fortieth of the fourth difference.
+        # The error of cubic interpolation is about a fortieth of the fourth difference.
         misses = np.abs(np.diff(values, 4) / [[self.deviations.min()], [1]]).max(axis=0) / 40
         misses = np.maximum(np.append(misses, np.inf), np.append(np.inf, misses))
         return CubicTable(values[0], _TABLE_STEP), CubicTable(values[1], _TABLE_STEP), misses < _TABLE_ERROR
 
     def at_scores(self, score: Array) -> tuple[Array, Array]:
-        """The quantile of a normal score, and the log-density there. Many are read from tables."""
+        """The quantiles at normal scores, and the log-densities there. Long inputs are interpolated."""
         if len(score) < _TABLE_FROM:
             x = self._solved(score)
             return x, self.log_density(x)
@@ -95,10 +98,11 @@ class NormalMixture:
         return x, log_density
 
     def quantile(self, score: Array) -> Array:
+        """The x with cdf(x) = Phi(score). The argument is a normal score, not a probability."""
         return self._solved(score) if len(score) < _TABLE_FROM else self.at_scores(score)[0]
 
     def _solved(self, score: Array) -> Array:
-        """By Newton's method inside a bracket."""
+        """Solve Phi^-1(cdf(x)) = score by Newton's method, safeguarded by bisection."""
         x, low, high = self.rough_quantile(score)
         active = np.arange(len(x))
         for _ in range(80):

@@ -15,6 +15,10 @@ class Normals:
     covariances: Array  # (K, p, p)
 
     def given(self, column: int, x: Array) -> "Normals":
+        """Condition on column j = `column` having the values x (n,).
+
+        The means become m + S_j (x - m_j) / S_jj and the covariances S - S_j S_j' / S_jj.
+        """
         shared = self.covariances[:, :, column, None]
         slopes = shared / self.covariances[:, column, column, None, None]
         return Normals(
@@ -22,10 +26,11 @@ class Normals:
         )
 
     def take(self, rows: Indices) -> "Normals":
+        """The distributions of the selected rows."""
         return Normals(self.means[:, :, rows], self.covariances)
 
     def standardised(self, columns: Indices, x: Array) -> Array:
-        """x (m, n) as (K, m, n)."""
+        """The values x (m, n) of these columns, standardised under each normal: (K, m, n)."""
         return (x - self.means[:, columns]) / np.sqrt(self.covariances[:, columns, columns, None])
 
     def of_columns(self, columns: Indices) -> tuple[Array, Array]:

@@ -29,6 +29,7 @@ class Points:
 
     @classmethod
     def from_rows(cls, rows: Array) -> Self:
+        """From an array (n, p) that has one point in each row."""
         u = np.ascontiguousarray(np.asarray(rows, dtype=float).T)
         return cls(u, 1 - u)
 
@@ -51,6 +52,7 @@ class Points:
 
     @property
     def dimension(self) -> int:
+        """The number of columns, p."""
         return self.u.shape[0]
 
     def __len__(self) -> int:
@@ -60,6 +62,7 @@ class Points:
         return Points(self.u[index], self.complement[index])
 
     def take(self, rows: slice | np.ndarray) -> "Points":
+        """A contiguous copy of the selected rows, which lie along the last axis."""
         return Points(
             np.ascontiguousarray(self.u[..., rows]), np.ascontiguousarray(self.complement[..., rows])
         )
@@ -81,7 +84,7 @@ class Points:
         return self._derived[key]
 
     def derived(self, transform: Callable[["Points"], T]) -> T:
-        """A family's own transform of the points, kept for the next call."""
+        """transform(self), cached for the next call."""
         if transform not in self._derived:
             self._derived[transform] = transform(self)
         return self._derived[transform]
@@ -97,10 +100,12 @@ class Points:
 
     @cached_property
     def normal_scores(self) -> Array:
+        """Phi^-1(u), accurate in both tails."""
         return np.copysign(special.ndtri(self.tail), self.u - self.complement)
 
     @cached_property
     def minus_log(self) -> Array:
+        """-log(u), accurate near u = 1."""
         result = np.log(self.u)
         near_one = np.flatnonzero(self.complement < 1e-3)
         result.put(near_one, np.log1p(-self.complement.take(near_one)))
@@ -108,7 +113,7 @@ class Points:
 
 
 def in_blocks(u: Array | Points) -> Iterator[tuple[slice, Points]]:
-    """Points, or rows (n, p), a block at a time."""
+    """Split points, or an array (n, p), into blocks of rows. Yields each block's slice and its points."""
     for start in range(0, len(u), BLOCK_ROWS):
         rows = slice(start, start + BLOCK_ROWS)
         if isinstance(u, Points):

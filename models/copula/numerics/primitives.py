@@ -34,7 +34,7 @@ def log_sum_exp(terms: Array) -> Array:
 
 
 def shares(terms: Array) -> tuple[Array, Array]:
-    """log_sum_exp(terms), and each term's share of the sum."""
+    """log_sum_exp(terms), and the softmax of the terms over the first axis."""
     peak = terms.max(axis=0)
     scaled = terms - peak
     np.exp(scaled, out=scaled)
@@ -67,7 +67,7 @@ def column_dots(a: Array, b: Array) -> Array:
 
 
 def cubic_weights(position: Array, n_nodes: int) -> tuple[np.ndarray, Array]:
-    """For interpolation between nodes 0, 1, ...: the first of four nodes, and their weights (4, ...)."""
+    """Cubic Lagrange interpolation on nodes 0, 1, ...: the first of four nodes, and the weights (4, ...)."""
     first = np.clip(position.astype(np.intp) - 1, 0, n_nodes - 4)
     a = position - first
     b, c, d = a - 1, a - 2, a - 3
@@ -75,7 +75,7 @@ def cubic_weights(position: Array, n_nodes: int) -> tuple[np.ndarray, Array]:
 
 
 class CubicTable:
-    """A smooth function, known at (k + 1/2) * step for k = -2, -1, 0, ..., for reading at x >= 0."""
+    """Piecewise cubic interpolation at x >= 0, from values at (k + 1/2) * step for k = -2, -1, 0, ..."""
 
     def __init__(self, values: Array, step: float) -> None:
         a, b, c, d = values[:-3], values[1:-2], values[2:-1], values[3:]
@@ -84,6 +84,7 @@ class CubicTable:
 
     @staticmethod
     def nodes(end: float, step: float) -> Array:
+        """The points at which a table that covers [0, end] needs the function's values."""
         return (np.arange(-2, int(end / step) + 4) + 0.5) * step
 
     def __call__(self, x: Array) -> Array:

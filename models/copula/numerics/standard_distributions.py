@@ -1,6 +1,4 @@
-"""The standard normal and t distributions through their normal scores, quick enough for a solver's inner
-loop.
-"""
+"""The standard normal and t distributions through normal scores, fast enough for a solver's inner loop."""
 
 from functools import lru_cache
 
@@ -20,20 +18,26 @@ _REACH = 9.0
 
 
 class StandardNormal:
+    """The standard normal distribution, with the interface of StandardT."""
+
     def score(self, x: Array) -> Array:
+        """The normal score of x, which is x."""
         return x
 
     def at_score(self, z: Array) -> Array:
+        """The value whose normal score is z, which is z."""
         return z
 
     def density(self, x: Array) -> Array:
+        """phi(x), elementwise."""
         return np.exp(-0.5 * x * x - LOG_ROOT_TWO_PI)
 
 
 class StandardT:
-    """w = sqrt(df log(1 + x^2 / df)) is close to the normal score z, so tables of their ratio can be coarse.
+    """Student's t distribution, converted to and from normal scores by interpolation.
 
-    They are right to about 1e-7, and hold their last value beyond a tail of 1e-19.
+    w = sqrt(df log(1 + x^2 / df)) is close to the normal score z, so tables of their ratio can be coarse.
+    They are accurate to about 1e-7, and keep their last value beyond a tail probability of 1e-19.
     """
 
     def __init__(self, df: float) -> None:
@@ -50,17 +54,21 @@ class StandardT:
         return np.sqrt(self._df * np.expm1(np.minimum(w * w * (1 / self._df), 460)))
 
     def score(self, x: Array) -> Array:
+        """The normal score Phi^-1(F(x)), elementwise."""
         w = np.sqrt(self._df * np.log1p(x * x * (1 / self._df)))
         return np.copysign(w * self._to_score(np.minimum(w, self._reach)), x)
 
     def at_score(self, z: Array) -> Array:
+        """The quantile F^-1(Phi(z)), elementwise."""
         size = np.abs(z)
         return np.copysign(self._unbent(size * self._from_score(np.minimum(size, self._reach))), z)
 
     def density(self, x: Array) -> Array:
+        """The t density at x, elementwise."""
         return np.exp(self._log_height - (self._df + 1) / 2 * np.log1p(x * x * (1 / self._df)))
 
 
 @lru_cache(maxsize=256)
 def standard_distribution(df: float | None) -> StandardNormal | StandardT:
+    """Student's t with these degrees of freedom, or the standard normal if df is None."""
     return StandardNormal() if df is None else StandardT(df)

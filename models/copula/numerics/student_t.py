@@ -25,6 +25,7 @@ def log_rise(start: float, length: float) -> float:
 
 
 def log_density(df: float, x: Array) -> Array:
+    """The log-density of the standard t distribution, elementwise."""
     constant = np.log(special.poch(df / 2, 0.5)) - 0.5 * np.log(df * np.pi)
     with np.errstate(over="ignore", divide="ignore"):
         # x * x overflows past 1e154.
@@ -33,7 +34,10 @@ def log_density(df: float, x: Array) -> Array:
 
 
 def log_abs_quantile(df: float, tail: Array) -> Array:
-    """log|x| for a tail probability. With few df, x itself overflows long before the tail underflows."""
+    """log|x| for the quantile x of a tail probability. With small df, x itself can overflow.
+
+    Far out it inverts the asymptote tail = (sqrt(df) / |x|)^df / (df B(df / 2, 1 / 2)).
+    """
     asymptote = 0.5 * np.log(df) - (np.log(tail) + np.log(df) + special.betaln(df / 2, 0.5)) / df
     near = asymptote < 20 + 0.5 * np.log(df)
     with np.errstate(divide="ignore"):
@@ -81,6 +85,7 @@ def _tail_table(df: float) -> tuple[CubicTable, float]:
 
 
 def cdf(df: float, x: Array) -> Array:
+    """The cdf of the standard t distribution, elementwise."""
     if np.size(x) < 2 * _TABLE_FROM or df < _SMALLEST_TABLED_DF:
         return special.stdtr(df, x)
     table, largest = _tail_table(df)

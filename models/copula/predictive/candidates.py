@@ -23,7 +23,7 @@ T_COPULA = "t copula"
 FLEXIBLE = "Gaussian mixture"
 _PART_COUNTS = (2, 3, 5, 9, 16, 28)
 _MANY_PARTS = (80, 256)
-# Rows times parts times features, which one round of EM costs.
+# A limit on rows times parts times features, which is the cost of one EM iteration.
 _LARGEST_ROUND = 4e8
 _MOST_COLUMNS_TO_SEARCH = 100
 
@@ -31,7 +31,10 @@ Named = Iterator[tuple[str, Mixture]]
 
 
 def parametric(sample: Sample, n: int, options: FitOptions, progress: Progress) -> Named:
-    """`n` is the size of the whole sample, so that every subsample gets the same candidates."""
+    """Yield the parametric candidates by name, each fitted to the sample.
+
+    `n` is the size of the whole sample, so that every subsample gets the same candidates.
+    """
     rng, p = np.random.default_rng(options.seed), sample.dimension
     some = searchable(sample.merged()[0], rng)
     if not is_wide(n, p):
@@ -55,7 +58,7 @@ def parametric(sample: Sample, n: int, options: FitOptions, progress: Progress) 
 
 
 def part_counts(n: int, p: int) -> list[int]:
-    """A part needs several rows for each column before it can predict anything, and many parts need more."""
+    """The numbers of parts to try. A part needs several rows for each column, and more if parts are many."""
     if p > _MOST_COLUMNS_TO_SEARCH / 2:
         return []
     affordable = _LARGEST_ROUND / (n * (p + 1) * (p + 2) / 2)

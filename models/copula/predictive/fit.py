@@ -1,4 +1,4 @@
-"""A predictive fit as a piece of work: one part for each subsample, then the stacking."""
+"""A predictive fit, divided into one part for each cross-validation fold, followed by stacking."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -28,7 +28,7 @@ FOLDS = 4
 # Gaussian mixtures gain from many starts. The parametric candidates join the first repeat only.
 REPEATS = 3
 _MOST_ROWS, _MOST_INTERVAL_CELLS = 100_000, 120_000
-# The pool may keep this many parts, and more where the rows are many.
+# The pooled Gaussian mixture may keep this many parts, or one for every so many rows if that is more.
 _USUAL_PARTS, _ROWS_PER_PART = 256, 40
 
 PREDICTIVE_NOTE = Diagnostic(
@@ -40,6 +40,8 @@ PREDICTIVE_NOTE = Diagnostic(
 
 
 class PredictiveFit:
+    """Fits candidates by repeated cross-validation, and stacks them into one model."""
+
     n_parts = FOLDS * REPEATS
     parts_per_chunk = 1
 
@@ -58,12 +60,12 @@ class PredictiveFit:
 
     @property
     def _repeats(self) -> int:
-        """One where the rows are many, or where Gaussian mixtures have no chance."""
+        """The number of repeats: one if the rows are many, or if no Gaussian mixture is tried."""
         return REPEATS if self._part_counts and len(self._sample) <= LARGEST_SEARCH else 1
 
     @cached_property
     def _part_counts(self) -> dict[str, int]:
-        """By the name of each candidate that is a Gaussian mixture."""
+        """The number of parts of each Gaussian-mixture candidate, by its name."""
         return candidates.flexible_candidates(len(self._sample), self._sample.dimension)
 
     @cached_property
@@ -79,6 +81,7 @@ class PredictiveFit:
         return np.random.default_rng([self._options.seed, 1, repeat]).permutation(len(self._sample)) % FOLDS
 
     def part(self, number: int, progress: Progress) -> Json:
+        """Fit the candidates without one fold of one repeat, and score them on that fold."""
         began = time.perf_counter()
         repeat, fold = divmod(number, FOLDS)
         members: list[Json] = []
@@ -99,7 +102,7 @@ class PredictiveFit:
             values = unseen.log_likelihood(mixture)[kinds]
             yield {"name": name, "components": mixture.to_document(), "held_out": values.tolist()}
             means.append(values.mean())
-            # With many rows the scores are sharp, and the larger sizes dear.
+            # With many rows the scores are precise, and larger mixtures are expensive.
             if self._repeats == 1 and len(means) > 2 and means[-1] < max(means[:-1]) + 0.002:
                 break
 
@@ -112,7 +115,7 @@ class PredictiveFit:
             copulas = [
                 GaussianMixture.from_parameters(p, member["components"][0]) for member in members[name]
             ]
-            if self._repeats == 1:  # the parts are as small as the rows allow, so a quarter more rows tells
+            if self._repeats == 1:  # the rows limit the number of parts, so a refit to all rows is worthwhile
                 n_parts = self._part_counts[name]
                 copulas = [
                     candidates.gaussian_mixture(self._rows.untied(rng), n_parts, rng, progress)
@@ -143,6 +146,7 @@ class PredictiveFit:
         return log_sum_exp(by_repeat) - np.log(len(by_repeat))
 
     def finish(self, parts: Sequence[Json], progress: Progress) -> Json:
+        """The model document, from the parts' results: the candidates under their stacking weights."""
         began = time.perf_counter()
         progress("stacking", 0, None)
         sample = self._sample

@@ -1,7 +1,11 @@
-"""Many Gaussian mixtures of the same normal scores as one, with fewer parts.
+"""Pooling Gaussian mixtures of the same normal scores into one, and reducing its number of parts.
 
-One mixture inverts its margins once, where each of dozens would invert its own. The two parts whose
-merger loses least, by Runnalls's bound on the divergence, are then merged for as long as that loses little.
+One pooled mixture inverts its margins once, where each of dozens would invert its own. Runnalls's greedy
+reduction then merges pairs of parts, preserving their moments, for as long as the Kullback-Leibler divergence
+from the pool stays small. For weights w, covariances S and the merged covariance S_ij, it takes the pair that
+minimises
+
+    (w_i + w_j) log det S_ij - w_i log det S_i - w_j log det S_j
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,7 +15,7 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.families.gaussian_mixture.copula import GaussianMixture
 
-# In mean log-density on the pool's own draws. Part of that is noise of the fits, so unseen rows lose less.
+# The divergence allowed from the pool. Part of it is estimation noise, so the loss on unseen rows is less.
 _DIVERGENCE = 0.004
 _DRAWS = 8000
 _FEWEST_PARTS = 24
@@ -29,7 +33,7 @@ def pooled(
     x = pool.latent_draws(_DRAWS, rng)
     exact, kept = pool.joint_log_density(x), None
     for smaller in _ever_smaller(pool, most_parts):
-        # Each term is positive, which makes this far steadier than the mean of the differences.
+        # With g = gains, exp(g) - 1 - g is never negative, so its mean is far less noisy than that of -g.
         gains = smaller.joint_log_density(x) - exact
         if kept and (
             len(smaller.means) < _FEWEST_PARTS
@@ -38,13 +42,13 @@ def pooled(
             break
         kept = smaller
     assert kept is not None
-    # Eight decimals are far below what the rows settle, and halve the document.
+    # Eight decimals are far below the sampling error, and halve the size of the document.
     sizes, covariances = np.maximum(kept.proportions, 1e-11), (kept.covariances + kept.covariances.mT) / 2
     return GaussianMixture(sizes / sizes.sum(), kept.means.round(8), covariances.round(8))
 
 
 def _ever_smaller(pool: GaussianMixture, most_parts: int) -> Iterator[GaussianMixture]:
-    """From at most `most_parts`, by a fifth at a time."""
+    """Reductions of the pool: the first has at most `most_parts` parts, and each next one a fifth fewer."""
     sizes, means, covariances = pool.proportions.copy(), pool.means.copy(), pool.covariances.copy()
     spreads, is_left = sizes * np.linalg.slogdet(covariances)[1], np.ones(len(sizes), dtype=bool)
 

@@ -1,8 +1,9 @@
-"""A t copula that keeps every direction of the data, each with the variance that unseen rows show.
+"""A t copula whose correlation matrix has cross-validated eigenvalues (nonlinear shrinkage).
 
-A factor model is the yardstick. In its columns' own deviations, the directions are the eigenvectors of the
-rows' scatter. Their eigenvalues are too spread out, so each is replaced by the scatter of rows that were
-left out in finding it, smoothed to fall with its rank.
+A fitted factor model R is the reference. Each row x of t quantiles gets the weight (df + p) / (df + x' R^-1
+x), and each column is divided by the root of its uniqueness. The eigenvectors of the scatter matrix are kept.
+Its eigenvalues are too dispersed, so each is replaced by the variance of held-out rows along the eigenvector
+found without them, made monotone by isotonic regression.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from models.copula.numerics.primitives import column_dots
 from models.copula.solvers.sample import Sample
 
 _FOLDS = 10
-# It bounds the document. The weaker directions share one variance.
+# This limits the size of the document. The remaining directions share one variance.
 _MOST_LOADINGS = 100_000
 
 

@@ -1,4 +1,7 @@
-"""Weights for candidates, from their log-densities (candidates, n) at rows that they were not fitted to."""
+"""Stacking: weights for candidates, from their held-out log-densities (candidates, n).
+
+The weights w maximise sum_i log sum_k w_k f_k(x_i) over the simplex.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from models.copula.numerics.primitives import log_sum_exp
 
 # A candidate stays only if it adds this much to the held-out log-likelihood.
 LEAST_GAIN = 0.1
-# Blending in another kind of candidate changes the tails, which few rows speak for. It must beat luck.
+# Another kind of candidate changes the tails, where rows are few, so its gain must exceed chance.
 CLEAR_GAIN = 2.0
 
 
@@ -17,7 +20,10 @@ def stacked(weights: Array, log_densities: Array) -> Array:
 
 
 def best_weights(log_densities: Array, start: Array) -> Array:
-    """By EM, which leaves a weight of zero at zero. The problem is concave."""
+    """The stacking weights, by EM: w_k <- w_k mean_i(f_k(x_i) / sum_j w_j f_j(x_i)).
+
+    The problem is concave. A weight that starts at zero stays at zero.
+    """
     densities = np.exp(np.maximum(log_densities - log_densities.max(axis=0), -500))
     weights = start / start.sum()
     for _ in range(300):
@@ -39,7 +45,7 @@ def pruned_weights(log_densities: Array, least_gain: float = LEAST_GAIN) -> Arra
 
 
 def chosen_weights(log_densities: Array, flexible: np.ndarray) -> Array:
-    """Pruned weights, with none on the flexible candidates unless they clearly pay."""
+    """Pruned weights, with none on the flexible candidates unless they gain more than CLEAR_GAIN."""
     weights, plain = pruned_weights(log_densities), np.zeros(len(flexible))
     plain[~flexible] = pruned_weights(log_densities[~flexible], CLEAR_GAIN)
     gain = (stacked(weights, log_densities) - stacked(plain, log_densities)).sum()

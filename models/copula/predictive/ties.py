@@ -9,7 +9,7 @@ from models.copula.solvers.sample import Sample
 
 
 class TiedRows:
-    """At most about `size` single rows. Each value knows the stretch of ranks that its ties cover."""
+    """At most about `size` unweighted rows, with the interval of ranks that each tie covers."""
 
     def __init__(self, data: MarginalFit, size: int, rng: np.random.Generator) -> None:
         rows = np.repeat(np.arange(len(data.sample)), data.sample.thinned_counts(size, rng))
@@ -20,7 +20,7 @@ class TiedRows:
         self._half_widths = np.minimum(half_widths, 0.999 * self._points.tail)
 
     def untied(self, rng: np.random.Generator) -> Sample:
-        """Intervals stay as they are: no spike can gain by them."""
+        """The rows with ties jittered over their ranks. Intervals are kept: a spike gains nothing on them."""
         shift = self._half_widths * rng.uniform(-1, 1, self._half_widths.shape)
         ones = np.ones(len(self._points))
         if self._intervals is None:

@@ -1,4 +1,4 @@
-"""A quick look at whether the five families suit the rows, by small Gaussian mixtures, which can bend."""
+"""A benchmark for the parametric families: small Gaussian mixtures, scored by cross-validation."""
 
 from collections.abc import Iterator
 
@@ -14,16 +14,16 @@ from models.copula.solvers.sample import Sample
 _FOLDS, _PART_COUNTS, _TOLERANCE = 4, (3, 6), 3e-3
 _FEWEST_ROWS, _MOST_ROWS = 150, 2500
 _MOST_COLUMNS = 15
-# While the lead is in this range, another round of fits is averaged in.
+# While the benchmark's lead is in this range, another round of fits is averaged in.
 _UNCLEAR = (-0.05, 0.1)
 
 
 def benchmark_log_density(search: Search, rival: Candidate) -> float:
-    """The mixtures' mean log-density on rows that they did not see; minus infinity if they cannot judge."""
+    """The benchmark's mean held-out log-density, or minus infinity if it does not apply to this sample."""
     sample, rng = search.sample, np.random.default_rng(search.options.seed)
     if len(sample) < _FEWEST_ROWS or sample.dimension > _MOST_COLUMNS:
         return -np.inf
-    # A few rows with intervals are left to the rival, on both sides of the comparison.
+    # A few rows with intervals get the rival's likelihood on both sides of the comparison.
     whole, others = sample, 0.0
     if sample.intervals is not None:
         has_intervals = sample.intervals.is_interval.sum(axis=0) > 0
@@ -32,7 +32,7 @@ def benchmark_log_density(search: Search, rival: Candidate) -> float:
         others = (sample.counts * has_intervals) @ sample.log_likelihood(rival.mixture)
         sample = sample.take(np.flatnonzero(~has_intervals))
     scores, rounds = sample.points.normal_scores, []
-    # A part could sit on a much-repeated value.
+    # A part could collapse onto a much-repeated value.
     if any(np.unique(column, return_counts=True)[1].max() > len(column) / 8 for column in scores):
         return -np.inf
     for _ in range(min(sample.dimension - 1, 4)):
@@ -51,7 +51,7 @@ def _held_out(sample: Sample, scores: Array, rng: np.random.Generator) -> Array:
         seen = np.repeat(scores, sample.thinned_counts(_MOST_ROWS, rng) * (folds != fold), axis=1)
         for k, n_parts in enumerate(_PART_COUNTS):
             mixture = fit_gaussian_mixture(seen if seen.size else scores, n_parts, rng, tolerance=_TOLERANCE)
-            # Its margins are all but standard normal, which spares their inversion.
+            # Its margins are nearly standard normal, so they need not be inverted.
             values[k, folds == fold] = mixture.log_density_at_latent(scores[:, folds == fold])
     return values
 

@@ -1,4 +1,4 @@
-"""From a sample to the polished mixture that the options ask for."""
+"""Selecting the mixture that the options ask for, and polishing it: a final, precise fit to all rows."""
 
 from dataclasses import replace
 
@@ -19,12 +19,12 @@ from models.copula.work import Progress
 # More distinct rows than this are searched on a subsample, and only the finalists are fitted to them all.
 LARGEST_SEARCH = 20_000
 SUBSAMPLE = 12_000
-# The same for rows with intervals, by their work.
+# The corresponding limits for rows with intervals, in Sample.interval_work.
 _LARGEST_WORK, _MIDDLE_WORK = 250_000, 800_000
 
-# In log-likelihood.
+# Two optima are close if their log-likelihoods differ by less than this.
 _CLOSE = 3.0
-# For each row: that of a correlation of 0.06.
+# A log-likelihood for each row: about what a correlation of 0.06 gives.
 _NEGLIGIBLE = 0.002
 
 
@@ -57,7 +57,7 @@ def _polished(
 ) -> list[Candidate]:
     """Polishing can drop a component, so which finalist wins is known only afterwards."""
     if whole.sample.interval_work > 2 * _MIDDLE_WORK:
-        # Polishing each on all rows would take minutes, and some thousands more tell them apart.
+        # Polishing each finalist on all rows would take minutes, and a larger subsample tells them apart.
         rng = np.random.default_rng([whole.options.seed, 1])
         middle = Search(_affordable(sample, rng, _MIDDLE_WORK), whole.options, progress)
         finalists = [best_of([middle.fit(finalist.mixture, "polish", warm=True) for finalist in finalists])]
@@ -81,7 +81,7 @@ def _rivals(best: Candidate, candidates: list[Candidate]) -> list[Candidate]:
 
 
 def _optimum(candidate: Candidate) -> tuple[object, ...]:
-    """A search reaches the same one many times."""
+    """A key that identifies a local optimum, which a search reaches many times."""
     parts = sorted((c.copula.family, c.reflect, round(c.weight, 2)) for c in candidate.mixture.components)
     return round(candidate.criterion, 1), *parts
 
@@ -91,7 +91,7 @@ def _in_order(solution: Solution, columns: list[int]) -> Solution:
 
 
 def _plainest(search: Search, best: Candidate) -> Candidate:
-    """The Gaussian where the data cannot tell it from the best, or independence where they show no more."""
+    """Prefer the Gaussian if it fits as well as the best, and independence if no dependence is evident."""
     if "gaussian" not in search.families:
         return best
     sample, has_intervals = search.sample, search.sample.intervals is not None
@@ -102,7 +102,7 @@ def _plainest(search: Search, best: Candidate) -> Candidate:
     if search.options.selection != "stepwise":
         return best
     independence = search.independence()
-    # Inside an atom a family can hide strong dependence at no cost, so a trace of evidence is not enough.
+    # Dependence within an atom does not affect the likelihood, so weak evidence is not enough.
     is_trace = best.entry["bic"] > 0 and best.solution.log_likelihood < _NEGLIGIBLE * sample.n * (
         sample.dimension - 1
     )
@@ -131,6 +131,7 @@ def _searches(sample: Sample, options: FitOptions, progress: Progress) -> tuple[
 
 
 def searchable(sample: Sample, rng: np.random.Generator) -> Sample:
+    """The sample, or a random subsample of it that is small enough for a search."""
     most = KEPT_CELLS // sample.dimension
     is_large = len(sample) > min(LARGEST_SEARCH, most)
     return _affordable(sample.thinned(min(SUBSAMPLE, int(0.9 * most)), rng) if is_large else sample, rng)
@@ -145,7 +146,7 @@ def _affordable(sample: Sample, rng: np.random.Generator, work: float = _LARGEST
 
 def _fit_structure(search: Search, whole: Search) -> Candidate:
     optima = fixed.select(search)[:3]
-    # A subsample can put the optima in the wrong order, and a close rival is worth knowing exactly.
+    # A subsample can rank the optima wrongly, and the gap to a close rival is reported, so they are refitted.
     best, *rivals = sorted(
         (
             whole.judge(whole.solve(optimum.mixture, "polish", FINAL_TOLERANCE, warm=True), "polish")

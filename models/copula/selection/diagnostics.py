@@ -1,4 +1,4 @@
-"""What there is to say of a fitted mixture's components, and of the solver that found them."""
+"""Diagnostics of a fitted mixture's components, and of the solver's convergence."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,9 +12,12 @@ from models.copula.wording import alternatives
 
 
 def of_components(mixture: Mixture, rows: Sequence[float]) -> Iterator[Diagnostic]:
-    """`rows` (K,) are the distinct rows that each component accounts for."""
+    """Warnings about weak components and parameters at bounds.
+
+    `rows` (K,) are the distinct rows that each component accounts for.
+    """
     for number, (component, own_rows) in enumerate(zip(mixture.components, rows, strict=True), 1):
-        # The parameters of a component that hardly exists are anywhere, at a bound too.
+        # A negligible component's parameters are arbitrary, so it means nothing if they are at a bound.
         for code, remark in list(_weakness(component, own_rows)) or _at_bounds(component):
             family = component.copula.family
             yield Diagnostic(
@@ -57,7 +60,7 @@ def _at_bounds(component: Component) -> Iterator[tuple[Code, str]]:
 
 
 def not_converged(mixture: Mixture, options: FitOptions) -> Diagnostic:
-    """With the remedies that this fit has left."""
+    """The warning that the solver did not converge, with the remedies that apply to this fit."""
     remedies = ["fewer components"] if len(mixture.components) > 1 else []
     if not quasi_newton.is_needed(mixture):
         remedies.append(f"the solver {'interior_point' if options.solver == 'em' else 'em'!r}")

@@ -15,8 +15,10 @@ _LADDER = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, 100)
 
 
 class FactorMoves(Moves):
+    """The moves of a stepwise search among factor models, which can also change the number of factors."""
+
     def factor_models(self) -> list[Candidate]:
-        """One t with ever more factors, for as long as that pays, and the Gaussian with the best number."""
+        """A t copula with more factors while the criterion improves, and a Gaussian with the best count."""
         found = self._ladder(self.ellipticals[0], _LADDER) if self.ellipticals else []
         for family in self.ellipticals[1:]:
             is_settled = found and all(candidate.is_sound for candidate in found)
@@ -32,7 +34,7 @@ class FactorMoves(Moves):
             if count > 1 and count > self.sample.n / 4:
                 break
             found.append(self.search.fit(Mixture((with_factors(plain, count),)), "alone"))
-            # One more rung is tried past the best, since factors of equal strength can pay only together.
+            # One more count is tried past the best, since factors of equal strength may help only together.
             if best_of(found) not in found[-2:] or not found[-1].is_sound:
                 break
         return found
@@ -54,7 +56,7 @@ class FactorMoves(Moves):
         return with_factors(super()._elliptical(family, correlation, weight), 1)
 
     def _split(self, fitted: Likelihood, k: int, allowed: list[str]) -> Mixture:
-        """Into a calm and a tight regime."""
+        """Split component k into one of weaker and one of stronger dependence."""
         components, correlation = fitted.mixture.components, self._own_correlation(fitted, k)
         old = replace(components[k], weight=components[k].weight / 2)
         family = old.copula.family if old.copula.family in allowed else allowed[-1]

@@ -1,4 +1,4 @@
-"""A structure that the caller fixed, fitted from several starts and kept whole."""
+"""Fitting a structure that the caller fixed, from several starts and without dropping components."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -11,7 +11,8 @@ from models.copula.selection.search import SEARCH_TOLERANCE, Candidate, Search
 from models.copula.selection.starts import powered
 from models.copula.structure import guess, read_structure, weighted_as_held, with_factors
 
-# Twins that start equal stay equal, so each further one starts at another strength.
+# Components of one family and reflection that start equal stay equal, so each further one starts from another
+# power of the correlation matrix.
 _TWIN_POWERS = (0.0, 2.0, 0.5, 3.0, -1.0, 1.5)
 _TIGHT, _LOOSE = 2.5, 0.7
 _MAX_TIGHT_STARTS = 6
@@ -30,14 +31,15 @@ def select(search: Search) -> list[Candidate]:
 
 
 def standing(candidate: Candidate) -> tuple[bool, float]:
-    """Lower is better. A spike has the higher likelihood, and is the worse answer."""
+    """A sort key, best first. A collapsed component raises the likelihood, but such a fit ranks last."""
     return guards.has_collapsed(candidate.solution) or not candidate.is_sound, candidate.criterion
 
 
 def starts(search: Search) -> Iterator[Mixture]:
     """The paper's start, then one for each component in which it takes the most dependent rows.
 
-    Local optima differ mostly in which component that is. Given starting values make the only start.
+    Local optima differ mostly in which component that is. If starting values are given, they are the only
+    start.
     """
     documents, correlation = search.options.components or [], search.sample.correlation
     structure = read_structure(documents, correlation).components

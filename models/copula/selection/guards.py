@@ -1,4 +1,4 @@
-"""Telling a real component from one that has shrunk onto a few rows."""
+"""Telling a real component from a spurious one, which has collapsed onto a few rows."""
 
 import numpy as np
 
@@ -8,21 +8,21 @@ from models.copula.solvers.likelihood import Evidence, Solution
 from models.copula.solvers.sample import Sample
 
 WEIGHT_THRESHOLD = 0.01
-"""The paper's: a search drops a component of this weight or less."""
+"""The paper's threshold: a search drops a component of this weight or less."""
 _MOST_LEVERAGE = 0.8
 
 
 def rows_needed(component: Component) -> float:
-    """The fewest distinct rows that say anything about its parameters. A loading has a whole column."""
+    """The fewest distinct rows that can estimate its parameters. Factor loadings need fewer rows each."""
     return 10 + 3 * component.n_parameters * (3 / component.copula.dimension if component.factors else 1)
 
 
 def support(mixture: Mixture, evidence: Evidence) -> Array:
-    """For each component, what it has over what a search asks for: 1 or less is too little.
+    """The ratio (K,) of each component's evidence to what a search requires: 1 or less is too little.
 
     Among thousands of rows, some small group always lies near a plane by chance. A correlation matrix that
-    fits it improves the criterion and harms the density on unseen rows, by which these numbers were chosen.
-    So an elliptical component needs many rows, or else a gain well beyond what chance gives.
+    fits it improves the criterion but harms the held-out density. So an elliptical component needs many rows,
+    or else a gain well beyond chance. The constants were chosen by held-out density.
     """
     rows, gains = evidence
     needed = np.array([rows_needed(component) for component in mixture.components])
@@ -54,7 +54,7 @@ def has_collapsed(solution: Solution) -> bool:
 
 
 def has_captured_a_row(mixture: Mixture, sample: Sample) -> bool:
-    """Whether a t component's factor has turned to a single row.
+    """Whether a factor of a t component is fitted to a single row.
 
     With more columns than rows, that can raise the likelihood without bound.
     """

@@ -35,7 +35,10 @@ _MOST_REMOVALS = 4
 
 
 def reflections(sample: Sample) -> list[Reflection]:
-    """All of them up to three columns; beyond, the main axis and the fullest orthants, each both ways."""
+    """The reflections to try: all of them for up to three columns.
+
+    With more, those of the first principal component and of the fullest orthants, each with its opposite.
+    """
     p = sample.dimension
     if p <= 3:
         return list(product((False, True), repeat=p))
@@ -49,6 +52,8 @@ def reflections(sample: Sample) -> list[Reflection]:
 
 
 class Moves:
+    """Proposes the starting mixtures of a stepwise search, each with a name for the path."""
+
     def __init__(self, search: Search) -> None:
         self.search, self.sample = search, search.sample
         self.ellipticals = [name for name in search.families if issubclass(PARAMETRIC[name], Elliptical)]
@@ -108,7 +113,7 @@ class Moves:
         lightest_first = [int(k) for k in np.argsort(mixture.weights)]
         gains = fitted.evidence().gains
         for k in lightest_first[:_MOST_REMOVALS]:
-            # A refit wins back much of the loss, but not nine tenths.
+            # A refit recovers much of the loss from a removal, but not nine tenths of it.
             if gains[k] < 5 * self.search.penalty(mixture.components[k].n_parameters + 1):
                 yield f"remove {_name(mixture.components[k])}", without(mixture, k)
         for place, k in enumerate(lightest_first):
@@ -142,7 +147,7 @@ class Moves:
         return Component.plain(1, replace(copula, factors=old.factors))
 
     def _where_it_fits_worst(self, fitted: Likelihood) -> Iterator[Array]:
-        """The correlation of the rows that the model finds least likely; then a tighter one."""
+        """Starting correlations: that of the rows that the model finds least likely, then a stronger one."""
         unlikely = fitted.log_densities <= np.quantile(fitted.log_densities, 0.15)
         yield self.sample.weighted_correlation(self.sample.counts * unlikely, shrinkage=0.05)
         yield powered(self.sample.correlation, 2)
@@ -159,7 +164,7 @@ class Moves:
         change = symmetric(top, p, 0.0)
         change *= 0.5 / np.abs(linalg.eigvalsh(change, correlation)).max()
         family = old.copula.family if old.copula.family in allowed else allowed[-1]
-        # The tighter half is the new one: the sign of an eigenvector is arbitrary.
+        # The new component gets the stronger dependence, since the sign of an eigenvector is arbitrary.
         loose, tight = sorted(
             [correlation + change, correlation - change], key=lambda r: -np.linalg.slogdet(r)[1]
         )

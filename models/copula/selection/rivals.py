@@ -22,7 +22,11 @@ _MOST_PAIRS = 6
 def rivals_warning(
     names: Sequence[str], margins: Sequence[Margin], mixture: Mixture, correlation: Array, search: Search
 ) -> Iterator[Diagnostic]:
-    """For the most dependent pairs, in the two corners that their dependence runs between."""
+    """Warn if a rival's probability of a joint extreme differs from the model's by more than a factor of 2.
+
+    The most dependent pairs under `correlation` (p, p) are checked, in the two corners that the sign of their
+    correlation favours.
+    """
     rows, columns = np.triu_indices(len(names), 1)
     worst, warning = np.log(_FACTOR), None
     for k in np.argsort(-np.abs(correlation[rows, columns]))[:_MOST_PAIRS] if search.rivals else ():
@@ -45,7 +49,7 @@ def rivals_warning(
 
 
 def _tails(margin: Margin) -> Intervals:
-    """The lowest and the highest 1% (2,), each widened to whole atoms: no answer can look inside one."""
+    """The lowest and highest 1% (2,), each widened to whole atoms, since no query can split an atom."""
     levels = np.array([_LEVEL, 1 - _LEVEL])
     reached = Intervals.at(Points(levels, levels[::-1]))
     if margin.has_atoms:

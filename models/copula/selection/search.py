@@ -1,4 +1,4 @@
-"""What every way of selecting shares: fitting a candidate, judging it, and keeping the path."""
+"""What all selection methods share: fitting a candidate, scoring it, and recording the search path."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -26,16 +26,18 @@ _HOPELESS = 0.1
 # Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
 SEARCH_TOLERANCE, FINAL_TOLERANCE = 0.02, 1e-7
 
-# Effort is roughly arithmetic. A row's share of a Newton step is the square of its parameters plus these.
+# Effort approximates arithmetic operations. A Newton step costs (parameters + this)^2 for each row.
 NEWTON_OVERHEAD = 150.0
 _QUASI_NEWTON_STEP_EFFORT, _QUASI_NEWTON_CELL_EFFORT = 1e7, 1e3
 
 Bar = Callable[[Mixture], float]
-"""The log-likelihood that a mixture of this size must reach to be of any use."""
+"""Gives the log-likelihood that a mixture of this size must reach to be accepted."""
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A fitted mixture with its information criterion, of which lower is better."""
+
     solution: Solution
     criterion: float
     entry: Json
@@ -44,18 +46,23 @@ class Candidate:
 
     @property
     def mixture(self) -> Mixture:
+        """The fitted mixture."""
         return self.solution.mixture
 
     def accepted(self) -> "Candidate":
+        """Mark its entry in the path as accepted, and return it."""
         self.entry["accepted"] = True
         return self
 
 
 def best_of(candidates: Iterable[Candidate]) -> Candidate:
+    """The candidate with the lowest criterion, among the sound ones if there are any."""
     return min(candidates, key=lambda candidate: (not candidate.is_sound, candidate.criterion))
 
 
 class Search:
+    """The state of a model search on one sample: its candidates, path, warnings and effort."""
+
     def __init__(self, sample: Sample, options: FitOptions, progress: Progress) -> None:
         self.sample, self.options, self.progress = sample, options, progress
         self.families = options.searched_families
@@ -63,36 +70,41 @@ class Search:
         self.is_wide = options.selection != "paper" and is_wide(sample.n, sample.dimension)
         self.candidates: list[Candidate] = []
         self.rivals: list[Candidate] = []
-        """Once there is a winner, the candidates that were all but as good."""
+        """Once there is a winner, the candidates that were nearly as good."""
         self.path: list[Json] = []
         self.warnings: list[Diagnostic] = []
         self.benchmark_log_density = -np.inf
-        """The mean log-density that a flexible model reaches on unseen rows, if that was tried."""
+        """The benchmark model's mean held-out log-density, if it was fitted."""
         self.effort = 0.0
-        """Arithmetic done so far, roughly: a clock that reads the same on every machine."""
+        """The approximate arithmetic done so far. Unlike time, it is the same on every machine."""
         self._singles: dict[tuple[str, Reflection], Solution] = {}
 
     def is_eligible(self, mixture: Mixture) -> bool:
-        """A whole correlation matrix needs more rows than there are parameters. Factors count cells."""
+        """Whether there are enough data for the mixture's parameters, and its components are not too many.
+
+        An unstructured correlation matrix needs more rows than parameters. In a wide table, a mixture without
+        one may have up to half as many parameters as there are cells.
+        """
         n, p = self.sample.n, self.sample.dimension
         room = n * p / 2 if self.is_wide and not has_whole_correlation(mixture) else n
         return count_parameters(mixture) + 1 < room and len(mixture.components) <= MAX_COMPONENTS
 
     def fits_alone(self, family: str) -> bool:
+        """Whether there are enough rows to fit this family alone."""
         return self.is_eligible(Mixture((guess(family, self.unreflected, self.sample.correlation),)))
 
     def is_outclassed(self, candidate: Candidate) -> bool:
-        """Whether a model that can bend is so far ahead that more components would be wasted."""
+        """Whether the benchmark model is so far ahead that more components would be wasted."""
         return len(candidate.mixture.components) > 1 and bool(
             self.benchmark_log_density - self.unseen(candidate) > _HOPELESS
         )
 
     def unseen(self, candidate: Candidate) -> float:
-        """Its mean log-density on other rows: a fit flatters itself by about its number of parameters."""
+        """Akaike's estimate of its mean log-density on unseen rows: (log-likelihood - parameters) / n."""
         return (candidate.solution.log_likelihood - candidate.entry["n_parameters"]) / self.sample.n
 
     def penalty(self, k: int) -> float:
-        """The criterion at a log-likelihood of 0. In a wide table, AICc counts cells for rows."""
+        """The criterion's penalty for k parameters. In a wide table, AICc takes the number of cells as n."""
         counts_cells = self.is_wide and self.options.criterion == "aicc"
         scores = criteria(0, k, self.sample.n * (self.sample.dimension if counts_cells else 1))
         return scores["aic"] if scores[self.options.criterion] is None else scores[self.options.criterion]
@@ -100,6 +112,7 @@ class Search:
     def solve(
         self, start: Mixture, step: str, tolerance: float, warm: bool = False, give_up: Watch = never_stop
     ) -> Solution:
+        """Run the solver from `start`, reporting progress under the name `step` and counting the effort."""
         effort_per_step = len(self.sample) * (count_parameters(start) + NEWTON_OVERHEAD) ** 2
         if quasi_newton.is_needed(start):
             cells = len(self.sample) * self.sample.dimension
@@ -140,6 +153,7 @@ class Search:
             start, warm = without(solution.mixture, weakest), True
 
     def order(self, mixture: Mixture) -> list[int]:
+        """The indices of the components in the order in which they are reported."""
         return in_order(mixture, keep_families=bool(self.options.components))
 
     def independence(self) -> Candidate:
@@ -149,6 +163,7 @@ class Search:
         return self.judge(Solution(mixture, 0.0, evidence, True, 0), "independence")
 
     def judge(self, solution: Solution, step: str) -> Candidate:
+        """Score a solution by the criterion, and record it as a candidate and in the path."""
         k = count_parameters(solution.mixture) * (step != "independence")
         scores = criteria(solution.log_likelihood, k, self.sample.n)
         families = [solution.mixture.components[k].copula.family for k in self.order(solution.mixture)]
@@ -177,7 +192,7 @@ def _giving_up(needed: float) -> Watch:
         values.append(likelihood.value)
         if len(values) < 5 or len(likelihood.mixture.components) == 1:
             return False
-        # As if it kept the pace of its last two steps for eight more, and then some.
+        # An optimistic forecast: eight more steps at the pace of the last two, plus 1.
         hoped = values[-1] + 4 * max(values[-1] - values[-3], 0) + 1
         return hoped < needed or (
             len(values) > 6 and guards.support(likelihood.mixture, likelihood.evidence()).min() < 0.4
@@ -191,10 +206,11 @@ def without(mixture: Mixture, k: int) -> Mixture:
 
 
 def in_order(mixture: Mixture, keep_families: bool = False) -> list[int]:
-    """Indices in the paper's order of families, or in the order given, and heaviest first among twins.
+    """Component indices in the paper's order of families, or in the order given.
 
-    Twins can swap labels without changing the likelihood, so sorting meets the paper's constraint
-    of non-increasing Gaussian weights, without the false optima that it would add at equal weights.
+    Exchangeable components come heaviest first. They can swap labels without changing the likelihood, so
+    sorting meets the paper's constraint of non-increasing Gaussian weights, without the false optima that the
+    constraint would add at equal weights.
     """
     kinds = twin_keys(mixture)
     order = sorted(range(len(kinds)), key=lambda k: (kinds[k], -mixture.weights[k]))

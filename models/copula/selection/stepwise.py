@@ -12,12 +12,13 @@ from models.copula.selection.search import Candidate, Search, best_of
 from models.copula.solvers.likelihood import Likelihood
 from models.copula.structure import count_parameters
 
-# Among many proposals, some beat the criterion by luck. A step must gain this much more for each choice
-# that it adds, and this much in any case. The margin was chosen by held-out density.
+# Among many proposals, some improve the criterion by chance. A step must gain the first amount for each
+# parameter or reflection that it adds, and the second in any case. The margin was chosen by held-out density.
 MARGIN_PER_CHOICE = 1.0
 LEAST_GAIN = 0.1
 
-# In Search.effort, of which a core does some 3e10 a second. The first binds with dozens of columns.
+# In units of Search.effort, of which a core does about 3e10 a second. The first limit is reached with dozens
+# of columns.
 CLIMB_LIMIT = 7e11
 SPARE_EFFORT = 4e10
 LIMIT_WARNING = Diagnostic(
@@ -27,14 +28,14 @@ LIMIT_WARNING = Diagnostic(
 
 
 def select(search: Search, papers: Candidate) -> Candidate:
-    """`papers` is the result of the paper's own search, which the caller keeps as a finalist."""
+    """The best mixture found. `papers` is the result of the paper's search, which the caller also keeps."""
     moves = Moves(search)
     single = best_of([search.fit(start, step) for step, start in moves.singles()])
     grown = _repeat(search, moves.additions, single.accepted(), search.effort + CLIMB_LIMIT)
     # Several Gaussians together can pay where the first alone does not clear the margin.
     extended = paper.add_gaussians(search, grown) if len(grown.mixture.components) > 1 else grown
     best = _climb(search, moves, extended, is_grown=extended is grown)
-    # So far, negating a column changed nothing. The paper's model depends on the signs, so it comes last.
+    # The steps so far are invariant to negating a column. The paper's model is not, so it comes last.
     has_time = search.effort < SPARE_EFFORT and len(papers.mixture.components) > 1
     if has_time or papers.criterion < best.criterion - LEAST_GAIN:
         best = best_of([best, _climb(search, moves, papers, explored=best)])
@@ -42,7 +43,7 @@ def select(search: Search, papers: Candidate) -> Candidate:
 
 
 def select_wide(search: Search) -> Candidate:
-    """With factors for correlations. The paper's search has no part in it."""
+    """The stepwise search for a wide table, with factor correlations and without the paper's search."""
     moves = FactorMoves(search)
     single = best_of([*moves.factor_models(), *(search.fit(start, step) for step, start in moves.singles())])
     grown = _repeat(search, moves.additions, single.accepted(), search.effort + CLIMB_LIMIT)
@@ -52,7 +53,7 @@ def select_wide(search: Search) -> Candidate:
 def _climb(
     search: Search, moves: Moves, here: Candidate, is_grown: bool = False, explored: Candidate | None = None
 ) -> Candidate:
-    """Tidy and grow in turn, until one of them finds nothing to do after the other."""
+    """Alternate removals and swaps with additions, until neither improves the model."""
     limit = search.effort + CLIMB_LIMIT
     for turn, neighbours in enumerate(cycle([moves.removals_and_swaps, moves.additions])):
         before, here = here, _repeat(search, neighbours, here, limit, explored)
@@ -68,7 +69,7 @@ def _repeat(
     limit: float,
     explored: Candidate | None = None,
 ) -> Candidate:
-    """`explored` is a model whose neighbours have all been tried."""
+    """Take the best step while one improves. `explored` is a model whose neighbours have all been tried."""
     while not (
         search.is_outclassed(here) or (explored and abs(explored.criterion - here.criterion) < LEAST_GAIN)
     ):

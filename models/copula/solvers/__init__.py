@@ -10,4 +10,5 @@ SOLVERS = {"interior_point": interior_point.solve, "em": em.solve}
 
 
 def solver_for(mixture: Mixture, name: str = "interior_point") -> Callable[..., Solution]:
+    """The solver of this name, or L-BFGS if the mixture needs it."""
     return quasi_newton.solve if quasi_newton.is_needed(mixture) else SOLVERS[name]

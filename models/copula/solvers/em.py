@@ -1,4 +1,11 @@
-"""Expectation-maximisation, with exact M-steps and SQUAREM extrapolation (Varadhan and Roland, 2008)."""
+"""Expectation-maximisation, with exact M-steps and SQUAREM extrapolation (Varadhan and Roland, 2008).
+
+From x0 and its next two EM iterates x1 and x2, with r = x1 - x0 and v = x2 - 2 x1 + x0, SQUAREM proposes
+
+    x0 + 2 a r + a^2 v,  a = |r| / |v| clipped to [1, 1000]
+
+The proposal is pulled inside the feasible region, given one more EM step, and kept if it beats x2.
+"""
 
 from dataclasses import replace
 
@@ -28,7 +35,7 @@ def step(likelihood: Likelihood) -> Likelihood:
 def solve(
     sample: Sample, start: Mixture, tolerance: float = 1e-7, warm: bool = False, watch: Watch = never_stop
 ) -> Solution:
-    """As interior_point.solve. EM needs no hint that it starts warm."""
+    """As interior_point.solve. `warm` is ignored."""
     here, quiet_cycles = step(Likelihood(sample, start)), 0
     for cycle in range(MAX_CYCLES):
         if watch(here, 3 * cycle):
@@ -37,7 +44,7 @@ def solve(
         twice = step(once)
         leap = step(Likelihood(sample, _extrapolated(here.mixture, once.mixture, twice.mixture)))
         best = leap if leap.value > twice.value else twice
-        # EM crawls, so one small gain proves nothing: ask for several, far below the tolerance.
+        # EM converges slowly, so one small gain proves nothing: require several, far below the tolerance.
         quiet_cycles = (
             quiet_cycles + 1 if best.value - here.value < max(tolerance / 10, 1e-10 * sample.n) else 0
         )

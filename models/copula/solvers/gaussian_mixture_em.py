@@ -1,8 +1,13 @@
 """Fitting a Gaussian mixture to normal scores by EM.
 
-A normal log-density is linear in the features (1, x, x x'), so each half-step is one matrix product.
-Single precision is enough for those, and twice as fast. Values that are intervals are drawn afresh
-from the fit in each round, and the last rounds are averaged (stochastic approximation EM).
+A normal log-density is linear in the features (1, x, x x'), so the E-step and the M-step are one matrix
+product each. Single precision is enough for those, and twice as fast. The M-step regularises the covariance S
+of a part with m rows, among K parts, towards the second moments S0 of all rows:
+
+    t S + (1 - t) S0 / K^(2 / p) + ridge I,  t = m / (m + PRIOR_ROWS)
+
+Values that are intervals are drawn afresh from the fit in each iteration, and the sufficient statistics of
+the last iterations are averaged (stochastic approximation EM).
 """
 
 import numpy as np
@@ -13,10 +18,10 @@ from models.copula.numerics.integration.smooth_boxes import truncated_normal
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.primitives import shares
 
-# Against collapse: added to each variance, and the rows' worth of pull towards the overall shape.
+# These keep a part from collapsing: a term added to each variance, and the prior's weight in rows.
 RIDGE = 0.001
 PRIOR_ROWS = 0.5
-# More rows than this can show thinner ridges, so the ridge falls.
+# More rows than this can resolve thinner parts, so RIDGE is scaled down.
 _RIDGE_ROWS = 500
 
 # In mean log-density. Going further only fits noise.
@@ -32,7 +37,10 @@ def fit_gaussian_mixture(
     intervals: Intervals | None = None,
     tolerance: float = TOLERANCE,
 ) -> GaussianMixture:
-    """x is (p, n). Parts that end up with less than half a row are dropped."""
+    """Fit up to `n_parts` normals to normal scores x (p, n), or to `intervals` (p, n) if they are given.
+
+    Parts whose memberships sum to less than half a row are dropped.
+    """
     p, n = x.shape
     i, j = np.tril_indices(p)
     if intervals is not None:
@@ -81,7 +89,7 @@ def _shares(terms: Array) -> tuple[Array, Array]:
 def _redraw(
     x: Array, intervals: Intervals, means: Array, precisions: Array, parts: Indices, rng: np.random.Generator
 ) -> None:
-    """One sweep of Gibbs's sampler over the intervals, each row under its own part."""
+    """One Gibbs sweep over the values that are intervals, each row under the part drawn for it."""
     for j, is_interval in enumerate(intervals.is_interval):
         rows = np.flatnonzero(is_interval)
         precision = precisions[parts[rows], j]

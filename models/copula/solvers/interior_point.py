@@ -1,7 +1,9 @@
 """A primal-dual interior-point method for the paper's constrained maximum likelihood problem.
 
-It maximises L + mu * barrier by Newton steps with the exact Hessian, and lets mu fall towards zero.
-The constraint that the weights sum to one has the known multiplier n + K mu, so it needs no equation.
+It maximises L + mu * barrier + c n * wall by damped Newton steps, and lets mu fall towards zero. L is the
+log-likelihood of n rows, c is a small constant, and the other two terms are those of region.Barrier. The
+Hessian is exact, except for rows with intervals (see secant.py). The constraint that the K weights sum to one
+has the known multiplier n + K mu, so it needs no equation.
 """
 
 from typing import NamedTuple
@@ -26,7 +28,7 @@ _STALL_STEPS = 8
 def solve(
     sample: Sample, start: Mixture, tolerance: float = 1e-7, warm: bool = False, watch: Watch = never_stop
 ) -> Solution:
-    """Climb to within about `tolerance` of a local maximum. `warm` says that the start is close to one."""
+    """Maximise the log-likelihood to within about `tolerance`. `warm` means a start near a maximum."""
     if sample.is_simulated:
         tolerance = max(tolerance, 1e-4, 1e-7 * sample.n)
     solver, values = _Solver(sample, start, tolerance, warm), []
@@ -34,7 +36,7 @@ def solve(
         if watch(solver.here.likelihood, iteration):
             break
         values.append(solver.here.likelihood.value)
-        # On nodes, the likelihood has ripples of its own making, which are not worth climbing.
+        # A simulated likelihood has small ripples from integration error, which are not worth following.
         if (
             sample.is_simulated
             and iteration > _STALL_STEPS
@@ -46,7 +48,7 @@ def solve(
             if not solver.leave_saddle(system):
                 return Solution.at(solver.here.likelihood, True, iteration)
         elif not solver.advance(system):
-            # No step helps. That is a maximum only if the promised gain is down in the rounding noise.
+            # No step improves. That is a maximum only if the predicted gain is as small as rounding noise.
             return Solution.at(
                 solver.here.likelihood, max(system.gain, solver.mu) < 1e-3 * solver.scale, iteration
             )
@@ -73,14 +75,14 @@ class _System(NamedTuple):
 
     @property
     def gain(self) -> float:
-        """Newton's decrement: twice the rise that the step promises."""
+        """The squared Newton decrement: twice the increase that the quadratic model predicts."""
         return float(self.gradient @ self.step)
 
 
 class _Solver:
     def __init__(self, sample: Sample, start: Mixture, tolerance: float, warm: bool) -> None:
         self.sample, self.region = sample, Region(start)
-        # Rounding in the sum over rows sets a limit.
+        # Rounding error in the sum over rows limits the attainable tolerance.
         self.final_mu = max(tolerance, 1e-11 * sample.n) / 10
         self.rough = tolerance > 1e-8 * sample.n
         # Weights can make n vast without adding any distinct rows.
@@ -123,10 +125,10 @@ class _Solver:
             self.mu = max(self.final_mu, self.mu * min(0.1, (self.mu / self.scale) ** 0.5))
 
     def _metric(self, positive_part: Array, barrier_information: Array) -> Array:
-        """The rows' outer products, plus a tenth of the information that known labels would give.
+        """The damping matrix: the scores' outer products, plus a tenth of the complete-data information.
 
-        The second term holds back components that overlap, and saves about a quarter of the steps.
-        The barrier's share gives it full rank where a component has fewer rows than parameters.
+        The second term restrains components that overlap, and saves about a quarter of the steps. A term from
+        the barrier gives full rank where a component has fewer rows than parameters.
         """
         likelihood, metric = self.here.likelihood, positive_part.copy()
         outer = likelihood.derivatives().outer
@@ -138,7 +140,10 @@ class _Solver:
         return metric
 
     def _damped_step(self, information: Array, metric: Array, slope: Array) -> Array:
-        """Levenberg and Marquardt: add the metric until the system is positive definite."""
+        """The Levenberg-Marquardt step, which solves (information + damping * metric) step = slope.
+
+        The damping is raised until the matrix is positive definite.
+        """
         while self.damping < 1e15:
             factor, failed = lapack.dpotrf(information + self.damping * metric, lower=True)
             if not failed:
@@ -161,7 +166,7 @@ class _Solver:
         return False
 
     def leave_saddle(self, system: _System) -> bool:
-        """Step along negative curvature, if there is some and it pays: twin components have no gradient."""
+        """Try a step along negative curvature: two equal components form a saddle point, with no gradient."""
         if not self.damping or not lapack.dpotrf(system.information, lower=True)[1]:
             return False
         direction = linalg.eigh(system.information, system.metric, subset_by_index=[0, 0])[1][:, 0]

@@ -19,7 +19,7 @@ from models.copula.numerics.primitives import shares
 from models.copula.solvers.sample import Sample
 from models.copula.structure import MOST_NEWTON_COLUMNS
 
-# Past this many blocks, intermediate values would take gigabytes, so they are used at once and let go.
+# Past this many blocks, intermediate values would take gigabytes, so they are used at once and freed.
 _KEPT_BLOCKS = 12
 KEPT_CELLS = 5_000_000
 
@@ -43,9 +43,10 @@ def _is_well_conditioned(component: Component) -> bool:
 
 
 class Derivatives(NamedTuple):
-    """The Hessian is curvature - outer, where outer sums the outer products of the rows' gradients.
+    """The gradient and Hessian of the log-likelihood.
 
-    Both are empty for a mixture that has no Hessian. Its whole correlation matrices have no gradient either.
+    The Hessian is curvature - outer, where outer sums the outer products of the rows' gradients. Both are
+    empty if has_no_hessian(mixture), and the gradient then omits unstructured correlation matrices too.
     """
 
     gradient: Array
@@ -54,14 +55,17 @@ class Derivatives(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """For each component: the distinct rows that it accounts for, and the log-likelihood lost without it."""
+    """For each component (K,): the distinct rows that it explains, and the log-likelihood lost without it."""
 
     rows: Array
     gains: Array
 
 
 class Likelihood:
-    """A mixture evaluated on a sample. `rough` allows derivatives, never the value, in single precision."""
+    """A mixture evaluated on a sample: `value`, `log_densities` (n,) and posterior `memberships` (K, n).
+
+    `rough` allows the derivatives, but never the value, to be computed in single precision.
+    """
 
     def __init__(self, sample: Sample, mixture: Mixture, rough: bool = False) -> None:
         self.dtype: type[np.floating] = (
@@ -84,12 +88,14 @@ class Likelihood:
         self.value = float(sample.counts @ self.log_densities)
 
     def evidence(self) -> Evidence:
+        """The support for each component. Its gain is measured by removing it, with no refit of the rest."""
         distinct = self.sample.telling_counts
         others = (1 - self.memberships + 1e-16) / (1 - self.mixture.weights[:, None] + 1e-16)
         return Evidence(self.memberships @ distinct, -np.log(others) @ distinct)
 
     @cached_property
     def spans(self) -> list[slice]:
+        """Where each component's coordinates lie among the variables."""
         return spans(self.mixture)
 
     @cached_property
@@ -99,6 +105,7 @@ class Likelihood:
         return Derivatives(np.zeros(size), np.zeros((side, side)), np.zeros((side, side)))
 
     def derivatives(self) -> Derivatives:
+        """The gradient (v,) and the Hessian's two terms (v, v) in the v variables, computed on first use."""
         while self._pending:
             self._add_block(*self._pending.pop())
         return self._sums
@@ -131,10 +138,11 @@ class Likelihood:
 
 
 Watch = Callable[[Likelihood, int], bool]
-"""Sees each iterate and its number, and stops the solver by returning True."""
+"""A callback that gets each iterate and its number, and stops the solver by returning True."""
 
 
 def never_stop(likelihood: Likelihood, iteration: int) -> bool:
+    """The default callback, which lets the solver run to the end."""
     return False
 
 
@@ -150,4 +158,5 @@ class Solution:
 
     @classmethod
     def at(cls, likelihood: Likelihood, converged: bool, iterations: int) -> "Solution":
+        """The solution whose mixture is that of this likelihood."""
         return cls(likelihood.mixture, likelihood.value, likelihood.evidence(), converged, iterations)

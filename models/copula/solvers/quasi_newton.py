@@ -1,7 +1,8 @@
-"""L-BFGS, for what Newton's method does not take: factor correlations, many columns, and held parameters.
+"""L-BFGS-B, for the fits that Newton's method does not handle: factors, many columns, and held parameters.
 
-The variables are the logs of the weights and each component's coordinates, scaled by their information.
-A whole correlation matrix is fitted as p - 1 factors, which hold any, so that no barrier is needed.
+The variables are the logs of the weights and each component's coordinates, scaled by the root of their Fisher
+information. An unstructured correlation matrix is fitted as p - 1 factors, which can represent any, so that
+no barrier is needed.
 """
 
 from dataclasses import replace
@@ -17,10 +18,11 @@ from models.copula.structure import weighted_as_held, with_factors
 
 MAX_ITERATIONS = 2000
 STEPS_PER_WATCH = 4
-"""About what one of Newton's steps gains."""
+"""This many L-BFGS steps gain about as much as one Newton step."""
 
 
 def is_needed(mixture: Mixture) -> bool:
+    """Whether the mixture has factors, held parameters, or too many columns for Newton's method."""
     return has_no_hessian(mixture) or any(component.fixed for component in mixture.components)
 
 
@@ -98,7 +100,11 @@ class _Problem:
         )
 
     def _information(self) -> Array:
-        """Roughly. A loading has its component's rows; a theta or a df, which comes last, may have more."""
+        """A rough diagonal of the Fisher information.
+
+        For a weight or a loading it is the component's number of rows. For a theta or a df, which is the last
+        coordinate, it is the sum of squared scores, by finite differences.
+        """
         counts, components = self.latest.memberships * self._sample.counts, self.latest.mixture.components
         information = np.empty(len(self._origin))
         for k, (component, span) in enumerate(zip(components, self._spans, strict=True)):
@@ -145,7 +151,7 @@ def _fittable(component: Component) -> Component:
 
 
 def _as_asked(fitted: Component, asked: Component) -> Component:
-    """With a whole matrix whole again, and what was held just as it was given."""
+    """The fitted component in the requested form: unstructured if it was, and with held values exact."""
     copula, given = fitted.elliptical, asked.elliptical
     if copula is None or given is None or (factors := copula.factors) is None:
         return fitted

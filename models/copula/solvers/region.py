@@ -49,9 +49,11 @@ class Region:
         return self.normalised(x)
 
     def normalised(self, x: Array) -> Array:
+        """The variables x with the weights rescaled to sum to 1."""
         return np.concatenate([x[: self.n_weights] / x[: self.n_weights].sum(), x[self.n_weights :]])
 
     def mixture(self, x: Array) -> Mixture:
+        """The mixture whose variables are x."""
         return Mixture(
             tuple(
                 Component(float(weight), component.parametric.at(x[span]), component.reflect)
@@ -67,11 +69,11 @@ class Region:
 
 
 class Barrier:
-    """The barriers at a point strictly inside.
+    """The logarithmic barriers at a point strictly inside the region.
 
-    `value` is sum(log slack) + sum(log det(R - floor)), which the solver weighs less and less. Alone, it
-    would let R come within rounding error of the floor. `wall` is sum(log det(I - floor / R)): next to
-    nothing away from the floor, so it can keep a fixed weight and hold R a little above.
+    `value` is sum(log slack) + sum(log det(R - floor I)), whose weight the solver lowers towards zero. Alone,
+    it would let R come within rounding error of the floor. `wall` is sum(log det(I - floor R^-1)). It is
+    negligible away from the floor, so it can have a fixed weight, which keeps R a little above it.
     """
 
     def __init__(self, region: Region, x: Array) -> None:
@@ -102,14 +104,14 @@ class Barrier:
         return gradients, informations
 
     def shortened(self, step: Array, reach: float) -> Array:
-        """The step, with each part cut back to at most this fraction of its way to the boundary."""
+        """The step, with each variable or correlation matrix going at most `reach` of the way to a bound."""
         region = self._region
         used = -region.sides * step[region.bounded] / (reach * self.slacks)
         excess = 1 + region.per_variable(np.maximum(used - 1, 0))
         for span, whitener in zip(region.correlations, self._whiteners, strict=True):
             change = whitener @ symmetric(step[span], region.dimension, 0.0) @ whitener.T
             excess[span] = max(1, -np.linalg.eigvalsh(change)[0] / min(reach, 0.8))
-        # No coordinate is worth moving by more than 1 on the word of a quadratic model.
+        # The quadratic model is not trusted for a move of more than 1 in any coordinate.
         return np.clip(step / excess, -1, 1)
 
 
@@ -121,7 +123,7 @@ def _whitener(entries: Array, dimension: int, diagonal: float) -> Array:
 
 
 def bounds_reached(copula: Parametric) -> list[str]:
-    """The names of the parameters that are held by a bound."""
+    """The names of the copula's parameters that are at a bound."""
     lower, upper = copula.bounds()
     held = np.minimum(copula.coordinates - lower, upper - copula.coordinates)[-1] < 1e-4
     return [

@@ -14,16 +14,16 @@ from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points, in_blocks
 from models.copula.numerics.primitives import log_sum_exp
 
-# What one evaluation of a normal distribution may spend on intervals, in cells at nodes: to compare, and to
-# polish.
+# The budget for the interval likelihoods of one normal distribution, in cells times quadrature nodes: when
+# comparing candidates, and in the final fit.
 SEARCH_WORK, FINAL_WORK = 30_000, 500_000
 _FEWEST_NODES = 7
 
 
 class Sample:
-    """Rows that each count `counts` times.
+    """n rows on the copula scale, `points` (p, n), with frequency weights `counts` (n,).
 
-    If any has an interval, `points` are the middles of `intervals`.
+    If any value is an interval, `points` are the midpoints of `intervals` (p, n).
     """
 
     def __init__(
@@ -36,12 +36,14 @@ class Sample:
 
     @classmethod
     def from_rows(cls, u: Array) -> Self:
+        """From an array (n, p) in which each row counts once."""
         return cls(Points.from_rows(u), np.ones(len(u)))
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def take(self, rows: np.ndarray) -> "Sample":
+        """The selected rows, with their counts."""
         return self._with(rows, self.counts[rows])
 
     def _with(self, rows: np.ndarray, counts: Array) -> "Sample":
@@ -53,11 +55,11 @@ class Sample:
         )
 
     def refined(self, work: float = FINAL_WORK) -> "Sample":
-        """The same rows, with their intervals integrated more closely."""
+        """The same rows, with more quadrature nodes for their intervals."""
         return self if self.intervals is None else Sample(self.points, self.counts, self.intervals, work)
 
     def merged(self) -> tuple["Sample", Indices]:
-        """With equal rows as one, if that saves integrals; and what each row has become."""
+        """The sample with equal rows merged, if it has intervals, and each row's index (n,) in the result."""
         if self.intervals is None:
             return self, np.arange(len(self))
         distinct, kinds = self.intervals.distinct()
@@ -73,28 +75,30 @@ class Sample:
         return Sample(self.points[places], self.counts[rows], intervals), columns
 
     def reweighted(self, counts: Array) -> "Sample":
-        """The same points, and all that was computed from them, with other counts."""
+        """The same points with other counts (n,). The cached blocks are shared."""
         sample = Sample(self.points, counts, self.intervals)
         sample.blocks = self.blocks
         return sample
 
     def thinned_counts(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """Whole counts for at most about `size` of the rows, drawn without replacement."""
+        """The whole-number counts (n,) of a subsample without replacement, of at most about `size` rows."""
         whole, keep = np.floor(self.counts).astype(np.int64), min(size / self.n, 1)
         return rng.binomial(whole, keep) + (rng.random(len(self)) < keep * (self.counts - whole))
 
     def thinned(self, size: int, rng: np.random.Generator) -> "Sample":
+        """A random subsample of at most about `size` rows, drawn without replacement."""
         counts = self.thinned_counts(size, rng)
         return self._with(np.flatnonzero(counts), counts[counts > 0].astype(float))
 
     @cached_property
     def blocks(self) -> list[Block]:
+        """The rows in blocks, each of which is evaluated at once and caches its transforms."""
         if self.intervals is None:
             return list(in_blocks(self.points))
         return list(in_row_blocks(self.intervals, self._nodes(self.intervals), scatter=True))
 
     def _nodes(self, intervals: Intervals) -> Array:
-        """A row's error counts as often as the row does, so a common row gets more nodes."""
+        """The number of nodes (n,) for each row. A frequent row gets more, since its error counts more."""
         bounded = n_bounded(intervals)
         shares = np.maximum(self.counts / np.quantile(self.counts, 0.1), 1) ** (2 / 3)
         nodes = shares * max(self._work / float(shares @ (bounded * (bounded > 1)) + 1), _FEWEST_NODES)
@@ -108,6 +112,7 @@ class Sample:
 
     @cached_property
     def interval_work(self) -> float:
+        """The work of one evaluation of the interval likelihoods, in the units of SEARCH_WORK."""
         return (
             0.0
             if self.intervals is None
@@ -116,7 +121,11 @@ class Sample:
 
     @cached_property
     def telling_counts(self) -> Array:
-        """Copies of a row say nothing more about a component's shape, unless a spike cannot gain by them."""
+        """The counts (n,) as evidence about a component's shape.
+
+        A repeated row counts once, since a component could collapse onto it. That cannot raise the likelihood
+        of a row with fewer than two exact values, so such a row keeps its count.
+        """
         if self.intervals is None:
             return np.minimum(self.counts, 1)
         return np.where(
@@ -124,21 +133,22 @@ class Sample:
         )
 
     def log_likelihoods(self, components: Sequence[Component]) -> Array:
-        """Of each component alone, for each row: (K, n)."""
+        """The log-likelihood (K, n) of each row under each component alone."""
         return log_likelihoods(components, self.blocks, len(self))
 
     def log_likelihood(self, mixture: Mixture) -> Array:
-        """For each row, with none of the solvers' interpolation in rows of points."""
+        """The log-likelihood (n,) of each row. Rows of points avoid the solvers' interpolated densities."""
         if self.intervals is None:
             return mixture.log_density(self.points)
         return log_sum_exp(np.log(mixture.weights)[:, None] + self.log_likelihoods(mixture.components))
 
     @cached_property
     def correlation(self) -> Array:
+        """The correlation matrix (p, p) of the normal scores."""
         return self.weighted_correlation(self.counts, shrinkage=1e-5)
 
     def weighted_correlation(self, weights: Array, shrinkage: float) -> Array:
-        """Of the normal scores, shrunk towards independence so that it is positive definite."""
+        """The normal scores' correlation (p, p) under weights (n,), shrunk to be positive definite."""
         scores = self.points.normal_scores
         identity = np.eye(self.dimension)
         correlation = as_correlation((scores * weights) @ scores.T + 1e-12 * identity)

@@ -1,14 +1,17 @@
-"""What the gradients along a solver's path say of the curvature that rows with intervals leave out.
+"""A structured secant correction to the Hessian, for rows with intervals.
 
-Their second derivatives are approximate. That serves where the data are decisive, but along a flat ridge
-the solver would crawl. The update is Dennis, Gay and Welsch's, from nonlinear least squares.
+Their second derivatives are approximate. That is enough where the likelihood is sharply peaked, but along a
+flat ridge the solver would be slow. The update is Dennis, Gay and Welsch's, from nonlinear least squares. For
+a step s, a change y in the gradient, the approximate Hessian H and the scores' outer products B:
+
+    A <- A + m v' + v m' - (m' s) v v',  m = y - (H + A) s,  v = B s / (s' B s)
 """
 
 import numpy as np
 
 from models.copula.arrays import Array
 
-# The first steps are too long to say anything of one place.
+# The first steps are too long to measure local curvature.
 _STEPS_IGNORED = 3
 
 
@@ -23,7 +26,7 @@ class Secant:
             step, change = np.subtract(self._path[-1], self._path[-2])
             wanted, leverage = change - (curvature - outer) @ step, outer @ step
             if (length := leverage @ step) > 1e-12:
-                # What was learnt farther back shrinks, if it has proved too large.
+                # Sizing: the earlier correction is scaled down if it has proved too large.
                 needed, applied = abs(step @ wanted), abs(step @ self._correction @ step) + 1e-300
                 if needed < applied:
                     self._correction *= needed / applied

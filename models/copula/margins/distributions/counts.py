@@ -19,6 +19,8 @@ LARGEST_COUNT = 1e9
 
 @dataclass(frozen=True, eq=False)
 class Count(NumericallyFitted):
+    """The base of the distributions on 0, 1, 2, ..., which are parametrised by their mean."""
+
     mean: float
 
     positive_parameters = ("mean", "size")
@@ -77,6 +79,8 @@ class Count(NumericallyFitted):
 
 @dataclass(frozen=True, eq=False)
 class Poisson(Count):
+    """P(X = k) = mean^k exp(-mean) / k!."""
+
     family = "poisson"
 
     @classmethod
@@ -100,7 +104,7 @@ class NegativeBinomial(Count):
     size: float
 
     family = "negative_binomial"
-    # On counts that vary no more than Poisson's, the size grows without end.
+    # Without overdispersion, the estimate of size diverges.
     fitted_ranges: ClassVar = {"size": (1e-4, 1e5)}
 
     @classmethod

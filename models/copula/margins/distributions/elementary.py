@@ -37,6 +37,8 @@ class Uniform(Margin):
 
 @dataclass(frozen=True, eq=False)
 class Normal(Margin):
+    """The normal distribution with mean loc and standard deviation scale."""
+
     loc: float
     scale: float
 
@@ -85,6 +87,8 @@ class Lognormal(Normal):
 
 @dataclass(frozen=True, eq=False)
 class Gamma(Margin):
+    """The density is proportional to x^(shape - 1) exp(-x / scale)."""
+
     shape: float
     scale: float
 
@@ -94,6 +98,7 @@ class Gamma(Margin):
 
     @classmethod
     def fit(cls, values: Array, counts: Array) -> Self:
+        """Maximum likelihood: the shape solves log(shape) - digamma(shape) = log(mean x) - mean(log x)."""
         mean = counts @ values / counts.sum()
         # The root is lost in rounding for a shape beyond 1e8, where the distribution is normal anyway.
         gap = max(-counts @ np.log(values / mean) / counts.sum(), 1e-8)

@@ -11,12 +11,14 @@ from models.copula.arrays import Array, Json
 from models.copula.margins.base import Margin, mid_ranks, quartile_range
 from models.copula.margins.newton import maximise
 
-# Of (shift, log scale, shape) from the start. Below a shape of -1 the likelihood is unbounded.
+# Bounds on (shift, log scale, shape) from the start. Below a shape of -1 the likelihood is unbounded.
 _LOWER, _UPPER = np.array([-np.inf, -7, -0.9]), np.array([np.inf, np.inf, 3.0])
 
 
 @dataclass(frozen=True, eq=False)
 class ExtremeValue(Margin):
+    """F(x) = exp(-(1 + shape y)^(-1 / shape)), where y = (x - loc) / scale."""
+
     loc: float
     scale: float
     shape: float
@@ -42,7 +44,7 @@ class ExtremeValue(Margin):
         start = cls.start(values, counts)
         loc, scale = start.loc, start.scale
         standard, shares = (values - loc) / scale, counts / counts.sum()
-        # The floor under the scale follows the bulk of the data, which a stray value cannot widen.
+        # The lower bound on the scale follows the interquartile range, which an outlier cannot widen.
         lower = _LOWER + np.array([0, min(np.log(quartile_range(values, counts) / 1.57 / scale), 0), 0])
         shift, log_scale, shape = maximise(
             lambda x: _likelihood(x, standard, shares), np.zeros(3), lower, _UPPER
@@ -78,13 +80,13 @@ class ExtremeValue(Margin):
 
 
 def log_growth(y: Array, shape: float) -> Array:
-    """log(1 + shape y) / shape, which is infinite from the distribution's end on."""
+    """log(1 + shape y) / shape, or y at a shape of 0. It is infinite at and beyond the endpoint."""
     with np.errstate(divide="ignore"):
         return np.log1p(np.maximum(shape * y, -1)) / shape if shape else y
 
 
 def _likelihood(x: Array, values: Array, shares: Array) -> tuple[float, Array, Array]:
-    """With the outer product of the scores in place of the Hessian."""
+    """The mean log-likelihood, its gradient, and the scores' outer product for minus the Hessian (BHHH)."""
     shift, log_scale, shape = x
     margin = ExtremeValue(shift, np.exp(log_scale), shape)
     value = float(shares @ margin.log_density(values))

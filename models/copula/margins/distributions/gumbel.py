@@ -13,6 +13,8 @@ from models.copula.margins.likelihood import NumericallyFitted
 
 @dataclass(frozen=True, eq=False)
 class GumbelMargin(NumericallyFitted):
+    """F(x) = exp(-exp(-(x - loc) / scale))."""
+
     loc: float
     scale: float
 

@@ -1,4 +1,4 @@
-"""Distributions of positive amounts: Weibull's, and Pareto's in Lomax's form."""
+"""Distributions of positive amounts: Weibull, and Pareto type II (Lomax)."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -12,6 +12,8 @@ from models.copula.margins.likelihood import NumericallyFitted
 
 @dataclass(frozen=True, eq=False)
 class Weibull(NumericallyFitted):
+    """P(X > x) = exp(-(x / scale) ** shape)."""
+
     shape: float
     scale: float
 
@@ -54,7 +56,7 @@ class Pareto(NumericallyFitted):
     family = "pareto"
     positive_parameters = ("scale", "shape")
     support = (0.0, np.inf)
-    # On a tail that is no heavier than an exponential one, the shape grows without end.
+    # On a tail that is no heavier than an exponential one, the estimate of shape diverges.
     fitted_ranges: ClassVar = {"shape": (0.01, 1000.0)}
 
     @classmethod

@@ -24,7 +24,7 @@ _TAIL_SHARE, _TAIL_ROWS = 0.1, 10
 
 @dataclass(frozen=True, eq=False)
 class Excess(NumericallyFitted):
-    """The generalised Pareto distribution of the distance beyond a threshold."""
+    """The generalised Pareto distribution of an excess: P(X > x) = (1 + shape x / scale)^(-1 / shape)."""
 
     scale: float
     shape: float
@@ -48,6 +48,7 @@ class Excess(NumericallyFitted):
         return np.exp(-self._hazard(x))
 
     def at_hazard(self, hazard: Array) -> Array:
+        """The excess x whose cumulative hazard, -log P(X > x), is this."""
         return self.scale * hazard * special.exprel(self.shape * hazard)
 
     def quantile(self, u: Array) -> Array:
@@ -61,7 +62,10 @@ class Excess(NumericallyFitted):
 
 @dataclass(frozen=True, eq=False)
 class ParetoTails(Margin):
-    """The knots run from one threshold to the other, so the first and last give the tails' probabilities."""
+    """A piecewise linear cdf between two thresholds, with a generalised Pareto tail beyond each.
+
+    The knots run from one threshold to the other, so the first and last give the tails' probabilities.
+    """
 
     probabilities: Array
     quantiles: Array
@@ -93,6 +97,7 @@ class ParetoTails(Margin):
 
     @classmethod
     def of(cls, frequencies: FrequencyTable, on: Support, held: Mapping[str, float], guarded: bool) -> Self:
+        """Fit with the `held` parameters fixed. If `guarded`, a tail of few values gets a prior on shape."""
         low, high = cuts = thresholds(frequencies, held)
         (masses, beyond), values = frequencies.masses, frequencies.values
         numbers, weights = [], []
@@ -104,7 +109,7 @@ class ParetoTails(Margin):
                 start, Support(), excesses, given, guarded and excesses.is_within(SMALL_SAMPLE)
             )
             numbers += [threshold, distribution.scale, distribution.shape]
-            # A tail that a limit cuts short starts out heavier, so that it is left with its share of rows.
+            # A truncated tail's weight is inflated, so that after truncation it has its share of the rows.
             kept = distribution.cdf(np.array(side * (limit - threshold))) if np.isfinite(limit) else 1
             weights.append(
                 (masses @ (side * (values - threshold) > 0) + beyond * (side == frequencies.side)) / kept
@@ -161,7 +166,10 @@ class ParetoTails(Margin):
 
 
 def thresholds(frequencies: FrequencyTable, held: Mapping[str, float]) -> tuple[float, float]:
-    """Those given, or else with a tenth of the exact values beyond each: at least 10, and at most a third."""
+    """The lower and upper thresholds: as given, or else with a tenth of the exact values beyond each.
+
+    A default tail has at least 10 rows, but at most a third of them.
+    """
     seen = frequencies.take(frequencies.counts > 0)
     rows = min(max(_TAIL_SHARE * seen.n, _TAIL_ROWS), seen.n / 3) * (1 - 1e-9)
     found = []
@@ -184,7 +192,10 @@ def thresholds(frequencies: FrequencyTable, held: Mapping[str, float]) -> tuple[
 
 
 def excesses_of(frequencies: FrequencyTable, side: int, threshold: float) -> FrequencyTable:
-    """A row that is censored away from this tail has passed its share on, as in Kaplan and Meier's."""
+    """The excesses over a threshold, in the lower (side -1) or upper (side 1) tail.
+
+    In the tail opposite to the censoring, the counts are the Kaplan-Meier masses.
+    """
     own = (
         frequencies
         if side == frequencies.side

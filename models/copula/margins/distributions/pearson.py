@@ -12,15 +12,18 @@ from models.copula.margins.base import Margin, log_of_positive, mean_and_deviati
 from models.copula.margins.distributions.elementary import Gamma
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
 
-# From a skew of 2 the density is infinite at the distribution's end, and so is the likelihood.
+# Beyond a skew of 2 the density is infinite at the endpoint, and so is the likelihood.
 _MOST_SKEW = 1.9
-# Below this the incomplete gamma function loses its tails, and Wilson and Hilferty's cube root takes over.
+# Below this skew the incomplete gamma function is inaccurate in the tails, so the Wilson-Hilferty cube-root
+# approximation is used.
 _NEARLY_NORMAL = 0.005
 _LOG_TEN = float(np.log(10))
 
 
 @dataclass(frozen=True, eq=False)
 class Pearson3(Margin):
+    """X = loc + scale (2 / skew) (G / a - 1), where G has a gamma distribution of shape a = 4 / skew^2."""
+
     loc: float
     scale: float
     skew: float
@@ -40,9 +43,9 @@ class Pearson3(Margin):
 
     @classmethod
     def fit(cls, values: Array, counts: Array) -> Self:
-        """Given the distribution's end, the rest is a gamma fit.
+        """Maximise the profile likelihood of the endpoint, given which the rest is a gamma fit.
 
-        The end is sought on either side of the data.
+        The endpoint is sought on either side of the data.
         """
         mean, deviation = mean_and_deviation(values, counts)
 
@@ -64,10 +67,11 @@ class Pearson3(Margin):
         return self.skew if abs(self.skew) > 1e-100 else 1e-100
 
     def _excess(self, x: Array) -> Array:
-        """The gamma variable over its mean, less 1. The distribution ends at -1."""
+        """G / a - 1 at x, which is -1 at the endpoint."""
         return np.clip(self._skew / 2 * ((x - self.loc) / self.scale), -1, 1e100)
 
     def _normal_score(self, excess: Array) -> Array:
+        """The Wilson-Hilferty approximation: (6 / skew) ((1 + excess)^(1/3) - 1) + skew / 6."""
         with np.errstate(divide="ignore"):
             return 6 / self._skew * np.expm1(np.log1p(excess) / 3) + self._skew / 6
 

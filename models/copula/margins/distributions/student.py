@@ -13,12 +13,14 @@ from models.copula.margins.newton import maximise
 from models.copula.numerics import student_t
 from models.copula.numerics.points import Points
 
-# Of (shift, log scale, 1/df) from the start. With many equal values, the scale would shrink without end.
+# Bounds on (shift, log scale, 1/df) from the start. With many ties, the scale would shrink to 0.
 _LOWER, _UPPER = np.array([-np.inf, -7, 1e-3]), np.array([np.inf, np.inf, 2.0])
 
 
 @dataclass(frozen=True, eq=False)
 class StudentMargin(Margin):
+    """X = loc + scale T, where T has Student's t distribution with df degrees of freedom."""
+
     loc: float
     scale: float
     df: float
@@ -73,7 +75,7 @@ def _likelihood(x: Array, values: Array, shares: Array) -> tuple[float, Array, A
     scale, df = np.exp(log_scale), 1 / eta
     y = (values - shift) / scale
     inverse = 1 / (df + y * y)
-    # With v = df / (df + y^2), every derivative is a mix of these few means.
+    # With v = df / (df + y^2), every derivative is a combination of these few means.
     log_v = shares @ np.log(df * inverse)
     v, yv = df * (shares @ inverse), shares @ (y * inverse)
     squared = shares * inverse * inverse

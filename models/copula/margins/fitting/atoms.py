@@ -12,7 +12,7 @@ from models.copula.margins.distributions.counts import LARGEST_COUNT, Count
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
 
-# Fewer rows, or a smaller share, tie by rounding in ordinary data.
+# An atom needs this many rows and this share of them: smaller ties arise from rounding in ordinary data.
 _ATOM_ROWS, _ATOM_SHARE = 5, 0.05
 _FURTHER_SHARE = 0.005
 _EDGE_ROWS = 3
@@ -22,17 +22,18 @@ _MOST_LISTED = 2000
 def find_support(
     name: str, spec: MarginSpecification, frequencies: FrequencyTable, automatic: bool, discrete: bool
 ) -> Support:
-    """For the margin that was asked for. Raises InputError if that cannot take the column."""
+    """The atoms, limits and rounding of a column. Raises InputError if the requested margin cannot fit it."""
     on = _of_data(name, spec.family, frequencies, automatic, discrete)
     if np.isinf([spec.lower, spec.upper]).all():
         return on
-    # A continuous distribution has no room for a value at its very limit.
+    # A continuous distribution would put a value on its limit at 0 or 1, so that value becomes an atom.
     at_limits = np.isin(frequencies.values, [spec.lower, spec.upper]) & (frequencies.counts > 0)
     atoms = np.union1d(on.atoms, frequencies.values[at_limits & (automatic and not on.whole)])
     return replace(on, atoms=atoms, lower=max(on.lower, spec.lower), upper=min(on.upper, spec.upper))
 
 
 def is_of_counts(family: str) -> bool:
+    """Whether the family is a distribution on 0, 1, 2, ..."""
     return family in MARGINS and issubclass(MARGINS[family], Count)
 
 
@@ -78,13 +79,13 @@ def _of_data(name: str, family: str, frequencies: FrequencyTable, automatic: boo
 
 
 def is_heavily_tied(counts: Array) -> bool:
-    """Whether two rows drawn at random tie more than once in 200, beyond being the same row."""
+    """Whether two different rows drawn at random are tied more than about once in 200."""
     shares = counts / counts.sum()
     return bool(shares @ shares - 1 / counts.sum() > 0.005)
 
 
 def _edge_atoms(seen: FrequencyTable, frequencies: FrequencyTable) -> Mask:
-    """A smallest or largest value that stands out from its neighbour is a zero, a floor or a cap."""
+    """Marks the smallest or largest value if it is unusually frequent, as a zero, a floor or a cap is."""
     counts, edges = seen.counts, np.zeros(len(seen.counts), dtype=bool)
     stands_out = (counts >= _ATOM_SHARE * frequencies.n) | (counts >= 3 * np.median(counts))
     for edge, neighbour, side in ((0, 1, -1), (-1, -2, 1)):
@@ -92,7 +93,7 @@ def _edge_atoms(seen: FrequencyTable, frequencies: FrequencyTable) -> Mask:
             edges[edge] = counts[edge] >= 2 and (stands_out[edge] or counts[edge] >= 2 * counts[neighbour])
         elif side != frequencies.side:
             edges[edge] = counts[edge] >= max(_EDGE_ROWS, 1.5 * counts[neighbour]) and stands_out[edge]
-        # Censored rows that reach past it show that it is no edge.
+        # A value is not an endpoint if censored rows lie beyond it.
         edges[edge] &= seen.values[edge] == frequencies.values[edge] and (
             side != frequencies.side or not frequencies.censored[edge]
         )
@@ -104,7 +105,7 @@ def _of_ranks(
 ) -> Support:
     values, counts, n = seen.values, seen.counts, frequencies.n
     atoms = edges | (counts >= max(_ATOM_ROWS, _ATOM_SHARE * n))
-    if (atoms & ~edges).any():  # on a coarse grid, the less common values are no different
+    if (atoms & ~edges).any():  # on a coarse grid, the less common values are atoms too
         atoms |= counts >= max(_ATOM_ROWS, _FURTHER_SHARE * n)
     whole = _is_whole(frequencies.values)
     is_dense = bool(np.ptp(values) < n / 2 and counts.max() >= max(_EDGE_ROWS, n / 100))

@@ -25,14 +25,14 @@ AUTO_CANDIDATES = (
 )
 _COUNT_CANDIDATES = ("poisson", "negative_binomial")
 
-# Of a distribution's probability on the wrong side of 0: less is never drawn, and more shows the wrong
-# family.
+# Thresholds for the probability on the wrong side of 0: below the first it is never sampled, and above the
+# second the family is rejected.
 _NEGLIGIBLE, _TOO_MUCH = 1e-12, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class FittedMargin:
-    """One column's margin, and how it came about."""
+    """One column's margin, with the specification, data and method that produced it."""
 
     spec: MarginSpecification
     frequencies: FrequencyTable
@@ -45,7 +45,10 @@ class FittedMargin:
 
     @cached_property
     def criteria(self) -> Json:
-        """Empty for a margin that is made of the data, or that leaves out some of them."""
+        """The log-likelihood, parameter count, AIC and BIC.
+
+        Empty for a nonparametric margin, unless it is all atoms, and for one that excludes an observed value.
+        """
         n_atoms, is_listed = len(support_of(self.margin).atoms), getattr(self.margin, "rest", 1) == 0
         if not (is_listed or distribution_of(self.margin).is_parametric):
             return {}
@@ -56,6 +59,7 @@ class FittedMargin:
 
     @property
     def at_bound(self) -> list[str]:
+        """The names of the parameters whose estimates are at a bound."""
         return bounds_reached(distribution_of(self.margin), self.spec, self.frequencies)
 
     def record(self, name: str) -> Json:
@@ -73,6 +77,7 @@ class FittedMargin:
         return record | self.criteria | {key: value for key, value in extras.items() if value}
 
     def findings(self, name: str) -> Iterator[Finding]:
+        """The notes and warnings about this margin, for the column called `name`."""
         if self.verdict:
             yield self.verdict._replace(column=name)
         yield from diagnosed(name, self.spec, self.margin, self.method, self.frequencies)
@@ -81,6 +86,7 @@ class FittedMargin:
 def fit_column(
     name: str, spec: MarginSpecification, on: Support, frequencies: FrequencyTable
 ) -> FittedMargin:
+    """Fit the specified margin to a column, or choose one by BIC if the family is `auto`."""
     with fields.within(f"The margin of column {name!r}"):
         if spec.family == "auto":
             return _choose(spec, on, frequencies)
@@ -98,7 +104,7 @@ def _fit(
 
 
 def _of_counts(spec: MarginSpecification, on: Support, frequencies: FrequencyTable) -> FittedMargin:
-    """Zero gets a mass of its own if it is too common for the distribution, and that alone spoils the fit."""
+    """A count margin, zero-inflated if excess zeros are the only reason for a poor fit."""
     plain = _fit(spec, on, frequencies)
     has_excess = (
         frequencies.values[0] == 0
@@ -119,8 +125,9 @@ def _of_counts(spec: MarginSpecification, on: Support, frequencies: FrequencyTab
 def _keeping_sign(
     spec: MarginSpecification, on: Support, frequencies: FrequencyTable, most: float
 ) -> FittedMargin:
-    """On data of one sign, a distribution that would cross 0 is truncated there, unless more than `most`
-    crosses.
+    """Fit, and truncate the distribution at 0 if the data all have one sign.
+
+    Raises ArithmeticError if a probability of more than `most` lies on the wrong side of 0.
     """
     fitted = _fit(spec, on, frequencies)
     at_zero = fitted.margin.interval(np.zeros(1))
@@ -149,7 +156,7 @@ def _candidates(
         for family in _COUNT_CANDIDATES:
             with suppress(ArithmeticError, InputError):
                 yield _of_counts(replace(spec, family=family), counted, frequencies)
-        # The shares themselves compete, or a flag would become a Poisson count.
+        # The observed frequencies compete too, or a 0/1 indicator would become a Poisson count.
         yield _fit(replace(spec, family="empirical"), on, frequencies)
     if len(rest) < 2 or ((on.atoms > on.lower) & (on.atoms < on.upper)).any():
         return

@@ -1,4 +1,4 @@
-"""What should be said about a fitted margin before anyone relies on it."""
+"""Diagnostics of a fitted margin: goodness of fit, estimates at bounds, and unreliable tails."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,7 +13,8 @@ from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.likelihood import SMALL_SAMPLE
 
-# sqrt(n) times Kolmogorov's distance: its 5% point for known parameters, near its 1% point for fitted ones.
+# Critical values of sqrt(n) times the Kolmogorov-Smirnov distance: the 5% point for known parameters, and
+# about the 1% point for estimated ones.
 POOR_FIT = 1.36
 DOUBTFUL_FIT = 1.05
 
@@ -21,10 +22,13 @@ _GUARDS = {"l_moments": "by L-moments", WITH_PRIOR: "with a prior that draws the
 
 
 def distance(margin: Margin, frequencies: FrequencyTable) -> tuple[float, float]:
-    """Kolmogorov's distance, and the same in units of its noise."""
+    """The Kolmogorov-Smirnov distance max |F - F_n|, and the statistic max sqrt(n) |F - F_n|.
+
+    F_n is the Kaplan-Meier estimate, and n is the effective sample size at each value.
+    """
     fitted, observed = margin.observed_interval(frequencies.values), frequencies.intervals
     misses = np.maximum(np.abs(fitted.lower.u - observed.lower.u), np.abs(fitted.upper.u - observed.upper.u))
-    # Censoring leaves fewer rows to speak of the far values, and atoms leave fewer for the distribution.
+    # Censoring leaves fewer rows to estimate the far values, and atoms leave fewer for the distribution.
     reaching = observed.upper.u if frequencies.side < 0 else observed.lower.complement
     followed = frequencies.at_risk / reaching.clip(1e-300)
     rest = margin.rest if isinstance(margin, Composite) else 1
@@ -34,7 +38,7 @@ def distance(margin: Margin, frequencies: FrequencyTable) -> tuple[float, float]
 def diagnosed(
     name: str, spec: MarginSpecification, margin: Margin, method: str, frequencies: FrequencyTable
 ) -> Iterator[Finding]:
-    """What there is to say of column `name`, whose margin was fitted by this method."""
+    """The diagnostics of column `name`, whose margin was fitted by this method."""
     if margin.family == "empirical":
         yield from _of_censored_tail(name, frequencies)
         return
@@ -74,7 +78,7 @@ def _of_fit(
         yield Finding(
             Code.POOR_MARGIN, template, name, f"its cdf is off by up to {size:.3f}", {"distance": size}
         )
-    # A short tail, as where data begin at a threshold, takes the least shape as a matter of course.
+    # A short Pareto tail, as where data begin at a threshold, normally has its shape at the lower bound.
     if family != "pareto_tails" and (reached := bounds_reached(distribution, spec, frequencies)):
         yield Finding(
             Code.MARGIN_AT_BOUND,

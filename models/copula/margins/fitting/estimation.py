@@ -1,4 +1,4 @@
-"""Fitting a margin to a column with atoms, rounding or censoring, and placing the column's values in it."""
+"""Fitting a margin to a column with atoms, rounding or censoring, and computing its pseudo-observations."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -62,7 +62,7 @@ def reestimate(margin: Margin, frequencies: FrequencyTable, spec: MarginSpecific
 def _distribution(
     spec: MarginSpecification, on: Support, frequencies: FrequencyTable, like: Margin | None
 ) -> tuple[Margin, str]:
-    """The distribution beside the atoms, whose own rows are not among the frequencies, and its method."""
+    """The non-atomic part of the margin, and its method. `frequencies` excludes the rows at atoms."""
     kind = MARGINS[spec.family]
     if kind is ParetoTails:
         return _pareto_tails(spec, on, frequencies)
@@ -101,7 +101,7 @@ def _pareto_tails(spec: MarginSpecification, on: Support, frequencies: Frequency
 
 
 def _needs_a_search(spec: MarginSpecification, on: Support, frequencies: FrequencyTable) -> bool:
-    """A family's own estimator knows only exact values of the whole distribution."""
+    """Whether to maximise numerically: a family's own estimator takes only exact, untruncated data."""
     lowest, highest = MARGINS[spec.family].support
     is_truncated = on.limits[0] > lowest or on.limits[1] < highest
     return bool(frequencies.side or on.rounding or on.whole or is_truncated or spec.held)
@@ -110,7 +110,7 @@ def _needs_a_search(spec: MarginSpecification, on: Support, frequencies: Frequen
 def _by_l_moments(
     spec: MarginSpecification, on: Support, frequencies: FrequencyTable, seen: FrequencyTable
 ) -> Margin | None:
-    """L-moments know nothing of censoring, nor of limits that matter, and can leave values out of range."""
+    """The L-moment fit, or None if the data are censored, truncation matters, or it excludes a value."""
     with suppress(InputError):
         steady = by_moments(spec.family, "l_moments", seen.values, seen.totals, spec.held)
         is_untruncated = Composite(steady, on, np.empty(0)).kept > 0.99
@@ -120,9 +120,9 @@ def _by_l_moments(
 
 
 def bounds_reached(distribution: Margin, spec: MarginSpecification, frequencies: FrequencyTable) -> list[str]:
-    """Of the fitted parameters.
+    """The names of the estimated parameters that are at a bound.
 
-    A t distribution at its most degrees of freedom is just normal, and no fault.
+    The upper bound on a t's degrees of freedom is not reported: the distribution is then simply normal.
     """
     if spec.uses_moments:
         return []
@@ -142,14 +142,14 @@ def bounds_reached(distribution: Margin, spec: MarginSpecification, frequencies:
 
 
 def out_of_range(margin: Margin, frequencies: FrequencyTable) -> Mask:
-    """The values beyond an end of the distribution itself, as a fit by moments can leave them."""
+    """Marks the values (m,) outside the distribution's support, which a fit by moments can exclude."""
     if not distribution_of(margin).prior and margin.family != "pareto_tails":
         return np.zeros(len(frequencies.values), dtype=bool)
     return np.isneginf(log_likelihoods(margin, frequencies.values, 0))
 
 
 def fitted_intervals(margin: Margin, frequencies: FrequencyTable) -> tuple[Intervals, Intervals]:
-    """The pseudo-observations (values,) of what it was fitted to: when seen exactly, and when censored."""
+    """The pseudo-observations (m,) of the table's values: when seen exactly, and when censored."""
     values, side = frequencies.values, frequencies.side
     if not (isinstance(margin, Composite) or margin.has_atoms or side):
         points = Points(*margin.pseudo_observations(values, frequencies.counts))
@@ -158,7 +158,7 @@ def fitted_intervals(margin: Margin, frequencies: FrequencyTable) -> tuple[Inter
     if margin.family != "empirical":
         exact = _ranked_at_ends(margin, frequencies, margin.observed_interval(values))
         return exact, recorded_intervals(margin, values, side) if side else exact
-    # An atom has its share of the rows. The other values have mid-ranks over one more than their number.
+    # An atom's interval is as wide as its share of the rows. The n other rows get mid-ranks over n + 1.
     (masses, beyond), is_atom = frequencies.masses, np.isin(values, support_of(margin).atoms)
     others = np.where(is_atom, 0, masses)
     n_others = frequencies.n - masses[is_atom].sum()
@@ -173,7 +173,7 @@ def fitted_intervals(margin: Margin, frequencies: FrequencyTable) -> tuple[Inter
 
 
 def _ranked_at_ends(margin: Margin, frequencies: FrequencyTable, placed: Intervals) -> Intervals:
-    """A value at or beyond an end of the margin would outweigh all other rows, so it goes by its rank."""
+    """Use ranks for values at or beyond an endpoint of the margin, which would outweigh all other rows."""
     is_lost = placed.room == 0
     if not is_lost.any():
         return placed
@@ -183,7 +183,7 @@ def _ranked_at_ends(margin: Margin, frequencies: FrequencyTable, placed: Interva
 
 
 def recorded_intervals(margin: Margin, x: Array, sides: np.ndarray | int) -> Intervals:
-    """Of values (n,) as they were recorded: exact, rounded, or censored on these sides."""
+    """The intervals on the uniform scale of recorded values (n,): exact, rounded, or censored on `sides`."""
     if not np.any(sides):
         return margin.observed_interval(x)
     bounds = censored_intervals(margin.interval(x - reach_below(margin) * np.greater(sides, 0)), sides)
@@ -191,12 +191,18 @@ def recorded_intervals(margin: Margin, x: Array, sides: np.ndarray | int) -> Int
 
 
 def reach_below(margin: Margin) -> float:
-    """A count censored at 5 is 5 or more. To Kaplan and Meier, who see the exact fives, it is more."""
+    """How far below a right-censored value its interval starts.
+
+    Under a parametric margin, a count censored at 5 means X >= 5. Under Kaplan-Meier it means X > 5.
+    """
     return 0.5 if support_of(margin).whole and margin.family != "empirical" else 0.0
 
 
 def log_likelihoods(margin: Margin, x: Array, sides: np.ndarray | int) -> Array:
-    """Of values as they were recorded. A rounded one has its mean density, so the step sets no unit."""
+    """The log-likelihoods (n,) of recorded values (n,): exact, rounded, or censored on `sides`.
+
+    A rounded value's probability is divided by the step, so that it is comparable with a density.
+    """
     on = support_of(margin)
     with np.errstate(all="ignore"):
         exact = margin.log_density(x)
@@ -212,6 +218,7 @@ def log_likelihoods(margin: Margin, x: Array, sides: np.ndarray | int) -> Array:
 
 
 def log_likelihood(margin: Margin, frequencies: FrequencyTable) -> float:
+    """The total log-likelihood of the table's exact and censored values."""
     kinds = ((frequencies.counts, 0), (frequencies.censored, frequencies.side))
     return float(
         sum(

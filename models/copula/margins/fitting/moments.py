@@ -19,7 +19,7 @@ _ROOT_PI, _LOG_2, _LOG_3 = np.sqrt(np.pi), np.log(2), np.log(3)
 
 
 class _Standard(NamedTuple):
-    """For a shape, Z's mean, its spread and, in a distribution of three parameters, its skewness."""
+    """`summary` maps a shape to Z's mean, spread and, with three parameters, skewness. `shapes` bounds it."""
 
     summary: Callable[[float], Any]
     shapes: tuple[float, float] = (0, 0)
@@ -88,6 +88,7 @@ def has_method(family: str, method: str) -> bool:
 
 
 def by_moments(family: str, method: str, values: Array, counts: Array, held: Mapping[str, float]) -> Margin:
+    """Fit a family by `method`, moments or l_moments, to values (m,) seen `counts` (m,) times."""
     kind, values = MARGINS[family], np.log10(values) if family == "log_pearson3" else values
     if counts.sum() <= 3:
         raise InputError(f"Method {method!r} needs more than 3 values beside the atoms; use 'likelihood'.")
@@ -145,7 +146,10 @@ def _moments(values: Array, counts: Array) -> Array:
 
 
 def _l_moments(values: Array, counts: Array) -> Array:
-    """The mean, L-scale and L-skewness, from the expected maxima of two and three rows."""
+    """The mean, L-scale and L-skewness, from the expected maxima M2 and M3 of two and three rows.
+
+    The L-scale is M2 - mean, and the L-skewness is 2 (M3 - mean) / (M2 - mean) - 3.
+    """
     mean, ranks = mean_and_deviation(values, counts)[0], np.append(0, np.cumsum(counts))
     pairs, triples = ranks * (ranks - 1), ranks * (ranks - 1) * (ranks - 2)
     of_two, of_three = (np.diff(ways) @ (values - mean) / ways[-1] for ways in (pairs, triples))

@@ -19,9 +19,11 @@ _KNOTS = {"probabilities": [0.25, 0.75]}
 
 @dataclass(frozen=True)
 class MarginSpecification:
+    """The requested family and method of estimation, the parameters held fixed, and the truncation limits."""
+
     family: str = "empirical"
     method: str | None = None
-    """By default the likelihood, with a guard on the shape of a tail."""
+    """By default maximum likelihood, with the shape regularised in small samples or at a bound."""
     held: dict[str, float] = field(default_factory=dict)
     lower: float = -np.inf
     upper: float = np.inf
@@ -52,22 +54,25 @@ class MarginSpecification:
             raise InputError(f"A {self.family} margin has no method {self.method!r}; use 'likelihood'.")
         if not self.held:
             return
-        # The family checks the held values, among harmless ones for the rest.
+        # The family validates the held values, with valid placeholders for the other parameters.
         trial: Json = dict.fromkeys(holdable(self.family), 1.0) | self.held
         if self.family == "pareto_tails":
             trial |= {"lower_threshold": 0.0, "upper_threshold": 1.0, "quantiles": [0, 1]} | _KNOTS
         MARGINS[self.family].from_parameters(trial)
 
     def to_request(self) -> Json:
+        """The object that `from_request` reads."""
         limits = {name: x for name, x in (("lower", self.lower), ("upper", self.upper)) if np.isfinite(x)}
         return fields.record({"family": self.family, "method": self.method}) | self.held | limits
 
     @property
     def uses_moments(self) -> bool:
+        """Whether the method is moments or L-moments."""
         return self.method in METHODS[1:]
 
     @property
     def free(self) -> list[str]:
+        """The names of the parameters that are to be estimated."""
         return [name for name in holdable(self.family) if name not in self.held]
 
 

@@ -12,13 +12,13 @@ _DEGREE = 16
 _NODES = chebyshev.chebpts2(_DEGREE + 1)  # with both ends, so that no bend hides at the edge of a panel
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(24)
-_NARROWEST = 0.02  # no generator bends on a finer scale: what is left there is rounding
+_NARROWEST = 0.02  # no generator varies on a finer scale, so any misfit left is rounding error
 _MOST_PANELS = 2000
 NEGLIGIBLE = 40.0  # exp(-40) is below a double's precision
 
 
 class LogCurve:
-    """A smooth function's logarithm, as Chebyshev panels that are halved until they fit."""
+    """The logarithm of a smooth function, by piecewise Chebyshev interpolation with adaptive bisection."""
 
     def __init__(self, log_function: Callable[[Array], Array], edges: Array) -> None:
         starts, stops = edges[:-1], edges[1:]
@@ -52,10 +52,14 @@ class LogCurve:
         return self._coefficients[0][panel] + twice / 2 * current - previous
 
     def edges_up_to(self, stop: float) -> Array:
+        """The panel edges below `stop`, followed by `stop`."""
         return np.r_[self.edges[self.edges < stop], stop]
 
     def log_integral(self, start: Array, stop: Array) -> Array:
-        """Over intervals about a panel long. A steep one is cut where the function has become negligible."""
+        """The log of the integral over intervals (n,) about a panel long, by Gauss-Legendre quadrature.
+
+        Where the function is steep, the interval is cut at the point where it becomes negligible.
+        """
         at_start, at_stop = self(np.stack([start, stop]))
         length = np.maximum(stop - start, 0) * NEGLIGIBLE / np.maximum(np.abs(at_stop - at_start), NEGLIGIBLE)
         first = np.where(at_stop > at_start, stop - length, start)
@@ -77,7 +81,7 @@ class LogCurve:
         return log_integral
 
     def quantile_function(self) -> Callable[[Array], Array]:
-        """Of the distribution whose density is proportional to the function."""
+        """The quantile function of the density proportional to this function: a cubic spline in logit(u)."""
         n_edges = len(self.edges)
         y = np.interp(np.linspace(0, n_edges - 1, 64 * n_edges - 63), np.arange(n_edges), self.edges)
         cells = self.log_integral(y[:-1], y[1:])

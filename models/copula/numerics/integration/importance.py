@@ -1,4 +1,4 @@
-"""Quasi-random points of the unit cube, crowded towards a rare event by stretching each coordinate."""
+"""Importance sampling on the unit cube, with Sobol' points concentrated on a rare event."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -13,7 +13,7 @@ from models.copula.arrays import Array
 _EDGES = special.ndtr(np.r_[-np.inf, np.arange(-7, 7.1, 0.5), np.inf])
 _WIDTHS = np.diff(_EDGES)
 _BITS = 52
-# Each stretched coordinate adds noise to the weights.
+# Each non-uniform coordinate adds variance to the importance weights.
 _MOST_STRETCHED = 16
 
 
@@ -24,7 +24,10 @@ def _sobol(dimension: int, log_size: int) -> np.ndarray:
 
 
 def shifted_sobol(dimension: int, n: int, rng: np.random.Generator) -> Array:
-    """(dimension, n). A digital shift makes each point uniform, for far less than a new scrambling costs."""
+    """Sobol' points (dimension, n) with a random digital shift.
+
+    The shift makes each point uniform, and costs far less than a new scrambling.
+    """
     # One size serves most requests, and the first points of a sequence are the same at every size.
     log_size = max((n - 1).bit_length(), 14 if dimension <= 64 else 10)
     shifts = rng.integers(2**_BITS, size=(dimension, 1))
@@ -33,19 +36,23 @@ def shifted_sobol(dimension: int, n: int, rng: np.random.Generator) -> Array:
 
 @dataclass(frozen=True)
 class ImportanceProposal:
-    """A distribution on the cube with independent coordinates.
+    """A distribution on the unit cube with independent coordinates.
 
-    Those in `masses` have a histogram, the rest none.
+    Coordinate j has the histogram density masses[j] / bin widths, or is uniform if j is not in `masses`.
     """
 
     masses: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
     def towards(cls, points: Array, weights: Array) -> Self:
-        """The nearest to these weighted points (d, n), in the coordinates where they show more than noise."""
+        """Fit to points (d, n) with weights (n,), as in the cross-entropy method.
+
+        A coordinate gets a histogram only if its Kullback-Leibler divergence from the uniform distribution
+        exceeds sampling noise.
+        """
         if not weights.sum() > 0:
             return cls()
-        # One heavy point would make every coordinate look stretched.
+        # One large weight would make every coordinate look non-uniform.
         weights = np.minimum(weights, weights.mean() * len(weights) ** (1 / 3))
         shares, masses = weights / weights.sum(), {}
         seen = np.array([np.bincount(_bins(coordinate), shares, len(_WIDTHS)) for coordinate in points])
@@ -53,7 +60,7 @@ class ImportanceProposal:
         noise = (10 + 3 * np.log(len(points))) * float(shares @ shares) + 0.02
         for j in np.argsort(-departures)[:_MOST_STRETCHED].tolist():
             if departures[j] > noise:
-                # Few points reach the far bins, so each passes some of its mass on, and none is left empty.
+                # Few points reach the far bins, so the histogram is smoothed, and no bin is left empty.
                 spread, doubt = np.convolve(seen[j], [0.15, 0.7, 0.15], "same"), noise / departures[j] / 2
                 blend = (1 - doubt) * spread + (0.05 + doubt) * _WIDTHS + 0.02 / len(_WIDTHS)
                 masses[j] = blend / blend.sum()
@@ -66,6 +73,7 @@ class ImportanceProposal:
             points[j] = np.clip(moved, 2.0**-53, 1 - 2.0**-53)
 
     def density(self, points: Array) -> Array:
+        """The proposal's density (n,) at points (d, n)."""
         density = np.ones(points.shape[1])
         for j, masses in self.masses.items():
             density *= (masses / _WIDTHS)[_bins(points[j])]

@@ -1,4 +1,8 @@
-"""Randomly shifted lattice rules on the unit cube."""
+"""Randomly shifted rank-1 lattice rules on the unit cube.
+
+The N points are x_i = frac(i z / N + shift), for a generating vector z. Each coordinate then goes through the
+sine transform x - sin(2 pi x) / (2 pi), with weight 1 - cos(2 pi x), or the tent transform |2 x - 1|.
+"""
 
 from functools import cache
 
@@ -7,7 +11,7 @@ import numpy as np
 from models.copula.arrays import Array
 
 SIZES = (31, 127, 541, 2161, 8641, 32401, 131041)  # primes whose predecessors make a quick FFT
-MOST_SMOOTHED = 4  # in more dimensions the smoothing map's own variance outweighs its gain
+MOST_SMOOTHED = 4  # in more dimensions the sine transform adds more variance than it removes
 
 
 def shifted_points(size: int, shifts: Array, smooth: bool = True) -> tuple[Array, Array]:
@@ -27,7 +31,11 @@ def shifted_points(size: int, shifts: Array, smooth: bool = True) -> tuple[Array
 
 @cache
 def _generator(size: int, dimension: int) -> tuple[int, ...]:
-    """Chosen one coordinate at a time for the least worst-case error, all candidates in one FFT."""
+    """The generating vector, by the fast component-by-component construction.
+
+    Each component minimises the worst-case error for the kernel 2 pi^2 (x^2 - x + 1/6), given the components
+    before it. One FFT evaluates all candidates.
+    """
     residues = _powers_of_primitive_root(size)
     x = residues / size
     kernel = 2 * np.pi**2 * (x * x - x + 1 / 6)

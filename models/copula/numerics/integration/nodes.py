@@ -1,4 +1,4 @@
-"""Quadrature nodes on the unit cube for many integrals at once, each with as many as it deserves."""
+"""Quadrature nodes on the unit cube for many integrals at once, each with its own number of nodes."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ _LARGEST_SCORE = 6.5
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """The nodes (dimension, total) of one integral after another. The weights of each sum to 1."""
+    """The nodes (dimension, total) of n integrals, concatenated. Each integral's weights sum to 1."""
 
     sizes: Indices
     points: Array
@@ -40,6 +40,7 @@ class Nodes:
 
     @cached_property
     def starts(self) -> Indices:
+        """The index (n,) of each integral's first node."""
         return np.cumsum(self.sizes) - self.sizes
 
     def spread(self, values: Array) -> Array:
@@ -47,16 +48,18 @@ class Nodes:
         return np.repeat(values, self.sizes, axis=-1)
 
     def sums(self, values: Array) -> Array:
+        """From one value for each node (..., total) to their sum for each integral (..., n)."""
         return np.add.reduceat(values, self.starts, axis=-1)
 
 
 def size_at_least(wanted: Array) -> Indices:
+    """The smallest of SIZES that is at least each wanted size (n,), or else the largest."""
     return SIZES.take(np.searchsorted(SIZES, wanted), mode="clip")
 
 
 def _rule(size: int, shifts: Array) -> tuple[Array, Array]:
     if len(shifts) > 1:
         return lattice.shifted_points(size, shifts, smooth=size >= _SMOOTHED_FROM ** len(shifts))
-    # On a line, the trapezoid rule in the normal score converges geometrically, and needs no luck.
+    # In one dimension, the trapezoid rule in the normal score converges geometrically, with no random shift.
     scores = np.linspace(-1, 1, size) * min(np.sqrt(1.2 * size), _LARGEST_SCORE)
     return special.ndtr(scores)[None, None], np.exp(-(scores**2) / 2)

@@ -1,4 +1,13 @@
-"""Box probabilities of normal and t distributions, one column after another on a lattice."""
+"""Normal and t box probabilities, by Genz's separation of variables with minimax tilting.
+
+For a problem (lower, upper, slopes, tilt) from tilting.py, z_k is drawn from a normal of mean tilt_k and
+variance 1, truncated to the interval that the earlier draws leave it. The probability is the mean of
+
+    prod_k [Phi(r upper_k - s_k) - Phi(r lower_k - s_k)] exp(tilt_k^2 / 2 - tilt_k z_k)
+
+over a lattice, where s = tilt + slopes @ z. For a normal, r is 1. For a t, r = sqrt(chi-square / df) is drawn
+by importance sampling. Random shifts of the lattice give the error estimate.
+"""
 
 from collections.abc import Iterator
 
@@ -13,16 +22,19 @@ from models.copula.numerics.integration.tilting import Problems
 
 _SHIFTS = 10
 _STANDARD_ERRORS = 4.8  # Student's two-sided 99.9% point for ten shifts
-# Beyond this, the linear systems of the tilting outweigh the rest of it.
+# With more columns, solving the linear systems dominates the cost of tilting.
 _MOST_COLUMNS_TILTED_CHEAPLY = 50
-# Tilting a t's radius too is this many times the work.
+# Finding a t's radius as well multiplies the cost of tilting by this.
 _TILTING_ROUNDS_OF_T = 8
 
 
 def normal_terms(
     lower: Array, upper: Array, parts: tuple[Array, Array, Array], df: float | None, stream: int
 ) -> Iterator[Terms]:
-    """Boxes (m, n) under parts with weights (K,), means (K, m) and covariances (K, m, m): a term for each."""
+    """The terms of the probabilities of boxes (m, n) under a mixture: one for each box and part.
+
+    `parts` holds the weights (K,), means (K, m) and covariances (K, m, m).
+    """
     for boxes, cells in by_count(np.isfinite(lower) | np.isfinite(upper)):
         sides = lower[cells, boxes[:, None]], upper[cells, boxes[:, None]]
         yield _LatticeTerms(boxes, cells, sides, parts, df, stream)
@@ -112,7 +124,8 @@ class _LatticeTerms:
             values = np.exp(_log_integrand(problems.take(terms), points[:, repeat], self._df))
             estimates[which, shift] = (np.nan_to_num(values) * weights[repeat]).mean(axis=1)
         mean = estimates.mean(axis=1)
-        spread = np.nan_to_num((estimates / mean[:, None]).std(axis=1, ddof=1))  # relative, lest it underflow
+        # Relative, to avoid underflow.
+        spread = np.nan_to_num((estimates / mean[:, None]).std(axis=1, ddof=1))
         self.values[chosen] = self._weights[chosen % n_parts] * mean
         self.errors[chosen] = self.values[chosen] * spread * _STANDARD_ERRORS / np.sqrt(_SHIFTS)
 

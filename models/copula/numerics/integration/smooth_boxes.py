@@ -1,8 +1,15 @@
 """Normal and t box probabilities for a likelihood: one box for each row, on fixed nodes.
 
-Each column is drawn inside its interval given those before it (Geweke, Hajivassiliou and Keane; Genz).
-On fixed nodes the estimate is smooth in the parameters, and a backward pass gives its exact derivatives,
-so a solver sees one consistent function. normal_boxes.py is for single boxes, to a stated error.
+This is the GHK simulator (Geweke, Hajivassiliou and Keane), or Genz's separation of variables. With a lower
+triangular factor C, each e_k is drawn inside its interval given those before it, and
+
+    P = E prod_k [F_k((upper_k - m_k) / C_kk) - F_k((lower_k - m_k) / C_kk)],  m_k = sum_{j<k} C_kj e_j
+
+F_k is the cdf of e_k given the earlier draws: standard normal, or for k = 0, 1, ... a t with df + k degrees
+of freedom and squared scale (spread + sum_{j<k} e_j^2) / (df + k).
+
+On fixed nodes the estimate is smooth in the parameters, and a backward pass gives its exact derivatives, so a
+solver sees one consistent function. normal_boxes.py is for single boxes, to a stated error.
 """
 
 from typing import NamedTuple
@@ -28,7 +35,10 @@ class _Step(NamedTuple):
 
 
 def truncated_normal(lower: Array, upper: Array, u: Array | None) -> tuple[Array, Array]:
-    """A standard normal's mass in an interval, and its u-quantile there. Both come from the nearer tail."""
+    """P(lower < Z <= upper) for a standard normal Z, and the u-quantile of Z truncated to that interval.
+
+    Both are computed in the nearer tail, elementwise. If u is None, the second result is a placeholder.
+    """
     side = np.copysign(1, -lower - upper)
     start = special.ndtr(side * np.minimum(lower, _LARGEST_SCORE))
     rise = special.ndtr(side * np.maximum(upper, -_LARGEST_SCORE)) - start
@@ -71,7 +81,7 @@ class SmoothBoxes:
         self.log_probability = peak + np.log(self._totals)
 
     def derivatives(self) -> tuple[Array, Array, Array]:
-        """Of the log-probability: in the mean (b, n), in the factor (b, b, n), and in the spread (n,)."""
+        """The log-probability's derivatives in the mean (b, n), the factor (b, b, n) and the spread (n,)."""
         nodes, df, e = self._nodes, self._df, self._e
         in_mean, in_factor = np.empty_like(self._diagonal), np.zeros_like(self._slopes)
         in_e, in_spread = np.zeros_like(e), np.zeros_like(self._weights)

@@ -1,4 +1,4 @@
-"""Summands of box probabilities, and the grouping of work on them."""
+"""Summands of box probabilities, and helpers that group and batch the work on them."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -9,17 +9,18 @@ from models.copula.arrays import Array, Indices, Mask
 
 
 class Terms(Protocol):
-    """Summands of box probabilities, each of which more work can sharpen. All arrays are (terms,)."""
+    """Summands of box probabilities, each of which can be refined separately. All arrays are (terms,)."""
 
     boxes: Indices
     values: Array
     errors: Array
     seconds: Array
-    """What each one's next refinement costs, and infinity after its last. The first gives it a value."""
+    """The cost of each term's next refinement, or infinity if none is left. The first gives it a value."""
     tolerance: float
     """The error, relative to a box's probability, below which refining is not worth its cost."""
 
-    def refine(self, chosen: Indices) -> None: ...
+    def refine(self, chosen: Indices) -> None:
+        """Update the values, errors and seconds of the chosen terms with a more accurate estimate."""
 
 
 def by_count(counted: Mask) -> Iterator[tuple[Indices, Indices]]:

@@ -1,8 +1,12 @@
-"""Prepares normal and t box probabilities for integration, b problems of m columns at once.
+"""Variable reordering and minimax tilting for normal and t box probabilities, b problems of m columns.
 
-Columns are ordered with the tightest constraint first, as Genz does, and each is drawn from a normal
-shifted by Botev's minimax tilt, which keeps the relative error small however rare the event is. Any
-order and tilt give an unbiased estimate: a poor one costs precision, and the error estimate shows it.
+Columns are ordered with the tightest constraint first, as Genz does, and each is drawn from a normal shifted
+by Botev's minimax tilt, which keeps the relative error small however rare the event is. With S = slopes, and
+mean(s) the means of standard normals truncated to (lower - s, upper - s):
+
+    tilt = S' mean(s),  where s = (S + S' + S S') mean(s)
+
+Any order and tilt give an unbiased estimate: a poor one costs precision, and the error estimate shows it.
 """
 
 from dataclasses import dataclass
@@ -32,7 +36,10 @@ class Problems:
 
 
 def prepare(lower: Array, upper: Array, covariance: Array, df: float | None) -> Problems:
-    """Bounds (b, m) about a mean of zero; every column has at least one that is finite."""
+    """Reorder and tilt boxes with bounds (b, m) under covariances (b, m, m) and a mean of zero.
+
+    Every column must have at least one finite bound.
+    """
     sign = np.where(np.isposinf(upper), -1.0, 1.0)  # open sides go below, where they cost nothing
     lower, upper = np.minimum(sign * lower, sign * upper), np.maximum(sign * lower, sign * upper)
     covariance = covariance * sign[:, :, None] * sign[:, None, :]
@@ -98,7 +105,7 @@ def _order_columns(lower: Array, upper: Array, covariance: Array) -> tuple[Indic
 def _saddle(lower: Array, upper: Array, slopes: Array) -> tuple[Array, Array]:
     """The minimax tilt (b, m), and the slope in log r of the log-probability bound that it attains (b,).
 
-    With shift = tilt + slopes @ z, the saddle point solves shift = coupling @ means(shift).
+    With shift = tilt + slopes @ z, damped Newton steps solve shift = coupling @ means(shift).
     """
     b, m = lower.shape
     transposed = slopes.mT
