@@ -21,6 +21,8 @@ _UNKNOWN: Any = object()
 
 
 class RowChecks:
+    """Runs checks of a dataset's rows on threads of its own, and remembers their outcomes."""
+
     def __init__(self, datasets: Datasets) -> None:
         self._datasets = datasets
         # Threads of their own, since the allocator keeps freed memory for the thread that used it.
@@ -52,6 +54,7 @@ class RowChecks:
         return outcome
 
     def close(self) -> None:
+        """Cancel the checks that are waiting, without waiting for those that are running."""
         for lane in (self._small, self._large):
             lane.shutdown(wait=False, cancel_futures=True)
 

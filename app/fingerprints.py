@@ -33,6 +33,7 @@ _FIRST_DEFAULTS: dict[str, Json] = {
 
 
 def of_body(body: BaseModel, path: str) -> bytes:
+    """A request's body as canonical JSON, for the route at `path`."""
     return json.dumps(_stable(body, path.rpartition("/")[2]), sort_keys=True).encode()
 
 

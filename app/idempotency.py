@@ -17,11 +17,14 @@ Checked = TypeVar("Checked")
 
 @dataclass(frozen=True)
 class Reply:
+    """A response in the form that is stored under an idempotency key."""
+
     status: int
     location: str
     body: Json
 
     def response(self) -> Response:
+        """The JSON response, with its Location header."""
         content = json.dumps(self.body, allow_nan=False, separators=(",", ":"))
         return Response(content, self.status, {"Location": self.location}, "application/json")
 

@@ -24,6 +24,11 @@ async def answer_with_interval(
     level: float | None,
     with_columns: bool = False,
 ) -> Json:
+    """A query's JSON fields, with a bootstrap interval if `level` is given.
+
+    Raises Conflict if an interval is asked of a model that has no replicates.
+    """
+
     def fields(answers: Answers) -> Json:
         replicates = None if level is None else request.app.state.store.models.replicate_models(model_id)
         if level is not None and replicates is None:

@@ -37,6 +37,7 @@ def problem_response(
     code: ProblemCode | None = None,
     facts: Mapping[str, Any] | None = None,
 ) -> Response:
+    """An RFC 9457 problem as a response. Without a `code`, it gets the general one of its status."""
     # ASCII JSON, since `detail` may quote text that is not valid Unicode.
     return Response(json.dumps(problem(status, detail, code, facts)), status, headers, MEDIA_TYPE)
 

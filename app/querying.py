@@ -34,6 +34,7 @@ class Queries:
         self._tasks: set[asyncio.Task[None]] = set()
 
     async def run(self, model_id: str, query: Callable[[Answers], T]) -> T:
+        """Run a query on a stored model, in one of the threads kept for queries."""
         return await anyio.to_thread.run_sync(lambda: query(self.models.get(model_id)), limiter=self._threads)
 
     async def stream(self, pieces: Iterator[bytes]) -> AsyncIterator[bytes]:
@@ -104,6 +105,7 @@ def _outcomes(answers: Answers, points: list[list[float]], scale: Scale) -> list
 
 
 def queries_of(request: Request) -> Queries:
+    """The application's one Queries object."""
     queries: Queries = request.app.state.queries
     return queries
 

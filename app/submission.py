@@ -31,6 +31,8 @@ STARTS_A_JOB: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Submission:
+    """A request that starts a job, with its idempotency key and the seconds it will wait for the end."""
+
     request: Request
     idempotency: Idempotency
     wait: float
@@ -39,6 +41,7 @@ class Submission:
     async def start(
         self, body: BaseModel, check: Callable[[], Checked], add: Callable[[Checked], Job]
     ) -> Response:
+        """Run `check`, queue the job with `add`, wait if asked to, and answer 202 with the job."""
         state = self.request.app.state
 
         def check_all() -> Checked:

@@ -35,18 +35,22 @@ class Upload:
 
     @property
     def files(self) -> list[BinaryIO]:
+        """All of the files, in the order in which they were sent."""
         return [self.file, *(file for _, file in self.more_files)]
 
     @property
     def filenames(self) -> list[str]:
+        """The files' names, without their folders."""
         paths = [self.filename, *(name for name, _ in self.more_files)]
         return [path.replace("\\", "/").rpartition("/")[2] for path in paths]
 
     def name(self, given_inside: str | None) -> str:
+        """The dataset's name: the option, or else the name inside the file, or else the files' names."""
         filenames = listed([name for name in self.filenames if name])
         return clean_name(self.options.name or given_inside or filenames) or "dataset"
 
     def digest(self) -> bytes:
+        """A hash of the options and the contents, which identifies the upload under an idempotency key."""
         digest = hashlib.sha256(fingerprints.of_upload_options(self.options))
         if self.more_files:
             # The names become those of columns.
@@ -60,6 +64,7 @@ class Upload:
 
 @asynccontextmanager
 async def received(request: Request, options: UploadOptions) -> AsyncIterator[Upload]:
+    """The files of a raw or multipart body, which stay open until the context ends."""
     with SpooledTemporaryFile(_IN_MEMORY_BYTES) as spooled, ExitStack() as stack:
         body = UploadFile(cast(BinaryIO, spooled))
         if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):

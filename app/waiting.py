@@ -43,6 +43,7 @@ class JobWatcher:
             del self._waiters[ended]
 
     def close(self) -> None:
+        """Release everyone who is waiting, and let no one wait from now on."""
         self._closed = True
         for ended in self._waiters:
             ended.set()

@@ -65,6 +65,8 @@ _Workers = Annotated[NonNegativeInt, BeforeValidator(lambda n: usable_cores() if
 
 
 class Settings(BaseSettings):
+    """The service's configuration and limits. Each field is read from COPULAMIX_ and its name."""
+
     model_config = SettingsConfigDict(env_prefix="COPULAMIX_", env_ignore_empty=True, frozen=True)
 
     # Where things live
@@ -120,4 +122,5 @@ class Settings(BaseSettings):
 
     @property
     def database_file(self) -> Path:
+        """Where the default SQLite database lives."""
         return self.data_dir.expanduser().resolve() / "copulamix.db"

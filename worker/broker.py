@@ -100,5 +100,6 @@ class Broker:
             self._has_warned = False
 
     def close(self) -> None:
+        """Close the connections to Redis."""
         self._redis.close()
         self._celery.close()

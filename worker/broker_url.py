@@ -19,6 +19,8 @@ _DEFAULTS = {
 
 
 class BadBrokerUrl(ValueError):
+    """COPULAMIX_BROKER_URL cannot be used. The message gives the fault and the expected form."""
+
     def __init__(self, fault: str) -> None:
         super().__init__(
             f"COPULAMIX_BROKER_URL {fault}. It must look like redis://host:6379/0, or rediss:// for TLS."

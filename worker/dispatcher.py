@@ -21,12 +21,16 @@ logger = logging.getLogger(__name__)
 
 
 class Workers(Protocol):
-    def wake(self, n_units: int) -> None: ...
+    def wake(self, n_units: int) -> None:
+        """Tell the workers that this many units are waiting."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the processes or connections that this holds."""
 
 
 class Dispatcher:
+    """Background threads that wake workers, take back abandoned units and delete old records."""
+
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store = store
         self._retention = settings.job_retention_seconds
@@ -42,6 +46,7 @@ class Dispatcher:
 
     @property
     def workers_cannot_start(self) -> bool:
+        """Whether the local worker processes fail to start. With a broker it is always false."""
         return isinstance(self._workers, Supervisor) and self._workers.cannot_start
 
     def notify(self) -> None:
@@ -49,6 +54,7 @@ class Dispatcher:
         self._due.set()
 
     def close(self) -> None:
+        """Stop the threads, and then close the workers."""
         self._closing.set()
         self._due.set()
         for thread in self._threads:

@@ -8,6 +8,8 @@ from fastapi import HTTPException
 
 
 class Format(StrEnum):
+    """The media types in which rows of numbers are sent and received."""
+
     JSON = "application/json"
     CSV = "text/csv"
     NPY = "application/x-npy"

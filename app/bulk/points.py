@@ -23,6 +23,8 @@ _TABLE_CONTENT: Json = {
 
 @dataclass(frozen=True)
 class SentPoints:
+    """The rows (n, p) of a request, their scale, and the options of a Rosenblatt transform."""
+
     rows: Array
     scale: Scale
     inverse: bool
@@ -30,6 +32,7 @@ class SentPoints:
 
 
 def in_query(request: Request, limit: int) -> tuple[list[list[float]], Scale]:
+    """The points in a query string, at most `limit` of them, and their scale."""
     values: dict[str, list[str]] = {}
     for name, value in request.query_params.multi_items():
         values.setdefault(name, []).append(value)

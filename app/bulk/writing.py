@@ -33,15 +33,18 @@ class Bulk:
 
     @classmethod
     def of_rows(cls, fields: Json, key: str, columns: Sequence[str], rows: Array) -> "Bulk":
+        """From rows (n, p), which JSON holds in the field `key`."""
         return cls(fields, columns, len(rows), [rows], key)
 
     @classmethod
     def of_columns(cls, fields: Json, columns: Mapping[str, Array]) -> "Bulk":
+        """From named columns (n,), each of which is a field of its own in JSON."""
         rows = np.column_stack(list(columns.values()))
         return cls(fields, list(columns), len(rows), [rows], None)
 
 
 def headers_for(fields: Json) -> dict[str, str]:
+    """The response headers that carry an answer's small fields, for which CSV and .npy have no place."""
     return {"Vary": "Accept"} | {
         header: str(fields[name]) for name, header in _HEADERS.items() if name in fields
     }

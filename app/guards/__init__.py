@@ -18,6 +18,7 @@ from models.settings import Settings
 
 
 def install(app: FastAPI, settings: Settings, routers: Sequence[APIRouter] = ()) -> None:
+    """Add the middleware for access, limits, logging and metrics, and the metrics route."""
     app.state.metrics = metrics.Metrics(app.state.store)
     app.include_router(metrics.router)
     # From the innermost to the outermost.

@@ -9,6 +9,7 @@ from models.copula.queries.validation.backtest import Backtest
 
 
 def backtest_png(result: Backtest) -> bytes:
+    """A picture of each day's loss against its value at risk, with the exceedances marked."""
     dates = [day.date for day in result.days]
     # Nearer the ends of the calendar, the axis would reach past the years that matplotlib can name.
     is_dated = all(date and "1000" < date < "9000" for date in dates)

@@ -18,6 +18,7 @@ _MOST_DOTS = 20_000
 def design_png(
     columns: Sequence[str], kind: str, curves: Mapping[float, Figures], rows: Observations | None
 ) -> bytes:
+    """A picture of two columns' design curves by return period, over the observed rows if there are any."""
     figure = new_figure(7, 6.5)
     axes = figure.add_subplot()
     shown = np.array([found.values["most_likely"] for found in curves.values()])

@@ -110,6 +110,8 @@ class Rows(Cloud):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """What a report's pictures compare: draws of the model, and its fitted rows if they are at hand."""
+
     model: Model
     draws: Cloud
     rows: Rows | None

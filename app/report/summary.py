@@ -43,6 +43,8 @@ class Described:
 
 
 class Summary:
+    """A model's facts in words and tables, for a report."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
         self.fit, self.bootstrap = model.fit or {}, model.bootstrap or {}
@@ -53,6 +55,7 @@ class Summary:
 
     @property
     def title(self) -> str:
+        """The report's heading, which says what kind of copula the model is."""
         components = self.model.mixture.components
         if self.is_predictive:
             return f"Predictive mixture of {len(components)} copulas"
@@ -119,6 +122,7 @@ class Summary:
 
     @property
     def bootstrap_note(self) -> str:
+        """How the standard errors were obtained; empty without a bootstrap."""
         if not self.bootstrap:
             return ""
         length = self.bootstrap.get("block_length")
@@ -161,6 +165,7 @@ class Summary:
 
     @property
     def components(self) -> list[Described]:
+        """A description of each component, with any standard errors."""
         components = self.model.mixture.components
         standard_errors = self.bootstrap.get("components") or [{}] * len(components)
         return [

@@ -37,7 +37,7 @@ def _chart(volatilities: Array, dates: np.ndarray | None) -> Chart:
         {float(level): tick(level, 3) for level in levels},
         "row" if dates is None else "date",
     )
-    # Each point is the highest of its stretch, so that no peak is lost.
+    # Each point is the highest of its interval, so that no peak is lost.
     starts = np.arange(0, n, -(-n // _MOST_POINTS))
     chart.add("model thin", starts.astype(float), np.fmax.reduceat(volatilities, starts))
     return chart

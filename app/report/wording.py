@@ -20,6 +20,7 @@ def is_number(value: Any) -> bool:
 
 
 def fixed(value: Any, decimals: int = 2) -> str:
+    """A number with fixed decimals and thousands separators, or a placeholder for anything else."""
     if not is_number(value):
         return NOTHING
     return f"{value:z,.{decimals}f}" if abs(value) < 1e15 else f"{value:.3g}"

@@ -52,7 +52,7 @@ async def compute_return_periods(
     body: Annotated[schemas.ReturnPeriodRequest, Body(openapi_examples=schemas.RETURN_PERIOD_EXAMPLES)],
     request: Request,
 ) -> schemas.ReturnPeriodAnswer:
-    """The mean years between events that surpass it: in all columns, in any, and in Kendall's sense."""
+    """The mean years between events that exceed it: in all columns, in any, and in Kendall's sense."""
     event = body.x or body.u or {}
 
     def periods(answers: Answers) -> Figures:

@@ -13,6 +13,8 @@ from models.copula.queries.validation.coverage import Zone
 
 
 class BacktestRequest(Strict):
+    """Test a model's one-day value at risk for fixed positions against the losses in a dataset."""
+
     dataset_id: str
     start: IsoDate | None = Field(
         default=None, description="The first day counted. Earlier rows feed the filter."
@@ -30,6 +32,8 @@ class BacktestDay(Answer):
 
 
 class BacktestAnswer(Diagnosed):
+    """How often the loss exceeded the value at risk, with coverage tests and each day's figures."""
+
     level: float
     n: int = Field(description="The days counted.")
     exceedances: int = Field(description="The days whose loss was above their value at risk.")

@@ -33,6 +33,8 @@ class Answer(BaseModel):
 
 
 class Listing(Answer, Generic[Item]):
+    """One page of a list."""
+
     items: list[Item] = Field(description="Newest first.")
     next: str | None = Field(description="The `cursor` of the next page, or null on the last.")
 

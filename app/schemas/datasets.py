@@ -12,12 +12,16 @@ from models.copula.data.source.table import ColumnType
 
 
 class UploadOptions(ReadOptions):
+    """How to read an uploaded file, and what to call the dataset."""
+
     name: str | None = Field(
         default=None, description="What to call the dataset. By default, the file's name."
     )
 
 
 class JoinRequest(Strict):
+    """Join stored datasets by date into a new one."""
+
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"dataset_ids": ["an id from POST /datasets", "another"]}]}
     )
@@ -33,6 +37,8 @@ class DatasetColumn(Answer):
 
 
 class Dataset(Answer):
+    """A stored table: its size, its columns, and what was guessed in reading it."""
+
     id: str
     name: str
     n_rows: int
@@ -43,6 +49,8 @@ class Dataset(Answer):
 
 
 class DatasetRows(Answer):
+    """Rows of a dataset, as they were read."""
+
     columns: list[str]
     rows: list[list[float | str | None]] = Field(description="In the file's order. A gap is null.")
 

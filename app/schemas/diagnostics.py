@@ -1,4 +1,4 @@
-"""The two lists in which the service says what it did and what it doubts."""
+"""The lists `warnings` and `diagnostics`, which say what the service did and what may be unreliable."""
 
 from typing import Annotated, Any
 

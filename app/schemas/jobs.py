@@ -26,9 +26,12 @@ _NO_WORKER = Diagnostic(
 
 
 class ReplicatesRequest(Strict):
+    """A job that repeats a fit on resampled or simulated data."""
+
     replicates: int = Field(default=200, ge=1)
 
     def check_limits(self, settings: Settings) -> None:
+        """Raise InputError for more replicates than the settings allow."""
         if self.replicates > settings.max_replicates:
             raise InputError(
                 f"replicates: the limit is {settings.max_replicates} (COPULAMIX_MAX_REPLICATES). "
@@ -37,12 +40,16 @@ class ReplicatesRequest(Strict):
 
 
 class GoodnessOfFitRequest(ReplicatesRequest):
+    """Test the model's fit with a Cramer-von Mises statistic and a parametric bootstrap."""
+
     model_config = ConfigDict(json_schema_extra={"examples": [{"replicates": 200, "seed": 0}]})
 
     seed: Seed = 0
 
 
 class BootstrapRequest(ReplicatesRequest):
+    """Refit the model to replicates of its data, for standard errors and for intervals on answers."""
+
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"replicates": 200, "seed": 0, "block_length": None}]}
     )
@@ -87,6 +94,8 @@ class GoodnessOfFitResult(Answer):
 
 
 class JobAnswer(Labelled):
+    """A fit, bootstrap or goodness-of-fit test: its status, its progress and its outcome."""
+
     id: str
     kind: Kind
     status: Status
@@ -103,6 +112,7 @@ class JobAnswer(Labelled):
 
     @classmethod
     def of(cls, job: Job, is_unattended: bool = False) -> Self:
+        """From a stored job. `is_unattended` adds a warning that no worker is taking jobs."""
         warnings = [_NO_WORKER] if is_unattended and job.status in UNFINISHED else []
         # An earlier release stored its problems without a code.
         error = job.error and problem(job.error["status"], job.error["detail"]) | job.error

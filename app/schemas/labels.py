@@ -35,5 +35,7 @@ class LabelChanges(Labels):
 
 
 class Labelled(Answer):
+    """The name and tags that were given to a job or a model."""
+
     name: str | None = None
     tags: dict[str, str] = Field(default={})

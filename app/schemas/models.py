@@ -33,7 +33,7 @@ class Extensible(Strict):
 
 
 class ComponentDocument(ComponentParameters):
-    # The core names a stray field's nearest match, and a new family needs no line here.
+    # The core names an unknown field's nearest match, and a new family needs no line here.
     model_config = ConfigDict(extra="allow")
 
     family: str = Field(json_schema_extra=lambda schema: schema.update(enum=list(FAMILIES)))
@@ -239,6 +239,8 @@ class ModelDocument(ModelImport):
 
 
 class ModelSummary(Answer):
+    """A model as it appears in a list, without its parameters."""
+
     id: str
     dataset_id: str | None
     created_at: datetime

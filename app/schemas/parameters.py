@@ -23,6 +23,7 @@ class ComponentParameters(Strict):
 
 
 def check_size(settings: Settings, dimension: int, n_components: int) -> None:
+    """Raise InputError for more columns or components than the settings allow."""
     if dimension > settings.max_dimension:
         raise InputError(
             f"The dimension would be {dimension} and the limit is {settings.max_dimension} "

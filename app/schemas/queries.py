@@ -51,6 +51,7 @@ class Conditioned(Strict):
 
     @property
     def conditions(self) -> Conditions:
+        """The three `given` fields, in the form that queries take."""
         return Conditions(self.given or {}, self.given_above or {}, self.given_below or {})
 
 
@@ -70,6 +71,8 @@ class RosenblattRequest(PointsRequest):
 
 
 class SamplesParameters(Parameters):
+    """How many rows to draw, on which scale, and under which conditions."""
+
     n: int = Field(default=1000, ge=1, examples=[5])
     seed: int | None = Field(
         default=None, ge=0, lt=2**63, description="By default a fresh one, which is reported."
@@ -88,6 +91,8 @@ class SamplesParameters(Parameters):
 
 
 class DependenceParameters(Parameters):
+    """The columns whose pairs are measured."""
+
     columns: list[str] = Field(default=[], description="Repeat for each column wanted. By default, all.")
     interval: Level = None
 
@@ -102,6 +107,8 @@ class ProbabilityRequest(Conditioned):
 
 
 class ScoreRequest(Strict):
+    """Score a model by its mean log-density on a dataset's rows, and optionally compare it with another."""
+
     dataset_id: str
     start: IsoDate | None = Field(default=None, description="The first date kept, after the transform.")
     end: IsoDate | None = Field(default=None, description="The last date kept.")
@@ -113,6 +120,8 @@ class OnScale(Answer):
 
 
 class DensityAnswer(OnScale):
+    """The density at each point: the copula's on the uniform scale, the joint one in the data's units."""
+
     density: list[float | None] = Field(description="Null where it is too large for a double.")
     log_density: list[float | None] = Field(
         description="Null outside a margin's range, where the density is 0."
@@ -120,33 +129,45 @@ class DensityAnswer(OnScale):
 
 
 class CdfAnswer(OnScale):
+    """For each point, the probability that every column is at or below its value."""
+
     cdf: list[float]
     error: list[float] = Field(description="An estimated bound on each value's absolute numerical error.")
 
 
 class RosenblattAnswer(OnScale):
+    """The transformed points, one row for each that was sent."""
+
     columns: list[str]
     u: Matrix | None = None
     x: list[list[float | None]] | None = Field(default=None, description="In place of `u` on the data scale.")
 
 
 class MembershipsAnswer(OnScale):
+    """For each point, the posterior probability of each component."""
+
     families: list[str] = Field(description="The components' families, in the model document's order.")
     memberships: Matrix = Field(description="Each component's share of each point's density.")
 
 
 class SamplesAnswer(OnScale):
+    """Rows drawn from the model, and the seed that gives them again."""
+
     columns: list[str]
     seed: int
     samples: list[list[float | None]] = Field(description="Null only for a value too large for a double.")
 
 
 class ProbabilityAnswer(WithInterval, OnScale):
+    """The probability of the event, given any conditions."""
+
     probability: float
     error: float = Field(description="An estimated bound on the absolute numerical error.")
 
 
 class DependenceAnswer(WithInterval, OnScale):
+    """Rank correlations and tail dependence coefficients, as matrices in the order of `columns`."""
+
     columns: list[str]
     kendall_tau: Matrix
     spearman_rho: Matrix
@@ -163,6 +184,8 @@ class Comparison(Answer):
 
 
 class ScoreAnswer(Diagnosed, OnScale):
+    """How well the model describes the dataset's rows. Higher is better."""
+
     n: int | float = Field(description="The rows scored, or the sum of their weights.")
     mean_log_density: float = Field(description="Of the copula. Independence scores 0.")
     joint_mean_log_density: float | None = Field(

@@ -20,6 +20,8 @@ Years = Annotated[float, Field(gt=0, le=1e15, description="In years.")]
 
 
 class QuantileParameters(Parameters):
+    """The probabilities at which each column's quantile is wanted."""
+
     p: list[Annotated[float, Field(gt=0, lt=1)]] = Field(
         default=[0.99], min_length=1, max_length=1000, description="Repeat for more."
     )
@@ -50,6 +52,7 @@ class RiskRequest(Conditioned):
 
     @property
     def exposure(self) -> Exposure:
+        """The positions or losses, layer and horizon, in the form that queries take."""
         layer = Layer(self.layer.deductible, self.layer.limit) if self.layer else None
         return Exposure(self.positions, self.losses, layer, self.horizon)
 
@@ -71,6 +74,8 @@ class ReturnPeriodRequest(Strict):
 
 
 class DesignEventRequest(Strict):
+    """Find the events in these columns that have a given joint return period."""
+
     columns: Names
     period: Years
     kind: Kind = "kendall"
@@ -80,6 +85,8 @@ class DesignEventRequest(Strict):
 
 
 class DesignPictureParameters(Parameters):
+    """The two columns to draw, and the return period of each curve."""
+
     columns: list[str] = Field(min_length=2, max_length=2, json_schema_extra={"example": ["a", "b"]})
     period: list[Years] = Field(default=[10, 100], min_length=1, max_length=6, description="Repeat for more.")
     kind: Kind = "kendall"
@@ -88,6 +95,8 @@ class DesignPictureParameters(Parameters):
 
 
 class QuantilesAnswer(WithInterval):
+    """Each column's quantiles, in the data's units."""
+
     columns: list[str]
     p: list[float]
     quantiles: list[list[Figure]] = Field(description="For each p, one for each column.")
@@ -105,6 +114,11 @@ class RiskFigures(Answer):
 
 
 class RiskAnswer(WithInterval, RiskFigures):
+    """The loss's mean and, for each level, its value at risk, expected shortfall and Euler contributions.
+
+    A figure that does not exist is null, and `warnings` says why.
+    """
+
     columns: list[str]
     levels: list[float]
     error: RiskFigures = Field(description="Each figure's absolute numerical error, as a 99.5% bound.")
@@ -124,6 +138,8 @@ class ReturnPeriodAnswer(WithInterval, Periods):
 
 
 class DesignEventAnswer(WithInterval):
+    """Events with the requested return period, in the data's units and the order of `columns`."""
+
     columns: list[str]
     most_likely: list[Figure] = Field(description="The event of that period with the highest density.")
     curve: list[list[Figure]] = Field(description="Events of that period. For two columns, in order.")

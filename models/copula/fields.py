@@ -27,6 +27,7 @@ def record(value: Any) -> Json:
 
 
 def refuse_unknown(fields: Json, known: Iterable[str]) -> None:
+    """Raise InputError for the first field whose name is not `known`."""
     names = list(known)
     for name in fields:
         if name not in names:
@@ -34,6 +35,7 @@ def refuse_unknown(fields: Json, known: Iterable[str]) -> None:
 
 
 def choice(kind: str, value: Any, known: Iterable[str]) -> str:
+    """The value, which must be one of the `known` names. `kind` is what an error calls it."""
     names = list(known)
     if value not in names:
         raise unknown_name(kind, str(value), names)
@@ -41,6 +43,7 @@ def choice(kind: str, value: Any, known: Iterable[str]) -> str:
 
 
 def number(fields: Json, name: str, lowest: float = -1e300, highest: float = 1e300) -> float:
+    """The named field, which must be a number from `lowest` to `highest`."""
     value = fields.get(name)
     if isinstance(value, bool) or not isinstance(value, int | float) or not lowest <= value <= highest:
         given = "is missing" if value is None else f"is {value!r:.40}"
@@ -69,6 +72,7 @@ def array(fields: Json, name: str, shape: tuple[int | None, ...]) -> Array:
 
 
 def require_positive_definite(name: str, matrix: Array) -> None:
+    """Raise InputError unless the matrix (p, p) is symmetric and positive definite."""
     if np.abs(matrix - matrix.T).max() > 1e-12 * np.abs(matrix).max():
         raise InputError(f"{name} is not symmetric; make each entry equal to its mirror image.")
     smallest = np.linalg.eigvalsh(matrix)[0]

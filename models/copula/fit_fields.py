@@ -18,7 +18,7 @@ def _option(default: Any, description: str) -> Any:
 
 @dataclass(frozen=True)
 class FitFields:
-    """A new one goes last, since programs may give them by position."""
+    """The options of a fit, unchecked. A new field goes last, since callers may pass them by position."""
 
     columns: list[str] | None = _option(
         None, "By default every number column but the weights and any row counter."
@@ -72,6 +72,7 @@ class FitField(NamedTuple):
 
     @property
     def is_list_of_names(self) -> bool:
+        """Whether the field takes an optional list of strings."""
         return bool(self.type == list[str] | None)
 
 

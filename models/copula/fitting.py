@@ -32,13 +32,17 @@ def fit(data: Table | ArrayLike, *, run: Callable[[Work], Json] = run_here, **re
 
 
 def plan_fit(observations: Observations, options: FitOptions) -> Work:
+    """The work of the fit that `options.selection` asks for. Nothing is fitted until it is run."""
     if options.selection == "predictive":
         return PredictiveFit(observations, options)
     return LikelihoodFit(observations, options)
 
 
 class LikelihoodFit:
-    """A fit by maximum likelihood. Each step depends on the last, so it has no parts to share out."""
+    """A two-stage fit: the margins, then the copula by maximum likelihood on the pseudo-observations.
+
+    Each step depends on the last, so it has no parts to run in parallel.
+    """
 
     n_parts = 0
     parts_per_chunk = 1
@@ -60,7 +64,7 @@ class LikelihoodFit:
         mixture = Mixture(tuple(solution.mixture.components[k] for k in order))
 
         # The solvers interpolate t quantiles; what is reported is the stored model's own likelihood.
-        # With intervals it is the one by which the finalists were compared, on the same nodes.
+        # With intervals, keep the value by which the final candidates were compared on common nodes.
         log_likelihood = solution.log_likelihood
         if sample.intervals is None:
             log_likelihood = float(sample.counts @ sample.log_likelihood(mixture))
@@ -93,7 +97,7 @@ class LikelihoodFit:
 def joint_criteria(
     log_likelihood: float | None, n_parameters: int | None, n: float, margins: Sequence[Json]
 ) -> Json | None:
-    """The copula's figures with those of the margins' records added, if all of them have a likelihood."""
+    """The log-likelihood and criteria of copula and margins together; None if one has no likelihood."""
     if log_likelihood is None or n_parameters is None or not all("log_likelihood" in m for m in margins):
         return None
     total = log_likelihood + sum(margin["log_likelihood"] for margin in margins)
@@ -102,7 +106,10 @@ def joint_criteria(
 
 
 def _of_filters(rows: Observations) -> Iterator[Json]:
-    """What turns the residuals' likelihood into the returns', which compares with an unfiltered fit's."""
+    """The filters' parameter count and Jacobian term, -sum log(volatility).
+
+    It turns the residuals' likelihood into that of the returns, which compares with an unfiltered fit's.
+    """
     if rows.filters is not None and rows.volatilities is not None:
         yield {
             "log_likelihood": -float(np.log(rows.volatilities[~np.isnan(rows.values)]).sum()),

@@ -24,18 +24,22 @@ _MOST_MATRIX_ENTRIES = 1.2e7
 
 @dataclass(frozen=True, eq=False)
 class Component:
+    """One term of a mixture: a weight, a copula, and the columns in which u is replaced by 1 - u."""
+
     weight: float
     copula: Copula
     reflect: Reflection
     fixed: tuple[str, ...] = ()
-    """The parameters that a fit holds. A document does not keep them: its request does."""
+    """The names of the parameters that a fit holds fixed. A document has them only in its request."""
 
     @classmethod
     def plain(cls, weight: float, copula: Copula) -> Self:
+        """A component with no column reflected."""
         return cls(weight, copula, (False,) * copula.dimension)
 
     @classmethod
     def from_document(cls, dimension: int, document: Any) -> Self:
+        """Read and check one entry of a model document's `components`."""
         given = fields.record(document)
         family = FAMILIES[fields.choice("family", given.get("family"), FAMILIES)]
         fields.refuse_unknown(
@@ -47,6 +51,7 @@ class Component:
         )
 
     def to_document(self) -> Json:
+        """Its entry in a model document's `components`."""
         document = {"family": self.copula.family, "weight": float(self.weight)} | self.copula.parameters()
         return document | ({"reflect": [bool(flag) for flag in self.reflect]} if any(self.reflect) else {})
 
@@ -63,11 +68,12 @@ class Component:
 
     @property
     def factors(self) -> Factors | None:
+        """The factor structure of its correlation matrix, if it has one."""
         return self.elliptical.factors if self.elliptical else None
 
     @property
     def n_parameters(self) -> int:
-        """Those that a fit estimates, the weight aside."""
+        """The number of parameters that a fit estimates, not counting the weight."""
         copula, held = self.parametric, set(self.fixed) - {"weight"}
         others = len(set(copula.parameter_names) - held - {"correlation"})
         return others if "correlation" in held else copula.n_parameters - len(held)
@@ -83,17 +89,19 @@ class Component:
         return replace(self, copula=copula, reflect=reflect)
 
     def log_density(self, points: Points) -> Array:
+        """The log-density (n,) of the reflected copula at points (p, n), without the weight."""
         return self.copula.log_density(points.reflected(self.reflect))
 
 
 def check_count(n_components: int, dimension: int) -> None:
-    """Each may hold several matrices of the dimension's square."""
+    """Raise InputError if the components' (p, p) matrices would take too much memory."""
     most = int(_MOST_MATRIX_ENTRIES / dimension**2)
     if dimension > MOST_COLUMNS_OF_A_SMALL_MATRIX and n_components > most:
         raise InputError(f"A model of {dimension} columns may have {most} components at most; list fewer.")
 
 
 def read_reflection(dimension: int, value: Any) -> Reflection:
+    """One flag for each column, from a document's `reflect`. None reflects no column."""
     if value is None:
         return (False,) * dimension
     if not isinstance(value, list | tuple) or [type(flag) for flag in value] != [bool] * dimension:
@@ -103,6 +111,8 @@ def read_reflection(dimension: int, value: Any) -> Reflection:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """The copula with density c(u) = sum_k w_k c_k(u), whose K weights sum to 1."""
+
     components: tuple[Component, ...]
 
     @classmethod
@@ -114,6 +124,7 @@ class Mixture:
 
     @classmethod
     def from_document(cls, dimension: int, document: Any) -> Self:
+        """Read and check a model document's `components`."""
         if not isinstance(document, list) or not document:
             raise InputError("components must list at least one component.")
         check_count(len(document), dimension)
@@ -127,10 +138,12 @@ class Mixture:
         return cls(tuple(components))
 
     def to_document(self) -> list[Json]:
+        """The `components` of a model document."""
         return [component.to_document() for component in self.components]
 
     @property
     def dimension(self) -> int:
+        """The number of columns, p."""
         return self.components[0].copula.dimension
 
     @property
@@ -140,6 +153,7 @@ class Mixture:
 
     @cached_property
     def weights(self) -> Array:
+        """The mixing weights (K,)."""
         return np.array([component.weight for component in self.components])
 
     def marginal(self, columns: Sequence[int]) -> "Mixture":
@@ -159,6 +173,7 @@ class Mixture:
         return terms
 
     def log_density(self, u: Array | Points) -> Array:
+        """log c(u) at rows (n, p) or points (p, n) strictly inside the unit cube: shape (n,)."""
         values = np.empty(len(u))
         for rows, block in in_blocks(u):
             values[rows] = log_sum_exp(self._terms(block))
@@ -170,7 +185,7 @@ class Mixture:
         ]
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Shape (n, p), strictly inside the unit cube."""
+        """Independent draws (n, p), strictly inside the unit cube."""
         labels = rng.choice(len(self.components), size=n, p=self.weights)
         rows = np.empty((n, self.dimension))
         for k, component in enumerate(self.components):

@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 FORMAT_VERSION = 1
 LATEST_VERSION = 2
-"""It adds to the first. A document that uses nothing new keeps version 1, which every release reads."""
+"""It extends version 1. A document that uses nothing new keeps version 1, which every release reads."""
 _MOST_COLUMNS_IN_VERSION_1 = 50
 
 _FIELDS = ("format_version", "dimension", "columns", "components", "transform", "margins", "fit", "bootstrap")
@@ -29,6 +29,8 @@ _SERVICE_FIELDS = ("id", "dataset_id", "created_at", "name", "tags")
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A mixture copula with named columns and, optionally, margins, filters and the record of its fit."""
+
     columns: tuple[str, ...]
     mixture: Mixture
     transform: Transform = "none"
@@ -40,6 +42,7 @@ class Model:
 
     @classmethod
     def from_document(cls, document: Any) -> Self:
+        """Read and check a model document. An InputError names the faulty field."""
         given = fields.record(document)
         version = given.get("format_version", FORMAT_VERSION)
         if version not in (FORMAT_VERSION, LATEST_VERSION):
@@ -64,6 +67,7 @@ class Model:
         )
 
     def to_document(self) -> Json:
+        """The model as JSON, in the oldest format version that can hold it."""
         return {
             "format_version": self.format_version,
             "dimension": len(self.columns),
@@ -80,6 +84,7 @@ class Model:
 
     @property
     def format_version(self) -> int:
+        """The oldest version of the document format that can hold this model."""
         has_new_margin = any(type(margin) not in IN_VERSION_1 for margin in self.margins or ())
         if has_new_margin or self.filters or len(self.columns) > _MOST_COLUMNS_IN_VERSION_1:
             return LATEST_VERSION
@@ -87,7 +92,7 @@ class Model:
 
     @cached_property
     def next_margins(self) -> tuple[Margin, ...] | None:
-        """In the data's units: with filters, those of the period after the fit."""
+        """The margins in the data's units. With filters, they are those of the period after the fit."""
         if self.margins is None or self.filters is None:
             return self.margins
         pairs = zip(self.margins, self.filters, strict=True)
@@ -95,10 +100,12 @@ class Model:
 
     @property
     def has_atoms(self) -> bool:
+        """Whether any margin gives a single value positive probability."""
         return any(margin.has_atoms for margin in self.margins or ())
 
     @property
     def is_predictive(self) -> bool:
+        """Whether it was fitted with selection `predictive`, and so is an average of many fits."""
         return ((self.fit or {}).get("request") or {}).get("selection") == "predictive"
 
     def marginal(self, columns: Sequence[int]) -> Self:
@@ -112,7 +119,7 @@ class Model:
         )
 
     def fit_options(self) -> FitOptions:
-        """The options that give this model's rows again, from its dataset."""
+        """The options that reproduce the fitted rows from the model's dataset."""
         with fields.within("fit.request"):
             options = FitOptions.from_stored((self.fit or {}).get("request") or {})
         family = cast(Filter, self.filters[0].family) if self.filters else "none"
@@ -121,7 +128,7 @@ class Model:
     def specifications(self) -> list[MarginSpecification]:
         """How each margin was estimated, with the family that `auto` chose."""
         options, specs = self.fit_options(), []
-        # The first release, whose requests have no `ties`, did not guard the shape of a GEV.
+        # The first release, whose requests have no `ties`, fitted a GEV by plain maximum likelihood.
         is_unguarded = "ties" not in ((self.fit or {}).get("request") or {})
         for name, margin in zip(self.columns, self.margins or (), strict=False):
             spec = replace(options.specification_of(name), family=margin.family)

@@ -27,9 +27,9 @@ _FIRST_RELEASE = {"ties": "average", "irregular_steps": "keep"}
 
 @dataclass(frozen=True)
 class FitOptions(FitFields):
-    """The fields of a fit, checked.
+    """The options of a fit, checked.
 
-    Making one raises InputError for a value or a pair that cannot be used.
+    Making one raises InputError for a value, or a combination of values, that cannot be used.
     """
 
     def __post_init__(self) -> None:
@@ -98,6 +98,7 @@ class FitOptions(FitFields):
 
     @classmethod
     def from_request(cls, request: Any) -> Self:
+        """From a request's JSON fields. Null means the default, and an unknown field is an error."""
         given = fields.record(request)
         fields.refuse_unknown(given, [*FIT_FIELDS, "dataset_id", "data", "bootstrap", "name", "tags"])
         return cls(**{name: given[name] for name in FIT_FIELDS if name in given})
@@ -109,13 +110,13 @@ class FitOptions(FitFields):
 
     @property
     def auxiliary_columns(self) -> list[str]:
-        """Those that describe the rows, and are not fitted themselves."""
+        """The columns of weights and censoring flags, which are read but not fitted."""
         flags = [flag for entry in (self.censored or {}).values() for flag in entry.values()]
         return flags if self.weights is None else [self.weights, *flags]
 
     @property
     def searched_families(self) -> list[str]:
-        """In the order of the registry. The paper's search keeps to its own five."""
+        """The families that a search may use, in registry order. The paper's search has only its five."""
         usual = PAPER_FAMILIES if self.selection == "paper" else PARAMETRIC
         return [name for name in PARAMETRIC if name in (self.families or usual)]
 
@@ -125,12 +126,15 @@ class FitOptions(FitFields):
         return self.transform != "none" or self.filter != "none"
 
     def to_request(self) -> Json:
+        """The options as JSON fields, without nulls. `from_request` reads them back."""
         return fields.record(asdict(self) | {"filter": None if self.filter == "none" else self.filter})
 
     def margin_of(self, column: str) -> str:
+        """The name of the margin family requested for a column."""
         return self.specification_of(column).family
 
     def specification_of(self, column: str) -> MarginSpecification:
+        """How a column's margin is to be estimated. An unlisted column's is empirical."""
         if not isinstance(self.margins, dict):
             return MarginSpecification.from_request(self.margins)
         with fields.within(f"margins[{column!r:.80}]"):

@@ -17,17 +17,21 @@ MOST_NEWTON_COLUMNS = 50
 
 
 def count_parameters(mixture: Mixture) -> int:
+    """The number of free parameters, in the components and their weights, for information criteria."""
     free_weights = sum("weight" not in component.fixed for component in mixture.components)
     return sum(component.n_parameters for component in mixture.components) + max(free_weights - 1, 0)
 
 
 def has_whole_correlation(mixture: Mixture) -> bool:
-    """Whether a component has every correlation to be fitted on its own."""
+    """Whether a component has an unstructured correlation matrix to estimate."""
     return any(c.elliptical and not c.factors and "correlation" not in c.fixed for c in mixture.components)
 
 
 def twin_keys(mixture: Mixture) -> list[tuple[int, Reflection, int, int]]:
-    """Equal for components that can swap labels, and rising in the paper's order of families."""
+    """A key for each component, equal for those whose labels can switch.
+
+    The keys sort in the paper's order of families.
+    """
     return [
         (
             list(PARAMETRIC).index(c.copula.family),
@@ -45,14 +49,14 @@ def is_wide(n: float, p: int) -> bool:
 
 
 def with_factors(component: Component, count: int) -> Component:
-    """Its correlation, as nearly as this many factors hold it."""
+    """The component with its correlation matrix approximated by `count` factors."""
     copula = component.elliptical
     assert copula is not None
     return replace(component, copula=copula.with_factors(Factors.near(copula.correlation, count)))
 
 
 def guess(family: str, reflect: Reflection, correlation: Array) -> Component:
-    """A component for rows whose normal scores have this correlation."""
+    """Starting values for a component, from the correlation (p, p) of the rows' normal scores."""
     signs = np.where(reflect, -1, 1)
     return Component(1.0, PARAMETRIC[family].start(correlation * np.outer(signs, signs)), reflect)
 
@@ -68,7 +72,7 @@ def read_structure(documents: list[Json], correlation: Array) -> Mixture:
 
 
 def weighted_as_held(components: list[Component]) -> Mixture:
-    """With the weights that are not held scaled to take what the others leave."""
+    """The mixture with its free weights rescaled, so that with the fixed weights they sum to 1."""
     held = [c.weight for c in components if "weight" in c.fixed]
     free = sum(c.weight for c in components if "weight" not in c.fixed)
     if not held:
@@ -86,7 +90,7 @@ def weighted_as_held(components: list[Component]) -> Mixture:
 
 
 def as_fitted(mixture: Mixture, fit: Json) -> Mixture:
-    """A stored mixture, with the parameters marked that its fit held."""
+    """A stored mixture, with the parameters that its fit held fixed marked as fixed again."""
     documents = (fit.get("request") or {}).get("components") or []
     if len(documents) != len(mixture.components):
         return mixture

@@ -6,7 +6,7 @@ _MOST_LISTED = 12
 
 
 def listed(items: Iterable[object]) -> str:
-    """With commas, and cut short for a wide table."""
+    """The items separated by commas, and cut short if there are many."""
     texts = [str(item) for item in items]
     shown, more = ", ".join(texts[:_MOST_LISTED]), len(texts) - _MOST_LISTED
     return f"{shown} and {more} more" if more > 0 else shown
@@ -23,6 +23,7 @@ def quoted(text: str) -> str:
 
 
 def plural(noun: str, count: int) -> str:
+    """The noun, with an s unless the count is 1."""
     return noun if count == 1 else f"{noun}s"
 
 

@@ -21,15 +21,18 @@ class Work(Protocol):
     """
 
     @property
-    def n_parts(self) -> int: ...
+    def n_parts(self) -> int:
+        """The number of independent parts, which may be 0."""
 
     @property
     def parts_per_chunk(self) -> int:
-        """About a second's worth, judged from the problem's size alone."""
+        """How many parts take about a second, judged from the problem's size alone."""
 
-    def part(self, number: int, progress: Progress) -> Any: ...
+    def part(self, number: int, progress: Progress) -> Any:
+        """Compute one part, numbered from 0, as a JSON value."""
 
-    def finish(self, parts: Sequence[Any], progress: Progress) -> Json: ...
+    def finish(self, parts: Sequence[Any], progress: Progress) -> Json:
+        """The result, from all of the parts in order."""
 
 
 def run_here(work: Work, progress: Progress = ignore_progress) -> Json:

@@ -103,14 +103,17 @@ class Database:
                 connection.exec_driver_sql(f"VACUUM (SKIP_LOCKED) {table.name}")
 
     def try_writing(self) -> None:
+        """Make a trivial write, which raises DatabaseUnavailable if the database takes none."""
         with self.write() as connection:
             connection.execute(tables.probe.update().values(written_at=self.now))
 
     def ping(self) -> None:
+        """Make a trivial read, which raises if the database does not answer."""
         with self.statements() as connection:
             connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
 
     def close(self) -> None:
+        """Close the pooled connections."""
         self._engine.dispose()
 
     @contextmanager

@@ -20,6 +20,8 @@ _LARGE_CELLS = 100_000
 
 @dataclass(frozen=True)
 class Dataset:
+    """What is known of a stored dataset without reading its rows."""
+
     id: str
     name: str
     n_rows: int
@@ -35,11 +37,14 @@ class Dataset:
 
 
 class Datasets(Records[Dataset]):
+    """The stored datasets, each kept as a record and blocks of rows."""
+
     def __init__(self, database: Database, jobs: Jobs) -> None:
         super().__init__(database, tables.datasets, "dataset", Dataset)
         self._jobs = jobs
 
     def add(self, table: Table, name: str, warnings: Sequence[str] = ()) -> Dataset:
+        """Store a table under a new id, with the reader's warnings."""
         dataset_id = new_id()
         columns = [{"name": c.name, "type": c.type, "missing": int(c.gaps.sum())} for c in table.columns]
         with self._database.write() as connection:
@@ -71,7 +76,7 @@ class Datasets(Records[Dataset]):
         return replace(table, warnings=tuple(dataset.warnings))
 
     def delete(self, dataset_id: str) -> None:
-        """Its unfinished jobs fail, and its models stay without it."""
+        """Delete a dataset. Its unfinished jobs fail, and its models stay without it."""
         with self._database.freeing() as connection:
             self.get(dataset_id)
             self._jobs.fail_for_want_of("dataset", dataset_id)

@@ -42,6 +42,8 @@ def unit_row(job_id: str, phase: Kind, step: Step, parts: range = range(0), turn
 
 @dataclass(frozen=True)
 class Job:
+    """A job's request, progress and outcome, as stored."""
+
     id: str
     kind: Kind
     status: Status
@@ -75,12 +77,15 @@ class JobTotals:
 
 
 class Jobs(Records[Job]):
+    """The stored jobs, and the changes of state that callers can make."""
+
     def __init__(self, database: Database, time_limit: float, max_queued: int) -> None:
         super().__init__(database, tables.jobs, "job", Job)
         self._time_limit = time_limit
         self._max_queued = max_queued
 
     def add(self, kind: Kind, request: Json, dataset_id: str, model_id: str | None = None) -> Job:
+        """Queue a job. Raises NotFound for a missing dataset or model, and QueueFull."""
         job_id = new_id()
         with self._database.exclusive() as connection:
             for resource, identifier in (("model", model_id), ("dataset", dataset_id)):
@@ -108,9 +113,11 @@ class Jobs(Records[Job]):
             return self.get(job_id)
 
     def find(self, cursor: str | None, limit: int, wanted: labels.Wanted, **equal: str | None) -> Page[Job]:
+        """A page of the jobs, newest first, that match `wanted` and whose columns hold the `equal` values."""
         return self.page_where(cursor, limit, wanted.conditions(tables.jobs, tables.job_labels), **equal)
 
     def check_room(self) -> None:
+        """Raise QueueFull if no more jobs may wait."""
         with self._database.statements() as connection:
             queued = connection.execute(
                 sa.select(sa.func.count()).where(_job.status == "queued")
@@ -122,13 +129,13 @@ class Jobs(Records[Job]):
             )
 
     def cancel(self, job_id: str) -> Job:
-        """A job that has already ended stays as it is."""
+        """Cancel a job and return it. One that has already ended stays as it is."""
         with self._database.freeing():
             self.end(self.get(job_id).id, "cancelled")
             return self.get(job_id)
 
     def delete(self, job_id: str) -> None:
-        """Only its record goes: its model and its dataset stay."""
+        """Delete the record of a job that has ended. Its model and its dataset stay."""
         with self._database.freeing() as connection:
             if (status := self.get(job_id).status) in UNFINISHED:
                 raise NotEnded(
@@ -162,6 +169,7 @@ class Jobs(Records[Job]):
             connection.execute(tables.units.delete().filter_by(job_id=job_id))
 
     def fail_for_want_of(self, resource: Literal["dataset", "model"], identifier: str) -> None:
+        """Fail the unfinished jobs that need a dataset or model that is being deleted."""
         error = problem(409, f"The {resource} {identifier} was deleted before this job could end.")
         affected = sa.select(_job.id).where(_job[f"{resource}_id"] == identifier, _job.status.in_(UNFINISHED))
         with self._database.exclusive() as connection:
@@ -169,6 +177,7 @@ class Jobs(Records[Job]):
                 self.end(job_id, "failed", error=error)
 
     def unfinished_among(self, job_ids: list[str]) -> set[str]:
+        """Those of the ids whose jobs are queued or running."""
         with self._database.statements() as connection:
             query = sa.select(_job.id).where(_job.id.in_(job_ids), _job.status.in_(UNFINISHED))
             return set(connection.scalars(query))

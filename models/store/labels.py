@@ -38,6 +38,7 @@ class Wanted:
     """Each as key:value."""
 
     def conditions(self, owners: sa.Table, labels: sa.Table) -> list[sa.ColumnElement[Any]]:
+        """The filter as WHERE clauses on `owners`, whose names and tags the table `labels` indexes."""
         found: list[sa.ColumnElement[Any]] = [
             owners.c.id.in_(sa.select(labels.c.owner_id).filter_by(digest=digest))
             for digest in _digests(self.name, self.tags)

@@ -45,12 +45,15 @@ class ListedModel:
 
 
 class Models(Records[StoredModel]):
+    """The stored model documents, with their labels and bootstrap replicates."""
+
     def __init__(self, database: Database, jobs: Jobs) -> None:
         super().__init__(database, tables.models, "model", StoredModel)
         self._listed = Records[ListedModel](database, tables.models, "model", ListedModel)
         self._jobs = jobs
 
     def add(self, document: Json, dataset_id: str | None = None) -> StoredModel:
+        """Store a document under a new id, at version 1."""
         model = StoredModel(new_id(), 1, dataset_id, document)
         with self._database.write() as connection:
             connection.execute(
@@ -61,6 +64,7 @@ class Models(Records[StoredModel]):
         return model
 
     def version(self, model_id: str) -> int:
+        """A model's current version, without reading its document. Raises NotFound."""
         version: int = self._row(model_id, _VERSION).version
         return version
 
@@ -81,7 +85,7 @@ class Models(Records[StoredModel]):
             return _rewrite(connection, model, document)
 
     def set_bootstrap(self, model_id: str, bootstrap: Json) -> None:
-        """Its `replicate_models`, which are large, are kept apart from the document."""
+        """Replace a model's bootstrap. The large `replicate_models` are kept apart from the document."""
         summary = dict(bootstrap)
         replicates = summary.pop("replicate_models", None)
         with self._database.exclusive() as connection:
@@ -102,7 +106,7 @@ class Models(Records[StoredModel]):
             )
 
     def delete(self, model_id: str) -> None:
-        """Its unfinished jobs fail."""
+        """Delete a model. Its unfinished jobs fail."""
         with self._database.freeing() as connection:
             self.version(model_id)
             self._jobs.fail_for_want_of("model", model_id)

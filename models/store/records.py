@@ -42,6 +42,7 @@ class Records(Generic[Record]):
         self._by_id = select_by_id(*self._columns)
 
     def get(self, identifier: str) -> Record:
+        """The record with this id. Raises NotFound."""
         record: Record = self._record(*self._row(identifier, self._by_id))
         return record
 
@@ -52,6 +53,7 @@ class Records(Generic[Record]):
     def page_where(
         self, cursor: str | None, limit: int, conditions: list[sa.ColumnElement[Any]], **equal: str | None
     ) -> Page[Record]:
+        """As `page`, among the rows that also meet the SQL conditions."""
         serial = self._table.c.serial
         query = sa.select(*self._columns, serial).where(*conditions).order_by(serial.desc()).limit(limit + 1)
         query = query.filter_by(**{name: value for name, value in equal.items() if value is not None})

@@ -16,10 +16,13 @@ _reply = tables.replies.c
 
 
 class Replies:
+    """Replies by idempotency key, kept for a day."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
 
     def find(self, key: str, fingerprint: str) -> Json | None:
+        """The reply stored under a key, or None. Raises InputError if it was to a different request."""
         with self._database.statements() as connection:
             row = connection.execute(sa.select(_reply.fingerprint, _reply.reply).filter_by(key=key)).first()
         if row is not None and row.fingerprint != fingerprint:
@@ -48,6 +51,7 @@ class Replies:
             return first
 
     def forget_old(self) -> None:
+        """Delete the replies that are more than a day old."""
         is_old = _reply.created_at < self._database.now - _KEPT_SECONDS
         with self._database.statements() as connection:
             if not connection.scalar(sa.select(sa.exists().where(is_old))):

@@ -23,4 +23,5 @@ class Store:
         self.replies = Replies(self.database)
 
     def close(self) -> None:
+        """Close the database's connections."""
         self.database.close()

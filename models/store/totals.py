@@ -26,7 +26,7 @@ def count_in(connection: sa.Connection, kind: str, status: str, seconds: float |
 
 
 def of_ended(connection: sa.Connection, bounds: tuple[float, ...]) -> Iterator[tuple[Any, ...]]:
-    """The fields of a Tally for each kind and status. `bounds` must be among DURATION_BOUNDS."""
+    """The fields of a JobTotals for each kind and status. `bounds` must be among DURATION_BOUNDS."""
     groups = defaultdict(list)
     for row in connection.execute(sa.select(tables.job_totals)):
         groups[row.kind, row.status].append(row)

@@ -44,6 +44,8 @@ class ClaimLost(Exception):
 
 @dataclass(frozen=True)
 class Claim:
+    """One worker's hold on one attempt at a unit."""
+
     serial: int
     attempt: int
     job: Job
@@ -53,10 +55,13 @@ class Claim:
 
     @property
     def holds(self) -> sa.ColumnElement[bool]:
+        """The SQL condition that the unit is still running under this attempt."""
         return sa.and_(_unit.serial == self.serial, _unit.attempt == self.attempt, _unit.status == "running")
 
 
 class Units:
+    """The queue of units, and the changes of state that workers make."""
+
     def __init__(self, database: Database, jobs: Jobs, models: Models, lease_seconds: float) -> None:
         self._database = database
         self._jobs = jobs
@@ -64,6 +69,7 @@ class Units:
         self._lease_end = database.now + lease_seconds
 
     def count_queued(self) -> int:
+        """How many units wait for a worker."""
         with self._database.statements() as connection:
             return connection.execute(sa.select(sa.func.count()).where(_unit.status == "queued")).scalar_one()
 
@@ -104,6 +110,7 @@ class Units:
                 raise ClaimLost
 
     def report(self, claim: Claim, stage: str, done: int, total: int | None) -> None:
+        """Record the job's progress, unless the claim has been lost."""
         with self._database.statements() as connection:
             connection.execute(
                 tables.jobs.update()
@@ -127,6 +134,7 @@ class Units:
             )
 
     def split(self, claim: Claim, seconds: float, n_parts: int, parts_per_chunk: int) -> None:
+        """Complete a `plan` unit by queueing its parts in chunks."""
         chunks = [
             unit_row(
                 claim.job.id, claim.phase, "chunk", range(n_parts)[first : first + parts_per_chunk], turn
@@ -138,6 +146,7 @@ class Units:
             self._update_job(connection, claim, stage=_STAGES[claim.phase], done=0, total=n_parts)
 
     def save_parts(self, claim: Claim, seconds: float, parts: list[Any]) -> None:
+        """Complete a `chunk` unit with its results. The last one queues the `finish` unit."""
         with self._completing(claim, seconds, parts) as connection:
             self._update_job(connection, claim, done=_job.done + len(parts))
             pending = sa.exists().where(_unit.job_id == claim.job.id, _unit.status != "done")
@@ -171,10 +180,12 @@ class Units:
                 self._jobs.end(job.id, "succeeded", done=sa.func.coalesce(_job.total, _job.done))
 
     def fail(self, claim: Claim, seconds: float, error: Json) -> None:
+        """End the claim's job as failed, with this problem object."""
         with self._completing(claim, seconds):
             self._jobs.end(claim.job.id, "failed", error=error)
 
     def holders(self) -> list[str]:
+        """The holder of each running unit."""
         with self._database.statements() as connection:
             return list(connection.scalars(sa.select(_unit.holder).where(_unit.status == "running")))
 

@@ -14,7 +14,7 @@ from models.copula.margins.frequency_table import FrequencyTable
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Rows in time order: values (n, p) with NaN for a gap, positive weights, and numbers in the table."""
+    """Rows in time order: values (n, p) with NaN for a gap, positive weights (n,) and row numbers (n,)."""
 
     columns: tuple[str, ...]
     values: Array
@@ -27,14 +27,16 @@ class Observations:
     """(n,), if every row has one."""
     filters: tuple[Garch, ...] | None = None
     volatilities: Array | None = None
-    """With filters, the values are residuals: returns less their mean, over these (n, p)."""
+    """(n, p). With filters, the values are the residuals (return - mean) / volatility."""
 
     def frequency_table(self, j: int) -> FrequencyTable:
+        """Column j's distinct values, with the weights of their exact and censored observations."""
         return FrequencyTable.of(
             self.values[:, j], self.weights, None if self.sides is None else self.sides[:, j]
         )
 
     def marginal(self, columns: list[int]) -> "Observations":
+        """The same rows in these columns, in this order."""
         return replace(
             self,
             columns=tuple(self.columns[j] for j in columns),
@@ -43,15 +45,17 @@ class Observations:
         )
 
     def take(self, rows: Mask) -> "Observations":
+        """The rows that a mask (n,) selects."""
         by_row = "values", "weights", "row_numbers", "sides", "dates", "volatilities"
         return replace(self, **self._parts(rows, *by_row))
 
     def standardised(self, filters: Sequence[Garch], volatilities: Array) -> "Observations":
+        """The residuals (value - mu) / volatility, for p filters and their volatilities (n, p)."""
         values = (self.values - [garch.mu for garch in filters]) / volatilities
         return replace(self, values=values, filters=tuple(filters), volatilities=volatilities)
 
     def returns(self) -> Array:
-        """The values before any filter."""
+        """The values (n, p) before any filter."""
         if self.filters is None or self.volatilities is None:
             return self.values
         return self.values * self.volatilities + [garch.mu for garch in self.filters]

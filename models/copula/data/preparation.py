@@ -33,7 +33,7 @@ def prepare(table: Table, options: FitOptions) -> Observations:
 
 
 def screen(table: Table, options: FitOptions) -> Observations:
-    """For checking a request. Filters take seconds, so they are fitted only if a margin might refuse them."""
+    """Check a request as `prepare` does, but fit the slow filters only if a margin might refuse residuals."""
     asked = options.margins.values() if isinstance(options.margins, dict) else [options.margins]
     is_particular = any(isinstance(margin, dict) or margin == "pareto_tails" for margin in asked)
     return prepare(table, options) if is_particular else _before_filter(table, options)
@@ -57,7 +57,7 @@ def _before_filter(table: Table, options: FitOptions) -> Observations:
 
 
 def select_rows(table: Table, options: FitOptions, judge_gaps: bool = True) -> Observations:
-    """Before any filter. `judge_gaps` asks for a warning if the gaps would mislead a fit."""
+    """The chosen rows, transformed but not filtered. `judge_gaps` adds a warning for informative gaps."""
     warnings: list[Diagnostic] = []
     columns = chosen_columns(table, options, warnings)
     weights = None if options.weights is None else weights_column(table, options.weights)
@@ -115,7 +115,7 @@ class _Source:
 
     @property
     def auxiliary(self) -> list[Column]:
-        """Those that are not fitted, and that a row must have all the same."""
+        """The weights and dates that a row must have, although they are not fitted."""
         needs_dates = self.options.is_of_series or self.options.start or self.options.end
         return [column for column in (self.weights, self.dates if needs_dates else None) if column]
 
@@ -141,7 +141,7 @@ class _Source:
         try:
             rows, values, is_wanted, _ = self.arranged(gaps.complete_rows(self.auxiliary, len(self.counts)))
         except InputError:
-            # A value that only a dropped row holds need not be fit for the transform.
+            # The transform may refuse a value in a row that is dropped anyway, which is no error.
             return None
         missing = np.array([column.gaps[rows[is_wanted]] for column in self.columns]).T
         return gaps.informative_gaps(self.names, values[is_wanted], missing, self.options)

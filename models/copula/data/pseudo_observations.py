@@ -21,9 +21,9 @@ from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
 from models.copula.solvers.sample import Sample
 
-# The nearest that a double gets to 1. A row far outside its margin is held here, at either end.
+# The nearest that a double gets to 1. Pseudo-observations are clipped to [EDGE, 1 - EDGE].
 EDGE = 2.0**-53
-# In normal scores. Such a width adds 0.3% to a score's variance.
+# An interval narrower than this in normal scores counts as a point: it adds 0.3% to a score's variance.
 _NARROW = 0.2
 # The lattice rules lose their accuracy in more dimensions.
 _MOST_INTERVALS_IN_A_ROW = 50
@@ -57,11 +57,12 @@ class DistinctRows:
             else sides[representative].T
         )
         self.row_of = row_codes
-        """The distinct row that each original row is."""
+        """For each original row, the index of its distinct row: (n,)."""
         self.counts = np.bincount(row_codes, weights).astype(float)
 
     @classmethod
     def of(cls, observations: Observations) -> Self:
+        """From the values, weights and censoring of a fit's rows."""
         return cls(observations.values, observations.weights, observations.sides)
 
     def column(self, j: int) -> tuple[Array, Array]:
@@ -70,7 +71,7 @@ class DistinctRows:
 
     @property
     def seen(self) -> Mask:
-        """Which values of each distinct row are no gap: (rows, p)."""
+        """Which values of each distinct row are observed, and not gaps: (rows, p)."""
         return np.array(
             [~np.isnan(levels)[codes] for levels, codes in zip(self._levels, self._codes, strict=True)]
         ).T
@@ -80,6 +81,7 @@ class DistinctRows:
         return np.array([self.column(j)[1][codes] for j, codes in enumerate(self._codes)])
 
     def frequency_table(self, j: int, counts: Array | None = None) -> FrequencyTable:
+        """Column j's distinct values and their frequencies, under other `counts` (rows,) if given."""
         levels, codes, sides = self._levels[j], self._codes[j], self._sides[j]
         counts = self.counts if counts is None else counts
         exact = np.bincount(codes, counts * (sides == 0)).astype(float)
@@ -90,9 +92,9 @@ class DistinctRows:
     def refitted(
         self, margins: Sequence[Margin], counts: Array, specs: Sequence[MarginSpecification]
     ) -> tuple[tuple[Margin, ...], Sample]:
-        """The margins estimated afresh from the rows with these counts, and the rows through them.
+        """The margins re-estimated with these counts (rows,), and the pseudo-observations they give.
 
-        `recipes` come from Model.recipes. Raises ArithmeticError if the rows cannot give a margin.
+        `specs` come from Model.specifications. Raises ArithmeticError if a margin cannot be estimated.
         """
         frequency_tables = self._frequency_tables(counts)
         try:
@@ -102,7 +104,7 @@ class DistinctRows:
         return fresh, self._through(fresh, frequency_tables, counts)
 
     def sample(self, margins: Sequence[Margin], resampled_counts: Array | None = None) -> Sample:
-        """The rows through their margins. With new counts, those are estimated afresh by likelihood."""
+        """The pseudo-observations. With new counts, the margins are first re-estimated by likelihood."""
         if resampled_counts is None:
             return self._through(margins, self._frequency_tables(self.counts), self.counts)
         return self.refitted(
@@ -138,7 +140,7 @@ def for_likelihood(column: Intervals) -> Intervals:
     """One column (n,), with points in place of the intervals that need no integrating.
 
     Where the widest inner interval is narrow, as on the days when a share did not move, the
-    density is all but constant across each, so they count as points.
+    density is almost constant across each, so they count as points.
     """
     if column.are_points:
         return Intervals.at(column.lower.clipped(EDGE))
@@ -152,7 +154,7 @@ def for_likelihood(column: Intervals) -> Intervals:
 
 
 def sample_of(columns: list[Intervals], counts: Array, order: Literal["C", "F"] = "C") -> Sample:
-    """From p columns (n,), and how often each row counts (n,)."""
+    """A Sample from p columns (n,) on the copula scale, and the rows' counts (n,)."""
     if all(column.are_points for column in columns):
         return Sample(Points.stack([column.lower for column in columns], order), counts)
     intervals = Intervals.stack(columns)

@@ -18,7 +18,7 @@ from models.copula.model import Model
 from models.copula.options import FitOptions
 
 _DAY, _LONG_WEEKEND = np.timedelta64(1, "D"), np.timedelta64(5, "D")
-# The weight in a row's variance from which a guess is worth a warning.
+# A guessed starting variance gets a warning where its weight in a row's variance is above this.
 _FELT = 0.05
 # No variance at the start of a dataset is taken to be more than this many times the usual one.
 _WILDEST = 100
@@ -36,9 +36,10 @@ _UNDATED = (
 def volatilities(
     model: Model, table: Table, rows: Observations, gaps: Gaps, warnings: list[Diagnostic]
 ) -> Array:
-    """For `rows` of the table, which have the model's columns: (n, p), each from earlier rows alone.
+    """One-step volatility forecasts (n, p) for `rows` of the table, each from earlier rows alone.
 
-    The filters see the rows that a fit would see, before `start` too, and keep their state across the others.
+    `rows` have the model's columns. The filters run over all the rows that a fit would use, including those
+    before `start`, and keep their state across the others.
     """
     assert model.filters is not None
     own = model.fit_options()
@@ -73,6 +74,7 @@ def volatilities(
 
 
 def require_moderate(rows: Observations) -> None:
+    """Raise InputError for a value too large to be a return."""
     for i, j in np.argwhere(np.abs(rows.values) > LARGEST_VALUE)[:1]:
         raise InputError(
             f"Column {rows.columns[j]!r} has {rows.values[i, j]:g} in row {rows.row_numbers[i]}, which is "
@@ -81,7 +83,7 @@ def require_moderate(rows: Observations) -> None:
 
 
 def _from(garch: Garch, returns: Array, first: float, is_guess: bool) -> tuple[Array, Array]:
-    """The variances (n + 1,), and the weight that a guess has in each."""
+    """The variances (n + 1,) from a starting one, and that one's weight beta^t in each if it is a guess."""
     return garch.variances(returns, first), is_guess * garch.beta ** np.arange(len(returns) + 1)
 
 
@@ -104,7 +106,8 @@ def _dated(garch: Garch, returns: Array, dates: np.ndarray, lacks_a_move: bool) 
         return _from(
             garch, returns, left * garch.next_variance + (1 - left) * garch.mean_variance, missed > 0
         )
-    # The stored state mends a guess. A difference that the guess cannot explain is another history's.
+    # At the fit's last date the stored variance replaces a guessed one, unless they differ by more than
+    # the guess can explain: then these are other data.
     leeway = guesses[k] * _WILDEST * max(garch.mean_variance, garch.next_variance)
     if dates[k - 1] == last and abs(variances[k] - garch.next_variance) < leeway:
         variances[k:], guesses[k:] = _from(garch, returns[k:], garch.next_variance, is_guess=False)
@@ -112,7 +115,7 @@ def _dated(garch: Garch, returns: Array, dates: np.ndarray, lacks_a_move: bool) 
 
 
 def _periods_missed(last: np.datetime64, dates: np.ndarray) -> float:
-    """Between the fit and the first of the dates, as far as the calendar shows."""
+    """The number of periods between the fit's last date and the first of these, judged by the calendar."""
     wait, steps = dates[0] - last, np.diff(dates[:30])
     usual, mean = (np.median(steps), steps.mean()) if len(steps) else (_DAY, _DAY)
     if wait <= 1.5 * usual or (usual >= _DAY and wait <= _LONG_WEEKEND):

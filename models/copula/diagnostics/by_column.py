@@ -14,6 +14,8 @@ _MOST_DETAILED = 12
 
 
 class Finding(NamedTuple):
+    """Something to report about one column."""
+
     code: Code
     template: str
     """A sentence or two, with {} in place of "column 'a'" or "columns 'a', 'b'"."""
@@ -48,7 +50,7 @@ def _of_group(group: list[Finding]) -> Diagnostic:
 
 
 def _columns(group: list[Finding]) -> str:
-    """The first with their details, and the rest by name alone."""
+    """The phrase that lists the columns: the first few with their details, the rest by name alone."""
     names = [repr(finding.column) for finding in group]
     spare = _ROOM - sum(len(name) + 2 for name in names)
     for k, finding in enumerate(group[:_MOST_DETAILED]):

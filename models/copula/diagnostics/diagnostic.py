@@ -28,7 +28,7 @@ class Diagnostic(str):
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> Self:
-        """Its code may be one that only a later release knows."""
+        """The inverse of `to_document`. The code may be one that only a later release knows."""
         diagnostic = str.__new__(cls, document["message"])
         diagnostic.code, diagnostic.severity = document["code"], document["severity"]
         diagnostic.columns = tuple(dict.fromkeys(map(str, document.get("columns") or ())))
@@ -37,10 +37,11 @@ class Diagnostic(str):
 
     @classmethod
     def of(cls, message: str) -> Self:
-        """A text that has no code, as earlier releases stored them, stays a warning."""
+        """A diagnostic as it is, or an unclassified warning for the plain text of an earlier release."""
         return message if isinstance(message, cls) else cls(Code.UNCLASSIFIED, message)
 
     def to_document(self) -> Json:
+        """Its entry in the `diagnostics` of a document or an answer."""
         return {
             "code": self.code,
             "severity": self.severity,
@@ -51,6 +52,7 @@ class Diagnostic(str):
 
     @property
     def message(self) -> str:
+        """The text, as a plain str."""
         return str(self)
 
     def replaced(self, **fields: Any) -> Self:
@@ -58,6 +60,7 @@ class Diagnostic(str):
         return self.from_document(self.to_document() | fields)
 
     def is_explained_by(self, cause: "Diagnostic") -> bool:
+        """Whether this is a known symptom of `cause`, and concerns no other columns."""
         return self.code in SYMPTOMS.get(cause.code, ()) and set(self.columns) <= set(cause.columns)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -76,7 +79,7 @@ def plain(value: Any) -> Any:
 
 
 def consolidated(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
-    """Each once, and without those that are only symptoms of another."""
+    """The diagnostics without duplicates, and without those that are only symptoms of another."""
     distinct = list(dict.fromkeys(diagnostics))
     return [each for each in distinct if not any(map(each.is_explained_by, distinct))]
 

@@ -1,8 +1,8 @@
 """Bootstrap standard errors and percentile intervals.
 
 Each replicate estimates the margins afresh, holds the structure fixed and starts from the fit.
-Twin components are matched to the fit's before anything is summarised. With `reselect` the search is
-repeated as well, and its winner is the model that the replicate leaves for queries.
+Label switching is undone before anything is summarised. With `reselect` the search is repeated as
+well, and the model that it selects is the one that the replicate keeps for queries.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,7 +35,7 @@ from models.copula.solvers.sample import Sample
 from models.copula.structure import MOST_NEWTON_COLUMNS, as_fitted, count_parameters, twin_keys
 from models.copula.work import Progress
 
-# In log-likelihood: within a tenth of a standard error, and Newton's last step mostly lands far closer.
+# In log-likelihood. It is about a tenth of a standard error; Newton's last step usually gets far closer.
 _TOLERANCE = 0.01
 _MAX_BLOCKS = 10_000_000
 _MOST_NUMBERS = 6_000_000
@@ -62,11 +62,12 @@ def refit(sample: Sample, mixture: Mixture, progress: Progress) -> Solution | No
 
 
 def has_intervals(model: Model, observations: Observations) -> bool:
+    """Whether atoms, censoring or gaps make any observation an interval."""
     return model.has_atoms or observations.sides is not None or np.isnan(observations.values).any().item()
 
 
 def refits_per_second(mixture: Mixture, n_rows: int, with_intervals: bool = False) -> float:
-    """A rough figure, for sizing chunks."""
+    """A rough rate of warm-started fits, used only to size the chunks of a job."""
     steps = 3 * len(mixture.components) * (5 * mixture.dimension if with_intervals else 1)
     if quasi_newton.is_needed(mixture):
         return 1 / (
@@ -77,6 +78,8 @@ def refits_per_second(mixture: Mixture, n_rows: int, with_intervals: bool = Fals
 
 
 class Bootstrap:
+    """A bootstrap as Work: each part is one replicate, and the result is the document's `bootstrap`."""
+
     def __init__(
         self,
         model: Model,
@@ -136,7 +139,7 @@ class Bootstrap:
         except (ArithmeticError, np.linalg.LinAlgError, InputError):
             return None
         if solution is not None:
-            # A component that holds less than one row has parameters that the data say nothing about.
+            # The parameters of a component with less than one expected row are not identified.
             part["components"] = [
                 {"weight": component.weight}
                 | (component.copula.parameters() if component.weight * sample.n >= 1 else {})
@@ -209,7 +212,7 @@ def _failures(failed: int, replicates: int) -> Iterator[Diagnostic]:
 
 
 def check_request(replicates: int, block_length: int | None, n: float) -> None:
-    """What can be checked before there is a model."""
+    """Raise InputError for settings that cannot suit n rows. It needs no fitted model."""
     if replicates < 2:
         raise InputError("A standard error needs at least 2 replicates; 200 is usual.")
     if block_length is not None and not max(1, n / _MAX_BLOCKS) <= block_length <= n / 2:
@@ -220,7 +223,11 @@ def check_request(replicates: int, block_length: int | None, n: float) -> None:
 
 
 def matched(original: Mixture, replicate: Mixture, sample: Sample) -> list[Component]:
-    """The replicate's components, with twins relabelled to claim the same rows as the original's do."""
+    """The replicate's components in the original's order, which undoes label switching.
+
+    Among interchangeable components, a linear assignment maximises the overlap sum_i count_i sqrt(r_ik s_il)
+    of the original's memberships r and the replicate's memberships s.
+    """
     kinds, components = twin_keys(original), list(replicate.components)
     if len(set(kinds)) < len(kinds):
         before, after = (
@@ -234,7 +241,7 @@ def matched(original: Mixture, replicate: Mixture, sample: Sample) -> list[Compo
 
 
 def _aligned(component: Component, original: Component) -> Component:
-    """Loadings are known only up to a rotation."""
+    """The component with its loadings rotated towards the original's, since a rotation is not identified."""
     copula = component.elliptical
     if not (copula and copula.factors and original.factors):
         return component

@@ -1,4 +1,4 @@
-"""One bootstrap replicate of a filtered fit: new returns from its residuals, and their own filters."""
+"""The residual bootstrap of a filtered fit: returns are rebuilt from residuals, and filtered afresh."""
 
 from dataclasses import replace
 
@@ -24,7 +24,7 @@ def replicate(rows: Observations, residuals: Array) -> tuple[Observations, tuple
     """The replicate's own residuals, and its filters. `rows` come from `prepare`.
 
     `residuals` (n, p) are resampled, or drawn through the model's margins. The filters' state is that of the
-    real returns under the new parameters, since every replicate must speak of the same next period.
+    real returns under the new parameters, since every replicate must forecast the same next period.
     Raises ArithmeticError if a filter cannot be fitted.
     """
     assert rows.filters is not None

@@ -3,7 +3,10 @@
 If the model is right, the transformed rows are independent uniforms. The statistic is n times the integrated
 squared distance between their empirical distribution and independence (S_n^(B) of Genest, Remillard and
 Beaudoin, 2009). Each replicate draws from the model, takes on the data's ties, censoring and gaps,
-and is fitted afresh. An interval is spread evenly over its stretch of the transform, which adds no noise.
+and is fitted afresh. An observation that is an interval is spread uniformly over its image under the
+transform, which avoids the noise of randomising it.
+
+The p-value is (1 + #{S_b >= S}) / (1 + B), over the B replicates that could be fitted.
 """
 
 from collections.abc import Sequence
@@ -28,7 +31,7 @@ from models.copula.solvers.sample import Sample
 from models.copula.structure import as_fitted
 from models.copula.work import Progress, run_here
 
-# The statistic costs the square of its rows, so on more it is taken over a subsample of this size.
+# The statistic's cost is quadratic in the rows, so larger data are subsampled to this size.
 _STATISTIC_ROWS = 4000
 _NODES = 19
 # With more, hardly a row lies below another in every column, and the statistic is constant.
@@ -36,7 +39,16 @@ _MOST_COLUMNS = 50
 
 
 def cramer_von_mises(uniforms: Array, counts: Array, half_widths: Array | None = None) -> float:
-    """With `half_widths`, each row (n, p) is spread evenly over a box around it."""
+    """The Cramer-von Mises distance from independence.
+
+    For m rows e (m, p) with counts c (m,):
+
+        S = n / 3^p - 2^(1 - p) sum_i c_i prod_j (1 - e_ij^2)
+            + (1 / n) sum_i sum_k c_i c_k prod_j (1 - max(e_ij, e_kj)),    n = sum_i c_i
+
+    With `half_widths` (m, p), each row is uniform on a box around it, and each factor is replaced by its
+    expectation.
+    """
     n, p = counts.sum(), uniforms.shape[1]
     room, halves = 1 - uniforms.T, np.zeros_like(uniforms.T) if half_widths is None else half_widths.T
     pair_sum = 0.0
@@ -50,7 +62,7 @@ def cramer_von_mises(uniforms: Array, counts: Array, half_widths: Array | None =
                     np.abs(column[block, None] - column[later]), half[block, None], half[later]
                 )
             shared *= smaller
-        # Pairs beyond the block stand for their mirror images too.
+        # By symmetry, a pair (i, k) with k beyond the block also counts for (k, i).
         sums = counts[block] @ shared * counts[later]
         pair_sum += 2 * sums.sum() - sums[:64].sum()
     squares = uniforms**2 + halves.T**2 / 3
@@ -58,13 +70,15 @@ def cramer_von_mises(uniforms: Array, counts: Array, half_widths: Array | None =
 
 
 def _overlap(distance: Array, first: Array, second: Array) -> Array:
-    """For two uniform variables with these half-widths: the lower mean, less the mean minimum."""
+    """min(E X, E Y) - E min(X, Y), for independent uniforms with these half-widths and this distance."""
     first, second = first + 1e-7, second + 1e-7
     outer, inner = np.maximum(first + second - distance, 0), np.maximum(np.abs(first - second) - distance, 0)
     return (outer * outer * outer - inner * inner * inner) / (24 * first * second)
 
 
 class GoodnessOfFit:
+    """The test as Work: each part is one replicate's statistic, and the result has the p-value."""
+
     def __init__(self, model: Model, observations: Observations, replicates: int, seed: int) -> None:
         fittable = model.mixture.is_parametric
         if model.margins is None or model.fit is None or not (fittable or model.is_predictive):

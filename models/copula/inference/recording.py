@@ -12,7 +12,7 @@ from models.copula.margins.frequency_table import FrequencyTable
 def recorded(
     margin: Margin, frequencies: FrequencyTable, u: Array, rng: np.random.Generator
 ) -> tuple[Array, np.ndarray]:
-    """One column's values, and their sides of censoring."""
+    """One column's recorded values (n,) and sides of censoring (n,), from uniforms u (n,)."""
     sides, on = np.zeros(len(u), dtype=np.int8), support_of(margin)
     if (
         margin.family == "empirical"

@@ -19,7 +19,8 @@ _MOST_STRUCTURES = 50
 def kept_form(
     mixture: Mixture, margins: Sequence[Margin], n: float, filters: Sequence[Garch] | None = None
 ) -> Json:
-    # The error of joining knots by lines then stays near a tenth of a quantile's standard error.
+    """A replicate's model as JSON, with its empirical margins thinned to about 8 n^(1/4) knots."""
+    # The error of linear interpolation between knots then stays near a tenth of a quantile's standard error.
     knots = int(8 * n**0.25)
     return {
         "components": mixture.to_document(),
@@ -29,6 +30,7 @@ def kept_form(
 
 
 def how_many_to_keep(mixture: Mixture, margins: Sequence[Margin], n: float) -> int:
+    """The number of replicate models that fit in the storage allowed for one bootstrap."""
     return int(np.clip(_MOST_NUMBERS / _size(kept_form(mixture, margins, n)), _FEWEST_KEPT, _MOST_KEPT))
 
 
@@ -64,7 +66,7 @@ def structure_of(mixture: Mixture, columns: Sequence[str], is_independence: bool
 
 
 def shares_of(structures: Sequence[list[str]], fitted: list[str]) -> list[Json]:
-    """The commonest first. The fit's own is listed even if it never won."""
+    """How often the replicates selected each structure, commonest first. The fitted one is always listed."""
     counts = Counter(map(tuple, structures))
     listed = dict(counts.most_common(_MOST_STRUCTURES)) | {tuple(fitted): counts[tuple(fitted)]}
     return [

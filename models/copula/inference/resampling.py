@@ -1,4 +1,4 @@
-"""Data sets like the real one: its rows drawn again, singly or in blocks, or new rows from the model."""
+"""Bootstrap data sets: rows resampled singly or in moving blocks, or simulated from the model."""
 
 from functools import cached_property
 from typing import Literal
@@ -20,6 +20,8 @@ MAX_ROWS = 2_000_000
 
 
 class Resampler:
+    """Draws the data of each replicate: nonparametric for method `rows`, parametric for `model`."""
+
     def __init__(
         self, model: Model, observations: Observations, method: Method, block_length: int | None
     ) -> None:
@@ -33,10 +35,11 @@ class Resampler:
 
     @cached_property
     def rows(self) -> DistinctRows:
+        """The distinct rows of the observed data."""
         return DistinctRows.of(self._observations)
 
     def replicate(self, rng: np.random.Generator) -> tuple[DistinctRows, Array, tuple[Garch, ...] | None]:
-        """One replicate's rows, how often each counts, and its filters."""
+        """One replicate's m distinct rows, their counts (m,), and its refitted filters."""
         if self._model.filters is None:
             return *self._unfiltered(rng), None
         if self._method == "model":
@@ -59,6 +62,7 @@ class Resampler:
 
 
 def can_be_simulated(observations: Observations) -> bool:
+    """Whether the weights are whole counts, and few enough to simulate a row for each."""
     weights = observations.weights
     return bool((weights == np.round(weights)).all() and weights.sum() <= MAX_ROWS)
 
@@ -66,9 +70,10 @@ def can_be_simulated(observations: Observations) -> bool:
 def simulated(
     model: Model, like: DistinctRows, rng: np.random.Generator, new_values: bool = False
 ) -> Observations:
-    """Draws with the ties, censoring and gaps of these rows.
+    """A sample from the model, with the ties, censoring and gaps of the rows `like`.
 
-    An empirical margin keeps the observed values, and so shows no uncertainty, unless `new_values`.
+    An empirical margin reuses the observed values, so that it does not vary between samples. With
+    `new_values` it is sampled through its quantile function instead.
     """
     n = int(like.counts.sum())
     values = model.mixture.sample(n, rng)
@@ -86,7 +91,11 @@ def simulated(
 
 
 def moving_block_counts(weights: Array, length: int, rng: np.random.Generator) -> Array:
-    """How often each row is drawn, where a row of weight w fills w places in the series."""
+    """The moving-block bootstrap: how often each row is drawn, in the shape of `weights`.
+
+    A row of weight w fills w places in a series of n = sum(weights) places. ceil(n / length) blocks start at
+    uniformly drawn places, and the last is shortened so that n places are drawn in all.
+    """
     edges = np.append(0, np.cumsum(weights))
     n = round(edges[-1])
     starts = rng.integers(0, n - length + 1, size=-(-n // length))

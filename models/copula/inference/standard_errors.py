@@ -12,35 +12,39 @@ from models.copula.mixture import Component
 from models.copula.selection.guards import WEIGHT_THRESHOLD
 from models.copula.solvers.region import bounds_reached
 
-# Tukey's, in quartile ranges beyond a quartile. It takes 3% off a normal distribution's deviation.
+# Tukey's fence, in interquartile ranges. Trimming there lowers a normal standard deviation by 3%.
 _FENCE = 1.5
 _FEWEST_FOR_FENCES = 20
 
 
 def standard_error(values: Array) -> Array:
-    """Over the first axis, without the few that lie far out: those have found another optimum."""
+    """The standard deviation over the replicates (B, ...), of those within Tukey's fences.
+
+    The fences are Q1 - 1.5 IQR and Q3 + 1.5 IQR. The few replicates outside have found another local optimum.
+    """
     low, high = np.quantile(values, [0.25, 0.75], axis=0)
     reach = _FENCE * (high - low)
     is_near = (values >= low - reach) & (values <= high + reach)
-    # Where many lie outside, as beside a bound, they are the spread.
+    # Where many lie outside, as near a parameter's bound, they are real sampling variation.
     is_near |= (is_near.mean(axis=0) < 0.85) | (len(values) < _FEWEST_FOR_FENCES)
     return values.std(axis=0, ddof=1, where=is_near)
 
 
 def _estimate(values: Array, se: Array, at_bound: bool) -> Json:
+    """A standard error with its 95% percentile interval, at Weibull's plotting positions i / (B + 1)."""
     lower, upper = np.quantile(values, [0.025, 0.975], axis=0, method="weibull")
     return {"se": se.tolist(), "lower": lower.tolist(), "upper": upper.tolist(), "at_bound": at_bound}
 
 
 def of_component(component: Component, draws: list[Json], is_alone: bool) -> Json:
-    """By parameter, its estimate from the replicates' values; None where fewer than two have it."""
+    """Each parameter's standard error and interval; None where fewer than two replicates have it."""
     at_bound, summary = _at_bound(component), dict[str, Json | None]()
     for name in ("weight", *(name for name in component.copula.parameters() if name != "factors")):
         values = np.array([draw[name] for draw in draws if name in draw])
         if len(values) < 2:
             summary[name] = None
             continue
-        # A lone component has no other part to play.
+        # A single component cannot change roles with another, so no replicate is trimmed.
         se = values.std(axis=0, ddof=1) if is_alone else standard_error(values)
         summary[name] = _estimate(values, se, name in at_bound)
     return summary
@@ -89,5 +93,6 @@ def estimated(margin: Margin, spec: MarginSpecification) -> Json:
 
 
 def of_margin(draws: Sequence[Json], at_bound: Sequence[str]) -> Json:
+    """The standard error and interval of each parameter of a margin, from the replicates' values."""
     by_name = {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
     return {name: _estimate(x, x.std(ddof=1), name in at_bound) for name, x in by_name.items()}

@@ -36,13 +36,19 @@ from models.copula.queries.validation.scoring import Score, score
 
 @dataclass(frozen=True)
 class Answers:
-    """Rows are (n, p), in the order of the model's columns."""
+    """The queries of one model, each within `seconds` of nominal cost.
+
+    Rows are (n, p), in the order of the model's columns.
+    """
 
     model: Model
     seconds: float = DEFAULT_SECONDS
 
     def log_density(self, rows: Array, scale: Scale) -> Array:
-        """Of the copula, or in data units of the joint distribution: -inf outside a margin's range."""
+        """The log-density (n,) of the copula, or on the data scale of the joint distribution.
+
+        It is -inf outside a margin's range.
+        """
         self._afford(rows, scale, self._density_seconds)
         if scale == "uniform":
             return self.model.mixture.log_density(scales.inner_points(self.model, rows, scale))
@@ -66,6 +72,7 @@ class Answers:
         return shares(self.model.mixture.weighted_log_densities(points))[1].T
 
     def cdf(self, rows: Array, scale: Scale) -> probability.Estimate:
+        """The distribution function (n,) at the rows, with its numerical errors (n,)."""
         self._afford(rows, scale, self._density_seconds)
         return probability.cdf(
             self.model.mixture, scales.closed_points(self.model, rows, scale), self.seconds
@@ -88,17 +95,19 @@ class Answers:
     def probability_figures(
         self, lower: Named, upper: Named, conditions: Conditions, scale: Scale
     ) -> Figures:
-        """The same with its warnings, in the form that `interval` takes."""
+        """P(lower < X <= upper | conditions) with its warnings, in the form that `interval` takes."""
         return summaries.probability(self.model, lower, upper, conditions, scale, self.seconds)
 
     def dependence(self, columns: Sequence[str]) -> Dependence:
+        """Kendall's tau, Spearman's rho and the tail dependence coefficients of m columns, each (m, m)."""
         return summaries.pair_measures(self.model, columns, self.seconds)
 
     def dependence_figures(self, columns: Sequence[str]) -> Figures:
-        """The same in the form that `interval` takes."""
+        """The matrices of `dependence`, in the form that `interval` takes."""
         return summaries.dependence_figures(self.model, columns, self.seconds)
 
     def quantiles(self, p: Sequence[float]) -> Figures:
+        """Each margin's quantiles in the data's units: (len(p), columns)."""
         return summaries.quantiles(self.model, p, self.seconds)
 
     def risk(
@@ -108,11 +117,19 @@ class Answers:
         conditions: Conditions = NO_CONDITIONS,
         seed: int = 0,
     ) -> Figures:
+        """The loss's mean, value at risk (L,), expected shortfall (L,) and Euler contributions (L, m).
+
+        There are L levels, and m columns in the exposure.
+        """
         return risk(self.model, exposure, levels, conditions, seed, self.seconds)
 
     def return_periods(
         self, event: Named, scale: Scale, below: Sequence[str] = (), events_per_year: float = 1
     ) -> Figures:
+        """The event's AND, OR and Kendall return periods in years, and each column's own (d,).
+
+        In the columns named in `below`, low values are the extreme ones.
+        """
         event_spec = EventSpecification(list(event), below, events_per_year)
         return return_periods(self.model, event, scale, event_spec, self.seconds)
 
@@ -124,6 +141,7 @@ class Answers:
         below: Sequence[str] = (),
         events_per_year: float = 1,
     ) -> Figures:
+        """Events (101, d) with this return period in years, and the most likely such event (d,)."""
         return design_events(
             self.model, EventSpecification(columns, below, events_per_year), period, kind, self.seconds
         )
@@ -151,7 +169,7 @@ class Answers:
         return backtest(self.model, table, positions, level, start, end, self.seconds, is_fitted_table)
 
     def rosenblatt(self, rows: Array, scale: Scale, seed: int = 0) -> Array:
-        """From rows on `scale` to uniforms. The seed places each atom within its stretch."""
+        """The Rosenblatt transform (n, p) of rows on `scale`. The seed randomises it at atoms."""
         self._afford(rows, scale, *rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=False))
         if self._meets_atoms(scale):
             intervals = scales.inner_intervals(self.model, rows)
@@ -166,7 +184,7 @@ class Answers:
         return rosenblatt.rosenblatt(self.model.mixture, scales.inner_points(self.model, rows, scale))
 
     def inverse_rosenblatt(self, uniforms: Array, scale: Scale) -> Array:
-        """From uniforms to rows on `scale`."""
+        """The inverse Rosenblatt transform: from independent uniforms (n, p) to rows (n, p) on `scale`."""
         self._afford(uniforms, scale, *rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=True))
         points = scales.inner_points(self.model, uniforms, "uniform")
         if self._meets_atoms(scale):
@@ -187,7 +205,7 @@ class Answers:
         given_above: Named | None = None,
         given_below: Named | None = None,
     ) -> Iterator[Array]:
-        """In blocks. Given columns come back as they were given."""
+        """n conditional draws, in blocks (rows, p). Given columns come back exactly as they were given."""
         conditions = Conditions(given, given_above or {}, given_below or {})
         fixed, truncation = conditions.on(self.model, scale, self.seconds)
         ranged = (j for j in truncation if self.model.columns[j] not in given)

@@ -65,7 +65,7 @@ def filtered(rows: Observations, family: str) -> Observations:
 
 
 def through(filters: Sequence[Garch], rows: Observations) -> Observations:
-    """The residuals of the very rows that these filters were fitted to."""
+    """The standardised residuals (x_t - mu) / sigma_t of the rows that these filters were fitted to."""
     variances = [f.variances(x, f.first_variance)[:-1] for f, x in zip(filters, rows.values.T, strict=True)]
     return rows.standardised(filters, np.sqrt(np.transpose(variances)))
 

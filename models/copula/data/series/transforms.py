@@ -1,4 +1,4 @@
-"""From levels to returns or differences, without the steps that are no ordinary period's move."""
+"""From levels to returns or differences, leaving out steps that are not one ordinary period's move."""
 
 from dataclasses import dataclass
 
@@ -28,6 +28,7 @@ class Steps:
     """Moves across a gap far longer than the usual step."""
 
     def regular(self) -> Array:
+        """The moves (n, p), with NaN for carried-forward prices and for moves across long gaps."""
         return np.where(self.long | self.still[:, None], np.nan, self.moves)
 
     def warnings(self, names: list[str], times: np.ndarray | None, kept: Mask) -> list[Diagnostic]:
@@ -54,7 +55,7 @@ class Steps:
 def steps_of(
     levels: Array, rows: np.ndarray, names: list[str], dates: Column | None, options: FitOptions
 ) -> Steps:
-    """`levels` (n, p) are the table's `rows`, in time order."""
+    """The log returns or differences of `levels` (n, p), which are the table's `rows` in time order."""
     if options.transform == "log_returns":
         if (levels <= 0).any():
             i, j = np.argwhere(levels <= 0)[0]
@@ -92,6 +93,6 @@ def _are_long(steps: np.ndarray, dates: Column) -> Mask:
 
 
 def _is_regular(steps: np.ndarray) -> bool:
-    """Trading days and months are; the times of claims or floods are not."""
+    """Whether the dates are about evenly spaced, as trading days are and the times of claims are not."""
     usual = np.median(steps)
     return bool(usual > 0 and np.mean(np.abs(steps / usual - 1) < 0.15) > 0.4)

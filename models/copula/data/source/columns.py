@@ -25,16 +25,17 @@ _TOO_SPARSE = (
 )
 _MAX_TOTAL_WEIGHT = 1e12
 MIN_ROWS = 10
-# Factors need no more than these, however many the columns.
+# A factor model needs no more rows than this, however many the columns.
 _MOST_COMPLETE_ROWS_NEEDED = 50
 
 
 def fewest_complete_rows(p: int) -> int:
-    """What dropping the gaps must leave of p columns: a handful of rows is no answer to hundreds."""
+    """The fewest complete rows that must remain of p columns once the rows with gaps are dropped."""
     return max(MIN_ROWS, min(2 * p, _MOST_COMPLETE_ROWS_NEEDED))
 
 
 def chosen_columns(table: Table, options: FitOptions, warnings: list[Diagnostic]) -> list[Column]:
+    """The columns to fit: those requested, or else the usable number columns. It adds to `warnings`."""
     if options.columns is not None:
         if len(set(options.columns)) < len(options.columns) or set(options.auxiliary_columns) & set(
             options.columns
@@ -82,7 +83,7 @@ def _leave_out(
     warnings: list[Diagnostic],
     fewest: int = 2,
 ) -> list[Column]:
-    """The columns that fail the test, unless too few would be left. `reason` is of one, and of several."""
+    """The columns that fail the test, or all if too few would be left. `reason` is (singular, plural)."""
     kept = [column for column in columns if not test(column)]
     if len(kept) < fewest:
         return columns
@@ -126,6 +127,7 @@ def _too_sparse(columns: list[Column]) -> list[Column]:
 
 
 def weights_column(table: Table, name: str) -> Column:
+    """The named column, checked to hold frequency weights."""
     column = number_column(table, name)
     negative = np.flatnonzero(column.values < 0)
     if len(negative):
@@ -140,6 +142,7 @@ def weights_column(table: Table, name: str) -> Column:
 
 
 def date_column(table: Table, options: FitOptions, warnings: list[Diagnostic]) -> Column | None:
+    """The table's dates, if it has any. Where the options need them, their lack is an error or a warning."""
     dates, _ = dates_of(table)
     if dates is None and (options.start or options.end):
         raise InputError(
@@ -162,7 +165,7 @@ def _step(options: FitOptions) -> str:
 def check_repeated_dates(
     table: Table, dates: Column, rows: np.ndarray, options: FitOptions, warnings: list[Diagnostic]
 ) -> None:
-    """`rows` are the table's rows that the fit will use, in date order."""
+    """Refuse stacked series, and warn of other repeated dates. `rows` are the fit's, in date order."""
     if not options.is_of_series or not (np.diff(dates.values[rows]) == 0).any():
         return
     if labels := series_labels(table, dates, rows):

@@ -16,7 +16,7 @@ _PARTS = {
     "day of year": ("doy|dayofyear|[yj]day|julianday|day", 1, 366, ("year",)),
     "week": ("week|wk|woche|semaine|semana", 1, 53, ("year",)),
     "quarter": ("quarter|qtr|quartal|trimestre", 1, 4, ("year",)),
-    # It starts in another month than January, so it cannot be put together with one.
+    # A water or fiscal year does not start in January, so it cannot be combined with a month.
     "own year": ("(water|fiscal|hydro(logical)?)(year|yr)|wy|fy", 1000, 2200, ()),
     "hour": ("hour(ending)?|hr|hh|stunde|heure|hora|uur", 0, 24, ("day", "day of year", "date")),
     "minute": ("minute|min?|mm|mn", 0, 59, ("hour",)),

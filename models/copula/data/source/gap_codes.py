@@ -1,4 +1,4 @@
-"""Numbers such as -999 that stand for a gap, and what else the reader said of the columns of a fit."""
+"""Numbers such as -999 that stand for a gap, and the reader's other diagnostics about fitted columns."""
 
 from collections.abc import Sequence
 

@@ -55,6 +55,7 @@ def _label_codes(column: Column, rows: np.ndarray) -> np.ndarray | None:
 
 
 def pivot_advice(labels: list[str]) -> str:
+    """The sentences that tell a user to pivot a stacked table on these label columns."""
     return (
         f"The dates repeat because the table stacks one series for each {' and '.join(map(repr, labels))}. "
         f"Read the file with the option pivot={','.join(labels)}, which gives each its own column."

@@ -22,6 +22,7 @@ class Column:
 
     @property
     def gaps(self) -> NDArray[np.bool_]:
+        """Which values are missing: (n,)."""
         return np.asarray(self.values == "" if self.type == "text" else np.isnan(self.values))
 
 
@@ -35,9 +36,11 @@ class Table:
 
     @property
     def n_rows(self) -> int:
+        """The length of every column."""
         return len(self.columns[0].values)
 
     def column(self, name: str) -> Column:
+        """The column of this name. Raises InputError, with the nearest name, if there is none."""
         for column in self.columns:
             if column.name == name:
                 return column
@@ -45,6 +48,7 @@ class Table:
 
 
 def number_column(table: Table, name: str) -> Column:
+    """The column of this name, which must hold numbers."""
     column = table.column(name)
     if column.type != "number":
         raise InputError(f"Column {name!r} holds {column.type} values; choose a number column.")

@@ -47,7 +47,7 @@ def require_enough_rows(rows: Observations, options: FitOptions) -> None:
 
 
 def _rows_needed(p: int, n: float, options: FitOptions) -> tuple[int, str, str]:
-    """Their number, what needs them, and the remedy."""
+    """The number of rows needed, a phrase for what needs them, and the remedy."""
     needed, what, remedy = MIN_ROWS, f"A fit of {p} columns", "Add rows, or ask for less."
     if options.components:
         structure = read_structure(options.components, np.eye(p))
@@ -66,6 +66,7 @@ def _rows_needed(p: int, n: float, options: FitOptions) -> tuple[int, str, str]:
 
 
 def require_a_density(rows: Observations, options: FitOptions) -> None:
+    """Raise InputError for a constant column, one that its margin cannot take, or a perfect dependence."""
     for j, (name, column) in enumerate(zip(rows.columns, rows.values.T, strict=True)):
         margin_domain.require_in_range(rows, j, options)
         is_exact = ~np.isnan(column) & (True if rows.sides is None else rows.sides[:, j] == 0)
@@ -83,10 +84,10 @@ def require_a_density(rows: Observations, options: FitOptions) -> None:
 
 
 def _locked_pairs(values: Array) -> Iterator[tuple[int, int]]:
-    """Pairs where one column is a strictly monotone function of the other."""
+    """The comonotone and countermonotone pairs: one column is a strictly monotone function of the other."""
     few, head = values[:12], values[:200]
     for i in range(values.shape[1]):
-        # The first rows clear nearly every pair, which saves sorting a long column.
+        # The first rows rule out nearly every pair, which saves sorting a long column.
         left = np.flatnonzero(_follows(few[:, i], few[:, i + 1 :])) + i + 1
         for j in left[_follows(head[:, i], head[:, left])]:
             both = values.take([i, int(j)], axis=1)
@@ -104,7 +105,7 @@ def _follows(leader: Array, others: Array) -> np.ndarray:
 
 
 def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
-    """What there is to say of the rows before any margin is fitted."""
+    """The diagnostics of the rows that can be made before any margin is fitted."""
     found = list(ties.described(rows, options)) if options.filter == "none" else []
     found += gaps.seldom_shared(rows.columns, rows.values)
     if options.transform == "none":

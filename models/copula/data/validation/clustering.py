@@ -18,6 +18,7 @@ _MOST_AUTOCORRELATION = 0.3
 
 
 def found_in(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
+    """One diagnostic that names the columns with volatility clustering, if there are any."""
     if options.weights or options.censored or options.discrete:
         return
     # Rows that share dates are events or stacked series.
@@ -36,9 +37,12 @@ def found_in(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
 
 
 def _clusters(x: Array, bar: float) -> bool:
-    """Whether a move's size goes with that of the moves before it. By ranks, so tails cannot matter."""
-    # Amounts, mostly tied values and series whose level drifts are not what a filter with a constant mean is
-    # for.
+    """Whether a move's size is correlated with the sum of the 20 sizes before it.
+
+    Sizes are the centred ranks of |x - median|, so heavy tails cannot matter. The correlation must exceed
+    both bar / sqrt(n) and _LEAST_CORRELATION.
+    """
+    # A filter with a constant mean does not suit amounts, mostly tied values or a drifting level.
     if len(x) < 2 * FEWEST_VALUES or min(np.mean(x < 0), np.mean(x > 0)) < 0.1:
         return False
     if np.unique(x, return_counts=True)[1].max() > MOST_TIES * len(x):

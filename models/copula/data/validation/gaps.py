@@ -15,7 +15,7 @@ USE_THEM = "To fit each row through the columns that it has, set gaps to 'use'."
 
 _MOST_ROWS = 20_000
 FEWEST_SHARED = 10
-# Of the rows. A smaller loss widens a standard error by 12% at most.
+# A share of the rows. Dropping fewer widens a standard error by 12% at most.
 _LARGE_SHARE = 0.2
 
 
@@ -29,7 +29,10 @@ def _gaps_of(columns: list[Column], n_rows: int) -> Mask:
 
 
 def dropped_rows(columns: list[Column], n_rows: int, fitted: list[Column]) -> Diagnostic | None:
-    """What the gaps in `columns` cost. A gap in one of the `fitted` columns need not have cost the row."""
+    """A diagnostic of the rows dropped for gaps in `columns`, if there are any.
+
+    A row that has some of the `fitted` columns counts as usable, since gaps 'use' could keep it.
+    """
     gaps = _gaps_of(columns, n_rows)
     if not (dropped := np.count_nonzero(gaps.any(axis=0))):
         return None
@@ -59,7 +62,7 @@ def dropped_rows(columns: list[Column], n_rows: int, fitted: list[Column]) -> Di
 
 
 def as_one(dropped: Diagnostic | None, informative: Diagnostic | None) -> list[Diagnostic]:
-    """The same gaps are the cause of both."""
+    """The two diagnostics, merged if both are present, since the same gaps cause them."""
     if dropped and informative:
         return [
             informative.replaced(message=f"{dropped} {informative}", facts=dropped.facts | informative.facts)
@@ -70,7 +73,11 @@ def as_one(dropped: Diagnostic | None, informative: Diagnostic | None) -> list[D
 def informative_gaps(
     names: Sequence[str], values: Array, gaps: Mask, options: FitOptions
 ) -> Diagnostic | None:
-    """A warning if one column tends to be missing when another is high, low or extreme."""
+    """A warning if one column tends to be missing when another is high, low or extreme.
+
+    For each pair of columns of `values` (n, p), a two-sample z-test compares one column's ranks, and their
+    distances from the middle, between the rows in which the other is missing and the rest.
+    """
     stride = len(values) // _MOST_ROWS + 1
     values, missing = values[::stride], gaps[::stride].astype(float)
     seen = ~np.isnan(values)
@@ -85,7 +92,7 @@ def informative_gaps(
         )
         effective = np.maximum(n_missing * (n_seen - n_missing) / n_seen, 1e-9)
         z = np.abs(missing.T @ standard) / np.sqrt(effective)
-        # It must be beyond chance among all the pairs, and a third of a standard deviation or more.
+        # Significant after Bonferroni's correction, and a shift of a third of a standard deviation or more.
         is_clear = (z > stats.norm.isf(1e-4 / z.size)) & (z > np.sqrt(effective) / 3) & (effective > 1)
         sizes = np.maximum(sizes, z * is_clear)
     depends_on = {name: names[row.argmax()] for name, row in zip(names, sizes, strict=True) if row.any()}
@@ -109,7 +116,7 @@ def informative_gaps(
 
 
 def seldom_shared(names: Sequence[str], values: Array) -> Iterator[Diagnostic]:
-    """A warning for the pairs of columns of `values` (n, p) that hardly a row has both of."""
+    """A warning for the pairs of columns of `values` (n, p) that are seldom observed in the same row."""
     seen = (~np.isnan(values)).astype(np.float32)
     if not seen.all() and len(pairs := np.argwhere(np.triu(seen.T @ seen < FEWEST_SHARED, 1))):
         both = listed(f"{names[i]!r} and {names[j]!r}" for i, j in pairs)

@@ -16,6 +16,7 @@ LARGEST_VALUE = 1e100
 
 
 def require_in_range(rows: Observations, j: int, options: FitOptions) -> None:
+    """Raise InputError if column j has a value outside the support of its requested margin."""
     name, column = rows.columns[j], rows.values[:, j]
     spec, sides = options.specification_of(name), 0 if rows.sides is None else rows.sides[:, j]
 
@@ -43,7 +44,7 @@ def require_in_range(rows: Observations, j: int, options: FitOptions) -> None:
 
 
 def require_a_solution(rows: Observations, j: int, options: FitOptions) -> None:
-    """Moments and held parameters may not suit the data, and only a trial shows that."""
+    """Raise InputError if moments or fixed parameters do not suit column j. Only a trial fit shows that."""
     name = rows.columns[j]
     spec = options.specification_of(name)
     if not (spec.uses_moments or spec.held or spec.family == "pareto_tails"):

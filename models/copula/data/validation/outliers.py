@@ -13,7 +13,8 @@ _OUTLIERS = (
     "far quantiles; if they are errors, codes for a gap or unadjusted splits, correct or remove them."
 )
 
-# Distances from the median: over that of the next value, the same in logs, and over the median distance.
+# Thresholds on an outlier's distance from the median: as a multiple of the next value's distance,
+# the same on the log scale, and as a multiple of the median distance.
 _LEAP, _LEAP_IN_LOGS, _FAR = 3.0, 2.5, 25.0
 _SURE_LEAP = 100.0
 _MOST_OUTLIERS = 5
@@ -33,7 +34,7 @@ def found_in(rows: Observations) -> Iterator[Finding]:
 
 
 def _far_values(values: Array) -> Array:
-    """Of distinct values, so that a code which is repeated stands as far out as a single one."""
+    """The outliers among sorted distinct values. Repeats are ignored, so a repeated code still stands out."""
     if len(values) < 5:
         return values[:0]
     distances = np.abs(values - np.median(values))
@@ -43,7 +44,7 @@ def _far_values(values: Array) -> Array:
         if leap < _LEAP or distances[nearest] < _FAR * np.median(distances):
             continue
         rest = np.delete(values, order[:k])
-        # Losses and flows leap by such factors as a matter of course, so they are judged in logs.
+        # Such ratios are usual in heavy-tailed losses and flows, so those are judged in logs.
         if rest[0] >= 0 and values[nearest] > rest[-1] and leap < _SURE_LEAP:
             logs = np.log(rest[rest > 0])
             middle = np.median(logs)

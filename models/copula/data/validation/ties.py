@@ -16,14 +16,15 @@ from models.copula.wording import listed, named
 
 
 def support_for(name: str, frequencies: FrequencyTable, options: FitOptions) -> Support:
+    """A column's atoms, rounding and limits, from its values and the options."""
     discrete = name in (options.discrete or [])
-    # Residuals tie only by accident, while a volatility stands still.
+    # Residuals tie only by accident, when the volatility is constant for a while.
     automatic = options.ties == "auto" and options.filter == "none"
     return find_support(name, options.specification_of(name), frequencies, automatic, discrete)
 
 
 def described(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
-    """What is made of the ties. Raises InputError for a column that its margin cannot take."""
+    """Diagnostics on how ties are treated. Raises InputError for a column that its margin cannot take."""
     tables = {name: rows.frequency_table(j) for j, name in enumerate(rows.columns)}
     supports = {name: support_for(name, frequencies, options) for name, frequencies in tables.items()}
     declared = {
@@ -72,7 +73,7 @@ def _mid_ranks(tied: dict[str, FrequencyTable], options: FitOptions) -> Iterator
             "'auto'.",
             heavy,
         )
-    # Where a margin refuses the column's atoms, they are no light matter either.
+    # Ties that the margin refuses to take as atoms are heavy too.
     if refused := [name for name, on in supports.items() if on is None]:
         yield Diagnostic(
             Code.HEAVY_TIES,

@@ -9,7 +9,7 @@ from models.copula.diagnostics import Code, Diagnostic
 
 
 def unlike_counts(rows: Observations, name: str) -> Iterator[Diagnostic]:
-    """By their sum, against Kish's effective sample size (sum w)^2 / sum w^2."""
+    """A warning if the weights' sum is implausible beside Kish's effective size (sum w)^2 / sum w^2."""
     weights = rows.weights
     n, total = len(weights), weights.sum()
     effective = total**2 / (weights @ weights)

@@ -20,20 +20,24 @@ Named = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Conditions:
+    """By column name, the conditions X = equal, X > above and X <= below."""
+
     equal: Named = field(default_factory=dict)
     above: Named = field(default_factory=dict)
     below: Named = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns that have a condition, each once."""
         return list({**self.equal, **self.above, **self.below})
 
     @property
     def values(self) -> list[tuple[str, float]]:
+        """Every condition's column and value, whatever its kind."""
         return [*self.equal.items(), *self.above.items(), *self.below.items()]
 
     def on(self, model: Model, scale: Scale, seconds: float) -> tuple[Given, Truncation]:
-        """The columns that are fixed at a point, and those that lie in an interval."""
+        """The conditions on the copula scale: the columns fixed at a point, and those in an interval."""
         check_cost(conditioning_seconds(model.mixture, len(self.columns)), seconds, "Give fewer columns.")
         given, at_atoms = scales.conditions(model, self.equal, scale)
         above = scales.named_values(model, "given_above", self.above, scale)
@@ -58,7 +62,10 @@ NO_CONDITIONS = Conditions()
 
 
 def require_room(model: Model, rooms: Mapping[int, float], least: float) -> None:
-    """Draws are doubles on the uniform scale, so they cannot follow a condition to the very end of it."""
+    """Raise InputError if a column's condition lies in a tail of probability below `least`.
+
+    Draws are doubles on the uniform scale, which cannot resolve such a tail.
+    """
     for column, room in rooms.items():
         if room < least:
             raise InputError(

@@ -21,7 +21,7 @@ from models.copula.numerics.points import Points
 
 _GRID_SIZES = (12, 18, 26, 40, 60, 90, 136, 204, 306, 460)
 _TOLERANCE = 1e-8
-# The last three digits cost ten times the rest, which tells where a component has many parts.
+# The last three digits cost ten times the rest, which matters for a Gaussian mixture of many parts.
 _MANY_PARTS, _POOLED_TOLERANCE = 28, 1e-5
 _LARGE_ERROR = 1e-4  # a smaller error is not worth the longest wait
 _MOST_CELLS = 2**23
@@ -41,7 +41,7 @@ class Dependence:
 def dependence(
     mixture: Mixture, columns: Sequence[int] | None = None, seconds: float = DEFAULT_SECONDS
 ) -> Dependence:
-    """Of all columns, or of these. The grid grows until two in a row agree, or the time is used."""
+    """The measures of all columns, or of these. The grid is refined until two agree or the budget ends."""
     chosen = np.arange(mixture.dimension) if columns is None else np.array(columns)
     if mixture.dimension > MOST_COLUMNS_OF_A_SMALL_MATRIX:
         mixture, chosen = mixture.marginal(chosen.tolist()), np.arange(len(chosen))
@@ -78,7 +78,8 @@ def dependence(
 def _grid(size: int) -> tuple[Array, Indices, Array]:
     """The first normal score at each node, the node with the two scores swapped, and the weights.
 
-    Strong dependence gathers along a diagonal, so the axes are the diagonals and nodes crowd towards them.
+    A product trapezoidal rule after a sinh substitution. Strong dependence concentrates along a diagonal,
+    so the axes are the diagonals and the nodes are densest near them.
     """
     reach = np.sqrt(min(20, 4 * np.log(size) - 0.5))
     fineness = min(1, (20 / size) ** 2.5)

@@ -19,7 +19,10 @@ _REMEDY = "Fit a margin that has a tail, such as pareto_tails, t for returns or 
 
 
 def reach(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
-    """The stretch of the uniform scale that leaves this many rows beyond each end; 0 to 1 for a family."""
+    """The interval of the uniform scale with this many observations beyond each end.
+
+    It is (0, 1) unless the margin is empirical.
+    """
     # A filter only moves and scales the margin of its residuals.
     margin = (model.margins or scales.margins_of(model))[column]
     if not isinstance(distribution := distribution_of(margin), Empirical):
@@ -31,7 +34,7 @@ def reach(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
     if not margin.has_atoms:
         tails = np.array([distribution.probabilities[0], 1 - distribution.probabilities[-1]])
     tails = np.minimum(tails + (rows - 1) * one_row, 0.5) * (1 - 1e-9)
-    # Zero rain, or a policy limit, is an end that the data have shown.
+    # Zero rain, or a policy limit, is an observed end of the support, so nothing is extrapolated there.
     is_edge = margin.interval(margin.quantile(np.array([1e-12, 1 - 1e-12]))).widths > 4.5 * one_row
     lower, upper = np.where(is_edge, 0, tails)
     return float(lower), float(1 - upper)
@@ -40,14 +43,12 @@ def reach(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
 def beyond_data(
     model: Model, levels: Iterable[tuple[str, float]]
 ) -> tuple[list[Diagnostic], list[Diagnostic]]:
-    """Given columns at levels of the uniform scale: the warnings of the answer, and of its interval."""
+    """The extrapolation warnings of an answer and of its interval, from (column, u) pairs."""
     return warnings_for(*columns_beyond_data(model, levels))
 
 
 def columns_beyond_data(model: Model, levels: Iterable[tuple[str, float]]) -> list[list[str]]:
-    """The columns whose level is past their data, and those whose level is too near their end for an
-    interval.
-    """
+    """Two lists of columns: those with a level beyond their data, and those too extreme for an interval."""
     by_column: dict[str, list[float]] = {}
     for name, u in levels:
         by_column.setdefault(name, []).append(u)
@@ -60,7 +61,7 @@ def columns_beyond_data(model: Model, levels: Iterable[tuple[str, float]]) -> li
 
 
 def levels_of(model: Model, values: Iterable[tuple[str, float]]) -> list[tuple[str, float]]:
-    """From values in the data's units."""
+    """From (column, x) pairs in the data's units to (column, u) pairs on the uniform scale."""
     return [
         (name, u) for name, x in values for u, _ in scales.named_values(model, "", {name: x}, "data").values()
     ]

@@ -30,7 +30,7 @@ class Repeat:
     """How to get the figures from a replicate."""
 
     columns: Sequence[str]
-    """Those that matter. The replicate comes as the model of these alone, in this order."""
+    """The figures depend only on these. The replicate comes as the model of these alone, in this order."""
     values: Callable[[Model, float], Values]
     """From a replicate, and the nominal seconds that it may take."""
     least_seconds: float
@@ -39,6 +39,8 @@ class Repeat:
 
 @dataclass(frozen=True)
 class Figures:
+    """A query's values, their numerical errors and warnings, and how to repeat it on a replicate."""
+
     values: Values
     repeat: Repeat
     errors: Values = field(default_factory=dict)
@@ -47,6 +49,8 @@ class Figures:
 
 @dataclass(frozen=True)
 class Interval:
+    """Bootstrap percentile bounds on each figure, in that figure's shape."""
+
     level: float
     replicates: int
     lower: Values
@@ -61,7 +65,7 @@ def narrowed(model: Model, names: Iterable[str]) -> Model:
 
 
 def involving(model: Model, names: Iterable[str]) -> list[str]:
-    """These columns, and one more if there is one: conditions must leave a column free."""
+    """These columns and one other, if the model has one, since conditions must leave a column free."""
     listed = dict.fromkeys(names)
     return [*listed, *[name for name in model.columns if name not in listed][:1]]
 
@@ -69,7 +73,10 @@ def involving(model: Model, names: Iterable[str]) -> list[str]:
 def interval(
     model: Model, figures: Figures, replicates: Sequence[Json], level: float, limit: float
 ) -> Interval:
-    """Over as many of the replicates as the limit allows. They are in random order."""
+    """The bootstrap percentile interval: the replicates' quantiles at (1 - level) / 2 and (1 + level) / 2.
+
+    It uses as many replicates as the limit allows. They are in random order, so the first are a fair sample.
+    """
     repeat, budget = figures.repeat, _SHARE_OF_LIMIT * limit
     columns = [scales.column_number(model, name) for name in repeat.columns]
     reading = _reading_seconds(model, len(columns))
@@ -132,7 +139,10 @@ def _of_replicates(kept: int, tried: int, used: int, level: float) -> Iterator[D
 
 
 def _percentile(values: Array, share: float) -> Array:
-    """Weibull's, as for the parameters. A figure that does not exist counts against the end in question."""
+    """The quantile of `values` (B, ...) at rank share * (B + 1), which is Weibull's plotting position.
+
+    A NaN counts as infinite on the side in question, which can only widen the interval.
+    """
     outermost = np.inf if share > 0.5 else -np.inf
     ordered = np.sort(np.where(np.isnan(values), outermost, values), axis=0)
     place = float(np.clip(share * (len(values) + 1) - 1, 0, len(values) - 1))

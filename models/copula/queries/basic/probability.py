@@ -16,7 +16,7 @@ from models.copula.numerics.integration.terms import Terms
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 
-# The last digits are not worth the longest wait: only a rough answer gets more of the limit than this.
+# Only an answer whose relative error is above _LARGE_ERROR may use more than this share of the limit.
 _SHARE_FOR_POLISHING = 0.3
 _LARGE_ERROR = 1e-3
 _PROBE = 256
@@ -25,12 +25,14 @@ Weighted = list[tuple[float, Terms]]
 
 
 class Estimate(NamedTuple):
+    """Probabilities (n,), and estimated bounds (n,) on their absolute numerical errors."""
+
     values: Array
     errors: Array
 
 
 def cdf(mixture: Mixture, u: Array | Points, seconds: float = DEFAULT_SECONDS) -> Estimate:
-    """At rows (n, p) of the closed cube."""
+    """The copula C(u) at rows (n, p) of the closed unit cube."""
     upper = u if isinstance(u, Points) else Points.from_rows(u)
     return probability(mixture, Points(np.zeros_like(upper.u), np.ones_like(upper.u)), upper, seconds=seconds)
 
@@ -42,11 +44,11 @@ def probability(
     given: Given | None = None,
     seconds: float = DEFAULT_SECONDS,
 ) -> Estimate:
-    """P(lower < U <= upper | given) for n boxes. Their sides in the given columns are not read."""
+    """P(lower < U <= upper | given) for n boxes with corners (p, n). Sides in given columns are ignored."""
     free = np.setdiff1d(np.arange(mixture.dimension), list(given or {}))
     if (
         mixture.dimension > MOST_COLUMNS_OF_A_SMALL_MATRIX
-    ):  # the columns that play no part would cost their square
+    ):  # drop unbounded columns, since the cost is quadratic in the dimension
         unbounded = free[((lower.u == 0) & (upper.complement == 0))[free].all(axis=1)][1:]
         kept = np.setdiff1d(np.arange(mixture.dimension), unbounded)
         given = {int(np.searchsorted(kept, column)): tails for column, tails in (given or {}).items()}
@@ -61,7 +63,7 @@ def probability(
     if len(hard):
         conditional, boxes = ConditionalMixture.of(mixture, given), sides.take(hard)
         estimate = _sum(_affordable_terms(conditional, free, boxes, seconds), len(hard), seconds)
-        # A narrow side is the difference of two rounded numbers.
+        # The width of a narrow side loses digits by cancellation.
         sharpness = (np.maximum(boxes.lower.tail, boxes.upper.tail) / sides.widths[:, hard]).sum(axis=0)
         values[hard] = np.minimum(estimate.values, 1 if given else narrowest[hard])
         errors[hard] = estimate.errors + estimate.values * (1e-12 + 1e-13 * sharpness)
@@ -92,7 +94,7 @@ def truncated_probability(
 def _affordable_terms(
     conditional: ConditionalMixture, free: Indices, boxes: Intervals, limit: float
 ) -> Weighted:
-    """Listing a large batch's terms is work too, so an evenly spread part of it is priced first."""
+    """The boxes' weighted terms. Listing them is costly, so a subsample of a large batch is priced first."""
     n = len(boxes.lower)
     conversion = len(free) * sum(part.latent_seconds for part in conditional.components)
     for stride in sorted({1, max(1, n // _PROBE)}, reverse=True):
@@ -110,6 +112,7 @@ def _affordable_terms(
 
 
 def _sum(weighted: Weighted, n: int, limit: float) -> Estimate:
+    """The weighted sum of each box's terms, refining first those with the most squared error per second."""
     groups = [terms for _, terms in weighted]
     sizes = [len(terms.boxes) for terms in groups]
     boxes = np.concatenate([terms.boxes for terms in groups])
@@ -142,7 +145,7 @@ def _sum(weighted: Weighted, n: int, limit: float) -> Estimate:
 
 
 def _best_buys(gains: Array, seconds: Array, budget: float) -> np.ndarray:
-    """Those within a factor of the best gain for the time, as far as the budget goes."""
+    """Which terms to refine: in order of gain, down to a thousandth of the best, within the budget."""
     ranked = np.flatnonzero(gains > gains.max() / 1000)
     ranked = ranked[np.argsort(-gains[ranked], kind="stable")]
     chosen = np.zeros(len(gains), dtype=bool)

@@ -1,4 +1,7 @@
-"""The Rosenblatt transform: each column's distribution function given the columns before it."""
+"""The Rosenblatt transform: each column's distribution function given the columns before it.
+
+w_1 = u_1,    w_j = C(u_j | u_1, ..., u_(j-1))
+"""
 
 from collections.abc import Callable
 

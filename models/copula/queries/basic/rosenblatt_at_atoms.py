@@ -1,7 +1,7 @@
-"""The Rosenblatt transform of rows with intervals.
+"""The randomised Rosenblatt transform, for rows with atoms, censoring or gaps.
 
-Given the cells before it, an interval covers a stretch of its column's conditional distribution function.
-A uniform draw from that stretch makes the rows of the model independent uniforms again.
+With F a column's distribution function given the columns before it, an interval (a, b] maps to (F(a), F(b)].
+A uniform draw from that interval makes the rows of the model independent uniforms again.
 """
 
 from collections.abc import Sequence
@@ -18,12 +18,12 @@ from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval
 from models.copula.queries.basic.rosenblatt import rosenblatt
 
-# Likelihoods of each row, for each column.
+# The cost of the transform and of its inverse, in likelihood evaluations for each row and column.
 PASSES, INVERSE_PASSES = 3, 20
 
 
 def conditional_intervals(mixture: Mixture, intervals: Intervals, nodes: int) -> Array:
-    """From rows (p, n) to where each value's conditional interval starts and stops: (2, n, p)."""
+    """F(a) and F(b) for each of the intervals (p, n): shape (2, n, p)."""
     plain = intervals.is_interval.sum(axis=0) == 0
     result = np.array([intervals.lower.u, intervals.upper.u]).mT.copy()
     if plain.any():

@@ -49,7 +49,7 @@ def sample_blocks(
 
 
 def _transform(mixture: Mixture, given: Given) -> Callable[[Array], Array]:
-    """From uniforms (m + 2, n), of which the first picks the component, to rows (n, p)."""
+    """The map from uniforms (m + 2, n) to rows (n, p) with m free columns. The first picks the component."""
     conditional = ConditionalMixture.of(mixture, given)
     weights = np.exp(conditional.log_weights[:, 0])
     free = np.setdiff1d(np.arange(mixture.dimension), list(given))

@@ -23,7 +23,7 @@ _ALL_GIVEN = "given fixes every column. Leave at least one free."
 
 
 def margins_of(model: Model) -> tuple[Margin, ...]:
-    """In the data's units. Those of a filtered model are the next period's."""
+    """The margins in the data's units, or InputError. Those of a filtered model are the next period's."""
     if model.next_margins is None:
         raise InputError(
             "This model has no margins, so it knows no data units. Use the uniform scale, "
@@ -38,12 +38,14 @@ def conversion_seconds(model: Model, scale: Scale) -> float:
 
 
 def column_number(model: Model, name: str) -> int:
+    """The index of a named column. Raises InputError, with the nearest name, if there is none."""
     if name not in model.columns:
         raise unknown_name("column", name, model.columns)
     return model.columns.index(name)
 
 
 def check_rows(model: Model, rows: Array) -> None:
+    """Raise InputError unless the rows (n, p) are finite and have the model's number of columns."""
     if rows.shape[1] != len(model.columns):
         raise InputError(
             f"This model has {len(model.columns)} columns, but a point has {rows.shape[1]} "
@@ -83,7 +85,10 @@ def inner_points(model: Model, rows: Array, scale: Scale, exempt: Mask | None = 
 
 
 def inner_intervals(model: Model, rows: Array, exempt: Mask | None = None) -> Intervals:
-    """As inner_points on the data scale, for a model with atoms: each is the interval that it stands for."""
+    """Rows (n, p) in the data's units as intervals (p, n): an atom x becomes (F(x-), F(x)].
+
+    The `exempt` rows (n,) become the centre of the cube, as in inner_points.
+    """
     check_rows(model, rows)
     pairs = list(zip(margins_of(model), np.ascontiguousarray(rows.T), strict=True))
     with np.errstate(over="ignore"):
@@ -125,6 +130,7 @@ def named_values(model: Model, field: str, values: Mapping[str, float], scale: S
 
 
 def condition(model: Model, values: Mapping[str, float], scale: Scale) -> Given:
+    """The given values on the copula scale, checked to lie strictly inside their ranges."""
     given = named_values(model, "given", values, scale)
     for (name, value), tails in zip(values.items(), given.values(), strict=True):
         if min(tails) < SMALLEST:
@@ -138,7 +144,7 @@ def condition(model: Model, values: Mapping[str, float], scale: Scale) -> Given:
 
 
 def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple[Given, Truncation]:
-    """The columns that are fixed at a point, and those at an atom, which means its interval."""
+    """The given values on the copula scale: points, and for atoms the intervals (F(x-), F(x)]."""
     points, truncation = dict(values), {}
     for name, value in values.items() if scale == "data" else ():
         column = column_number(model, name)

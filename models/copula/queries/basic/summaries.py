@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 
 def quantiles(model: Model, p: Sequence[float], limit: float) -> Figures:
-    """(len(p), columns)."""
+    """Each margin's quantiles in the data's units: (len(p), columns)."""
     if not (len(p) and all(1e-300 < level < 1 for level in p)):
         raise InputError("p must be one or more probabilities strictly between 0 and 1, such as 0.99.")
     seconds = len(model.columns) * (prices.QUANTILES_COLUMN + prices.QUANTILE * len(p))
@@ -76,6 +76,7 @@ def probability(
 
 
 def pair_measures(model: Model, columns: Sequence[str], limit: float) -> Dependence:
+    """Rank correlations and tail dependence (m, m) of m named columns."""
     numbers = [scales.column_number(model, name) for name in columns]
     if not 2 <= len(set(numbers)) == len(numbers):
         raise InputError("columns must name two or more different columns. Leave it out for all of them.")
@@ -83,6 +84,8 @@ def pair_measures(model: Model, columns: Sequence[str], limit: float) -> Depende
 
 
 def dependence_figures(model: Model, columns: Sequence[str], limit: float) -> Figures:
+    """The matrices of `pair_measures`, as figures that a bootstrap's replicates can repeat."""
+
     def matrices(found: Dependence) -> Values:
         return {name: value for name, value in vars(found).items() if name != "error"}
 
@@ -95,8 +98,8 @@ def dependence_figures(model: Model, columns: Sequence[str], limit: float) -> Fi
 
 
 def _thrifty(query: Callable[[float], T], seconds: float, limit: float) -> T:
-    """A query that is refused at its share of the limit gets more, since only it knows its least cost."""
-    # Its last digits are lost in the interval, so it starts from half.
+    """Run a query on a small budget, doubled up to `limit` for as long as it is refused as too expensive."""
+    # A replicate's last digits do not matter to the interval, so start from half of its budget.
     seconds /= 2
     while seconds < limit:
         try:

@@ -1,7 +1,7 @@
 """The events that have a given return period, and the most likely of them.
 
-An event is found along a ray: the columns' log-odds of being surpassed keep their `offsets` (d, n) from one
-another, and move together until the period is right.
+They form a level set of the AND, OR or Kendall probability. Each event is found along a ray: its marginal
+exceedance probabilities are expit(s + offsets), for fixed `offsets` (d, n), and the shift s is solved for.
 """
 
 from dataclasses import dataclass, replace
@@ -42,6 +42,10 @@ _AT_AN_END = Diagnostic(
 def design_events(
     model: Model, event_spec: EventSpecification, period: float, kind: Kind, limit: float
 ) -> Figures:
+    """Events `curve` (101, d) with the return period, and `most_likely` (d,), in the data's units.
+
+    The most likely design event maximises the joint density over the level set.
+    """
     if len(event_spec.columns) > MOST_COLUMNS:
         raise InputError(f"A design event may have {MOST_COLUMNS} columns at most. Name fewer.")
     model, rows = event_spec.model_of(model), period * event_spec.events_per_year
@@ -83,13 +87,15 @@ def design_events(
 
 @dataclass(frozen=True)
 class _Surface:
+    """The level set of the events whose exceedance probability of this `kind` is `probability`."""
+
     model: Model
     event_spec: EventSpecification
     probability: float
     kind: Kind
     effort: Effort
     near: float | None = None
-    """A guess at `chance`."""
+    """A starting value for `chance`."""
 
     @cached_property
     def exceedance(self) -> Exceedance:
@@ -101,7 +107,7 @@ class _Surface:
 
     @property
     def chance(self) -> float:
-        """Of surpassing an event of the surface in all columns, for `and`, and else in any."""
+        """The level set's AND probability for kind `and`, and otherwise its OR probability."""
         if self.kind != "kendall":
             return self.probability
         chance = self.critical[0]
@@ -122,7 +128,7 @@ class _Surface:
         return kendall + _STEPS_OF_A_ROOT * boxes * (exceedance.box_seconds(_POINTS) + search)
 
     def events(self, offsets: Array) -> Array:
-        """As tails (d, n)."""
+        """Where each ray (d, n) meets the level set, as marginal exceedance probabilities (d, n)."""
         d, p = len(offsets), self.chance
         if self.kind == "and":
             chance_of, offsets, ends = (
@@ -143,7 +149,7 @@ class _Surface:
 
     @cached_property
     def _offsets(self) -> Array:
-        """Closest around the diagonal, where strong dependence gathers."""
+        """The rays (d, n), densest near the diagonal, where strong dependence concentrates."""
         d = len(self.model.columns)
         if d == 2:
             along = _WIDEST * np.sinh(np.linspace(-3, 3, _POINTS)) / np.sinh(3)
@@ -166,13 +172,13 @@ class _Surface:
         return {"most_likely": rows[0], "curve": rows[1:]} | level
 
     def _log_density(self, tails: Array) -> Array:
-        """In the data's units."""
+        """The joint log-density (n,) in the data's units."""
         points = self.uniform(tails)
         of_margins = map(smooth_log_density, scales.margins_of(self.model), points.u)
         return np.nan_to_num(self.model.mixture.log_density(points) + sum(of_margins), nan=-1e300)
 
     def most_likely(self, start: Array | None = None) -> tuple[Array, list[Diagnostic]]:
-        """Its tails (d, 1), and warnings."""
+        """The marginal exceedance probabilities (d, 1) of the most likely event, and warnings."""
         if len(self.model.columns) == 2:
             return self._best_on_curve()
         best = self._offsets[:, self._log_density(self._curve).argmax()]

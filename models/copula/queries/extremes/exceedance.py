@@ -1,6 +1,10 @@
-"""The three probabilities that an event is surpassed: in all columns, in any, and in Kendall's sense.
+"""Joint exceedance probabilities of an event u: in all columns, in any, and in Kendall's sense.
 
-Events are `tails` (d, n): each column's own probability of being surpassed. High values are the danger.
+    AND:      P(U_j > u_j for all j)
+    OR:       P(U_j > u_j for some j) = 1 - C(u)
+    Kendall:  P(C(U) > C(u)) = 1 - K(C(u)), where K is Kendall's distribution function
+
+Events are given as `tails` (d, n), the marginal exceedance probabilities 1 - u. High values are extreme.
 """
 
 from collections.abc import Callable, Sequence
@@ -26,7 +30,7 @@ Kind = Literal["and", "or", "kendall"]
 
 
 def root(miss: Callable[..., Array], low: Array, high: Array, tolerance: float, *args: Array) -> Array:
-    """Of a rising function. Where rounding has moved it outside, the nearer end."""
+    """The roots (n,) of a rising function in [low, high]; the nearer end if rounding puts one outside."""
     found = elementwise.find_root(
         miss, (low, high), args=args, tolerances={"fatol": tolerance, "xatol": 1e-9}
     )
@@ -35,19 +39,21 @@ def root(miss: Callable[..., Array], low: Array, high: Array, tolerance: float, 
 
 @dataclass(frozen=True)
 class Exceedance:
+    """The joint exceedance probabilities of a mixture, integrated to the accuracy of `effort`."""
+
     mixture: Mixture
     effort: Effort
 
     @classmethod
     def of(cls, mixture: Mixture, is_low: Sequence[bool], effort: Effort) -> Self:
-        """With the columns turned over in which low values are the danger."""
+        """For the mixture reflected in the columns whose low values are the extreme ones."""
         turned = (
             replace(c, reflect=tuple(np.not_equal(c.reflect, is_low).tolist())) for c in mixture.components
         )
         return cls(Mixture(tuple(component.positive() for component in turned)), effort)
 
     def _boxes(self, tails: Array, is_above: np.ndarray) -> Array:
-        """Over the first len(tails) columns, each surpassed or not: each component's part (K, n)."""
+        """Each component's weighted orthant probability (K, n), in the first len(tails) columns."""
         d, tails = len(tails), np.clip(tails, 1e-300, 1 - 2.0**-53)
         event, components = Points(1 - tails, tails), self.mixture.components
         intervals = Intervals.where(is_above[:, None], Intervals.above(event), Intervals.below(event))
@@ -74,20 +80,24 @@ class Exceedance:
         return (self.effort.nodes + 1) // 8 * 2
 
     def _only_last(self, tails: Array) -> Array:
+        """The probability (n,) that, of the first len(tails) columns, only the last is exceeded."""
         return self._boxes(tails, np.arange(len(tails)) == len(tails) - 1).sum(axis=0)
 
     def in_all(self, tails: Array) -> Array:
+        """The AND probability (n,)."""
         return self._boxes(tails, np.ones(len(tails), dtype=bool)).sum(axis=0)
 
     def in_any(self, tails: Array) -> Array:
-        """As a sum over the first column that is surpassed, since 1 - C would lose its digits."""
+        """The OR probability (n,), as a sum over the first column exceeded, since 1 - C loses digits."""
         return tails[0] + sum(self._only_last(tails[: j + 1]) for j in range(1, len(tails)))
 
     def kendall(self, in_any: float) -> tuple[float, float]:
-        """The probability of an event whose own `in_any` is lower than this, and its error.
+        """Kendall's probability P(1 - C(U) < in_any), and its error, by sequential conditioning.
 
-        Each column in turn is drawn from the part of its conditional distribution that keeps the event that
-        rare. The product of those parts' probabilities is smooth, and its mean is the answer.
+        Each column in turn is drawn from its conditional distribution, truncated to the values for which the
+        event remains possible. The product of the truncation probabilities is a smooth integrand whose mean
+        is the answer. It is integrated by Gauss-Legendre for two columns, and else by randomised Sobol
+        points.
         """
         d = self.mixture.dimension
         uniforms, weights = rule(d - 1, self.effort)
@@ -112,7 +122,11 @@ class Exceedance:
         return float(estimates.mean()), float(scatter + d * self.effort.tolerance * estimates.mean())
 
     def _assigned(self, in_any: float, uniforms: Array) -> tuple[ConditionalMixture, Array]:
-        """Beyond two columns each point follows one component, most often one that has such events."""
+        """The mixture to condition, and each point's importance weight (n,).
+
+        With more than two columns each point is assigned to one component, preferring those in which joint
+        extremes are likely.
+        """
         conditional, d, weights = (
             ConditionalMixture.of(self.mixture),
             self.mixture.dimension,
@@ -127,7 +141,7 @@ class Exceedance:
         return replace(conditional, log_weights=log_weights), (weights / chances)[picked]
 
     def _largest_next(self, tails: Array, left: Array, in_any: float) -> Array:
-        """The tail of the next column that uses up what is left of the probability."""
+        """The next column's exceedance probability (n,) at which it adds `left` to the OR probability."""
 
         def miss(log_tail: Array, left: Array, *earlier: Array) -> Array:
             return np.log(
@@ -138,18 +152,18 @@ class Exceedance:
         return np.exp(root(miss, np.log(left) - 1e-9, highest, self.effort.tolerance, left, *tails))
 
     def critical(self, probability: float, near: float | None = None) -> tuple[float, float]:
-        """The `in_any` of events with this Kendall probability, and the latter's relative error."""
+        """The OR probability of events with this Kendall probability, and the latter's relative error."""
         goal, slope = special.logit(probability), 1.0
         x = previous = special.logit(near or probability)
         low, high, last_miss = goal, 30.0, 0.0
         for _ in range(40):
             found, error = self.kendall(special.expit(x))
-            # Secants in log-odds, where the two are nearly on a line.
+            # The secant method in log-odds, where the relation is nearly linear.
             miss = special.logit(np.clip(found, 1e-300, 1 - 1e-16)) - goal
             low, high = (x, high) if miss < 0 else (low, x)
             slope = max((miss - last_miss) / (x - previous), 0.1) if x != previous else slope
             previous, last_miss, x = x, miss, x - np.clip(miss / slope, -3, 3)
-            # The step that follows leaves about the square of this miss.
+            # The step just taken leaves an error of about the square of this residual.
             if abs(miss) < max(10 * self.effort.tolerance, 1e-3) or high - low < 1e-9:
                 break
             x = x if low < x < high else (low + high) / 2

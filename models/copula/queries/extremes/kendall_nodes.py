@@ -1,4 +1,4 @@
-"""How closely the probabilities of hazards are integrated, and the nodes for Kendall's."""
+"""Levels of accuracy for exceedance probabilities, and the quadrature nodes for Kendall's."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -32,10 +32,14 @@ REPLICATE_EFFORT = Effort(19, 3e-3, 32, 1)
 
 
 def crowded(uniforms: Array) -> tuple[Array, Array]:
-    """Shares (m, n) of what is left, and their weight. The more columns follow, the less one can take."""
+    """Importance sampling of the share (m, n) that each column takes of the probability left.
+
+    It also gives the weights (n,). With k columns still to follow, the proposal is about 0.25 Uniform + 0.75
+    Beta(1, k + 1), so the more columns follow, the smaller a share tends to be.
+    """
     if len(uniforms) == 1:
         return uniforms, np.ones(uniforms.shape[1])
-    # Between the even spread that suits strong dependence, and the beta distribution that suits independence.
+    # The uniform part suits strong dependence, and the beta part suits independence.
     grid = np.linspace(0, 1, 257)
     shares, weights = np.empty_like(uniforms), np.ones(uniforms.shape[1])
     for j, row in enumerate(uniforms):
@@ -47,12 +51,16 @@ def crowded(uniforms: Array) -> tuple[Array, Array]:
 
 @cache
 def rule(dimension: int, effort: Effort) -> tuple[Array, Array]:
-    """Points of the cube, with a spare coordinate beyond one, and the weights (groups, n) of estimates."""
+    """Nodes in the unit cube, and the weights (groups, n) of several estimates of the same integral.
+
+    In one dimension the nodes are (1, n). In more they are (dimension + 1, n): the last coordinate picks a
+    component.
+    """
     if dimension > 1:
         rng = np.random.default_rng(0)
         points = np.hstack([shifted_sobol(dimension + 1, effort.points, rng) for _ in range(effort.groups)])
         return points, np.kron(np.eye(effort.groups), np.full(effort.points, 1 / effort.points))
-    # Gauss's rule of two sizes, with nodes crowded to the ends, where the curve turns sharply.
+    # Gauss-Legendre rules. Substituting 3x^2 - 2x^3 moves nodes to the ends, where the curve turns sharply.
     rules = [special.roots_sh_legendre(size) for size in ((40, 64) if effort.groups > 1 else (20,))]
     x = np.concatenate([nodes for nodes, _ in rules])
     return (x * x * (3 - 2 * x))[None], linalg.block_diag(*(w for _, w in rules)) * 6 * x * (1 - x)

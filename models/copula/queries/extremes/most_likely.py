@@ -1,4 +1,4 @@
-"""What the search for the most likely design event needs: a smooth density, and a climb in batches."""
+"""The search for the most likely design event: a smoothed density, and a maximiser that works in batches."""
 
 from collections.abc import Callable
 
@@ -16,7 +16,11 @@ _SCORES = np.linspace(-7, 7, 701)
 
 
 def climbed(log_density: Callable[[Array], Array], centre: Array) -> Array:
-    """Over offsets (d, n). Each round tries a cloud, and moves towards the top of a paraboloid through it."""
+    """The offsets (d,) that maximise `log_density`, which maps (d, n) to (n,), starting at `centre` (d,).
+
+    A derivative-free trust-region method: each round fits a quadratic by least squares to a cloud of points,
+    and takes a Newton step of limited length.
+    """
     d, rng = len(centre), np.random.default_rng(0)
     first, second = np.triu_indices(d - 1)
     best, highest, radius = centre, -np.inf, 0.5
@@ -42,7 +46,12 @@ def climbed(log_density: Callable[[Array], Array], centre: Array) -> Array:
 
 
 def smooth_log_density(margin: Margin, u: Array) -> Array:
-    """At the quantiles. Knots and atoms would put the most likely event on a chance step of the density."""
+    """A margin's log-density (n,) at its quantiles of u (n,), up to a constant.
+
+    Knots and atoms would put the most likely event on a random step of the density. For such margins it is
+    -z^2 / 2 - log Q'(z), where z is the normal score of u, Q(z) is the quantile, and Q' is smoothed with a
+    Gaussian kernel.
+    """
     with np.errstate(all="ignore"):
         if distribution_of(margin).is_parametric and not margin.has_atoms:
             return margin.log_density(margin.quantile(u))

@@ -1,4 +1,4 @@
-"""How rare an event is, in years: in all of its columns, in any of them, and in Kendall's sense."""
+"""Joint return periods in years: T = 1 / (events_per_year * P), for the AND, OR and Kendall probabilities."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -28,13 +28,14 @@ MAX_EVENT_COLUMNS = 50
 
 @dataclass(frozen=True)
 class EventSpecification:
-    """The columns of an event, those in which low values are the danger, and how often a row occurs."""
+    """The columns of an event, those whose low values are the extreme ones, and the rows in a year."""
 
     columns: Sequence[str]
     below: Sequence[str] = ()
     events_per_year: float = 1.0
 
     def model_of(self, model: Model) -> Model:
+        """The model of the event's columns, once they have been checked."""
         if not 2 <= len(set(self.columns)) == len(self.columns) <= MAX_EVENT_COLUMNS:
             raise InputError(
                 f"Name from 2 to {MAX_EVENT_COLUMNS} different columns. For one column, use /quantiles."
@@ -53,7 +54,7 @@ class EventSpecification:
         return Exceedance.of(model.mixture, self.is_low, effort)
 
     def atoms_among(self, model: Model, tail: float) -> list[str]:
-        """The columns that have an atom among their most dangerous values."""
+        """The columns that have an atom within their extreme tail of probability `tail`."""
         tails = np.clip(tail * np.linspace(0.01, 1, 50), 1e-15, 1 - 1e-15)
         return [
             name
@@ -66,6 +67,7 @@ class EventSpecification:
 def return_periods(
     model: Model, event: Named, scale: Scale, event_spec: EventSpecification, limit: float
 ) -> Figures:
+    """The event's periods `and`, `or` and `kendall`, and each column's own period as `columns` (d,)."""
     model, d = event_spec.model_of(model), len(event)
 
     def tails_of(model: Model) -> Array:
@@ -85,7 +87,7 @@ def return_periods(
 
     @cache
     def corrections() -> Values:
-        """What the few nodes get wrong for the fit, they get wrong for its replicates too."""
+        """Accurate over coarse probabilities of the fitted model, by which replicates are corrected."""
         with np.errstate(all="ignore"):
             ratios = {name: chances[name] / value for name, value in rough(model).items()}
         return {name: np.where(np.isfinite(ratio), ratio, 1) for name, ratio in ratios.items()}
@@ -158,7 +160,10 @@ def _kendall(exceedance: Exceedance | None, in_any: float) -> tuple[float, float
 
 
 def _all_and_any(exceedance: Exceedance, tails: Array, limit: float) -> tuple[Values, Values]:
-    """Box j has column j as the first that is surpassed, and the last box has all of them surpassed."""
+    """The AND and OR probabilities of one event (d,), and their errors.
+
+    In box j, column j is the first that is exceeded. In the last box all of them are.
+    """
     d = len(tails)
     is_above, is_below = np.eye(d, d + 1, dtype=bool), np.triu(np.ones((d, d + 1), dtype=bool), 1)
     is_above[:, -1], is_below[:, -1] = True, False

@@ -1,4 +1,4 @@
-"""Which risk figures exist. A sample's mean is always finite, so the margins' tails have to say."""
+"""Which risk figures exist. A sample's mean is always finite, so the margins' tail indices decide."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,8 @@ from models.copula.wording import named
 
 
 class FiniteMoments:
+    """The orders from which each column's gain and loss have infinite moments, under the conditions."""
+
     def __init__(self, model: Model, exposure: Exposure, given: Given, truncation: Truncation) -> None:
         m, layer = len(exposure.slopes), exposure.layer
         is_open = np.ones((len(model.columns), 2), dtype=bool)
@@ -30,7 +32,7 @@ class FiniteMoments:
         self._limit = "give the layer a limit" if layer else "add a layer with a limit"
 
     def applied(self, values: Values) -> Values:
-        """With infinity or NaN for each figure that does not exist."""
+        """The values, with infinity or NaN for each figure that does not exist."""
         gains, losses = (self._gains <= 1).any(), (self._losses <= 1).any()
         if gains or losses:
             values = values | {
@@ -42,6 +44,7 @@ class FiniteMoments:
         return values
 
     def warnings(self) -> Iterator[Diagnostic]:
+        """Diagnostics for an infinite shortfall, an undefined mean or an infinite variance."""
         cause = "exp(x) has no finite mean under" if self._compounds else "there is no finite mean in"
         if names := self._without_moment(self._losses, 1):
             yield Diagnostic(

@@ -24,6 +24,8 @@ _MOST_ROUNDS = 8
 
 @dataclass(frozen=True)
 class LossSample:
+    """n simulated losses: each column's term (m, n), importance weights (n,), and any layer on their sum."""
+
     terms: Array  # (m, n)
     weights: Array
     layer: Layer | None
@@ -35,28 +37,39 @@ class LossSample:
 
     @cached_property
     def total(self) -> Array:
+        """The loss (n,) before any layer."""
         return self.terms.sum(axis=0)
 
     @cached_property
     def paid(self) -> Array:
+        """The loss (n,) after the layer."""
         return self.layer.paid(self.total) if self.layer else self.total
 
     @cached_property
     def shares(self) -> Array:
+        """The self-normalised importance weights (n,)."""
         return self.weights / self.weights.sum()
 
     def value_at_risk(self, levels: Array) -> Array:
-        """The least loss that is exceeded with a probability of 1 - level at most."""
+        """For each level, the smallest loss l with P(L > l) <= 1 - level."""
         order = np.argsort(-self.paid)
         places = np.searchsorted(np.cumsum(self.shares[order]), 1 - levels, side="right")
         return self.paid[order[np.minimum(places, len(order) - 1)]]
 
     def tail(self, level: float, threshold: float) -> Array:
-        """Each draw's weight in the shortfall. Those at the value at risk share what the others leave."""
+        """Each draw's weight (n,) in the expected shortfall, where `threshold` is the value at risk.
+
+        Draws equal to the threshold share the part of 1 - level that those above it leave.
+        """
         above, tied = self.shares * (self.paid > threshold), self.shares * (self.paid == threshold)
         return (above + tied * max(1 - level - above.sum(), 0) / (tied.sum() or 1)) / (1 - level)
 
     def measures(self, levels: Array, thresholds: Array) -> Values:
+        """The mean, value at risk, expected shortfall and its Euler allocation (levels, m).
+
+        Column j contributes E[L_j | L >= VaR], with draws at the value at risk weighted as in `tail`. The
+        contributions sum to the shortfall. A layer's payment is divided in proportion to the columns' terms.
+        """
         parts = self.terms
         if self.layer:
             parts = parts * np.divide(self.paid, self.total, np.zeros(len(self.paid)), where=self.paid > 0)
@@ -70,7 +83,7 @@ class LossSample:
 
 
 class Simulation:
-    """The model's first columns are the exposure's. The conditions hold for the first period."""
+    """Simulates an exposure's loss. Its columns come first in the model; conditions hold for one period."""
 
     def __init__(
         self, model: Model, exposure: Exposure, given: Given, truncation: Truncation, seed: int, nodes: int
@@ -96,7 +109,7 @@ class Simulation:
         return np.array([quantile(row) for quantile, row in zip(self._quantiles, u, strict=False)])
 
     def _periods(self, first: Draws, rng: np.random.Generator) -> Iterator[Array]:
-        """The later ones each take the same quasi-random draws, in an order of their own."""
+        """Each period's draws (m, n). Later periods reuse one quasi-random sample, each in a new order."""
         x, n = self._in_units(first.u), len(first.weights)
         for j, u in self._fixed.items():
             x[j] = scales.margins_of(self._model)[j].quantile(np.array([u]))
@@ -109,14 +122,24 @@ class Simulation:
                 yield pool.take(rng.permutation(n), axis=1)
 
     def batch(self, n: int, proposals: Proposals, number: int) -> tuple[Draws, LossSample]:
-        """The same number gives every model the same random numbers."""
+        """About n draws and their losses. The same `number` gives all models common random numbers."""
         rng = np.random.default_rng([self._seed, number])
         draws = self.first.draw(n, proposals, rng)
         terms = self._exposure.terms(self._model, total_over(self._model, self._periods(draws, rng)))
         return draws, LossSample(terms, draws.weights, self._exposure.layer)
 
     def adapted_proposals(self, n: int, levels: Array) -> Proposals:
-        """By the cross-entropy method: each round aims at the largest losses that the last one reached."""
+        """Importance proposals for the tail of the loss, by the multilevel cross-entropy method.
+
+        Each round draws n losses L from the current proposals, and fits new ones to the density proportional
+        to the model's times
+
+            h = sum over t of [1(L >= t) / P(L >= t) + (L - t)+ / E (L - t)+].
+
+        The thresholds t are the values at risk and any deductible, capped at the 90th percentile of the
+        round's draws. A layer's limit caps (L - t)+. It stops after two rounds in which no threshold was
+        capped.
+        """
         proposals: Proposals = {}
         layer, arrivals = self._exposure.layer, 0
         for number in range(_MOST_ROUNDS):
@@ -130,7 +153,7 @@ class Simulation:
             reached, importance = np.quantile(total, 0.9), np.zeros(len(total))
             for goal in np.unique(np.minimum(goals, reached)):
                 excess = Layer(goal, layer.limit if layer else None).paid(total)
-                # The value at risk hangs on how many draws lie beyond it, the shortfall on how far they do.
+                # The indicator serves the value at risk, and the excess serves the shortfall.
                 for part in (total >= goal, excess):
                     importance += part / (sample.shares @ part or np.inf)
             proposals = self.first.fitted_proposals(draws, importance)
@@ -140,7 +163,7 @@ class Simulation:
         return proposals
 
     def exact_mean(self) -> float | None:
-        """Where it is a sum over the margins alone."""
+        """The mean loss by quadrature over each margin, or None where that does not apply."""
         margins = scales.margins_of(self._model)
         if not self._is_plain or self._exposure.layer or any(margin.has_atoms for margin in margins):
             return None

@@ -27,10 +27,13 @@ _NORMAL_DF = 100
 
 @dataclass(frozen=True)
 class Layer:
+    """An excess-of-loss layer, which pays min(max(loss - deductible, 0), limit)."""
+
     deductible: float = 0.0
     limit: float | None = None
 
     def paid(self, total: Array) -> Array:
+        """What the layer pays of each total loss."""
         return np.clip(total - self.deductible, 0, self.limit)
 
 
@@ -51,13 +54,16 @@ class Exposure:
 
     @property
     def amounts(self) -> Named:
+        """The positions or the weights of the losses, by column name."""
         return self.positions or self.losses or {}
 
     @cached_property
     def slopes(self) -> Array:
+        """The loss per unit of each column (m,): minus its position, or its weight."""
         return np.array(list(self.amounts.values()), dtype=float) * (-1 if self.positions else 1)
 
     def compounds(self, model: Model) -> bool:
+        """Whether a position gains exp(x) - 1 per unit, as with log returns, and not x."""
         return self.positions is not None and model.transform == "log_returns"
 
     def terms(self, model: Model, totals: Array) -> Array:
@@ -70,7 +76,7 @@ def total_over(model: Model, periods: Iterable[Array]) -> Array:
     """Each column's total (m, n), from the draws (m, n) of successive periods, in the data's units."""
     if model.filters is None:
         return sum(periods, np.zeros((1, 1)))
-    # Every period is drawn as the next one is. Its residual then meets the volatility of its own path.
+    # All periods are drawn at the next period's volatility, so standardise them and rescale along each path.
     periods = iter(periods)
     first = next(periods)
     filters = model.filters[: len(first)]
@@ -79,9 +85,10 @@ def total_over(model: Model, periods: Iterable[Array]) -> Array:
 
 
 class Quantiles:
-    """A margin's quantile function for many draws: a table, unless it has atoms.
+    """A margin's quantile function for many draws: interpolated in log-odds, unless it has atoms.
 
-    Beyond the table a tail stands at its own mean, so that the heaviest loses nothing by ending there.
+    A draw beyond the table gets the Pareto tail's mean, a / (a - 1) times the last quantile for a tail index
+    a > 1, so that ending the table does not bias the mean of a heavy tail.
     """
 
     def __init__(self, margin: Margin, nodes: int) -> None:
@@ -108,7 +115,7 @@ class Quantiles:
 
     @property
     def rule(self) -> tuple[Array, Array]:
-        """Values and probabilities that integrate over a margin without atoms."""
+        """Nodes and weights for a mean over a margin without atoms: the trapezoidal rule in log-odds."""
         masses = special.expit(self._odds) * special.expit(-self._odds) * (self._odds[1] - self._odds[0])
         masses[[0, -1]] /= 2
         masses = np.append(masses, special.expit([-_REACH, -_REACH]))
@@ -127,7 +134,7 @@ def tail_orders(model: Model, exposure: Exposure, is_open: np.ndarray) -> Array:
 
 
 def _orders_of_growth(margin: Margin) -> tuple[float, float]:
-    """Of exp(x). A power tail leaves it no moment, and an exponential tail of scale s those below 1 / s."""
+    """The tail indices of exp(x): 0 if x has a power tail, 1 / s for an exponential one of scale s."""
     if margin.tail_indices[1] < (_NORMAL_DF if distribution_of(margin).family == "t" else np.inf):
         return np.inf, 0.0
     with np.errstate(all="ignore"):

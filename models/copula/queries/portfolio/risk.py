@@ -1,4 +1,12 @@
-"""Mean, value at risk, expected shortfall and its Euler contributions."""
+"""Mean, value at risk, expected shortfall and its Euler contributions.
+
+They are estimated from B independent batches of randomised Sobol points, with cross-entropy importance
+sampling (see loss_sample.py). With x a figure of the pooled draws and x_b that of batch b, its error is
+
+    3.5 sqrt(sum_b (x_b - x)^2 / (B (B - 1))) + 2e-5 |x|,
+
+where the last term allows for the tabulated quantile functions.
+"""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -38,6 +46,7 @@ _TABLE_ERROR = 2e-5
 def risk(
     model: Model, exposure: Exposure, levels: Sequence[float], conditions: Conditions, seed: int, limit: float
 ) -> Figures:
+    """The loss's mean, value at risk (L,), expected shortfall (L,) and contributions (L, m), at L levels."""
     if not (0 < len(levels) <= MAX_LEVELS and all(0 < level <= HIGHEST_LEVEL for level in levels)):
         raise InputError(f"levels must be 1 to {MAX_LEVELS} numbers above 0 and up to {HIGHEST_LEVEL}.")
     if not 1 <= exposure.horizon <= MAX_HORIZON:
@@ -114,12 +123,12 @@ class _Risk:
         return Figures(values, repeat, errors, warnings)
 
     def _estimate(self, samples: list[LossSample], mean: float | None) -> tuple[Values, Values]:
-        """From all the draws together. The batches are independent, so their scatter gives the error."""
+        """The figures of the pooled draws, and their errors from the variation between the batches."""
         values = self._measured(LossSample.pooled(samples), mean)
         apart = [self._measured(sample, mean) for sample in samples]
         errors = {}
         for name, value in values.items():
-            # A batch's figure has a bias of its own, so they scatter about that of the whole.
+            # A small batch's figure is biased, so deviations are taken from the pooled figure.
             squares = np.sum([(one[name] - value) ** 2 for one in apart], axis=0) / (len(apart) - 1)
             errors[name] = _STANDARD_ERRORS * np.sqrt(squares / len(apart)) + _TABLE_ERROR * np.abs(value)
         return values, errors
@@ -129,7 +138,7 @@ class _Risk:
         return values if mean is None else values | {"mean": np.array(mean)}
 
     def _outside(self, u: Array, sample: LossSample) -> Array:
-        """Each column's share of the worst outcomes in which it is past its data, and near their end."""
+        """The share (2, m) of the loss's tail in which each column is beyond its data, and near their end."""
         level, slopes = self.levels.max(keepdims=True), self.exposure.slopes
         counted = [sample.tail(level[0], sample.value_at_risk(level)[0])]
         if self.exposure.layer and (mean := sample.shares @ sample.paid):
@@ -140,7 +149,7 @@ class _Risk:
             own = u[: len(slopes)]
             is_past = np.where(slopes[:, None] > 0, own > ends[:, 1:], own < ends[:, :1])
             shares.append((is_past @ np.transpose(counted)).max(axis=1) * (slopes != 0))
-        # An interval is in doubt sooner, but not four times as soon.
+        # An interval becomes unreliable before the answer does, but less than the 3.7 rows would suggest.
         return np.array([shares[0], np.maximum(shares[0], shares[1] / 3)])
 
     def _beyond_data(self, shares: Array) -> tuple[list[Diagnostic], list[Diagnostic]]:
@@ -168,12 +177,15 @@ class _Risk:
 
     @property
     def _overhead(self) -> float:
-        """Of a replicate. Each margin is tabulated, and each Archimedean component's radius."""
+        """A replicate's fixed cost, with the tables of its margins and Archimedean radial distributions."""
         tables = sum(c.copula.costs.sampler_table for c in self.model.mixture.components)
         return self._costs[1] + prices.QUANTILE_TABLE * len(self.exposure.slopes) + tables
 
     def _of_replicate(self, model: Model, seconds: float) -> Values:
-        """On few points, the same for all. What those get wrong for the fit is taken off each replicate."""
+        """A replicate's figures, from a small sample with common random numbers.
+
+        Each replicate is corrected by that sample's integration error, as measured on the fitted model.
+        """
         affordable = (seconds - self._overhead) / self._costs[0]
         size = int(np.clip(affordable, _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE))
         if not self._offsets:
@@ -193,7 +205,7 @@ class _Risk:
         return values
 
     def _rough(self, model: Model, size: int) -> tuple[Values, bool]:
-        """Also whether the model has the fit's kinds of component, and so shares its errors."""
+        """Figures from one batch, and whether the model has the fit's kinds of component and so its error."""
         given, truncation = self._conditions_of(model)
         simulation = Simulation(model, self.exposure, given, truncation, self.seed, 257)
         if any(kind not in self._proposals for kind in simulation.first.kinds):
@@ -204,7 +216,10 @@ class _Risk:
 
 
 def _relative_error(values: Values, errors: Values) -> float:
-    """The largest, of the figures in the tail. One that happens to be near 0 is judged by its neighbour."""
+    """The largest relative error of the values at risk and the shortfalls.
+
+    A figure near 0 is measured against a third of the other figure at its level.
+    """
     sizes, gaps = (
         np.array([of[name] for name in ("value_at_risk", "expected_shortfall")]) for of in (values, errors)
     )

@@ -1,7 +1,12 @@
-"""Weighted draws of a mixture under conditions, crowded where a loss is large.
+"""Importance sampling of a mixture under conditions, concentrated where a loss is large.
 
-Each component maps a cube of uniforms to rows, so stretching that cube serves every family and condition.
-A share of the points stays plain, which bounds the weights however poor the stretch is.
+Each component maps a cube of uniforms to rows, so a proposal density q on that cube serves every family and
+condition. A share of the points stays uniform (defensive sampling), which bounds the weights however poor q
+is. With n_0 uniform and n_1 proposed points of a component of probability pi, a point x has the weight
+
+    pi / (n_0 + n_1 q(x)),
+
+times the truncated sampler's own weight where a column is bounded.
 """
 
 from collections import Counter
@@ -28,7 +33,7 @@ _CDFS_IN_AN_INVERSION = 8
 
 @dataclass(frozen=True)
 class ComponentProposal:
-    """For one component: where its points go, and its share of the large losses over its share of all."""
+    """One component's proposal on the cube, and its share of the large losses relative to its weight."""
 
     on_cube: ImportanceProposal
     prominence: float
@@ -49,6 +54,8 @@ class Draws:
 
 
 class Scenarios:
+    """Draws from a mixture, given fixed and bounded columns, with importance weights."""
+
     def __init__(
         self, mixture: Mixture, given: Given, truncation: Truncation, seed: int, slopes: Array
     ) -> None:
@@ -83,7 +90,7 @@ class Scenarios:
         return u, np.ones(uniforms.shape[1])
 
     def draw(self, n: int, proposals: Proposals, rng: np.random.Generator) -> Draws:
-        """About n. The weights of every such batch have the same expected sum."""
+        """About n weighted draws. The weights of every such batch have the same expected sum."""
         own = [proposals.get(kind, _UNIFORM) for kind in self.kinds]
         wanted = self._chances * [proposal.prominence for proposal in own]
         sizes = n * np.array([_PLAIN_SHARE * self._chances, (1 - _PLAIN_SHARE) * wanted / wanted.sum()])
@@ -108,7 +115,7 @@ class Scenarios:
         return inside_unit_interval(u), weights, points, np.full(len(weights), k)
 
     def fitted_proposals(self, draws: Draws, importance: Array) -> Proposals:
-        """At the draws, each in proportion to its weight times its importance."""
+        """The cross-entropy update: proposals fitted to the draws, weighted by weight * `importance` (n,)."""
         masses, proposals = draws.weights * importance, {}
         for k, kind in enumerate(self.kinds):
             own = draws.component == k
@@ -121,7 +128,7 @@ class Scenarios:
 
 
 def _mirror(part: ConditionalCopula, free: Indices, slopes: Array) -> Array | None:
-    """The Householder vector that lays the loss along the first coordinate of the sampler's cube."""
+    """The Householder vector that aligns the direction of the loss with the sampler's first coordinate."""
     direction = part.loss_direction(free, slopes / np.abs(slopes).max()) if slopes.any() else None
     if direction is None:
         return None

@@ -23,7 +23,7 @@ from models.copula.wording import named
 
 LEVELS = (0.5, 0.9999)
 MOST_DAYS = 100_000
-# The draws do not depend on the period, so neither does a day's limit.
+# The draws do not depend on the period, so neither does a day's value at risk.
 _DRAWS, _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS, _FEWEST_BEYOND = 2**15, 2**18, 2**22, 64
 
 
@@ -37,6 +37,8 @@ class Day:
 
 @dataclass(frozen=True)
 class Backtest:
+    """The exceedances of a value at risk, their coverage tests and Basel zone, and each day's figures."""
+
     level: float
     n: int
     exceedances: int
@@ -60,7 +62,10 @@ def backtest(
     seconds: float = DEFAULT_SECONDS,
     is_fitted_table: bool = False,
 ) -> Backtest:
-    """`positions` are the money held in each column, which is the same every day."""
+    """Compare each day's loss with its one-day value at risk, with the model's parameters held fixed.
+
+    `positions` are the money held in each column, which is the same every day.
+    """
     scales.margins_of(model)
     if not LEVELS[0] <= level <= LEVELS[1]:
         raise InputError(f"level must be from {LEVELS[0]} to {LEVELS[1]}; 0.99 is usual.")
@@ -100,7 +105,7 @@ def backtest(
 
 
 def _days(model: Model, table: Table, held: list[int], start: str | None, end: str | None) -> Observations:
-    """Money is lost on any day, so none is left out for an irregular step, a weight or another's gap."""
+    """The rows to test. A loss can occur on any day, so irregular steps, weights and other gaps drop none."""
     options = FitOptions(list(model.columns), model.transform, start, end, gaps="use", irregular_steps="keep")
     rows = select_rows(table, replace(options, filter=model.fit_options().filter), judge_gaps=False)
     rows = rows.take(np.asarray(~np.isnan(rows.values[:, held]).all(axis=1)))
@@ -119,7 +124,7 @@ def _gains(model: Model, returns: Array) -> Array:
 def _limits(
     model: Model, held: list[int], amounts: Array, volatility: Array, level: float, seconds: float
 ) -> Array:
-    """The quantile of each day's loss (n,). All days share one set of draws, scaled by their `volatility`."""
+    """Each day's value at risk (n,), from one set of Sobol draws scaled by that day's `volatility`."""
     kinds, kind_of = np.unique(np.hstack([amounts, volatility]), axis=0, return_inverse=True)
     wanted = min(_DRAWS if model.filters else _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS // len(held))
     n = 2 ** int(max(np.log2(wanted), np.ceil(np.log2(_FEWEST_BEYOND / (1 - level)))))

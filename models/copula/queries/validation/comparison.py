@@ -112,7 +112,11 @@ def _differ_in_atoms(first: Margin, second: Margin, rows: Observations, name: st
 
 
 def paired(differences: Array, weights: Array, basis: Basis) -> Comparison:
-    """Vuong's test: the mean of the rows' differences, against its standard error."""
+    """Vuong's test, on the differences d (rows,) of two log-densities, with frequency weights w.
+
+    n = sum w,    mean = sum w d / n,    se^2 = sum w (d - mean)^2 / (n (n - 1))
+    p = 2 Phi(-|mean| / se)
+    """
     n = float(weights.sum())
     if n < 2:
         raise NotComparable("A standard error needs at least 2 rows; score more of them.")

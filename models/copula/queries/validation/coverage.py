@@ -1,4 +1,4 @@
-"""Whether a limit was passed as often, and as much at random, as its level says."""
+"""Coverage tests of a value at risk. `hits` (n,) marks the days whose loss exceeded it."""
 
 from typing import Literal
 
@@ -12,12 +12,23 @@ YEAR = 250
 
 
 def kupiec_p(hits: Mask, level: float) -> float:
+    """The p-value of Kupiec's likelihood-ratio test of unconditional coverage.
+
+    With x hits in n days, this is asymptotically chi-squared with one degree of freedom:
+
+        LR = 2 [x log(x / (n (1 - level))) + (n - x) log((n - x) / (n level))]
+    """
     counts = np.bincount(hits, minlength=2)
     return _likelihood_ratio_p(counts, len(hits) * np.array([level, 1 - level]))
 
 
 def independence_p(hits: Mask) -> float | None:
-    """Christoffersen's test: is a hit as likely after a hit as after none? None if either never occurs."""
+    """The p-value of Christoffersen's test that a hit is as likely after a hit as after none.
+
+    With n_ij days in state j after a day in state i, and e_ij the counts expected under independence, LR = 2
+    sum n_ij log(n_ij / e_ij) is asymptotically chi-squared with one degree of freedom. None unless both
+    states occur before the last day.
+    """
     counts = np.bincount(2 * hits[:-1] + hits[1:], minlength=4).reshape(2, 2)
     if not counts.sum(axis=1).all():
         return None
@@ -31,7 +42,7 @@ def yearly_counts(hits: Mask) -> np.ndarray:
 
 
 def zone(count: int, days: int, level: float) -> Zone:
-    """Basel's traffic light, by the probability of no more hits than these."""
+    """Basel's traffic light, by P(X <= count) for X ~ Binomial(days, 1 - level). No hit is always green."""
     probability = stats.binom.cdf(count, days, 1 - level) if count else 0
     return "green" if probability < 0.95 else "yellow" if probability < 0.9999 else "red"
 

@@ -33,12 +33,15 @@ from models.copula.queries.validation.comparison import (
 from models.copula.solvers.sample import FINAL_WORK, Sample
 from models.copula.wording import named
 
-# Dropping a row that a margin finds impossible would flatter the model, and one -inf would say nothing.
+# A value outside its margin is scored at this tail probability. Dropping its row would flatter the
+# model, and a single -inf would hide all the other rows.
 _EDGE = 1e-15
 
 
 @dataclass(frozen=True)
 class Score:
+    """The mean log-density of n rows under the copula and the joint distribution, and any comparison."""
+
     n: int | float
     mean_log_density: float
     warnings: list[Diagnostic]
@@ -54,7 +57,11 @@ def score(
     seconds: float = DEFAULT_SECONDS,
     against: Model | None = None,
 ) -> Score:
-    """Through the model's own transform, filters and margins, and its weights column if the table has one."""
+    """The logarithmic score of a table's rows, and Vuong's test `against` another model.
+
+    The rows go through the model's own transform, filters and margins, and its weights column if the table
+    has one.
+    """
     warnings: list[Diagnostic] = []
     returns = _rows(model, table, start, end, warnings)
     gaps = model.fit_options().gaps
@@ -189,7 +196,10 @@ def _sample(model: Model, rows: Observations, warnings: list[Diagnostic]) -> Sam
 
 
 def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[Diagnostic]) -> Array:
-    """Where a model has no margin, or a uniform one, data in other units are a mistake and not outliers."""
+    """Column j's values (n,), with any that a margin with atoms rules out moved to the nearest atom.
+
+    Under a uniform margin, or none, a value outside [0, 1] is a mistake of units and raises InputError.
+    """
     name, x, on = rows.columns[j], np.ascontiguousarray(rows.values[:, j]), support_of(margin)
     if len(faulty := np.flatnonzero(np.isinf(x) | (((x < 0) | (x > 1)) & (margin.family == "uniform")))):
         raise InputError(
