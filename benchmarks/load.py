@@ -118,8 +118,11 @@ def measure(server: Server, rates: bytes, seconds: int, rounds: int) -> bool:
         busy = load(density, 2 * seconds)
     print(f"/density during a bootstrap: {busy.per_second:.0f}/s, p99 {busy.p99_ms:.1f} ms (target under 50)")
     with heavy_queries_running(server, model):
-        crowded = load(density, seconds)
-    print(f"/density beside two heavy queries: {crowded.per_second:.0f}/s, p99 {crowded.p99_ms:.1f} ms")
+        proposed_shares = load(density, seconds)
+    print(
+        f"/density beside two heavy queries: {proposed_shares.per_second:.0f}/s, p99 "
+        f"{proposed_shares.p99_ms:.1f} ms"
+    )
 
     for media_type in ("application/x-npy", "text/csv", "application/json"):
         print(

@@ -186,7 +186,8 @@ MOVED_NAMES = {
         HERE, Within="Truncation", WithinSampler="TruncatedSampler"
     ),
     "models.copula.data.observations": _names("models.copula.data.preparation", "prepare select_rows screen"),
-    "models.copula.data.source.gap_codes": _names(RETIRED, "RENAMED named_in"),
+    "models.copula.data.source.gap_codes": _names(RETIRED, "RENAMED named_in")
+    | _names(HERE, bearing_on="reader_diagnostics_for"),
     "models.copula.data.validation.gaps": _names(HERE, telling_gaps="informative_gaps"),
     "models.copula.diagnostics.by_column": _names(HERE, Note="Finding", worded="gathered"),
     "models.copula.families.archimedean": _names(
@@ -217,9 +218,14 @@ MOVED_NAMES = {
     "models.copula.margins.composite": _names(HERE, law_of="distribution_of"),
     "models.copula.margins.fitting.choice": _names(RETIRED, "fit_margin")
     | _names(HERE, Fitted="FittedMargin"),
-    "models.copula.margins.fitting.diagnostics": _names(HERE, doubts="diagnosed"),
+    "models.copula.margins.fitting.diagnostics": _names(
+        HERE, POOR_FIT="KS_CRITICAL_KNOWN", DOUBTFUL_FIT="KS_CRITICAL_ESTIMATED", doubts="diagnosed"
+    ),
     "models.copula.margins.fitting.estimation": _names(
-        HERE, fitted_ends="fitted_intervals", recorded_ends="recorded_intervals"
+        HERE,
+        fitted_ends="fitted_intervals",
+        recorded_ends="recorded_intervals",
+        reach_below="censoring_offset",
     ),
     "models.copula.margins.fitting.specification": _names(HERE, Recipe="MarginSpecification"),
     "models.copula.margins.frequency_table": _names(
@@ -237,13 +243,20 @@ MOVED_NAMES = {
     | _names(RETIRED, "GAP widths")
     | _names(HERE, Cells="Intervals"),
     "models.copula.numerics.standard_distributions": _names(HERE, standard_law="standard_distribution"),
+    "models.copula.queries.basic.conditions": _names(HERE, require_room="require_resolvable_tail"),
+    "models.copula.queries.basic.extrapolation": _names(HERE, reach="observed_range"),
+    "models.copula.queries.basic.figures": _names(HERE, Interval="ConfidenceInterval"),
     "models.copula.queries.basic.probability": _names(HERE, probability_within="truncated_probability"),
     "models.copula.queries.basic.rosenblatt_at_atoms": _names(HERE, stretches="conditional_intervals"),
     "models.copula.queries.basic.scales": _names(HERE, inner_cells="inner_intervals"),
     "models.copula.queries.extremes.exceedance": _names(HERE, Hazards="Exceedance"),
-    "models.copula.queries.extremes.kendall_nodes": _names(HERE, FINE="EFFORTS", ROUGH="REPLICATE_EFFORT"),
+    "models.copula.queries.extremes.kendall_nodes": _names(
+        HERE, FINE="EFFORTS", ROUGH="REPLICATE_EFFORT", crowded="proposed_shares"
+    ),
+    "models.copula.queries.extremes.most_likely": _names(HERE, climbed="maximised"),
     "models.copula.queries.extremes.return_periods": _names(HERE, Danger="EventSpecification"),
     "models.copula.queries.portfolio.finite_moments": _names(HERE, Existence="FiniteMoments"),
+    "models.copula.queries.portfolio.losses": _names(HERE, Quantiles="QuantileTable"),
     "models.copula.queries.portfolio.scenarios": _names(HERE, Aim="ComponentProposal", Aims="Proposals"),
     "models.copula.queries.validation.comparison": _names(HERE, Unfair="NotComparable"),
     "models.copula.selection.benchmark_model": _names(
@@ -254,6 +267,12 @@ MOVED_NAMES = {
     "models.copula.selection.starts": _names("models.copula.structure", "guess"),
     "models.copula.solvers.region": _names(RETIRED, "is_degenerate"),
     "models.copula.solvers.sample": _names(HERE, ROUGH_WORK="SEARCH_WORK", FINE_WORK="FINAL_WORK"),
+    "models.copula.structure": _names(
+        HERE,
+        has_whole_correlation="has_unstructured_correlation",
+        twin_keys="label_switching_keys",
+        weighted_as_held="with_free_weights_rescaled",
+    ),
     "models.store.jobs": _names(HERE, Tally="JobTotals"),
 }
 

@@ -67,7 +67,9 @@ class RosenblattRequest(PointsRequest):
     """Give either `u` or `x`. The inverse takes `u`, and answers in `x` if `scale` is `data`."""
 
     inverse: bool = False
-    seed: int = Field(default=0, ge=0, lt=2**63, description="Places each atom at random within its stretch.")
+    seed: int = Field(
+        default=0, ge=0, lt=2**63, description="Places each atom at random within its interval."
+    )
 
 
 class SamplesParameters(Parameters):

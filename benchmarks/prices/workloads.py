@@ -26,8 +26,8 @@ from models.copula.queries.basic.probability import probability
 from models.copula.queries.extremes.exceedance import Exceedance
 from models.copula.queries.extremes.kendall_nodes import EFFORTS
 from models.copula.queries.portfolio.loss_sample import Simulation, simulation_seconds
-from models.copula.queries.portfolio.losses import Exposure, Quantiles
-from models.copula.queries.validation.backtest import _limits
+from models.copula.queries.portfolio.losses import Exposure, QuantileTable
+from models.copula.queries.validation.backtest import _values_at_risk
 from models.copula.solvers.sample import Sample
 from models.copula.work import ignore_progress
 
@@ -90,7 +90,7 @@ def _boxes(kind: str, p: int, n: int, given: dict[int, tuple[float, float]] | No
 
 def _orthants(kind: str, p: int, n: int, effort: int) -> Workload:
     events = Exceedance.of(mixture(kind, p), [False] * p, EFFORTS[effort])
-    return Workload(partial(events.box_seconds, n), partial(events.in_all, uniforms(n, p).T / 5))
+    return Workload(partial(events.box_seconds, n), partial(events.and_probability, uniforms(n, p).T / 5))
 
 
 def _losses(
@@ -109,7 +109,7 @@ def _losses(
 def _backtest(p: int, days: int) -> Workload:
     volatility = 1 + uniforms(days, p)
     tested = model("gaussian", p, "filtered")
-    return _limited(partial(_limits, tested, list(range(p)), np.ones((days, p)), volatility, 0.99))
+    return _limited(partial(_values_at_risk, tested, list(range(p)), np.ones((days, p)), volatility, 0.99))
 
 
 def _replicate(kind: str, p: int, query: Callable[[Answers], Figures]) -> Workload:
@@ -212,7 +212,7 @@ def replicates() -> Iterator[Workload]:
     yield from (_radius_table(kind, p) for kind, p in product(ARCHIMEDEAN, (2, 10)))
     for margins in ("empirical", "t"):
         margin = model("gaussian", 2, margins).margins[0]
-        yield Workload(lambda: prices.QUANTILE_TABLE, partial(Quantiles, margin, 257))
+        yield Workload(lambda: prices.QUANTILE_TABLE, partial(QuantileTable, margin, 257))
 
 
 def jobs() -> Iterator[Workload]:

@@ -22,12 +22,12 @@ def count_parameters(mixture: Mixture) -> int:
     return sum(component.n_parameters for component in mixture.components) + max(free_weights - 1, 0)
 
 
-def has_whole_correlation(mixture: Mixture) -> bool:
+def has_unstructured_correlation(mixture: Mixture) -> bool:
     """Whether a component has an unstructured correlation matrix to estimate."""
     return any(c.elliptical and not c.factors and "correlation" not in c.fixed for c in mixture.components)
 
 
-def twin_keys(mixture: Mixture) -> list[tuple[int, Reflection, int, int]]:
+def label_switching_keys(mixture: Mixture) -> list[tuple[int, Reflection, int, int]]:
     """A key for each component, equal for those whose labels can switch.
 
     The keys sort in the paper's order of families.
@@ -68,10 +68,10 @@ def read_structure(documents: list[Json], correlation: Array) -> Mixture:
     for k, document in enumerate(documents):
         with fields.within(f"components[{k}]"):
             components.append(_read_component(fields.record(document), 1 / len(documents), correlation))
-    return weighted_as_held(components)
+    return with_free_weights_rescaled(components)
 
 
-def weighted_as_held(components: list[Component]) -> Mixture:
+def with_free_weights_rescaled(components: list[Component]) -> Mixture:
     """The mixture with its free weights rescaled, so that with the fixed weights they sum to 1."""
     held = [c.weight for c in components if "weight" in c.fixed]
     free = sum(c.weight for c in components if "weight" not in c.fixed)

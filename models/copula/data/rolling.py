@@ -19,7 +19,7 @@ from models.copula.options import FitOptions
 
 _DAY, _LONG_WEEKEND = np.timedelta64(1, "D"), np.timedelta64(5, "D")
 # A guessed starting variance gets a warning where its weight in a row's variance is above this.
-_FELT = 0.05
+_NOTABLE_WEIGHT = 0.05
 # No variance at the start of a dataset is taken to be more than this many times the usual one.
 _WILDEST = 100
 
@@ -65,7 +65,7 @@ def volatilities(
             )
         places = np.append(0, np.cumsum(seen))[n_before]
         found.append(np.sqrt(variances[places]))
-        if n_felt := np.count_nonzero(guesses[places] > _FELT):
+        if n_felt := np.count_nonzero(guesses[places] > _NOTABLE_WEIGHT):
             findings.append(
                 Finding(Code.VOLATILITY_GUESSED, cause, name, f"felt in {n_felt} rows", {"rows": n_felt})
             )

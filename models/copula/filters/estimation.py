@@ -35,7 +35,7 @@ def estimate(family: str, returns: Array) -> tuple[Garch, bool]:
         optimize.minimize(
             _cost,
             [0, np.log(1 - persistence), persistence, share, 0, 1 / 7],
-            args=(standard, _opening(standard)),
+            args=(standard, _backcast(standard)),
             jac=True,
             method="SLSQP",
             bounds=optimize.Bounds(lower, upper),
@@ -44,7 +44,7 @@ def estimate(family: str, returns: Array) -> tuple[Garch, bool]:
         for persistence, share in _STARTS
     ]
     x = np.clip(min(climbs, key=lambda climb: climb.fun).x, lower, upper)
-    cost, slope = _cost(x, standard, _opening(standard))
+    cost, slope = _cost(x, standard, _backcast(standard))
     mu, omega, alpha, gamma, beta, df = _parameters(x)
     found = Garch(family, centre + spread * mu, spread**2 * omega, alpha, gamma, beta, 1, 1, 1, df=df)
     found = replace(found, log_likelihood=-len(returns) * float(cost + np.log(spread)))
@@ -53,7 +53,7 @@ def estimate(family: str, returns: Array) -> tuple[Garch, bool]:
 
 def with_state_of(garch: Garch, returns: Array) -> Garch:
     """The same filter, with its variances run over these returns (n,) without gaps."""
-    variances = garch.variances(returns, garch.omega + garch.persistence * _opening(returns))
+    variances = garch.variances(returns, garch.omega + garch.persistence * _backcast(returns))
     return replace(
         garch,
         next_variance=float(variances[-1]),
@@ -63,7 +63,7 @@ def with_state_of(garch: Garch, returns: Array) -> Garch:
     )
 
 
-def _opening(returns: Array) -> float:
+def _backcast(returns: Array) -> float:
     first = returns[: len(_OPENING)] - returns.mean()
     return float(np.average(first**2, weights=_OPENING[: len(first)]))
 

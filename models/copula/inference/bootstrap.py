@@ -32,7 +32,7 @@ from models.copula.selection.search import NEWTON_OVERHEAD
 from models.copula.solvers import quasi_newton, solver_for
 from models.copula.solvers.likelihood import Likelihood, Solution
 from models.copula.solvers.sample import Sample
-from models.copula.structure import MOST_NEWTON_COLUMNS, as_fitted, count_parameters, twin_keys
+from models.copula.structure import MOST_NEWTON_COLUMNS, as_fitted, count_parameters, label_switching_keys
 from models.copula.work import Progress
 
 # In log-likelihood. It is about a tenth of a standard error; Newton's last step usually gets far closer.
@@ -228,7 +228,7 @@ def matched(original: Mixture, replicate: Mixture, sample: Sample) -> list[Compo
     Among interchangeable components, a linear assignment maximises the overlap sum_i count_i sqrt(r_ik s_il)
     of the original's memberships r and the replicate's memberships s.
     """
-    kinds, components = twin_keys(original), list(replicate.components)
+    kinds, components = label_switching_keys(original), list(replicate.components)
     if len(set(kinds)) < len(kinds):
         before, after = (
             np.sqrt(Likelihood(sample, mixture).memberships) for mixture in (original, replicate)

@@ -5,7 +5,7 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.margins import Margin
 from models.copula.margins.composite import support_of
-from models.copula.margins.fitting.estimation import reach_below
+from models.copula.margins.fitting.estimation import censoring_offset
 from models.copula.margins.frequency_table import FrequencyTable
 
 
@@ -32,6 +32,6 @@ def recorded(
         x = np.where(np.isin(x, on.atoms), x, origin + step * places)
     if frequencies.side:
         limits = frequencies.censoring_limits(rng.random(len(u)))
-        is_censored = true > limits - reach_below(margin) if frequencies.side > 0 else true < limits
+        is_censored = true > limits - censoring_offset(margin) if frequencies.side > 0 else true < limits
         x, sides[is_censored] = np.where(is_censored, limits, x), frequencies.side
     return x, sides

@@ -48,7 +48,7 @@ class NormalMixture:
             score[far] = special.ndtri_exp(log_sum_exp(log_terms))
         return side * score
 
-    def _stretch(self, x: Array, score: Array) -> Array:
+    def _quantile_slope(self, x: Array, score: Array) -> Array:
         """dx / d score, capped where the density between distant parts underflows."""
         return np.exp(np.minimum(-score * score / 2 - LOG_ROOT_TWO_PI - self.log_density(x), 50))
 
@@ -59,7 +59,7 @@ class NormalMixture:
         if len(self.means) > 64:
             x = np.append(x[: -1 : len(x) // 500], x[-1])
         score = np.maximum.accumulate(self._normal_score(x, self.cdf(x) > 0.5))
-        return x, score, self._stretch(x, score)
+        return x, score, self._quantile_slope(x, score)
 
     def rough_quantile(self, score: Array) -> tuple[Array, Array, Array]:
         """The quantile of a normal score to about four digits, and a bracket around the exact one."""
@@ -111,7 +111,7 @@ class NormalMixture:
             miss = wanted - reached
             low[active] = np.where(miss > 0, here, low[active])
             high[active] = np.where(miss < 0, here, high[active])
-            step = miss * self._stretch(here, reached)
+            step = miss * self._quantile_slope(here, reached)
             inside = (here + step >= low[active]) & (here + step <= high[active])
             x[active] = np.where(inside, here + step, (low[active] + high[active]) / 2)
             # Newton's next error is about the square of this step.

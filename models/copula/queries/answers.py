@@ -21,9 +21,9 @@ from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.primitives import log_sum_exp, shares
 from models.copula.queries.basic import probability, rosenblatt, sampling, scales, summaries
 from models.copula.queries.basic import rosenblatt_at_atoms as at_atoms
-from models.copula.queries.basic.conditions import NO_CONDITIONS, Conditions, Named, require_room
+from models.copula.queries.basic.conditions import NO_CONDITIONS, Conditions, Named, require_resolvable_tail
 from models.copula.queries.basic.dependence import Dependence
-from models.copula.queries.basic.figures import Figures, Interval, interval
+from models.copula.queries.basic.figures import ConfidenceInterval, Figures, interval
 from models.copula.queries.basic.scales import Scale
 from models.copula.queries.extremes.design_events import design_events
 from models.copula.queries.extremes.exceedance import Kind
@@ -146,7 +146,7 @@ class Answers:
             self.model, EventSpecification(columns, below, events_per_year), period, kind, self.seconds
         )
 
-    def interval(self, figures: Figures, replicates: Sequence[Json], level: float) -> Interval:
+    def interval(self, figures: Figures, replicates: Sequence[Json], level: float) -> ConfidenceInterval:
         """Percentile bounds on any of these figures, over a bootstrap's replicate models."""
         return interval(self.model, figures, replicates, level, self.seconds)
 
@@ -209,7 +209,7 @@ class Answers:
         conditions = Conditions(given, given_above or {}, given_below or {})
         fixed, truncation = conditions.on(self.model, scale, self.seconds)
         ranged = (j for j in truncation if self.model.columns[j] not in given)
-        require_room(self.model, {j: truncation[j].lower.complement.item() for j in ranged}, 1e-13)
+        require_resolvable_tail(self.model, {j: truncation[j].lower.complement.item() for j in ranged}, 1e-13)
         for block in sampling.sample_blocks(self.model.mixture, n, seed, fixed, method, truncation):
             rows = scales.to_data(self.model, block) if scale == "data" else block
             rows[:, [self.model.columns.index(name) for name in given]] = list(given.values())

@@ -43,7 +43,7 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
         finalists.append(stepwise.select(search, finalists[-1]))
     search.warnings += poor_fit(search, best_of(finalists))
     polished = _polished(list(dict.fromkeys(finalists)), standard, search, whole, progress)
-    best, back = _plainest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
+    best, back = _simplest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
     compared = search.candidates if search.sample.n == whole.sample.n else []
     whole.rivals = [
         replace(rival, solution=_in_order(rival.solution, back))
@@ -90,7 +90,7 @@ def _in_order(solution: Solution, columns: list[int]) -> Solution:
     return replace(solution, mixture=solution.mixture.marginal(columns))
 
 
-def _plainest(search: Search, best: Candidate) -> Candidate:
+def _simplest(search: Search, best: Candidate) -> Candidate:
     """Prefer the Gaussian if it fits as well as the best, and independence if no dependence is evident."""
     if "gaussian" not in search.families:
         return best

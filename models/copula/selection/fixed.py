@@ -9,7 +9,7 @@ from models.copula.mixture import Component, Mixture
 from models.copula.selection import guards
 from models.copula.selection.search import SEARCH_TOLERANCE, Candidate, Search
 from models.copula.selection.starts import powered
-from models.copula.structure import guess, read_structure, weighted_as_held, with_factors
+from models.copula.structure import guess, read_structure, with_factors, with_free_weights_rescaled
 
 # Components of one family and reflection that start equal stay equal, so each further one starts from another
 # power of the correlation matrix.
@@ -67,7 +67,7 @@ def starts(search: Search) -> Iterator[Mixture]:
             _guessed(c, powered(correlation, _TIGHT if k == tight else powers[k]))
             for k, c in enumerate(structure)
         ]
-        yield weighted_as_held([c if c.fixed else replace(c, weight=1.0) for c in others])
+        yield with_free_weights_rescaled([c if c.fixed else replace(c, weight=1.0) for c in others])
 
 
 def _guessed(component: Component, correlation: Array) -> Component:

@@ -183,7 +183,7 @@ def _has_clear_tails(component: Component, fitted: Likelihood) -> bool:
         component.elliptical.degrees_of_freedom if component.elliptical else None,
         component.copula.dimension,
     )
-    rows = component.weight * fitted.sample.telling_counts.sum()
+    rows = component.weight * fitted.sample.effective_counts.sum()
     return df is not None and fitted.sample.intervals is None and rows * p * (p - 1) / 4 > 100 * df**2
 
 

@@ -17,7 +17,13 @@ from models.copula.selection.criteria import criteria
 from models.copula.solvers import quasi_newton, solver_for
 from models.copula.solvers.likelihood import Evidence, Likelihood, Solution, Watch, never_stop
 from models.copula.solvers.sample import Sample
-from models.copula.structure import count_parameters, guess, has_whole_correlation, is_wide, twin_keys
+from models.copula.structure import (
+    count_parameters,
+    guess,
+    has_unstructured_correlation,
+    is_wide,
+    label_switching_keys,
+)
 from models.copula.work import Progress
 
 MAX_COMPONENTS = 12
@@ -86,7 +92,7 @@ class Search:
         one may have up to half as many parameters as there are cells.
         """
         n, p = self.sample.n, self.sample.dimension
-        room = n * p / 2 if self.is_wide and not has_whole_correlation(mixture) else n
+        room = n * p / 2 if self.is_wide and not has_unstructured_correlation(mixture) else n
         return count_parameters(mixture) + 1 < room and len(mixture.components) <= MAX_COMPONENTS
 
     def fits_alone(self, family: str) -> bool:
@@ -159,7 +165,7 @@ class Search:
     def independence(self) -> Candidate:
         """As a Gaussian with no correlation, and no parameter to count."""
         mixture = Mixture((Component.plain(1.0, Gaussian(np.eye(self.sample.dimension))),))
-        evidence = Evidence(np.array([self.sample.telling_counts.sum()]), np.zeros(1))
+        evidence = Evidence(np.array([self.sample.effective_counts.sum()]), np.zeros(1))
         return self.judge(Solution(mixture, 0.0, evidence, True, 0), "independence")
 
     def judge(self, solution: Solution, step: str) -> Candidate:
@@ -212,7 +218,7 @@ def in_order(mixture: Mixture, keep_families: bool = False) -> list[int]:
     sorting meets the paper's constraint of non-increasing Gaussian weights, without the false optima that the
     constraint would add at equal weights.
     """
-    kinds = twin_keys(mixture)
+    kinds = label_switching_keys(mixture)
     order = sorted(range(len(kinds)), key=lambda k: (kinds[k], -mixture.weights[k]))
     if not keep_families:
         return order

@@ -57,7 +57,7 @@ def solve(
 def _extrapolated(first: Mixture, second: Mixture, third: Mixture) -> Mixture:
     x0, x1, x2 = (Region(mixture).interior_start(1e-12) for mixture in (first, second, third))
     velocity, acceleration = x1 - x0, x2 - 2 * x1 + x0
-    stretch = np.clip(np.linalg.norm(velocity) / (np.linalg.norm(acceleration) + 1e-300), 1, 1000)
-    target = x0 + 2 * stretch * velocity + stretch**2 * acceleration
+    step_length = np.clip(np.linalg.norm(velocity) / (np.linalg.norm(acceleration) + 1e-300), 1, 1000)
+    target = x0 + 2 * step_length * velocity + step_length**2 * acceleration
     region = Region(third)
     return region.mixture(region.normalised(x2 + Barrier(region, x2).shortened(target - x2, 0.9)))

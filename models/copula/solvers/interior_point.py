@@ -43,7 +43,11 @@ def solve(
             and np.ptp(values[-_STALL_STEPS:]) < max(10 * tolerance, 0.05)
         ):
             return Solution.at(solver.here.likelihood, True, iteration)
-        system = solver.newton_system()
+        try:
+            system = solver.newton_system()
+        except ArithmeticError:
+            # The iterate is still a valid mixture, and one candidate must not end a whole search.
+            break
         if solver.is_centred(system):
             if not solver.leave_saddle(system):
                 return Solution.at(solver.here.likelihood, True, iteration)

@@ -89,7 +89,7 @@ class Likelihood:
 
     def evidence(self) -> Evidence:
         """The support for each component. Its gain is measured by removing it, with no refit of the rest."""
-        distinct = self.sample.telling_counts
+        distinct = self.sample.effective_counts
         others = (1 - self.memberships + 1e-16) / (1 - self.mixture.weights[:, None] + 1e-16)
         return Evidence(self.memberships @ distinct, -np.log(others) @ distinct)
 

@@ -14,7 +14,7 @@ from models.copula.arrays import Array
 from models.copula.mixture import Component, Mixture
 from models.copula.solvers.likelihood import Likelihood, Solution, Watch, has_no_hessian, never_stop, spans
 from models.copula.solvers.sample import Sample
-from models.copula.structure import weighted_as_held, with_factors
+from models.copula.structure import with_factors, with_free_weights_rescaled
 
 MAX_ITERATIONS = 2000
 STEPS_PER_WATCH = 4
@@ -131,7 +131,7 @@ class _Problem:
             components.append(
                 replace(component, weight=weight, copula=copula if is_held else copula.at(x[span]))
             )
-        return weighted_as_held(components)
+        return with_free_weights_rescaled(components)
 
     def minus_objective(self, moves: Array) -> tuple[float, Array]:
         x = self._origin.copy()

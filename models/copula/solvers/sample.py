@@ -120,7 +120,7 @@ class Sample:
         )
 
     @cached_property
-    def telling_counts(self) -> Array:
+    def effective_counts(self) -> Array:
         """The counts (n,) as evidence about a component's shape.
 
         A repeated row counts once, since a component could collapse onto it. That cannot raise the likelihood

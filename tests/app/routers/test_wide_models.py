@@ -58,3 +58,13 @@ def test_a_wide_fit_is_bootstrapped_exported_and_reported(http):
     assert http.get(f"{model}/plot.png?columns=c69&columns=c3").status_code == 200
     assert "no power" in refusal(http.post(f"{model}/goodness-of-fit"))
     assert ended(http, submit(http, f"{model}/bootstrap", {"replicates": 2}))["status"] == "succeeded"
+
+
+def test_the_dependence_of_more_columns_than_a_second_grid_can_hold_states_its_error(client):
+    document = {"dimension": 161, "components": [{"family": "gaussian", "loadings": [[0.8]] * 161}]}
+    found = (
+        client.get(f"{client.post('/models', json=document).headers['location']}/dependence")
+        .raise_for_status()
+        .json()
+    )
+    assert abs(found["kendall_tau"][0][1] - 2 / np.pi * np.arcsin(0.64)) <= found["error"] < 0.05

@@ -9,7 +9,7 @@ import pyarrow.parquet
 import pytest
 
 from app.tables import ReadLimits, ReadOptions, TooLarge, read_files, read_table
-from models.copula.data.source.gap_codes import bearing_on
+from models.copula.data.source.gap_codes import reader_diagnostics_for
 from models.copula.errors import InputError
 from tests.support.tables import contents, read, saved, warned, workbook, zipped
 
@@ -94,10 +94,12 @@ def test_only_names_that_clash_get_their_files_name_in_front():
 
 def test_what_was_said_of_a_column_follows_it_to_its_new_name():
     table = join(A=A.replace("2.5", "oops"), B=B).table
-    assert ["oops" in warning for warning in bearing_on(table, [table.column("A")])] == [True]
-    assert ["decimal mark" in warning for warning in bearing_on(table, [table.column("B")])] == [True]
+    assert ["oops" in warning for warning in reader_diagnostics_for(table, [table.column("A")])] == [True]
+    assert ["decimal mark" in warning for warning in reader_diagnostics_for(table, [table.column("B")])] == [
+        True
+    ]
     table = read(LONG.replace(".5", ".5%"), pivot="name").table
-    assert ["percent" in warning for warning in bearing_on(table, [table.column("B")])] == [True]
+    assert ["percent" in warning for warning in reader_diagnostics_for(table, [table.column("B")])] == [True]
 
 
 @pytest.mark.parametrize(
@@ -203,6 +205,8 @@ def test_each_years_peaks_stay_in_their_row():
 def test_dates_that_may_be_either_are_paired_aloud_until_the_option_decides():
     text = events("trade,price,settlement,amount", lambda i: 2)
     table = read(text).table
-    assert ["side_by_side" in warning for warning in bearing_on(table, [table.column("amount")])] == [True]
+    assert [
+        "side_by_side" in warning for warning in reader_diagnostics_for(table, [table.column("amount")])
+    ] == [True]
     assert read(text, side_by_side=False).warnings == []
     assert read(text, side_by_side=True).table.n_rows == 22

@@ -16,6 +16,7 @@ from models.copula.margins import Normal
 from models.copula.margins.composite import Composite
 from models.copula.mixture import Component, Mixture
 from models.copula.selection.rivals import rivals_warning
+from models.copula.solvers.likelihood import Likelihood
 from tests.support.volatile import clustered, dated, prices_of
 
 RNG = np.random.default_rng(0)
@@ -178,3 +179,16 @@ def test_rivals_that_differ_only_inside_an_atom_are_no_cause_for_a_warning():
     assert warning.facts["rival_components"] == [{"family": "clayton", "weight": 1, "theta": 2 / 3}]
     assert warning.facts["rival_probability"] == pytest.approx((2 * 0.99 ** (-2 / 3) - 1) ** -1.5 - 0.98)
     assert warned(flag, flag) == []
+
+
+def test_derivatives_that_break_down_end_in_a_warning_and_not_in_a_failure(monkeypatch):
+    exact = Likelihood.derivatives
+
+    def broken(likelihood):
+        found = exact(likelihood)
+        return found._replace(curvature=found.curvature + 1e300 * np.eye(len(found.curvature)))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Likelihood, "derivatives", broken)
+        (warning,) = said(table_of(a=A, b=B))
+    assert (warning.code, "the solver 'em'" in warning, "fewer" in warning) == ("not_converged", True, False)

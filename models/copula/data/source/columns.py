@@ -7,7 +7,7 @@ import numpy as np
 
 from models.copula.arrays import MAX_DIMENSION
 from models.copula.data.source.date_parts import date_parts, dates_of
-from models.copula.data.source.gap_codes import bearing_on
+from models.copula.data.source.gap_codes import reader_diagnostics_for
 from models.copula.data.source.long_tables import pivot_advice, series_labels
 from models.copula.data.source.table import Column, Table, number_column
 from models.copula.diagnostics import Code, Diagnostic
@@ -57,7 +57,7 @@ def chosen_columns(table: Table, options: FitOptions, warnings: list[Diagnostic]
             f"There are {len(columns)} columns and the limit is {MAX_DIMENSION}; choose fewer with columns."
         )
     auxiliary = [column for column in table.columns if column.name in options.auxiliary_columns]
-    warnings += bearing_on(table, [*columns, *auxiliary])
+    warnings += reader_diagnostics_for(table, [*columns, *auxiliary])
     return columns
 
 

@@ -12,7 +12,7 @@ _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999
 _GAP_CODES = np.array([*_NINES, *(-code for code in _NINES), -999.25, -32768, 1e20, 1e30, -1e30])
 
 
-def bearing_on(table: Table, columns: Sequence[Column]) -> list[Diagnostic]:
+def reader_diagnostics_for(table: Table, columns: Sequence[Column]) -> list[Diagnostic]:
     """The reader's diagnostics about these columns, which a fit of them repeats."""
     names, repeated = {column.name for column in columns}, []
     for diagnostic in map(Diagnostic.of, table.warnings):

@@ -13,7 +13,13 @@ from models.copula.data.validation.weights import unlike_counts
 from models.copula.diagnostics import Code, Diagnostic, gathered
 from models.copula.errors import InputError, ProblemCode
 from models.copula.options import FitOptions
-from models.copula.structure import count_parameters, guess, has_whole_correlation, is_wide, read_structure
+from models.copula.structure import (
+    count_parameters,
+    guess,
+    has_unstructured_correlation,
+    is_wide,
+    read_structure,
+)
 from models.copula.wording import named
 
 MIN_PREDICTIVE_ROWS = 40
@@ -52,7 +58,7 @@ def _rows_needed(p: int, n: float, options: FitOptions) -> tuple[int, str, str]:
     if options.components:
         structure = read_structure(options.components, np.eye(p))
         k, factors = count_parameters(structure), [c.factors.count for c in structure.components if c.factors]
-        is_whole = has_whole_correlation(structure)
+        is_whole = has_unstructured_correlation(structure)
         for_parameters = k + 2 if is_whole or not factors else max(2 * k // p, *factors) + 2
         needed, what = max(needed, for_parameters), f"This structure of {k} parameters"
         if is_whole and p > 3:
@@ -76,14 +82,14 @@ def require_a_density(rows: Observations, options: FitOptions) -> None:
             )
         margin_domain.require_a_solution(rows, j, options)
     exact = rows.values if rows.sides is None else np.where(rows.sides, np.nan, rows.values)
-    for i, j in _locked_pairs(exact):
+    for i, j in _monotone_pairs(exact):
         raise InputError(
             f"Columns {rows.columns[i]!r} and {rows.columns[j]!r} always move exactly together or exactly "
             "opposite, so no copula density exists; leave one of them out of columns."
         )
 
 
-def _locked_pairs(values: Array) -> Iterator[tuple[int, int]]:
+def _monotone_pairs(values: Array) -> Iterator[tuple[int, int]]:
     """The comonotone and countermonotone pairs: one column is a strictly monotone function of the other."""
     few, head = values[:12], values[:200]
     for i in range(values.shape[1]):
@@ -118,7 +124,7 @@ def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
 
 def _levels(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
     columns = zip(rows.columns, rows.values.T, strict=True)
-    if not (wandering := [name for name, column in columns if _wanders(column[~np.isnan(column)])]):
+    if not (wandering := [name for name, column in columns if _looks_like_levels(column[~np.isnan(column)])]):
         return
     transforms = ["differences"] if (rows.values <= 0).any() else ["log_returns", "differences"]
     remedy = f"use the transform {' or '.join(map(repr, transforms))}"
@@ -132,7 +138,7 @@ def _levels(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
     )
 
 
-def _wanders(column: Array) -> bool:
+def _looks_like_levels(column: Array) -> bool:
     steps = np.diff(column)
     is_sorted = (steps >= 0).all() or (steps <= 0).all()
     # The same as a lag-one autocorrelation above 0.9.

@@ -14,7 +14,12 @@ from models.copula.errors import InputError
 from models.copula.margins import MARGINS, Margin
 from models.copula.margins.composite import Support, distribution_of, support_of
 from models.copula.margins.fitting.atoms import are_counts
-from models.copula.margins.fitting.diagnostics import DOUBTFUL_FIT, POOR_FIT, diagnosed, distance
+from models.copula.margins.fitting.diagnostics import (
+    KS_CRITICAL_ESTIMATED,
+    KS_CRITICAL_KNOWN,
+    diagnosed,
+    distance,
+)
 from models.copula.margins.fitting.estimation import bounds_reached, estimate, log_likelihood
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
@@ -113,10 +118,10 @@ def _of_counts(spec: MarginSpecification, on: Support, frequencies: FrequencyTab
     can_inflate = (
         spec.free and not spec.uses_moments and frequencies.side >= 0 and len(frequencies.values) > 3
     )
-    if not (has_excess and can_inflate) or distance(plain.margin, frequencies)[1] <= POOR_FIT:
+    if not (has_excess and can_inflate) or distance(plain.margin, frequencies)[1] <= KS_CRITICAL_KNOWN:
         return plain
     inflated = _fit(spec, replace(on, atoms=np.zeros(1), lower=0.5), frequencies)
-    if distance(inflated.margin, frequencies)[1] > POOR_FIT:
+    if distance(inflated.margin, frequencies)[1] > KS_CRITICAL_KNOWN:
         return plain
     template = "There are more zeros in {} than the family allows, so 0 is an atom, and the rest are fitted."
     return replace(inflated, verdict=Finding(Code.ZERO_INFLATED, template, ""))
@@ -172,7 +177,7 @@ def _choose(spec: MarginSpecification, on: Support, frequencies: FrequencyTable)
     template, detail = "{} got an empirical margin, which keeps the atoms.", ""
     if ranked and (family := ranked[0].margin.family) != "empirical":
         size, significance = distance(ranked[0].margin, frequencies)
-        if significance <= DOUBTFUL_FIT:
+        if significance <= KS_CRITICAL_ESTIMATED:
             template = f"{{}} got a {family} margin, the best by BIC."
             verdict = Finding(Code.MARGIN_CHOSEN, template, "", f"cdf within {size:.3f}", {"family": family})
             return replace(ranked[0], candidates=ranked, verdict=verdict)

@@ -15,8 +15,8 @@ from models.copula.margins.likelihood import SMALL_SAMPLE
 
 # Critical values of sqrt(n) times the Kolmogorov-Smirnov distance: the 5% point for known parameters, and
 # about the 1% point for estimated ones.
-POOR_FIT = 1.36
-DOUBTFUL_FIT = 1.05
+KS_CRITICAL_KNOWN = 1.36
+KS_CRITICAL_ESTIMATED = 1.05
 
 _GUARDS = {"l_moments": "by L-moments", WITH_PRIOR: "with a prior that draws the shape or skew towards 0"}
 
@@ -69,7 +69,7 @@ def _of_fit(
 ) -> Iterator[Finding]:
     family, distribution = margin.family, distribution_of(margin)
     size, significance = distance(margin, frequencies)
-    if significance > POOR_FIT:
+    if significance > KS_CRITICAL_KNOWN:
         # An empirical margin could not reach into a censored tail.
         remedy = (
             "try another family" if _has_censored_tail(frequencies) else "try margins 'empirical' or 'auto'"
@@ -105,14 +105,14 @@ def _of_method(
         )
     if spec.method == "likelihood" and distribution_of(margin).prior and frequencies.is_within(SMALL_SAMPLE):
         guarded = estimate(replace(spec, method=None), support_of(margin), frequencies)[0]
-        (median, own), (_, steady) = (each.quantile(np.array([0.5, 0.99])) for each in (margin, guarded))
-        if not 2 / 3 * (steady - median) <= own - median <= 3 / 2 * (steady - median):
+        (median, own), (_, regularised) = (each.quantile(np.array([0.5, 0.99])) for each in (margin, guarded))
+        if not 2 / 3 * (regularised - median) <= own - median <= 3 / 2 * (regularised - median):
             yield Finding(
                 Code.MARGIN_TAIL_UNCERTAIN,
                 "The likelihood has too few values to settle the tail of {}; leave out method.",
                 name,
-                f"a 99% quantile of {own:.4g}, against {steady:.4g} with the guard",
-                {"quantile": own, "regularised_quantile": steady},
+                f"a 99% quantile of {own:.4g}, against {regularised:.4g} with the guard",
+                {"quantile": own, "regularised_quantile": regularised},
             )
 
 

@@ -80,15 +80,15 @@ def _distribution(
 
     is_guarded = spec.method is None and bool(kind.prior.keys() - spec.held.keys())
     if is_guarded and frequencies.is_within(SMALL_SAMPLE):
-        steady = _by_l_moments(spec, on, frequencies, seen)
-        return (steady, "l_moments") if steady else (searched(with_prior=True), WITH_PRIOR)
+        regularised = _by_l_moments(spec, on, frequencies, seen)
+        return (regularised, "l_moments") if regularised else (searched(with_prior=True), WITH_PRIOR)
     if _needs_a_search(spec, on, frequencies):
         fitted = searched(with_prior=False)
     else:
         fitted = (like.refit if like else kind.fit)(seen.values, seen.counts)
     has_run_away = is_guarded and bounds_reached(fitted, spec, frequencies)
-    steady = _by_l_moments(spec, on, frequencies, seen) if has_run_away else None
-    return (steady, "l_moments") if steady else (fitted, "likelihood")
+    regularised = _by_l_moments(spec, on, frequencies, seen) if has_run_away else None
+    return (regularised, "l_moments") if regularised else (fitted, "likelihood")
 
 
 def _pareto_tails(spec: MarginSpecification, on: Support, frequencies: FrequencyTable) -> tuple[Margin, str]:
@@ -112,10 +112,10 @@ def _by_l_moments(
 ) -> Margin | None:
     """The L-moment fit, or None if the data are censored, truncation matters, or it excludes a value."""
     with suppress(InputError):
-        steady = by_moments(spec.family, "l_moments", seen.values, seen.totals, spec.held)
-        is_untruncated = Composite(steady, on, np.empty(0)).kept > 0.99
-        if is_untruncated and not (frequencies.side or out_of_range(steady, frequencies).any()):
-            return steady
+        regularised = by_moments(spec.family, "l_moments", seen.values, seen.totals, spec.held)
+        is_untruncated = Composite(regularised, on, np.empty(0)).kept > 0.99
+        if is_untruncated and not (frequencies.side or out_of_range(regularised, frequencies).any()):
+            return regularised
     return None
 
 
@@ -186,11 +186,11 @@ def recorded_intervals(margin: Margin, x: Array, sides: np.ndarray | int) -> Int
     """The intervals on the uniform scale of recorded values (n,): exact, rounded, or censored on `sides`."""
     if not np.any(sides):
         return margin.observed_interval(x)
-    bounds = censored_intervals(margin.interval(x - reach_below(margin) * np.greater(sides, 0)), sides)
+    bounds = censored_intervals(margin.interval(x - censoring_offset(margin) * np.greater(sides, 0)), sides)
     return bounds if np.all(sides) else Intervals.where(sides, bounds, margin.observed_interval(x))
 
 
-def reach_below(margin: Margin) -> float:
+def censoring_offset(margin: Margin) -> float:
     """How far below a right-censored value its interval starts.
 
     Under a parametric margin, a count censored at 5 means X >= 5. Under Kaplan-Meier it means X > 5.

@@ -14,7 +14,7 @@ _EDGES = special.ndtr(np.r_[-np.inf, np.arange(-7, 7.1, 0.5), np.inf])
 _WIDTHS = np.diff(_EDGES)
 _BITS = 52
 # Each non-uniform coordinate adds variance to the importance weights.
-_MOST_STRETCHED = 16
+_MOST_ADAPTED = 16
 
 
 @lru_cache(maxsize=2)
@@ -44,7 +44,7 @@ class ImportanceProposal:
     masses: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
-    def towards(cls, points: Array, weights: Array) -> Self:
+    def fitted_to(cls, points: Array, weights: Array) -> Self:
         """Fit to points (d, n) with weights (n,), as in the cross-entropy method.
 
         A coordinate gets a histogram only if its Kullback-Leibler divergence from the uniform distribution
@@ -58,11 +58,11 @@ class ImportanceProposal:
         seen = np.array([np.bincount(_bins(coordinate), shares, len(_WIDTHS)) for coordinate in points])
         departures = special.rel_entr(seen, _WIDTHS).sum(axis=1)
         noise = (10 + 3 * np.log(len(points))) * float(shares @ shares) + 0.02
-        for j in np.argsort(-departures)[:_MOST_STRETCHED].tolist():
+        for j in np.argsort(-departures)[:_MOST_ADAPTED].tolist():
             if departures[j] > noise:
                 # Few points reach the far bins, so the histogram is smoothed, and no bin is left empty.
-                spread, doubt = np.convolve(seen[j], [0.15, 0.7, 0.15], "same"), noise / departures[j] / 2
-                blend = (1 - doubt) * spread + (0.05 + doubt) * _WIDTHS + 0.02 / len(_WIDTHS)
+                spread, shrinkage = np.convolve(seen[j], [0.15, 0.7, 0.15], "same"), noise / departures[j] / 2
+                blend = (1 - shrinkage) * spread + (0.05 + shrinkage) * _WIDTHS + 0.02 / len(_WIDTHS)
                 masses[j] = blend / blend.sum()
         return cls(masses)
 

@@ -61,7 +61,7 @@ class Conditions:
 NO_CONDITIONS = Conditions()
 
 
-def require_room(model: Model, rooms: Mapping[int, float], least: float) -> None:
+def require_resolvable_tail(model: Model, rooms: Mapping[int, float], least: float) -> None:
     """Raise InputError if a column's condition lies in a tail of probability below `least`.
 
     Draws are doubles on the uniform scale, which cannot resolve such a tail.

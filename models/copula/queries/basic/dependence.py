@@ -7,6 +7,7 @@ tau = 4 E[u v - h1 h2] and rho = 12 E[(1/2 - u) (h1 - v)], for independent unifo
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy import special
@@ -69,6 +70,10 @@ def dependence(
             break
         coarser, ranks = ranks, _rank_correlations(conditional, chosen, size)
         error = float(np.abs(ranks - coarser).max())
+    if np.isinf(error):
+        # An error needs a second grid, which so many columns fit into memory only a block at a time.
+        coarser, ranks = ranks, _in_blocks(conditional, chosen, _GRID_SIZES[1])
+        error = float(np.abs(ranks - coarser).max())
     tau, rho = np.clip(ranks, -1, 1)
     return Dependence(
         tau, rho, _tails(mixture, chosen, False), _tails(mixture, chosen, True), max(error, _TOLERANCE)
@@ -113,6 +118,16 @@ def _rank_correlations(conditional: ConditionalMixture, columns: Indices, size: 
     rho = 12 * (h - v) @ (weights * (0.5 - u))
     both = np.stack([tau, rho])
     return np.where(np.eye(m, dtype=bool), 1, (both + both.mT) / 2)
+
+
+def _in_blocks(conditional: ConditionalMixture, columns: Indices, size: int) -> Array:
+    """The same, from each pair of blocks of the columns."""
+    m, most = len(columns), int(np.sqrt(_MOST_CELLS) / size / 2)
+    ranks = np.empty((2, m, m))
+    for pair in combinations(np.array_split(np.arange(m), -(-m // most)), 2):
+        both = np.concatenate(pair)
+        ranks[:, both[:, None], both] = _rank_correlations(conditional, columns[both], size)
+    return ranks
 
 
 def _tails(mixture: Mixture, columns: Indices, upper: bool) -> Array:

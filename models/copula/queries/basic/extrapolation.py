@@ -18,7 +18,7 @@ ROWS_FOR_AN_INTERVAL = 3.7
 _REMEDY = "Fit a margin that has a tail, such as pareto_tails, t for returns or gev for maxima."
 
 
-def reach(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
+def observed_range(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
     """The interval of the uniform scale with this many observations beyond each end.
 
     It is (0, 1) unless the margin is empirical.
@@ -54,7 +54,7 @@ def columns_beyond_data(model: Model, levels: Iterable[tuple[str, float]]) -> li
         by_column.setdefault(name, []).append(u)
 
     def outside(name: str, rows: float) -> bool:
-        lowest, highest = reach(model, scales.column_number(model, name), rows)
+        lowest, highest = observed_range(model, scales.column_number(model, name), rows)
         return min(by_column[name]) < lowest or max(by_column[name]) > highest
 
     return [[name for name in by_column if outside(name, rows)] for rows in (1, ROWS_FOR_AN_INTERVAL)]

@@ -48,7 +48,7 @@ class Figures:
 
 
 @dataclass(frozen=True)
-class Interval:
+class ConfidenceInterval:
     """Bootstrap percentile bounds on each figure, in that figure's shape."""
 
     level: float
@@ -72,7 +72,7 @@ def involving(model: Model, names: Iterable[str]) -> list[str]:
 
 def interval(
     model: Model, figures: Figures, replicates: Sequence[Json], level: float, limit: float
-) -> Interval:
+) -> ConfidenceInterval:
     """The bootstrap percentile interval: the replicates' quantiles at (1 - level) / 2 and (1 + level) / 2.
 
     It uses as many replicates as the limit allows. They are in random order, so the first are a fair sample.
@@ -110,7 +110,7 @@ def interval(
             "open."
         )
         warnings.append(Diagnostic(Code.UNBOUNDED_INTERVAL, message, fields=unbounded))
-    return Interval(level, len(found), ends[0], ends[1], warnings)
+    return ConfidenceInterval(level, len(found), ends[0], ends[1], warnings)
 
 
 def _of_replicates(kept: int, tried: int, used: int, level: float) -> Iterator[Diagnostic]:

@@ -140,11 +140,11 @@ def _sum(weighted: Weighted, n: int, limit: float) -> Estimate:
         wanted = urgent if urgent.any() else wanted & (seconds <= allowed)
         if not wanted.any():
             return Estimate(totals.astype(float), scales * relative)
-        chosen = _best_buys(np.where(wanted, shares**2 / seconds, 0), seconds, allowed)
+        chosen = _terms_to_refine(np.where(wanted, shares**2 / seconds, 0), seconds, allowed)
         budget -= seconds[chosen].sum()
 
 
-def _best_buys(gains: Array, seconds: Array, budget: float) -> np.ndarray:
+def _terms_to_refine(gains: Array, seconds: Array, budget: float) -> np.ndarray:
     """Which terms to refine: in order of gain, down to a thousandth of the best, within the budget."""
     ranked = np.flatnonzero(gains > gains.max() / 1000)
     ranked = ranked[np.argsort(-gains[ranked], kind="stable")]

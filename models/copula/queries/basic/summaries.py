@@ -58,7 +58,9 @@ def probability(
         return np.array(truncated_probability(model.mixture, box, fixed, truncation, seconds))
 
     def values(model: Model, seconds: float) -> Values:
-        return {"probability": _thrifty(lambda allowed: estimate(model, allowed), seconds, limit)[0]}
+        return {
+            "probability": _with_growing_budget(lambda allowed: estimate(model, allowed), seconds, limit)[0]
+        }
 
     for name in {**lower, **upper}:
         if name in conditions.equal:
@@ -90,14 +92,16 @@ def dependence_figures(model: Model, columns: Sequence[str], limit: float) -> Fi
         return {name: value for name, value in vars(found).items() if name != "error"}
 
     def values(model: Model, seconds: float) -> Values:
-        return matrices(_thrifty(lambda allowed: dependence(model.mixture, None, allowed), seconds, limit))
+        return matrices(
+            _with_growing_budget(lambda allowed: dependence(model.mixture, None, allowed), seconds, limit)
+        )
 
     found, m = pair_measures(model, columns, limit), len(columns)
     least = len(model.mixture.components) * m * (prices.DEPENDENCE_COLUMN + prices.DEPENDENCE_PAIR * m)
     return Figures(matrices(found), Repeat(columns, values, least), {"error": np.array(found.error)})
 
 
-def _thrifty(query: Callable[[float], T], seconds: float, limit: float) -> T:
+def _with_growing_budget(query: Callable[[float], T], seconds: float, limit: float) -> T:
     """Run a query on a small budget, doubled up to `limit` for as long as it is refused as too expensive."""
     # A replicate's last digits do not matter to the interval, so start from half of its budget.
     seconds /= 2

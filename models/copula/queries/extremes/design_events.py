@@ -23,7 +23,7 @@ from models.copula.queries.basic.extrapolation import beyond_data
 from models.copula.queries.basic.figures import Figures, Repeat, Values
 from models.copula.queries.extremes.exceedance import Exceedance, Kind, root
 from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
-from models.copula.queries.extremes.most_likely import ROUNDS, climbed, smooth_log_density
+from models.copula.queries.extremes.most_likely import ROUNDS, maximised, smooth_log_density
 from models.copula.queries.extremes.return_periods import EventSpecification, for_more_effort
 from models.copula.wording import named
 
@@ -55,7 +55,7 @@ def design_events(
             f"period times events_per_year is {rows:g}, and must be from 1.001 to 1e9: a period is longer "
             "than the time between two events."
         )
-    surfaces = [_Surface(model, event_spec, 1 / rows, kind, effort) for effort in EFFORTS]
+    surfaces = [_LevelSet(model, event_spec, 1 / rows, kind, effort) for effort in EFFORTS]
     surface = next((each for each in surfaces if each.seconds < limit / 2), surfaces[-1])
     check_cost(
         surface.seconds, limit, "Name fewer columns." if len(model.columns) > 2 else "Raise the limit."
@@ -86,7 +86,7 @@ def design_events(
 
 
 @dataclass(frozen=True)
-class _Surface:
+class _LevelSet:
     """The level set of the events whose exceedance probability of this `kind` is `probability`."""
 
     model: Model
@@ -132,20 +132,24 @@ class _Surface:
         d, p = len(offsets), self.chance
         if self.kind == "and":
             chance_of, offsets, ends = (
-                self.exceedance.in_all,
+                self.exceedance.and_probability,
                 offsets - offsets.min(axis=0),
                 (p, 1 - (1 - p) / d),
             )
         else:
-            chance_of, offsets, ends = self.exceedance.in_any, offsets - offsets.max(axis=0), (p / d, p)
+            chance_of, offsets, ends = (
+                self.exceedance.or_probability,
+                offsets - offsets.max(axis=0),
+                (p / d, p),
+            )
 
-        def miss(shift: Array, *offsets: Array) -> Array:
+        def residual(shift: Array, *offsets: Array) -> Array:
             chance = np.clip(chance_of(special.expit(shift + np.array(offsets))), SMALLEST, 1 - 1e-16)
             return special.logit(chance) - special.logit(p)
 
         low, high = (np.full(offsets.shape[1], special.logit(end)) for end in ends)
         tolerance = self.effort.tolerance / (100 if d == 2 and self.effort is not REPLICATE_EFFORT else 1)
-        return special.expit(root(miss, low, high, tolerance, *offsets) + offsets)
+        return special.expit(root(residual, low, high, tolerance, *offsets) + offsets)
 
     @cached_property
     def _offsets(self) -> Array:
@@ -182,7 +186,9 @@ class _Surface:
         if len(self.model.columns) == 2:
             return self._best_on_curve()
         best = self._offsets[:, self._log_density(self._curve).argmax()]
-        best = climbed(lambda cloud: self._log_density(self.events(cloud)), best if start is None else start)
+        best = maximised(
+            lambda cloud: self._log_density(self.events(cloud)), best if start is None else start
+        )
         return self.events(best[:, None]), [_AT_AN_END] if np.ptp(best) > 1.5 * _WIDEST else []
 
     def _best_on_curve(self) -> tuple[Array, list[Diagnostic]]:

@@ -24,15 +24,15 @@ from models.copula.mixture import Mixture
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import SMALLEST
-from models.copula.queries.extremes.kendall_nodes import Effort, crowded, rule
+from models.copula.queries.extremes.kendall_nodes import Effort, proposed_shares, rule
 
 Kind = Literal["and", "or", "kendall"]
 
 
-def root(miss: Callable[..., Array], low: Array, high: Array, tolerance: float, *args: Array) -> Array:
+def root(residual: Callable[..., Array], low: Array, high: Array, tolerance: float, *args: Array) -> Array:
     """The roots (n,) of a rising function in [low, high]; the nearer end if rounding puts one outside."""
     found = elementwise.find_root(
-        miss, (low, high), args=args, tolerances={"fatol": tolerance, "xatol": 1e-9}
+        residual, (low, high), args=args, tolerances={"fatol": tolerance, "xatol": 1e-9}
     )
     return np.where(found.status == -1, np.where(found.f_bracket[0] > 0, low, high), found.x)
 
@@ -47,10 +47,10 @@ class Exceedance:
     @classmethod
     def of(cls, mixture: Mixture, is_low: Sequence[bool], effort: Effort) -> Self:
         """For the mixture reflected in the columns whose low values are the extreme ones."""
-        turned = (
+        reflected = (
             replace(c, reflect=tuple(np.not_equal(c.reflect, is_low).tolist())) for c in mixture.components
         )
-        return cls(Mixture(tuple(component.positive() for component in turned)), effort)
+        return cls(Mixture(tuple(component.positive() for component in reflected)), effort)
 
     def _boxes(self, tails: Array, is_above: np.ndarray) -> Array:
         """Each component's weighted orthant probability (K, n), in the first len(tails) columns."""
@@ -83,15 +83,15 @@ class Exceedance:
         """The probability (n,) that, of the first len(tails) columns, only the last is exceeded."""
         return self._boxes(tails, np.arange(len(tails)) == len(tails) - 1).sum(axis=0)
 
-    def in_all(self, tails: Array) -> Array:
+    def and_probability(self, tails: Array) -> Array:
         """The AND probability (n,)."""
         return self._boxes(tails, np.ones(len(tails), dtype=bool)).sum(axis=0)
 
-    def in_any(self, tails: Array) -> Array:
+    def or_probability(self, tails: Array) -> Array:
         """The OR probability (n,), as a sum over the first column exceeded, since 1 - C loses digits."""
         return tails[0] + sum(self._only_last(tails[: j + 1]) for j in range(1, len(tails)))
 
-    def kendall(self, in_any: float) -> tuple[float, float]:
+    def kendall(self, or_probability: float) -> tuple[float, float]:
         """Kendall's probability P(1 - C(U) < in_any), and its error, by sequential conditioning.
 
         Each column in turn is drawn from its conditional distribution, truncated to the values for which the
@@ -102,13 +102,15 @@ class Exceedance:
         d = self.mixture.dimension
         uniforms, weights = rule(d - 1, self.effort)
         n = uniforms.shape[1]
-        conditional, chance = self._assigned(in_any, uniforms[-1])
-        shares, stretch = crowded(uniforms[: d - 1])
-        tails, chance = in_any * shares[:1], in_any * chance * stretch
+        conditional, chance = self._assigned(or_probability, uniforms[-1])
+        shares, weight = proposed_shares(uniforms[: d - 1])
+        tails, chance = or_probability * shares[:1], or_probability * chance * weight
         used = tails[0]
         for j in range(1, d):
             conditional = conditional.given(j - 1, conditional.latent(j - 1, _points(tails[-1])))
-            most = self._largest_next(tails, np.maximum(in_any - used, 1e-12 * in_any), in_any)
+            most = self._largest_next(
+                tails, np.maximum(or_probability - used, 1e-12 * or_probability), or_probability
+            )
             part = conditional.cdf(j, conditional.latent(j, _points(most)), np.ones(n, dtype=bool))
             chance = chance * part
             if j < d - 1:
@@ -121,7 +123,7 @@ class Exceedance:
         scatter = 3 * estimates.std() / np.sqrt(max(len(estimates) - 1, 1))
         return float(estimates.mean()), float(scatter + d * self.effort.tolerance * estimates.mean())
 
-    def _assigned(self, in_any: float, uniforms: Array) -> tuple[ConditionalMixture, Array]:
+    def _assigned(self, or_probability: float, uniforms: Array) -> tuple[ConditionalMixture, Array]:
         """The mixture to condition, and each point's importance weight (n,).
 
         With more than two columns each point is assigned to one component, preferring those in which joint
@@ -134,37 +136,39 @@ class Exceedance:
         )
         if d == 2:
             return conditional, np.ones(len(uniforms))
-        joint = self._boxes(np.full((d, 1), in_any / np.sqrt(d)), np.ones(d, dtype=bool))[:, 0] + SMALLEST
+        joint = (
+            self._boxes(np.full((d, 1), or_probability / np.sqrt(d)), np.ones(d, dtype=bool))[:, 0] + SMALLEST
+        )
         chances = 0.1 * weights + 0.9 * joint / joint.sum()
         picked = np.searchsorted(np.cumsum(chances)[:-1], uniforms)
         log_weights = np.where(np.arange(len(weights))[:, None] == picked, 0, -np.inf)
         return replace(conditional, log_weights=log_weights), (weights / chances)[picked]
 
-    def _largest_next(self, tails: Array, left: Array, in_any: float) -> Array:
+    def _largest_next(self, tails: Array, left: Array, or_probability: float) -> Array:
         """The next column's exceedance probability (n,) at which it adds `left` to the OR probability."""
 
-        def miss(log_tail: Array, left: Array, *earlier: Array) -> Array:
+        def residual(log_tail: Array, left: Array, *earlier: Array) -> Array:
             return np.log(
                 np.maximum(self._only_last(np.array([*earlier, np.exp(log_tail)])), SMALLEST) / left
             )
 
-        highest = np.full(len(left), np.log(in_any))
-        return np.exp(root(miss, np.log(left) - 1e-9, highest, self.effort.tolerance, left, *tails))
+        highest = np.full(len(left), np.log(or_probability))
+        return np.exp(root(residual, np.log(left) - 1e-9, highest, self.effort.tolerance, left, *tails))
 
     def critical(self, probability: float, near: float | None = None) -> tuple[float, float]:
         """The OR probability of events with this Kendall probability, and the latter's relative error."""
         goal, slope = special.logit(probability), 1.0
         x = previous = special.logit(near or probability)
-        low, high, last_miss = goal, 30.0, 0.0
+        low, high, last_residual = goal, 30.0, 0.0
         for _ in range(40):
             found, error = self.kendall(special.expit(x))
             # The secant method in log-odds, where the relation is nearly linear.
-            miss = special.logit(np.clip(found, 1e-300, 1 - 1e-16)) - goal
-            low, high = (x, high) if miss < 0 else (low, x)
-            slope = max((miss - last_miss) / (x - previous), 0.1) if x != previous else slope
-            previous, last_miss, x = x, miss, x - np.clip(miss / slope, -3, 3)
+            residual = special.logit(np.clip(found, 1e-300, 1 - 1e-16)) - goal
+            low, high = (x, high) if residual < 0 else (low, x)
+            slope = max((residual - last_residual) / (x - previous), 0.1) if x != previous else slope
+            previous, last_residual, x = x, residual, x - np.clip(residual / slope, -3, 3)
             # The step just taken leaves an error of about the square of this residual.
-            if abs(miss) < max(10 * self.effort.tolerance, 1e-3) or high - low < 1e-9:
+            if abs(residual) < max(10 * self.effort.tolerance, 1e-3) or high - low < 1e-9:
                 break
             x = x if low < x < high else (low + high) / 2
         return float(special.expit(np.clip(x, low, high))), error / probability

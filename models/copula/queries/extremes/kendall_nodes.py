@@ -31,7 +31,7 @@ EFFORTS = (
 REPLICATE_EFFORT = Effort(19, 3e-3, 32, 1)
 
 
-def crowded(uniforms: Array) -> tuple[Array, Array]:
+def proposed_shares(uniforms: Array) -> tuple[Array, Array]:
     """Importance sampling of the share (m, n) that each column takes of the probability left.
 
     It also gives the weights (n,). With k columns still to follow, the proposal is about 0.25 Uniform + 0.75

@@ -15,7 +15,7 @@ ROUNDS = 8
 _SCORES = np.linspace(-7, 7, 701)
 
 
-def climbed(log_density: Callable[[Array], Array], centre: Array) -> Array:
+def maximised(log_density: Callable[[Array], Array], centre: Array) -> Array:
     """The offsets (d,) that maximise `log_density`, which maps (d, n) to (n,), starting at `centre` (d,).
 
     A derivative-free trust-region method: each round fits a quadratic by least squares to a cloud of points,

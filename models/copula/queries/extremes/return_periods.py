@@ -80,10 +80,10 @@ def return_periods(
 
     def rough(model: Model) -> Values:
         exceedance, tails = event_spec.exceedance(model, REPLICATE_EFFORT), tails_of(model)
-        in_all = exceedance.in_all(tails[:, None])[0] if tails.all() else np.array(0.0)
-        in_any = exceedance.in_any(tails[:, None])[0] if tails.any() else np.array(0.0)
-        kendall = _kendall(exceedance if effort else None, float(in_any))[0]
-        return {"and": in_all, "or": in_any, "kendall": np.array(kendall), "columns": tails}
+        and_probability = exceedance.and_probability(tails[:, None])[0] if tails.all() else np.array(0.0)
+        or_probability = exceedance.or_probability(tails[:, None])[0] if tails.any() else np.array(0.0)
+        kendall = _kendall(exceedance if effort else None, float(or_probability))[0]
+        return {"and": and_probability, "or": or_probability, "kendall": np.array(kendall), "columns": tails}
 
     @cache
     def corrections() -> Values:
@@ -153,10 +153,14 @@ def _of_null_periods(model: Model, periods: Values, tails: Array) -> Iterator[Di
         )
 
 
-def _kendall(exceedance: Exceedance | None, in_any: float) -> tuple[float, float]:
+def _kendall(exceedance: Exceedance | None, or_probability: float) -> tuple[float, float]:
     if exceedance is None:
         return np.nan, np.nan
-    return exceedance.kendall(in_any) if 1e-80 < in_any < 1 else (float(in_any >= 1), 0.0)
+    return (
+        exceedance.kendall(or_probability)
+        if 1e-80 < or_probability < 1
+        else (float(or_probability >= 1), 0.0)
+    )
 
 
 def _all_and_any(exceedance: Exceedance, tails: Array, limit: float) -> tuple[Values, Values]:

@@ -16,7 +16,7 @@ from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.figures import Values
-from models.copula.queries.portfolio.losses import Exposure, Layer, Quantiles, total_over
+from models.copula.queries.portfolio.losses import Exposure, Layer, QuantileTable, total_over
 from models.copula.queries.portfolio.scenarios import Draws, Proposals, Scenarios, drawing_seconds
 
 _MOST_ROUNDS = 8
@@ -95,7 +95,7 @@ class Simulation:
         m = len(exposure.slopes)
         margins = scales.margins_of(model)[:m]
         self._quantiles, slopes = (
-            [Quantiles(margin, nodes) for margin in margins],
+            [QuantileTable(margin, nodes) for margin in margins],
             np.zeros(mixture.dimension),
         )
         # With tails heavier than these, a large loss is far from linear in the normal scores.
@@ -145,19 +145,19 @@ class Simulation:
         for number in range(_MOST_ROUNDS):
             draws, sample = self.batch(n, proposals, 2**32 + number)
             total = sample.total
-            goals = LossSample(sample.terms, sample.weights, None).value_at_risk(levels)
+            thresholds = LossSample(sample.terms, sample.weights, None).value_at_risk(levels)
             if layer:
-                goals = np.append(
-                    np.minimum(goals, layer.deductible + (layer.limit or np.inf)), layer.deductible
+                thresholds = np.append(
+                    np.minimum(thresholds, layer.deductible + (layer.limit or np.inf)), layer.deductible
                 )
             reached, importance = np.quantile(total, 0.9), np.zeros(len(total))
-            for goal in np.unique(np.minimum(goals, reached)):
-                excess = Layer(goal, layer.limit if layer else None).paid(total)
+            for threshold in np.unique(np.minimum(thresholds, reached)):
+                excess = Layer(threshold, layer.limit if layer else None).paid(total)
                 # The indicator serves the value at risk, and the excess serves the shortfall.
-                for part in (total >= goal, excess):
+                for part in (total >= threshold, excess):
                     importance += part / (sample.shares @ part or np.inf)
             proposals = self.first.fitted_proposals(draws, importance)
-            arrivals += goals.max() <= reached
+            arrivals += thresholds.max() <= reached
             if arrivals == 2:
                 break
         return proposals

@@ -84,7 +84,7 @@ def total_over(model: Model, periods: Iterable[Array]) -> Array:
     return horizon_totals(filters, ((x.T - means) / deviations for x in chain([first], periods))).T
 
 
-class Quantiles:
+class QuantileTable:
     """A margin's quantile function for many draws: interpolated in log-odds, unless it has atoms.
 
     A draw beyond the table gets the Pareto tail's mean, a / (a - 1) times the last quantile for a tail index

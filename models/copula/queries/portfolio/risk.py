@@ -23,7 +23,7 @@ from models.copula.diagnostics import Code, Diagnostic, consolidated
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.queries.basic import extrapolation, scales
-from models.copula.queries.basic.conditions import Conditions, require_room
+from models.copula.queries.basic.conditions import Conditions, require_resolvable_tail
 from models.copula.queries.basic.figures import Figures, Repeat, Values, involving, narrowed
 from models.copula.queries.portfolio.finite_moments import FiniteMoments
 from models.copula.queries.portfolio.loss_sample import LossSample, Simulation, simulation_seconds
@@ -74,7 +74,7 @@ class _Risk:
         given, truncation = self.conditions.on(model, "data", self.limit)
         rooms = {j: min(tails) for j, tails in given.items()}
         rooms |= {j: interval.room.item() for j, interval in truncation.items()}
-        require_room(model, rooms, 1e-10)
+        require_resolvable_tail(model, rooms, 1e-10)
         return given, truncation
 
     @cached_property
@@ -145,7 +145,7 @@ class _Risk:
             counted.append(sample.shares * sample.paid / mean)
         shares = []
         for rows in (1, extrapolation.ROWS_FOR_AN_INTERVAL):
-            ends = np.array([extrapolation.reach(self.model, j, rows) for j in range(len(slopes))])
+            ends = np.array([extrapolation.observed_range(self.model, j, rows) for j in range(len(slopes))])
             own = u[: len(slopes)]
             is_past = np.where(slopes[:, None] > 0, own > ends[:, 1:], own < ends[:, :1])
             shares.append((is_past @ np.transpose(counted)).max(axis=1) * (slopes != 0))
@@ -189,14 +189,14 @@ class _Risk:
         affordable = (seconds - self._overhead) / self._costs[0]
         size = int(np.clip(affordable, _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE))
         if not self._offsets:
-            rough = self._rough(self.model, size)[0]
+            coarse = self._coarse(self.model, size)[0]
             with np.errstate(invalid="ignore"):
-                offsets = {name: value - rough[name] for name, value in self._values.items()}
+                offsets = {name: value - coarse[name] for name, value in self._values.items()}
             self._offsets = {name: np.where(np.isfinite(x), x, 0) for name, x in offsets.items()}
             # A value at risk at an atom must stay there.
             if any(margin.has_atoms for margin in scales.margins_of(self.model)):
                 self._offsets["value_at_risk"] *= 0
-        values, is_alike = self._rough(model, size)
+        values, is_alike = self._coarse(model, size)
         values = {name: value + self._offsets[name] * is_alike for name, value in values.items()}
         if layer := self.exposure.layer:
             values |= {
@@ -204,7 +204,7 @@ class _Risk:
             }
         return values
 
-    def _rough(self, model: Model, size: int) -> tuple[Values, bool]:
+    def _coarse(self, model: Model, size: int) -> tuple[Values, bool]:
         """Figures from one batch, and whether the model has the fit's kinds of component and so its error."""
         given, truncation = self._conditions_of(model)
         simulation = Simulation(model, self.exposure, given, truncation, self.seed, 257)

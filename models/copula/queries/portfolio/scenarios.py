@@ -73,16 +73,18 @@ class Scenarios:
         if truncation:
             bounded = TruncatedSampler(mixture, given, truncation, np.random.default_rng(seed))
             self._draw, self._chances = bounded.weighted, bounded.chances / bounded.chances.sum()
-        self._mirrors = [
-            None if truncation else _mirror(part, self._free, np.where(reflect, -slopes, slopes)[self._free])
+        self._householder_vectors = [
+            None
+            if truncation
+            else _householder_vector(part, self._free, np.where(reflect, -slopes, slopes)[self._free])
             for part, reflect in zip(self._conditional.components, self._conditional.reflect, strict=True)
         ]
-        self.kinds = _kinds(mixture, [mirror is None for mirror in self._mirrors])
+        self.kinds = _kinds(mixture, [vector is None for vector in self._householder_vectors])
 
     def _unbounded(self, k: int, uniforms: Array) -> tuple[Array, Array]:
-        if (mirror := self._mirrors[k]) is not None:
+        if (vector := self._householder_vectors[k]) is not None:
             normals = special.ndtri(uniforms[:-1])
-            normals -= 2 * np.outer(mirror, mirror @ normals)
+            normals -= 2 * np.outer(vector, vector @ normals)
             uniforms = np.vstack([inside_unit_interval(special.ndtr(normals)), uniforms[-1]])
         u = np.empty((self._p, uniforms.shape[1]))
         u[self._free] = self._sampler(k)(uniforms)
@@ -122,19 +124,19 @@ class Scenarios:
             prominence = masses[own].sum() / masses.sum() / max(self._chances[k], 1e-300)
             counted = own & (masses > 0)
             proposals[kind] = ComponentProposal(
-                ImportanceProposal.towards(draws.points[:, counted], masses[counted]), 0.1 + prominence
+                ImportanceProposal.fitted_to(draws.points[:, counted], masses[counted]), 0.1 + prominence
             )
         return proposals
 
 
-def _mirror(part: ConditionalCopula, free: Indices, slopes: Array) -> Array | None:
+def _householder_vector(part: ConditionalCopula, free: Indices, slopes: Array) -> Array | None:
     """The Householder vector that aligns the direction of the loss with the sampler's first coordinate."""
     direction = part.loss_direction(free, slopes / np.abs(slopes).max()) if slopes.any() else None
     if direction is None:
         return None
-    mirror = direction / np.linalg.norm(direction)
-    mirror[0] += np.copysign(1, mirror[0])
-    return mirror / np.linalg.norm(mirror)
+    vector = direction / np.linalg.norm(direction)
+    vector[0] += np.copysign(1, vector[0])
+    return vector / np.linalg.norm(vector)
 
 
 def _kinds(mixture: Mixture, marks: list[bool]) -> list[Hashable]:

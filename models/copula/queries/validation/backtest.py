@@ -79,7 +79,7 @@ def backtest(
         volatility = volatilities(model, table, rows, "use", warnings)
     amounts = np.where(np.isnan(returns), 0, [money[j] for j in held])
     with np.errstate(over="ignore", invalid="ignore"):
-        limits = _limits(model, held, amounts, volatility[:, held], level, seconds)
+        limits = _values_at_risk(model, held, amounts, volatility[:, held], level, seconds)
         losses = -(amounts * _gains(model, np.nan_to_num(returns))).sum(axis=1) + 0.0
     if not np.isfinite([limits, losses]).all():
         raise InputError("The losses are too large to compute; check the units of positions and of the data.")
@@ -121,7 +121,7 @@ def _gains(model: Model, returns: Array) -> Array:
     return np.expm1(returns) if model.transform == "log_returns" else returns
 
 
-def _limits(
+def _values_at_risk(
     model: Model, held: list[int], amounts: Array, volatility: Array, level: float, seconds: float
 ) -> Array:
     """Each day's value at risk (n,), from one set of Sobol draws scaled by that day's `volatility`."""
@@ -142,9 +142,9 @@ def _limits(
     )
     means = [model.filters[j].mu if model.filters else 0 for j in held]
     rank, limits = int(np.ceil(level * n)) - 1, []
-    for amount, spread in zip(*np.hsplit(kinds, 2), strict=True):
+    for amount, scales_of_day in zip(*np.hsplit(kinds, 2), strict=True):
         # Column by column, the numbers stay in the processor's cache.
-        columns = zip(amount, means, spread, draws, strict=True)
+        columns = zip(amount, means, scales_of_day, draws, strict=True)
         losses = sum((-money * _gains(model, mu + scale * z) for money, mu, scale, z in columns), np.zeros(n))
         limits.append(np.partition(losses, rank)[rank])
     return np.array(limits)[kind_of]
