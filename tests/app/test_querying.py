@@ -25,6 +25,7 @@ def pair(tmp_path_factory):
         yield one, other
 
 
+@pytest.mark.slow
 def test_a_model_deleted_through_one_process_is_gone_from_the_other_at_once(pair):
     one, other = (server.http for server in pair)
     routes = [f"density?u={POINT}", f"cdf?u={POINT}", "samples?n=1"]
@@ -58,6 +59,7 @@ def test_the_cache_keeps_a_model_until_it_is_updated_or_crowded_out(make_client)
     assert cache.get(first) is not updated
 
 
+@pytest.mark.slow
 def test_concurrent_single_points_each_get_their_own_answer_or_refusal(pair):
     http = pair[0].http
     model = imported(http, 6, *COMPONENTS)
@@ -89,6 +91,7 @@ def test_a_seed_gives_one_sample_concurrently_in_another_process_and_after_a_res
     ] == expected
 
 
+@pytest.mark.slow
 def test_a_million_samples_stream_in_bounded_memory_while_others_are_served(pair):
     server = pair[0]
     model, process = imported(server.http, 20, gaussian(0.5, 20)), psutil.Process(server.popen.pid)

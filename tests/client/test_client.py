@@ -263,6 +263,7 @@ def test_retry_after_is_heeded_as_far_as_patience_goes(monkeypatch):
     assert slept == [pytest.approx(7, abs=0.1)]
 
 
+@pytest.mark.slow
 def test_lost_answers_and_a_restart_double_nothing(server, service, csv):
     restart = threading.Thread(target=server.start)
 

@@ -77,6 +77,7 @@ def test_progress_reaches_the_database_and_a_cancel_reaches_the_work(store):
     assert (reached, store.jobs.get(job.id).status) == (["ClaimLost"], "cancelled")
 
 
+@pytest.mark.slow
 def test_work_that_outlasts_its_lease_keeps_it(make_store):
     store = make_store(lease_seconds=2)
     job = add_job(store)

@@ -39,6 +39,7 @@ def test_a_horizon_rolls_the_filter_along_each_path(client):
 
 
 @pytest.mark.parametrize("method", ["rows", "model"])
+@pytest.mark.slow
 def test_an_interval_includes_the_uncertainty_of_tomorrows_volatility(client, method):
     document = fitted(client, margins="normal", bootstrap={"replicates": 20, "method": method})
     found = answer(client.get(f"/models/{document['id']}/quantiles?p=0.01&interval=0.9"))

@@ -187,6 +187,7 @@ def test_outside_a_margins_range_there_is_no_density_and_no_condition(http):
     assert "rounds to 0" in refusal(http.get(f"{model}/density?x=500,1"))
 
 
+@pytest.mark.slow
 def test_a_model_of_the_largest_predictive_size_answers_every_query(http):
     model = imported(http, 6, *predictive_components(np.random.default_rng(0), 6))
     rows = answer(http.get(f"{model}/samples?n=20&seed=1&given=u3:0.01&method=sobol"))["samples"]

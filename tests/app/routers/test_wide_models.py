@@ -47,6 +47,7 @@ def test_a_few_columns_of_a_wide_model_answer_as_their_own_model_does(http, comp
     assert "MAX_QUERY_SECONDS" in refusal(http.post(f"{wide}/rosenblatt", json={"u": drawn.tolist()}))
 
 
+@pytest.mark.slow
 def test_a_wide_fit_is_bootstrapped_exported_and_reported(http):
     data = {"columns": [f"c{j}" for j in range(70)], "rows": draw([student(0.4, 6, 70)], 60, 70).tolist()}
     document = model_of(http, submit(http, "/fits", {"data": data, "bootstrap": {"replicates": 10}}))

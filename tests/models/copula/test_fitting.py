@@ -25,6 +25,7 @@ PERIODS = [
 
 
 @pytest.mark.parametrize(("period", "n", "log_likelihood", "df", "aicc"), PERIODS)
+@pytest.mark.slow
 def test_the_exchange_rates_give_the_papers_t_copula_and_a_better_mixture(
     data_dir, period, n, log_likelihood, df, aicc
 ):
@@ -66,6 +67,7 @@ def test_em_reaches_the_interior_point_optimum():
 
 
 @pytest.mark.parametrize("margins", ["empirical", "t"])
+@pytest.mark.slow
 def test_whole_weights_equal_repeated_rows_in_any_order(margins):
     rng = np.random.default_rng(0)
     x, weights = stats.t.ppf(draw(TABLE_1, 200), 5), rng.integers(0, 4, 200)

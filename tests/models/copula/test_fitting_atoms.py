@@ -39,6 +39,7 @@ def strength(document):
 
 
 @pytest.mark.parametrize("margins", ["empirical", "gamma", "auto"])
+@pytest.mark.slow
 def test_two_gauges_are_dry_as_often_as_they_were(margins):
     model = answers(zero_inflated(GAUSSIAN), margins=margins)
     assert chance(model, lower={"x1": 0}) == pytest.approx(0.3, abs=0.025)
@@ -149,6 +150,7 @@ def test_censoring_is_undone(side):
     assert strength(document) == pytest.approx(np.corrcoef(x.T)[0, 1], abs=0.03)
 
 
+@pytest.mark.slow
 def test_whole_weights_equal_repeated_rows_with_atoms_and_gaps():
     rng = np.random.default_rng(0)
     x, weights = mixed(draw([gaussian(0.5, 3)], 200, 3)), rng.integers(0, 4, 200)

@@ -39,6 +39,7 @@ def test_three_sectors_are_found_among_more_correlations_than_rows():
     assert 1.25e-4 / 2.5 < unrelated < 1.25e-4 * 2.5
 
 
+@pytest.mark.slow
 def test_forty_rows_of_nine_columns_show_the_dependence_inside_a_sector():
     models = [model_of(fit(draw(sectors(9), 40, 9, seed))) for seed in range(5)]
     taus = [Answers(model).dependence(["x1", "x2"]).kendall_tau[0, 1] for model in models]

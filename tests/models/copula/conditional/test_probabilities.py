@@ -145,6 +145,7 @@ def random_box_errors(n_boxes, seconds):
         yield abs(value / exact - 1), error / exact
 
 
+@pytest.mark.slow
 def test_the_stated_error_covers_the_true_one_and_is_not_idle():
     true, stated = np.array(list(random_box_errors(100, seconds=0.1))).T
     assert np.mean(true <= stated) >= 0.98

@@ -59,6 +59,7 @@ def test_a_rank_that_is_short_for_want_of_rows_is_no_relation():
     assert said(table_of(wide)) == said(table_of(np.tile(wide, (3, 1)))) == []
 
 
+@pytest.mark.slow
 def test_the_public_data_raise_nothing_but_for_unadjusted_splits(data_dir):
     for path in data_dir.glob("*.csv"):
         assert said(read_table(path).table) == [], path.name

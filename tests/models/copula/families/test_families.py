@@ -184,6 +184,7 @@ def test_a_gumbel_copula_of_one_samples_independent_columns():
 
 
 @pytest.mark.parametrize("df", [0.5, 1, 3.7, 60, 1e5])
+@pytest.mark.slow
 def test_the_t_tables_agree_with_scipy(df):
     u = special.ndtr(np.linspace(-8, 5, 30_000))
     x = special.stdtrit(df, u)

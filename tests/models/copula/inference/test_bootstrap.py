@@ -27,6 +27,7 @@ def correlation_se(work):
     return run_here(work)["components"][0]["correlation"]["se"][0][1]
 
 
+@pytest.mark.slow
 def test_ranks_are_taken_afresh_in_each_replicate():
     # In theory (1 - rho^2) / sqrt(n) = 0.0237, and 0.0212 if the margins were known.
     tables = [table_of(draw([gaussian(0.5)], 1000, seed=seed)) for seed in range(8)]

@@ -174,6 +174,7 @@ def test_no_nearby_law_is_more_likely_by_scipys_reckoning(family, kind):
 
 
 @pytest.mark.parametrize(("family", "shape"), [("gev", -0.8), ("pearson3", -1.85)])
+@pytest.mark.slow
 def test_a_censored_search_reaches_the_peak_of_a_law_that_ends_just_beyond_the_data(family, shape):
     truth = PEERS[family](100, 20, shape)
     limit = truth.ppf(0.25)

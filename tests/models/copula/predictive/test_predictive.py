@@ -26,6 +26,7 @@ def bent():
     return fit(parabola(600, 0), selection="predictive")
 
 
+@pytest.mark.slow
 def test_it_bends_where_a_t_copula_cannot_and_its_estimate_is_honest(bent):
     unseen = stats.rankdata(parabola(5000, 1), axis=0) / 5001
     actual = Model.from_document(bent).mixture.log_density(unseen).mean()

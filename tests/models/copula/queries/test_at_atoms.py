@@ -69,6 +69,7 @@ def test_two_rare_atoms_together_are_no_harder():
     )
 
 
+@pytest.mark.slow
 def test_rosenblatt_gives_independent_uniforms_by_its_seed_and_can_be_undone(model):
     x = samples(model, 3000)
     w = model.rosenblatt(x, "data", seed=1)

@@ -124,6 +124,7 @@ def test_two_rare_ranges_give_distinct_draws_of_the_right_law():
 @pytest.mark.parametrize(
     "conditions", [Conditions(), Conditions(above={"u1": 0.3}, below={"u1": 2, "u3": 0})]
 )
+@pytest.mark.slow
 def test_every_family_agrees_with_plain_rejection(conditions):
     model = answers(random_components(np.random.default_rng(3), 3), [NORMAL] * 3, 1)
     x = stats.norm.ppf(model.model.mixture.sample(300_000, np.random.default_rng(0)))

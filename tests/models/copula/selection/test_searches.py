@@ -12,6 +12,7 @@ from tests.support.documents import families, warnings
 
 @pytest.mark.parametrize("criterion", ["aicc", "aic", "bic"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_stepwise_is_no_worse_than_paper_which_is_no_worse_than_any_family(criterion, seed):
     u = draw(TABLE_1, 100 * 2**seed, seed=seed)
     alone = min(fit(u, components=structure(family))["fit"][criterion] for family in PARAMETRIC)

@@ -40,6 +40,7 @@ def test_streaming_over_blocks_gives_the_same_derivatives(monkeypatch):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_the_optimum_is_the_one_scipy_finds_in_the_papers_angles(solver):
     u = draw(THREE_COLUMNS, 600, 3)
 
