@@ -51,8 +51,8 @@ class _JobCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         up = "copulamix_database_up", "Whether the database answered this scrape."
         try:
-            tallies: dict[tuple[str, str], JobTotals] = {
-                (tally.kind, tally.status): tally for tally in self._store.jobs.tallies(DURATION_BOUNDS)
+            totals: dict[tuple[str, str], JobTotals] = {
+                (total.kind, total.status): total for total in self._store.jobs.tallies(DURATION_BOUNDS)
             }
             n_units = self._store.units.count_queued()
         except DatabaseUnavailable:
@@ -77,10 +77,10 @@ class _JobCollector(Collector):
             # Series start at zero, so that an alert sees the first failure as an increase.
             none = JobTotals(kind, "queued", 0, 0.0, (0,) * len(DURATION_BOUNDS))
             for status in ("queued", "running"):
-                active.add_metric([kind, status], tallies.get((kind, status), none).count)
+                active.add_metric([kind, status], totals.get((kind, status), none).count)
             for status in ("succeeded", "failed", "cancelled"):
-                ended.add_metric([kind, status], tallies.get((kind, status), none).count)
-            done = tallies.get((kind, "succeeded"), none)
+                ended.add_metric([kind, status], totals.get((kind, status), none).count)
+            done = totals.get((kind, "succeeded"), none)
             buckets = [*zip(map(str, DURATION_BOUNDS), done.within, strict=True), ("+Inf", done.count)]
             durations.add_metric([kind], buckets, done.seconds)
         yield from (active, ended, durations)

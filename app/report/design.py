@@ -10,7 +10,7 @@ from app.report.wording import shortened, significant
 from models.copula.data.observations import Observations
 from models.copula.queries.basic.figures import Figures
 
-_KINDS = {"and": "both surpassed", "or": "either surpassed", "kendall": "Kendall's"}
+_KINDS = {"and": "both exceeded", "or": "either exceeded", "kendall": "Kendall's"}
 _DASHES = ("-", "--", "-.", ":", (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)))
 _MOST_DOTS = 20_000
 

@@ -125,8 +125,8 @@ class RiskAnswer(WithInterval, RiskFigures):
 
 
 class Periods(Answer):
-    and_: Figure = Field(alias="and", description="Between events that surpass it in every column.")
-    or_: Figure = Field(alias="or", description="Between events that surpass it in any column.")
+    and_: Figure = Field(alias="and", description="Between events that exceed it in every column.")
+    or_: Figure = Field(alias="or", description="Between events that exceed it in any column.")
     kendall: Figure = Field(description="Between events whose own `or` period is longer.")
 
 

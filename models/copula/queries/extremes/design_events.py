@@ -71,7 +71,7 @@ def design_events(
     beyond, of_interval = beyond_data(model, zip(model.columns, surface.uniform(tails).u[:, 0], strict=True))
     if atoms := event_spec.atoms_among(model, float(tails.max())):
         message = (
-            f"{named(atoms)} has atoms among the dangerous values, so no event has exactly this "
+            f"{named(atoms)} has atoms among its exceedances, so no event has exactly this "
             "period, and the most likely one is approximate. /return-periods gives an event's own."
         )
         warnings.append(Diagnostic(Code.APPROXIMATE_AT_ATOMS, message, atoms))

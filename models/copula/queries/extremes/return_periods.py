@@ -120,7 +120,7 @@ def return_periods(
         warnings.append(Diagnostic(Code.KENDALL_TOO_EXPENSIVE, message))
     elif scale == "data" and (atoms := event_spec.atoms_among(model, float(chances["or"]))):
         message = (
-            f"{named(atoms)} has atoms among the dangerous values. Kendall's period orders tied "
+            f"{named(atoms)} has atoms among its exceedances. Kendall's period orders tied "
             "events by the copula, so it is approximate; go by the other periods, which are exact."
         )
         warnings.append(Diagnostic(Code.APPROXIMATE_AT_ATOMS, message, atoms))
@@ -143,7 +143,7 @@ def _of_null_periods(model: Model, periods: Values, tails: Array) -> Iterator[Di
     if never := np.compress(tails == 0, model.columns).tolist():
         yield Diagnostic(
             Code.NEVER_EXCEEDED,
-            f"The model never surpasses the value of {named(never)}, so a period that needs it "
+            f"The model never exceeds the value of {named(never)}, so a period that needs it "
             "is null. Check its units, and whether the column belongs in below.",
             never,
         )
