@@ -115,9 +115,13 @@ class Summary:
         return [diagnostic for diagnostic in given if diagnostic.code != Code.PREDICTIVE_MODEL]
 
     def messages(self, of_reading: Sequence[str] = ()) -> tuple[list[Diagnostic], list[Diagnostic]]:
-        """The warnings and the notes, with those of the reader that the fit did not repeat."""
+        """The warnings and the notes, with those of the reader that bear on the fit and that it lacks."""
         own = self.warnings
-        every = [*(Diagnostic.of(message) for message in of_reading if message not in own), *own]
+        of_reader = [Diagnostic.of(message) for message in of_reading if message not in own]
+        # With the default columns, a message about another column may say why it was not fitted.
+        if self.request.get("columns"):
+            of_reader = [diagnostic for diagnostic in of_reader if not diagnostic.columns]
+        every = [*of_reader, *own]
         return [d for d in every if d.severity == "warning"], [d for d in every if d.severity == "note"]
 
     @property

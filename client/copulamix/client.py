@@ -1,7 +1,7 @@
 """The service as a whole: uploads, fits, and finding what it has stored."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self, Unpack
@@ -10,7 +10,7 @@ from copulamix import datasets, jobs
 from copulamix.answers import PathLike
 from copulamix.connection import Connection, path_of, stated
 from copulamix.datasets import Dataset
-from copulamix.diagnostics import diagnostics_in, warn
+from copulamix.diagnostics import bearing_on, diagnostics_in, warn
 from copulamix.errors import CopulamixError, Problem
 from copulamix.frames import Library
 from copulamix.jobs import Job
@@ -51,10 +51,12 @@ class Client:
 
     def fit(self, data: Any, **options: Unpack[FitOptions]) -> Model:
         """Fit a Dataset, or anything that `upload` takes. It waits, and Ctrl-C cancels the fit."""
-        job, dataset = self._start_fit(data, options)
+        columns = options.get("columns")
+        job, dataset = self._start_fit(data, options, columns)
         model = Model(self._connection, str(job.wait().model_id), dataset._library)
         # An upload that this call made has raised its own.
-        warn(each for each in model.diagnostics if data is dataset or each.message not in dataset.warnings)
+        raised = [] if data is dataset else [d.message for d in bearing_on(columns, dataset.diagnostics)]
+        warn(each for each in model.diagnostics if each.message not in raised)
         return model
 
     def start_fit(self, data: Any, **options: Unpack[FitOptions]) -> Job:
@@ -140,12 +142,16 @@ class Client:
         except CopulamixError:
             return False
 
-    def _start_fit(self, data: Any, options: Mapping[str, Any]) -> tuple[Job, Dataset]:
+    def _start_fit(
+        self, data: Any, options: Mapping[str, Any], fitted: Collection[str] | None = None
+    ) -> tuple[Job, Dataset]:
         reading = {name: value for name, value in options.items() if name in ReadOptions.__optional_keys__}
         fields = {name: value for name, value in options.items() if name == "name" or name not in reading}
         if isinstance(data, Dataset) and (unread := reading.keys() - fields):
             raise TypeError(f"The dataset has been read already. Give {min(unread)} to upload.")
-        dataset = data if isinstance(data, Dataset) else datasets.upload(self._connection, data, reading)
+        dataset = (
+            data if isinstance(data, Dataset) else datasets.upload(self._connection, data, reading, fitted)
+        )
         try:
             return jobs.start(self._connection, "/fits", stated(fields) | {"dataset_id": dataset.id}), dataset
         except Problem as problem:

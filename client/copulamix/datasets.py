@@ -1,12 +1,12 @@
 """A table that the service has stored."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from copulamix.answers import by_column
 from copulamix.connection import Connection, Json, path_of
-from copulamix.diagnostics import diagnostics_in, warn
+from copulamix.diagnostics import bearing_on, diagnostics_in, warn
 from copulamix.errors import CopulamixError
 from copulamix.frames import Library, library_of, record_table
 from copulamix.uploads import files_of
@@ -40,11 +40,14 @@ class Dataset:
         return f"<Dataset {self.id} {self.name!r}: {self.n_rows:,} rows, {len(self.columns)} columns>"
 
 
-def upload(connection: Connection, data: Any, options: Mapping[str, Any]) -> Dataset:
+def upload(
+    connection: Connection, data: Any, options: Mapping[str, Any], fitted: Collection[str] | None = None
+) -> Dataset:
+    """Store the data, and raise the reader's warnings: all, or those that bear on the `fitted` columns."""
     with ExitStack() as stack:
         files = [("file", file) for file in files_of(data, stack)]
         document = connection.send("POST", "/datasets", query=dict(options), files=files).json()
-    warn(diagnostics_in(document))
+    warn(bearing_on(fitted, diagnostics_in(document)))
     return Dataset(connection, document, library_of(data))
 
 

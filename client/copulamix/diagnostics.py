@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from copulamix.answers import Answer
@@ -19,6 +19,15 @@ def diagnostics_in(fields: Mapping[str, Any] | None) -> list[Answer]:
     if fields and fields.get("diagnostics") is not None:
         return [Answer(each) for each in fields["diagnostics"]]
     return [diagnostic("unclassified", message) for message in (fields or {}).get("warnings") or ()]
+
+
+def bearing_on(columns: Collection[str] | None, diagnostics: Iterable[Answer]) -> list[Answer]:
+    """Without those that are about other columns alone. None stands for every column."""
+    return [
+        each
+        for each in diagnostics
+        if columns is None or not each.columns or any(name in columns for name in each.columns)
+    ]
 
 
 def warn(diagnostics: Iterable[Answer]) -> None:

@@ -101,6 +101,26 @@ def test_the_report_sets_the_notes_apart(http, model):
 
 
 @pytest.mark.parametrize(
+    ("fields", "expected"),
+    [
+        ({}, ["ambiguous_dates", "mostly_text"]),
+        ({"columns": ["a", "b"]}, []),
+        ({"columns": ["a", "b"], "start": "1950-01-01"}, ["ambiguous_dates"]),
+    ],
+)
+def test_the_report_has_the_readers_warnings_that_bear_on_the_fit(http, fields, expected):
+    lines = [
+        f"15-Jan-{(40 + i) % 100:02},{a},{b},{'text' if i % 3 else i}"
+        for i, (a, b) in enumerate(correlated_rows(60)["rows"])
+    ]
+    upload = http.post("/datasets", files={"file": ("years.csv", "\n".join(["day,a,b,c", *lines[::-1]]))})
+    request = {"dataset_id": upload.json()["id"], "components": [{"family": "gaussian"}]} | fields
+    page = http.get(f"/models/{model_of(http, submit(http, '/fits', request))['id']}/report").text
+    box = "".join(re.findall(r'<div class="warnings">(.*?)</div>', page, re.DOTALL))
+    assert re.findall("<code>(.*?)</code>", box) == expected
+
+
+@pytest.mark.parametrize(
     ("method", "path", "body", "status", "code"),
     [
         ("GET", "/nowhere", None, 404, "not_found"),

@@ -226,6 +226,16 @@ def test_a_fits_warnings_are_raised_at_the_callers_line_and_its_notes_are_not(se
     assert model.warnings == [note.message, str(caught[0].message)] == [note.message, warning.message]
 
 
+@pytest.mark.parametrize(("columns", "named"), [(None, ["a", "spare"]), (["a", "b €"], ["a"])])
+def test_a_fit_of_a_file_warns_once_of_each_column_that_it_uses(service, tmp_path, columns, named):
+    frame = RETURNS.assign(spare=np.sin(np.arange(len(RETURNS))))
+    frame.iloc[3, [0, 2]] = -999
+    frame.to_csv(tmp_path / "file.csv")
+    with pytest.warns(copulamix.CopulamixWarning) as caught:
+        service.fit(tmp_path / "file.csv", columns=columns, components=GAUSSIAN)
+    assert [w.message.columns for w in caught if w.message.code == "gap_code"] == [[name] for name in named]
+
+
 @pytest.fixture
 def ctrl_c_interrupts():
     """A suite that was started in the background ignores SIGINT."""
