@@ -111,7 +111,8 @@ def _order_warnings(table: Table) -> Iterator[Diagnostic]:
 
 
 def _reading(table: Table, context: Context) -> Reading:
-    warnings = [*_cut_short(context.warnings), *gap_code_warnings(table.columns), *_order_warnings(table)]
+    gap_codes = gap_code_warnings(table.columns, context.options.missing)
+    warnings = [*_cut_short(context.warnings), *gap_codes, *_order_warnings(table)]
     return Reading(replace(table, warnings=tuple(warnings)), warnings, context.name)
 
 

@@ -1,6 +1,6 @@
 """The service's problems as exceptions, and its warnings as Python's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 
@@ -65,3 +65,10 @@ class CopulamixWarning(UserWarning):
     ) -> None:
         super().__init__(message)
         self.code, self.columns, self.facts = code, list(columns), dict(facts or {})
+
+
+def warn(messages: Iterable[str] | None) -> None:
+    """Raise plain texts as warnings. Earlier releases had this function here."""
+    from copulamix import diagnostics
+
+    diagnostics.warn(diagnostics.diagnostics_in({"warnings": messages}))

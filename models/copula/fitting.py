@@ -12,7 +12,7 @@ from models.copula.data.observations import Observations
 from models.copula.data.preparation import prepare
 from models.copula.data.pseudo_observations import MarginalFit
 from models.copula.data.source.table import Table, table_of
-from models.copula.diagnostics import consolidated, to_fields
+from models.copula.diagnostics import Code, consolidated, to_fields
 from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.numerics.primitives import plain_number
@@ -20,7 +20,7 @@ from models.copula.options import FitOptions
 from models.copula.predictive.fit import PredictiveFit
 from models.copula.selection.choose import choose
 from models.copula.selection.criteria import criteria
-from models.copula.selection.diagnostics import not_converged, of_components
+from models.copula.selection.diagnostics import missed_dependence, not_converged, of_components
 from models.copula.selection.rivals import rivals_warning
 from models.copula.work import Progress, Work, run_here
 
@@ -72,6 +72,9 @@ class LikelihoodFit:
         warnings = [*data.warnings, *search.warnings]
         warnings += rivals_warning(rows.columns, data.margins, mixture, sample.correlation, search)
         warnings += of_components(mixture, solution.evidence.rows[order].tolist())
+        codes = {warning.code for warning in warnings}
+        if Code.NEAR_INDEPENDENCE in codes and Code.POOR_FIT not in codes:
+            warnings += missed_dependence(rows.columns, sample, log_likelihood, self._options)
         if not solution.converged:
             warnings.append(not_converged(mixture, self._options))
         summary = {

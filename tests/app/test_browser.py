@@ -80,7 +80,7 @@ def test_a_report_of_twenty_columns_fits_the_page_and_picks_out_pairs(page, serv
         "[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <= e.clientWidth)"
     )
     assert page.locator("#dependence tbody tr").count() == 12
-    assert page.get_by_role("img", name="QuantileTable").count() == 20
+    assert page.get_by_role("img", name="Quantiles").count() == 20
     assert page.get_by_role("img", name="Six pairs").is_visible()
 
 

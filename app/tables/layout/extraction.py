@@ -1,6 +1,7 @@
 """Finds the table among titles, comments, unit rows and footers."""
 
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pyarrow.compute as pc
@@ -173,12 +174,16 @@ def _report_short_rows(body: Grid, width: int, kept: list[int], table: Table, co
         return
     # Counted from the end, since a first column of labels may have been left out or added.
     lacking = is_short if context.options.transpose else np.array(kept) >= body.counts.min()
-    names = [column.name for column, lacks in zip(table.columns[::-1], lacking[::-1], strict=False) if lacks]
+    backwards = table.columns[::-1]
+    short = [column for column, lacks in zip(backwards, lacking[::-1], strict=False) if lacks]
+    if short and short[-1].type == "number" and not context.options.transpose:
+        # If an earlier cell is the missing one, numbers have moved into the columns on their left unseen.
+        short += takewhile(lambda column: column.type == "number", backwards[len(short) :])
     context.report(
         Code.SHORT_ROWS,
         f"Fewer cells than the {width} columns in {listed_lines(body.lines[is_short])}. "
         "The last columns were read as gaps there. If other cells are missing, write NA in their place.",
-        reversed(names),
+        [column.name for column in reversed(short)],
         first_line=body.lines[is_short][0],
         n_lines=is_short.sum(),
     )

@@ -47,6 +47,7 @@ class Code(StrEnum):
     # A fit's rows.
     COLUMNS_LEFT_OUT = "columns_left_out", "note"
     UNDATED_ROWS = "undated_rows", "note"
+    UNREAD_DATES = "unread_dates", "warning"
     REPEATED_DATES = "repeated_dates", "warning"
     ROWS_DROPPED = "rows_dropped", "note"
     MANY_ROWS_DROPPED = "many_rows_dropped", "warning"
@@ -142,10 +143,10 @@ class Code(StrEnum):
 
 
 SYMPTOMS: dict[str, tuple[Code, ...]] = {
-    Code.GAP_CODE: (Code.OUTLIERS, Code.BEYOND_MARGIN),
+    Code.GAP_CODE: (Code.BEYOND_MARGIN,),
     Code.OUTLIERS: (Code.BEYOND_MARGIN,),
     Code.LINEAR_RELATION: (Code.NEAR_PERFECT_DEPENDENCE,),
     Code.MARGIN_AT_BOUND: (Code.POOR_MARGIN,),
-    Code.INFINITE_VARIANCE: (Code.NUMERICAL_ERROR,),
+    Code.POOR_FIT: (Code.INDEPENDENCE, Code.NEAR_INDEPENDENCE),
 }
 """By cause: what is left unsaid of the same columns, since the cause's remedy mends it too."""

@@ -2,13 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+from scipy import special
+
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.mixture import Component, Mixture
 from models.copula.options import FitOptions
 from models.copula.selection import guards
 from models.copula.solvers import quasi_newton
 from models.copula.solvers.region import bounds_reached
+from models.copula.solvers.sample import Sample
 from models.copula.wording import alternatives
+
+_FALSE_ALARMS = 1e-3
 
 
 def of_components(mixture: Mixture, rows: Sequence[float]) -> Iterator[Diagnostic]:
@@ -57,6 +63,31 @@ def _at_bounds(component: Component) -> Iterator[tuple[Code, str]]:
         else:
             code, meaning = Code.NEAR_INDEPENDENCE, "it is all but independence"
         yield code, f"reached the bound on its {parameter}: {meaning}"
+
+
+def missed_dependence(
+    names: Sequence[str], sample: Sample, log_likelihood: float, options: FitOptions
+) -> Iterator[Diagnostic]:
+    """A warning if a Gaussian copula is clearly ahead of a fit that ended at independence.
+
+    At the normal scores' correlation R, the Gaussian's log-likelihood is about -n log det(R) / 2. Twice its
+    lead is compared with a chi-squared distribution that has a degree of freedom for each correlation.
+    """
+    correlation, p = sample.correlation, sample.dimension
+    lead = -sample.n * np.linalg.slogdet(correlation)[1] / 2 - log_likelihood
+    if sample.n < 5 * p or 2 * lead < special.chdtri(p * (p - 1) / 2, _FALSE_ALARMS):
+        return
+    i, j = sorted(np.unravel_index(np.abs(correlation - np.eye(p)).argmax(), (p, p)))
+    remedy = "Add a gaussian component" if options.components else "Add 'gaussian' to families"
+    yield Diagnostic(
+        Code.POOR_FIT,
+        f"A component ended at independence, although {names[i]!r} and {names[j]!r} have a correlation of "
+        f"{correlation[i, j]:.2f} in normal scores: its family cannot follow dependence in that direction. "
+        f"{remedy}, which takes either sign.",
+        [names[i], names[j]],
+        lead=lead / sample.n,
+        correlation=correlation[i, j],
+    )
 
 
 def not_converged(mixture: Mixture, options: FitOptions) -> Diagnostic:

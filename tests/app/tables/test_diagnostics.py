@@ -63,7 +63,8 @@ def join(**files):
         (TWO_TABLES, "table_not_read", "warning", []),
         (workbook(first=SHEET, second=SHEET), "table_not_read", "warning", []),
         (zipped(A=CLEAN, B=f"a,b\n{BODY}"), "table_not_read", "warning", []),
-        ("a,b,c\n1.5,2,3\n2.5\n3.5,4,5\n4.5,6,7\n", "short_rows", "warning", ["b", "c"]),
+        ("a,b,c\n1.5,2,3\n2.5\n3.5,4,5\n4.5,6,7\n", "short_rows", "warning", ["a", "b", "c"]),
+        ("a,b,c\n1.5,2,u\n2.5,3\n3.5,4,v\n4.5,6,w\n", "short_rows", "warning", ["c"]),
         (FLAWED, "unreadable_cells", "warning", ["x"]),
         ('{"a": [1.5, Infinity], "b": [1, 2]}', "unreadable_cells", "warning", ["a"]),
         ("a,b,c\n1.5,2,u\n2.5,3,v\n3.5,4,7\n4.5,5,w\n", "mostly_text", "warning", ["c"]),
@@ -160,7 +161,7 @@ def test_columns_follow_series_side_by_side():
 
 
 def test_short_rows_name_the_right_columns_when_row_numbers_are_left_out():
-    reading = read(",a,b,c\n0,1.5,2,3\n1,2.5\n2,3.5,4,5\n3,4.5,6,7\n")
+    reading = read(",a,b,c\n0,u,2,3\n1,v\n2,w,4,5\n3,x,6,7\n")
     assert only(reading, "short_rows").columns == ("b", "c")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from models.copula.data.source.table import table_of
+from models.copula.data.source.table import Column, Table, table_of
 from models.copula.diagnostics import Code, Diagnostic, diagnostics_in, to_fields
 from models.copula.families import Clayton, Gaussian
 from models.copula.fitting import fit
@@ -88,6 +88,7 @@ def test_a_t_that_is_all_but_gaussian_and_a_subsample_are_notes():
 
 HEAVY = stats.t.ppf(special.ndtr(A / np.sqrt(2)), 0.6)
 RETURNS = clustered(1500, seed=1)
+DAILY_THEN_MONTHLY = np.datetime64("2001-01-01") + np.cumsum(np.where(ROW < 250, 1, 30))
 
 
 @pytest.mark.parametrize(
@@ -111,6 +112,21 @@ RETURNS = clustered(1500, seed=1)
         ("levels", table_of(prices_of(RETURNS)), {}, "'log_returns'", {"transform": "log_returns"}),
         ("volatility_clustering", dated(RETURNS), {}, "filter to 'garch'", {"filter": "garch"}),
         ("poor_margin", table_of(a=np.exp(A), b=B), {"margins": "normal"}, "'auto'", {"margins": "auto"}),
+        ("poor_fit", table_of(a=A, b=-B), {"components": [{"family": "clayton"}]}, "a gaussian", GAUSSIAN),
+        (
+            "poor_fit",
+            table_of(a=A, b=-B),
+            {"components": None, "selection": "paper", "families": ["clayton", "gumbel"]},
+            "'gaussian' to families",
+            {"families": ["clayton", "gumbel", "gaussian"]},
+        ),
+        (
+            "many_rows_dropped",
+            table_of(date=DAILY_THEN_MONTHLY, a=WALK[:, 0], b=WALK[:, 1]),
+            {"transform": "differences"},
+            "irregular_steps to 'keep'",
+            {"irregular_steps": "keep"},
+        ),
         ("linear_relation", table_of(a=A, b=B, c=A + B), {}, "leave out", {"columns": ["a", "b"]}),
         (
             "poor_fit",
@@ -154,6 +170,42 @@ def test_discrete_is_advised_only_where_the_margin_takes_it():
 def test_one_cause_gets_one_message(columns, code):
     (warning,) = said(table_of(**columns))
     assert (warning.code, warning.severity, warning.columns) == (code, "warning", ("a",))
+
+
+def test_a_gap_code_does_not_hide_another_outlier():
+    code, outlier = said(table_of(a=np.select([ROW == 7, ROW == 40], [-9999, 1e7], A), b=B))
+    assert (code.code, outlier.code, outlier.facts["value"]) == ("gap_code", "outliers", {"a": 1e7})
+
+
+def test_independence_is_a_note_only_where_the_rows_show_no_dependence():
+    (note,) = said(table_of(a=A, b=-np.roll(A, 200) - A / 20), components=[{"family": "clayton"}])
+    assert (note.code, note.severity) == ("near_independence", "note")
+    angle = RNG.uniform(0, 2 * np.pi, 400)
+    ring = said(
+        table_of(a=np.cos(angle) + A / 30, b=np.sin(angle) + B / 30), components=None, families=["gaussian"]
+    )
+    assert [each.code for each in ring] == ["poor_fit"]
+
+
+@pytest.mark.parametrize(("shape", "code"), [(0.05, "margin_regularised"), (1.4, "margin_tail_uncertain")])
+def test_a_prior_that_the_tail_contradicts_is_a_warning(shape, code):
+    exact = stats.genpareto.ppf((stats.rankdata(A) - 0.5) / len(A), shape)
+    found = said(table_of(a=exact, b=B), margins={"a": "pareto_tails"})
+    assert [each.code for each in found] == [code]
+
+
+@pytest.mark.parametrize(
+    ("labels", "code"),
+    [
+        (Column("site", "text", np.full(400, "north", dtype=object)), "undated_rows"),
+        (Column("time", "number", ROW * 1.0), "undated_rows"),
+        (Column("time", "number", ROW * -1.0), "unread_dates"),
+        (Column("when", "text", np.array([f"2020-W{i}" for i in ROW], dtype=object)), "unread_dates"),
+    ],
+)
+def test_dates_that_were_not_read_are_a_warning(labels, code):
+    table = Table((labels, *table_of(a=WALK[:, 0], b=WALK[:, 1]).columns))
+    assert [each.code for each in said(table, columns=["a", "b"], transform="differences")] == [code]
 
 
 def test_nothing_is_said_of_a_column_that_is_not_fitted():

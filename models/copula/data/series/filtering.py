@@ -8,7 +8,7 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
-from models.copula.errors import InputError
+from models.copula.errors import InputError, ProblemCode
 from models.copula.filters.estimation import estimate
 from models.copula.filters.garch import Garch
 
@@ -74,7 +74,11 @@ def _check(name: str, returns: Array) -> Iterator[Finding]:
     if len(returns) < FEWEST_VALUES:
         raise InputError(
             f"Column {name!r} has {len(returns)} values, and a filter needs at least {FEWEST_VALUES}; fit a "
-            "longer period, or leave filter out."
+            "longer period, or leave filter out.",
+            code=ProblemCode.TOO_FEW_ROWS,
+            needed=FEWEST_VALUES,
+            rows=len(returns),
+            column=name,
         )
     values, counts = np.unique(returns, return_counts=True)
     share = counts.max() / len(returns)

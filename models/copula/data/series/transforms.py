@@ -14,6 +14,8 @@ from models.copula.wording import listed, named
 _LONGEST_HOLIDAY = np.timedelta64(14, "D")
 _LONG_STEP = 10
 _STILL_SHARE = 0.05
+# With a greater share of long steps, the series has changed its frequency, and a whole period is left out.
+_MANY_LONG = 0.2
 _KEEP = "To keep them, set irregular_steps to 'keep'."
 
 
@@ -48,7 +50,8 @@ class Steps:
                 f"it spans a gap over {_LONG_STEP} times the usual step, and would count as one period's. "
                 f"{_KEEP}"
             )
-            found.append(Diagnostic(Code.LONG_STEPS, message, columns, dropped=len(rows)))
+            code = Code.MANY_ROWS_DROPPED if len(rows) > _MANY_LONG * kept.sum() else Code.LONG_STEPS
+            found.append(Diagnostic(code, message, columns, dropped=len(rows), rows=kept.sum()))
         return found
 
 

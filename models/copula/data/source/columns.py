@@ -18,6 +18,10 @@ from models.copula.wording import named, plural
 _ID_NAME = re.compile(
     r"(.*[\W_])?(id|index|idx|key|no\.?|nr\.?)|row.?(names?|num(ber)?)?|#|unnamed.*", re.IGNORECASE
 )
+_DATE_NAME = re.compile(
+    r"(.*[\W_])?(date|datum|fecha|time|datetime|timestamp|period|day|week|month|quarter)", re.IGNORECASE
+)
+_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _LIKE_AN_ID = "looks like a row counter or an id", "look like row counters or ids"
 _TOO_SPARSE = (
     "is filled in too few rows to fit with the rest",
@@ -150,12 +154,29 @@ def date_column(table: Table, options: FitOptions, warnings: list[Diagnostic]) -
             "neither; add one, or leave them out."
         )
     if dates is None and options.is_of_series:
-        message = (
-            f"There is no date column, so the {_step(options)} takes the rows as running from "
-            "oldest to newest."
-        )
-        warnings.append(Diagnostic(Code.UNDATED_ROWS, message))
+        warnings.append(_undated(table, options))
     return dates
+
+
+def _undated(table: Table, options: FitOptions) -> Diagnostic:
+    assumed = f"so the {_step(options)} takes the rows as running from oldest to newest."
+    if unread := [column.name for column in table.columns if _may_hold_dates(column)]:
+        message = (
+            f"Column {unread[0]!r} was not read as dates, {assumed} If they run the other way, every move "
+            "has the wrong sign. Write the dates as YYYY-MM-DD."
+        )
+        return Diagnostic(Code.UNREAD_DATES, message, unread[:1])
+    return Diagnostic(Code.UNDATED_ROWS, f"There is no date column, {assumed}")
+
+
+def _may_hold_dates(column: Column) -> bool:
+    """Text that is named like dates or often holds a year, or falling numbers that are named like dates."""
+    is_named = bool(_DATE_NAME.fullmatch(column.name))
+    if column.type == "number":
+        steps = np.diff(column.values)
+        return is_named and bool((steps < 0).any()) and not (steps > 0).any()
+    first = column.values[:200]
+    return is_named or 4 * sum(bool(_YEAR.search(cell)) for cell in first) > len(first)
 
 
 def _step(options: FitOptions) -> str:

@@ -25,8 +25,13 @@ def reader_diagnostics_for(table: Table, columns: Sequence[Column]) -> list[Diag
     return repeated + [found for found in gap_code_warnings(columns) if said.isdisjoint(found.columns)]
 
 
-def gap_code_warnings(columns: Sequence[Column]) -> list[Diagnostic]:
-    """One for each usual code that stands out in a number column."""
+def gap_code_warnings(columns: Sequence[Column], missing: Sequence[str] = ()) -> list[Diagnostic]:
+    """One for each usual code that stands out in a number column. `missing` is what the reader was given."""
+    remedy = (
+        "add {:.15g} to the reader's option missing"
+        if missing
+        else "set the reader's option missing to {:.15g}"
+    )
     held = {c: _codes_in(c.values) for c in columns if c.type == "number"}
     # Once it stands out in one column, a negative code is suspect in all.
     suspect = {code for codes in held.values() for code, stands_out in codes.items() if stands_out}
@@ -34,7 +39,7 @@ def gap_code_warnings(columns: Sequence[Column]) -> list[Diagnostic]:
         Diagnostic(
             Code.GAP_CODE,
             f"Column {quoted(column.name)} holds {code:.15g}, a usual code for a gap, read here as a number. "
-            f"If it is a gap, set the reader's option missing to {code:.15g}.",
+            f"If it is a gap, {remedy.format(code)}.",
             [column.name],
             value=code,
             row=np.argmax(column.values == code) + 1,

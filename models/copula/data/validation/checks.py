@@ -116,7 +116,8 @@ def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
     found += gaps.seldom_shared(rows.columns, rows.values)
     if options.transform == "none":
         found += _levels(rows, options)
-    found += gathered([*outliers.found_in(rows), *linear_relations(rows)], map(Diagnostic.of, rows.warnings))
+    said = [Diagnostic.of(message) for message in rows.warnings]
+    found += gathered([*outliers.found_in(rows, said), *linear_relations(rows)], said)
     if options.weights is not None:
         found += unlike_counts(rows, options.weights)
     return found

@@ -1,12 +1,12 @@
 """Values that lie far from all the rest of their column."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
-from models.copula.diagnostics import Code, Finding
+from models.copula.diagnostics import Code, Diagnostic, Finding
 
 _OUTLIERS = (
     "There are values far from all the rest in {}. They can decide the margin's tail, and with it means and "
@@ -20,10 +20,19 @@ _SURE_LEAP = 100.0
 _MOST_OUTLIERS = 5
 
 
-def found_in(rows: Observations) -> Iterator[Finding]:
-    """At most one finding for each column, which names its farthest value."""
+def found_in(rows: Observations, said: Iterable[Diagnostic] = ()) -> Iterator[Finding]:
+    """At most one finding for each column, which names its farthest value.
+
+    Gap codes have their own warning.
+    """
+    of_gap_codes = [each for each in said if each.code == Code.GAP_CODE]
     for name, column in zip(rows.columns, rows.values.T, strict=True):
-        values = np.unique(column[~np.isnan(column)])
+        codes = [each.facts.get("value", np.nan) for each in of_gap_codes if name in each.columns]
+        is_code = np.isin(column, codes)
+        if codes and not is_code.any():
+            # After a transform, the moves to and from a code cannot be told from other outliers.
+            continue
+        values = np.unique(column[~(np.isnan(column) | is_code)])
         if len(outliers := _far_values(values)):
             row, count = np.argmax(column == outliers[0]), np.isin(column, outliers).sum()
             detail = f"{column[row]:.7g} in row {rows.row_numbers[row]}"

@@ -8,7 +8,14 @@ import numpy as np
 from models.copula.diagnostics import Code, Finding
 from models.copula.margins import Margin
 from models.copula.margins.composite import Composite, distribution_of, support_of
-from models.copula.margins.fitting.estimation import WITH_PRIOR, bounds_reached, estimate, out_of_range
+from models.copula.margins.distributions.pareto_tails import TAILS
+from models.copula.margins.fitting.estimation import (
+    WITH_PRIOR,
+    bounds_reached,
+    estimate,
+    log_likelihood,
+    out_of_range,
+)
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.margins.likelihood import SMALL_SAMPLE
@@ -17,6 +24,8 @@ from models.copula.margins.likelihood import SMALL_SAMPLE
 # about the 1% point for estimated ones.
 KS_CRITICAL_KNOWN = 1.36
 KS_CRITICAL_ESTIMATED = 1.05
+# The one-sided 5% point of a likelihood-ratio statistic for one parameter.
+_CRITICAL_RATIO = 2.71
 
 _GUARDS = {"l_moments": "by L-moments", WITH_PRIOR: "with a prior that draws the shape or skew towards 0"}
 
@@ -94,12 +103,20 @@ def _of_fit(
 def _of_method(
     name: str, spec: MarginSpecification, margin: Margin, method: str, frequencies: FrequencyTable
 ) -> Iterator[Finding]:
-    if spec.method is None and method in _GUARDS:
+    has_tails = margin.family == "pareto_tails"
+    if (
+        has_tails
+        and method == WITH_PRIOR
+        and (heavier := _against_the_prior(name, spec, margin, frequencies))
+    ):
+        yield heavier
+    elif spec.method is None and method in _GUARDS:
+        where = f"a tail of {SMALL_SAMPLE} values or fewer"
+        where = where if has_tails else f"{SMALL_SAMPLE} values or fewer, or at a bound"
         yield Finding(
             Code.MARGIN_REGULARISED,
             f"The {margin.family} margin of {{}} was fitted {_GUARDS[method]}, since the likelihood alone "
-            f"runs away on {SMALL_SAMPLE} values or fewer, or at a bound. Levels far beyond the data stay "
-            "uncertain.",
+            f"runs away on {where}. Levels far beyond the data stay uncertain.",
             name,
             facts={"method": method},
         )
@@ -114,6 +131,28 @@ def _of_method(
                 f"a 99% quantile of {own:.4g}, against {regularised:.4g} with the guard",
                 {"quantile": own, "regularised_quantile": regularised},
             )
+
+
+def _against_the_prior(
+    name: str, spec: MarginSpecification, margin: Margin, frequencies: FrequencyTable
+) -> Finding | None:
+    """A finding if a likelihood-ratio test prefers a heavier Pareto tail than the prior allowed."""
+    fitted = distribution_of(margin).parameters()
+    plain = estimate(replace(spec, method="likelihood"), support_of(margin), frequencies)[0]
+    for tail, side in reversed(TAILS.items()):
+        shape, likeliest = fitted[f"{tail}_shape"], distribution_of(plain).parameters()[f"{tail}_shape"]
+        beyond = frequencies.take(side * (frequencies.values - fitted[f"{tail}_threshold"]) > 0)
+        ratio = 2 * (log_likelihood(plain, beyond) - log_likelihood(margin, beyond))
+        if likeliest > max(shape, 0) and ratio > _CRITICAL_RATIO:
+            return Finding(
+                Code.MARGIN_TAIL_UNCERTAIN,
+                "The data point to a heavier tail than the prior allowed for {}, so far quantiles and "
+                "shortfalls may be much too mild. Give the margin the method 'likelihood', and compare.",
+                name,
+                f"{tail} shape {shape:.2f}, against {likeliest:.2f} without the prior",
+                {"tail": tail, "shape": likeliest, "regularised_shape": shape},
+            )
+    return None
 
 
 def _of_range(

@@ -116,7 +116,13 @@ class _Risk:
 
         self._values, self._kinds = values, simulation.first.kinds
         beyond, of_interval = self._beyond_data(np.mean(outside, axis=0))
-        warnings = consolidated([*moments.warnings(), *beyond, *self._of_simulation(values, worst)])
+        of_moments = list(moments.warnings())
+        if any(warning.code == Code.INFINITE_VARIANCE for warning in of_moments):
+            # That warning covers the shortfall's error.
+            worst = _relative_error(
+                values | {"expected_shortfall": np.full(len(self.levels), np.nan)}, errors
+            )
+        warnings = consolidated([*of_moments, *beyond, *self._of_simulation(values, worst)])
         errors = {name: np.where(np.isfinite(values[name]), e, np.nan) for name, e in errors.items()}
         least = self._overhead + _FEWEST_IN_A_REPLICATE * each
         repeat = Repeat(self.model.columns, self._of_replicate, least, of_interval)

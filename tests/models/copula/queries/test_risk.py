@@ -70,6 +70,13 @@ def test_the_censored_claims_give_the_published_layer_and_quantile(data_dir):
     assert "no finite variance, by the tail of 'loss'" in total.warnings[0]
 
 
+def test_an_infinite_variance_does_not_hide_the_error_of_the_value_at_risk():
+    model = answers([gaussian(0, 10)], [{"family": "t", "loc": 0, "scale": 1, "df": 1.3}] * 10, 0.15)
+    found = model.risk(Exposure(losses={f"u{j}": 1 for j in range(1, 11)}), levels=[0.999999])
+    assert found.errors["value_at_risk"] > 0.03 * found.values["value_at_risk"]
+    assert [warning.code for warning in found.warnings] == ["infinite_variance", "numerical_error"]
+
+
 def test_a_tail_that_barely_has_a_mean_loses_none_of_it():
     found = answers([gaussian(0)], [{"family": "pareto", "scale": 1, "shape": 1.1}] * 2).risk(
         Exposure(losses={"u1": 1})
