@@ -77,7 +77,7 @@ def missed_dependence(
     lead = -sample.n * np.linalg.slogdet(correlation)[1] / 2 - log_likelihood
     if sample.n < 5 * p or 2 * lead < special.chdtri(p * (p - 1) / 2, _FALSE_ALARMS):
         return
-    i, j = sorted(np.unravel_index(np.abs(correlation - np.eye(p)).argmax(), (p, p)))
+    i, j = sorted(divmod(int(np.abs(correlation - np.eye(p)).argmax()), p))
     remedy = "Add a gaussian component" if options.components else "Add 'gaussian' to families"
     yield Diagnostic(
         Code.POOR_FIT,
