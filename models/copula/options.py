@@ -125,6 +125,11 @@ class FitOptions(FitFields):
         """Whether the order of the rows matters."""
         return self.transform != "none" or self.filter != "none"
 
+    @property
+    def needs_dates(self) -> bool:
+        """Whether the dates decide the order of the rows, or which of them are fitted."""
+        return bool(self.is_of_series or self.start or self.end)
+
     def to_request(self) -> Json:
         """The options as JSON fields, without nulls. `from_request` reads them back."""
         return fields.record(asdict(self) | {"filter": None if self.filter == "none" else self.filter})

@@ -3,10 +3,10 @@
 import numpy as np
 
 from models.copula import prices
-from models.copula.conditional.likelihood import n_bounded, work_of
+from models.copula.conditional.likelihood import work_of
 from models.copula.errors import InputError, ProblemCode
 from models.copula.mixture import Mixture
-from models.copula.numerics.intervals import Intervals, distinct_columns
+from models.copula.numerics.intervals import Intervals, distinct_columns, n_bounded
 
 DEFAULT_SECONDS = 5.0
 _NODES = (4801, 1153, 257, 61, 31)

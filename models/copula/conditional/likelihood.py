@@ -15,7 +15,7 @@ from models.copula.families.costs import MOST_COLUMNS_OF_A_SMALL_MATRIX
 from models.copula.families.interval_rows import IntervalRows
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics.integration.nodes import size_at_least
-from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.intervals import Intervals, n_bounded
 from models.copula.numerics.points import Points, in_blocks
 
 # In the units of `work_of`. The temporaries of such a block stay in the processor's cache.
@@ -24,11 +24,6 @@ _MOST_ON_A_LINE = 61
 
 
 Block = tuple[slice | Indices, Points | IntervalRows]
-
-
-def n_bounded(intervals: Intervals) -> Indices:
-    """For rows (p, n), how many of each row's values are intervals other than gaps: (n,)."""
-    return (intervals.is_interval & ~intervals.is_gap).sum(axis=0)
 
 
 def _sizes(bounded: Indices, nodes: Array | float) -> Indices:
@@ -59,8 +54,8 @@ def in_row_blocks(intervals: Intervals, nodes: Array | float, scatter: bool = Fa
     plain = np.flatnonzero(n_hidden == 0)
     yield from ((plain[rows], points) for rows, points in in_blocks(intervals.lower.take(plain)))
     # Rows with equally many intervals and gaps are computed together.
-    order = np.lexsort([n_bounded(intervals), n_hidden])[len(plain) :]
-    sizes = _sizes(n_bounded(intervals), nodes)
+    bounded = n_bounded(intervals)
+    order, sizes = np.lexsort([bounded, n_hidden])[len(plain) :], _sizes(bounded, nodes)
     block_of = np.cumsum(work_of(intervals, nodes)[order]) // _BLOCK_WORK
     rng = np.random.default_rng(0)
     shift = rng.random((p, 1))

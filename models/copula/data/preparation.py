@@ -16,8 +16,6 @@ from models.copula.data.source.columns import (
     date_column,
     weights_column,
 )
-from models.copula.data.source.date_parts import dates_of
-from models.copula.data.source.gap_codes import reader_diagnostics_for
 from models.copula.data.source.table import Column, Table
 from models.copula.data.validation import checks, clustering, gaps
 from models.copula.diagnostics import Diagnostic, consolidated
@@ -65,9 +63,6 @@ def select_rows(table: Table, options: FitOptions, judge_gaps: bool = True) -> O
     weights = None if options.weights is None else weights_column(table, options.weights)
     source = _Source(columns, weights, date_column(table, options, warnings), options)
     sides = censoring_sides(table, columns, options)
-    if source.needs_dates:
-        _, date_columns = dates_of(table)
-        warnings += [d for d in reader_diagnostics_for(table, date_columns) if d.severity == "warning"]
 
     required = source.auxiliary if options.gaps == "use" else [*columns, *source.auxiliary]
     arranged = source.arranged(gaps.complete_rows(required, table.n_rows))
@@ -119,13 +114,10 @@ class _Source:
         return self.weights.values if self.weights else np.ones(len(self.columns[0].values))
 
     @property
-    def needs_dates(self) -> bool:
-        return bool(self.options.is_of_series or self.options.start or self.options.end)
-
-    @property
     def auxiliary(self) -> list[Column]:
         """The weights and dates that a row must have, although they are not fitted."""
-        return [column for column in (self.weights, self.dates if self.needs_dates else None) if column]
+        dates = self.dates if self.options.needs_dates else None
+        return [column for column in (self.weights, dates) if column]
 
     def dates_of(self, rows: np.ndarray) -> Column | None:
         """The date column, if each of these rows has a date."""

@@ -6,7 +6,6 @@ from typing import Literal, Self
 import numpy as np
 
 from models.copula.arrays import Array, Mask
-from models.copula.conditional.likelihood import n_bounded
 from models.copula.data.observations import Observations
 from models.copula.data.validation.ties import support_for
 from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
@@ -16,7 +15,7 @@ from models.copula.margins.fitting.choice import fit_column
 from models.copula.margins.fitting.estimation import fitted_intervals, reestimate
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
-from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.intervals import Intervals, n_bounded
 from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
 from models.copula.solvers.sample import Sample

@@ -77,8 +77,8 @@ class FrequencyTable:
     def masses(self) -> tuple[Array, float]:
         """The Kaplan-Meier estimate of the number of rows at each value (m,), and beyond all of them.
 
-        With hazards h = counts / at_risk, in order towards the censored side, value i has n h_i prod_{j<i} (1
-        - h_j) rows.
+        With hazards h = counts / at_risk, in order towards the censored side, value i has
+        n h_i prod_{j<i} (1 - h_j) rows.
         """
         if not self.side:
             return self.counts, 0.0

@@ -142,6 +142,11 @@ class Intervals:
         return self._reflections[key]
 
 
+def n_bounded(intervals: Intervals) -> Indices:
+    """For rows (p, n), how many of each row's values are intervals other than gaps: (n,)."""
+    return (intervals.is_interval & ~intervals.is_gap).sum(axis=0)
+
+
 def distinct_columns(values: np.ndarray) -> tuple[Indices, Indices]:
     """As np.unique's index and inverse along the second axis, in a tenth of its time."""
     order = np.lexsort(values)

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from models.copula.arrays import Array, Indices
-from models.copula.conditional.likelihood import Block, in_row_blocks, log_likelihoods, n_bounded, work_of
+from models.copula.conditional.likelihood import Block, in_row_blocks, log_likelihoods, work_of
 from models.copula.families.elliptical.correlations import as_correlation
 from models.copula.mixture import Component, Mixture
-from models.copula.numerics.intervals import Intervals
+from models.copula.numerics.intervals import Intervals, n_bounded
 from models.copula.numerics.points import Points, in_blocks
 from models.copula.numerics.primitives import log_sum_exp
 

@@ -147,7 +147,7 @@ def weights_column(table: Table, name: str) -> Column:
 
 def date_column(table: Table, options: FitOptions, warnings: list[Diagnostic]) -> Column | None:
     """The table's dates, if it has any. Where the options need them, their lack is an error or a warning."""
-    dates, _ = dates_of(table)
+    dates, parts = dates_of(table)
     if dates is None and (options.start or options.end):
         raise InputError(
             "start and end need a date column, or columns named year, month and day, and the dataset has "
@@ -155,6 +155,8 @@ def date_column(table: Table, options: FitOptions, warnings: list[Diagnostic]) -
         )
     if dates is None and options.is_of_series:
         warnings.append(_undated(table, options))
+    if options.needs_dates:
+        warnings += [each for each in reader_diagnostics_for(table, parts) if each.severity == "warning"]
     return dates
 
 

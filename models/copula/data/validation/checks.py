@@ -116,8 +116,7 @@ def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
     found += gaps.seldom_shared(rows.columns, rows.values)
     if options.transform == "none":
         found += _levels(rows, options)
-    said = [Diagnostic.of(message) for message in rows.warnings]
-    found += gathered([*outliers.found_in(rows, said), *linear_relations(rows)], said)
+    found += gathered([*outliers.found_in(rows, map(Diagnostic.of, rows.warnings)), *linear_relations(rows)])
     if options.weights is not None:
         found += unlike_counts(rows, options.weights)
     return found

@@ -18,7 +18,7 @@ from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics import student_t
 from models.copula.numerics.integration.nodes import Nodes
 from models.copula.numerics.integration.smooth_boxes import SmoothBoxes
-from models.copula.numerics.intervals import distinct_columns
+from models.copula.numerics.intervals import distinct_columns, n_bounded
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
 from models.copula.numerics.primitives import column_dots
 from models.copula.numerics.standard_distributions import FAR, standard_distribution
@@ -56,9 +56,7 @@ class Layout:
         order = np.argsort(
             np.where(self.is_point, 2, intervals.widths + intervals.is_gap / 2), axis=0, kind="stable"
         )
-        shapes = np.array(
-            [intervals.is_interval.sum(axis=0), (intervals.is_interval & ~intervals.is_gap).sum(axis=0)]
-        )
+        shapes = np.array([intervals.is_interval.sum(axis=0), n_bounded(intervals)])
         self.n_bounded = shapes[1]
         firsts, kinds = distinct_columns(shapes)
         self.groups = []

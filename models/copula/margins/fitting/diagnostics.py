@@ -111,8 +111,8 @@ def _of_method(
     ):
         yield heavier
     elif spec.method is None and method in _GUARDS:
-        where = f"a tail of {SMALL_SAMPLE} values or fewer"
-        where = where if has_tails else f"{SMALL_SAMPLE} values or fewer, or at a bound"
+        few = f"{SMALL_SAMPLE} values or fewer"
+        where = f"a tail of {few}" if has_tails else f"{few}, or at a bound"
         yield Finding(
             Code.MARGIN_REGULARISED,
             f"The {margin.family} margin of {{}} was fitted {_GUARDS[method]}, since the likelihood alone "

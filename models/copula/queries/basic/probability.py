@@ -46,10 +46,9 @@ def probability(
 ) -> Estimate:
     """P(lower < U <= upper | given) for n boxes with corners (p, n). Sides in given columns are ignored."""
     free = np.setdiff1d(np.arange(mixture.dimension), list(given or {}))
-    if (
-        mixture.dimension > MOST_COLUMNS_OF_A_SMALL_MATRIX
-    ):  # drop unbounded columns, since the cost is quadratic in the dimension
-        unbounded = free[((lower.u == 0) & (upper.complement == 0))[free].all(axis=1)][1:]
+    if mixture.dimension > MOST_COLUMNS_OF_A_SMALL_MATRIX:
+        # Drop unbounded columns, since the cost is quadratic in the dimension.
+        unbounded = free[Intervals(lower, upper).is_gap[free].all(axis=1)][1:]
         kept = np.setdiff1d(np.arange(mixture.dimension), unbounded)
         given = {int(np.searchsorted(kept, column)): tails for column, tails in (given or {}).items()}
         lower, upper = lower[kept], upper[kept]

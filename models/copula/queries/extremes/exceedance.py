@@ -92,7 +92,7 @@ class Exceedance:
         return tails[0] + sum(self._only_last(tails[: j + 1]) for j in range(1, len(tails)))
 
     def kendall(self, or_probability: float) -> tuple[float, float]:
-        """Kendall's probability P(1 - C(U) < in_any), and its error, by sequential conditioning.
+        """Kendall's probability P(1 - C(U) < or_probability), and its error, by sequential conditioning.
 
         Each column in turn is drawn from its conditional distribution, truncated to the values for which the
         event remains possible. The product of the truncation probabilities is a smooth integrand whose mean

@@ -19,7 +19,7 @@ from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
 from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
-from models.copula.diagnostics import Code, Diagnostic, consolidated
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.queries.basic import extrapolation, scales
@@ -122,7 +122,7 @@ class _Risk:
             worst = _relative_error(
                 values | {"expected_shortfall": np.full(len(self.levels), np.nan)}, errors
             )
-        warnings = consolidated([*of_moments, *beyond, *self._of_simulation(values, worst)])
+        warnings = [*of_moments, *beyond, *self._of_simulation(values, worst)]
         errors = {name: np.where(np.isfinite(values[name]), e, np.nan) for name, e in errors.items()}
         least = self._overhead + _FEWEST_IN_A_REPLICATE * each
         repeat = Repeat(self.model.columns, self._of_replicate, least, of_interval)
