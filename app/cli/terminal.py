@@ -55,7 +55,8 @@ class Watcher:
             self._bar.update(task, completed=number, detail=f"{number} of {work.n_parts}")
             parts.append(work.part(number, ignore_progress))
         return work.finish(
-            parts, lambda stage, done, _: self._bar.update(task, detail=f"{stage} ({done} candidates so far)")
+            parts,
+            lambda stage, done, total: self._bar.update(task, completed=done, total=total, detail=stage),
         )
 
 

@@ -81,7 +81,9 @@ class BootstrapRequest(ReplicatesRequest):
 class JobProgress(Answer):
     stage: str
     done: int
-    total: int | None = Field(description="Null while it is not known, as in a search.")
+    total: int | None = Field(
+        description="100 for a search, whose `done` is a share of its effort. Null until the job starts."
+    )
 
 
 class GoodnessOfFitResult(Answer):

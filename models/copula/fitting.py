@@ -12,7 +12,7 @@ from models.copula.data.observations import Observations
 from models.copula.data.preparation import prepare
 from models.copula.data.pseudo_observations import MarginalFit
 from models.copula.data.source.table import Table, table_of
-from models.copula.diagnostics import Code, consolidated, to_fields
+from models.copula.diagnostics import Code, Diagnostic, consolidated, to_fields
 from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.numerics.primitives import plain_number
@@ -21,7 +21,10 @@ from models.copula.predictive.fit import PredictiveFit
 from models.copula.selection.choose import choose
 from models.copula.selection.criteria import criteria
 from models.copula.selection.diagnostics import missed_dependence, not_converged, of_components
+from models.copula.selection.effort import PERCENT
 from models.copula.selection.rivals import rivals_warning
+from models.copula.selection.worst_columns import poorly_fitted
+from models.copula.solvers.sample import Sample
 from models.copula.work import Progress, Work, run_here
 
 
@@ -55,7 +58,7 @@ class LikelihoodFit:
 
     def finish(self, parts: Sequence[Any], progress: Progress) -> Json:
         began = time.perf_counter()
-        progress("margins", 0, None)
+        progress("margins", 0, PERCENT)
         rows = self._observations
         data = MarginalFit(rows, self._options)
         sample = data.sample
@@ -72,9 +75,7 @@ class LikelihoodFit:
         warnings = [*data.warnings, *search.warnings]
         warnings += rivals_warning(rows.columns, data.margins, mixture, sample.correlation, search)
         warnings += of_components(mixture, solution.evidence.rows[order].tolist())
-        codes = {warning.code for warning in warnings}
-        if Code.NEAR_INDEPENDENCE in codes and Code.POOR_FIT not in codes:
-            warnings += missed_dependence(rows.columns, sample, log_likelihood, self._options)
+        warnings += self._poor_fit(sample, mixture, log_likelihood, {warning.code for warning in warnings})
         if not solution.converged:
             warnings.append(not_converged(mixture, self._options))
         summary = {
@@ -95,6 +96,20 @@ class LikelihoodFit:
         return Model(
             rows.columns, mixture, self._options.transform, data.margins, summary, filters=rows.filters
         ).to_document()
+
+    def _poor_fit(
+        self, sample: Sample, mixture: Mixture, log_likelihood: float, said: set[str]
+    ) -> list[Diagnostic]:
+        """The checks for a poor fit that follow the search, unless it has found one itself."""
+        names, options = self._observations.columns, self._options
+        found: list[Diagnostic] = []
+        if Code.POOR_FIT not in said and Code.NEAR_INDEPENDENCE in said:
+            found += missed_dependence(names, sample, log_likelihood, options)
+        if Code.POOR_FIT in {*said, *(each.code for each in found)}:
+            return found
+        if options.selection == "stepwise" and not options.components:
+            return list(poorly_fitted(names, sample, mixture, options.seed))
+        return found
 
 
 def joint_criteria(

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from models.copula.arrays import Array, Indices
+from models.copula.conditional.draws import Draws
 from models.copula.families.base import Evaluation
 from models.copula.families.costs import MOST_COLUMNS_OF_A_SMALL_MATRIX
 from models.copula.families.interval_rows import IntervalRows
@@ -23,10 +24,10 @@ _BLOCK_WORK = 200_000
 _MOST_ON_A_LINE = 61
 
 
-Block = tuple[slice | Indices, Points | IntervalRows]
+Block = tuple[slice | Indices, Points | IntervalRows | Draws]
 
 
-def _sizes(bounded: Indices, nodes: Array | float) -> Indices:
+def lattice_sizes(bounded: Indices, nodes: Array | float) -> Indices:
     """Each row's number of nodes. Two intervals make a one-dimensional integral, which needs few."""
     return size_at_least(np.minimum(nodes, np.where(bounded > 2, np.inf, _MOST_ON_A_LINE)))
 
@@ -37,7 +38,7 @@ def work_of(intervals: Intervals, nodes: Array | float) -> Array:
     The unit is one cell at one quadrature node.
     """
     bounded, p = n_bounded(intervals), intervals.lower.dimension
-    at_nodes = np.where(bounded > 1, bounded * _sizes(bounded, nodes), bounded)
+    at_nodes = np.where(bounded > 1, bounded * lattice_sizes(bounded, nodes), bounded)
     hidden = intervals.is_interval.sum(axis=0)
     return at_nodes + (hidden > 0) * (
         4 + (p * p / 4 if p <= MOST_COLUMNS_OF_A_SMALL_MATRIX else p / 2 + hidden**2 / 2)
@@ -55,7 +56,7 @@ def in_row_blocks(intervals: Intervals, nodes: Array | float, scatter: bool = Fa
     yield from ((plain[rows], points) for rows, points in in_blocks(intervals.lower.take(plain)))
     # Rows with equally many intervals and gaps are computed together.
     bounded = n_bounded(intervals)
-    order, sizes = np.lexsort([bounded, n_hidden])[len(plain) :], _sizes(bounded, nodes)
+    order, sizes = np.lexsort([bounded, n_hidden])[len(plain) :], lattice_sizes(bounded, nodes)
     block_of = np.cumsum(work_of(intervals, nodes)[order]) // _BLOCK_WORK
     rng = np.random.default_rng(0)
     shift = rng.random((p, 1))
@@ -64,11 +65,13 @@ def in_row_blocks(intervals: Intervals, nodes: Array | float, scatter: bool = Fa
         yield rows, IntervalRows(intervals.take(rows), sizes[rows], shifts)
 
 
-def evaluate(component: Component, block: Points | IntervalRows) -> Evaluation:
+def evaluate(component: Component, block: Points | IntervalRows | Draws) -> Evaluation:
     """A component's log-likelihood (n,) on one block, after its reflection, with derivatives on demand."""
     copula = component.parametric
     if isinstance(block, Points):
         return copula.evaluate(block.reflected(component.reflect))
+    if isinstance(block, Draws):
+        return block.averaged(evaluate(component, block.points))
     return copula.evaluate_intervals(block.reflected(component.reflect))
 
 
@@ -79,6 +82,8 @@ def log_likelihoods(components: Sequence[Component], blocks: Iterable[Block], n:
         for k, component in enumerate(components):
             if isinstance(block, Points):
                 values[k, rows] = component.log_density(block)
+            elif isinstance(block, Draws):
+                values[k, rows] = evaluate(component, block).log_density
             else:
                 values[k, rows] = component.copula.interval_log_likelihood(block.reflected(component.reflect))
     return values

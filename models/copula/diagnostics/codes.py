@@ -92,6 +92,7 @@ class Code(StrEnum):
     INDEPENDENCE = "independence", "note"
     PREDICTIVE_MODEL = "predictive_model", "note"
     POOR_FIT = "poor_fit", "warning"
+    FIT_NOT_CHECKED = "fit_not_checked", "note"
     UNCERTAIN_JOINT_TAIL = "uncertain_joint_tail", "warning"
     RIVAL_OPTIMUM = "rival_optimum", "warning"
     FACTOR_ON_ONE_ROW = "factor_on_one_row", "warning"

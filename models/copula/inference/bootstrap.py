@@ -28,7 +28,7 @@ from models.copula.margins.fitting.choice import fit_column
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.selection.choose import choose
-from models.copula.selection.search import NEWTON_OVERHEAD
+from models.copula.selection.effort import NEWTON_OVERHEAD
 from models.copula.solvers import quasi_newton, solver_for
 from models.copula.solvers.likelihood import Likelihood, Solution
 from models.copula.solvers.sample import Sample

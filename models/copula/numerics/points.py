@@ -34,6 +34,14 @@ class Points:
         return cls(u, 1 - u)
 
     @classmethod
+    def at_scores(cls, scores: Array) -> Self:
+        """The points with these normal scores."""
+        tail, is_upper = special.ndtr(-np.abs(scores)), scores > 0
+        points = cls(np.where(is_upper, 1 - tail, tail), np.where(is_upper, tail, 1 - tail))
+        points.normal_scores = scores
+        return points
+
+    @classmethod
     def where(cls, mask: Any, chosen: "Points", others: "Points") -> Self:
         """As np.where."""
         return cls(np.where(mask, chosen.u, others.u), np.where(mask, chosen.complement, others.complement))

@@ -10,10 +10,11 @@ from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture
 from models.copula.options import FitOptions
 from models.copula.predictive.shrinkage import shrunk
-from models.copula.selection import paper, stepwise
+from models.copula.selection import paper, polish, stepwise
 from models.copula.selection.choose import searchable
+from models.copula.selection.drawn_search import search_on
 from models.copula.selection.factor_moves import FactorMoves
-from models.copula.selection.search import Search, best_of
+from models.copula.selection.search import Candidate, Search, best_of
 from models.copula.solvers.gaussian_mixture_em import fit_gaussian_mixture
 from models.copula.solvers.sample import Sample
 from models.copula.structure import is_wide
@@ -30,31 +31,44 @@ _MOST_COLUMNS_TO_SEARCH = 100
 Named = Iterator[tuple[str, Mixture]]
 
 
-def parametric(sample: Sample, n: int, options: FitOptions, progress: Progress) -> Named:
+def parametric(
+    sample: Sample, n: int, options: FitOptions, progress: Progress, is_final: bool = False
+) -> Named:
     """Yield the parametric candidates by name, each fitted to the sample.
 
-    `n` is the size of the whole sample, so that every subsample gets the same candidates.
+    `n` is the size of the whole sample, so that every subsample gets the same candidates. Where draws stand
+    in for intervals, only the fits that the model keeps, `is_final`, are polished on the intervals.
     """
     rng, p = np.random.default_rng(options.seed), sample.dimension
     some = searchable(sample.merged()[0], rng)
+
+    def finished(search: Search, found: Candidate, is_open: bool = True) -> Mixture:
+        if not search.sample.is_drawn:
+            return found.mixture
+        found = search.settled(found)
+        found = best_of(polish.compared([found], search, some)) if is_open else found
+        return polish.polished(found.mixture, search, some).mixture if is_final else found.mixture
+
     if not is_wide(n, p):
-        search = Search(some, replace(options, criterion="bic" if n >= 1000 else "aicc"), progress)
+        search = search_on(some, replace(options, criterion="bic" if n >= 1000 else "aicc"), progress)
         search.is_wide = False
-        yield T_COPULA, search.single("t", search.unreflected).mixture
+        yield (
+            T_COPULA,
+            finished(search, search.judge(search.single("t", search.unreflected), "alone"), is_open=False),
+        )
         if any(map(search.fits_alone, search.families)):
-            yield "the paper's search", paper.select(search)[-1].mixture
+            yield "the paper's search", finished(search, paper.select(search)[-1])
         return
-    search, only_t = (
-        Search(some, replace(options, criterion="aicc", families=f), progress)
-        for f in (options.families, ["t"])
-    )
-    search.is_wide = only_t.is_wide = True
-    t = best_of(FactorMoves(only_t).factor_models()).mixture
+    search = search_on(some, replace(options, criterion="aicc", families=["t"]), progress)
+    search.is_wide = True
+    t = finished(search, best_of(FactorMoves(search).factor_models()), is_open=False)
     yield T_COPULA, t
     if isinstance(copula := t.components[0].copula, Student) and sample.intervals is None:
         yield "shrunk t copula", Mixture((Component.plain(1, shrunk(copula, sample, rng)),))
     if p <= _MOST_COLUMNS_TO_SEARCH or sample.intervals is not None:
-        yield "stepwise search", stepwise.select_wide(search).mixture
+        search = search_on(some, replace(options, criterion="aicc"), progress)
+        search.is_wide = True
+        yield "stepwise search", finished(search, stepwise.select_wide(search))
 
 
 def part_counts(n: int, p: int) -> list[int]:

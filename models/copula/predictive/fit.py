@@ -128,7 +128,7 @@ class PredictiveFit:
             most_parts = int(np.clip(n // _ROWS_PER_PART, _USUAL_PARTS, MAX_PARTS))
             components.append(Component.plain(sum(shares), pooled(shares, pool, most_parts, rng)))
         wanted = {name for name in members if weights[name] and name not in self._part_counts}
-        refits = candidates.parametric(self._sample, n, self._options, progress)
+        refits = candidates.parametric(self._sample, n, self._options, progress, is_final=True)
         while wanted:
             name, mixture = next(refits)
             components += [
@@ -148,6 +148,7 @@ class PredictiveFit:
     def finish(self, parts: Sequence[Json], progress: Progress) -> Json:
         """The model document, from the parts' results: the candidates under their stacking weights."""
         began = time.perf_counter()
+        progress = _held_at(self.n_parts, progress)
         progress("stacking", 0, None)
         sample = self._sample
         members: dict[str, list[Json]] = {}
@@ -198,3 +199,8 @@ class PredictiveFit:
             fit,
             filters=self._observations.filters,
         ).to_document()
+
+
+def _held_at(n_parts: int, progress: Progress) -> Progress:
+    """Passes on the stage alone, so that the bar stays where the finished parts left it."""
+    return lambda stage, done, total: progress(stage, n_parts, n_parts)

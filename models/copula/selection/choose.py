@@ -7,20 +7,20 @@ import numpy as np
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.mixture import Mixture
 from models.copula.options import FitOptions
-from models.copula.selection import fixed, paper, stepwise
+from models.copula.selection import fixed, paper, polish, stepwise
 from models.copula.selection.benchmark_model import benchmark_log_density, poor_fit
+from models.copula.selection.drawn_search import is_quicker_on_draws, search_on
 from models.copula.selection.rivals import RIVAL_GAP
-from models.copula.selection.search import FINAL_TOLERANCE, SEARCH_TOLERANCE, Candidate, Search, best_of
+from models.copula.selection.search import SEARCH_TOLERANCE, Candidate, Search, best_of
 from models.copula.solvers.likelihood import KEPT_CELLS, Solution
 from models.copula.solvers.sample import Sample
+from models.copula.structure import is_wide
 from models.copula.wording import alternatives
 from models.copula.work import Progress
 
 # More distinct rows than this are searched on a subsample, and only the finalists are fitted to them all.
 LARGEST_SEARCH = 20_000
 SUBSAMPLE = 12_000
-# The corresponding limits for rows with intervals, in Sample.interval_work.
-_LARGEST_WORK, _MIDDLE_WORK = 250_000, 800_000
 
 # Two optima are close if their log-likelihoods differ by less than this.
 _CLOSE = 3.0
@@ -31,20 +31,20 @@ _NEGLIGIBLE = 0.002
 def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Solution, Search]:
     """The winner, and the search that holds the path and the warnings."""
     if options.components:
-        search, whole = _searches(sample, options, progress)
-        return _fit_structure(search, whole).solution, whole
+        return _fit_structure(sample, options, progress)
 
     # Rounding can send a search to another optimum, so every order of the columns gives it the same input.
     standard, columns = sample.in_standard_order()
-    search, whole = _searches(standard, options, progress)
-    finalists = [stepwise.select_wide(search)] if search.is_wide else paper.select(search)
-    if options.selection == "stepwise" and not search.is_wide:
-        search.benchmark_log_density = benchmark_log_density(search, finalists[-1])
-        finalists.append(stepwise.select(search, finalists[-1]))
+    some, search = _search_of(standard, options, progress)
+    finalists = _finalists(search)
+    search.budget.begin_polishing()
+    if sample.intervals is not None:
+        finalists = polish.compared(finalists, search, some)
     search.warnings += poor_fit(search, best_of(finalists))
-    polished = _polished(list(dict.fromkeys(finalists)), standard, search, whole, progress)
+    whole = search.on(standard.refined())
+    polished = _polished(finalists, search, standard)
     best, back = _simplest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
-    compared = search.candidates if search.sample.n == whole.sample.n else []
+    compared = [*search.candidates, *finalists] if some is standard else []
     whole.rivals = [
         replace(rival, solution=_in_order(rival.solution, back))
         for rival in _rivals(best, compared + polished)
@@ -52,20 +52,24 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
     return _in_order(best.solution, back), whole
 
 
-def _polished(
-    finalists: list[Candidate], sample: Sample, search: Search, whole: Search, progress: Progress
-) -> list[Candidate]:
+def _finalists(search: Search) -> list[Candidate]:
+    finalists = [stepwise.select_wide(search)] if search.is_wide else paper.select(search)
+    if search.options.selection == "stepwise":
+        search.benchmark_log_density = benchmark_log_density(search, finalists[-1])
+        if not search.is_wide:
+            finalists.append(stepwise.select(search, finalists[-1]))
+    return list(dict.fromkeys(finalists))
+
+
+def _polished(finalists: list[Candidate], search: Search, sample: Sample) -> list[Candidate]:
     """Polishing can drop a component, so which finalist wins is known only afterwards."""
-    if whole.sample.interval_work > 2 * _MIDDLE_WORK:
-        # Polishing each finalist on all rows would take minutes, and a larger subsample tells them apart.
-        rng = np.random.default_rng([whole.options.seed, 1])
-        middle = Search(_affordable(sample, rng, _MIDDLE_WORK), whole.options, progress)
-        finalists = [best_of([middle.fit(finalist.mixture, "polish", warm=True) for finalist in finalists])]
+    if sample.intervals is not None:
+        return [polish.polished(best_of(finalists).mixture, search, sample)]
     polished: list[Candidate] = []
     for finalist in sorted(finalists, key=lambda candidate: candidate.criterion):
         is_beaten = polished and finalist.criterion > best_of(polished).criterion + 2 * RIVAL_GAP
-        if not (is_beaten and search is whole):
-            polished.append(whole.fit(finalist.mixture, "polish", FINAL_TOLERANCE, warm=True))
+        if not (is_beaten and search.sample is sample):
+            polished.append(polish.polished(finalist.mixture, search, sample))
     return polished
 
 
@@ -116,51 +120,41 @@ def _simplest(search: Search, best: Candidate) -> Candidate:
     return independence
 
 
-def _searches(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Search, Search]:
-    """One for comparing candidates and one on all rows: the same, unless the rows are many."""
-    search = whole = Search(sample.refined(), options, progress)
-    rng = np.random.default_rng(options.seed)
-    some = searchable(sample, rng)
-    if some is not whole.sample:
-        search = Search(some, options, progress)
-        search.path, search.warnings, search.is_wide = whole.path, whole.warnings, whole.is_wide
+def _search_of(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sample, Search]:
+    """The rows on which candidates are compared, which are all unless they are many, and a search on them."""
+    some = searchable(sample, np.random.default_rng(options.seed))
+    search = (Search if fixed.has_one_start(options) else search_on)(some, options, progress)
+    search.budget.expect_polishing(sample)
+    search.is_wide = options.selection != "paper" and is_wide(sample.n, sample.dimension)
     if some is not sample:
         message = f"Candidates were compared on {some.n:.0f} rows; the best were fitted to all."
-        whole.warnings.append(Diagnostic(Code.SUBSAMPLE, message, rows=some.n))
-    return search, whole
+        search.warnings.append(Diagnostic(Code.SUBSAMPLE, message, rows=some.n))
+    return some, search
 
 
 def searchable(sample: Sample, rng: np.random.Generator) -> Sample:
     """The sample, or a random subsample of it that is small enough for a search."""
     most = KEPT_CELLS // sample.dimension
-    is_large = len(sample) > min(LARGEST_SEARCH, most)
-    return _affordable(sample.thinned(min(SUBSAMPLE, int(0.9 * most)), rng) if is_large else sample, rng)
+    is_large = (sample.n if is_quicker_on_draws(sample) else len(sample)) > min(LARGEST_SEARCH, most)
+    return sample.thinned(min(SUBSAMPLE, int(0.9 * most)), rng) if is_large else sample
 
 
-def _affordable(sample: Sample, rng: np.random.Generator, work: float = _LARGEST_WORK) -> Sample:
-    """Fewer rows, if their intervals would make a search too slow."""
-    while sample.interval_work > work and sample.n > 1500:
-        sample = sample.thinned(int(sample.n * max(0.8 * work / sample.interval_work, 0.5)), rng)
-    return sample
-
-
-def _fit_structure(search: Search, whole: Search) -> Candidate:
+def _fit_structure(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Solution, Search]:
+    some, search = _search_of(sample, options, progress)
     optima = fixed.select(search)[:3]
-    # A subsample can rank the optima wrongly, and the gap to a close rival is reported, so they are refitted.
-    best, *rivals = sorted(
-        (
-            whole.judge(whole.solve(optimum.mixture, "polish", FINAL_TOLERANCE, warm=True), "polish")
-            for optimum in optima
-            if search.sample.n != whole.sample.n or optimum.criterion < optima[0].criterion + 2 * _CLOSE
-        ),
-        key=fixed.standing,
-    )
+    search.budget.begin_polishing()
+    # A subsample or draws can rank the optima wrongly, and the gap to a close rival is reported, so they are
+    # refitted.
+    starts = [
+        o.mixture for o in optima if some is not sample or o.criterion < optima[0].criterion + 2 * _CLOSE
+    ]
+    best, *rivals = sorted((polish.polished(start, search, sample) for start in starts), key=fixed.standing)
     if not best.is_sound:
         message = (
             "A factor of a t component rests on a single row, which inflates the likelihood and spoils the "
             f"model; {alternatives(_for_a_captured_row(best.mixture))}."
         )
-        whole.warnings.append(Diagnostic(Code.FACTOR_ON_ONE_ROW, message))
+        search.warnings.append(Diagnostic(Code.FACTOR_ON_ONE_ROW, message))
     gaps = [best.solution.log_likelihood - rival.solution.log_likelihood for rival in rivals]
     if close := [gap for gap in gaps if SEARCH_TOLERANCE < gap < _CLOSE]:
         message = (
@@ -168,8 +162,8 @@ def _fit_structure(search: Search, whole: Search) -> Candidate:
             "which component plays which part, and standard errors will not show that. "
             "Give starting values to choose."
         )
-        whole.warnings.append(Diagnostic(Code.RIVAL_OPTIMUM, message, gap=close[0]))
-    return best.accepted()
+        search.warnings.append(Diagnostic(Code.RIVAL_OPTIMUM, message, gap=close[0]))
+    return best.accepted().solution, search
 
 
 def _for_a_captured_row(mixture: Mixture) -> list[str]:

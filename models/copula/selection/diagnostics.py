@@ -9,12 +9,13 @@ from models.copula.diagnostics import Code, Diagnostic
 from models.copula.mixture import Component, Mixture
 from models.copula.options import FitOptions
 from models.copula.selection import guards
+from models.copula.selection.worst_columns import too_few_rows
 from models.copula.solvers import quasi_newton
 from models.copula.solvers.region import bounds_reached
 from models.copula.solvers.sample import Sample
 from models.copula.wording import alternatives
 
-_FALSE_ALARMS = 1e-3
+_FALSE_ALARMS, _ROWS_PER_COLUMN = 1e-3, 5
 
 
 def of_components(mixture: Mixture, rows: Sequence[float]) -> Iterator[Diagnostic]:
@@ -74,8 +75,11 @@ def missed_dependence(
     lead is compared with a chi-squared distribution that has a degree of freedom for each correlation.
     """
     correlation, p = sample.correlation, sample.dimension
+    if sample.n < _ROWS_PER_COLUMN * p:
+        yield too_few_rows(sample.n, _ROWS_PER_COLUMN * p)
+        return
     lead = -sample.n * np.linalg.slogdet(correlation)[1] / 2 - log_likelihood
-    if sample.n < 5 * p or 2 * lead < special.chdtri(p * (p - 1) / 2, _FALSE_ALARMS):
+    if 2 * lead < special.chdtri(p * (p - 1) / 2, _FALSE_ALARMS):
         return
     i, j = sorted(divmod(int(np.abs(correlation - np.eye(p)).argmax()), p))
     remedy = "Add a gaussian component" if options.components else "Add 'gaussian' to families"

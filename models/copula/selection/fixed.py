@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Json
+from models.copula.families import PARAMETRIC
 from models.copula.mixture import Component, Mixture
+from models.copula.options import FitOptions
 from models.copula.selection import guards
 from models.copula.selection.search import SEARCH_TOLERANCE, Candidate, Search
 from models.copula.selection.starts import powered
@@ -43,10 +45,7 @@ def starts(search: Search) -> Iterator[Mixture]:
     """
     documents, correlation = search.options.components or [], search.sample.correlation
     structure = read_structure(documents, correlation).components
-    given = [
-        any(document.get(name) is not None for name in (*component.copula.parameter_names, "loadings"))
-        for document, component in zip(documents, structure, strict=True)
-    ]
+    given = list(map(_has_starting_values, documents))
     seen: Counter[tuple[object, ...]] = Counter()
     first, powers = [], []
     for component, is_given in zip(structure, given, strict=True):
@@ -60,7 +59,7 @@ def starts(search: Search) -> Iterator[Mixture]:
             component = replace(component, copula=search.single(family, reflect).mixture.components[0].copula)
         first.append(component)
     yield Mixture.normalised(first)
-    if any(given) or len(structure) == 1:
+    if has_one_start(search.options):
         return
     for tight in range(min(len(structure), _MAX_TIGHT_STARTS)):
         others = [
@@ -68,6 +67,17 @@ def starts(search: Search) -> Iterator[Mixture]:
             for k, c in enumerate(structure)
         ]
         yield with_free_weights_rescaled([c if c.fixed else replace(c, weight=1.0) for c in others])
+
+
+def has_one_start(options: FitOptions) -> bool:
+    """Whether the options fix a structure that needs no search among starts."""
+    documents = options.components or []
+    return len(documents) == 1 or any(map(_has_starting_values, documents))
+
+
+def _has_starting_values(document: Json) -> bool:
+    names = (*PARAMETRIC[document["family"]].parameter_names, "loadings")
+    return any(document.get(name) is not None for name in names)
 
 
 def _guessed(component: Component, correlation: Array) -> Component:

@@ -36,6 +36,7 @@ def add_gaussians(search: Search, best: Candidate) -> Candidate:
     while (
         "gaussian" in search.families
         and not search.is_outclassed(best)
+        and not (search.sample.is_drawn and search.effort > search.budget.limit)
         and (better := _improved(search, best, [*best.mixture.components, independent], "add gaussian"))
     ):
         best = better

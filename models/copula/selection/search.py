@@ -1,7 +1,7 @@
 """What all selection methods share: fitting a candidate, scoring it, and recording the search path."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from models.copula.numerics.primitives import plain_number
 from models.copula.options import FitOptions
 from models.copula.selection import guards
 from models.copula.selection.criteria import criteria
-from models.copula.solvers import quasi_newton, solver_for
+from models.copula.selection.effort import VALUE_OF_A_STEP, Budget, step_effort
+from models.copula.solvers import solver_for
 from models.copula.solvers.likelihood import Evidence, Likelihood, Solution, Watch, never_stop
 from models.copula.solvers.sample import Sample
 from models.copula.structure import (
@@ -28,13 +29,11 @@ from models.copula.work import Progress
 
 MAX_COMPONENTS = 12
 _HOPELESS = 0.1
+# A candidate gets this many steps before it may be given up. Draws reward patience less.
+_PATIENCE, _PATIENCE_ON_DRAWS = 5, 3
 
 # Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
 SEARCH_TOLERANCE, FINAL_TOLERANCE = 0.02, 1e-7
-
-# Effort approximates arithmetic operations. A Newton step costs (parameters + this)^2 for each row.
-NEWTON_OVERHEAD = 150.0
-_QUASI_NEWTON_STEP_EFFORT, _QUASI_NEWTON_CELL_EFFORT = 1e7, 1e3
 
 Bar = Callable[[Mixture], float]
 """Gives the log-likelihood that a mixture of this size must reach to be accepted."""
@@ -81,9 +80,29 @@ class Search:
         self.warnings: list[Diagnostic] = []
         self.benchmark_log_density = -np.inf
         """The benchmark model's mean held-out log-density, if it was fitted."""
-        self.effort = 0.0
-        """The approximate arithmetic done so far. Unlike time, it is the same on every machine."""
+        self.budget = Budget(sample, progress)
+        self.judged_on = sample
+        """The same rows, on which a solution's log-likelihood is computed: perhaps more precisely."""
         self._singles: dict[tuple[str, Reflection], Solution] = {}
+
+    def on(self, sample: Sample, judged_on: Sample | None = None) -> "Search":
+        """A search on another sample, which goes on with this one's path, warnings and budget."""
+        search = Search(sample, self.options, self.progress)
+        search.path, search.warnings, search.is_wide = self.path, self.warnings, self.is_wide
+        search.budget, search.judged_on = self.budget, sample if judged_on is None else judged_on
+        return search
+
+    @property
+    def effort(self) -> float:
+        """The effort spent so far."""
+        return self.budget.spent
+
+    def settled(self, here: Candidate) -> Candidate:
+        """The candidate with which the neighbours of `here` are compared.
+
+        Only a search on draws has another.
+        """
+        return here
 
     def is_eligible(self, mixture: Mixture) -> bool:
         """Whether there are enough data for the mixture's parameters, and its components are not too many.
@@ -119,21 +138,19 @@ class Search:
         self, start: Mixture, step: str, tolerance: float, warm: bool = False, give_up: Watch = never_stop
     ) -> Solution:
         """Run the solver from `start`, reporting progress under the name `step` and counting the effort."""
-        effort_per_step = len(self.sample) * (count_parameters(start) + NEWTON_OVERHEAD) ** 2
-        if quasi_newton.is_needed(start):
-            cells = len(self.sample) * self.sample.dimension
-            each = _QUASI_NEWTON_STEP_EFFORT + _QUASI_NEWTON_CELL_EFFORT * cells
-            effort_per_step = quasi_newton.STEPS_PER_WATCH * len(start.components) * each
-        effort_per_step += self.sample.interval_work * sum(
-            c.copula.costs.search_effort for c in start.components
-        )
+        effort = step_effort(self.sample, start)
 
         def watch(likelihood: Likelihood, iteration: int) -> bool:
-            self.progress(step, len(self.path), None)
-            self.effort += effort_per_step
+            self.budget.spend(step, effort)
             return give_up(likelihood, iteration)
 
         return solver_for(start, self.options.solver)(self.sample, start, tolerance, warm, watch)
+
+    def rescored(self, solution: Solution, step: str) -> Solution:
+        """The solution with its log-likelihood on the rows by which candidates are judged."""
+        sample, mixture = self.judged_on, solution.mixture
+        self.budget.spend(step, VALUE_OF_A_STEP * step_effort(sample, mixture))
+        return replace(solution, log_likelihood=float(sample.counts @ sample.log_likelihood(mixture)))
 
     def single(self, family: str, reflect: Reflection) -> Solution:
         """One family fitted alone."""
@@ -150,13 +167,34 @@ class Search:
         warm: bool = False,
         bar: Bar | None = None,
     ) -> Candidate:
-        """Fit, then drop unsound components and refit until none is left."""
+        """Fit a sound mixture, and judge it."""
+        return self._candidate(self.optimum(start, step, tolerance, warm, bar), step, bar)
+
+    def addition(self, start: Mixture, step: str, bar: Bar) -> Candidate | None:
+        """As `fit`, for a mixture whose last component is new. None if that is the first to be dropped."""
+        solution = self.solve(start, step, SEARCH_TOLERANCE, give_up=self._giving_up(bar(start)))
+        if (weakest := guards.weakest_unsound(solution)) is None:
+            return self._candidate(solution, step, bar)
+        if weakest == len(start.components) - 1:
+            return None
+        return self.fit(without(solution.mixture, weakest), step, warm=True, bar=bar)
+
+    def optimum(
+        self, start: Mixture, step: str, tolerance: float, warm: bool = False, bar: Bar | None = None
+    ) -> Solution:
+        """Fit, then drop unsound components and refit until none is left. A fixed structure drops none."""
+        if self.options.components:
+            return self.solve(start, step, tolerance, warm)
         while True:
-            needed = -np.inf if bar is None else bar(start)
-            solution = self.solve(start, step, tolerance, warm, _giving_up(needed))
+            give_up = _when_hopeless(-np.inf) if bar is None else self._giving_up(bar(start))
+            solution = self.solve(start, step, tolerance, warm, give_up)
             if (weakest := guards.weakest_unsound(solution)) is None:
-                return self.judge(solution, step)
+                return solution
             start, warm = without(solution.mixture, weakest), True
+
+    def _giving_up(self, needed: float) -> Watch:
+        is_hopeless = _when_hopeless(needed)
+        return lambda likelihood, step: is_hopeless(likelihood, step) or self.effort > self.budget.limit
 
     def order(self, mixture: Mixture) -> list[int]:
         """The indices of the components in the order in which they are reported."""
@@ -166,10 +204,19 @@ class Search:
         """As a Gaussian with no correlation, and no parameter to count."""
         mixture = Mixture((Component.plain(1.0, Gaussian(np.eye(self.sample.dimension))),))
         evidence = Evidence(np.array([self.sample.effective_counts.sum()]), np.zeros(1))
-        return self.judge(Solution(mixture, 0.0, evidence, True, 0), "independence")
+        return self._recorded(Solution(mixture, 0.0, evidence, True, 0), "independence")
 
     def judge(self, solution: Solution, step: str) -> Candidate:
         """Score a solution by the criterion, and record it as a candidate and in the path."""
+        return self._candidate(solution, step, None)
+
+    def _candidate(self, solution: Solution, step: str, bar: Bar | None) -> Candidate:
+        """One that misses the bar on this sample is not worth judging on another."""
+        if self.judged_on is self.sample or (bar and solution.log_likelihood < bar(solution.mixture)):
+            return self._recorded(solution, step)
+        return self._recorded(self.rescored(solution, step), step)
+
+    def _recorded(self, solution: Solution, step: str) -> Candidate:
         k = count_parameters(solution.mixture) * (step != "independence")
         scores = criteria(solution.log_likelihood, k, self.sample.n)
         families = [solution.mixture.components[k].copula.family for k in self.order(solution.mixture)]
@@ -190,18 +237,20 @@ class Search:
         return self.candidates[-1]
 
 
-def _giving_up(needed: float) -> Watch:
+def _when_hopeless(needed: float) -> Watch:
     """Stop when a component is plainly going to be dropped, or the needed log-likelihood is out of reach."""
     values: list[float] = []
 
     def give_up(likelihood: Likelihood, iteration: int) -> bool:
         values.append(likelihood.value)
-        if len(values) < 5 or len(likelihood.mixture.components) == 1:
+        patience = _PATIENCE_ON_DRAWS if likelihood.sample.is_drawn else _PATIENCE
+        if len(values) < patience or len(likelihood.mixture.components) == 1:
             return False
         # An optimistic forecast: eight more steps at the pace of the last two, plus 1.
         hoped = values[-1] + 4 * max(values[-1] - values[-3], 0) + 1
         return hoped < needed or (
-            len(values) > 6 and guards.support(likelihood.mixture, likelihood.evidence()).min() < 0.4
+            len(values) > patience + 1
+            and guards.support(likelihood.mixture, likelihood.evidence()).min() < 0.4
         )
 
     return give_up

@@ -17,13 +17,13 @@ from models.copula.structure import count_parameters
 MARGIN_PER_CHOICE = 1.0
 LEAST_GAIN = 0.1
 
-# In units of Search.effort, of which a core does about 3e10 a second. The first limit is reached with dozens
-# of columns.
+# In units of Search.effort. The first limit is reached with dozens of columns.
 CLIMB_LIMIT = 7e11
-SPARE_EFFORT = 4e10
+SPARE_EFFORT = 5e10
 LIMIT_WARNING = Diagnostic(
     Code.EFFORT_LIMIT,
-    "The search stopped at its effort limit, so a better model may exist; fewer columns allow a fuller one.",
+    "The search stopped at its effort limit, so a better mixture may exist. To try one, list it in "
+    "components.",
 )
 
 
@@ -31,12 +31,12 @@ def select(search: Search, papers: Candidate) -> Candidate:
     """The best mixture found. `papers` is the result of the paper's search, which the caller also keeps."""
     moves = Moves(search)
     single = best_of([search.fit(start, step) for step, start in moves.singles()])
-    grown = _repeat(search, moves.additions, single.accepted(), search.effort + CLIMB_LIMIT)
+    grown = _repeat(search, moves.additions, single.accepted(), _limit(search))
     # Several Gaussians together can pay where the first alone does not clear the margin.
     extended = paper.add_gaussians(search, grown) if len(grown.mixture.components) > 1 else grown
     best = _climb(search, moves, extended, is_grown=extended is grown)
     # The steps so far are invariant to negating a column. The paper's model is not, so it comes last.
-    has_time = search.effort < SPARE_EFFORT and len(papers.mixture.components) > 1
+    has_time = search.effort < min(SPARE_EFFORT, search.budget.limit) and len(papers.mixture.components) > 1
     if has_time or papers.criterion < best.criterion - LEAST_GAIN:
         best = best_of([best, _climb(search, moves, papers, explored=best)])
     return best
@@ -46,17 +46,23 @@ def select_wide(search: Search) -> Candidate:
     """The stepwise search for a wide table, with factor correlations and without the paper's search."""
     moves = FactorMoves(search)
     single = best_of([*moves.factor_models(), *(search.fit(start, step) for step, start in moves.singles())])
-    grown = _repeat(search, moves.additions, single.accepted(), search.effort + CLIMB_LIMIT)
+    grown = _repeat(search, moves.additions, single.accepted(), _limit(search))
     return grown if grown is single else _climb(search, moves, grown, is_grown=True)
+
+
+def _limit(search: Search) -> float:
+    """The effort at which a climb that starts now must end."""
+    return min(search.effort + CLIMB_LIMIT, search.budget.limit)
 
 
 def _climb(
     search: Search, moves: Moves, here: Candidate, is_grown: bool = False, explored: Candidate | None = None
 ) -> Candidate:
     """Alternate removals and swaps with additions, until neither improves the model."""
-    limit = search.effort + CLIMB_LIMIT
+    limit = _limit(search)
     for turn, neighbours in enumerate(cycle([moves.removals_and_swaps, moves.additions])):
-        before, here = here, _repeat(search, neighbours, here, limit, explored)
+        before = here = search.settled(here) if search.effort < limit else here
+        here = _repeat(search, neighbours, here, limit, explored)
         if here is before and (turn or is_grown):
             break
     return here
@@ -70,9 +76,10 @@ def _repeat(
     explored: Candidate | None = None,
 ) -> Candidate:
     """Take the best step while one improves. `explored` is a model whose neighbours have all been tried."""
-    while not (
+    while search.effort < limit and not (
         search.is_outclassed(here) or (explored and abs(explored.criterion - here.criterion) < LEAST_GAIN)
     ):
+        here = search.settled(here)
         if not (
             better := _best_step(search, here, neighbours(Likelihood(search.sample, here.mixture)), limit)
         ):
@@ -93,12 +100,18 @@ def _best_step(search: Search, here: Candidate, proposals: Iterable[Move], limit
     for step, start in proposals:
         if search.effort >= limit:
             break
-        if search.is_eligible(start):
-            candidate = search.fit(start, step, bar=needed)
-            if (
-                lead := candidate.solution.log_likelihood - needed(candidate.mixture)
-            ) > 0 and candidate.is_sound:
-                best, to_beat = candidate, to_beat - 2 * lead
+        if not search.is_eligible(start):
+            continue
+        is_addition = len(start.components) > len(here.mixture.components)
+        candidate = (
+            search.addition(start, step, needed) if is_addition else search.fit(start, step, bar=needed)
+        )
+        if (
+            candidate
+            and candidate.is_sound
+            and (lead := candidate.solution.log_likelihood - needed(candidate.mixture)) > 0
+        ):
+            best, to_beat = candidate, to_beat - 2 * lead
     return best
 
 

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from models.copula.arrays import Array
 from models.copula.mixture import Mixture
-from models.copula.solvers.likelihood import Likelihood, Solution, Watch, never_stop
+from models.copula.solvers.likelihood import Likelihood, Solution, Watch, attainable, never_stop
 from models.copula.solvers.region import Barrier, Region
 from models.copula.solvers.sample import Sample
 from models.copula.solvers.secant import Secant
@@ -29,8 +29,7 @@ def solve(
     sample: Sample, start: Mixture, tolerance: float = 1e-7, warm: bool = False, watch: Watch = never_stop
 ) -> Solution:
     """Maximise the log-likelihood to within about `tolerance`. `warm` means a start near a maximum."""
-    if sample.is_simulated:
-        tolerance = max(tolerance, 1e-4, 1e-7 * sample.n)
+    tolerance = attainable(tolerance, sample, start)
     solver, values = _Solver(sample, start, tolerance, warm), []
     for iteration in range(MAX_ITERATIONS):
         if watch(solver.here.likelihood, iteration):
@@ -38,7 +37,7 @@ def solve(
         values.append(solver.here.likelihood.value)
         # A simulated likelihood has small ripples from integration error, which are not worth following.
         if (
-            sample.is_simulated
+            (sample.is_simulated or sample.is_drawn)
             and iteration > _STALL_STEPS
             and np.ptp(values[-_STALL_STEPS:]) < max(10 * tolerance, 0.05)
         ):
@@ -95,7 +94,7 @@ class _Solver:
         self.here = self._evaluate(self.region.interior_start(1e-5 if warm else 1e-3))
         self.duals = self.mu / self.here.barrier.slacks
         self.damping = 0.0
-        self.secant = None if sample.intervals is None else Secant(self.region.size)
+        self.secant = None if sample.intervals is None or sample.is_drawn else Secant(self.region.size)
 
     def _evaluate(self, x: Array) -> _Iterate:
         return _Iterate(

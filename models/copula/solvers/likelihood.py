@@ -17,11 +17,13 @@ from models.copula.families.base import Evaluation
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics.primitives import shares
 from models.copula.solvers.sample import Sample
-from models.copula.structure import MOST_NEWTON_COLUMNS
+from models.copula.structure import MOST_NEWTON_COLUMNS, count_parameters
 
 # Past this many blocks, intermediate values would take gigabytes, so they are used at once and freed.
 _KEPT_BLOCKS = 12
 KEPT_CELLS = 5_000_000
+# It leaves each parameter within about 0.06 standard errors of its optimum.
+_LEAST_TOLERANCE_PER_PARAMETER = 0.004
 
 
 def spans(mixture: Mixture) -> list[slice]:
@@ -35,6 +37,13 @@ def has_no_hessian(mixture: Mixture) -> bool:
     return mixture.dimension > MOST_NEWTON_COLUMNS or any(
         component.factors for component in mixture.components
     )
+
+
+def attainable(tolerance: float, sample: Sample, mixture: Mixture) -> float:
+    """The tolerance, raised where the likelihood is an estimate: its own error would swamp a finer one."""
+    if not (sample.is_simulated or sample.is_drawn):
+        return tolerance
+    return max(tolerance, _LEAST_TOLERANCE_PER_PARAMETER * count_parameters(mixture), 1e-7 * sample.n)
 
 
 def _is_well_conditioned(component: Component) -> bool:

@@ -12,7 +12,15 @@ from scipy import optimize
 
 from models.copula.arrays import Array
 from models.copula.mixture import Component, Mixture
-from models.copula.solvers.likelihood import Likelihood, Solution, Watch, has_no_hessian, never_stop, spans
+from models.copula.solvers.likelihood import (
+    Likelihood,
+    Solution,
+    Watch,
+    attainable,
+    has_no_hessian,
+    never_stop,
+    spans,
+)
 from models.copula.solvers.sample import Sample
 from models.copula.structure import with_factors, with_free_weights_rescaled
 
@@ -38,6 +46,7 @@ def solve(
     # Among thousands of variables, the last hundredth of a unit is far below their sampling error.
     tolerance = max(
         tolerance * max(1, len(problem.free) / 200),
+        attainable(tolerance, sample, start),
         1e-6 * len(problem.free) * (len(problem.free) > 50),
         1e-13 * sample.n,
     )

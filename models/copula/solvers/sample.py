@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from models.copula.arrays import Array, Indices
-from models.copula.conditional.likelihood import Block, in_row_blocks, log_likelihoods, work_of
+from models.copula.conditional.likelihood import Block, in_row_blocks, lattice_sizes, log_likelihoods, work_of
 from models.copula.families.elliptical.correlations import as_correlation
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics.intervals import Intervals, n_bounded
@@ -26,6 +26,9 @@ class Sample:
     If any value is an interval, `points` are the midpoints of `intervals` (p, n).
     """
 
+    is_drawn = False
+    """Whether draws inside the intervals stand in for them."""
+
     def __init__(
         self, points: Points, counts: Array, intervals: Intervals | None = None, work: float = SEARCH_WORK
     ) -> None:
@@ -33,6 +36,7 @@ class Sample:
         self.counts = counts
         self.n = float(counts.sum())
         self.dimension = points.dimension
+        self._refinements: dict[float, Sample] = {}
 
     @classmethod
     def from_rows(cls, u: Array) -> Self:
@@ -41,6 +45,11 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.counts)
+
+    @property
+    def n_points(self) -> int:
+        """At how many points a density is computed for one likelihood."""
+        return len(self)
 
     def take(self, rows: np.ndarray) -> "Sample":
         """The selected rows, with their counts."""
@@ -54,9 +63,22 @@ class Sample:
             self._work,
         )
 
+    def marginal(self, columns: list[int]) -> "Sample":
+        """The same rows in these columns."""
+        intervals = (
+            None if self.intervals is None or self.intervals[columns].are_points else self.intervals[columns]
+        )
+        return Sample(self.points[columns], self.counts, intervals, self._work).merged()[0]
+
     def refined(self, work: float = FINAL_WORK) -> "Sample":
         """The same rows, with more quadrature nodes for their intervals."""
-        return self if self.intervals is None else Sample(self.points, self.counts, self.intervals, work)
+        if self.intervals is None:
+            return self
+        if work not in self._refinements:
+            finer = Sample(self.points, self.counts, self.intervals, work)
+            is_same = np.array_equal(finer._sizes, self._sizes)
+            self._refinements[work] = self if is_same else finer
+        return self._refinements[work]
 
     def merged(self) -> tuple["Sample", Indices]:
         """The sample with equal rows merged, if it has intervals, and each row's index (n,) in the result."""
@@ -96,6 +118,13 @@ class Sample:
         if self.intervals is None:
             return list(in_blocks(self.points))
         return list(in_row_blocks(self.intervals, self._nodes(self.intervals), scatter=True))
+
+    @cached_property
+    def _sizes(self) -> Indices:
+        assert self.intervals is not None
+        return lattice_sizes(n_bounded(self.intervals), self._nodes(self.intervals)) * (
+            n_bounded(self.intervals) > 1
+        )
 
     def _nodes(self, intervals: Intervals) -> Array:
         """The number of nodes (n,) for each row. A frequent row gets more, since its error counts more."""

@@ -5,6 +5,7 @@ points times the conditional probability of a box. Gaps are integrated out exact
 only a distribution function. More intervals use Genz's separation of variables on a lattice.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -18,7 +19,7 @@ from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics import student_t
 from models.copula.numerics.integration.nodes import Nodes
 from models.copula.numerics.integration.smooth_boxes import SmoothBoxes
-from models.copula.numerics.intervals import distinct_columns, n_bounded
+from models.copula.numerics.intervals import Intervals, distinct_columns, n_bounded
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
 from models.copula.numerics.primitives import column_dots
 from models.copula.numerics.standard_distributions import FAR, standard_distribution
@@ -44,6 +45,20 @@ class Group:
         return self.patterns[self.pattern_of].T
 
 
+def by_shape(intervals: Intervals) -> Iterator[tuple[Indices, Indices, Indices, int]]:
+    """The fields of each Group of the rows (p, n), but for its nodes. Rows of points are in none."""
+    # The narrowest interval goes first, which reduces the variance of the integrand.
+    keys = np.where(intervals.is_interval, intervals.widths + intervals.is_gap / 2, 2)
+    order = np.argsort(keys, axis=0, kind="stable")
+    shapes = np.array([intervals.is_interval.sum(axis=0), n_bounded(intervals)])
+    firsts, kinds = distinct_columns(shapes)
+    for kind, (m, b) in enumerate(shapes[:, firsts].T.tolist()):
+        if m:
+            rows = np.flatnonzero(kinds == kind)
+            distinct, pattern_of = distinct_columns(order[:m, rows])
+            yield rows, order[:m, rows[distinct]].T, pattern_of, b
+
+
 class Layout:
     """Rows grouped by their numbers of intervals and gaps, with the nodes of each group."""
 
@@ -52,19 +67,11 @@ class Layout:
         self.log_volumes, self.is_point = intervals.log_volumes, ~intervals.is_interval
         scores = np.clip([intervals.lower.normal_scores, intervals.upper.normal_scores], -FAR, FAR)
         self.scores, self._places = np.unique(scores, return_inverse=True)
-        # The narrowest interval goes first, which reduces the variance of the integrand.
-        order = np.argsort(
-            np.where(self.is_point, 2, intervals.widths + intervals.is_gap / 2), axis=0, kind="stable"
-        )
-        shapes = np.array([intervals.is_interval.sum(axis=0), n_bounded(intervals)])
-        self.n_bounded = shapes[1]
-        firsts, kinds = distinct_columns(shapes)
-        self.groups = []
-        for kind, (m, b) in enumerate(shapes[:, firsts].T.tolist()):
-            rows = np.flatnonzero(kinds == kind)
-            distinct, pattern_of = distinct_columns(order[:m, rows])
-            nodes = Nodes.of(sizes[rows], shifts[: max(b - 1, 0), rows])
-            self.groups.append(Group(rows, order[:m, rows[distinct]].T, pattern_of, b, nodes))
+        self.n_bounded = n_bounded(intervals)
+        self.groups = [
+            Group(rows, patterns, pattern_of, b, Nodes.of(sizes[rows], shifts[: max(b - 1, 0), rows]))
+            for rows, patterns, pattern_of, b in by_shape(intervals)
+        ]
 
     def sides(self, df: float | None) -> Array:
         """The lower and upper ends (2, p, n), as normal or t quantiles."""
@@ -174,7 +181,8 @@ def evaluate(copula: "Elliptical", layout: Layout) -> Evaluation:
             (mean, hidden), precisions = distribution.moments(), copula.precision[group.hidden.T]
             means[group.rows], covariances[group.rows] = mean.T, precisions.mT @ hidden @ precisions
         # Given mostly intervals, y is far from normal, so such a row gets the expected curvature, which is 0.
-        weights = weights * (2 * n_points >= layout.n_bounded)
+        # So does a row so far out that integration error has made its variances negative.
+        weights = weights * ((2 * n_points >= layout.n_bounded) & (np.einsum("nii->n", covariances) >= 0))
         scores, curvature = _in_correlations(
             copula, means, covariances, weights, None if df is None else 2 / (df + n_points)
         )

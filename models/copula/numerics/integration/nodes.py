@@ -38,6 +38,20 @@ class Nodes:
             nodes.weights[places] = weights / weights.sum(axis=-1, keepdims=True)
         return nodes
 
+    @classmethod
+    def stratified(cls, sizes: Indices, shifts: Array) -> Self:
+        """Any sizes (n,): evenly spaced in the first dimension, and a Kronecker sequence in the others.
+
+        Under uniform shifts (dimension, n), each node is uniform on the cube.
+        """
+        counts = np.repeat(sizes, sizes)
+        numbers = np.arange(len(counts)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        x = np.repeat(shifts, sizes, axis=1)
+        x[0] = (x[0] + numbers) / counts
+        x[1:] += np.outer(_irrationals(len(x) - 1), numbers)
+        x[1:] = np.abs(2 * (x[1:] - np.floor(x[1:])) - 1)
+        return cls(sizes, np.clip(x, 1e-16, 1 - 1e-16), 1 / counts)
+
     @cached_property
     def starts(self) -> Indices:
         """The index (n,) of each integral's first node."""
@@ -55,6 +69,13 @@ class Nodes:
 def size_at_least(wanted: Array) -> Indices:
     """The smallest of SIZES that is at least each wanted size (n,), or else the largest."""
     return SIZES.take(np.searchsorted(SIZES, wanted), mode="clip")
+
+
+def _irrationals(count: int) -> Array:
+    """The golden ratio, then square roots of square-free numbers: no sum of their multiples is whole."""
+    numbers = np.arange(2, 2 * count + 8)
+    is_square_free = (numbers[:, None] % np.arange(2, np.sqrt(numbers[-1]) + 1) ** 2).all(axis=1)
+    return np.append((1 + np.sqrt(5)) / 2, np.sqrt(numbers[is_square_free & (numbers != 5)]))[:count]
 
 
 def _rule(size: int, shifts: Array) -> tuple[Array, Array]:
