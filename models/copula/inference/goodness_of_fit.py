@@ -27,13 +27,14 @@ from models.copula.model import Model
 from models.copula.predictive.fit import PredictiveFit
 from models.copula.queries.basic.rosenblatt import rosenblatt
 from models.copula.queries.basic.rosenblatt_at_atoms import conditional_intervals
-from models.copula.solvers.sample import Sample
+from models.copula.solvers.sample import SEARCH_WORK, Sample
 from models.copula.structure import as_fitted
 from models.copula.work import Progress, run_here
 
 # The statistic's cost is quadratic in the rows, so larger data are subsampled to this size.
 _STATISTIC_ROWS = 4000
-_NODES = 19
+# Quadrature nodes for each row. The p-value compares statistics with the same integration error, so few do.
+_FEWEST_NODES, _REPORTED_NODES, _REPORTED_NODES_OF_FEW_ROWS, _FEW_ROWS = 7, 19, 152, 500
 # With more, hardly a row lies below another in every column, and the statistic is constant.
 _MOST_COLUMNS = 50
 
@@ -111,14 +112,19 @@ class GoodnessOfFit:
     def _rows(self) -> DistinctRows:
         return DistinctRows.of(self._observations)
 
-    def _statistic(self, mixture: Mixture, sample: Sample, rng: np.random.Generator) -> float:
+    def _statistic(
+        self, mixture: Mixture, sample: Sample, rng: np.random.Generator, is_reported: bool = False
+    ) -> float:
         if (sample.n if sample.intervals is None else len(sample)) > _STATISTIC_ROWS:
             sample = sample.thinned(_STATISTIC_ROWS, rng)
         if sample.intervals is None:
             return cramer_von_mises(rosenblatt(mixture, sample.points), sample.counts)
-        starts, stops = conditional_intervals(
-            mixture, sample.intervals, _NODES if len(sample) > 500 else 8 * _NODES
-        )
+        nodes = _REPORTED_NODES if len(sample) > _FEW_ROWS else _REPORTED_NODES_OF_FEW_ROWS
+        if sample.is_simulated and not is_reported:
+            nodes = int(
+                np.clip(SEARCH_WORK / (self._rows.counts.size * sample.dimension), _FEWEST_NODES, nodes)
+            )
+        starts, stops = conditional_intervals(mixture, sample.intervals, nodes)
         return cramer_von_mises((starts + stops) / 2, sample.counts, np.abs(stops - starts) / 2)
 
     def _refitted(self, drawn: Observations, sample: Sample, progress: Progress) -> Mixture | None:
@@ -150,11 +156,13 @@ class GoodnessOfFit:
         done = np.array([part for part in parts if part is not None])
         if not len(done):
             raise InputError(f"All {len(parts)} replicates failed; use more rows, or a simpler structure.")
-        rng = np.random.default_rng([self._seed, 0])
-        statistic = self._statistic(self._model.mixture, self._rows.sample(self._margins), rng)
+        mixture, sample, seed = self._model.mixture, self._rows.sample(self._margins), [self._seed, 0]
+        statistic = compared = self._statistic(mixture, sample, np.random.default_rng(seed), is_reported=True)
+        if sample.is_simulated:
+            compared = self._statistic(mixture, sample, np.random.default_rng(seed))
         return {
             "statistic": statistic,
-            "p_value": float((1 + (done >= statistic).sum()) / (1 + len(done))),
+            "p_value": float((1 + (done >= compared).sum()) / (1 + len(done))),
             "replicates": len(parts),
             "failed": len(parts) - len(done),
         }

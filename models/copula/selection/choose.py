@@ -21,6 +21,8 @@ from models.copula.work import Progress
 # More distinct rows than this are searched on a subsample, and only the finalists are fitted to them all.
 LARGEST_SEARCH = 20_000
 SUBSAMPLE = 12_000
+# Rows with intervals are also thinned to this Sample.interval_work, while there are this many.
+_LARGEST_WORK, _FEWEST_SEARCHED = 600_000, 1500
 
 # Two optima are close if their log-likelihoods differ by less than this.
 _CLOSE = 3.0
@@ -135,8 +137,12 @@ def _search_of(sample: Sample, options: FitOptions, progress: Progress) -> tuple
 def searchable(sample: Sample, rng: np.random.Generator) -> Sample:
     """The sample, or a random subsample of it that is small enough for a search."""
     most = KEPT_CELLS // sample.dimension
-    is_large = (sample.n if is_quicker_on_draws(sample) else len(sample)) > min(LARGEST_SEARCH, most)
-    return sample.thinned(min(SUBSAMPLE, int(0.9 * most)), rng) if is_large else sample
+    # A search on draws has a row for each copy of a repeated one.
+    if (sample.n if is_quicker_on_draws(sample) else len(sample)) > min(LARGEST_SEARCH, most):
+        sample = sample.thinned(min(SUBSAMPLE, int(0.9 * most)), rng)
+    while sample.interval_work > _LARGEST_WORK and sample.n > _FEWEST_SEARCHED:
+        sample = sample.thinned(int(sample.n * max(0.8 * _LARGEST_WORK / sample.interval_work, 0.5)), rng)
+    return sample
 
 
 def _fit_structure(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Solution, Search]:

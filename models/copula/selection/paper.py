@@ -49,6 +49,6 @@ def _improved(search: Search, best: Candidate, components: list[Component], step
     if not search.is_eligible(start):
         return None
     candidate = search.fit(start, step)
-    # On a simulated likelihood, the same structure can always gain a little from integration error.
-    least_gain = 1.0 if search.sample.is_simulated else 2 * SEARCH_TOLERANCE
+    # On an estimated likelihood, the same structure can always gain a little from integration error.
+    least_gain = 1.0 if search.sample.is_simulated or search.sample.is_drawn else 2 * SEARCH_TOLERANCE
     return candidate.accepted() if candidate.criterion < best.criterion - least_gain else None

@@ -243,17 +243,24 @@ def _when_hopeless(needed: float) -> Watch:
 
     def give_up(likelihood: Likelihood, iteration: int) -> bool:
         values.append(likelihood.value)
-        patience = _PATIENCE_ON_DRAWS if likelihood.sample.is_drawn else _PATIENCE
-        if len(values) < patience or len(likelihood.mixture.components) == 1:
+        if len(likelihood.mixture.components) == 1:
+            return False
+        sample = likelihood.sample
+        # Steps on simulated intervals are expensive, and crawl once a component has little left to fit.
+        if sample.is_simulated and len(values) > 2 and _least_support(likelihood) < 0.8:
+            return True
+        patience = _PATIENCE_ON_DRAWS if sample.is_drawn else _PATIENCE
+        if len(values) < patience:
             return False
         # An optimistic forecast: eight more steps at the pace of the last two, plus 1.
         hoped = values[-1] + 4 * max(values[-1] - values[-3], 0) + 1
-        return hoped < needed or (
-            len(values) > patience + 1
-            and guards.support(likelihood.mixture, likelihood.evidence()).min() < 0.4
-        )
+        return hoped < needed or (len(values) > patience + 1 and _least_support(likelihood) < 0.4)
 
     return give_up
+
+
+def _least_support(likelihood: Likelihood) -> float:
+    return float(guards.support(likelihood.mixture, likelihood.evidence()).min())
 
 
 def without(mixture: Mixture, k: int) -> Mixture:
