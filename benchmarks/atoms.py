@@ -1,6 +1,6 @@
-"""Fits to counts, zeros and caps: bias, coverage, the test's level, held-out density and speed.
+"""Fits to counts, zeros and caps: bias, coverage, the test's level, and time on many rows.
 
-python -m benchmarks.atoms [bias] [independence] [inference] [peer] [scale]
+python -m benchmarks.atoms [bias] [independence] [inference] [scale]
 """
 
 from functools import partial
@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.support import public_data, vines
+from benchmarks.support import vines
 from benchmarks.support.atom_margins import MARGINS
 from benchmarks.support.harness import (
     in_fresh_process,
@@ -16,10 +16,9 @@ from benchmarks.support.harness import (
     print_header,
     print_row,
     run_parts,
-    timed,
 )
 from benchmarks.support.mixtures import archimedean, draw, gaussian, structure, student
-from models.copula.arrays import Array, Json
+from models.copula.arrays import Json
 from models.copula.data.preparation import prepare
 from models.copula.data.source.table import table_of
 from models.copula.fitting import fit
@@ -27,7 +26,6 @@ from models.copula.inference.bootstrap import Bootstrap
 from models.copula.inference.goodness_of_fit import GoodnessOfFit
 from models.copula.model import Model
 from models.copula.queries.basic.dependence import dependence
-from models.copula.queries.validation.scoring import score
 from models.copula.work import run_here
 
 
@@ -116,36 +114,14 @@ def inference() -> None:
         print_row(name, margins, *(f"{share:.1%}" for share in np.mean(outcomes, axis=0)))
 
 
-def against_the_vine(name: str, x: Array) -> None:
-    held = np.arange(len(x)) % 4 == 3
-    seconds, vine = timed(lambda: vines.fit_discrete_vine(vines.discrete_ends(x[~held], x)))
-    print_row(
-        name,
-        "discrete vine",
-        f"{np.log(vine.pdf(vines.discrete_ends(x[held], x))).mean():.4f}",
-        f"{seconds:.1f} s",
-    )
-    for selection in ("stepwise", "predictive"):
-        seconds, document = timed(partial(fit, x[~held], selection=selection))
-        found = score(Model.from_document(document), table_of(x[held])).mean_log_density
-        print_row(name, f"`{selection}`", f"{found:.4f}", f"{seconds:.1f} s")
-
-
-def peer() -> None:
-    print_header("data", "model", "held-out log-density", "time")
-    for name in ("doctor_visits", "danish_fire"):
-        against_the_vine(name, public_data.read(name))
-
-
 def scale() -> None:
-    print_header("100,000 rows of 10 columns", "time", "peak memory", "found")
-    for margins, truth in (("mixed", "mixture"), ("Poisson", "t")):
-        seconds, peak, document = in_fresh_process(
-            fit, MARGINS[margins](draw(truths(10)[truth], 100_000, 10))
-        )
+    print_header("10 columns", "rows", "time", "peak memory", "found")
+    designs = [("Poisson", "t", n) for n in (1000, 10_000, 100_000, 1_000_000)]
+    for margins, truth, n in [*designs, ("Poisson", "mixture", 100_000), ("mixed", "mixture", 100_000)]:
+        seconds, peak, document = in_fresh_process(fit, MARGINS[margins](draw(truths(10)[truth], n, 10)))
         found = [c["family"] for c in document["components"]], parameters(document["components"])
-        print_row(f"{margins}, {truth}", f"{seconds:.0f} s", f"{peak:.2f} GiB", found)
+        print_row(f"{margins}, {truth}", f"{n:,}", f"{seconds:.1f} s", f"{peak:.2f} GiB", found)
 
 
 if __name__ == "__main__":
-    run_parts({part.__name__: part for part in (bias, independence, inference, peer, scale)})
+    run_parts({part.__name__: part for part in (bias, independence, inference, scale)})

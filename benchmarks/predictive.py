@@ -1,18 +1,15 @@
-"""`predictive`: the cost of its queries, its density on many rows, and when the default fit points to it.
+"""`predictive`: the cost of its queries, and its density on many rows.
 
-python -m benchmarks.predictive [queries] [diamonds] [advice]
+python -m benchmarks.predictive [queries] [diamonds]
 """
 
 import json
 from functools import partial
 
 import numpy as np
-from scipy import stats
 
 from benchmarks.support import public_data
-from benchmarks.support.harness import on_all_cores, print_header, print_row, run_parts, timed
-from benchmarks.support.mixtures import archimedean, draw, gaussian, student
-from models.copula.arrays import Array
+from benchmarks.support.harness import print_header, print_row, run_parts, timed
 from models.copula.fitting import fit
 from models.copula.model import Model
 from models.copula.queries.answers import Answers
@@ -49,33 +46,5 @@ def diamonds() -> None:
     print_row("diamonds", f"{value:.3f}", f"{seconds:.0f} s", len(document["components"][0]["proportions"]))
 
 
-def is_advised(x: Array) -> bool:
-    return any("selection 'predictive'" in warning for warning in fit(x)["fit"]["warnings"])
-
-
-def advised_on_the_families(seed: int) -> bool:
-    rng = np.random.default_rng(seed)
-    p, n, rho = int(rng.choice([2, 3, 5])), int(rng.choice([200, 600, 2000])), rng.uniform(0.1, 0.8)
-    members = [gaussian(rho, p), student(rho, 4, p)]
-    members += [
-        archimedean(family, 1 + 5 * rho, reflect=(rng.random(p) < 0.3).tolist())
-        for family in ("clayton", "frank", "gumbel")
-    ]
-    chosen = rng.choice(5, rng.integers(1, 3), replace=False)
-    return is_advised(
-        stats.norm.ppf(draw([members[k] | {"weight": 1 / len(chosen)} for k in chosen], n, p, seed))
-    )
-
-
-def advice() -> None:
-    data_sets = public_data.all_sets()
-    fired = dict(zip(data_sets, on_all_cores(is_advised, data_sets.values()), strict=True))
-    print_header("data", "the default fit names `predictive` on")
-    print_row("public", ", ".join(name for name, is_fired in fired.items() if is_fired))
-    print_row(
-        "drawn from the five families", f"{sum(on_all_cores(advised_on_the_families, range(200)))} of 200"
-    )
-
-
 if __name__ == "__main__":
-    run_parts({part.__name__: part for part in (queries, diamonds, advice)})
+    run_parts({part.__name__: part for part in (queries, diamonds)})

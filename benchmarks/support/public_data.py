@@ -25,12 +25,21 @@ _COLUMNS = {
 }
 
 
+def _folder() -> Path:
+    return Path(
+        os.environ.get("COPULAMIX_TEST_DATA")
+        or sys.exit("Set COPULAMIX_TEST_DATA to the folder of data sets.")
+    )
+
+
+def ordinary_names() -> list[str]:
+    """The everyday tables from R packages, as `read` takes them."""
+    return sorted((f"ordinary/{file.stem}" for file in _folder().glob("ordinary/*.csv")), key=str.lower)
+
+
 def read(name: str, columns: list[str] | None = None) -> Array:
     """These columns, or all that hold numbers."""
-    folder = os.environ.get("COPULAMIX_TEST_DATA") or sys.exit(
-        "Set COPULAMIX_TEST_DATA to the folder of data sets."
-    )
-    table = read_table(next(Path(folder).glob(f"{name}.csv*"))).table
+    table = read_table(next(_folder().glob(f"{name}.csv*"))).table
     chosen = (
         [c for c in table.columns if c.type == "number"] if columns is None else map(table.column, columns)
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pyvinecopulib as pv
 
 from models.copula.arrays import Array
+from models.copula.solvers.sample import Sample
 
 FAMILY_SETS = {"parametric vine": pv.families.parametric, "TLL vine": [pv.families.tll]}
 
@@ -20,11 +21,20 @@ def discrete_ends(x: Array, like: Array) -> Array:
     return np.asfortranarray(np.transpose(ends) / len(like))
 
 
-def fit_discrete_vine(ends: Array) -> pv.Vinecop:
+def ends_and_kinds(sample: Sample) -> tuple[Array, list[str]]:
+    """A sample in the peer's form: upper ends, then the lower ends of the columns that have intervals."""
+    if sample.intervals is None:
+        return sample.points.u.T, ["c"] * sample.dimension
+    is_discrete = sample.intervals.is_interval.any(axis=1)
+    ends = np.vstack([sample.intervals.upper.u, sample.intervals.lower.u[is_discrete]]).T
+    return ends, np.where(is_discrete, "d", "c").tolist()
+
+
+def fit_mixed_vine(ends: Array, kinds: list[str]) -> pv.Vinecop:
     controls = pv.FitControlsVinecop(
         family_set=pv.families.parametric, selection_criterion="aic", num_threads=1
     )
-    return pv.Vinecop.from_data(ends, controls=controls, var_types=["d"] * (ends.shape[1] // 2))
+    return pv.Vinecop.from_data(np.asfortranarray(ends), controls=controls, var_types=kinds)
 
 
 def fit_discrete_pair(x: Array, family: str) -> float:

@@ -158,7 +158,7 @@ def _of_copula(model: Model, rows: Observations, seconds: float, warnings: list[
     row_seconds = density_seconds(model.mixture) + scales.conversion_seconds(model, "data")
     check_cost(len(rows.values) * row_seconds, seconds, _remedy(seconds / row_seconds))
 
-    sample, kinds = _sample(model, rows, warnings).merged()
+    sample, kinds = pseudo_observations(model, rows, warnings).merged()
     if sample.intervals is not None:
         each, fixed = work_seconds(model.mixture, sample.intervals)
         cost = fixed + each * sample.refined(0).interval_work
@@ -171,7 +171,8 @@ def _remedy(most: float) -> str:
     return f"Score at most {int(most)} rows at a time, with start and end or a smaller dataset."
 
 
-def _sample(model: Model, rows: Observations, warnings: list[Diagnostic]) -> Sample:
+def pseudo_observations(model: Model, rows: Observations, warnings: list[Diagnostic]) -> Sample:
+    """Any rows on the copula scale, through the model's own margins."""
     columns, names, beyond = [], [], np.zeros(len(rows.values), dtype=bool)
     for j, margin in enumerate(margins_by_name(model).values()):
         gaps, sides = np.isnan(rows.values[:, j]), 0 if rows.sides is None else rows.sides[:, j]
