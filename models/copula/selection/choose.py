@@ -1,5 +1,6 @@
 """Selecting the mixture that the options ask for, and polishing it: a final, precise fit to all rows."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from models.copula.selection.rivals import RIVAL_GAP
 from models.copula.selection.search import SEARCH_TOLERANCE, Candidate, Search, best_of
 from models.copula.solvers.likelihood import KEPT_CELLS, Solution
 from models.copula.solvers.sample import Sample
-from models.copula.structure import is_wide
+from models.copula.structure import count_parameters, is_wide
 from models.copula.wording import alternatives
 from models.copula.work import Progress
 
@@ -45,6 +46,7 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
     search.warnings += poor_fit(search, best_of(finalists))
     whole = search.on(standard.refined())
     polished = _polished(finalists, search, standard)
+    polished += _fallbacks(best_of(polished), search, standard)
     best, back = _simplest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
     compared = [*search.candidates, *finalists] if some is standard else []
     whole.rivals = [
@@ -73,6 +75,25 @@ def _polished(finalists: list[Candidate], search: Search, sample: Sample) -> lis
         if not (is_beaten and search.sample is sample):
             polished.append(polish.polished(finalist.mixture, search, sample))
     return polished
+
+
+def _fallbacks(winner: Candidate, search: Search, sample: Sample) -> Iterator[Candidate]:
+    """Polishing may drop the component that mattered.
+
+    Then the search's earlier steps are polished instead.
+    """
+    steps = [
+        candidate for candidate in search.candidates if candidate.entry["accepted"] and candidate.is_sound
+    ]
+    size = len(best_of(steps).mixture.components) if steps else 0
+    while len(winner.mixture.components) < size:
+        value = search.rescored(winner.solution, "polish").log_likelihood
+        criterion = search.penalty(count_parameters(winner.mixture)) - 2 * value
+        steps = [step for step in steps if len(step.mixture.components) < size and step.criterion < criterion]
+        if not steps:
+            return
+        size = len((start := best_of(steps).mixture).components)
+        yield (winner := polish.polished(start, search, sample))
 
 
 def _rivals(best: Candidate, candidates: list[Candidate]) -> list[Candidate]:

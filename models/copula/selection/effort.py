@@ -25,7 +25,7 @@ _CALL, _QUASI_NEWTON_CELL, _INTERVAL_CALL = 1e7, 1e3, 4e7
 
 # Any table may have the first amount, and a larger one an amount for each row and pair of columns. Intervals
 # get less, since their winner takes about as much again to polish.
-_LEAST_LIMIT = SECOND
+_LEAST_LIMIT = 0.8 * SECOND
 _LIMIT_FOR_POINTS, _LIMIT_FOR_INTERVALS = 2.5e-4 * SECOND, 5e-5 * SECOND
 
 PERCENT = 100

@@ -106,9 +106,11 @@ def _best_step(search: Search, here: Candidate, proposals: Iterable[Move], limit
         candidate = (
             search.addition(start, step, needed) if is_addition else search.fit(start, step, bar=needed)
         )
+        # One that the budget cut short may be on its way to a collapse.
         if (
             candidate
             and candidate.is_sound
+            and search.effort <= search.budget.limit
             and (lead := candidate.solution.log_likelihood - needed(candidate.mixture)) > 0
         ):
             best, to_beat = candidate, to_beat - 2 * lead
