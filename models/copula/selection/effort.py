@@ -10,6 +10,7 @@ import numpy as np
 
 from models.copula.families.student import Student
 from models.copula.mixture import Component, Mixture
+from models.copula.options import FitOptions
 from models.copula.solvers import quasi_newton
 from models.copula.solvers.sample import Sample
 from models.copula.structure import count_parameters
@@ -30,7 +31,7 @@ _LIMIT_FOR_POINTS, _LIMIT_FOR_INTERVALS = 2.5e-4 * SECOND, 5e-5 * SECOND
 
 PERCENT = 100
 # For progress: what a search and its polishing usually take, in steps of a t copula.
-_USUAL_SEARCH, _USUAL_POLISHING = 500, 8
+_USUAL_STEPWISE, _USUAL_PAPER, _USUAL_START, _USUAL_POLISHING = 400, 100, 10, 5
 
 
 def step_effort(sample: Sample, mixture: Mixture) -> float:
@@ -56,12 +57,15 @@ class Budget:
     their usual effort. Neither knows its effort beforehand, so each approaches the end of its stretch.
     """
 
-    def __init__(self, sample: Sample, progress: Progress) -> None:
+    def __init__(self, sample: Sample, options: FitOptions, progress: Progress) -> None:
         p, self._progress = sample.dimension, progress
         rate = _LIMIT_FOR_POINTS if sample.intervals is None else _LIMIT_FOR_INTERVALS
         self.limit = max(_LEAST_LIMIT, rate * sample.effective_counts.sum() * p * (p - 1) / 2)
         self.spent = 0.0
-        self._usual_search = min(_USUAL_SEARCH * _usual_step(sample), self.limit)
+        steps = _USUAL_STEPWISE if options.selection == "stepwise" else _USUAL_PAPER
+        if options.components:  # each component adds a start, and adds to the cost of each
+            steps = _USUAL_START * len(options.components) ** 2
+        self._usual_search = min(steps * _usual_step(sample), self.limit)
         self._usual_polishing = _USUAL_POLISHING * _usual_step(sample)
         self._polishing_began: float | None = None
 

@@ -80,7 +80,7 @@ class Search:
         self.warnings: list[Diagnostic] = []
         self.benchmark_log_density = -np.inf
         """The benchmark model's mean held-out log-density, if it was fitted."""
-        self.budget = Budget(sample, progress)
+        self.budget = Budget(sample, options, progress)
         self.judged_on = sample
         """The same rows, on which a solution's log-likelihood is computed: perhaps more precisely."""
         self._singles: dict[tuple[str, Reflection], Solution] = {}
