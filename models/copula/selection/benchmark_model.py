@@ -105,7 +105,7 @@ def poor_fit(search: Search, best: Candidate) -> Iterator[Diagnostic]:
     """A warning if the benchmark model is clearly ahead of the best candidate."""
     lead = search.benchmark_log_density - search.unseen(best)
     if lead > least_lead(search.sample.effective_counts.sum()):
-        early = ", so the search stopped early" if search.is_outclassed(best) else ""
+        early = ", so the search stopped early" if search.is_outclassed(best) and not search.is_wide else ""
         yield Diagnostic(
             Code.POOR_FIT,
             "The columns depend on each other in ways that these families cannot follow: on held-out rows, a "

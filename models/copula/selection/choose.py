@@ -1,6 +1,5 @@
-"""Selecting the mixture that the options ask for, and polishing it: a final, precise fit to all rows."""
+"""Selecting the mixture that the options ask for: the search, its polishing, and what is kept."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from models.copula.selection.rivals import RIVAL_GAP
 from models.copula.selection.search import SEARCH_TOLERANCE, Candidate, Search, best_of
 from models.copula.solvers.likelihood import KEPT_CELLS, Solution
 from models.copula.solvers.sample import Sample
-from models.copula.structure import count_parameters, is_wide
+from models.copula.structure import is_wide
 from models.copula.wording import alternatives
 from models.copula.work import Progress
 
@@ -45,8 +44,7 @@ def choose(sample: Sample, options: FitOptions, progress: Progress) -> tuple[Sol
         finalists = polish.compared(finalists, search, some)
     search.warnings += poor_fit(search, best_of(finalists))
     whole = search.on(standard.refined())
-    polished = _polished(finalists, search, standard)
-    polished += _fallbacks(best_of(polished), search, standard)
+    polished = polish.winners(finalists, search, standard)
     best, back = _simplest(whole, best_of(polished)).accepted(), np.argsort(columns).tolist()
     compared = [*search.candidates, *finalists] if some is standard else []
     whole.rivals = [
@@ -63,37 +61,6 @@ def _finalists(search: Search) -> list[Candidate]:
         if not search.is_wide:
             finalists.append(stepwise.select(search, finalists[-1]))
     return list(dict.fromkeys(finalists))
-
-
-def _polished(finalists: list[Candidate], search: Search, sample: Sample) -> list[Candidate]:
-    """Polishing can drop a component, so which finalist wins is known only afterwards."""
-    if sample.intervals is not None:
-        return [polish.polished(best_of(finalists).mixture, search, sample)]
-    polished: list[Candidate] = []
-    for finalist in sorted(finalists, key=lambda candidate: candidate.criterion):
-        is_beaten = polished and finalist.criterion > best_of(polished).criterion + 2 * RIVAL_GAP
-        if not (is_beaten and search.sample is sample):
-            polished.append(polish.polished(finalist.mixture, search, sample))
-    return polished
-
-
-def _fallbacks(winner: Candidate, search: Search, sample: Sample) -> Iterator[Candidate]:
-    """Polishing may drop the component that mattered.
-
-    Then the search's earlier steps are polished instead.
-    """
-    steps = [
-        candidate for candidate in search.candidates if candidate.entry["accepted"] and candidate.is_sound
-    ]
-    size = len(best_of(steps).mixture.components) if steps else 0
-    while len(winner.mixture.components) < size:
-        value = search.rescored(winner.solution, "polish").log_likelihood
-        criterion = search.penalty(count_parameters(winner.mixture)) - 2 * value
-        steps = [step for step in steps if len(step.mixture.components) < size and step.criterion < criterion]
-        if not steps:
-            return
-        size = len((start := best_of(steps).mixture).components)
-        yield (winner := polish.polished(start, search, sample))
 
 
 def _rivals(best: Candidate, candidates: list[Candidate]) -> list[Candidate]:
@@ -170,12 +137,10 @@ def _fit_structure(sample: Sample, options: FitOptions, progress: Progress) -> t
     some, search = _search_of(sample, options, progress)
     optima = fixed.select(search)[:3]
     search.budget.begin_polishing()
-    # A subsample or draws can rank the optima wrongly, and the gap to a close rival is reported, so they are
-    # refitted.
-    starts = [
-        o.mixture for o in optima if some is not sample or o.criterion < optima[0].criterion + 2 * _CLOSE
-    ]
-    best, *rivals = sorted((polish.polished(start, search, sample) for start in starts), key=fixed.standing)
+    # A subsample can rank the optima wrongly, and the gap to a close rival is reported, so they are refitted.
+    if some is sample:
+        optima = [optimum for optimum in optima if optimum.criterion < optima[0].criterion + 2 * _CLOSE]
+    best, *rivals = sorted((polish.polished(o.mixture, search, sample) for o in optima), key=fixed.standing)
     if not best.is_sound:
         message = (
             "A factor of a t component rests on a single row, which inflates the likelihood and spoils the "

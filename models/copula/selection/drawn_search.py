@@ -12,6 +12,8 @@ from models.copula.work import Progress
 
 # In log-likelihood: a refit that gains less shows that the draws no longer hold the model back.
 _SETTLED, _MOST_REFITS = 1.0, 4
+# About the most rows that a search takes.
+_MOST_ROWS = 20_000
 _MANY_COPIES = 10
 # What a block of intervals costs before its first row, in the units of Sample.interval_work.
 _BLOCK_WORK = 3000
@@ -61,7 +63,8 @@ class DrawnSearch(Search):
 
 def is_quicker_on_draws(sample: Sample) -> bool:
     """Whether it has intervals, and they cost more than a point for each of its rows would."""
-    return sample.intervals is not None and sample.interval_work + _BLOCK_WORK > sample.n * sample.dimension
+    cells = min(sample.n, _MOST_ROWS) * sample.dimension
+    return sample.intervals is not None and sample.interval_work + _BLOCK_WORK > cells
 
 
 def search_on(sample: Sample, options: FitOptions, progress: Progress) -> Search:

@@ -1,12 +1,13 @@
-"""The end of a search among rows with intervals: its finalists are fitted to the intervals themselves."""
+"""Polishing: the last, precise fits of a search's finalists, to all rows and to the intervals themselves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from models.copula.mixture import Mixture
 from models.copula.selection.effort import SECOND
 from models.copula.selection.rivals import RIVAL_GAP
 from models.copula.selection.search import FINAL_TOLERANCE, SEARCH_TOLERANCE, Candidate, Search, best_of
 from models.copula.solvers.sample import FINAL_WORK, SEARCH_WORK, Sample
+from models.copula.structure import count_parameters
 
 # In log-likelihood. A sum of integration errors below this moves no estimate by a tenth of a standard error.
 _HARMLESS_ERROR = 0.5
@@ -17,7 +18,7 @@ def compared(finalists: Sequence[Candidate], search: Search, sample: Sample) -> 
     """The finalists and the single families that might win, fitted to the sample's intervals if several."""
     first, *others = sorted(
         dict.fromkeys([*finalists, *_singles(search, best_of(finalists))]),
-        key=lambda candidate: (not candidate.is_sound, candidate.criterion),
+        key=_standing,
     )
     # Draws come from an elliptical distribution, so they understate the other families most.
     others = [
@@ -31,6 +32,10 @@ def compared(finalists: Sequence[Candidate], search: Search, sample: Sample) -> 
         return [first]
     precise = search.on(sample, sample.refined())
     return [precise.fit(rival.mixture, "compare", warm=True) for rival in reversed(rivals.values())]
+
+
+def _standing(candidate: Candidate) -> tuple[bool, float]:
+    return not candidate.is_sound, candidate.criterion
 
 
 def _structure(mixture: Mixture) -> tuple[object, ...]:
@@ -48,10 +53,36 @@ def _singles(search: Search, best: Candidate) -> list[Candidate]:
     ]
 
 
-def polished(start: Mixture, search: Search, sample: Sample) -> Candidate:
-    """The mixture fitted to the sample's intervals, with its log-likelihood on the final nodes.
+def winners(finalists: Sequence[Candidate], search: Search, sample: Sample) -> list[Candidate]:
+    """The finalists that may yet win, polished. That can drop a component, so the best is known only then."""
+    first, *others = sorted(finalists, key=_standing)
+    found = [polished(first.mixture, search, sample)]
+    # Among intervals, `compared` has already ranked them.
+    for other in others if sample.intervals is None else ():
+        if search.sample is not sample or other.criterion < best_of(found).criterion + 2 * RIVAL_GAP:
+            found.append(polished(other.mixture, search, sample))
+    return [*found, *fallbacks(best_of(found), search, sample)]
 
-    It is fitted on few nodes first, and again on more if they make a difference.
+
+def fallbacks(winner: Candidate, search: Search, sample: Sample) -> Iterator[Candidate]:
+    """The search's earlier steps, polished, where polishing has dropped the component that mattered."""
+    steps = [step for step in search.candidates if step.entry["accepted"] and step.is_sound]
+    size = len(best_of(steps).mixture.components) if steps else 0
+    while len(winner.mixture.components) < size:
+        value = search.rescored(winner.solution, "polish").log_likelihood
+        criterion = search.penalty(count_parameters(winner.mixture)) - 2 * value
+        steps = [step for step in steps if len(step.mixture.components) < size and step.criterion < criterion]
+        if not steps:
+            return
+        start = best_of(steps).mixture
+        winner, size = polished(start, search, sample), len(start.components)
+        yield winner
+
+
+def polished(start: Mixture, search: Search, sample: Sample) -> Candidate:
+    """The mixture fitted to the whole sample, with the log-likelihood that is reported.
+
+    Intervals are integrated on few nodes first, and again on more if that makes a difference.
     """
     rough, precise = search.on(sample), search.on(sample.refined())
     if precise.sample is sample:

@@ -15,7 +15,7 @@ from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.options import FitOptions
 from models.copula.queries.validation.scoring import score
-from models.copula.selection import choose, effort
+from models.copula.selection import effort, polish
 from models.copula.selection.search import Candidate, Search
 from models.copula.solvers.sample import Sample
 from models.copula.work import ignore_progress, run_here
@@ -92,7 +92,7 @@ def test_where_polishing_drops_what_mattered_an_earlier_step_wins():
     )
     search.candidates.append(Candidate(pair, single.criterion - 10, {"accepted": True}))
     left_over = search.fit(Mixture.from_document(2, [archimedean("clayton", 1)]), "polish")
-    (fallback,) = choose._fallbacks(left_over, search, sample)
+    (fallback,) = polish.fallbacks(left_over, search, sample)
     assert fallback.criterion == pytest.approx(single.criterion, abs=0.05)
 
 
