@@ -114,7 +114,8 @@ class FitDocument(Scored):
     diagnostics: Many[DiagnosticDocument] | None = None
     request: dict[str, Any] = Field(description="The options of the fit, with the defaults filled in.")
     path: Many[Candidate] = Field(
-        description="The candidates that the search tried, in order. Among rows with intervals, the likelihood of one that was not accepted may be an estimate."
+        description="The candidates that the search tried, in order. Among rows with intervals, the "
+        "likelihood of one that was not accepted may be an estimate."
     )
     held_out: HeldOut | None = Field(
         default=None, description="Of a predictive fit, whose criteria are null."

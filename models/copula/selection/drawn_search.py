@@ -14,6 +14,7 @@ from models.copula.work import Progress
 _SETTLED, _MOST_REFITS = 1.0, 4
 # About the most rows that a search takes.
 _MOST_ROWS = 20_000
+# Of each distinct row, on average.
 _MANY_COPIES = 10
 # What a block of intervals costs before its first row, in the units of Sample.interval_work.
 _BLOCK_WORK = 3000
@@ -37,7 +38,9 @@ class DrawnSearch(Search):
         Such rows are also few, so the intervals themselves are affordable.
         """
         if len(self.sample) > _MANY_COPIES * len(self.judged_on):
-            return self.on(self.judged_on).addition(start, step, bar)
+            exact = self.on(self.judged_on)
+            exact.candidates = self.candidates
+            return exact.addition(start, step, bar)
         return super().addition(start, step, bar)
 
     def settled(self, here: Candidate) -> Candidate:
@@ -56,9 +59,8 @@ class DrawnSearch(Search):
     def _redraw(self, here: Candidate) -> None:
         """The draws are scaled to give `here` its likelihood on the intervals, so that gains compare."""
         self.sample = sample = self.pool.for_a_search(here.mixture)
-        sample.draws.log_weights -= (
-            Likelihood(sample, here.mixture).value - here.solution.log_likelihood
-        ) / sample.n
+        error = Likelihood(sample, here.mixture).value - here.solution.log_likelihood
+        sample.draws.log_weights -= error / sample.n
 
 
 def is_quicker_on_draws(sample: Sample) -> bool:

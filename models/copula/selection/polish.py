@@ -9,8 +9,9 @@ from models.copula.selection.search import FINAL_TOLERANCE, SEARCH_TOLERANCE, Ca
 from models.copula.solvers.sample import FINAL_WORK, SEARCH_WORK, Sample
 from models.copula.structure import count_parameters
 
-# In log-likelihood. A sum of integration errors below this moves no estimate by a tenth of a standard error.
+# In log-likelihood. Integration errors that sum to less are small beside the sampling error.
 _HARMLESS_ERROR = 0.5
+# The last fit gets as many nodes as this effort for each step allows.
 _FINAL_STEP = 0.03 * SECOND
 
 

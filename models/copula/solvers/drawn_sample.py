@@ -1,10 +1,10 @@
 """Samples whose intervals are replaced by draws inside them, so that a search runs at the speed of points.
 
-A pool of draws comes from a Gaussian copula. The few that a sample keeps are picked from the pool by their
+A pool of draws comes from one broad proposal. The few that a sample keeps are picked from the pool by their
 likelihood under the best model so far, as in Monte Carlo EM. Every row has draws of its own, also the copies
 of a repeated row, so the product of the rows' estimates is an unbiased estimate of the likelihood. By
-Markov's inequality a model is then unlikely to gain much from the draws' noise; its gain is understated
-instead.
+Markov's inequality a model is then unlikely to gain much from the draws' noise. If copies shared their draws,
+a component could collapse onto one draw and gain for every copy.
 """
 
 import numpy as np
