@@ -23,7 +23,7 @@ from models.copula.selection.criteria import criteria
 from models.copula.selection.diagnostics import missed_dependence, not_converged, of_components
 from models.copula.selection.effort import PERCENT
 from models.copula.selection.rivals import rivals_warning
-from models.copula.selection.worst_columns import poorly_fitted
+from models.copula.selection.worst_columns import poorly_fitted, unweighable
 from models.copula.solvers.sample import Sample
 from models.copula.work import Progress, Work, run_here
 
@@ -75,7 +75,7 @@ class LikelihoodFit:
         warnings = [*data.warnings, *search.warnings]
         warnings += rivals_warning(rows.columns, data.margins, mixture, sample.correlation, search)
         warnings += of_components(mixture, solution.evidence.rows[order].tolist())
-        warnings += self._poor_fit(sample, mixture, log_likelihood, {warning.code for warning in warnings})
+        warnings = self._with_poor_fit(warnings, sample, mixture, log_likelihood)
         if not solution.converged:
             warnings.append(not_converged(mixture, self._options))
         summary = {
@@ -97,19 +97,25 @@ class LikelihoodFit:
             rows.columns, mixture, self._options.transform, data.margins, summary, filters=rows.filters
         ).to_document()
 
-    def _poor_fit(
-        self, sample: Sample, mixture: Mixture, log_likelihood: float, said: set[str]
+    def _with_poor_fit(
+        self, said: list[Diagnostic], sample: Sample, mixture: Mixture, log_likelihood: float
     ) -> list[Diagnostic]:
-        """The checks for a poor fit that follow the search, unless it has found one itself."""
+        """What was said, and the checks for a poor fit that follow the search unless it has found one."""
         names, options = self._observations.columns, self._options
-        found: list[Diagnostic] = []
-        if Code.POOR_FIT not in said and Code.NEAR_INDEPENDENCE in said:
-            found += missed_dependence(names, sample, log_likelihood, options)
-        if Code.POOR_FIT in {*said, *(each.code for each in found)}:
-            return found
-        if options.selection == "stepwise" and not options.components:
-            return list(poorly_fitted(names, sample, mixture, options.seed))
-        return found
+        is_searched = options.selection == "stepwise" and not options.components
+        if is_searched and options.weights and _has(said, Code.WEIGHTS_UNLIKE_COUNTS):
+            # Taken as a count, one heavy weight is a spike that no family has.
+            return [*(each for each in said if each.code != Code.POOR_FIT), unweighable(options.weights)]
+        missed: list[Diagnostic] = []
+        if _has(said, Code.NEAR_INDEPENDENCE) and not _has(said, Code.POOR_FIT):
+            missed += missed_dependence(names, sample, log_likelihood, options)
+        if is_searched and not _has([*said, *missed], Code.POOR_FIT):
+            return [*said, *poorly_fitted(names, sample, mixture, options.seed)]
+        return [*said, *missed]
+
+
+def _has(diagnostics: list[Diagnostic], code: Code) -> bool:
+    return any(each.code == code for each in diagnostics)
 
 
 def joint_criteria(

@@ -21,7 +21,7 @@ from models.copula.solvers.sample import Sample
 
 _FOLDS, _TOLERANCE = 4, 3e-3
 _PART_COUNTS, _PART_COUNTS_OF_FEW_ROWS, _FEW_ROWS = (3, 6), (2, 4), 150
-FEWEST_ROWS, _MOST_ROWS, _MOST_POOLED_ROWS = 20, 2500, 12_000
+FEWEST_ROWS, _MOST_ROWS, _MOST_CHECKED = 20, 2500, 5000
 _MOST_COLUMNS, _ROWS_PER_COLUMN = 15, 10
 # While the benchmark's lead is in this range, another round of fits is averaged in.
 _UNCLEAR = (-0.05, 0.1)
@@ -42,9 +42,19 @@ def benchmark_log_density(search: Search, rival: Candidate) -> float:
     return rival.solution.log_likelihood / sample.n + lead_over(rival.mixture, sample, rng)
 
 
+def checkable(sample: Sample, rng: np.random.Generator) -> Sample:
+    """The sample, or as many of its rows as a check needs.
+
+    Draws take a row for each copy of a repeated one.
+    """
+    return (
+        sample.thinned(_MOST_CHECKED, rng) if sample.effective_counts.sum() > 1.1 * _MOST_CHECKED else sample
+    )
+
+
 def lead_over(mixture: Mixture, sample: Sample, rng: np.random.Generator) -> float:
     """By how much the benchmark's mean held-out log-density exceeds the mixture's on this sample."""
-    some = sample.thinned(_MOST_POOLED_ROWS, rng) if sample.n > _MOST_POOLED_ROWS else sample
+    some = checkable(sample, rng)
     own = float(some.counts @ some.log_likelihood(mixture) / some.n)
     return held_out(some if some.intervals is None else DrawPool(some, rng), mixture, own, rng) - own
 

@@ -7,7 +7,7 @@ import numpy as np
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.mixture import Mixture
 from models.copula.options import FitOptions
-from models.copula.selection import fixed, paper, polish, stepwise
+from models.copula.selection import fixed, paper, polish, stepwise, wide_atoms
 from models.copula.selection.benchmark_model import benchmark_log_density, poor_fit
 from models.copula.selection.drawn_search import is_quicker_on_draws, search_on
 from models.copula.selection.rivals import RIVAL_GAP
@@ -60,6 +60,8 @@ def _finalists(search: Search) -> list[Candidate]:
         search.benchmark_log_density = benchmark_log_density(search, finalists[-1])
         if not search.is_wide:
             finalists.append(stepwise.select(search, finalists[-1]))
+        if wide_atoms.is_needed(search) and not search.is_outclassed(best_of(finalists)):
+            finalists.append(wide_atoms.select(search, best_of(finalists)))
     return list(dict.fromkeys(finalists))
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from models.copula.mixture import Mixture
 from models.copula.options import FitOptions
-from models.copula.selection.search import Bar, Candidate, Search
+from models.copula.selection.search import Candidate, Search
 from models.copula.solvers.drawn_sample import DrawPool
 from models.copula.solvers.likelihood import Likelihood
 from models.copula.solvers.sample import Sample
@@ -14,8 +13,6 @@ from models.copula.work import Progress
 _SETTLED, _MOST_REFITS = 1.0, 4
 # About the most rows that a search takes.
 _MOST_ROWS = 20_000
-# Of each distinct row, on average.
-_MANY_COPIES = 10
 # What a block of intervals costs before its first row, in the units of Sample.interval_work.
 _BLOCK_WORK = 3000
 
@@ -31,17 +28,6 @@ class DrawnSearch(Search):
         super().__init__(self.pool.for_a_search(self.pool.gaussian), options, progress)
         self.judged_on = sample
         self._settled: Candidate | None = None
-
-    def addition(self, start: Mixture, step: str, bar: Bar) -> Candidate | None:
-        """Where rows repeat a lot, their intervals are so wide that draws hide a new component's gain.
-
-        Such rows are also few, so the intervals themselves are affordable.
-        """
-        if len(self.sample) > _MANY_COPIES * len(self.judged_on):
-            exact = self.on(self.judged_on)
-            exact.candidates = self.candidates
-            return exact.addition(start, step, bar)
-        return super().addition(start, step, bar)
 
     def settled(self, here: Candidate) -> Candidate:
         """Draws lean towards the model that picked them, so pick them under `here`, and fit it again."""

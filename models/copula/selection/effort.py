@@ -22,12 +22,17 @@ NEWTON_OVERHEAD = 150.0
 """A Newton step costs (parameters + this)^2 for each row."""
 VALUE_OF_A_STEP = 0.15
 """The share of a step's effort that the likelihood takes without its derivatives."""
-_CALL, _QUASI_NEWTON_CELL, _INTERVAL_CALL = 1e7, 1e3, 4e7
+_CALL, _QUASI_NEWTON_CELL, _INTERVAL_CALL = 1e7, 1e3, 1e8
 
 # Any table may have the first amount, and a larger one an amount for each row and pair of columns. Intervals
 # get less, since their winner takes about as much again to polish.
 _LEAST_LIMIT = 0.8 * SECOND
 _LIMIT_FOR_POINTS, _LIMIT_FOR_INTERVALS = 2.5e-4 * SECOND, 5e-5 * SECOND
+
+# The same for a second search, where atoms are wide.
+_EXTENSION, _MOST_EXTENSION = 3e-4 * SECOND, 3 * SECOND
+# More copies of the same intervals make a search no longer.
+_MOST_ROWS = 12_000
 
 PERCENT = 100
 # For progress: what a search and its polishing usually take, in steps of a t copula.
@@ -44,9 +49,10 @@ def step_effort(sample: Sample, mixture: Mixture) -> float:
         effort = (1 + n_components) * _CALL + sample.n_points * (
             count_parameters(mixture) + NEWTON_OVERHEAD
         ) ** 2
-    if sample.interval_work:
-        at_nodes = sample.interval_work * sum(c.copula.costs.search_effort for c in mixture.components)
-        effort += n_components * _INTERVAL_CALL + at_nodes
+    for costs in (c.copula.costs for c in mixture.components if sample.interval_work):
+        effort += _INTERVAL_CALL + sample.interval_work * costs.search_effort
+        if sample.is_simulated:  # central differences take three integrals over a frailty
+            effort += 3 * len(sample) * costs.interval_row * SECOND
     return effort
 
 
@@ -60,7 +66,13 @@ class Budget:
     def __init__(self, sample: Sample, options: FitOptions, progress: Progress) -> None:
         p, self._progress = sample.dimension, progress
         rate = _LIMIT_FOR_POINTS if sample.intervals is None else _LIMIT_FOR_INTERVALS
-        self.limit = max(_LEAST_LIMIT, rate * sample.effective_counts.sum() * p * (p - 1) / 2)
+        n = (
+            sample.effective_counts.sum()
+            if sample.intervals is None
+            else min(sample.effective_counts.sum(), _MOST_ROWS)
+        )
+        self._size = n * p * (p - 1) / 2
+        self.limit = max(_LEAST_LIMIT, rate * self._size)
         self.spent = 0.0
         steps = _USUAL_STEPWISE if options.selection == "stepwise" else _USUAL_PAPER
         if options.components:  # each component adds a start, and adds to the cost of each
@@ -72,6 +84,10 @@ class Budget:
     def expect_polishing(self, sample: Sample) -> None:
         """Allow for a winner that is polished on this sample, and not on the search's own."""
         self._usual_polishing = _USUAL_POLISHING * _usual_step(sample)
+
+    def extend(self) -> None:
+        """Allow a second search, on the intervals themselves."""
+        self.limit = self.spent + min(_EXTENSION * self._size, _MOST_EXTENSION)
 
     def begin_polishing(self) -> None:
         """Mark the end of the search."""

@@ -58,6 +58,12 @@ class Moves:
         self.search, self.sample = search, search.sample
         self.ellipticals = [name for name in search.families if issubclass(PARAMETRIC[name], Elliptical)]
 
+    def widened(self, search: Search) -> "Moves":
+        """The moves of a search on the same sample that has elliptical families as well."""
+        moves = Moves(search)
+        moves._pool = self._pool
+        return moves
+
     @cached_property
     def _pool(self) -> list[tuple[list[Component], Array]]:
         """For each Archimedean family and reflection: some members, and their log-densities."""

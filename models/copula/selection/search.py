@@ -138,10 +138,9 @@ class Search:
         self, start: Mixture, step: str, tolerance: float, warm: bool = False, give_up: Watch = never_stop
     ) -> Solution:
         """Run the solver from `start`, reporting progress under the name `step` and counting the effort."""
-        effort = step_effort(self.sample, start)
 
         def watch(likelihood: Likelihood, iteration: int) -> bool:
-            self.budget.spend(step, effort)
+            self.budget.spend(step, step_effort(self.sample, likelihood.mixture))
             return give_up(likelihood, iteration)
 
         return solver_for(start, self.options.solver)(self.sample, start, tolerance, warm, watch)

@@ -15,8 +15,13 @@ from scipy import special
 from models.copula.arrays import Array
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.mixture import Mixture
-from models.copula.selection.benchmark_model import FEWEST_ROWS, has_heavy_ties, lead_over, least_lead
-from models.copula.selection.choose import searchable
+from models.copula.selection.benchmark_model import (
+    FEWEST_ROWS,
+    checkable,
+    has_heavy_ties,
+    lead_over,
+    least_lead,
+)
 from models.copula.solvers.drawn_sample import DrawPool
 from models.copula.solvers.sample import Sample
 from models.copula.wording import named
@@ -35,7 +40,7 @@ def poorly_fitted(names: Sequence[str], sample: Sample, mixture: Mixture, seed: 
     rng = np.random.default_rng([seed, 3])
     # Draws depend on the order of the rows and columns.
     sample, order = sample.in_standard_order()
-    sample = searchable(sample, rng)
+    sample = checkable(sample, rng)
     if (is_tied := has_heavy_ties(sample)).any():
         yield _left_out([names[j] for j in sorted(order[is_tied])])
     if np.count_nonzero(~is_tied) < 2:
@@ -44,13 +49,23 @@ def poorly_fitted(names: Sequence[str], sample: Sample, mixture: Mixture, seed: 
     losses = _losses(sample, mixture, rng) * np.outer(~is_tied, ~is_tied)
     for columns in _worst(losses):
         n_tries, n_moments = math.comb(len(names), len(columns)), _DEGREES**2 * math.comb(len(columns), 2)
-        needed, loss = least_lead(n, n_tries), losses[np.ix_(columns, columns)].sum() / 2
+        own = _seen_together(sample.marginal(columns))
+        if (n_own := own.effective_counts.sum()) < FEWEST_ROWS:
+            continue
+        needed, loss = least_lead(n_own, n_tries), losses[np.ix_(columns, columns)].sum() / 2
         by_chance = special.chdtri(n_moments, _SCREENING_LEVEL / n_tries) * (1 / n + 1 / _MODEL_DRAWS) / 2
-        if loss > max(by_chance, _SCREENING_SHARE * needed):
-            lead = lead_over(mixture.marginal(columns), sample.marginal(columns), rng)
-            if lead > needed:
-                yield _warning([names[j] for j in sorted(order[columns])], lead, len(names))
-                return
+        # Gaps are filled in from the model, which dilutes each moment's difference.
+        is_suspect = loss > max(by_chance, _SCREENING_SHARE * needed * (own.n / sample.n) ** 2)
+        if is_suspect and (lead := lead_over(mixture.marginal(columns), own, rng)) > needed:
+            yield _warning([names[j] for j in sorted(order[columns])], lead, len(names))
+            return
+
+
+def _seen_together(sample: Sample) -> Sample:
+    """Without the rows that have fewer than two values, which say nothing of the dependence."""
+    if sample.intervals is None:
+        return sample
+    return sample.take(np.flatnonzero((~sample.intervals.is_gap).sum(axis=0) > 1))
 
 
 def _losses(sample: Sample, mixture: Mixture, rng: np.random.Generator) -> Array:
@@ -109,4 +124,14 @@ def _left_out(names: list[str]) -> Diagnostic:
         f"The check for a poor fit left out {named(names)}, where many rows share a value that is taken as a "
         "point. With ties 'auto' and the margin 'empirical' it is an interval, and is checked.",
         names,
+    )
+
+
+def unweighable(weights: str) -> Diagnostic:
+    """The note that weights keep the check from being made."""
+    return Diagnostic(
+        Code.FIT_NOT_CHECKED,
+        f"The check for a poor fit was not made, since it takes the weights in {weights!r} as counts of "
+        "rows. Rescale them as the warning about them says.",
+        [weights],
     )

@@ -35,7 +35,7 @@ def solve(
         if watch(solver.here.likelihood, iteration):
             break
         values.append(solver.here.likelihood.value)
-        # A simulated likelihood has small ripples from integration error, which are not worth following.
+        # An estimated likelihood has small ripples from integration error, which are not worth following.
         if (
             (sample.is_simulated or sample.is_drawn)
             and iteration > _STALL_STEPS

@@ -108,3 +108,18 @@ def test_an_everyday_table_is_fitted_as_well_as_on_the_intervals_alone(data_dir,
     document = fit(x[~is_held])
     assert "not_converged" not in codes(document)
     assert score(Model.from_document(document), table_of(x[is_held])).mean_log_density > at_least
+
+
+def test_two_archimedean_families_are_told_apart_under_wide_atoms():
+    truth = [
+        archimedean("clayton", 4, 0.5),
+        archimedean("gumbel", 3, 0.5, reflect=[True, False, False, False]),
+    ]
+    x = zero_inflated(draw(truth, 1000, 4), zeros=0.5)
+    found, true = (fit(x, criterion="bic", components=c)["fit"] for c in (None, truth))
+    assert found["bic"] < true["bic"] + 1
+
+
+def test_a_table_of_vast_counts_takes_no_row_for_each():
+    table = table_of(np.array([[0, 0], [0, 1], [1, 0], [1, 1]]), count=np.array([50, 10, 15, 25]) * 1e9)
+    assert families(fit(table, weights="count")) == ["gaussian"]

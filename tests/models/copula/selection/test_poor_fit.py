@@ -7,6 +7,7 @@ from scipy import special
 from benchmarks.support.atom_margins import MARGINS
 from benchmarks.support.mixtures import archimedean, draw, gaussian, student
 from benchmarks.support.public_data import read
+from models.copula.data.source.table import table_of
 from models.copula.diagnostics import diagnostics_in
 from models.copula.fitting import fit
 
@@ -71,3 +72,16 @@ def test_ties_taken_as_points_get_a_note_whose_remedy_works():
 def test_true_models_raise_no_alarm(margins, n, p):
     for truth in (student(0.5, 4, p), archimedean("gumbel", 2)):
         assert not said("poor_fit", MARGINS[margins](draw([truth], n, p)))
+
+
+def test_rows_that_lack_the_pair_do_not_dilute_its_bend():
+    x = bent(1000, 2)
+    x[250::2, 0] = x[251::2, 1] = np.nan
+    assert said("poor_fit", x, gaps="use")
+
+
+def test_survey_weights_get_a_note_in_place_of_a_false_alarm():
+    weights = np.random.default_rng(0).lognormal(0, 1.5, 400)
+    table = table_of(draw([gaussian(0.6, 3)], 400, 3), w=weights / weights.mean())
+    found = diagnostics_in(fit(table, weights="w")["fit"])
+    assert {each.code for each in found} & {"poor_fit", "fit_not_checked"} == {"fit_not_checked"}
