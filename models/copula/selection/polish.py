@@ -58,11 +58,28 @@ def winners(finalists: Sequence[Candidate], search: Search, sample: Sample) -> l
     """The finalists that may yet win, polished. That can drop a component, so the best is known only then."""
     first, *others = sorted(finalists, key=_standing)
     found = [polished(first.mixture, search, sample)]
-    # Among intervals, `compared` has already ranked them.
-    for other in others if sample.intervals is None else ():
-        if search.sample is not sample or other.criterion < best_of(found).criterion + 2 * RIVAL_GAP:
+    if sample.intervals is not None:  # `compared` has ranked them, and each fit to all rows is expensive
+        others = _better_on_all_rows(first, [*others, *search.candidates], search, sample)
+    for other in others:
+        if search.judged_on is not sample or other.criterion < best_of(found).criterion + 2 * RIVAL_GAP:
             found.append(polished(other.mixture, search, sample))
     return [*found, *fallbacks(best_of(found), search, sample)]
+
+
+def _better_on_all_rows(
+    best: Candidate, others: list[Candidate], search: Search, sample: Sample
+) -> list[Candidate]:
+    """The one single family, if any, that only lost because a subsample cannot pay for its parameters."""
+
+    def criterion_on_all(candidate: Candidate) -> float:
+        # Fitting adds about half a unit for each parameter, on any number of rows.
+        k = count_parameters(candidate.mixture)
+        on_all_rows = (candidate.solution.log_likelihood - k / 2) * sample.n / search.sample.n + k / 2
+        return search.penalty(k) - 2 * on_all_rows
+
+    singles = [other for other in others if len(other.mixture.components) == 1 and other.is_sound]
+    rival = min([best, *singles], key=criterion_on_all)
+    return [] if _structure(rival.mixture) == _structure(best.mixture) else [rival]
 
 
 def fallbacks(winner: Candidate, search: Search, sample: Sample) -> Iterator[Candidate]:

@@ -7,6 +7,7 @@ Gumbel. The Archimedean families have few parameters, which makes their search a
 
 from models.copula.families import PARAMETRIC
 from models.copula.families.archimedean.copula import Archimedean
+from models.copula.families.student import Student
 from models.copula.selection import stepwise
 from models.copula.selection.moves import Moves
 from models.copula.selection.search import Candidate, Search, best_of
@@ -25,7 +26,7 @@ def is_needed(search: Search) -> bool:
         return False
     if (sample.intervals.widths**2).mean(axis=0) @ sample.counts < _WIDE * sample.n:
         return False
-    singles = [candidate for candidate in search.candidates if len(candidate.mixture.components) == 1]
+    singles = _singles(search)
     most = max(single.solution.log_likelihood for single in singles)
     return any(
         single.mixture.components[0].elliptical is None and single.solution.log_likelihood > _HOPELESS * most
@@ -42,5 +43,14 @@ def select(search: Search, best: Candidate) -> Candidate:
     moves = Moves(archimedean)
     single = best_of([archimedean.fit(start, step) for step, start in moves.singles()])
     found = stepwise.climb(archimedean, moves, single)
-    best = best_of([found, exact.fit(best.mixture, "compare", warm=True)])
+    # Draws also hold back a t's degrees of freedom, so it gets another chance alone.
+    alone = [
+        single for single in _singles(search) if isinstance(single.mixture.components[0].copula, Student)
+    ]
+    starts = dict.fromkeys([best, *sorted(alone, key=lambda single: single.criterion)[:1]])
+    best = best_of([found, *(exact.fit(start.mixture, "compare", warm=True) for start in starts)])
     return stepwise.climb(exact, moves.widened(exact), best.accepted())
+
+
+def _singles(search: Search) -> list[Candidate]:
+    return [candidate for candidate in search.candidates if len(candidate.mixture.components) == 1]
