@@ -139,8 +139,12 @@ class Search:
     ) -> Solution:
         """Run the solver from `start`, reporting progress under the name `step` and counting the effort."""
 
+        effort = step_effort(self.sample, start)
+
         def watch(likelihood: Likelihood, iteration: int) -> bool:
-            self.budget.spend(step, step_effort(self.sample, likelihood.mixture))
+            # The cost of an integral over a frailty grows with theta.
+            is_variable = self.sample.is_simulated
+            self.budget.spend(step, step_effort(self.sample, likelihood.mixture) if is_variable else effort)
             return give_up(likelihood, iteration)
 
         return solver_for(start, self.options.solver)(self.sample, start, tolerance, warm, watch)
