@@ -13,6 +13,7 @@ from models.copula.structure import count_parameters
 _HARMLESS_ERROR = 0.5
 # The last fit gets as many nodes as this effort for each step allows.
 _FINAL_STEP = 0.03 * SECOND
+_NEAR_GAUSSIAN = 15.0
 
 
 def compared(finalists: Sequence[Candidate], search: Search, sample: Sample) -> list[Candidate]:
@@ -108,9 +109,23 @@ def polished(start: Mixture, search: Search, sample: Sample) -> Candidate:
     solution = rough.optimum(start, "polish", SEARCH_TOLERANCE, warm=True)
     rescored = precise.rescored(solution, "polish")
     work = _FINAL_STEP / sum(c.copula.costs.search_effort for c in solution.mixture.components)
-    finer = sample.refined(min(max(work, SEARCH_WORK), FINAL_WORK))
-    error = abs(rescored.log_likelihood - solution.log_likelihood)
-    if not sample.is_simulated or (finer is not sample and error > _HARMLESS_ERROR):
+    is_delicate = _is_flat_in_df(solution.mixture) and bool(search.options.components)
+    finer = sample.refined(FINAL_WORK if is_delicate else min(max(work, SEARCH_WORK), FINAL_WORK))
+    has_error = abs(rescored.log_likelihood - solution.log_likelihood) > _HARMLESS_ERROR
+    if is_delicate or not sample.is_simulated or (has_error and finer is not sample):
         solution = search.on(finer).optimum(solution.mixture, "polish", FINAL_TOLERANCE, warm=True)
         rescored = precise.rescored(solution, "polish")
     return precise.judge(rescored, "polish")
+
+
+def _is_flat_in_df(mixture: Mixture) -> bool:
+    """Whether it is a lone t near the Gaussian.
+
+    On flags, the error of few nodes is enough to put it there.
+    """
+    (first, *others) = mixture.components
+    return (
+        not others
+        and first.elliptical is not None
+        and (first.elliptical.degrees_of_freedom or 0) > _NEAR_GAUSSIAN
+    )

@@ -30,17 +30,14 @@ def solve(
 ) -> Solution:
     """Maximise the log-likelihood to within about `tolerance`. `warm` means a start near a maximum."""
     tolerance = attainable(tolerance, sample, start)
+    # An estimated likelihood has small ripples from integration error, which are not worth following.
+    ripple = max(10 * tolerance, 0.05) if sample.is_simulated or sample.is_drawn else 0.0
     solver, values = _Solver(sample, start, tolerance, warm), []
     for iteration in range(MAX_ITERATIONS):
         if watch(solver.here.likelihood, iteration):
             break
         values.append(solver.here.likelihood.value)
-        # An estimated likelihood has small ripples from integration error, which are not worth following.
-        if (
-            (sample.is_simulated or sample.is_drawn)
-            and iteration > _STALL_STEPS
-            and np.ptp(values[-_STALL_STEPS:]) < max(10 * tolerance, 0.05)
-        ):
+        if iteration > _STALL_STEPS and np.ptp(values[-_STALL_STEPS:]) < ripple:
             return Solution.at(solver.here.likelihood, True, iteration)
         try:
             system = solver.newton_system()
@@ -51,10 +48,9 @@ def solve(
             if not solver.leave_saddle(system):
                 return Solution.at(solver.here.likelihood, True, iteration)
         elif not solver.advance(system):
-            # No step improves. That is a maximum only if the predicted gain is as small as rounding noise.
-            return Solution.at(
-                solver.here.likelihood, max(system.gain, solver.mu) < 1e-3 * solver.scale, iteration
-            )
+            # No step improves. That is a maximum only if the predicted gain is as small as the noise.
+            is_maximum = max(system.gain, solver.mu) < max(1e-3 * solver.scale, ripple)
+            return Solution.at(solver.here.likelihood, is_maximum, iteration)
     return Solution.at(solver.here.likelihood, False, iteration)
 
 

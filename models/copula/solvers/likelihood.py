@@ -23,7 +23,7 @@ from models.copula.structure import MOST_NEWTON_COLUMNS, count_parameters
 _KEPT_BLOCKS = 12
 KEPT_CELLS = 5_000_000
 # It leaves each parameter within about 0.06 standard errors of its optimum.
-_LEAST_TOLERANCE_PER_PARAMETER = 0.004
+_LEAST_TOLERANCE_PER_PARAMETER, _ON_FINAL_NODES = 0.004, 0.01
 
 
 def spans(mixture: Mixture) -> list[slice]:
@@ -43,7 +43,8 @@ def attainable(tolerance: float, sample: Sample, mixture: Mixture) -> float:
     """The tolerance, raised where the likelihood is an estimate: its own error would swamp a finer one."""
     if not (sample.is_simulated or sample.is_drawn):
         return tolerance
-    return max(tolerance, _LEAST_TOLERANCE_PER_PARAMETER * count_parameters(mixture), 1e-7 * sample.n)
+    each = _LEAST_TOLERANCE_PER_PARAMETER * (_ON_FINAL_NODES if sample.is_final else 1)
+    return max(tolerance, each * count_parameters(mixture), 1e-7 * sample.n)
 
 
 def _is_well_conditioned(component: Component) -> bool:

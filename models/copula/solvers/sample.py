@@ -51,6 +51,11 @@ class Sample:
         """At how many points a density is computed for one likelihood."""
         return len(self)
 
+    @property
+    def is_final(self) -> bool:
+        """Whether its intervals have as many nodes as a reported likelihood gets."""
+        return self._work >= FINAL_WORK
+
     def take(self, rows: np.ndarray) -> "Sample":
         """The selected rows, with their counts."""
         return self._with(rows, self.counts[rows])
