@@ -30,7 +30,7 @@ from models.copula.model import Model
 from models.copula.selection.choose import choose
 from models.copula.selection.effort import NEWTON_OVERHEAD
 from models.copula.solvers import quasi_newton, solver_for
-from models.copula.solvers.likelihood import Likelihood, Solution
+from models.copula.solvers.likelihood import Likelihood, Solution, attainable
 from models.copula.solvers.sample import Sample
 from models.copula.structure import MOST_NEWTON_COLUMNS, as_fitted, count_parameters, label_switching_keys
 from models.copula.work import Progress
@@ -50,14 +50,18 @@ _NOTHING_TO_RESELECT = Diagnostic(
 )
 
 
-def refit(sample: Sample, mixture: Mixture, progress: Progress) -> Solution | None:
+def refit(sample: Sample, mixture: Mixture, progress: Progress, is_rough: bool = False) -> Solution | None:
     """The same structure fitted to similar rows, or None if the solver does not converge."""
 
     def watch(likelihood: Likelihood, iteration: int) -> bool:
         progress("refit", iteration, None)
         return False
 
-    solution = solver_for(mixture)(sample, mixture, _TOLERANCE, warm=True, watch=watch)
+    # Newton's method knows how far the maximum is. L-BFGS would stop early where the likelihood is flat,
+    # which shrinks standard errors.
+    is_rough = is_rough or not quasi_newton.is_needed(mixture)
+    tolerance = attainable(_TOLERANCE, sample, mixture) if is_rough else _TOLERANCE
+    solution = solver_for(mixture)(sample, mixture, tolerance, warm=True, watch=watch)
     return solution if solution.converged else None
 
 

@@ -131,7 +131,9 @@ class GoodnessOfFit:
         if (self._model.fit or {}).get("n_parameters") == 0:
             return self._model.mixture
         if not self._model.is_predictive:
-            solution = refit(sample, as_fitted(self._model.mixture, self._model.fit or {}), progress)
+            solution = refit(
+                sample, as_fitted(self._model.mixture, self._model.fit or {}), progress, is_rough=True
+            )
             return None if solution is None else solution.mixture
         # An average over subsamples has no parameters to start from, so the whole fit is repeated.
         margins: Json = {

@@ -16,7 +16,7 @@ from models.copula.selection import guards
 from models.copula.selection.criteria import criteria
 from models.copula.selection.effort import VALUE_OF_A_STEP, Budget, step_effort
 from models.copula.solvers import solver_for
-from models.copula.solvers.likelihood import Evidence, Likelihood, Solution, Watch, never_stop
+from models.copula.solvers.likelihood import Evidence, Likelihood, Solution, Watch, attainable, never_stop
 from models.copula.solvers.sample import Sample
 from models.copula.structure import (
     count_parameters,
@@ -139,7 +139,7 @@ class Search:
     ) -> Solution:
         """Run the solver from `start`, reporting progress under the name `step` and counting the effort."""
 
-        effort = step_effort(self.sample, start)
+        effort, tolerance = step_effort(self.sample, start), attainable(tolerance, self.sample, start)
 
         def watch(likelihood: Likelihood, iteration: int) -> bool:
             # The cost of an integral over a frailty grows with theta.

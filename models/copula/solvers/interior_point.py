@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from models.copula.arrays import Array
 from models.copula.mixture import Mixture
-from models.copula.solvers.likelihood import Likelihood, Solution, Watch, attainable, never_stop
+from models.copula.solvers.likelihood import Likelihood, Solution, Watch, never_stop
 from models.copula.solvers.region import Barrier, Region
 from models.copula.solvers.sample import Sample
 from models.copula.solvers.secant import Secant
@@ -29,7 +29,8 @@ def solve(
     sample: Sample, start: Mixture, tolerance: float = 1e-7, warm: bool = False, watch: Watch = never_stop
 ) -> Solution:
     """Maximise the log-likelihood to within about `tolerance`. `warm` means a start near a maximum."""
-    tolerance = attainable(tolerance, sample, start)
+    if sample.is_simulated:
+        tolerance = max(tolerance, 1e-4, 1e-7 * sample.n)
     # An estimated likelihood has small ripples from integration error, which are not worth following.
     ripple = max(10 * tolerance, 0.05) if sample.is_simulated or sample.is_drawn else 0.0
     solver, values = _Solver(sample, start, tolerance, warm), []

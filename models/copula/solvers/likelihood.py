@@ -44,7 +44,7 @@ def attainable(tolerance: float, sample: Sample, mixture: Mixture) -> float:
     if not (sample.is_simulated or sample.is_drawn):
         return tolerance
     each = _LEAST_TOLERANCE_PER_PARAMETER * (_ON_FINAL_NODES if sample.is_final else 1)
-    return max(tolerance, each * count_parameters(mixture), 1e-7 * sample.n)
+    return max(tolerance, each * count_parameters(mixture))
 
 
 def _is_well_conditioned(component: Component) -> bool:

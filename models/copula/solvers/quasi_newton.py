@@ -16,7 +16,6 @@ from models.copula.solvers.likelihood import (
     Likelihood,
     Solution,
     Watch,
-    attainable,
     has_no_hessian,
     never_stop,
     spans,
@@ -46,7 +45,6 @@ def solve(
     # Among thousands of variables, the last hundredth of a unit is far below their sampling error.
     tolerance = max(
         tolerance * max(1, len(problem.free) / 200),
-        attainable(tolerance, sample, start),
         1e-6 * len(problem.free) * (len(problem.free) > 50),
         1e-13 * sample.n,
     )
