@@ -19,6 +19,7 @@ from benchmarks.support.harness import print_header, print_row, timed
 from models.copula.arrays import Array, Json
 from models.copula.data.preparation import select_rows
 from models.copula.data.source.table import table_of
+from models.copula.errors import InputError
 from models.copula.fitting import fit
 from models.copula.model import Model
 from models.copula.queries.validation.scoring import pseudo_observations, score
@@ -51,9 +52,13 @@ def of_the_vine(model: Model, seen: Array, held: Array) -> tuple[float, float]:
 def against_the_vine(name: str) -> list[float]:
     """Seconds and held-out log-likelihood of the vine, `stepwise` and `predictive`."""
     seen, held = split(name)
-    fits = [timed(partial(fit, seen, selection=selection)) for selection in ("stepwise", "predictive")]
-    results = [of_the_vine(Model.from_document(fits[0][1]), seen, held)]
-    results += [(seconds, held_out(document, held)) for seconds, document in fits]
+    seconds, document = timed(partial(fit, seen))
+    results = [of_the_vine(Model.from_document(document), seen, held), (seconds, held_out(document, held))]
+    try:
+        seconds, document = timed(partial(fit, seen, selection="predictive"))
+        results.append((seconds, held_out(document, held)))
+    except InputError:  # too few rows, which counts as a loss
+        results.append((0.0, np.nan))
     print_row(name, "{} x {}".format(*seen.shape), *(f"{value:.3f}, {s:.2f} s" for s, value in results))
     return np.ravel(results).tolist()
 

@@ -43,11 +43,13 @@ def parametric(
     some = searchable(sample.merged()[0], rng)
 
     def finished(search: Search, found: Candidate, is_open: bool = True) -> Mixture:
+        """`is_open` lets another family take its place, if that is better on the intervals."""
         if not search.sample.is_drawn:
             return found.mixture
         found = search.settled(found)
-        found = best_of(polish.compared([found], search, some)) if is_open else found
-        return polish.polished(found.mixture, search, some).mixture if is_final else found.mixture
+        if is_open and not search.is_wide:
+            found = best_of(polish.compared([found], search, some))
+        return search.on(some).fit(found.mixture, "polish", warm=True).mixture if is_final else found.mixture
 
     if not is_wide(n, p):
         search = search_on(some, replace(options, criterion="bic" if n >= 1000 else "aicc"), progress)
@@ -68,6 +70,8 @@ def parametric(
     if p <= _MOST_COLUMNS_TO_SEARCH or sample.intervals is not None:
         search = search_on(some, replace(options, criterion="aicc"), progress)
         search.is_wide = True
+        if search.sample.is_drawn:  # it is repeated in every fold, and seldom gets much weight
+            search.budget.limit /= 2
         yield "stepwise search", finished(search, stepwise.select_wide(search))
 
 

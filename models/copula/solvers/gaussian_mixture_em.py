@@ -10,6 +10,8 @@ Values that are intervals are drawn afresh from the fit in each iteration, and t
 the last iterations are averaged (stochastic approximation EM).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from models.copula.arrays import Array, Indices
@@ -45,7 +47,7 @@ def fit_gaussian_mixture(
     i, j = np.tril_indices(p)
     if intervals is not None:
         x = np.clip(intervals.inside(rng.random(x.shape)).normal_scores, -9, 9)
-    terms = features(x, np.float32)
+    terms, hidden = features(x, np.float32), [] if intervals is None else _hidden(intervals)
     overall, ridge = x @ x.T / n, RIDGE * np.clip((_RIDGE_ROWS / n) ** 1.25, 0.004, 1)
     memberships = _seeded(x, n_parts, rng)
     previous, moments = -np.inf, np.zeros(1)
@@ -70,7 +72,7 @@ def fit_gaussian_mixture(
         log_densities, memberships = _shares(coefficients @ terms)
         if intervals is not None:
             parts = (memberships.cumsum(axis=0)[:-1] < rng.random(n)).sum(axis=0)
-            _redraw(x, intervals, means[parts], precisions, parts, rng)
+            _redraw(x, hidden, means[parts], precisions, parts, rng)
             terms = features(x, np.float32)
             memberships = _shares(coefficients @ terms)[1]
             continue
@@ -86,20 +88,33 @@ def _shares(terms: Array) -> tuple[Array, Array]:
     return shares(np.maximum(terms, terms.max(axis=0) - 40, out=terms))
 
 
+class _Hidden(NamedTuple):
+    """The rows in which one column is an interval, and its ends there in normal scores."""
+
+    column: int
+    rows: Indices
+    lower: Array
+    upper: Array
+
+
+def _hidden(intervals: Intervals) -> list[_Hidden]:
+    lower, upper = (np.clip(side.normal_scores, -9, 9) for side in (intervals.lower, intervals.upper))
+    rows = map(np.flatnonzero, intervals.is_interval)
+    return [_Hidden(j, own, lower[j, own], upper[j, own]) for j, own in enumerate(rows) if len(own)]
+
+
 def _redraw(
-    x: Array, intervals: Intervals, means: Array, precisions: Array, parts: Indices, rng: np.random.Generator
+    x: Array, hidden: list[_Hidden], means: Array, precisions: Array, parts: Indices, rng: np.random.Generator
 ) -> None:
     """One Gibbs sweep over the values that are intervals, each row under the part drawn for it."""
-    for j, is_interval in enumerate(intervals.is_interval):
-        rows = np.flatnonzero(is_interval)
-        precision = precisions[parts[rows], j]
+    deviations = x.T - means
+    for j, rows, lower, upper in hidden:
+        precision = precisions[:, j].take(parts[rows], axis=0)
         sd = precision[:, j] ** -0.5
-        centre = x[j, rows] - np.vecdot(precision, x[:, rows].T - means[rows]) * sd**2
-        lower, upper = (
-            np.clip(side.normal_scores[j, rows], -9, 9) for side in (intervals.lower, intervals.upper)
-        )
+        centre = x[j, rows] - np.vecdot(precision, deviations.take(rows, axis=0)) * sd**2
         draws = truncated_normal((lower - centre) / sd, (upper - centre) / sd, rng.random(len(rows)))[1]
-        x[j, rows] = np.clip(centre + sd * draws, lower, upper)
+        x[j, rows] = np.minimum(np.maximum(centre + sd * draws, lower), upper)
+        deviations[:, j] = x[j] - means[:, j]
 
 
 def _seeded(x: Array, n_parts: int, rng: np.random.Generator) -> Array:
