@@ -57,9 +57,7 @@ class Draws:
         self.points.forget()
 
     def shares(self, log_densities: Array) -> tuple[Array, Array]:
-        """From a copula's log-densities (total,): each row's log-likelihood (n,), and each draw's share of
-        it.
-        """
+        """From log-densities (total,): each row's log-likelihood (n,), and each draw's share of it."""
         terms = log_densities + self.log_weights
         peaks = np.maximum.reduceat(terms, self._starts)
         shares = np.exp(np.maximum(terms - peaks.repeat(self.sizes), -30))

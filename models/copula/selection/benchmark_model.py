@@ -23,9 +23,10 @@ _FOLDS, _TOLERANCE = 4, 3e-3
 _PART_COUNTS, _PART_COUNTS_OF_FEW_ROWS, _FEW_ROWS = (3, 6), (2, 4), 150
 FEWEST_ROWS, _MOST_ROWS, _MOST_CHECKED = 20, 2500, 5000
 _MOST_COLUMNS, _ROWS_PER_COLUMN = 15, 10
+_FEWEST_DRAWS = 3
 # While the benchmark's lead is in this range, another round of fits is averaged in.
 _UNCLEAR = (-0.05, 0.1)
-# On true models, a held-out likelihood ratio passes its inverse about this often at most.
+# On a true model, a held-out likelihood ratio has a mean of about 1, so Markov's inequality bounds its tail.
 _FALSE_ALARMS = 0.005
 
 
@@ -62,11 +63,8 @@ def lead_over(mixture: Mixture, sample: Sample, rng: np.random.Generator) -> flo
 def held_out(rows: Sample | DrawPool, rival: Mixture, to_beat: float, rng: np.random.Generator) -> float:
     """The benchmark's mean held-out log-density. It takes more care if that is near `to_beat`."""
     if isinstance(rows, DrawPool):
-        sample, draws, scores = (
-            rows.sample,
-            rows.picked(rival, max(rows.each, 3)),
-            rows.picked(rival, 1).points.normal_scores,
-        )
+        sample, draws = rows.sample, rows.picked(rival, max(rows.each, _FEWEST_DRAWS))
+        scores = rows.picked(rival, 1).points.normal_scores
     else:
         sample, draws, scores = rows, Draws.at(rows.points), rows.points.normal_scores
     rounds = []

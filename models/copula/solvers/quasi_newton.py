@@ -12,14 +12,7 @@ from scipy import optimize
 
 from models.copula.arrays import Array
 from models.copula.mixture import Component, Mixture
-from models.copula.solvers.likelihood import (
-    Likelihood,
-    Solution,
-    Watch,
-    has_no_hessian,
-    never_stop,
-    spans,
-)
+from models.copula.solvers.likelihood import Likelihood, Solution, Watch, has_no_hessian, never_stop, spans
 from models.copula.solvers.sample import Sample
 from models.copula.structure import with_factors, with_free_weights_rescaled
 
