@@ -34,11 +34,11 @@ def select(search: Search, papers: Candidate) -> Candidate:
     grown = _repeat(search, moves.additions, single.accepted(), _limit(search))
     # Several Gaussians together can pay where the first alone does not clear the margin.
     extended = paper.add_gaussians(search, grown) if len(grown.mixture.components) > 1 else grown
-    best = climb(search, moves, extended, is_grown=extended is grown)
+    best = _climb(search, moves, extended, is_grown=extended is grown)
     # The steps so far are invariant to negating a column. The paper's model is not, so it comes last.
     has_time = search.effort < min(SPARE_EFFORT, search.budget.limit) and len(papers.mixture.components) > 1
     if has_time or papers.criterion < best.criterion - LEAST_GAIN:
-        best = best_of([best, climb(search, moves, papers, explored=best)])
+        best = best_of([best, _climb(search, moves, papers, explored=best)])
     return best
 
 
@@ -47,7 +47,25 @@ def select_wide(search: Search) -> Candidate:
     moves = FactorMoves(search)
     single = best_of([*moves.factor_models(), *(search.fit(start, step) for step, start in moves.singles())])
     grown = _repeat(search, moves.additions, single.accepted(), _limit(search))
-    return grown if grown is single else climb(search, moves, grown, is_grown=True)
+    return grown if grown is single else _climb(search, moves, grown, is_grown=True)
+
+
+def climb_warily(search: Search, moves: Moves, here: Candidate) -> Candidate:
+    """Try removals and swaps before each addition, so that even a short search has the right families."""
+    limit = _limit(search)
+    while True:
+        here = _repeat(search, moves.removals_and_swaps, here, limit)
+        if search.effort >= limit:
+            return here
+        better = _best_step(search, here, moves.additions(Likelihood(search.sample, here.mixture)), limit)
+        if not better and search.effort < limit:
+            return here
+        here = (better or here).accepted()
+
+
+def with_margin(candidate: Candidate) -> float:
+    """Its criterion, raised by the margin for each of its choices, to compare the ends of two searches."""
+    return candidate.criterion + MARGIN_PER_CHOICE * _choices(candidate.mixture)
 
 
 def _limit(search: Search) -> float:
@@ -55,7 +73,7 @@ def _limit(search: Search) -> float:
     return min(search.effort + CLIMB_LIMIT, search.budget.limit)
 
 
-def climb(
+def _climb(
     search: Search, moves: Moves, here: Candidate, is_grown: bool = False, explored: Candidate | None = None
 ) -> Candidate:
     """Alternate removals and swaps with additions, until neither improves the model."""

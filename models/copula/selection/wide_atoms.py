@@ -42,14 +42,15 @@ def select(search: Search, best: Candidate) -> Candidate:
     archimedean.families = [name for name in search.families if issubclass(PARAMETRIC[name], Archimedean)]
     moves = Moves(archimedean)
     single = best_of([archimedean.fit(start, step) for step, start in moves.singles()])
-    found = stepwise.climb(archimedean, moves, single)
+    found = stepwise.climb_warily(archimedean, moves, single)
     # Draws also hold back a t's degrees of freedom, so it gets another chance alone.
     alone = [
         single for single in _singles(search) if isinstance(single.mixture.components[0].copula, Student)
     ]
     starts = dict.fromkeys([best, *sorted(alone, key=lambda single: single.criterion)[:1]])
-    best = best_of([found, *(exact.fit(start.mixture, "compare", warm=True) for start in starts)])
-    return stepwise.climb(exact, moves.widened(exact), best.accepted())
+    best = best_of(exact.fit(start.mixture, "compare", warm=True) for start in starts)
+    best = min(best, found, key=stepwise.with_margin)
+    return stepwise.climb_warily(exact, moves.widened(exact), best.accepted())
 
 
 def _singles(search: Search) -> list[Candidate]:
