@@ -65,20 +65,18 @@ class Budget:
 
     def __init__(self, sample: Sample, options: FitOptions, progress: Progress) -> None:
         p, self._progress = sample.dimension, progress
-        rate = _LIMIT_FOR_POINTS if sample.intervals is None else _LIMIT_FOR_INTERVALS
-        n = (
-            sample.effective_counts.sum()
-            if sample.intervals is None
-            else min(sample.effective_counts.sum(), _MOST_ROWS)
-        )
+        n, rate = sample.effective_counts.sum(), _LIMIT_FOR_POINTS
+        if sample.intervals is not None:
+            n, rate = min(n, _MOST_ROWS), _LIMIT_FOR_INTERVALS
         self._size = n * p * (p - 1) / 2
         self.limit = max(_LEAST_LIMIT, rate * self._size)
         self.spent = 0.0
         steps = _USUAL_STEPWISE if options.selection == "stepwise" else _USUAL_PAPER
         if options.components:  # each component adds a start, and adds to the cost of each
             steps = _USUAL_START * len(options.components) ** 2
-        self._usual_search = min(steps * _usual_step(sample), self.limit)
-        self._usual_polishing = _USUAL_POLISHING * _usual_step(sample)
+        step = _usual_step(sample)
+        self._usual_search = min(steps * step, self.limit)
+        self._usual_polishing = _USUAL_POLISHING * step
         self._polishing_began: float | None = None
 
     def expect_polishing(self, sample: Sample) -> None:

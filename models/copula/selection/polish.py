@@ -20,7 +20,7 @@ def compared(finalists: Sequence[Candidate], search: Search, sample: Sample) -> 
     """The finalists and the single families that might win, fitted to the sample's intervals if several."""
     first, *others = sorted(
         dict.fromkeys([*finalists, *_singles(search, best_of(finalists))]),
-        key=_standing,
+        key=lambda candidate: candidate.standing,
     )
     # Draws come from an elliptical distribution, so they understate the other families most.
     others = [
@@ -36,10 +36,6 @@ def compared(finalists: Sequence[Candidate], search: Search, sample: Sample) -> 
     return [precise.fit(rival.mixture, "compare", warm=True) for rival in reversed(rivals.values())]
 
 
-def _standing(candidate: Candidate) -> tuple[bool, float]:
-    return not candidate.is_sound, candidate.criterion
-
-
 def _structure(mixture: Mixture) -> tuple[object, ...]:
     return tuple(sorted((c.copula.family, c.reflect, c.n_parameters) for c in mixture.components))
 
@@ -48,16 +44,14 @@ def _singles(search: Search, best: Candidate) -> list[Candidate]:
     """The fits of one component alone that have over half of the best's log-likelihood."""
     return [
         candidate
-        for candidate in search.candidates
-        if len(candidate.mixture.components) == 1
-        and candidate.is_sound
-        and candidate.solution.log_likelihood > best.solution.log_likelihood / 2
+        for candidate in search.lone_candidates
+        if candidate.is_sound and candidate.solution.log_likelihood > best.solution.log_likelihood / 2
     ]
 
 
 def winners(finalists: Sequence[Candidate], search: Search, sample: Sample) -> list[Candidate]:
     """The finalists that may yet win, polished. That can drop a component, so the best is known only then."""
-    first, *others = sorted(finalists, key=_standing)
+    first, *others = sorted(finalists, key=lambda candidate: candidate.standing)
     found = [polished(first.mixture, search, sample)]
     if sample.intervals is not None:  # `compared` has ranked them, and each fit to all rows is expensive
         others = _better_on_all_rows(first, [*others, *search.candidates], search, sample)

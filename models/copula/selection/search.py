@@ -54,6 +54,11 @@ class Candidate:
         """The fitted mixture."""
         return self.solution.mixture
 
+    @property
+    def standing(self) -> tuple[bool, float]:
+        """A sort key, best first: by criterion, with the sound candidates before the others."""
+        return not self.is_sound, self.criterion
+
     def accepted(self) -> "Candidate":
         """Mark its entry in the path as accepted, and return it."""
         self.entry["accepted"] = True
@@ -62,7 +67,7 @@ class Candidate:
 
 def best_of(candidates: Iterable[Candidate]) -> Candidate:
     """The candidate with the lowest criterion, among the sound ones if there are any."""
-    return min(candidates, key=lambda candidate: (not candidate.is_sound, candidate.criterion))
+    return min(candidates, key=lambda candidate: candidate.standing)
 
 
 class Search:
@@ -96,6 +101,11 @@ class Search:
     def effort(self) -> float:
         """The effort spent so far."""
         return self.budget.spent
+
+    @property
+    def lone_candidates(self) -> list[Candidate]:
+        """The candidates so far that have one component."""
+        return [candidate for candidate in self.candidates if len(candidate.mixture.components) == 1]
 
     def settled(self, here: Candidate) -> Candidate:
         """The candidate with which the neighbours of `here` are compared.

@@ -26,7 +26,7 @@ def is_needed(search: Search) -> bool:
         return False
     if (sample.intervals.widths**2).mean(axis=0) @ sample.counts < _WIDE * sample.n:
         return False
-    singles = _singles(search)
+    singles = search.lone_candidates
     most = max(single.solution.log_likelihood for single in singles)
     return any(
         single.mixture.components[0].elliptical is None and single.solution.log_likelihood > _HOPELESS * most
@@ -45,13 +45,11 @@ def select(search: Search, best: Candidate) -> Candidate:
     found = stepwise.climb_warily(archimedean, moves, single)
     # Draws also hold back a t's degrees of freedom, so it gets another chance alone.
     alone = [
-        single for single in _singles(search) if isinstance(single.mixture.components[0].copula, Student)
+        single
+        for single in search.lone_candidates
+        if isinstance(single.mixture.components[0].copula, Student)
     ]
     starts = dict.fromkeys([best, *sorted(alone, key=lambda single: single.criterion)[:1]])
     best = best_of(exact.fit(start.mixture, "compare", warm=True) for start in starts)
     best = min(best, found, key=stepwise.with_margin)
     return stepwise.climb_warily(exact, moves.widened(exact), best.accepted())
-
-
-def _singles(search: Search) -> list[Candidate]:
-    return [candidate for candidate in search.candidates if len(candidate.mixture.components) == 1]
