@@ -15,7 +15,7 @@ from models.store.store import Store
 
 def work_on_model(kind: Kind, model: Model, table: Table, request: Json, keep_models: bool = False) -> Work:
     """The bootstrap or goodness-of-fit test that `request` asks for, on the model's rows of the table."""
-    observations = prepare(table, model.fit_options())
+    observations = prepare(table, model.fit_options()).snapped(model.margins)
     if kind == "bootstrap":
         # A job that the first release queued has no method, and no reselect.
         return Bootstrap(model, observations, **request, keep_models=keep_models)

@@ -20,7 +20,9 @@ class BacktestRequest(Strict):
         default=None, description="The first day counted. Earlier rows feed the filter."
     )
     end: IsoDate | None = Field(default=None, description="The last day counted.")
-    positions: ByColumn = Field(description="The money held in each column; negative if short.")
+    positions: ByColumn = Field(
+        description="The money held, or under `differences` the units held; negative if short."
+    )
     level: float = Field(default=0.99, ge=LEVELS[0], le=LEVELS[1])
 
 
@@ -37,7 +39,9 @@ class BacktestAnswer(Diagnosed):
     level: float
     n: int = Field(description="The days counted.")
     exceedances: int = Field(description="The days whose loss was above their value at risk.")
-    expected: float
+    expected: float = Field(
+        description="`n` (1 - `level`), or fewer where the value at risk lies on an atom."
+    )
     kupiec_p: float = Field(description="Small if there are too many exceedances, or too few.")
     independence_p: float | None = Field(description="Christoffersen's: small if one follows another.")
     worst_250: int = Field(description="The most exceedances in any 250 days in a row.")

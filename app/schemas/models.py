@@ -2,7 +2,7 @@
 
 import json
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
@@ -86,6 +86,11 @@ class MarginRecord(Scored):
     column: str
     family: str
     method: str
+    minimum: float | None = Field(default=None, description="Of the fitted values, as is `maximum`.")
+    maximum: float | None = None
+    censored: Literal["left", "right"] | None = Field(
+        default=None, description="The side on which censored rows lie beyond every value that was seen."
+    )
     held: Many[str] | None = Field(default=None, description="The parameters that the request gave.")
     at_bound: Many[str] | None = Field(default=None, description="Those that ended at a bound of the fit.")
     candidates: Many[MarginCandidate] | None = Field(default=None, description="Of `auto`, best first.")
@@ -106,6 +111,20 @@ class DiagnosticDocument(Extensible, DiagnosticAnswer):
         return self
 
 
+class Fingerprint(Strict):
+    """Hashes of some fitted rows, by which a back-test recognises them."""
+
+    run: int = Field(ge=1, le=64, description="The number of rows in each hash.")
+    hashes: str = Field(pattern="^([A-Za-z0-9+/]{16})*$", description="32 bits each, in base 64.")
+
+
+class TimeDocument(Strict):
+    """When the fitted rows were observed."""
+
+    first: str = Field(description="The date of the first fitted row.")
+    last: str
+
+
 class FitDocument(Scored):
     n: float = Field(gt=0, description="The number of rows, or the sum of their weights.")
     converged: bool
@@ -124,6 +143,7 @@ class FitDocument(Scored):
         default=None, description="The criteria with the margins included, if all of those are parametric."
     )
     margins: Many[MarginRecord] | None = None
+    fingerprint: Fingerprint | None = None
 
     @model_validator(mode="after")
     def _request_can_be_served(self) -> Self:
@@ -179,6 +199,7 @@ class ModelImport(Labels):
     filters: Many[FilterDocument] | None = Field(
         default=None, description="With these, the margins are those of the standardised residuals."
     )
+    time: TimeDocument | None = Field(default=None, description="Of dated rows.")
     fit: FitDocument | None = None
     bootstrap: BootstrapDocument | None = None
 

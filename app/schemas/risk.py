@@ -38,7 +38,9 @@ class LayerRequest(Strict):
 class RiskRequest(Conditioned):
     """Give either `positions` or `losses`. Conditions are in the data's units, and hold for one period."""
 
-    positions: ByColumn | None = Field(default=None, description="The money held; negative if short.")
+    positions: ByColumn | None = Field(
+        default=None, description="The money held, or under `differences` the units held; negative if short."
+    )
     losses: ByColumn | None = Field(default=None, description="The weights of columns that are losses.")
     levels: Many[Annotated[float, Field(gt=0, le=HIGHEST_LEVEL)]] = Field(
         default=[0.99], min_length=1, max_length=MAX_LEVELS
@@ -143,13 +145,17 @@ class DesignEventAnswer(WithInterval):
     columns: list[str]
     most_likely: list[Figure] = Field(description="The event of that period with the highest density.")
     curve: list[list[Figure]] = Field(description="Events of that period. For two columns, in order.")
+    period: Figure = Field(
+        default=None, description="Of `most_likely`: as asked for, or the nearest that atoms allow."
+    )
+    curve_periods: list[Figure] = Field(default=[], description="The same for each event of `curve`.")
     kendall_level: float | None = Field(default=None, description="Of `kendall`: the copula's value there.")
 
 
 # These suit the models that the examples of POST /fits and POST /models make.
 RISK_EXAMPLES = examples(
-    positions=("Two positions", {"positions": {"a": 1000, "b": 500}, "levels": [0.99, 0.995]}),
-    stress=("Given that a is -1.5 or less", {"positions": {"a": 1000, "b": 500}, "given_below": {"a": -1.5}}),
+    positions=("Two positions", {"positions": {"a": 0.6, "b": 0.4}, "levels": [0.99, 0.995]}),
+    stress=("Given that a is -1.5 or less", {"positions": {"a": 0.6, "b": 0.4}, "given_below": {"a": -1.5}}),
     layer=(
         "A layer on a sum of losses",
         {"losses": {"a": 1, "b": 1}, "layer": {"deductible": 2, "limit": 3}},

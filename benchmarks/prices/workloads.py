@@ -25,6 +25,7 @@ from models.copula.queries.basic.figures import Figures, _read, _reading_seconds
 from models.copula.queries.basic.probability import probability
 from models.copula.queries.extremes.exceedance import Exceedance
 from models.copula.queries.extremes.kendall_nodes import EFFORTS
+from models.copula.queries.portfolio.horizon import HorizonSimulation, horizon_seconds
 from models.copula.queries.portfolio.loss_sample import Simulation, simulation_seconds
 from models.copula.queries.portfolio.losses import Exposure, QuantileTable
 from models.copula.queries.validation.backtest import _values_at_risk
@@ -99,6 +100,12 @@ def _losses(
     simulated = model(kind, p, margins)
     exposure = Exposure(dict.fromkeys(simulated.columns[: held or p], 1.0), horizon=horizon)
     truncation = dict.fromkeys(range(n_bounded), Intervals.below(Points(np.array([0.2]), np.array([0.8]))))
+    if horizon > 1:
+        paths = HorizonSimulation(simulated, exposure, {}, {}, 0, 1025, np.array([0.99]))
+        return Workload(
+            lambda: np.dot(horizon_seconds(simulated, exposure, 0, False), [n, 1]),
+            partial(paths.batch, n, {}, 0),
+        )
     simulation = Simulation(simulated, exposure, {}, truncation, 0, 1025)
     return Workload(
         lambda: np.dot(simulation_seconds(simulated, exposure, n_bounded), [n, 1]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,18 @@ def number(fields: Json, name: str, lowest: float = -1e300, highest: float = 1e3
         given = "is missing" if value is None else f"is {value!r:.40}"
         raise InputError(f"{name} {given}; give a number from {lowest:g} to {highest:g}.")
     return float(value)
+
+
+def moment(fields: Json, name: str) -> str:
+    """The named field, which must be a date, or a date and time without a zone, as ISO 8601 writes it."""
+    text = fields.get(name)
+    try:
+        found = datetime.fromisoformat(text or "")
+        if found.tzinfo is None and found.isoformat().startswith(str(text)):
+            return str(text)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} is {text!r:.40}; give a date such as 2008-09-15, or 2008-09-15T16:30.")
 
 
 def array(fields: Json, name: str, shape: tuple[int | None, ...]) -> Array:

@@ -14,7 +14,6 @@ from models.copula.data.pseudo_observations import MarginalFit
 from models.copula.data.source.table import Table, table_of
 from models.copula.diagnostics import Code, Diagnostic, consolidated, to_fields
 from models.copula.mixture import Mixture
-from models.copula.model import Model
 from models.copula.numerics.primitives import plain_number
 from models.copula.options import FitOptions
 from models.copula.predictive.fit import PredictiveFit
@@ -93,9 +92,7 @@ class LikelihoodFit:
             "request": self._options.to_request(),
             "path": search.path,
         }
-        return Model(
-            rows.columns, mixture, self._options.transform, data.margins, summary, filters=rows.filters
-        ).to_document()
+        return data.document(mixture, summary)
 
     def _with_poor_fit(
         self, said: list[Diagnostic], sample: Sample, mixture: Mixture, log_likelihood: float

@@ -15,6 +15,7 @@ from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, ma
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.mixture import Mixture
 from models.copula.options import TRANSFORMS, FitOptions
+from models.copula.time_axis import TimeAxis
 
 T = TypeVar("T")
 
@@ -39,6 +40,7 @@ class Model:
     bootstrap: Json | None = None
     filters: tuple[Garch, ...] | None = None
     """With these, the margins and the mixture are those of the standardised residuals."""
+    time: TimeAxis | None = None
 
     @classmethod
     def from_document(cls, document: Any) -> Self:
@@ -50,7 +52,7 @@ class Model:
                 f"format_version {version!r:.40} is unknown: this release reads up to {LATEST_VERSION}. "
                 "Upgrade copulamix to read a newer document."
             )
-        fields.refuse_unknown(given, (*_FIELDS, "filters", *_SERVICE_FIELDS))
+        fields.refuse_unknown(given, (*_FIELDS, "filters", "time", *_SERVICE_FIELDS))
         if "filters" in given and "margins" not in given:
             raise InputError("filters needs margins, which are the distributions of the residuals; add them.")
         dimension = given.get("dimension")
@@ -64,6 +66,7 @@ class Model:
             _read_section("fit", given),
             _read_section("bootstrap", given),
             _read_by_column("filters", dimension, given, Garch.from_document),
+            _read_time(given),
         )
 
     def to_document(self) -> Json:
@@ -78,6 +81,7 @@ class Model:
             if self.margins is None
             else [margin_to_document(margin) for margin in self.margins],
             **({"filters": [garch.to_document() for garch in self.filters]} if self.filters else {}),
+            **({"time": self.time.to_document()} if self.time else {}),
             "fit": self.fit,
             "bootstrap": self.bootstrap,
         }
@@ -97,6 +101,12 @@ class Model:
             return self.margins
         pairs = zip(self.margins, self.filters, strict=True)
         return tuple(Shifted(margin, garch.mu, garch.next_variance**0.5) for margin, garch in pairs)
+
+    @cached_property
+    def margin_records(self) -> dict[str, Json]:
+        """By column, what the fit recorded of its margin. The first release recorded nothing."""
+        records = (self.fit or {}).get("margins") or ()
+        return {record["column"]: fields.record(record) for record in records}
 
     @property
     def has_atoms(self) -> bool:
@@ -161,6 +171,11 @@ def _read_by_column(name: str, dimension: int, given: Json, read: Callable[[Any]
         with fields.within(f"{name}[{j}]"):
             entries.append(read(document))
     return tuple(entries)
+
+
+def _read_time(given: Json) -> TimeAxis | None:
+    with fields.within("time"):
+        return TimeAxis.from_document(given["time"]) if "time" in given else None
 
 
 def _read_section(name: str, given: Json) -> Json | None:

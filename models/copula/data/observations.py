@@ -9,6 +9,7 @@ import numpy as np
 from models.copula.arrays import Array, Mask
 from models.copula.diagnostics import Diagnostic
 from models.copula.filters.garch import Garch
+from models.copula.margins import Margin
 from models.copula.margins.frequency_table import FrequencyTable
 
 
@@ -48,6 +49,15 @@ class Observations:
         """The rows that a mask (n,) selects."""
         by_row = "values", "weights", "row_numbers", "sides", "dates", "volatilities"
         return replace(self, **self._parts(rows, *by_row))
+
+    def snapped(self, margins: Sequence[Margin] | None) -> "Observations":
+        """The rows, with values that differ from these margins' atoms only by representation on the atoms."""
+        if not margins:
+            return self
+        values = self.values.copy(order="K")
+        for j, margin in enumerate(margins):
+            values[:, j] = margin.snapped(values[:, j])
+        return replace(self, values=values)
 
     def standardised(self, filters: Sequence[Garch], volatilities: Array) -> "Observations":
         """The residuals (value - mu) / volatility, for p filters and their volatilities (n, p)."""

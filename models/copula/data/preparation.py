@@ -9,6 +9,7 @@ from models.copula.arrays import Array, Mask
 from models.copula.data.observations import Observations
 from models.copula.data.series import filtering
 from models.copula.data.series.transforms import steps_of
+from models.copula.data.source import rounding_noise
 from models.copula.data.source.censoring import censoring_sides
 from models.copula.data.source.columns import (
     check_repeated_dates,
@@ -18,7 +19,7 @@ from models.copula.data.source.columns import (
 )
 from models.copula.data.source.table import Column, Table
 from models.copula.data.validation import checks, clustering, gaps
-from models.copula.diagnostics import Diagnostic, consolidated
+from models.copula.diagnostics import Diagnostic, consolidated, gathered
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
 
@@ -76,6 +77,8 @@ def select_rows(table: Table, options: FitOptions, judge_gaps: bool = True) -> O
     rows, values = arranged.rows, arranged.values
     if not (kept := arranged.is_wanted & ~np.isnan(values).all(axis=1)).all():
         rows, values = rows[kept], values[kept]
+    values, merged = rounding_noise.of_values(values, source.names, options)
+    warnings += gathered(merged)
     return Observations(
         tuple(source.names),
         values,
@@ -130,7 +133,9 @@ class _Source:
         is_wanted = (self.counts[rows] > 0) & _in_period(self.dates, rows, self.options)
         if self.options.transform == "none":
             return _Arranged(rows, values, is_wanted, [])
-        steps = steps_of(values, rows, self.names, self.dates, self.options)
+        steps = steps_of(
+            rounding_noise.of_levels(values, self.options), rows, self.names, self.dates, self.options
+        )
         times = self.dates.values[rows] if self.dates else None
         warnings = steps.warnings(self.names, times, is_wanted & ~np.isnan(steps.moves).all(axis=1))
         return _Arranged(rows, steps.regular(), is_wanted, warnings)

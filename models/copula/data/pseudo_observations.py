@@ -5,20 +5,25 @@ from typing import Literal, Self
 
 import numpy as np
 
-from models.copula.arrays import Array, Mask
+from models.copula.arrays import Array, Json, Mask
+from models.copula.data.fingerprint import fingerprint_of
 from models.copula.data.observations import Observations
 from models.copula.data.validation.ties import support_for
 from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
 from models.copula.errors import InputError
+from models.copula.filters.jumps import jumps
 from models.copula.margins import Margin
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.margins.fitting.estimation import fitted_intervals, reestimate
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
+from models.copula.mixture import Mixture
+from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals, n_bounded
 from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
 from models.copula.solvers.sample import Sample
+from models.copula.time_axis import TimeAxis
 
 # The nearest that a double gets to 1. Pseudo-observations are clipped to [EDGE, 1 - EDGE].
 EDGE = 2.0**-53
@@ -194,5 +199,17 @@ class MarginalFit:
         for name, nearest in zip(names, self.sample.points.tail.min(axis=1), strict=True):
             if nearest <= EDGE:
                 findings.append(Finding(Code.BEYOND_MARGIN, _HELD, name))
+        if observations.filters:
+            findings += jumps(names, self.margins, self.sample.n)
         said = [Diagnostic.of(warning) for warning in observations.warnings]
         self.warnings = [*said, *gathered(findings, said)]
+        self._observations, self._transform = observations, options.transform
+
+    def document(self, mixture: Mixture, fit: Json) -> Json:
+        """The model document of these margins with a copula, and the record of its fit."""
+        rows = self._observations
+        fit = fit | {"fingerprint": fingerprint_of(rows.returns())}
+        time = None if rows.dates is None else TimeAxis.of(rows.dates)
+        return Model(
+            rows.columns, mixture, self._transform, self.margins, fit, filters=rows.filters, time=time
+        ).to_document()

@@ -55,11 +55,14 @@ class Code(StrEnum):
     SELDOM_OBSERVED_TOGETHER = "seldom_observed_together", "warning"
     CARRIED_PRICES = "carried_prices", "note"
     LONG_STEPS = "long_steps", "note"
+    ROUNDING_NOISE = "rounding_noise", "note"
     ATOMS = "atoms", "note"
     ROUNDED = "rounded", "note"
     MID_RANKS = "mid_ranks", "note"
     HEAVY_TIES = "heavy_ties", "warning"
     BINARY_COLUMNS = "binary_columns", "warning"
+    CENSORING_FLAGS = "censoring_flags", "warning"
+    DUPLICATES = "duplicates", "warning"
     LEVELS = "levels", "warning"
     OUTLIERS = "outliers", "warning"
     LINEAR_RELATION = "linear_relation", "warning"
@@ -71,6 +74,7 @@ class Code(StrEnum):
     FILTER_NOT_STATIONARY = "filter_not_stationary", "warning"
     FILTER_FEW_ROWS = "filter_few_rows", "warning"
     FILTER_TIES = "filter_ties", "warning"
+    JUMP_IN_RESIDUALS = "jump_in_residuals", "warning"
     VOLATILITY_GUESSED = "volatility_guessed", "warning"
 
     # Margins.
@@ -115,6 +119,9 @@ class Code(StrEnum):
 
     # Answers.
     EXTRAPOLATION = "extrapolation", "warning"
+    WRONG_SIGN = "wrong_sign", "warning"
+    UNITS = "units", "warning"
+    LOW_LEVEL = "low_level", "warning"
     OVERFLOW = "overflow", "warning"
     INFINITE_SHORTFALL = "infinite_shortfall", "warning"
     UNDEFINED_MEAN = "undefined_mean", "note"
@@ -134,6 +141,7 @@ class Code(StrEnum):
     NO_JOINT_DENSITY = "no_joint_density", "warning"
     NOT_COMPARABLE = "not_comparable", "warning"
     IN_SAMPLE = "in_sample", "warning"
+    BACKTEST_AT_ATOMS = "backtest_at_atoms", "note"
     BACKTEST_GAPS = "backtest_gaps", "warning"
     SHORT_BACKTEST = "short_backtest", "note"
     INDEPENDENCE_UNTESTED = "independence_untested", "note"

@@ -8,7 +8,6 @@ With standardised residuals z and conditional variances h:
 
 from dataclasses import asdict, dataclass
 from dataclasses import fields as dataclass_fields
-from datetime import datetime
 from typing import Any, Self, get_args
 
 import numpy as np
@@ -67,7 +66,7 @@ class Garch:
             name: fields.number(given, name)
             for name in given.keys() & {"first_value", "df", "log_likelihood"}
         }
-        read |= {name: _date(name, given[name]) for name in given.keys() & {"first_date", "last_date"}}
+        read |= {name: fields.moment(given, name) for name in given.keys() & {"first_date", "last_date"}}
         found = cls(family=family, alpha=alpha, **read)
         if family == "garch" and found.gamma:
             raise InputError("A garch filter has no gamma; set family to 'gjr_garch', or leave gamma out.")
@@ -106,13 +105,3 @@ class Garch:
 def accumulated(terms: Array, decay: float) -> Array:
     """y[t] = terms[t] + decay y[t - 1]."""
     return np.asarray(lfilter([1.0], [1.0, -decay], terms))
-
-
-def _date(name: str, text: Any) -> str:
-    try:
-        moment = datetime.fromisoformat(text)
-        if moment.tzinfo is None and moment.isoformat().startswith(text):
-            return str(text)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{name} is {text!r:.40}; give a date such as 2008-09-15, or 2008-09-15T16:30.")

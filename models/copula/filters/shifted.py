@@ -8,6 +8,7 @@ import numpy as np
 from models.copula.arrays import Array, Json
 from models.copula.margins import Margin
 from models.copula.margins.composite import support_of
+from models.copula.numerics import representation
 from models.copula.numerics.intervals import Intervals
 
 
@@ -59,7 +60,7 @@ class Shifted(Margin):
         z, on = np.clip((x - self.loc) / self.scale, -1e300, 1e300), support_of(self.residual)
         nearest = [np.round(z)] if on.whole else []
         if len(on.atoms):
-            nearest.append(on.atoms[np.searchsorted((on.atoms[1:] + on.atoms[:-1]) / 2, z)])
+            nearest.append(representation.nearest(on.atoms, z))
         for atom in nearest:
             z = np.where(self.loc + self.scale * atom == x, atom, z)
         return z

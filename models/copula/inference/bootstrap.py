@@ -17,7 +17,7 @@ from models.copula.arrays import Array, Json
 from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import DistinctRows
 from models.copula.data.validation.ties import support_for
-from models.copula.diagnostics import Code, Diagnostic, to_fields
+from models.copula.diagnostics import Code, Diagnostic, diagnostics_in, to_fields
 from models.copula.errors import InputError
 from models.copula.inference import standard_errors
 from models.copula.inference.replicate_models import how_many_to_keep, kept_form, shares_of, structure_of
@@ -191,6 +191,7 @@ class Bootstrap:
                 standard_errors.of_component(component, draws, len(self._mixture.components) == 1)
             )
             warnings += standard_errors.at_the_boundary(k + 1, component, draws)
+        warnings += [each for each in diagnostics_in(fit) if each.code == Code.DUPLICATES]
         if structures and self._model.fit_options().components:
             warnings.append(_NOTHING_TO_RESELECT)
         outcome: Json = {"replicates": len(parts), "failed": failed, **self._request, **to_fields(warnings)}

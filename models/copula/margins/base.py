@@ -83,6 +83,10 @@ class Margin(ABC):
         """As `interval`, for recorded values (n,), which may have been rounded."""
         return self.interval(x)
 
+    def snapped(self, x: Array, is_bound: bool = False) -> Array:
+        """Values (n,), with those that differ from an atom or a limit only by representation on it."""
+        return x
+
     @abstractmethod
     def cdf(self, x: Array) -> Array:
         """P(X <= x)."""

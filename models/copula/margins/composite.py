@@ -11,6 +11,7 @@ from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.margins.base import Margin
 from models.copula.margins.empirical import Empirical
+from models.copula.numerics import representation
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval
@@ -169,6 +170,29 @@ class Composite(Margin):
     def _between(self, x: Array, low: Array, high: Array) -> Intervals:
         before, through = (np.searchsorted(self.on.atoms, x, side) for side in ("left", "right"))
         return Intervals(Points(*self._tails(before, low)), Points(*self._tails(through, high)))
+
+    @cached_property
+    def _spread(self) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.nan_to_num(np.ptp(self.distribution.quantile(np.array([0.25, 0.75]))), posinf=0))
+
+    def snapped(self, x: Array, is_bound: bool = False) -> Array:
+        atoms, step = self.on.atoms, representation.SHARE_OF_A_STEP
+        if self.on.whole:
+            return representation.snapped(x, np.round(x), step, is_bound)
+        targets = np.union1d(atoms, np.compress(np.isfinite(self.on.limits), self.on.limits))
+        if not len(targets):
+            return x
+        closest, least = representation.nearest(targets, x), 1e-9 * self._spread
+        tolerance = np.clip(representation.SINGLE_PRECISION * np.abs(closest), least, step * self._spread)
+        if not self.rest and len(atoms) > 1:
+            tolerance = np.maximum(tolerance, step * np.diff(atoms).min())
+        moved = representation.snapped(x, closest, tolerance, is_bound)
+        if not is_bound:
+            return moved
+        # An earlier release may have stored one value as several atoms.
+        last = targets[np.searchsorted(targets, closest + least / 100, side="right") - 1]
+        return np.where(moved == closest, last, moved)
 
     def interval(self, x: Array) -> Intervals:
         return self.observed_interval(x) if self.on.whole else self._between(x, x, x)

@@ -13,7 +13,6 @@ from models.copula.data.pseudo_observations import MarginalFit
 from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.families.gaussian_mixture.copula import MAX_PARTS, GaussianMixture
 from models.copula.mixture import Component, Mixture
-from models.copula.model import Model
 from models.copula.numerics.primitives import log_sum_exp, plain_number
 from models.copula.options import FitOptions
 from models.copula.predictive import candidates, stacking
@@ -191,14 +190,7 @@ class PredictiveFit:
                 ],
             },
         }
-        return Model(
-            self._observations.columns,
-            mixture,
-            self._options.transform,
-            self._data.margins,
-            fit,
-            filters=self._observations.filters,
-        ).to_document()
+        return self._data.document(mixture, fit)
 
 
 def _held_at(n_parts: int, progress: Progress) -> Progress:

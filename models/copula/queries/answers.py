@@ -52,7 +52,7 @@ class Answers:
         self._afford(rows, scale, self._density_seconds)
         if scale == "uniform":
             return self.model.mixture.log_density(scales.inner_points(self.model, rows, scale))
-        scales.check_rows(self.model, rows)
+        rows = scales.snapped(self.model, rows)
         with np.errstate(over="ignore"):
             columns = zip(scales.margins_of(self.model), rows.T, strict=True)
             of_margins = np.sum([margin.log_density(x) for margin, x in columns], axis=0)
@@ -67,13 +67,15 @@ class Answers:
             rows, scale, self._density_seconds + prices.MEMBERSHIP * len(self.model.mixture.components)
         )
         if self._meets_atoms(scale):
-            return shares(self._terms_at_atoms(rows))[1].T
+            return shares(self._terms_at_atoms(scales.snapped(self.model, rows)))[1].T
         points = scales.inner_points(self.model, rows, scale)
         return shares(self.model.mixture.weighted_log_densities(points))[1].T
 
     def cdf(self, rows: Array, scale: Scale) -> probability.Estimate:
         """The distribution function (n,) at the rows, with its numerical errors (n,)."""
         self._afford(rows, scale, self._density_seconds)
+        if self._meets_atoms(scale):
+            rows = scales.snapped(self.model, rows, is_bound=True)
         return probability.cdf(
             self.model.mixture, scales.closed_points(self.model, rows, scale), self.seconds
         )
@@ -172,7 +174,7 @@ class Answers:
         """The Rosenblatt transform (n, p) of rows on `scale`. The seed randomises it at atoms."""
         self._afford(rows, scale, *rosenblatt.rosenblatt_seconds(self.model.mixture, inverse=False))
         if self._meets_atoms(scale):
-            intervals = scales.inner_intervals(self.model, rows)
+            intervals = scales.inner_intervals(self.model, scales.snapped(self.model, rows))
             nodes, (distinct, kinds) = (
                 self._nodes(intervals, at_atoms.PASSES * len(rows.T)),
                 intervals.distinct(),

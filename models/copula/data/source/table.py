@@ -61,13 +61,13 @@ def table_of(rows: ArrayLike = (), /, **named: ArrayLike) -> Table:
     shapes = {np.shape(values) for values in columns.values()}
     if len(shapes) != 1 or len(shapes.pop()) != 1:
         raise InputError("Give rows of shape (n, p), or columns by name that are all equally long.")
-    return Table(tuple(_column_of(name, np.asarray(values)) for name, values in columns.items()))
+    return Table(tuple(_column_of(name, np.asanyarray(values)) for name, values in columns.items()))
 
 
 def _column_of(name: str, values: NDArray[Any]) -> Column:
     if values.dtype.kind == "M":
         return Column(name, "date", values.astype("datetime64[s]"))
     try:
-        return Column(name, "number", values.astype(float))
+        return Column(name, "number", np.ma.filled(values.astype(float), np.nan))
     except (TypeError, ValueError):
         raise InputError(f"Column {name!r} holds neither numbers nor numpy dates; convert it.") from None

@@ -8,7 +8,9 @@ from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.data.source.columns import MIN_ROWS, fewest_complete_rows
 from models.copula.data.validation import gaps, margin_domain, outliers, ties
+from models.copula.data.validation.censoring_flags import doubtful_flags, sense_of
 from models.copula.data.validation.collinearity import linear_relations
+from models.copula.data.validation.duplicates import repeated_rows
 from models.copula.data.validation.weights import unlike_counts
 from models.copula.diagnostics import Code, Diagnostic, gathered
 from models.copula.errors import InputError, ProblemCode
@@ -44,7 +46,7 @@ def require_enough_rows(rows: Observations, options: FitOptions) -> None:
         if count < MIN_ROWS * (1 - 1e-9):
             raise InputError(
                 f"Column {name!r} has only {count:g} values that are neither gaps nor censored, and a margin "
-                f"needs {MIN_ROWS}; leave it out of columns, or check its flags.",
+                f"needs {MIN_ROWS}; leave it out of columns. {sense_of(name, options)}".strip(),
                 code=ProblemCode.TOO_FEW_ROWS,
                 needed=MIN_ROWS,
                 rows=count,
@@ -77,6 +79,11 @@ def require_a_density(rows: Observations, options: FitOptions) -> None:
         margin_domain.require_in_range(rows, j, options)
         is_exact = ~np.isnan(column) & (True if rows.sides is None else rows.sides[:, j] == 0)
         if np.ptp(column[is_exact]) < 1 / margin_domain.LARGEST_VALUE:
+            if rows.sides is not None and rows.sides[:, j].any():
+                raise InputError(
+                    f"Every value of {name!r} that is not flagged as censored is {column[is_exact][0]:g}. "
+                    f"{sense_of(name, options)}"
+                )
             raise InputError(
                 f"Column {name!r} is constant, so it has no dependence to fit; leave it out of columns."
             )
@@ -117,6 +124,7 @@ def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
     if options.transform == "none":
         found += _levels(rows, options)
     found += gathered([*outliers.found_in(rows, map(Diagnostic.of, rows.warnings)), *linear_relations(rows)])
+    found += [*repeated_rows(rows), *doubtful_flags(rows, options)]
     if options.weights is not None:
         found += unlike_counts(rows, options.weights)
     return found

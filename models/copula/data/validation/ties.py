@@ -43,7 +43,8 @@ def described(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
     if steps := {name: on.rounding for name, on in found.items() if on.rounding}:
         rounded = listed(f"{name!r} (to {step:g})" for name, step in steps.items())
         message = (
-            f"The values of {rounded} are rounded. The fit allows for that, and samples are not rounded."
+            f"The values of {rounded} are rounded. The fit takes each as the nearest to the true one, so "
+            "shift them by half a step if they were rounded up or down. Samples are not rounded."
         )
         yield Diagnostic(Code.ROUNDED, message + _for_repeats(steps, tables, options), steps, step=steps)
     continuous = [name for name, on in found.items() if not (on.has_atoms or on.rounding)]

@@ -11,6 +11,7 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.margins.base import mean_and_deviation
 from models.copula.margins.likelihood import NumericallyFitted
+from models.copula.numerics import representation
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 
@@ -44,6 +45,9 @@ class Count(NumericallyFitted):
     @property
     def has_atoms(self) -> bool:
         return True
+
+    def snapped(self, x: Array, is_bound: bool = False) -> Array:
+        return representation.snapped(x, np.round(x), representation.SHARE_OF_A_STEP, is_bound)
 
     def interval(self, x: Array) -> Intervals:
         before = np.ceil(x) - 1

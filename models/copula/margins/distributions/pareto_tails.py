@@ -186,7 +186,7 @@ def thresholds(frequencies: FrequencyTable, held: Mapping[str, float]) -> tuple[
     if not (low < high and ((seen.values >= low) & (seen.values <= high)).any()):
         raise InputError(
             f"No values lie between lower_threshold ({low:g}) and upper_threshold ({high:g}); give both, "
-            "further apart, or use an empirical margin."
+            "further apart. If the column has too few different values for two tails, use another margin."
         )
     return low, high
 

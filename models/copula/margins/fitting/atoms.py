@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from models.copula.arrays import Array, Mask
 from models.copula.errors import InputError
@@ -15,7 +16,7 @@ from models.copula.margins.frequency_table import FrequencyTable
 # An atom needs this many rows and this share of them: smaller ties arise from rounding in ordinary data.
 _ATOM_ROWS, _ATOM_SHARE = 5, 0.05
 _FURTHER_SHARE = 0.005
-_EDGE_ROWS = 3
+_EDGE_ROWS, _EDGE_CHANCE = 3, 0.01
 _MOST_LISTED = 2000
 
 
@@ -68,14 +69,28 @@ def _of_data(name: str, family: str, frequencies: FrequencyTable, automatic: boo
             f"Column {name!r} has too few different values for a {family} margin; use 'empirical' for it."
         )
     if not discrete:
-        step = _rounding(seen.take(~edges)) if MARGINS[family].is_parametric else 0.0
-        return replace(_beside(seen.values, edges, edges, whole=False), rounding=step)
+        on = _beside(seen.values, edges, edges, whole=False)
+        return (
+            _rounded(on, seen.take(~edges), frequencies.side, family) if MARGINS[family].is_parametric else on
+        )
     if not _is_whole(frequencies.values):
         raise InputError(
             f"Column {name!r} is discrete, but not of whole numbers, so a {family} margin has no step to be "
             "rounded to; use 'empirical' for it, or scale it to whole numbers."
         )
     return _beside(seen.values, edges, edges, whole=True)
+
+
+def _rounded(on: Support, rest: FrequencyTable, side: int, family: str) -> Support:
+    """The support with the step to which the values beside its atoms were rounded, if they were."""
+    step, (first, last) = rounding_step(rest), rest.values[[0, -1]]
+    # The first value would stand for everything below it, as the censored ones do.
+    if not step or (side < 0 and first < MARGINS[family].support[0] + 1.25 * step):
+        return on
+    # An atom on the grid also holds what was rounded to it.
+    lower = on.lower + step / 2 if abs((first - on.lower) / step - 1) < 0.01 else on.lower
+    upper = on.upper - step / 2 if abs((on.upper - last) / step - 1) < 0.01 else on.upper
+    return replace(on, lower=float(lower), upper=float(upper), rounding=step)
 
 
 def is_heavily_tied(counts: Array) -> bool:
@@ -93,6 +108,7 @@ def _edge_atoms(seen: FrequencyTable, frequencies: FrequencyTable) -> Mask:
             edges[edge] = counts[edge] >= 2 and (stands_out[edge] or counts[edge] >= 2 * counts[neighbour])
         elif side != frequencies.side:
             edges[edge] = counts[edge] >= max(_EDGE_ROWS, 1.5 * counts[neighbour]) and stands_out[edge]
+            edges[edge] &= _is_no_accident(counts, edge, neighbour)
         # A value is not an endpoint if censored rows lie beyond it.
         edges[edge] &= seen.values[edge] == frequencies.values[edge] and (
             side != frequencies.side or not frequencies.censored[edge]
@@ -100,12 +116,22 @@ def _edge_atoms(seen: FrequencyTable, frequencies: FrequencyTable) -> Mask:
     return edges
 
 
+def _is_no_accident(counts: Array, edge: int, neighbour: int) -> bool:
+    """Whether an edge has more rows than rounding, or the weights, give to other values by chance."""
+    others = np.delete(counts, [0, -1])
+    if not len(others) or counts[edge] > np.quantile(others, 0.995, method="higher"):
+        return True
+    # The chance of so uneven a split, if the edge were as likely as its neighbour.
+    return bool(special.betainc(counts[edge], counts[neighbour] + 1, 0.5) < _EDGE_CHANCE)
+
+
 def _of_ranks(
     name: str, seen: FrequencyTable, frequencies: FrequencyTable, edges: Mask, discrete: bool
 ) -> Support:
     values, counts, n = seen.values, seen.counts, frequencies.n
     atoms = edges | (counts >= max(_ATOM_ROWS, _ATOM_SHARE * n))
-    if (atoms & ~edges).any():  # on a coarse grid, the less common values are atoms too
+    is_coarse = bool((atoms & ~edges).any())
+    if is_coarse:  # on a coarse grid, the less common values are atoms too
         atoms |= counts >= max(_ATOM_ROWS, _FURTHER_SHARE * n)
     whole = _is_whole(frequencies.values)
     is_dense = bool(np.ptp(values) < n / 2 and counts.max() >= max(_EDGE_ROWS, n / 100))
@@ -117,7 +143,9 @@ def _of_ranks(
             f"Column {name!r} has {len(values):,} different values, and a discrete one that is not of whole "
             f"numbers may have {MAX_ATOMS:,}; round it, or leave it out of discrete."
         )
-    is_listed = len(values) <= MAX_ATOMS if discrete else whole and not is_sparse
+    # Ticks of 0.01 are no less discrete than ticks of 1.
+    is_on_grid = whole or (is_coarse and rounding_step(seen) > 0)
+    is_listed = len(values) <= MAX_ATOMS if discrete else is_on_grid and not is_sparse
     if not (is_listed or (atoms.any() and np.count_nonzero(~atoms) < 2)):
         return _beside(values, atoms, edges, whole)
     if not frequencies.masses[1]:
@@ -138,13 +166,15 @@ def _is_whole(values: Array) -> bool:
     return bool((values == np.round(values)).all() and np.abs(values).max() < 2**50)
 
 
-def _rounding(frequencies: FrequencyTable) -> float:
+def rounding_step(frequencies: FrequencyTable) -> float:
     """The step of the grid that heavily tied values lie on, or 0."""
     if not is_heavily_tied(frequencies.counts):
         return 0.0
     gaps = np.diff(frequencies.values)
     # Differences of rounded levels are equal only up to rounding error.
     gaps = gaps[gaps > 1e-9 * np.ptp(frequencies.values)]
+    if not len(gaps):
+        return 0.0
     steps = gaps / gaps.min()
     is_grid = np.abs(steps - np.round(steps)).max() < 0.01 and np.median(steps) < 2.5
     return float(f"{gaps.sum() / np.round(steps).sum():.12g}") if is_grid else 0.0

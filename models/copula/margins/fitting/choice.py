@@ -19,6 +19,7 @@ from models.copula.margins.fitting.diagnostics import (
     KS_CRITICAL_KNOWN,
     diagnosed,
     distance,
+    has_censored_tail,
 )
 from models.copula.margins.fitting.estimation import bounds_reached, estimate, log_likelihood
 from models.copula.margins.fitting.specification import MarginSpecification
@@ -69,7 +70,7 @@ class FittedMargin:
 
     def record(self, name: str) -> Json:
         """Its entry in the document's fit.margins."""
-        record = {"column": name, "family": self.margin.family, "method": self.method}
+        record: Json = {"column": name, "family": self.margin.family, "method": self.method}
         rivals = [
             {
                 "family": each.margin.family,
@@ -78,7 +79,10 @@ class FittedMargin:
             }
             for each in self.candidates
         ]
-        extras = {"held": list(self.spec.held), "at_bound": self.at_bound, "candidates": rivals}
+        record["minimum"], record["maximum"] = self.frequencies.values[[0, -1]].tolist()
+        extras: Json = {"held": list(self.spec.held), "at_bound": self.at_bound, "candidates": rivals}
+        if has_censored_tail(self.frequencies):
+            extras["censored"] = "right" if self.frequencies.side > 0 else "left"
         return record | self.criteria | {key: value for key, value in extras.items() if value}
 
     def findings(self, name: str) -> Iterator[Finding]:

@@ -26,6 +26,9 @@ KS_CRITICAL_KNOWN = 1.36
 KS_CRITICAL_ESTIMATED = 1.05
 # The one-sided 5% point of a likelihood-ratio statistic for one parameter.
 _CRITICAL_RATIO = 2.71
+# About the 0.5% point of Jarque and Bera's statistic in small samples, and the least of it for each row that
+# matters: a skewness of 0.5, or an excess kurtosis of 1.
+_CRITICAL_TAILS, _LEAST_FAULT = 16.0, 1 / 24
 
 _GUARDS = {"l_moments": "by L-moments", WITH_PRIOR: "with a prior that draws the shape or skew towards 0"}
 
@@ -37,6 +40,11 @@ def distance(margin: Margin, frequencies: FrequencyTable) -> tuple[float, float]
     """
     fitted, observed = margin.observed_interval(frequencies.values), frequencies.intervals
     misses = np.maximum(np.abs(fitted.lower.u - observed.lower.u), np.abs(fitted.upper.u - observed.upper.u))
+    if margin.family == "pareto_tails":
+        # It knows nothing of rounding, so it passes through the middle of each tie.
+        misses = np.maximum(
+            np.maximum(fitted.lower.u - observed.upper.u, observed.lower.u - fitted.upper.u), 0
+        )
     # Censoring leaves fewer rows to estimate the far values, and atoms leave fewer for the distribution.
     reaching = observed.upper.u if frequencies.side < 0 else observed.lower.complement
     followed = frequencies.at_risk / reaching.clip(1e-300)
@@ -48,24 +56,26 @@ def diagnosed(
     name: str, spec: MarginSpecification, margin: Margin, method: str, frequencies: FrequencyTable
 ) -> Iterator[Finding]:
     """The diagnostics of column `name`, whose margin was fitted by this method."""
+    if margin.family in ("empirical", "pareto_tails"):
+        yield from _of_censored_tail(name, margin.family, frequencies)
     if margin.family == "empirical":
-        yield from _of_censored_tail(name, frequencies)
         return
     yield from _of_fit(name, spec, margin, frequencies)
     yield from _of_method(name, spec, margin, method, frequencies)
     yield from _of_range(name, spec, margin, frequencies)
 
 
-def _has_censored_tail(frequencies: FrequencyTable) -> bool:
+def has_censored_tail(frequencies: FrequencyTable) -> bool:
+    """Whether several rows lie beyond every value that was seen."""
     return frequencies.masses[1] > 2
 
 
-def _of_censored_tail(name: str, frequencies: FrequencyTable) -> Iterator[Finding]:
-    if _has_censored_tail(frequencies):
+def _of_censored_tail(name: str, family: str, frequencies: FrequencyTable) -> Iterator[Finding]:
+    if has_censored_tail(frequencies):
         share = frequencies.masses[1] / frequencies.n
         yield Finding(
             Code.EXTRAPOLATION,
-            "The empirical margin of {} extrapolates where every value is censored; for that tail, name a "
+            f"The {family} margin of {{}} extrapolates where every value is censored; for that tail, name a "
             "parametric margin.",
             name,
             f"{share:.1%} of its probability, beyond {frequencies.outermost:g}",
@@ -81,12 +91,19 @@ def _of_fit(
     if significance > KS_CRITICAL_KNOWN:
         # An empirical margin could not reach into a censored tail.
         remedy = (
-            "try another family" if _has_censored_tail(frequencies) else "try margins 'empirical' or 'auto'"
+            "try another family" if has_censored_tail(frequencies) else "try margins 'empirical' or 'auto'"
         )
         template = f"The {family} margin fits poorly in {{}}. That distorts the copula too; {remedy}."
         yield Finding(
             Code.POOR_MARGIN, template, name, f"its cdf is off by up to {size:.3f}", {"distance": size}
         )
+    elif fault := _fault_in_tails(margin, frequencies):
+        template = (
+            f"The {family} margin misses the tails of {{}}, so far quantiles and shortfalls may be far off. "
+            "Look for wrong values, check any held parameter, or try margins 'auto' or 'pareto_tails'. For "
+            "minima, fit the negated values."
+        )
+        yield Finding(Code.POOR_MARGIN, template, name, fault, {"distance": size})
     # A short Pareto tail, as where data begin at a threshold, normally has its shape at the lower bound.
     if family != "pareto_tails" and (reached := bounds_reached(distribution, spec, frequencies)):
         yield Finding(
@@ -98,6 +115,33 @@ def _of_fit(
             + ", ".join(f"{parameter} {getattr(distribution, parameter):.3g}" for parameter in reached),
             {"parameters": reached},
         )
+
+
+def _fault_in_tails(margin: Margin, frequencies: FrequencyTable) -> str | None:
+    """What Jarque and Bera's test finds in the normal scores, since Kolmogorov's sees little of the tails."""
+    rest = frequencies.take(~np.isin(frequencies.values, support_of(margin).atoms))
+    distribution = distribution_of(margin)
+    if frequencies.side or not distribution.is_parametric or margin.family == "uniform" or not rest.n:
+        return None
+    if isinstance(margin, Composite):
+        margin = Composite(distribution, replace(margin.on, atoms=np.empty(0)), np.empty(0))
+    placed = margin.observed_interval(rest.values)
+    # Coarse values have no normal scores, and those outside the margin have their own warning.
+    if placed.widths.max() > 0.2 or out_of_range(margin, rest).any():
+        return None
+    scores, shares = placed.inside().normal_scores.clip(-8, 8), rest.counts / rest.n
+    scores = scores - shares @ scores
+    skewness, kurtosis = (shares @ scores**k / (shares @ scores**2) ** (k / 2) for k in (3, 4))
+    squares = np.array([skewness**2 / 6, max(kurtosis - 3, 0) ** 2 / 24])
+    # A weight does not make one row's place in the tail any less of an accident.
+    if (
+        min(rest.n, len(scores) if placed.are_points else np.inf) * squares.sum() < _CRITICAL_TAILS
+        or squares.sum() < _LEAST_FAULT
+    ):
+        return None
+    if squares[1] > squares[0]:
+        return "the data have more extreme values"
+    return f"the data have a longer {'upper' if skewness > 0 else 'lower'} tail"
 
 
 def _of_method(
@@ -179,7 +223,14 @@ def _of_range(
             f"{count:g} of them, such as {frequencies.values[outside][0]:g}",
             {"count": count},
         )
-    if isinstance(margin, Composite) and spec.free and margin.kept < (0.99 if spec.uses_moments else 0.01):
+    # Above a threshold a Pareto distribution is still one, with the same shape.
+    is_classical = margin.family == "pareto" and not spec.uses_moments and np.isinf(support_of(margin).upper)
+    if (
+        isinstance(margin, Composite)
+        and spec.free
+        and not is_classical
+        and margin.kept < (0.99 if spec.uses_moments else 0.01)
+    ):
         effect = "has parameters that mean little; try another family"
         if spec.uses_moments:
             effect = "misses the data's moments; try the method 'likelihood', or another family"

@@ -1,10 +1,16 @@
-"""Where an answer rests on an empirical margin beyond its data."""
+"""Where an answer rests on a part of a margin that the data do not support.
 
-from collections.abc import Iterable
+That is a tail beyond the data or beyond the censoring, or values of a sign that the data never had.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from models.copula.diagnostics import Code, Diagnostic
+from models.copula.arrays import Array, Mask
+from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
+from models.copula.margins import Margin
 from models.copula.margins.composite import distribution_of
 from models.copula.margins.empirical import Empirical
 from models.copula.model import Model
@@ -14,50 +20,89 @@ from models.copula.wording import named
 # With fewer rows beyond it, a quantile lies past the outermost row more than once in 40,
 # and no resampling of the rows can reach there.
 ROWS_FOR_AN_INTERVAL = 3.7
+# A parametric tail is trusted until this many rows are expected beyond it. `auto` chooses its family by the
+# bulk of the data, whereas the caller names one for its tail: 50 years then give up to the 5000-year level.
+_ROWS_IF_CHOSEN, _ROWS_IF_NAMED = 1 / 3, 1 / 100
+
+ANSWER, INTERVAL, SIGN = range(3)
+"""The ranges that support an answer, that support its interval, and that have the data's sign."""
+_SIDES = ("left", "right")
 
 _REMEDY = "Fit a margin that has a tail, such as pareto_tails, t for returns or gev for maxima."
+_CENSORED = (
+    "The answer rests on the tail of {} beyond the censoring, where no value was seen, so it follows from "
+    "the margin's form alone. Name a family whose tail you can defend, and compare the answer under another."
+)
+_CHOSEN = (
+    "The answer rests on the tail of {} beyond its data, under a family that was chosen by the bulk of the "
+    "values. Families that fit as well can differ widely there; name one whose tail you can defend."
+)
+_FAR = (
+    f"The answer rests on the tail of {{}} at values over {1 / _ROWS_IF_NAMED:.0f} times as rare as any in "
+    "the data, so it follows from the margin's form. Ask for an interval, and compare another family."
+)
+_WRONG_SIGN = (
+    "The answer rests on values of {{}} {0} {2:g}, although the data have none. If there can be none, give "
+    'the margin "{1}": {2:g}, or choose a family that ends there.'
+)
 
 
 def observed_range(model: Model, column: int, rows: float = 1) -> tuple[float, float]:
-    """The interval of the uniform scale with this many observations beyond each end.
+    """The interval of the uniform scale in which the data support the margin.
 
-    It is (0, 1) unless the margin is empirical.
+    Under an empirical margin this many observations lie beyond each end.
     """
-    # A filter only moves and scales the margin of its residuals.
-    margin = (model.margins or scales.margins_of(model))[column]
-    if not isinstance(distribution := distribution_of(margin), Empirical):
+    margin, n = _own_margin(model, column), (model.fit or {}).get("n")
+    record = model.margin_records.get(model.columns[column], {})
+    if isinstance(distribution := distribution_of(margin), Empirical):
+        one_row = 1 / (n + 1) if n else min(distribution.probabilities[0], 1 - distribution.probabilities[-1])
+        # Censoring can leave many rows beyond the last knot.
+        ends = distribution.quantiles[[0, -1]]
+        tails = np.maximum([margin.interval(ends).lower.u[0], margin.sf(ends)[1]], one_row * margin.has_atoms)
+        tails += (rows - 1) * one_row
+    elif n and record.get("method") != "given" and margin.family != "uniform":
+        one_row = 1 / (n + 1)
+        tails = np.full(2, one_row * (_ROWS_IF_CHOSEN if record.get("candidates") else _ROWS_IF_NAMED))
+        if (limit := _censoring_limit(model, column)) is not None:
+            side = _SIDES.index(record["censored"])
+            tails[side] = (margin.cdf, margin.sf)[side](np.array([limit]))[0]
+    else:
         return 0.0, 1.0
-    n = (model.fit or {}).get("n")
-    one_row = 1 / (n + 1) if n else min(distribution.probabilities[0], 1 - distribution.probabilities[-1])
-    # Censoring can leave many rows beyond the last knot.
-    tails = np.array([one_row, one_row])
-    if not margin.has_atoms:
-        tails = np.array([distribution.probabilities[0], 1 - distribution.probabilities[-1]])
-    tails = np.minimum(tails + (rows - 1) * one_row, 0.5) * (1 - 1e-9)
     # Zero rain, or a policy limit, is an observed end of the support, so nothing is extrapolated there.
-    is_edge = margin.interval(margin.quantile(np.array([1e-12, 1 - 1e-12]))).widths > 4.5 * one_row
-    lower, upper = np.where(is_edge, 0, tails)
+    if margin.has_atoms:
+        tails[margin.interval(margin.quantile(np.array([1e-12, 1 - 1e-12]))).widths > 4.5 * one_row] = 0
+    lower, upper = np.minimum(tails, 1) * (1 - 1e-9)
     return float(lower), float(1 - upper)
+
+
+def supported_ranges(model: Model, columns: Sequence[int]) -> Array:
+    """The ranges ANSWER, INTERVAL and SIGN of m columns on the uniform scale: (3, 2, m)."""
+    ranges: list[list[ArrayLike]] = [
+        [observed_range(model, j), observed_range(model, j, ROWS_FOR_AN_INTERVAL), _of_same_sign(model, j)]
+        for j in columns
+    ]
+    return np.array(ranges).reshape((-1, 3, 2)).transpose(1, 2, 0)
+
+
+def ends_passed(model: Model, levels: Iterable[tuple[str, float]]) -> Mask:
+    """Which ends (3, 2, p) of the supported ranges some (column, u) pair lies beyond."""
+    lowest, highest = np.full((2, len(model.columns)), np.nan)
+    for name, u in levels:
+        j = scales.column_number(model, name)
+        # A bound outside a parametric margin's range stands for no bound.
+        if 0 < u < 1 or _own_margin(model, j).family == "empirical":
+            lowest[j], highest[j] = np.fmin(lowest[j], u), np.fmax(highest[j], u)
+    asked, passed = np.flatnonzero(~np.isnan(lowest)), np.zeros((3, 2, len(model.columns)), dtype=bool)
+    ranges = supported_ranges(model, asked.tolist())
+    passed[:, 0, asked], passed[:, 1, asked] = lowest[asked] < ranges[:, 0], highest[asked] > ranges[:, 1]
+    return passed
 
 
 def beyond_data(
     model: Model, levels: Iterable[tuple[str, float]]
 ) -> tuple[list[Diagnostic], list[Diagnostic]]:
-    """The extrapolation warnings of an answer and of its interval, from (column, u) pairs."""
-    return warnings_for(*columns_beyond_data(model, levels))
-
-
-def columns_beyond_data(model: Model, levels: Iterable[tuple[str, float]]) -> list[list[str]]:
-    """Two lists of columns: those with a level beyond their data, and those too extreme for an interval."""
-    by_column: dict[str, list[float]] = {}
-    for name, u in levels:
-        by_column.setdefault(name, []).append(u)
-
-    def outside(name: str, rows: float) -> bool:
-        lowest, highest = observed_range(model, scales.column_number(model, name), rows)
-        return min(by_column[name]) < lowest or max(by_column[name]) > highest
-
-    return [[name for name in by_column if outside(name, rows)] for rows in (1, ROWS_FOR_AN_INTERVAL)]
+    """The warnings of an answer and of its interval, from (column, u) pairs."""
+    return warnings_for(model, ends_passed(model, levels))
 
 
 def levels_of(model: Model, values: Iterable[tuple[str, float]]) -> list[tuple[str, float]]:
@@ -67,8 +112,18 @@ def levels_of(model: Model, values: Iterable[tuple[str, float]]) -> list[tuple[s
     ]
 
 
-def warnings_for(of_answer: list[str], of_interval: list[str]) -> tuple[list[Diagnostic], list[Diagnostic]]:
-    """The warning of an answer alone, and the one that replaces it when the answer has an interval."""
+def warnings_for(model: Model, passed: Mask) -> tuple[list[Diagnostic], list[Diagnostic]]:
+    """The warnings of an answer alone, and those that replace them when it has an interval.
+
+    `passed` (3, 2, p) marks the ends of the supported ranges that the answer reaches beyond.
+    """
+    of_answer, of_interval, findings = [], [], []
+    for j in np.flatnonzero(passed.any(axis=(0, 1))).tolist():
+        own = list(_findings(model, j, passed[:, :, j]))
+        findings += own
+        if _own_margin(model, j).family == "empirical" and not own:
+            of_answer += [model.columns[j]] if passed[ANSWER, :, j].any() else []
+            of_interval += [model.columns[j]] if passed[INTERVAL, :, j].any() else []
     answer = (
         f"The answer rests on the empirical margin of {named(of_answer)} beyond its data, where "
         "the tail is assumed and not estimated."
@@ -77,10 +132,53 @@ def warnings_for(of_answer: list[str], of_interval: list[str]) -> tuple[list[Dia
         f"The interval rests on the empirical margin of {named(of_interval)} at or beyond the "
         "end of its data, which no replicate can see past, so it is too narrow."
     )
+    alone, together = gathered(findings), gathered(findings)
+    if of_answer:
+        alone.append(Diagnostic(Code.EXTRAPOLATION, f"{answer} {_REMEDY}", of_answer))
+    if not of_interval:
+        return alone, []
     both = f"{answer} {interval}" if of_answer else interval
-    return (
-        [Diagnostic(Code.EXTRAPOLATION, f"{answer} {_REMEDY}", of_answer)] if of_answer else [],
-        [Diagnostic(Code.EXTRAPOLATION, f"{both} {_REMEDY}", [*of_answer, *of_interval])]
-        if of_interval
-        else [],
-    )
+    return alone, [*together, Diagnostic(Code.EXTRAPOLATION, f"{both} {_REMEDY}", [*of_answer, *of_interval])]
+
+
+def _findings(model: Model, column: int, passed: Mask) -> Iterator[Finding]:
+    """What is to be said of the ends (3, 2) that a column passes, but for an empirical margin's own tails."""
+    name, family = model.columns[column], _own_margin(model, column).family
+    record, limit = model.margin_records.get(name, {}), _censoring_limit(model, column)
+    if limit is not None and passed[ANSWER, _SIDES.index(record["censored"])]:
+        yield Finding(Code.EXTRAPOLATION, _CENSORED, name, f"{family}, from {limit:g}", {"beyond": limit})
+    elif family == "empirical":
+        return
+    elif passed[ANSWER].any():
+        yield Finding(Code.EXTRAPOLATION, _CHOSEN if record.get("candidates") else _FAR, name, family)
+    for side in np.flatnonzero(passed[SIGN]):
+        words = ("below", "above")[side], ("lower", "upper")[side], _natural_limits(model, column)[side]
+        yield Finding(Code.WRONG_SIGN, _WRONG_SIGN.format(*words), name, family, {words[1]: words[2]})
+
+
+def _own_margin(model: Model, column: int) -> Margin:
+    """A filter only moves and scales the margin of its residuals."""
+    return (model.margins or scales.margins_of(model))[column]
+
+
+def _censoring_limit(model: Model, column: int) -> float | None:
+    """The value beyond which every row was censored, if there is one."""
+    record = model.margin_records.get(model.columns[column], {})
+    return record.get({"left": "minimum", "right": "maximum"}.get(record.get("censored", ""), ""))
+
+
+def _natural_limits(model: Model, column: int) -> Array:
+    """0 on the side that the data never cross, and 1 too for what may be shares."""
+    record = model.margin_records.get(model.columns[column], {})
+    least, most = record.get("minimum", -np.inf), record.get("maximum", np.inf)
+    if least >= 0:
+        return np.array([0, 1 if 0.9 < most <= 1 else np.inf])
+    return np.array([-np.inf, 0 if most <= 0 else np.inf])
+
+
+def _of_same_sign(model: Model, column: int) -> Array:
+    limits = _natural_limits(model, column)
+    if np.isinf(limits).all():
+        return np.array([0.0, 1.0])
+    ends = _own_margin(model, column).interval(np.nan_to_num(limits, posinf=0, neginf=0))
+    return np.where(np.isinf(limits), [0, 1], [ends.lower.u[0], ends.upper.u[1]])

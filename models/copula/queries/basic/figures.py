@@ -16,13 +16,14 @@ from models.copula.filters.garch import Garch
 from models.copula.margins import margin_from_document
 from models.copula.mixture import Mixture
 from models.copula.model import Model
-from models.copula.queries.basic import scales
+from models.copula.queries.basic import caveats, scales
 
 Values = dict[str, Array]
 """By field. One that does not exist is infinite, or NaN where it has no sign either."""
 
 _SHARE_OF_LIMIT = 0.8
 _FEWEST_REPLICATES = 20
+_OF_INTERVALS = (Code.DUPLICATES,)
 
 
 @dataclass(frozen=True)
@@ -93,16 +94,20 @@ def interval(
             "out a value that it names. Leave out interval, or ask about less extreme values."
         )
     ends = [
-        {name: _percentile(np.array([one[name] for one in found]), share) for name in figures.values}
+        {name: _percentile(np.array([one[name] for one in found]), share) for name in found[0]}
         for share in ((1 - level) / 2, (1 + level) / 2)
     ]
     replaced = {warning.code for warning in repeat.warnings}
     warnings = [warning for warning in figures.warnings if warning.code not in replaced]
     warnings += [*repeat.warnings, *_of_replicates(len(replicates), n, len(found), level)]
+    warnings += [
+        *caveats.of_levels("interval", [level]),
+        *caveats.from_fit(model, _OF_INTERVALS, repeat.columns),
+    ]
     if unbounded := [
         name
         for name, value in figures.values.items()
-        if (np.isfinite(value) & ~np.isfinite([end[name] for end in ends])).any()
+        if name in found[0] and (np.isfinite(value) & ~np.isfinite([end[name] for end in ends])).any()
     ]:
         message = (
             f"An end of the interval of {' and of '.join(unbounded)} is null, since in too many replicates "

@@ -54,6 +54,14 @@ def check_rows(model: Model, rows: Array) -> None:
     _refuse(model, rows, ~np.isfinite(rows), "Give a finite number.")
 
 
+def snapped(model: Model, rows: Array, is_bound: bool = False) -> Array:
+    """Rows (n, p) in the data's units, with values that differ from an atom only by representation on it."""
+    check_rows(model, rows)
+    return np.column_stack(
+        [margin.snapped(x, is_bound) for margin, x in zip(margins_of(model), rows.T, strict=True)]
+    )
+
+
 def closed_points(model: Model, rows: Array, scale: Scale) -> Points:
     """Rows (n, p) as points of the cube, its boundary included."""
     check_rows(model, rows)
@@ -116,7 +124,8 @@ def named_values(model: Model, field: str, values: Mapping[str, float], scale: S
     for name, value in values.items():
         column = column_number(model, name)
         if scale == "data":
-            margin, x = margins_of(model)[column], np.array([value])
+            margin = margins_of(model)[column]
+            x = margin.snapped(np.array([value], dtype=float), is_bound=True)
             with np.errstate(over="ignore"):
                 converted[column] = float(margin.cdf(x)[0]), float(margin.sf(x)[0])
         elif 0 <= value <= 1:
@@ -149,16 +158,18 @@ def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple
     for name, value in values.items() if scale == "data" else ():
         column = column_number(model, name)
         if (margin := margins_of(model)[column]).has_atoms:
+            x = margin.snapped(np.array([value], dtype=float))
             with np.errstate(over="ignore"):
-                interval = margin.interval(np.array([value]))
-                is_possible = margin.log_density(np.array([value])) > -np.inf
+                interval, is_possible = margin.interval(x), margin.log_density(x) > -np.inf
             if interval.is_interval.item():
                 truncation[column] = interval
                 del points[name]
             elif not is_possible:
                 raise InputError(
                     f"given: {name!r} is {value!r}, to which its margin gives no probability, so no "
-                    "conditional distribution exists. Give one of its atoms, or a value inside its range."
+                    "conditional distribution exists. Give one of its atoms or a value between its "
+                    "limits, or a range with given_above and given_below. A parametric margin has every "
+                    "count."
                 )
     given = condition(model, points, scale)
     if len(values) == len(model.columns):

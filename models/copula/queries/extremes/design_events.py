@@ -4,6 +4,7 @@ They form a level set of the AND, OR or Kendall probability. Each event is found
 exceedance probabilities are expit(s + offsets), for fixed `offsets` (d, n), and the shift s is solved for.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.extrapolation import beyond_data
 from models.copula.queries.basic.figures import Figures, Repeat, Values
+from models.copula.queries.extremes.at_atoms import Attainable, Events
 from models.copula.queries.extremes.exceedance import Exceedance, Kind, root
 from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
 from models.copula.queries.extremes.most_likely import ROUNDS, maximised, smooth_log_density
@@ -31,7 +33,7 @@ MOST_COLUMNS = 10
 
 _POINTS = 101
 _WIDEST = 9.0
-_STEPS_OF_A_ROOT = 7
+_STEPS_OF_A_ROOT, _SOLUTIONS_AT_ATOMS = 7, 3
 _AT_AN_END = Diagnostic(
     Code.NO_MOST_LIKELY_EVENT,
     "The density keeps rising towards an end of the curve, where one column is hardly extreme, so "
@@ -62,19 +64,16 @@ def design_events(
     )
     tails, warnings = surface.most_likely()
     best = special.logit(tails)
-    tails = surface.events(best)
+    events = surface.attainable(surface.events(best))
 
     def of_replicate(model: Model, seconds: float) -> Values:
         other = replace(surface, model=model, effort=REPLICATE_EFFORT, near=surface.chance)
-        return other.values(other.most_likely(best[:, 0])[0])
+        return other.values(other.attainable(other.most_likely(best[:, 0])[0]))
 
-    beyond, of_interval = beyond_data(model, zip(model.columns, surface.uniform(tails).u[:, 0], strict=True))
-    if atoms := event_spec.atoms_among(model, float(tails.max())):
-        message = (
-            f"{named(atoms)} has atoms among its exceedances, so no event has exactly this "
-            "period, and the most likely one is approximate. /return-periods gives an event's own."
-        )
-        warnings.append(Diagnostic(Code.APPROXIMATE_AT_ATOMS, message, atoms))
+    periods = period * surface.period_ratios(events.chances)
+    levels = surface.uniform(events.tails).u[:, 0]
+    beyond, of_interval = beyond_data(model, zip(model.columns, levels, strict=True))
+    warnings += _of_atoms(surface, events, period, periods)
     if kind == "kendall" and (error := surface.critical[1]) > 0.05:
         remedy = for_more_effort(len(model.columns))
         message = f"The period of these events has a numerical error of up to {error:.0%}. {remedy}"
@@ -82,7 +81,36 @@ def design_events(
     repeat = Repeat(
         model.columns, of_replicate, replace(surface, effort=REPLICATE_EFFORT).seconds, of_interval
     )
-    return Figures(surface.values(tails), repeat, warnings=[*warnings, *beyond])
+    values = surface.values(events) | {"period": periods[0], "curve_periods": periods[1:]}
+    return Figures(values, repeat, warnings=[*warnings, *beyond])
+
+
+def _of_atoms(surface: "_LevelSet", events: Events, period: float, periods: Array) -> Iterator[Diagnostic]:
+    """A warning if the most likely event or a tenth of the curve misses the period."""
+    model, is_off = surface.model, np.abs(periods / period - 1) > 0.01
+    if is_off[0] or is_off.mean() > 0.1:
+        atoms = [
+            name
+            for name, margin in zip(model.columns, scales.margins_of(model), strict=True)
+            if margin.has_atoms
+        ]
+        yield Diagnostic(
+            Code.APPROXIMATE_AT_ATOMS,
+            f"Because of the atoms of {named(atoms)}, not every event can have a period of exactly "
+            f"{period:g} years, so the nearest are given. The most likely one has {periods[0]:.4g}; "
+            "curve_periods has those of the others.",
+            atoms,
+            period=periods[0],
+        )
+    elif surface.kind == "kendall" and (
+        atoms := surface.event_spec.atoms_among(model, float(events.tails[:, 0].max()))
+    ):
+        yield Diagnostic(
+            Code.APPROXIMATE_AT_ATOMS,
+            f"{named(atoms)} has atoms among its exceedances. Kendall's period orders tied events by the "
+            "copula, so it is approximate; the kinds 'and' and 'or' are exact.",
+            atoms,
+        )
 
 
 @dataclass(frozen=True)
@@ -125,7 +153,8 @@ class _LevelSet:
             * (2 if self.effort is REPLICATE_EFFORT else 5)
             * exceedance.kendall_seconds
         )
-        return kendall + _STEPS_OF_A_ROOT * boxes * (exceedance.box_seconds(_POINTS) + search)
+        solutions = 1 + _SOLUTIONS_AT_ATOMS * self.model.has_atoms
+        return kendall + _STEPS_OF_A_ROOT * boxes * (solutions * exceedance.box_seconds(_POINTS) + search)
 
     def events(self, offsets: Array) -> Array:
         """Where each ray (d, n) meets the level set, as marginal exceedance probabilities (d, n)."""
@@ -170,8 +199,27 @@ class _LevelSet:
             self.event_spec.is_low
         )
 
-    def values(self, most_likely: Array) -> Values:
-        rows = scales.to_data(self.model, self.uniform(np.hstack([most_likely, self._curve])).u.T)
+    def attainable(self, most_likely: Array) -> Events:
+        """That event (d, 1) and those of the curve, or the nearest that the margins' atoms allow."""
+        chance_of = self.exceedance.and_probability if self.kind == "and" else self.exceedance.or_probability
+        margins, is_low = scales.margins_of(self.model), self.event_spec.is_low
+        events = Attainable(margins, is_low, chance_of, self.chance, self.effort.tolerance)
+        return events.near(np.hstack([most_likely, self._curve]))
+
+    def period_ratios(self, chances: Array) -> Array:
+        """The periods (n,) of events with these values of `chance`, over the period that was asked for."""
+        chances = np.clip(chances, 1e-80, 1 - 1e-12)
+        is_off = np.abs(chances / self.chance - 1) > 10 * self.effort.tolerance
+        if self.kind != "kendall" or not is_off.any():
+            return np.where(is_off, self.chance / chances, 1)
+        # Kendall's probability is nearly linear in the OR probability, in log-odds.
+        nodes = np.unique([chances[0], chances.min(), self.chance, chances.max()])
+        kendall = np.clip([self.exceedance.kendall(node)[0] for node in nodes], SMALLEST, 1 - 1e-16)
+        found = special.expit(np.interp(special.logit(chances), special.logit(nodes), special.logit(kendall)))
+        return np.where(is_off, self.probability / found, 1)
+
+    def values(self, events: Events) -> Values:
+        rows = events.x.T
         level = {"kendall_level": np.array(1 - self.chance)} if self.kind == "kendall" else {}
         return {"most_likely": rows[0], "curve": rows[1:]} | level
 

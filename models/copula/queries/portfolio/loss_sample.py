@@ -1,6 +1,6 @@
 """Simulated losses of one model, and the risk measures of a weighted sample of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from models.copula import prices
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Indices
 from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
 from models.copula.families.gaussian import Gaussian
@@ -16,10 +16,13 @@ from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.figures import Values
-from models.copula.queries.portfolio.losses import Exposure, Layer, QuantileTable, total_over
+from models.copula.queries.portfolio.losses import Exposure, Layer, QuantileTable
 from models.copula.queries.portfolio.scenarios import Draws, Proposals, Scenarios, drawing_seconds
 
 _MOST_ROUNDS = 8
+
+Reach = Callable[[Indices], tuple[Array, Array]]
+"""For k of a batch's draws, each column's lowest and highest uniform (m, k) in any period."""
 
 
 @dataclass(frozen=True)
@@ -83,13 +86,13 @@ class LossSample:
 
 
 class Simulation:
-    """Simulates an exposure's loss. Its columns come first in the model; conditions hold for one period."""
+    """Simulates an exposure's loss over one period. Its columns come first in the model."""
 
     def __init__(
         self, model: Model, exposure: Exposure, given: Given, truncation: Truncation, seed: int, nodes: int
     ) -> None:
         self._model, self._exposure, self._seed = model, exposure, seed
-        self._is_plain = not (given or truncation) and exposure.horizon == 1
+        self._is_plain = not (given or truncation)
         # One column is uniform under every copula.
         mixture = model.mixture if len(model.columns) > 1 else _ONE_COLUMN
         m = len(exposure.slopes)
@@ -101,32 +104,27 @@ class Simulation:
         # With tails heavier than these, a large loss is far from linear in the normal scores.
         if min(min(margin.tail_indices) for margin in margins) > 2:
             slopes[:m] = exposure.slopes * [np.ptp(each(np.array([0.02, 0.98]))) for each in self._quantiles]
-        self.first = Scenarios(mixture, given, truncation, seed, slopes)
-        self._later = Scenarios(mixture, {}, {}, seed, slopes) if exposure.horizon > 1 else self.first
+        self.scenarios = Scenarios(mixture, given, truncation, seed, slopes)
+        self.kinds = self.scenarios.kinds
         self._fixed = {j: u for j, (u, _) in given.items() if j < m}
 
-    def _in_units(self, u: Array) -> Array:
-        return np.array([quantile(row) for quantile, row in zip(self._quantiles, u, strict=False)])
-
-    def _periods(self, first: Draws, rng: np.random.Generator) -> Iterator[Array]:
-        """Each period's draws (m, n). Later periods reuse one quasi-random sample, each in a new order."""
-        x, n = self._in_units(first.u), len(first.weights)
+    def period(self, n: int, proposals: Proposals, rng: np.random.Generator) -> tuple[Draws, Array]:
+        """About n draws, and the exposure's columns (m, n) in the data's units."""
+        draws = self.scenarios.draw(n, proposals, rng)
+        x = np.array([quantile(row) for quantile, row in zip(self._quantiles, draws.u, strict=False)])
         for j, u in self._fixed.items():
             x[j] = scales.margins_of(self._model)[j].quantile(np.array([u]))
-        yield x
-        if self._exposure.horizon > 1:
-            draws = self._later.draw(n, {}, rng)
-            steps = (np.arange(n) + rng.random()) / n * draws.weights.sum()
-            pool = self._in_units(draws.u[:, np.searchsorted(np.cumsum(draws.weights)[:-1], steps)])
-            for _ in range(self._exposure.horizon - 1):
-                yield pool.take(rng.permutation(n), axis=1)
+        return draws, x
 
-    def batch(self, n: int, proposals: Proposals, number: int) -> tuple[Draws, LossSample]:
+    def _drawn(self, n: int, proposals: Proposals, number: int) -> tuple[Draws, LossSample]:
+        draws, x = self.period(n, proposals, np.random.default_rng([self._seed, number]))
+        return draws, LossSample(self._exposure.terms(self._model, x), draws.weights, self._exposure.layer)
+
+    def batch(self, n: int, proposals: Proposals, number: int) -> tuple[Reach, LossSample]:
         """About n draws and their losses. The same `number` gives all models common random numbers."""
-        rng = np.random.default_rng([self._seed, number])
-        draws = self.first.draw(n, proposals, rng)
-        terms = self._exposure.terms(self._model, total_over(self._model, self._periods(draws, rng)))
-        return draws, LossSample(terms, draws.weights, self._exposure.layer)
+        draws, sample = self._drawn(n, proposals, number)
+        u = draws.u[: len(sample.terms)]
+        return lambda chosen: (u[:, chosen], u[:, chosen]), sample
 
     def adapted_proposals(self, n: int, levels: Array) -> Proposals:
         """Importance proposals for the tail of the loss, by the multilevel cross-entropy method.
@@ -143,7 +141,7 @@ class Simulation:
         proposals: Proposals = {}
         layer, arrivals = self._exposure.layer, 0
         for number in range(_MOST_ROUNDS):
-            draws, sample = self.batch(n, proposals, 2**32 + number)
+            draws, sample = self._drawn(n, proposals, 2**32 + number)
             total = sample.total
             thresholds = LossSample(sample.terms, sample.weights, None).value_at_risk(levels)
             if layer:
@@ -156,28 +154,31 @@ class Simulation:
                 # The indicator serves the value at risk, and the excess serves the shortfall.
                 for part in (total >= threshold, excess):
                     importance += part / (sample.shares @ part or np.inf)
-            proposals = self.first.fitted_proposals(draws, importance)
+            proposals = self.scenarios.fitted_proposals(draws, importance)
             arrivals += thresholds.max() <= reached
             if arrivals == 2:
                 break
         return proposals
 
-    def exact_mean(self) -> float | None:
-        """The mean loss by quadrature over each margin, or None where that does not apply."""
-        margins = scales.margins_of(self._model)
-        if not self._is_plain or self._exposure.layer or any(margin.has_atoms for margin in margins):
+    def exact_terms(self) -> Array | None:
+        """Each column's mean loss (m,) by quadrature over its margin, or None where that does not apply."""
+        if not self._is_plain or any(margin.has_atoms for margin in scales.margins_of(self._model)):
             return None
         rules = [quantile.rule for quantile in self._quantiles]
-        terms = self._exposure.terms(self._model, np.array([values for values, _ in rules]))
-        return float(terms.sum(axis=0) @ rules[0][1])
+        return self._exposure.terms(self._model, np.array([values for values, _ in rules])) @ rules[0][1]
+
+    def exact_mean(self) -> float | None:
+        """The mean loss by quadrature, or None where that does not apply."""
+        terms = None if self._exposure.layer else self.exact_terms()
+        return None if terms is None else float(terms.sum())
 
 
 _ONE_COLUMN = Mixture((Component.plain(1.0, Gaussian(np.eye(1))),))
 
 
 def simulation_seconds(model: Model, exposure: Exposure, n_bounded: int) -> tuple[float, float]:
-    """The nominal cost of each draw, and of each batch."""
-    m, later = len(exposure.slopes), exposure.horizon - 1
+    """The nominal cost of each draw of one period, and of each batch."""
+    m = len(exposure.slopes)
     mixture = model.mixture if len(model.columns) > 1 else _ONE_COLUMN
     of_margins = sum(
         prices.QUANTILE_WITH_ATOMS if margin.has_atoms else prices.TABULATED_QUANTILE
@@ -186,9 +187,4 @@ def simulation_seconds(model: Model, exposure: Exposure, n_bounded: int) -> tupl
     costs = np.add(
         drawing_seconds(mixture, n_bounded), [of_margins + prices.LOSS_ROW, prices.LOSS_COLUMN * m]
     )
-    if later:
-        cell = prices.FILTERED_PERIOD_CELL if model.filters else prices.PERIOD_CELL
-        call = prices.FILTERED_PERIOD_CALL if model.filters else prices.PERIOD_CALL
-        costs += np.add(drawing_seconds(mixture, 0), [of_margins, prices.LOSS_COLUMN * m])
-        costs += later * np.array([prices.PERIOD_ROW + cell * m, call])
     return float(costs[0]), float(costs[1])

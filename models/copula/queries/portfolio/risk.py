@@ -1,7 +1,8 @@
 """Mean, value at risk, expected shortfall and its Euler contributions.
 
 They are estimated from B independent batches of randomised Sobol points, with cross-entropy importance
-sampling (see loss_sample.py). With x a figure of the pooled draws and x_b that of batch b, its error is
+sampling (see loss_sample.py and horizon.py). With x a figure of the pooled draws and x_b that of batch b,
+its error is
 
     3.5 sqrt(sum_b (x_b - x)^2 / (B (B - 1))) + 2e-5 |x|,
 
@@ -22,11 +23,12 @@ from models.copula.conditional.truncated import Truncation
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.model import Model
-from models.copula.queries.basic import extrapolation, scales
+from models.copula.queries.basic import caveats, extrapolation, scales
 from models.copula.queries.basic.conditions import Conditions, require_resolvable_tail
 from models.copula.queries.basic.figures import Figures, Repeat, Values, involving, narrowed
 from models.copula.queries.portfolio.finite_moments import FiniteMoments
-from models.copula.queries.portfolio.loss_sample import LossSample, Simulation, simulation_seconds
+from models.copula.queries.portfolio.horizon import HorizonSimulation, horizon_seconds
+from models.copula.queries.portfolio.loss_sample import LossSample, Reach, Simulation, simulation_seconds
 from models.copula.queries.portfolio.losses import Exposure
 from models.copula.queries.portfolio.scenarios import ComponentProposal
 from models.copula.wording import alternatives
@@ -41,6 +43,7 @@ _FIRST_SECONDS, _SHARE_OF_LIMIT = 0.7, 0.6
 _SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 128, 2**15, 2**24
 _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE = 1024, 2**14
 _TABLE_ERROR = 2e-5
+_LARGE_SHARE = 0.25
 
 
 def risk(
@@ -79,7 +82,18 @@ class _Risk:
 
     @cached_property
     def _costs(self) -> tuple[float, float]:
-        return simulation_seconds(self.model, self.exposure, len(self._conditions_of(self.model)[1]))
+        given, truncation = self._conditions_of(self.model)
+        if self.exposure.horizon == 1:
+            return simulation_seconds(self.model, self.exposure, len(truncation))
+        return horizon_seconds(self.model, self.exposure, len(truncation), bool(given or truncation))
+
+    def _simulation(self, model: Model, nodes: int) -> Simulation | HorizonSimulation:
+        arguments = model, self.exposure, *self._conditions_of(model), self.seed, nodes
+        return (
+            Simulation(*arguments)
+            if self.exposure.horizon == 1
+            else HorizonSimulation(*arguments, self.levels)
+        )
 
     def figures(self) -> Figures:
         given, truncation = self._conditions_of(self.model)
@@ -93,9 +107,7 @@ class _Risk:
         first = min(_FIRST_SECONDS * max(1, m / 10), allowed)
         size = int(np.clip(first / (_BATCHES + _BATCHES_TO_ADAPT) / each, _SMALLEST_BATCH, _LARGEST_BATCH))
         most = min(allowed / (fixed + size * each) - _BATCHES_TO_ADAPT, _MOST_CELLS / (size * (m + 8)))
-        simulation = Simulation(
-            self.model, self.exposure, given, truncation, self.seed, 8193 if m < 50 else 1025
-        )
+        simulation = self._simulation(self.model, 8193 if m < 50 else 1025)
         self._proposals.update(
             simulation.adapted_proposals(max(size // 2, min(4 * size, 2048)), self.levels).items()
         )
@@ -105,16 +117,16 @@ class _Risk:
         outside, wanted = [], _BATCHES
         while len(samples) < wanted:
             for number in range(len(samples), wanted):
-                draws, sample = simulation.batch(size, self._proposals, number)
+                reach, sample = simulation.batch(size, self._proposals, number)
                 samples.append(sample)
-                outside += [self._outside(draws.u, sample)] if number < 2 else []
+                outside += [self._outside(reach, sample)] if number < 2 else []
             values, errors = self._estimate(samples, simulation.exact_mean())
             values = moments.applied(values)
             worst = _relative_error(values, errors)
             if worst > _TARGET_ERROR:
                 wanted = int(min(1.2 * wanted * (worst / _TARGET_ERROR) ** 2, most))
 
-        self._values, self._kinds = values, simulation.first.kinds
+        self._values, self._kinds = values, simulation.kinds
         beyond, of_interval = self._beyond_data(np.mean(outside, axis=0))
         of_moments = list(moments.warnings())
         if any(warning.code == Code.INFINITE_VARIANCE for warning in of_moments):
@@ -122,7 +134,7 @@ class _Risk:
             worst = _relative_error(
                 values | {"expected_shortfall": np.full(len(self.levels), np.nan)}, errors
             )
-        warnings = [*of_moments, *beyond, *self._of_simulation(values, worst)]
+        warnings = [*self._caveats(), *of_moments, *beyond, *self._of_simulation(values, worst)]
         errors = {name: np.where(np.isfinite(values[name]), e, np.nan) for name, e in errors.items()}
         least = self._overhead + _FEWEST_IN_A_REPLICATE * each
         repeat = Repeat(self.model.columns, self._of_replicate, least, of_interval)
@@ -143,29 +155,37 @@ class _Risk:
         values = sample.measures(self.levels, sample.value_at_risk(self.levels))
         return values if mean is None else values | {"mean": np.array(mean)}
 
-    def _outside(self, u: Array, sample: LossSample) -> Array:
-        """The share (2, m) of the loss's tail in which each column is beyond its data, and near their end."""
+    @cached_property
+    def _supported(self) -> Array:
+        return extrapolation.supported_ranges(self.model, range(len(self.exposure.slopes)))
+
+    def _outside(self, reach: Reach, sample: LossSample) -> Array:
+        """The shares (3, 2, m) of the loss's tail in which a column passes an end of its supported ranges."""
         level, slopes = self.levels.max(keepdims=True), self.exposure.slopes
         counted = [sample.tail(level[0], sample.value_at_risk(level)[0])]
         if self.exposure.layer and (mean := sample.shares @ sample.paid):
             counted.append(sample.shares * sample.paid / mean)
-        shares = []
-        for rows in (1, extrapolation.ROWS_FOR_AN_INTERVAL):
-            ends = np.array([extrapolation.observed_range(self.model, j, rows) for j in range(len(slopes))])
-            own = u[: len(slopes)]
-            is_past = np.where(slopes[:, None] > 0, own > ends[:, 1:], own < ends[:, :1])
-            shares.append((is_past @ np.transpose(counted)).max(axis=1) * (slopes != 0))
+        chosen = np.flatnonzero(np.any(counted, axis=0))
+        (lowest, highest), ends = reach(chosen), self._supported[..., None]
+        is_past = np.stack([lowest < ends[:, 0], highest > ends[:, 1]], axis=1)
+        shares = (is_past @ np.transpose(counted)[chosen]).max(axis=-1) * [slopes < 0, slopes > 0]
         # An interval becomes unreliable before the answer does, but less than the 3.7 rows would suggest.
-        return np.array([shares[0], np.maximum(shares[0], shares[1] / 3)])
+        answer, interval = extrapolation.ANSWER, extrapolation.INTERVAL
+        shares[interval] = np.maximum(shares[answer], shares[interval] / 3)
+        return shares
 
     def _beyond_data(self, shares: Array) -> tuple[list[Diagnostic], list[Diagnostic]]:
-        """The warnings of the answer and of its interval, from the shares (2, m) that _outside gives."""
-        levels = extrapolation.levels_of(self.model, self.conditions.values)
-        by_conditions = extrapolation.columns_beyond_data(self.model, levels)
-        by_losses = [np.compress(share > 0.25, self.model.columns).tolist() for share in shares]
-        return extrapolation.warnings_for(
-            *(list(dict.fromkeys(a + b)) for a, b in zip(by_losses, by_conditions, strict=True))
+        """The warnings of the answer and of its interval, from the shares that _outside gives."""
+        passed = extrapolation.ends_passed(
+            self.model, extrapolation.levels_of(self.model, self.conditions.values)
         )
+        passed[..., : shares.shape[-1]] |= shares > _LARGE_SHARE
+        return extrapolation.warnings_for(self.model, passed)
+
+    def _caveats(self) -> Iterator[Diagnostic]:
+        yield from caveats.of_positions(self.model, self.exposure.positions or {}, self.exposure.horizon)
+        yield from caveats.of_levels("levels", self.levels.tolist())
+        yield from caveats.of_filters(self.model, [name for name, x in self.exposure.amounts.items() if x])
 
     def _of_simulation(self, values: Values, relative_error: float) -> Iterator[Diagnostic]:
         if self.exposure.layer and values["mean"] == 0:
@@ -213,11 +233,11 @@ class _Risk:
     def _coarse(self, model: Model, size: int) -> tuple[Values, bool]:
         """Figures from one batch, and whether the model has the fit's kinds of component and so its error."""
         given, truncation = self._conditions_of(model)
-        simulation = Simulation(model, self.exposure, given, truncation, self.seed, 257)
-        if any(kind not in self._proposals for kind in simulation.first.kinds):
+        simulation = self._simulation(model, 257)
+        if any(kind not in self._proposals for kind in simulation.kinds):
             self._proposals = {**simulation.adapted_proposals(2048, self.levels), **self._proposals}
         values = self._measured(simulation.batch(size, self._proposals, 0)[1], simulation.exact_mean())
-        is_alike = len(model.columns) == 1 or simulation.first.kinds == self._kinds
+        is_alike = len(model.columns) == 1 or simulation.kinds == self._kinds
         return FiniteMoments(model, self.exposure, given, truncation).applied(values), is_alike
 
 

@@ -1,12 +1,13 @@
 """Each day's value at risk, as it was known the day before, against that day's loss."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from models.copula import prices
-from models.copula.arrays import Array, Mask
+from models.copula.arrays import Array
 from models.copula.conditional.cost import DEFAULT_SECONDS, check_cost, density_seconds
 from models.copula.data.observations import Observations
 from models.copula.data.preparation import select_rows
@@ -14,11 +15,14 @@ from models.copula.data.rolling import require_moderate, volatilities
 from models.copula.data.source.table import Table
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
+from models.copula.margins.fitting.atoms import rounding_step
+from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.model import Model
 from models.copula.options import FitOptions
-from models.copula.queries.basic import scales
+from models.copula.queries.basic import caveats, scales
 from models.copula.queries.basic.sampling import sample_blocks
 from models.copula.queries.validation import coverage
+from models.copula.queries.validation.in_sample import in_sample
 from models.copula.wording import named
 
 LEVELS = (0.5, 0.9999)
@@ -52,6 +56,22 @@ class Backtest:
     days: list[Day]
 
 
+class _Ticks(NamedTuple):
+    """The grid on which a column's moves are recorded. A step of 0 stands for none."""
+
+    origin: float = 0.0
+    step: float = 0.0
+
+    @classmethod
+    def of(cls, returns: Array) -> Self:
+        frequencies = FrequencyTable.of(returns, np.ones(len(returns)))
+        is_coarse = 2 < len(frequencies.values) < frequencies.n / 2
+        return cls(frequencies.values[0], rounding_step(frequencies)) if is_coarse else cls()
+
+    def recorded(self, x: Array) -> Array:
+        return self.origin + self.step * np.round((x - self.origin) / self.step) if self.step else x
+
+
 def backtest(
     model: Model,
     table: Table,
@@ -64,7 +84,7 @@ def backtest(
 ) -> Backtest:
     """Compare each day's loss with its one-day value at risk, with the model's parameters held fixed.
 
-    `positions` are the money held in each column, which is the same every day.
+    `positions` are the same every day: the money held in each column, or under `differences` the units.
     """
     scales.margins_of(model)
     if not LEVELS[0] <= level <= LEVELS[1]:
@@ -73,32 +93,40 @@ def backtest(
     if not (held := sorted(j for j, amount in money.items() if amount)):
         raise InputError('positions holds nothing; give the money in each column, as {"a": 1000000}.')
     rows = _days(model, table, held, start, end)
-    warnings, returns = list(rows.warnings), rows.values[:, held]
+    warnings = [*caveats.of_positions(model, positions), *rows.warnings]
+    returns = rows.snapped(None if model.filters else model.margins).values[:, held]
     volatility: Array = np.ones(rows.values.shape)
     if model.filters is not None:
         volatility = volatilities(model, table, rows, "use", warnings)
     amounts = np.where(np.isnan(returns), 0, [money[j] for j in held])
     with np.errstate(over="ignore", invalid="ignore"):
-        limits = _values_at_risk(model, held, amounts, volatility[:, held], level, seconds)
+        ticks = list(map(_Ticks.of, returns.T))
+        limits, margins, chances = _values_at_risk(
+            model, held, amounts, volatility[:, held], level, seconds, ticks
+        )
         losses = -(amounts * _gains(model, np.nan_to_num(returns))).sum(axis=1) + 0.0
     if not np.isfinite([limits, losses]).all():
         raise InputError("The losses are too large to compute; check the units of positions and of the data.")
 
-    hits, n = losses > limits, len(losses)
+    hits, n, chance = losses > limits + margins, len(losses), float(chances.mean())
+    # A loss that equals the value at risk up to rounding error is shown as equal.
+    losses = np.where(hits, losses, np.minimum(losses, limits))
+    attained = 1 - chance if (chances != 1 - level).any() else level
     yearly, independence = coverage.yearly_counts(hits), coverage.independence_p(hits)
-    warnings += _in_sample(rows, _were_fitted(model, rows, is_fitted_table))
+    warnings += in_sample(model, rows, is_fitted_table)
     warnings += _of_days(rows, held, independence)
+    warnings += _at_atoms(n, level, attained)
     dates = [None] * n if rows.dates is None else np.datetime_as_string(rows.dates, unit="auto").tolist()
     return Backtest(
         level,
         n,
         int(hits.sum()),
-        round(n * (1 - level), 9),
-        coverage.kupiec_p(hits, level),
+        round(n * (1 - attained), 9),
+        coverage.kupiec_p(hits, attained),
         independence,
         int(yearly.max()),
         int(yearly[-1]),
-        coverage.zone(int(yearly.max()), min(n, coverage.YEAR), level),
+        coverage.zone(int(yearly.max()), min(n, coverage.YEAR), attained),
         warnings,
         list(map(Day, dates, rows.row_numbers.tolist(), limits.tolist(), losses.tolist())),
     )
@@ -122,9 +150,18 @@ def _gains(model: Model, returns: Array) -> Array:
 
 
 def _values_at_risk(
-    model: Model, held: list[int], amounts: Array, volatility: Array, level: float, seconds: float
+    model: Model,
+    held: list[int],
+    amounts: Array,
+    volatility: Array,
+    level: float,
+    seconds: float,
+    ticks: Sequence[_Ticks] = (),
 ) -> Array:
-    """Each day's value at risk (n,), from one set of Sobol draws scaled by that day's `volatility`."""
+    """Each day's value at risk, its rounding error, and the chance of a larger loss: (3, n).
+
+    All come from one set of Sobol draws, scaled by that day's `volatility`.
+    """
     kinds, kind_of = np.unique(np.hstack([amounts, volatility]), axis=0, return_inverse=True)
     wanted = min(_DRAWS if model.filters else _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS // len(held))
     n = 2 ** int(max(np.log2(wanted), np.ceil(np.log2(_FEWEST_BEYOND / (1 - level)))))
@@ -141,41 +178,39 @@ def _values_at_risk(
         [margin.quantile(column) for margin, column in zip(part.margins or (), u.T, strict=False)]
     )
     means = [model.filters[j].mu if model.filters else 0 for j in held]
-    rank, limits = int(np.ceil(level * n)) - 1, []
-    for amount, scales_of_day in zip(*np.hsplit(kinds, 2), strict=True):
+    rank, found = int(np.ceil(level * n)) - 1, []
+    is_ticked = any(each.step for each in ticks)
+
+    def losses_of(amount: Array, scales_of_day: Array, grids: Sequence[_Ticks]) -> Array:
         # Column by column, the numbers stay in the processor's cache.
-        columns = zip(amount, means, scales_of_day, draws, strict=True)
-        losses = sum((-money * _gains(model, mu + scale * z) for money, mu, scale, z in columns), np.zeros(n))
-        limits.append(np.partition(losses, rank)[rank])
-    return np.array(limits)[kind_of]
+        columns = zip(amount, means, scales_of_day, draws, grids, strict=True)
+        terms = (
+            -money * _gains(model, grid.recorded(mu + scale * z)) for money, mu, scale, z, grid in columns
+        )
+        return sum(terms, np.zeros(n))
+
+    for amount, scales_of_day in zip(*np.hsplit(kinds, 2), strict=True):
+        losses = losses_of(amount, scales_of_day, [_Ticks()] * len(held))
+        limit, margin, chance = np.partition(losses, rank)[rank], 0.0, 1 - level
+        if is_ticked or part.has_atoms:
+            # Sums of the same ticks in another order differ in their last digits.
+            losses = losses_of(amount, scales_of_day, ticks) if is_ticked else losses
+            margin = 1e-9 * np.abs(losses[:1024]).mean()
+            beyond = np.count_nonzero(losses > limit + margin)
+            chance = chance if abs(beyond - (n - 1 - rank)) <= 1 else beyond / n
+        found.append((limit, margin, chance))
+    return np.transpose(found)[:, kind_of]
 
 
-def _were_fitted(model: Model, rows: Observations, is_fitted_table: bool) -> Mask:
-    options, garch = model.fit_options(), model.filters[0] if model.filters else None
-    first, last = (garch.first_date, garch.last_date) if garch else (options.start, options.end)
-    inside = np.full(len(rows.values), is_fitted_table or bool(last and rows.dates is not None))
-    if rows.dates is not None and first:
-        inside &= rows.dates >= np.datetime64(first)
-    if rows.dates is not None and last:
-        inside &= rows.dates < np.datetime64(last) + 1
-    return inside
-
-
-def _in_sample(rows: Observations, were_fitted: Mask) -> Iterator[Diagnostic]:
-    if not were_fitted.any():
-        return
-    if rows.dates is None:
-        remedy = "Fit to the earlier rows alone, and test on the later ones."
-    elif were_fitted[-1]:
-        remedy = "Fit with an earlier end, and test from a later start."
-    else:
-        remedy = f"Set start to {rows.dates[np.flatnonzero(were_fitted)[-1] + 1].astype('datetime64[D]')}."
-    yield Diagnostic(
-        Code.IN_SAMPLE,
-        f"{were_fitted.sum()} of the {len(were_fitted)} days lie in the period that the model was fitted to, "
-        f"which flatters it. {remedy}",
-        days=were_fitted.sum(),
-    )
+def _at_atoms(n: int, level: float, attained: float) -> Iterator[Diagnostic]:
+    if abs(attained - level) > 0.02 * (1 - level):
+        yield Diagnostic(
+            Code.BACKTEST_AT_ATOMS,
+            f"Losses take repeated values, so the value at risk is exceeded with a probability of "
+            f"{1 - attained:.3g}, and not {1 - level:.3g}. The tests expect {n * (1 - attained):.1f} "
+            "exceedances.",
+            probability=1 - attained,
+        )
 
 
 def _of_days(rows: Observations, held: list[int], independence: float | None) -> Iterator[Diagnostic]:

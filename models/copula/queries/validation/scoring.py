@@ -22,6 +22,7 @@ from models.copula.margins.fitting.estimation import log_likelihoods, recorded_i
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.primitives import SMALLEST, plain_number
+from models.copula.numerics.representation import nearest
 from models.copula.queries.basic import scales
 from models.copula.queries.validation.comparison import (
     Comparison,
@@ -104,7 +105,7 @@ def _residuals(
     model: Model, table: Table, rows: Observations, gaps: Gaps, warnings: list[Diagnostic]
 ) -> Observations:
     if model.filters is None:
-        return rows
+        return rows.snapped(model.margins)
     return rows.standardised(model.filters, volatilities(model, table, rows, gaps, warnings))
 
 
@@ -224,4 +225,4 @@ def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[Diagno
     if on.whole:
         ends = margin.quantile(np.array([_EDGE, 1 - _EDGE]))
         atoms = np.union1d(atoms, np.round(x[impossible]).clip(*ends))
-    return np.where(impossible, atoms[np.searchsorted((atoms[1:] + atoms[:-1]) / 2, x)], x)
+    return np.where(impossible, nearest(atoms, x), x)

@@ -1,0 +1,86 @@
+"""Requests that can be answered, but probably do not mean what they say, and faults of the fit that spoil
+one.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from models.copula.diagnostics import Code, Diagnostic, Finding, diagnostics_in, gathered
+from models.copula.filters.jumps import jumps
+from models.copula.model import Model
+from models.copula.queries.basic import scales
+from models.copula.queries.basic.conditions import Named
+
+# Smaller positions are weights, percentages or numbers of contracts, which suit any units.
+_LEAST_MONEY, _LEAST_MONEY_UNDER_DIFFERENCES = 101, 1e5
+_RARE = 0.002
+# With this standard deviation, adding returns up overstates a 99% loss by a fifth.
+_WIDEST_SUM = 0.17
+
+_IN_PERCENT = (
+    "The values of {} are too large for returns as fractions: money held there could lose more than itself. "
+    "If they are in percent, the figures are 100 times too large, so fit them as fractions. If the "
+    "positions are meant as they stand, give them as losses, with the opposite sign."
+)
+_NOT_RETURNS = (
+    "The values of {} look like prices or amounts, whereas positions are multiplied by returns. Fit prices "
+    "with the transform 'log_returns', or give losses in place of positions."
+)
+_UNITS_HELD = (
+    "Under the transform 'differences', the position in {} is the number of units held, and not money. If it "
+    "is money, divide it by the price, or fit with the transform 'log_returns'."
+)
+_NOT_COMPOUNDED = (
+    "The returns of {} are added over the horizon, as if the position were reset every period, which differs "
+    "widely here from holding it. For returns that compound, fit prices with the transform 'log_returns'."
+)
+
+
+def of_positions(model: Model, positions: Named, horizon: int = 1) -> list[Diagnostic]:
+    """Warnings for positions that look like money, in columns that do not look like returns that add up."""
+    if model.transform == "log_returns":
+        return []
+    findings = []
+    for name, amount in positions.items():
+        margin = scales.margins_of(model)[scales.column_number(model, name)]
+        fall, low, median, high = margin.quantile(np.array([_RARE, 0.16, 0.5, 0.84]))
+        is_money = abs(amount) >= _LEAST_MONEY
+        if model.transform == "differences":
+            # The moves of a price near 1 are its returns.
+            if abs(amount) >= _LEAST_MONEY_UNDER_DIFFERENCES and fall < -0.25:
+                findings.append(Finding(Code.UNITS, _UNITS_HELD, name))
+        elif fall < -1:
+            if is_money:
+                findings.append(Finding(Code.UNITS, _IN_PERCENT, name, f"down to {fall:.3g}"))
+        elif median > 0.5:
+            if is_money or (amount > 0 and fall > 0):
+                findings.append(Finding(Code.UNITS, _NOT_RETURNS, name, f"median {median:.3g}"))
+        elif amount and horizon > 1 and model.fit and (high - low) / 2 * np.sqrt(horizon) > _WIDEST_SUM:
+            findings.append(Finding(Code.UNITS, _NOT_COMPOUNDED, name))
+    return gathered(findings)
+
+
+def of_levels(field: str, levels: Iterable[float]) -> Iterator[Diagnostic]:
+    """A warning for a level of confidence that looks like the probability of a tail."""
+    if (lowest := min(levels)) < 0.5:
+        yield Diagnostic(
+            Code.LOW_LEVEL,
+            f"{field} has {lowest:g}, which looks like the probability of a tail. It is a level of "
+            f"confidence: for a tail of {lowest:g}, give {1 - lowest:.12g}.",
+            level=lowest,
+        )
+
+
+def of_filters(model: Model, names: Sequence[str]) -> list[Diagnostic]:
+    """Warnings for a loss in these columns, if their filters forecast badly."""
+    if not (model.filters and model.margins and (n := (model.fit or {}).get("n"))):
+        return []
+    return gathered(jumps(names, [model.margins[scales.column_number(model, name)] for name in names], n))
+
+
+def from_fit(model: Model, codes: Iterable[Code], names: Iterable[str]) -> list[Diagnostic]:
+    """The fit's own warnings with these codes that concern any of these columns."""
+    wanted, involved = set(codes), set(names)
+    said = diagnostics_in(model.fit or {})
+    return [each for each in said if each.code in wanted and not involved.isdisjoint(each.columns)]
