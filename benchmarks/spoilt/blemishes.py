@@ -93,6 +93,17 @@ def _with_column(name, values):
     return lambda upload, rng: replace(upload, columns={name: values(upload, rng)} | upload.columns)
 
 
+def _with_totals(upload, rng):
+    totals = {name: np.nansum(x) if name in MEASURED else np.nan for name, x in upload.columns.items()}
+    totals |= {"flag": 0.0}
+    return replace(upload, columns={name: np.append(x, totals[name]) for name, x in upload.columns.items()})
+
+
+def _two_units(upload, rng):
+    """Two sources were stacked, and the second has percent, pence or thousands."""
+    return upload.changed(lambda x: np.where(np.arange(len(x)) > 0.7 * len(x), 100 * x, x), ["a"])
+
+
 def _noise_for_zero(upload, rng):
     return upload.changed(lambda x: np.where(x == 0, rng.choice([0, 1e-12, 3e-13], len(x)) * upload.unit, x))
 
@@ -124,6 +135,8 @@ BLEMISHES = {
     "-999 for a gap": Blemish(_in_some_rows(0.03, -999), causes=_FAR_VALUES),
     "a value 1000 times too large": Blemish(_slipped(1000), causes=_FAR_VALUES),
     "a value 10 times too large": Blemish(_slipped(10), causes=_FAR_VALUES),
+    "a row of totals": Blemish(_with_totals, SAMPLES, _FAR_VALUES),
+    "other units in the later rows": Blemish(_two_units, causes=(*_FAR_VALUES, "two_units")),
     "float32": Blemish(lambda upload, rng: upload.changed(lambda x: x.astype(np.float32).astype(float))),
     "every row four times": Blemish(
         lambda upload, rng: upload.rows(np.tile(np.arange(len(upload)), 4)),

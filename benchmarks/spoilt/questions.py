@@ -42,19 +42,14 @@ def quantile(column, p):
 
 
 def interval_width(column, rows):
-    """Of the 90% interval of a median, whose true width is that of the sample median."""
+    """Of the 90% interval of a column's mean, which is about that of the sample mean."""
 
     def ask(asking):
-        found = asking.answers.interval(asking.answers.quantiles([0.5]), asking.replicates(), 0.9)
-        j = asking.answers.model.columns.index(column)
-        return (found.upper["quantiles"] - found.lower["quantiles"])[0, j] / asking.unit, found.warnings
+        figures = asking.answers.risk(Exposure(losses={column: 1.0}), [0.9])
+        found = asking.answers.interval(figures, asking.replicates(), 0.9)
+        return (found.upper["mean"] - found.lower["mean"]) / asking.unit, found.warnings
 
-    def exact(sample):
-        values = sample[column]
-        medians = np.median(values[: len(values) // rows * rows].reshape(-1, rows), axis=1)
-        return np.ptp(np.quantile(medians, [0.05, 0.95]))
-
-    return Question("width of an interval", ask, exact)
+    return Question("width of an interval", ask, lambda sample: 2 * 1.645 * sample[column].std() / rows**0.5)
 
 
 def _measure(losses, level, figure):

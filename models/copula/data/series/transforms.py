@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.copula.arrays import Array, Mask
+from models.copula.data.source.gap_codes import if_gap_code
 from models.copula.data.source.table import Column
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
@@ -65,6 +66,7 @@ def steps_of(
             raise InputError(
                 f"log_returns needs positive values, but column {names[j]!r} has {levels[i, j]:g} in row "
                 f"{rows[i] + 1}; use the transform 'differences', or 'none' if these are returns already."
+                f"{if_gap_code(levels[i, j])}"
             )
         levels = np.log(levels)
     moves, long = np.full_like(levels, np.nan), np.zeros(levels.shape, dtype=bool)

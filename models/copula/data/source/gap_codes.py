@@ -50,6 +50,15 @@ def gap_code_warnings(columns: Sequence[Column], missing: Sequence[str] = ()) ->
     ]
 
 
+def if_gap_code(value: float) -> str:
+    """A further sentence for an error about this value, if it is a usual code for a gap."""
+    return (
+        f" If it stands for a gap, set the reader's option missing to {value:.15g}."
+        if value in _GAP_CODES
+        else ""
+    )
+
+
 def _codes_in(values: np.ndarray) -> dict[float, bool]:
     """The usual codes among the values, and whether each stands out from the rest."""
     large = values[np.abs(values) >= _NINES[0]]

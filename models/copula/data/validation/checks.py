@@ -7,7 +7,7 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.data.source.columns import MIN_ROWS, fewest_complete_rows
-from models.copula.data.validation import gaps, margin_domain, outliers, ties
+from models.copula.data.validation import gaps, margin_domain, outliers, ties, two_units
 from models.copula.data.validation.censoring_flags import doubtful_flags, sense_of
 from models.copula.data.validation.collinearity import linear_relations
 from models.copula.data.validation.duplicates import repeated_rows
@@ -123,7 +123,13 @@ def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
     found += gaps.seldom_shared(rows.columns, rows.values)
     if options.transform == "none":
         found += _levels(rows, options)
-    found += gathered([*outliers.found_in(rows, map(Diagnostic.of, rows.warnings)), *linear_relations(rows)])
+    found += gathered(
+        [
+            *outliers.found_in(rows, map(Diagnostic.of, rows.warnings)),
+            *linear_relations(rows),
+            *two_units.found_in(rows),
+        ]
+    )
     found += [*repeated_rows(rows), *doubtful_flags(rows, options)]
     if options.weights is not None:
         found += unlike_counts(rows, options.weights)

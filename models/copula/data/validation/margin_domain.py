@@ -4,6 +4,8 @@ import numpy as np
 
 from models.copula.arrays import Mask
 from models.copula.data.observations import Observations
+from models.copula.data.source.gap_codes import if_gap_code
+from models.copula.data.validation.censoring_flags import sense_of
 from models.copula.data.validation.ties import support_for
 from models.copula.errors import InputError
 from models.copula.margins import MARGINS
@@ -22,9 +24,11 @@ def require_in_range(rows: Observations, j: int, options: FitOptions) -> None:
 
     def refuse(faulty: Mask, needs: str, remedy: str = "choose another margin") -> None:
         for row in np.flatnonzero(faulty)[:1]:
+            is_censored = rows.sides is not None and rows.sides[row, j]
+            hint = f" {sense_of(name, options)}" if is_censored else if_gap_code(column[row])
             raise InputError(
-                f"Column {name!r} has {column[row]:g} in row {rows.row_numbers[row]}, but its "
-                f"{spec.family} margin needs {needs}; correct the value, or {remedy}."
+                f"Column {name!r} has {column[row]:.10g} in row {rows.row_numbers[row]}, but its "
+                f"{spec.family} margin needs {needs}; correct the value, or {remedy}.{hint}"
             )
 
     support = MARGINS.get(spec.family, MARGINS["empirical"]).support

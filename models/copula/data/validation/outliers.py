@@ -18,6 +18,7 @@ _OUTLIERS = (
 _LEAP, _LEAP_IN_LOGS, _FAR = 3.0, 2.5, 25.0
 _SURE_LEAP = 100.0
 _MOST_OUTLIERS = 5
+_TAIL_VALUES, _CHANCE = 30, 5e-4
 
 
 def found_in(rows: Observations, said: Iterable[Diagnostic] = ()) -> Iterator[Finding]:
@@ -42,6 +43,17 @@ def found_in(rows: Observations, said: Iterable[Diagnostic] = ()) -> Iterator[Fi
             yield Finding(Code.OUTLIERS, _OUTLIERS, name, detail, facts)
 
 
+def _leaves_the_tail(logs: Array, log_value: float, k: int) -> bool:
+    """Whether k values from `log_value` on are too far beyond the sorted `logs` for their own Pareto tail.
+
+    With Hill's estimate xi of that tail, a leap d in logs before the k largest has the chance exp(-k d / xi).
+    """
+    if len(logs) < 4 * _TAIL_VALUES:
+        return False
+    xi = logs[-_TAIL_VALUES:].mean() - logs[-_TAIL_VALUES - 1]
+    return bool(k * (log_value - logs[-1]) > -np.log(_CHANCE) * xi)
+
+
 def _far_values(values: Array) -> Array:
     """The outliers among sorted distinct values. Repeats are ignored, so a repeated code still stands out."""
     if len(values) < 5:
@@ -57,7 +69,8 @@ def _far_values(values: Array) -> Array:
         if rest[0] >= 0 and values[nearest] > rest[-1] and leap < _SURE_LEAP:
             logs = np.log(rest[rest > 0])
             middle = np.median(logs)
-            if np.log(values[nearest]) - middle < _LEAP_IN_LOGS * np.abs(logs - middle).max():
+            is_far = np.log(values[nearest]) - middle >= _LEAP_IN_LOGS * np.abs(logs - middle).max()
+            if not (is_far or _leaves_the_tail(logs, np.log(values[nearest]), k)):
                 continue
         return values[order[:k]]
     return values[:0]

@@ -79,6 +79,19 @@ def of_filters(model: Model, names: Sequence[str]) -> list[Diagnostic]:
     return gathered(jumps(names, [model.margins[scales.column_number(model, name)] for name in names], n))
 
 
+def of_interval(model: Model, names: Sequence[str], is_joint: bool) -> Iterator[Diagnostic]:
+    """What makes a bootstrap's interval too narrow, for a figure of these columns."""
+    yield from from_fit(model, [Code.DUPLICATES], names)
+    is_uncertain = any(each.code == Code.UNCERTAIN_JOINT_TAIL for each in diagnostics_in(model.fit or {}))
+    if is_joint and is_uncertain and model.bootstrap and not model.bootstrap.get("reselect"):
+        yield Diagnostic(
+            Code.STRUCTURE_HELD,
+            "Another structure fits about as well and has a very different joint tail. The bootstrap held "
+            "this one fixed, so the interval may be too narrow; run it again with reselect.",
+            names,
+        )
+
+
 def from_fit(model: Model, codes: Iterable[Code], names: Iterable[str]) -> list[Diagnostic]:
     """The fit's own warnings with these codes that concern any of these columns."""
     wanted, involved = set(codes), set(names)

@@ -23,7 +23,6 @@ Values = dict[str, Array]
 
 _SHARE_OF_LIMIT = 0.8
 _FEWEST_REPLICATES = 20
-_OF_INTERVALS = (Code.DUPLICATES,)
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class Repeat:
     """From a replicate, and the nominal seconds that it may take."""
     least_seconds: float
     warnings: Sequence[Diagnostic] = ()
+    is_joint: bool = True
+    """Whether the figures depend on the copula."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def interval(
     warnings += [*repeat.warnings, *_of_replicates(len(replicates), n, len(found), level)]
     warnings += [
         *caveats.of_levels("interval", [level]),
-        *caveats.from_fit(model, _OF_INTERVALS, repeat.columns),
+        *caveats.of_interval(model, repeat.columns, repeat.is_joint),
     ]
     if unbounded := [
         name

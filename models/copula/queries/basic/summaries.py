@@ -44,7 +44,9 @@ def quantiles(model: Model, p: Sequence[float], limit: float) -> Figures:
             f"A quantile of {named(vast)} is null, being too large for a double. Ask for a less extreme p."
         )
         warnings.append(Diagnostic(Code.OVERFLOW, message, vast))
-    return Figures(found, Repeat(model.columns, values, seconds, of_interval), warnings=warnings)
+    return Figures(
+        found, Repeat(model.columns, values, seconds, of_interval, is_joint=False), warnings=warnings
+    )
 
 
 def probability(
@@ -73,7 +75,7 @@ def probability(
     columns = involving(model, (name for name, _ in stated))
     costs = [component.copula.costs for component in model.mixture.components]
     least = sum(each.probability_call + each.probability_column * len(columns) for each in costs)
-    repeat = Repeat(columns, values, least, of_interval)
+    repeat = Repeat(columns, values, least, of_interval, is_joint=len(dict(stated)) > 1)
     return Figures({"probability": value}, repeat, {"probability": error}, warnings)
 
 

@@ -137,7 +137,9 @@ class _Risk:
         warnings = [*self._caveats(), *of_moments, *beyond, *self._of_simulation(values, worst)]
         errors = {name: np.where(np.isfinite(values[name]), e, np.nan) for name, e in errors.items()}
         least = self._overhead + _FEWEST_IN_A_REPLICATE * each
-        repeat = Repeat(self.model.columns, self._of_replicate, least, of_interval)
+        repeat = Repeat(
+            self.model.columns, self._of_replicate, least, of_interval, len(self.model.columns) > 1
+        )
         return Figures(values, repeat, errors, warnings)
 
     def _estimate(self, samples: list[LossSample], mean: float | None) -> tuple[Values, Values]:
