@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Mask
 from models.copula.data.observations import Observations
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.numerics.hashing import multipliers, row_hashes
@@ -23,12 +23,11 @@ def repeated_rows(rows: Observations) -> Iterator[Diagnostic]:
     _, first, counts = np.unique(row_hashes(rows.values), return_index=True, return_counts=True)
     if n - len(first) < _MANY_COPIES * n:
         return
-    is_telling = _cannot_repeat_by_chance(rows.values[first])
+    is_telling, by_chance = _cannot_repeat_by_chance(rows.values[first])
     telling = counts[is_telling]
-    copies = telling.sum() - len(telling)
-    if np.count_nonzero(telling > 1) < _FEWEST_REPEATED or copies < min(
-        _MANY_COPIES * n, _MOSTLY_COPIES * telling.sum()
-    ):
+    copies, repeated = telling.sum() - len(telling), np.count_nonzero(telling > 1)
+    are_many = copies >= _MANY_COPIES * n and repeated > by_chance + 4 * np.sqrt(by_chance)
+    if repeated < _FEWEST_REPEATED or not (are_many or copies >= _MOSTLY_COPIES * telling.sum()):
         return
     factor = np.sqrt(telling @ telling / telling.sum())
     example = rows.values[first[is_telling][telling.argmax()]]
@@ -46,11 +45,11 @@ def repeated_rows(rows: Observations) -> Iterator[Diagnostic]:
     )
 
 
-def _cannot_repeat_by_chance(distinct: Array) -> np.ndarray:
+def _cannot_repeat_by_chance(distinct: Array) -> tuple[Mask, float]:
     """Which of the distinct rows (m, p) have rare values, and no neighbour one step away in one column.
 
     Where a row repeats by chance, its neighbours are about as likely as itself, however strong the
-    dependence.
+    dependence. So the neighbours also tell about how many rows repeat by chance, which comes second.
     """
     columns = (np.unique(column, return_inverse=True, return_counts=True) for column in distinct.T)
     codes, shares = zip(*((code, count[code] / len(distinct)) for _, code, count in columns), strict=True)
@@ -59,8 +58,9 @@ def _cannot_repeat_by_chance(distinct: Array) -> np.ndarray:
     is_telling = logs.sum(axis=0) - logs.min(axis=0) < np.log(_CHANCE)
     steps = multipliers(len(codes))
     places = steps @ np.array(codes, dtype=np.uint64)
-    known = np.sort(places)
+    known, n_neighbours = np.sort(places), 0
     for step in steps:
         for neighbours in (places + step, places - step):
-            is_telling &= known.take(np.searchsorted(known, neighbours), mode="clip") != neighbours
-    return np.asarray(is_telling)
+            is_there = known.take(np.searchsorted(known, neighbours), mode="clip") == neighbours
+            is_telling, n_neighbours = is_telling & ~is_there, n_neighbours + int(is_there.sum())
+    return is_telling, n_neighbours / (4 * len(steps))

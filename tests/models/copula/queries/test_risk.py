@@ -29,7 +29,7 @@ def assert_within_error(found, relative, **expected):
         assert (found.errors[name] <= relative * np.abs(value).max()).all(), name
 
 
-@pytest.mark.parametrize(("horizon", "relative"), [(1, 0.01), (10, 0.08)])
+@pytest.mark.parametrize(("horizon", "relative"), [(1, 0.01), (10, 0.02)])
 def test_normal_positions_have_their_closed_forms(horizon, relative):
     means, scales, held = np.array([0.1, -0.2, 0.3]), np.array([1, 2, 0.5]), np.array([2, -1, 3])
     margins = [NORMAL | {"loc": m, "scale": s} for m, s in zip(means, scales, strict=True)]
