@@ -17,7 +17,7 @@ from models.copula.model import Model
 from models.copula.queries.answers import Answers
 from models.copula.queries.portfolio.losses import Exposure
 
-LEVEL, HORIZONS = 0.995, (10, 50, 250)
+LEVEL, HORIZONS = 0.995, (10, 250)
 FIGURES = ("value_at_risk", "expected_shortfall")
 
 

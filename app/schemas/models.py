@@ -2,7 +2,7 @@
 
 import json
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
@@ -88,9 +88,10 @@ class MarginRecord(Scored):
     method: str
     minimum: float | None = Field(default=None, description="Of the fitted values, as is `maximum`.")
     maximum: float | None = None
-    censored: Literal["left", "right"] | None = Field(
-        default=None, description="The side on which censored rows lie beyond every value that was seen."
+    censored_above: float | None = Field(
+        default=None, description="Censoring leaves next to no value beyond this, or below `censored_below`."
     )
+    censored_below: float | None = None
     held: Many[str] | None = Field(default=None, description="The parameters that the request gave.")
     at_bound: Many[str] | None = Field(default=None, description="Those that ended at a bound of the fit.")
     candidates: Many[MarginCandidate] | None = Field(default=None, description="Of `auto`, best first.")
@@ -114,7 +115,7 @@ class DiagnosticDocument(Extensible, DiagnosticAnswer):
 class Fingerprint(Strict):
     """Hashes of some fitted rows, by which a back-test recognises them."""
 
-    run: int = Field(ge=1, le=64, description="The number of rows in each hash.")
+    run: int = Field(ge=1, le=256, description="The number of rows in each hash.")
     hashes: str = Field(pattern="^([A-Za-z0-9+/]{16})*$", description="32 bits each, in base 64.")
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from models.copula.arrays import Array, Json
-from models.copula.numerics.hashing import row_hashes
+from models.copula.numerics.hashing import mixed, row_hashes
 
 _KEPT, _COLUMNS, _FEWEST_MATCHES = 48, 4, 3
 # Where single rows repeat by nature, as counts do, runs of rows are hashed.
-_RUNS = (1, 4, 16)
+_RUNS = (1, 4, 16, 64, 256)
 _LEAST_DISTINCT = 0.9999
 # This keeps about four digits, so that float32 or a rounded export gives mostly the same hashes.
 _LEADING_BITS = np.uint64(2**64 - 2**39)
@@ -25,6 +25,8 @@ def fingerprint_of(values: Array) -> Json:
         hashes, counts = np.unique(_hashes(values, run), return_counts=True)
         if len(hashes) > _LEAST_DISTINCT * counts.sum() and (run > 1 or _has_fine_values(values)):
             break
+    else:
+        return {"run": 1, "hashes": ""}
     kept = hashes[counts == 1][:_KEPT] & np.uint64(2**32 - 1)
     # Three hashes make 16 characters, with no padding.
     kept = kept[: len(kept) // 3 * 3]
@@ -48,9 +50,9 @@ def _has_fine_values(values: Array) -> bool:
 def _hashes(values: Array, run: int) -> np.ndarray:
     first = values[:, :_COLUMNS]
     complete = np.ascontiguousarray(first[~np.isnan(first).any(axis=1)])
-    if len(complete) < run:
-        return np.empty(0, dtype=np.uint64)
     # Rounded to the nearest, since short decimals and whole numbers would lie on the edge of a truncation.
     coarse = ((complete.view(np.uint64) + np.uint64(2**38)) & _LEADING_BITS).view(float)
-    windows = [coarse[k : len(coarse) - run + 1 + k] for k in range(run)]
-    return row_hashes(np.hstack(windows))
+    hashes, length = row_hashes(coarse), 1
+    while length < run:
+        hashes, length = mixed(mixed(hashes[:-length]) + hashes[length:]), 2 * length
+    return hashes

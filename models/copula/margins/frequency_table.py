@@ -11,6 +11,7 @@ from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 
 SIDES = {"left": -1, "right": 1}
+_FEWEST_AT_RISK = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,18 @@ class FrequencyTable:
         above = np.cumsum(np.append(beyond * (self.side > 0), masses[::-1]))[::-1] / self.n
         steps = Points(np.minimum(below, 1), np.minimum(above, 1))
         return Intervals(steps[:-1], steps[1:])
+
+    @property
+    def censored_from(self) -> float | None:
+        """The value beyond which censoring leaves too few rows to show the tail, if there is one."""
+        if not self.side:
+            return None
+        values, at_risk = self.values[self._outwards], self.at_risk[self._outwards]
+        last = max(int(np.count_nonzero(at_risk >= _FEWEST_AT_RISK)) - 1, 0)
+        masses, beyond = self.masses
+        if masses[self._outwards][last + 1 :].sum() + beyond > 3 * _FEWEST_AT_RISK:
+            return float(values[last])
+        return self.outermost if beyond > 2 else None
 
     def censoring_limits(self, u: Array) -> Array:
         """Quantiles (n,) of the censoring limit, by reverse Kaplan-Meier. Infinity stands for no limit."""

@@ -12,11 +12,6 @@ def mixed(x: np.ndarray) -> np.ndarray:
     return x ^ (x >> np.uint64(31))
 
 
-def multipliers(n: int) -> np.ndarray:
-    """n unrelated odd uint64 values."""
-    return mixed(np.arange(1, n + 1, dtype=np.uint64)) | np.uint64(1)
-
-
 def row_hashes(values: Array) -> np.ndarray:
     """A uint64 (n,) for each row of `values` (n, p), which may hold NaN."""
     hashes = np.zeros(len(values), dtype=np.uint64)

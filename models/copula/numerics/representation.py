@@ -25,6 +25,8 @@ def denoised(column: Array, finds_zeros: bool = True) -> Array:
     values = np.sort(column[np.isfinite(column)])
     if len(values) < 2 or values[0] == values[-1] or max(-values[0], values[-1]) > 1e150:
         return column
+    if (values == np.round(values)).all() and np.abs(values).min(where=values != 0, initial=np.inf) < 2**53:
+        return column
     if (decimals := _decimals(values)) is not None:
         return np.round(column, decimals) + 0.0
     if finds_zeros and (noise := _noise_around_zero(np.sort(np.abs(values)))):
@@ -37,10 +39,15 @@ def _decimals(values: Array) -> int | None:
     coarsest = -int(np.floor(np.log10(values[-1] - values[0]) + 0.01))
     candidates = np.arange(coarsest, min(coarsest + 8, 300))
     # A few values rule out nearly every grid.
-    some = values[:: len(values) // 30 + 1] * 10.0 ** candidates[:, None]
-    for decimals in candidates[_are_whole(some).all(axis=1)].tolist():
+    some, powers = values[:: len(values) // 30 + 1], 10.0 ** candidates[:, None]
+    noise = _single_precision_noise(some)
+    for decimals in candidates[_are_whole(some * powers, noise * powers).all(axis=1)].tolist():
         steps = values * 10.0**decimals
-        if np.abs(steps).max() < 1e12 and _are_whole(steps).all() and _is_a_grid(steps):
+        if (
+            np.abs(steps).max() < 1e12
+            and _are_whole(steps, noise * 10.0**decimals).all()
+            and _is_a_grid(steps)
+        ):
             return int(decimals)
     return None
 
@@ -52,11 +59,20 @@ def _is_a_grid(steps: Array) -> bool:
     repeat = 2 * np.count_nonzero(np.diff(steps)) < len(steps)
     if len(points) < _FEWEST_POINTS and not (len(points) > 1 and (repeat or noise < _DOUBLE_PRECISION)):
         return False
-    return bool(np.diff(points).min() <= _MOST_STEPS_APART and (2 * noise) ** len(points) < _CHANCE)
+    trials = len(points) if len(points) < _FEWEST_POINTS else np.count_nonzero(np.diff(steps)) + 1
+    return bool(np.diff(points).min() <= _MOST_STEPS_APART and (2 * noise) ** trials < _CHANCE)
 
 
-def _are_whole(x: Array) -> Mask:
-    return np.abs(x - np.round(x)) <= np.clip(SINGLE_PRECISION * np.abs(x), SHARE_OF_A_STEP, 0.25)
+def _single_precision_noise(values: Array) -> float:
+    """The noise of differences of float32 values, which are all multiples of those values' last bit."""
+    bits = 2.0 ** -np.arange(10, 31)
+    fitting = bits[(values % bits[:, None] == 0).all(axis=1)]
+    return 8 * float(fitting[0]) if len(fitting) and fitting[0] < bits[0] else 0.0
+
+
+def _are_whole(x: Array, noise: Array | float) -> Mask:
+    least = np.clip(noise, SHARE_OF_A_STEP, 0.12)
+    return np.abs(x - np.round(x)) <= np.clip(SINGLE_PRECISION * np.abs(x), least, 0.25)
 
 
 def _noise_around_zero(sizes: Array) -> float:
@@ -105,7 +121,7 @@ def _as_written(x: Array) -> Array:
 def snapped(x: Array, targets: Array, tolerance: Array | float, is_bound: bool = False) -> Array:
     """Values (n,), with those within the `tolerance` (n,) of their nearest target (n,) moved onto it.
 
-    A bound is left alone if it is whole, or is off by a power of ten, which is no accident: above
+    A bound is left alone if it is off by a whole number or a power of ten, which is no accident: above
     0.6 - 1e-9 is the way to ask for the values from 0.6 on.
     """
     distance = np.abs(x - targets)
@@ -114,7 +130,10 @@ def snapped(x: Array, targets: Array, tolerance: Array | float, is_bound: bool =
         with np.errstate(all="ignore"):
             offset = 10 ** np.round(np.log10(distance))
             is_meant = np.abs(distance - offset) <= 2 * np.spacing(np.abs(x))
-        is_near &= ~(is_meant & (offset > 100 * np.spacing(np.abs(x)))) & (x != np.round(x))
+        is_near &= ~(is_meant & (offset > 100 * np.spacing(np.abs(x))))
+        with np.errstate(over="ignore"):
+            is_rounded = (x.astype(np.float32) == targets) | (targets.astype(np.float32) == x)
+        is_near &= (x != np.round(x)) | (targets != np.round(targets)) | is_rounded
     return np.where(is_near, targets, x)
 
 

@@ -4,34 +4,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.copula.arrays import Array, Mask
+from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.diagnostics import Code, Diagnostic
-from models.copula.numerics.hashing import multipliers, row_hashes
+from models.copula.numerics.hashing import row_hashes
 
 # Copies in this share of the rows shrink a standard error by about 8%.
 _MANY_COPIES = 0.1
-# Of the rows that cannot repeat by chance. With every row twice, half are copies.
-_MOSTLY_COPIES = 0.45
-_FEWEST_REPEATED = 8
-_CHANCE = 0.1
+_FEWEST_REPEATED, _FEWEST_MULTIPLES = 8, 20
+# The number of times that a row may be expected to recur by chance.
+_RARE = 0.02
 
 
 def repeated_rows(rows: Observations) -> Iterator[Diagnostic]:
     """A warning if many rows are copies of others. Counts and coarse scales repeat by nature."""
-    n = len(rows.values)
-    _, first, counts = np.unique(row_hashes(rows.values), return_index=True, return_counts=True)
+    n, hashes = len(rows.values), row_hashes(rows.values)
+    _, first, counts = np.unique(hashes, return_index=True, return_counts=True)
     if n - len(first) < _MANY_COPIES * n:
         return
-    is_telling, by_chance = _cannot_repeat_by_chance(rows.values[first])
-    telling = counts[is_telling]
-    copies, repeated = telling.sum() - len(telling), np.count_nonzero(telling > 1)
-    are_many = copies >= _MANY_COPIES * n and repeated > by_chance + 4 * np.sqrt(by_chance)
-    if repeated < _FEWEST_REPEATED or not (are_many or copies >= _MOSTLY_COPIES * telling.sum()):
+    is_rare = _recurrences(rows.values[first], counts) < _RARE
+    rare, multiple = counts[is_rare], np.gcd.reduce(counts)
+    if multiple > 1 and len(counts) >= _FEWEST_MULTIPLES:
+        factor, example = np.sqrt(multiple), first.min()
+    elif (
+        rare.sum() >= _MANY_COPIES * n
+        and (rare > 1).sum() >= _FEWEST_REPEATED
+        and rare.mean() > 1 + _MANY_COPIES
+    ):
+        factor, example = np.sqrt(rare @ rare / rare.sum()), first[is_rare][rare.argmax()]
+    else:
         return
-    factor = np.sqrt(telling @ telling / telling.sum())
-    example = rows.values[first[is_telling][telling.argmax()]]
-    one, other = np.sort(rows.row_numbers[row_hashes(rows.values) == row_hashes(example[None])])[:2]
+    one, other = np.sort(rows.row_numbers[hashes == hashes[example]])[:2]
     yield Diagnostic(
         Code.DUPLICATES,
         f"Rows are repeated in all the fitted columns, as rows {one} and {other} are: only {len(first):,} of "
@@ -45,22 +48,13 @@ def repeated_rows(rows: Observations) -> Iterator[Diagnostic]:
     )
 
 
-def _cannot_repeat_by_chance(distinct: Array) -> tuple[Mask, float]:
-    """Which of the distinct rows (m, p) have rare values, and no neighbour one step away in one column.
+def _recurrences(distinct: Array, counts: np.ndarray) -> Array:
+    """How often each distinct row (m, p) would recur, by how often other rows have its two rarest values.
 
-    Where a row repeats by chance, its neighbours are about as likely as itself, however strong the
-    dependence. So the neighbours also tell about how many rows repeat by chance, which comes second.
+    Further columns do not count, since they may follow from those two, as a total does.
     """
-    columns = (np.unique(column, return_inverse=True, return_counts=True) for column in distinct.T)
-    codes, shares = zip(*((code, count[code] / len(distinct)) for _, code, count in columns), strict=True)
-    # Given a row's rarest value, the chance that another row has all its other values too.
-    logs = np.log(shares)
-    is_telling = logs.sum(axis=0) - logs.min(axis=0) < np.log(_CHANCE)
-    steps = multipliers(len(codes))
-    places = steps @ np.array(codes, dtype=np.uint64)
-    known, n_neighbours = np.sort(places), 0
-    for step in steps:
-        for neighbours in (places + step, places - step):
-            is_there = known.take(np.searchsorted(known, neighbours), mode="clip") == neighbours
-            is_telling, n_neighbours = is_telling & ~is_there, n_neighbours + int(is_there.sum())
-    return is_telling, n_neighbours / (4 * len(steps))
+    others = []
+    for column in distinct.T:
+        codes = np.unique(column, return_inverse=True)[1]
+        others.append(np.bincount(codes, counts)[codes] - counts + 0.5)
+    return np.asarray(np.partition(others, 1, axis=0)[:2].prod(axis=0) / counts.sum())

@@ -44,5 +44,6 @@ def _step(logs: Array) -> tuple[int, float] | None:
     is_abrupt = (
         abs(np.median(logs[k : k + _FEWEST_ROWS]) - np.median(logs[k - _FEWEST_ROWS : k])) > abs(size) / 2
     )
-    is_steady = rest[1:] @ rest[:-1] <= (0.2 + 2 / np.sqrt(n)) * (rest @ rest)
+    most_persistent = 0.95 if abs(size) > 4 * rest.std() else 0.2 + 2 / np.sqrt(n)
+    is_steady = rest[1:] @ rest[:-1] <= most_persistent * (rest @ rest)
     return (k, float(size)) if is_abrupt and is_steady else None

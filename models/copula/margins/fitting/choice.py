@@ -19,7 +19,6 @@ from models.copula.margins.fitting.diagnostics import (
     KS_CRITICAL_KNOWN,
     diagnosed,
     distance,
-    has_censored_tail,
 )
 from models.copula.margins.fitting.estimation import bounds_reached, estimate, log_likelihood
 from models.copula.margins.fitting.specification import MarginSpecification
@@ -80,9 +79,9 @@ class FittedMargin:
             for each in self.candidates
         ]
         record["minimum"], record["maximum"] = self.frequencies.values[[0, -1]].tolist()
-        extras: Json = {"held": list(self.spec.held), "at_bound": self.at_bound, "candidates": rivals}
-        if has_censored_tail(self.frequencies):
-            extras["censored"] = "right" if self.frequencies.side > 0 else "left"
+        extras = {"held": list(self.spec.held), "at_bound": self.at_bound, "candidates": rivals}
+        if (limit := self.frequencies.censored_from) is not None:
+            record["censored_above" if self.frequencies.side > 0 else "censored_below"] = limit
         return record | self.criteria | {key: value for key, value in extras.items() if value}
 
     def findings(self, name: str) -> Iterator[Finding]:

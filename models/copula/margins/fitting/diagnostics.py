@@ -65,13 +65,13 @@ def diagnosed(
     yield from _of_range(name, spec, margin, frequencies)
 
 
-def has_censored_tail(frequencies: FrequencyTable) -> bool:
+def _has_censored_tail(frequencies: FrequencyTable) -> bool:
     """Whether several rows lie beyond every value that was seen."""
     return frequencies.masses[1] > 2
 
 
 def _of_censored_tail(name: str, family: str, frequencies: FrequencyTable) -> Iterator[Finding]:
-    if has_censored_tail(frequencies):
+    if _has_censored_tail(frequencies):
         share = frequencies.masses[1] / frequencies.n
         yield Finding(
             Code.EXTRAPOLATION,
@@ -91,7 +91,7 @@ def _of_fit(
     if significance > KS_CRITICAL_KNOWN:
         # An empirical margin could not reach into a censored tail.
         remedy = (
-            "try another family" if has_censored_tail(frequencies) else "try margins 'empirical' or 'auto'"
+            "try another family" if _has_censored_tail(frequencies) else "try margins 'empirical' or 'auto'"
         )
         template = f"The {family} margin fits poorly in {{}}. That distorts the copula too; {remedy}."
         yield Finding(

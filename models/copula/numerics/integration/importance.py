@@ -44,6 +44,12 @@ class ImportanceProposal:
     masses: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
+    def probing(cls, dimension: int) -> Self:
+        """One that puts about one coordinate of each point anywhere in its tails, to find what is rare."""
+        n = min(dimension, _MOST_ADAPTED)
+        return cls(dict.fromkeys(range(n), (1 - 1 / (n + 1)) * _WIDTHS + 1 / (n + 1) / len(_WIDTHS)))
+
+    @classmethod
     def fitted_to(cls, points: Array, weights: Array) -> Self:
         """Fit to points (d, n) with weights (n,), as in the cross-entropy method.
 

@@ -14,12 +14,12 @@ from models.copula.queries.basic.conditions import Named
 
 # Smaller positions are weights, percentages or numbers of contracts, which suit any units.
 _LEAST_MONEY, _LEAST_MONEY_UNDER_DIFFERENCES = 101, 1e5
-_RARE = 0.002
+_RARE, _MOST_YEARS = 0.002, 200
 # With this standard deviation, adding returns up overstates a 99% loss by a fifth.
 _WIDEST_SUM = 0.17
 
 _IN_PERCENT = (
-    "The values of {} are too large for returns as fractions: money held there could lose more than itself. "
+    "The values of {} are too large for returns as fractions: money held there could lose all of itself. "
     "If they are in percent, the figures are 100 times too large, so fit them as fractions. If the "
     "positions are meant as they stand, give them as losses, with the opposite sign."
 )
@@ -48,9 +48,9 @@ def of_positions(model: Model, positions: Named, horizon: int = 1) -> list[Diagn
         is_money = abs(amount) >= _LEAST_MONEY
         if model.transform == "differences":
             # The moves of a price near 1 are its returns.
-            if abs(amount) >= _LEAST_MONEY_UNDER_DIFFERENCES and fall < -0.25:
+            if abs(amount) >= _LEAST_MONEY_UNDER_DIFFERENCES and fall < -0.1:
                 findings.append(Finding(Code.UNITS, _UNITS_HELD, name))
-        elif fall < -1:
+        elif _is_too_large_a_fall(model, name, fall):
             if is_money:
                 findings.append(Finding(Code.UNITS, _IN_PERCENT, name, f"down to {fall:.3g}"))
         elif median > 0.5:
@@ -59,6 +59,13 @@ def of_positions(model: Model, positions: Named, horizon: int = 1) -> list[Diagn
         elif amount and horizon > 1 and model.fit and (high - low) / 2 * np.sqrt(horizon) > _WIDEST_SUM:
             findings.append(Finding(Code.UNITS, _NOT_COMPOUNDED, name))
     return gathered(findings)
+
+
+def _is_too_large_a_fall(model: Model, name: str, fall: float) -> bool:
+    """A year's return can be near -1, but nobody has hundreds of years."""
+    if not model.filters:
+        fall = max(fall, model.margin_records.get(name, {}).get("minimum", -np.inf))
+    return fall < (-0.7 if (model.fit or {}).get("n", 0) > _MOST_YEARS else -1)
 
 
 def of_levels(field: str, levels: Iterable[float]) -> Iterator[Diagnostic]:

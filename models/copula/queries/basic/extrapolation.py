@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.copula.arrays import Array, Mask
+from models.copula.arrays import Array, Json, Mask
 from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
 from models.copula.margins import Margin
 from models.copula.margins.composite import distribution_of
@@ -26,12 +26,12 @@ _ROWS_IF_CHOSEN, _ROWS_IF_NAMED = 1 / 3, 1 / 100
 
 ANSWER, INTERVAL, SIGN = range(3)
 """The ranges that support an answer, that support its interval, and that have the data's sign."""
-_SIDES = ("left", "right")
 
 _REMEDY = "Fit a margin that has a tail, such as pareto_tails, t for returns or gev for maxima."
 _CENSORED = (
-    "The answer rests on the tail of {} beyond the censoring, where no value was seen, so it follows from "
-    "the margin's form alone. Name a family whose tail you can defend, and compare the answer under another."
+    "The answer rests on the tail of {} beyond the censoring, where next to no value was seen, so it "
+    "follows from the margin's form alone. Name a family whose tail you can defend, and compare the answer "
+    "under another."
 )
 _CHOSEN = (
     "The answer rests on the tail of {} beyond its data, under a family that was chosen by the bulk of the "
@@ -63,11 +63,10 @@ def observed_range(model: Model, column: int, rows: float = 1) -> tuple[float, f
     elif n and record.get("method") != "given" and margin.family != "uniform":
         one_row = 1 / (n + 1)
         tails = np.full(2, one_row * (_ROWS_IF_CHOSEN if record.get("candidates") else _ROWS_IF_NAMED))
-        if (limit := _censoring_limit(model, column)) is not None:
-            side = _SIDES.index(record["censored"])
-            tails[side] = (margin.cdf, margin.sf)[side](np.array([limit]))[0]
     else:
         return 0.0, 1.0
+    for side, limit in _censoring_limits(record):
+        tails[side] = max(tails[side], (margin.cdf, margin.sf)[side](np.array([limit]))[0])
     # Zero rain, or a policy limit, is an observed end of the support, so nothing is extrapolated there.
     if margin.has_atoms:
         tails[margin.interval(margin.quantile(np.array([1e-12, 1 - 1e-12]))).widths > 4.5 * one_row] = 0
@@ -144,9 +143,11 @@ def warnings_for(model: Model, passed: Mask) -> tuple[list[Diagnostic], list[Dia
 def _findings(model: Model, column: int, passed: Mask) -> Iterator[Finding]:
     """What is to be said of the ends (3, 2) that a column passes, but for an empirical margin's own tails."""
     name, family = model.columns[column], _own_margin(model, column).family
-    record, limit = model.margin_records.get(name, {}), _censoring_limit(model, column)
-    if limit is not None and passed[ANSWER, _SIDES.index(record["censored"])]:
-        yield Finding(Code.EXTRAPOLATION, _CENSORED, name, f"{family}, from {limit:g}", {"beyond": limit})
+    record = model.margin_records.get(name, {})
+    if limits := [limit for side, limit in _censoring_limits(record) if passed[ANSWER, side]]:
+        yield Finding(
+            Code.EXTRAPOLATION, _CENSORED, name, f"{family}, from {limits[0]:g}", {"beyond": limits[0]}
+        )
     elif family == "empirical":
         return
     elif passed[ANSWER].any():
@@ -161,10 +162,11 @@ def _own_margin(model: Model, column: int) -> Margin:
     return (model.margins or scales.margins_of(model))[column]
 
 
-def _censoring_limit(model: Model, column: int) -> float | None:
-    """The value beyond which every row was censored, if there is one."""
-    record = model.margin_records.get(model.columns[column], {})
-    return record.get({"left": "minimum", "right": "maximum"}.get(record.get("censored", ""), ""))
+def _censoring_limits(record: Json) -> list[tuple[int, float]]:
+    """The side (0 is the lower) and the value beyond which a margin's rows were censored, if they were."""
+    return [
+        (k, record[name]) for k, name in enumerate(("censored_below", "censored_above")) if name in record
+    ]
 
 
 def _natural_limits(model: Model, column: int) -> Array:

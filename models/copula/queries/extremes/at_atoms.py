@@ -1,6 +1,6 @@
 """Moving a level set's events off the inside of an atom, where no value has their exceedance probability.
 
-The column with the widest atom goes to one of the atom's ends, and the other columns are solved for again.
+One such column goes to one of the atom's ends, and the other columns are solved for again.
 That is repeated while one of those lands in an atom. The last column takes the end that misses by less.
 """
 
@@ -14,6 +14,7 @@ from scipy.optimize import elementwise
 
 from models.copula.arrays import Array, Mask
 from models.copula.margins import Margin
+from models.copula.margins.composite import Composite, support_of
 from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
 
 # The value just below an atom leaves out this share of the nearer tail, so that it is clearly another value.
@@ -89,8 +90,10 @@ class Attainable:
     def _settled(self, tails: Array, is_below: bool) -> Events:
         """With every column but the last at the given end of its atom."""
         x, is_free = self._values(tails), np.ones(tails.shape, dtype=bool)
+        # A column with a continuous part comes last, since it may yet make up the exact period.
+        precedence = np.array([[1e12 if _is_discrete(margin) else 1] for margin in self.margins])
         while (widths := self._widths(x) * is_free).any():
-            is_next = (np.arange(len(x))[:, None] == widths.argmax(axis=0)) & (widths > 0)
+            is_next = (np.arange(len(x))[:, None] == (widths * precedence).argmax(axis=0)) & (widths > 0)
             is_free &= ~is_next
             ends = [np.where(is_next, end, x) for end in (x, self._just_below(x))]
             at_ends = [np.where(is_next, self._tails(end), tails) for end in ends]
@@ -120,6 +123,10 @@ class Attainable:
             tolerances={"fatol": self.tolerance, "xatol": 1e-9},
         )
         return shifted(np.where(found.success, found.x, 0), events)
+
+
+def _is_discrete(margin: Margin) -> bool:
+    return support_of(margin).whole or (isinstance(margin, Composite) and not margin.rest)
 
 
 def _odds(p: Array) -> Array:

@@ -109,7 +109,7 @@ class HorizonSimulation:
         found: dict[Hashable, ComponentProposal] = {}
         n = _FEWEST_TO_ADAPT if len(self._exposure.slopes) > _MOST_COLUMNS_OF_A_LARGE_POOL else 4096
         for k, (stage, _) in enumerate(self._stages):
-            proposals: Proposals = {}
+            proposals = stage.scenarios.probing_proposals()
             for number in range(_ROUNDS):
                 draws, x = stage.period(n, proposals, np.random.default_rng([self._seed, 2**32 + number]))
                 order, importance = np.argsort(self._exposure.slopes @ x), np.empty(len(draws.weights))

@@ -138,7 +138,7 @@ class Simulation:
         round's draws. A layer's limit caps (L - t)+. It stops after two rounds in which no threshold was
         capped.
         """
-        proposals: Proposals = {}
+        proposals = self.scenarios.probing_proposals() if self._model.has_atoms else {}
         layer, arrivals = self._exposure.layer, 0
         for number in range(_MOST_ROUNDS):
             draws, sample = self._drawn(n, proposals, 2**32 + number)

@@ -116,6 +116,12 @@ class Scenarios:
         weights = weights * self._priors[k] / (plain + proposed * proposal.on_cube.density(points))
         return inside_unit_interval(u), weights, points, np.full(len(weights), k)
 
+    def probing_proposals(self) -> Proposals:
+        """A start for the cross-entropy method that finds a loss which is 0 in all but the rarest draws."""
+        return dict.fromkeys(
+            self.kinds, ComponentProposal(ImportanceProposal.probing(len(self._free) + 1), 1.0)
+        )
+
     def fitted_proposals(self, draws: Draws, importance: Array) -> Proposals:
         """The cross-entropy update: proposals fitted to the draws, weighted by weight * `importance` (n,)."""
         masses, proposals = draws.weights * importance, {}

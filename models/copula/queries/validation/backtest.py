@@ -65,8 +65,12 @@ class _Ticks(NamedTuple):
     @classmethod
     def of(cls, returns: Array) -> Self:
         frequencies = FrequencyTable.of(returns, np.ones(len(returns)))
-        is_coarse = 2 < len(frequencies.values) < frequencies.n / 2
-        return cls(frequencies.values[0], rounding_step(frequencies)) if is_coarse else cls()
+        # A few values may lie off the grid, so go by the commonest.
+        order = np.argsort(-frequencies.counts, kind="stable")
+        n_common = max(int(np.searchsorted(np.cumsum(frequencies.counts[order]), 0.9 * frequencies.n)) + 1, 3)
+        common = frequencies.take(np.isin(np.arange(len(order)), order[:n_common]))
+        is_coarse = 2 < len(common.values) < common.n / 2
+        return cls(common.values[0], rounding_step(common)) if is_coarse else cls()
 
     def recorded(self, x: Array) -> Array:
         return self.origin + self.step * np.round((x - self.origin) / self.step) if self.step else x

@@ -26,7 +26,8 @@ def in_sample(model: Model, rows: Observations, is_fitted_table: bool) -> Iterat
     elif were_fitted[-1]:
         remedy = "Fit with an earlier end, and test from a later start."
     else:
-        remedy = f"Set start to {rows.dates[np.flatnonzero(were_fitted)[-1] + 1].astype('datetime64[D]')}."
+        last, following = rows.dates[np.flatnonzero(were_fitted)[-1] :][:2].astype("datetime64[D]")
+        remedy = f"Set start to {max(following, last + 1)}."
     yield Diagnostic(
         Code.IN_SAMPLE,
         f"{count} of the {n} days lie in the period that the model was fitted to, which flatters it. "

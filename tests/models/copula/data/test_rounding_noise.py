@@ -75,6 +75,8 @@ GENUINE = {
     "many decades": RNG.gamma(0.1, size=1000),
     "sixty-fourths": 100 + np.round(64 * RNG.normal(size=900)) / 64,
     "a trace of rain": np.append(RNG.poisson(3, 300), [0.001] * 9),
+    "prices that end in 99": RNG.integers(1, 30, 500) * 100 - 1.0,
+    "ids beside a gap code": np.append(1e9 + RNG.integers(200, size=1000), -999),
     "seconds since 1970": 1.7e9 + RNG.integers(200, size=1000),
 }
 
@@ -95,3 +97,15 @@ def test_a_model_that_stored_noisy_atoms_answers_and_bootstraps_rightly():
     found = run_here(work_on_model("bootstrap", model, table_of(a=a, b=b), request, keep_models=True))
     assert sum(found["replicate_models"][0]["margins"][0]["atoms"]["probabilities"]) == pytest.approx(1)
     assert not warned(Answers(model).score(table_of(a=a, b=b)))
+
+
+@pytest.mark.parametrize(("level", "tick"), [(100, 0.01), (5000, 0.01), (1.1, 0.0001)])
+def test_single_precision_prices_that_the_caller_differenced_are_ticks(level, tick):
+    moves = np.diff((level + BASIS_POINTS[0] * tick).astype(np.float32)).astype(float)
+    assert denoised(moves) / tick == pytest.approx(np.diff(BASIS_POINTS[0]), abs=1e-9)
+
+
+@pytest.mark.parametrize("unit", [100, 1e6, 1e12])
+def test_a_scaled_single_precision_cap_is_a_whole_bound(unit):
+    a = np.minimum(0.3 * np.exp(Z[0] / 2), 0.6).astype(np.float32).astype(float) * unit
+    assert above(fitted({"a": a, "b": Z[1]}), round(0.6 * unit)) == 0

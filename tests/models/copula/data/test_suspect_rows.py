@@ -42,6 +42,12 @@ def test_counts_and_coarse_scales_repeat_in_silence(n, rho):
     z, u = scores(n, rho=rho), uniforms(n, rho=rho)
     for rows in (stats.poisson(4).ppf(u), np.ceil(5 * u), z.round(1), z.round(2), np.maximum(z - 0.5, 0)):
         assert "duplicates" not in codes(rows)
+    counts, scores_out_of_100 = (
+        stats.poisson(5).ppf(u),
+        np.where(np.arange(n) % 5, np.round(100 * u, -1), np.round(100 * u)),
+    )
+    for rows in ([*counts, counts.sum(axis=0)], scores_out_of_100):
+        assert "duplicates" not in codes(rows)
 
 
 def test_a_change_of_units_is_placed_and_sorted_or_grouped_rows_are_not():

@@ -51,9 +51,11 @@ def test_a_parametric_tail_is_trusted_only_so_far(margin, trusted, doubted):
     assert "extrapolation" in of_a(model.quantiles([1 - doubted]))
 
 
-@pytest.mark.parametrize("family", ["gev", "gumbel"])
-def test_a_negative_low_flow_names_lower_which_mends_it(family):
-    a, b = stats.truncnorm(-1, np.inf, loc=1).ppf(uniforms(60, seed=1))
+@pytest.mark.parametrize(
+    ("family", "truth"), [("gev", stats.beta(1.5, 1, scale=5)), ("gumbel", stats.weibull_min(1.3))]
+)
+def test_a_negative_low_flow_names_lower_which_mends_it(family, truth):
+    a, b = truth.ppf(uniforms(60, seed=1))
     for spec in ({"family": family}, {"family": family, "lower": 0}):
         model = fitted({"a": a, "b": b}, margins={"a": spec, "b": "weibull"})
         low = model.quantiles([0.005])
@@ -141,3 +143,19 @@ def test_fitted_days_are_recognised_by_their_dates():
     assert said.facts["days"] == 300
     assert f"Set start to {weekdays(600)[400]}" in said
     assert not warned(model.backtest(table, {"a": 1}, start=str(weekdays(600)[400])))
+
+
+def test_other_days_of_a_price_that_seldom_moves_are_not_taken_for_the_fitted_ones():
+    ticks = np.round(scores(3000) / 4)
+    model = fitted({"a": ticks[0, :1500], "b": ticks[1, :1500]})
+    found = [warned(model.backtest(table_of(a=a, b=b), {"a": 1})) for a, b in np.hsplit(ticks, 2)]
+    assert ["in_sample" in each for each in found] == [True, False]
+
+
+def test_a_tail_that_rests_on_a_few_uncensored_rows_is_an_extrapolation():
+    loss, b = np.exp(scores(1000))
+    limits = np.where(np.arange(1000) % 50, 2, np.inf)
+    model = fitted(
+        {"a": np.minimum(loss, limits), "b": b, "flag": loss > limits}, censored={"a": {"right": "flag"}}
+    )
+    assert "extrapolation" in of_a(model.quantiles([0.9]))

@@ -77,3 +77,10 @@ def test_a_backtest_of_ticks_expects_what_a_right_model_gives(tick, margin):
     chance = np.mean(-np.round(1.5 * scores(10**6, seed=1)).sum(axis=0) > limit)
     assert found.expected == pytest.approx(10_000 * chance, rel=0.12)
     assert found.kupiec_p > 0.01
+
+
+def test_a_few_moves_off_the_grid_leave_the_ticks_known():
+    model, moves = answers([gaussian(0.6)], [NORMAL | {"scale": 1.2}] * 2, 5), np.round(1.2 * scores(8000))
+    moves[0, :40] += 0.5
+    found = model.backtest(table_of(u1=moves[0], u2=moves[1]), {"u1": 1})
+    assert found.expected == pytest.approx(8000 * stats.norm.sf(2.5 / 1.2), rel=1e-3)

@@ -48,3 +48,12 @@ def test_the_mean_of_compounded_returns_is_exact():
     model = answers([gaussian(0.5)], [NORMAL | {"scale": 0.02}] * 2, transform="log_returns")
     found = model.risk(Exposure({"u1": 1, "u2": 0}, horizon=100))
     assert_within_error(found, 1e-4, mean=-np.expm1(100 * 0.02**2 / 2))
+
+
+@pytest.mark.parametrize(("horizon", "level"), [(1, 0.9999), (250, 0.995)])
+def test_a_loss_of_one_period_in_a_million_is_found(horizon, level):
+    model = answers([gaussian(0)], [NORMAL, {"family": "poisson", "mean": 1e-6}], 1)
+    found = model.risk(Exposure(losses={"u1": 1, "u2": 1000}, horizon=horizon), [level])
+    left = 1 - level - 1e-6 * horizon
+    ordinary = horizon**0.5 * stats.norm.pdf(stats.norm.isf(left))
+    assert_within_error(found, 0.2, expected_shortfall=(1e-3 * horizon + ordinary) / (1 - level))
