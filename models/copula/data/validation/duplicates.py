@@ -14,6 +14,8 @@ _MANY_COPIES = 0.1
 _FEWEST_REPEATED, _FEWEST_MULTIPLES = 8, 20
 # The number of times that a row may be expected to recur by chance.
 _RARE = 0.02
+# A row that is commoner may be the only one with its values, and yet come by chance.
+_MOST_COPIES = 10
 
 
 def repeated_rows(rows: Observations) -> Iterator[Diagnostic]:
@@ -22,7 +24,7 @@ def repeated_rows(rows: Observations) -> Iterator[Diagnostic]:
     _, first, counts = np.unique(hashes, return_index=True, return_counts=True)
     if n - len(first) < _MANY_COPIES * n:
         return
-    is_rare = _recurrences(rows.values[first], counts) < _RARE
+    is_rare = (_recurrences(rows.values[first], counts) < _RARE) & (counts <= _MOST_COPIES)
     rare, multiple = counts[is_rare], np.gcd.reduce(counts)
     if multiple > 1 and len(counts) >= _FEWEST_MULTIPLES:
         factor, example = np.sqrt(multiple), first.min()
