@@ -34,7 +34,7 @@ async def answer_with_interval(
         if level is not None and replicates is None:
             raise Conflict(ProblemCode.NO_BOOTSTRAP, _why_no_interval(answers.model))
         figures = query(answers)
-        answer = _plain(figures.values) | to_fields(figures.warnings)
+        answer = _plain(figures.values) | figures.basis | to_fields(figures.warnings)
         answer |= {"error": _plain(figures.errors)} if figures.errors else {}
         answer |= {"columns": list(figures.repeat.columns)} if with_columns else {}
         if level is not None and replicates is not None:
@@ -64,7 +64,8 @@ def _why_no_interval(model: Model) -> str:
         )
     if model.bootstrap:
         return (
-            "An interval needs a bootstrap's replicate models, which an import or an older release does not "
-            f"bring. Run {_BOOTSTRAP} again; an imported model must first be fitted to its data here."
+            "An interval needs a bootstrap's replicate models, which an import, an older release or the "
+            f"update of a wide model does not bring. Run {_BOOTSTRAP} again; an imported or updated model "
+            "must first be fitted to its data here."
         )
     return f"An interval needs a bootstrap of this model. Run {_BOOTSTRAP}, and ask again once it has ended."

@@ -24,6 +24,7 @@ from app.routers import (
     queries_at_points,
     reports,
     risk,
+    state,
 )
 from app.waiting import JobWatcher
 from models.settings import Settings
@@ -42,6 +43,7 @@ _ROUTERS = (
     model_jobs.router,
     queries.router,
     backtests.router,
+    state.router,
     risk.router,
     reports.router,
     design_picture.router,

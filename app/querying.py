@@ -11,7 +11,7 @@ from fastapi import Request, Response
 from app.bulk.formats import accepted
 from app.bulk.writing import Bulk, respond
 from app.model_cache import ModelCache
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.queries.answers import Answers
 from models.copula.queries.basic.scales import Scale
@@ -23,7 +23,9 @@ T = TypeVar("T")
 _ROWS_AT_ONCE = 8
 _TURNS_TO_GATHER = 4
 
-_Waiting = list[tuple[list[float], asyncio.Future[float]]]
+_AtPoint = tuple[float, Json]
+"""A log-density, and the fields that go with it."""
+_Waiting = list[tuple[list[float], asyncio.Future[_AtPoint]]]
 
 
 class Queries:
@@ -42,7 +44,7 @@ class Queries:
         while piece := await anyio.to_thread.run_sync(next, pieces, b"", limiter=self._threads):
             yield piece
 
-    async def log_density_at(self, model_id: str, point: list[float], scale: Scale) -> float:
+    async def log_density_at(self, model_id: str, point: list[float], scale: Scale) -> _AtPoint:
         """One point. Those that arrive together share a look-up and an evaluation, and queue behind no query.
 
         A point never joins a look-up that has begun, which might have missed a deletion before it was sent.
@@ -80,10 +82,14 @@ class Queries:
         finally:
             del self._waiting[key]
 
-    def _evaluate(self, model_id: str, points: list[list[float]], scale: Scale) -> list[float | Exception]:
+    def _evaluate(self, model_id: str, points: list[list[float]], scale: Scale) -> list[_AtPoint | Exception]:
         answers = self.models.get(model_id)
         groups = (points[first : first + _ROWS_AT_ONCE] for first in range(0, len(points), _ROWS_AT_ONCE))
-        return [outcome for group in groups for outcome in _outcomes(answers, group, scale)]
+        outcomes, beside = (
+            (each for group in groups for each in _outcomes(answers, group, scale)),
+            answers.beside_rows(scale),
+        )
+        return [each if isinstance(each, Exception) else (each, beside) for each in outcomes]
 
 
 def log_densities(answers: Answers, rows: Array, scale: Scale) -> Array:

@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.support import public_data, vines
 from benchmarks.support.harness import print_header, print_row, timed
 from models.copula.arrays import Array, Json
-from models.copula.data.preparation import select_rows
+from models.copula.data.row_selection import select_rows
 from models.copula.data.source.table import table_of
 from models.copula.errors import InputError
 from models.copula.fitting import fit

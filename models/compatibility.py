@@ -185,7 +185,10 @@ MOVED_NAMES = {
     "models.copula.conditional.truncated": _names(
         HERE, Within="Truncation", WithinSampler="TruncatedSampler"
     ),
-    "models.copula.data.observations": _names("models.copula.data.preparation", "prepare select_rows screen"),
+    "models.copula.data.observations": _names("models.copula.data.preparation", "prepare screen")
+    | _names("models.copula.data.row_selection", "select_rows"),
+    "models.copula.data.rolling": _names(RETIRED, "volatilities")
+    | _names("models.copula.data.other_datasets", "require_moderate"),
     "models.copula.data.source.gap_codes": _names(RETIRED, "RENAMED named_in")
     | _names(HERE, bearing_on="reader_diagnostics_for"),
     "models.copula.data.validation.gaps": _names(HERE, telling_gaps="informative_gaps"),
@@ -258,6 +261,9 @@ MOVED_NAMES = {
     "models.copula.queries.portfolio.finite_moments": _names(HERE, Existence="FiniteMoments"),
     "models.copula.queries.portfolio.losses": _names(HERE, Quantiles="QuantileTable"),
     "models.copula.queries.portfolio.scenarios": _names(HERE, Aim="ComponentProposal", Aims="Proposals"),
+    "models.copula.queries.validation.backtest": _names(
+        "models.copula.queries.validation.backtest_days", "MOST_DAYS"
+    ),
     "models.copula.queries.validation.comparison": _names(HERE, Unfair="NotComparable"),
     "models.copula.selection.benchmark_model": _names(
         HERE, yardstick="benchmark_log_density", suitability_warning="poor_fit"

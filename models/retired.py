@@ -10,6 +10,9 @@ import numpy as np
 from models.copula import prices
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.conditional.mixture import ConditionalMixture
+from models.copula.data.observations import Observations
+from models.copula.data.rolling import Forecasts
+from models.copula.data.source.table import Table
 from models.copula.diagnostics import Diagnostic, gathered
 from models.copula.families import Copula
 from models.copula.families.base import Evaluation, Parametric
@@ -20,6 +23,7 @@ from models.copula.margins.composite import Support
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
+from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 
@@ -72,3 +76,15 @@ def named_in(warning: str, names: Iterable[str]) -> list[str]:
 NARROW = 50
 RENAMED = " In the dataset, that is "
 CALL_SECONDS = prices.CALL
+
+
+def volatilities(
+    model: Model, table: Table, rows: Observations, gaps: str, warnings: list[Diagnostic]
+) -> Array:
+    """One-step volatility forecasts (n, p) for `rows` of the table."""
+    forecasts = Forecasts.of(model, table)
+    _, found, guessed = forecasts.at(
+        forecasts.places(rows.row_numbers)[:, None], list(range(len(model.columns)))
+    )
+    warnings += guessed
+    return found

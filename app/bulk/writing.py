@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import json
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,7 +18,9 @@ from models.copula.numerics.integration.terms import batches
 
 # Encoding holds the interpreter's lock: a piece this size keeps other requests waiting a millisecond or two.
 _PIECE_CELLS = 2**15
-_HEADERS = {"scale": "Copulamix-Scale", "seed": "Copulamix-Seed"}
+_HEADERS = {"scale": "Copulamix-Scale", "seed": "Copulamix-Seed", "as_of": "Copulamix-As-Of"}
+# Proxies allow about 4 kB for all of the headers.
+_LONGEST_MESSAGE, _LONGEST_HEADER = 500, 2500
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,26 @@ class Bulk:
 
 def headers_for(fields: Json) -> dict[str, str]:
     """The response headers that carry an answer's small fields, for which CSV and .npy have no place."""
-    return {"Vary": "Accept"} | {
-        header: str(fields[name]) for name, header in _HEADERS.items() if name in fields
-    }
+    headers = {header: str(fields[name]) for name, header in _HEADERS.items() if fields.get(name) is not None}
+    if diagnostics := fields.get("diagnostics"):
+        headers["Copulamix-Diagnostics"] = _as_header(diagnostics)
+    return {"Vary": "Accept"} | headers
+
+
+def _as_header(diagnostics: list[Json]) -> str:
+    """JSON in ASCII, cut short if need be: first the facts go, and then the columns."""
+    for listed in (diagnostics, [each | {"facts": {}} for each in diagnostics]):
+        if len(text := json.dumps(listed)) <= _LONGEST_HEADER:
+            return text
+    messages = (
+        each["message"].encode("ascii", "replace").decode()[:_LONGEST_MESSAGE] for each in diagnostics
+    )
+    return json.dumps(
+        [
+            each | {"facts": {}, "columns": [], "message": text}
+            for each, text in zip(diagnostics, messages, strict=True)
+        ]
+    )
 
 
 def respond(bulk: Bulk, form: Format, stream: Callable[[Iterator[bytes]], AsyncIterator[bytes]]) -> Response:

@@ -89,7 +89,9 @@ def fit(
     weights: Annotated[Text, _of_field("weights")] = None,
     seed: Annotated[Whole, _of_field("seed")] = None,
     bootstrap: Annotated[Whole, _flag(ERRORS, "The number of replicates; 200 is usual.", "N")] = None,
-    block_length: Annotated[Whole, _flag(ERRORS, "Rows in a moving block, for a time series.", "N")] = None,
+    block_length: Annotated[
+        Whole, _flag(ERRORS, "Rows in a moving block. By default it is chosen.", "N")
+    ] = None,
     bootstrap_seed: Annotated[Whole, _flag(ERRORS, "By default the fit's seed.", "N")] = None,
     format: Annotated[Text, _flag(READ, "text, workbook, parquet, npy, json or jsonl.", "NAME")] = None,
     sheet: Annotated[

@@ -128,7 +128,7 @@ class Evidence:
             some = cls.gather(model.marginal(shown), observations.marginal(shown) if observations else None)
             return replace(some, whole=model)
         if model.filters and observations and not observations.filters:
-            observations = through(model.filters, observations)
+            observations = through(model.filters, observations).with_enough_values("use")
         n = int(np.clip(_DRAWN_CELLS // len(model.columns), _MIN_DRAWS, _MAX_DRAWS))
         draws, rows = (
             model.mixture.sample(n, np.random.default_rng(0)),

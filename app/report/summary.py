@@ -100,8 +100,12 @@ class Summary:
             parts.append(f"transform: {_TRANSFORMS[self.model.transform]}")
         if self.model.filters:
             parts.append(f"filter: {', '.join(sorted({garch.family for garch in self.model.filters}))}")
+        if self.model.as_of:
+            parts.append(f"as of {self.model.as_of}")
         parts += [
-            f"{key}: {self.request[key]}" for key in ("start", "end", "weights") if self.request.get(key)
+            f"{key}: {self.request[key]}"
+            for key in ("frequency", "ar_order", "start", "end", "weights")
+            if self.request.get(key)
         ]
         outcome = "fitted in" if self.fit.get("converged") else "NOT CONVERGED after"
         return f"{'; '.join(parts)}; {outcome} {significant(self.fit.get('seconds'), 2)} s."

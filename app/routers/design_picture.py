@@ -10,7 +10,7 @@ from app.querying import queries_of
 from app.routers.reports import PNG, drawn
 from app.schemas import risk as schemas
 from models.copula.data.observations import Observations
-from models.copula.data.preparation import select_rows
+from models.copula.data.row_selection import select_rows
 from models.copula.queries.answers import Answers
 from models.copula.queries.basic.figures import Figures
 from models.store.errors import NotFound

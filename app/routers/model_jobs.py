@@ -52,7 +52,7 @@ async def _start(
     settings: Settings,
     submission: Submission,
 ) -> Response:
-    request = body.model_dump()
+    request = body.for_job()
 
     def check() -> str:
         body.check_limits(settings)
@@ -67,8 +67,8 @@ async def _start(
         except NotFound:
             raise Conflict(
                 ProblemCode.NO_DATASET,
-                "This job needs the rows that the model was fitted to, but the model was imported or its "
-                "dataset was deleted. Upload the data and fit it again.",
+                "This job needs the rows that the model was fitted to, but the model was imported or "
+                "updated, or its dataset was deleted. Upload the data and fit it again.",
             ) from None
         return str(stored.dataset_id)
 

@@ -58,7 +58,11 @@ async def draw_samples(
             answers.samples(asked.n, seed, given, asked.scale, asked.method, above, below),
         )
         return Bulk(
-            {"columns": columns, "scale": asked.scale, "seed": seed}, columns, asked.n, blocks, "samples"
+            {"columns": columns, "scale": asked.scale, "seed": seed} | answers.beside_rows(asked.scale),
+            columns,
+            asked.n,
+            blocks,
+            "samples",
         )
 
     return await answer_in_bulk(request, model_id, samples)

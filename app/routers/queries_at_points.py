@@ -31,9 +31,9 @@ async def read_density(model_id: str, request: Request) -> Response:
     rows, scale = points.in_query(request, request.app.state.settings.max_points)
     if len(rows) > 1 or accepted(request.headers.get("accept", "")) != Format.JSON:
         return await _from_query(model_id, request, _density)
-    log_density = await queries_of(request).log_density_at(model_id, rows[0], scale)
+    log_density, beside = await queries_of(request).log_density_at(model_id, rows[0], scale)
     density = None if log_density > _LARGEST_LOG else float(np.exp(log_density))
-    answer = {"scale": scale, "density": [density], "log_density": [log_density]}
+    answer = {"scale": scale, "density": [density], "log_density": [log_density]} | beside
     return Response(orjson.dumps(answer), headers=headers_for(answer), media_type=Format.JSON)
 
 
@@ -107,24 +107,35 @@ def _density(answers: Answers, sent: SentPoints) -> Bulk:
     log_density = log_densities(answers, sent.rows, sent.scale)
     with np.errstate(over="ignore"):
         return Bulk.of_columns(
-            {"scale": sent.scale}, {"density": np.exp(log_density), "log_density": log_density}
+            {"scale": sent.scale} | answers.beside_rows(sent.scale),
+            {"density": np.exp(log_density), "log_density": log_density},
         )
 
 
 def _cdf(answers: Answers, sent: SentPoints) -> Bulk:
     values, errors = answers.cdf(sent.rows, sent.scale)
-    return Bulk.of_columns({"scale": sent.scale}, {"cdf": values, "error": errors})
+    return Bulk.of_columns(
+        {"scale": sent.scale} | answers.beside_rows(sent.scale), {"cdf": values, "error": errors}
+    )
 
 
 def _rosenblatt(answers: Answers, sent: SentPoints) -> Bulk:
     transform = answers.inverse_rosenblatt if sent.inverse else partial(answers.rosenblatt, seed=sent.seed)
     scale, columns = sent.scale if sent.inverse else "uniform", answers.model.columns
     key = "u" if scale == "uniform" else "x"
-    return Bulk.of_rows({"columns": columns, "scale": scale}, key, columns, transform(sent.rows, sent.scale))
+    beside = answers.beside_rows(sent.scale, 0 if sent.inverse else len(sent.rows))
+    return Bulk.of_rows(
+        {"columns": columns, "scale": scale} | beside, key, columns, transform(sent.rows, sent.scale)
+    )
 
 
 def _memberships(answers: Answers, sent: SentPoints) -> Bulk:
     families = [component.copula.family for component in answers.model.mixture.components]
     names = [f"{family}_{k}" for k, family in enumerate(families)]
     shares = answers.memberships(sent.rows, sent.scale)
-    return Bulk.of_rows({"families": families, "scale": sent.scale}, "memberships", names, shares)
+    return Bulk.of_rows(
+        {"families": families, "scale": sent.scale} | answers.beside_rows(sent.scale),
+        "memberships",
+        names,
+        shares,
+    )

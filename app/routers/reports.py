@@ -13,7 +13,7 @@ from app.dependencies import StoreDep
 from app.report.evidence import Evidence
 from app.report.limits import MOST_COLUMNS_SHOWN
 from models.copula.arrays import MAX_DIMENSION
-from models.copula.data.preparation import select_rows
+from models.copula.data.row_selection import select_rows
 from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.queries.basic.scales import column_number

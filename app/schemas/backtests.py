@@ -31,6 +31,7 @@ class BacktestDay(Answer):
     row: int = Field(description="In the dataset, from 1.")
     value_at_risk: float = Field(description="From earlier rows alone.")
     loss: float
+    steps: int = Field(default=1, description="Those that both span: more than 1 after a gap in a position.")
 
 
 class BacktestAnswer(Diagnosed):

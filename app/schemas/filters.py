@@ -2,12 +2,15 @@
 
 from pydantic import Field
 
-from app.schemas.base import Strict
+from app.schemas.base import Many, Strict
 from models.copula.filters.garch import FAMILIES
 
 
 class FilterDocument(Strict):
-    """A return is mu + e. The next variance is omega + (alpha + gamma [e < 0]) e^2 + beta times the last."""
+    """A return is mu + e, plus `ar` times the returns before it.
+
+    The next variance is omega + (alpha + gamma [e < 0]) e^2 + beta times the last.
+    """
 
     family: str = Field(json_schema_extra={"enum": list(FAMILIES)})
     mu: float
@@ -25,3 +28,8 @@ class FilterDocument(Strict):
         default=None, description="Of the t distribution by which the filter was fitted."
     )
     log_likelihood: float | None = Field(default=None, description="Of the returns, under that distribution.")
+    ar: Many[float] | None = Field(default=None, description="The coefficients of the lags, from the first.")
+    last_values: Many[float] | None = Field(default=None, description="One for each lag, the latest first.")
+    missed: int | None = Field(default=None, description="The rows of other columns after its last value.")
+    unchanged: int | None = Field(default=None, description="The returns of 0 with which the column ends.")
+    longest_unchanged: int | None = Field(default=None, description="A longer run of them is a halt.")

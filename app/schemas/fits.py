@@ -103,9 +103,7 @@ class FitRequest(_WithFitFields):
         request = self.model_dump(exclude={"dataset_id", "data"}, exclude_unset=True, exclude_none=True)
         request = CHANGED_DEFAULTS | request
         if self.bootstrap is not None:
-            request["bootstrap"] = (
-                self.bootstrap.model_dump() | {"seed": self.seed or 0} | request["bootstrap"]
-            )
+            request["bootstrap"] = self.bootstrap.for_job() | {"seed": self.seed or 0} | request["bootstrap"]
         return request
 
 

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from app.schemas.base import Answer, ProblemDetails, Strict
 from app.schemas.diagnostics import Diagnostics
 from app.schemas.labels import Labelled
+from models.copula.arrays import Json
 from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.errors import InputError
 from models.copula.inference.resampling import Method
@@ -29,6 +30,10 @@ class ReplicatesRequest(Strict):
     """A job that repeats a fit on resampled or simulated data."""
 
     replicates: int = Field(default=200, ge=1)
+
+    def for_job(self) -> Json:
+        """The request as its job stores it."""
+        return self.model_dump()
 
     def check_limits(self, settings: Settings) -> None:
         """Raise InputError for more replicates than the settings allow."""
@@ -60,7 +65,7 @@ class BootstrapRequest(ReplicatesRequest):
         default=None,
         ge=1,
         lt=2**31,
-        description="Rows in a moving block, for a time series. Null: single rows.",
+        description="Rows in a moving block. Null: single rows, unless dated rows are serially dependent.",
     )
     method: Method = Field(
         default="rows", description="`rows` resamples the data. `model` draws new rows from the fit."
@@ -73,9 +78,13 @@ class BootstrapRequest(ReplicatesRequest):
 
     @model_validator(mode="after")
     def _blocks_are_of_rows(self) -> Self:
-        if self.method == "model" and self.block_length is not None:
+        if self.method == "model" and (self.block_length or 1) > 1:
             raise ValueError("method 'model' draws independent rows, so it has no blocks. Give only one")
         return self
+
+    def for_job(self) -> Json:
+        """A job that an earlier release queued has a null block_length, which means single rows."""
+        return self.model_dump() | {"block_length": self.block_length or "auto"}
 
 
 class JobProgress(Answer):

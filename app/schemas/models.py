@@ -14,9 +14,9 @@ from app.schemas.labels import Labels
 from app.schemas.margins import MarginParameters
 from app.schemas.parameters import ComponentParameters, Matrix
 from models.copula.families import FAMILIES
-from models.copula.fit_fields import Transform
+from models.copula.fit_fields import Frequency, Transform
 from models.copula.margins import MARGINS
-from models.copula.model import FORMAT_VERSION, LATEST_VERSION, Model
+from models.copula.model import FORMAT_VERSION, VERSIONS, Model
 
 Parameter = float | Many[float | None] | Many[Many[float | None]] | None
 
@@ -123,7 +123,15 @@ class TimeDocument(Strict):
     """When the fitted rows were observed."""
 
     first: str = Field(description="The date of the first fitted row.")
-    last: str
+    last: str = Field(description="That of the last row that the model has seen.")
+    rows_per_year: float | None = Field(
+        default=None, description="The calendar's steps in a year. Null if the dates have no regular step."
+    )
+    weekdays: Many[int] | None = Field(
+        default=None, description="Of a daily calendar, from 0 for Monday, unless they are the usual ones."
+    )
+    frequency: Frequency | None = Field(default=None, description="To which prices are thinned, if they are.")
+    last_fitted: str | None = Field(default=None, description="Of an updated model: the `last` of its fit.")
 
 
 class FitDocument(Scored):
@@ -208,11 +216,7 @@ class ModelImport(Labels):
     @classmethod
     def _format_is_known(cls, document: Any) -> Any:
         """Let the core refuse a later format first: its other fields would only be noise in the error."""
-        if isinstance(document, dict) and document.get("format_version") not in (
-            None,
-            FORMAT_VERSION,
-            LATEST_VERSION,
-        ):
+        if isinstance(document, dict) and document.get("format_version") not in (None, *VERSIONS):
             Model.from_document(document)
         return document
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.schemas.base import Answer, Strict
-from app.schemas.diagnostics import Diagnosed
+from app.schemas.diagnostics import Diagnosed, Diagnostics
 from app.schemas.fits import IsoDate
 from models.copula.arrays import MAX_DIMENSION
 from models.copula.queries.basic.conditions import Conditions
@@ -42,6 +42,15 @@ class IntervalAnswer(Answer):
 class WithInterval(Diagnosed):
     interval: IntervalAnswer | None = Field(default=None, description="Only if it was asked for.")
     warnings: list[str] = Field(default=[], description="May be left out when there are none.")
+
+
+class OfNextPeriod(Answer):
+    """An answer that, in the data's units and from a model with filters, is about the next period."""
+
+    as_of: str | None = Field(
+        default=None,
+        description="Only then: the date of the last row that the model has seen, if it has one.",
+    )
 
 
 class Conditioned(Strict):
@@ -121,7 +130,12 @@ class OnScale(Answer):
     scale: Scale
 
 
-class DensityAnswer(OnScale):
+class AtRows(OnScale, OfNextPeriod):
+    warnings: list[str] = Field(default=[], description="Left out when there are none.")
+    diagnostics: Diagnostics = Field(default=[])
+
+
+class DensityAnswer(AtRows):
     """The density at each point: the copula's on the uniform scale, the joint one in the data's units."""
 
     density: list[float | None] = Field(description="Null where it is too large for a double.")
@@ -130,14 +144,14 @@ class DensityAnswer(OnScale):
     )
 
 
-class CdfAnswer(OnScale):
+class CdfAnswer(AtRows):
     """For each point, the probability that every column is at or below its value."""
 
     cdf: list[float]
     error: list[float] = Field(description="An estimated bound on each value's absolute numerical error.")
 
 
-class RosenblattAnswer(OnScale):
+class RosenblattAnswer(AtRows):
     """The transformed points, one row for each that was sent."""
 
     columns: list[str]
@@ -145,14 +159,14 @@ class RosenblattAnswer(OnScale):
     x: list[list[float | None]] | None = Field(default=None, description="In place of `u` on the data scale.")
 
 
-class MembershipsAnswer(OnScale):
+class MembershipsAnswer(AtRows):
     """For each point, the posterior probability of each component."""
 
     families: list[str] = Field(description="The components' families, in the model document's order.")
     memberships: Matrix = Field(description="Each component's share of each point's density.")
 
 
-class SamplesAnswer(OnScale):
+class SamplesAnswer(AtRows):
     """Rows drawn from the model, and the seed that gives them again."""
 
     columns: list[str]
@@ -160,7 +174,7 @@ class SamplesAnswer(OnScale):
     samples: list[list[float | None]] = Field(description="Null only for a value too large for a double.")
 
 
-class ProbabilityAnswer(WithInterval, OnScale):
+class ProbabilityAnswer(WithInterval, OfNextPeriod, OnScale):
     """The probability of the event, given any conditions."""
 
     probability: float

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from app.schemas.base import Answer, Many, Strict
 from app.schemas.jobs import Seed
-from app.schemas.queries import ByColumn, Conditioned, Level, Parameters, WithInterval, examples
+from app.schemas.queries import ByColumn, Conditioned, Level, OfNextPeriod, Parameters, WithInterval, examples
 from models.copula.queries.extremes.exceedance import Kind
 from models.copula.queries.extremes.return_periods import MAX_EVENT_COLUMNS
 from models.copula.queries.portfolio.losses import Exposure, Layer
@@ -15,7 +15,10 @@ from models.copula.queries.portfolio.risk import HIGHEST_LEVEL, MAX_HORIZON, MAX
 Figure = float | None
 Names = Annotated[Many[str], Field(max_length=MAX_EVENT_COLUMNS)]
 Below = Annotated[Names, Field(description="The columns whose low values are the danger, as in a drought.")]
-Rate = Annotated[float, Field(ge=1e-6, le=1e9, description="The rows in a year: 1 for annual maxima.")]
+Rate = Annotated[
+    float | None,
+    Field(ge=1e-6, le=1e9, description="By default the model's `time.rows_per_year`, or else 1."),
+]
 Years = Annotated[float, Field(gt=0, le=1e15, description="In years.")]
 
 
@@ -65,7 +68,7 @@ class ReturnPeriodRequest(Strict):
     x: ByColumn | None = Field(default=None, description="In the data's units.")
     u: ByColumn | None = Field(default=None, description="As P(X <= x), also for a column in `below`.")
     below: Below = Field(default=[])
-    events_per_year: Rate = 1
+    events_per_year: Rate = None
     interval: Level = None
 
     @model_validator(mode="after")
@@ -82,7 +85,7 @@ class DesignEventRequest(Strict):
     period: Years
     kind: Kind = "kendall"
     below: Below = Field(default=[])
-    events_per_year: Rate = 1
+    events_per_year: Rate = None
     interval: Level = None
 
 
@@ -93,10 +96,10 @@ class DesignPictureParameters(Parameters):
     period: list[Years] = Field(default=[10, 100], min_length=1, max_length=6, description="Repeat for more.")
     kind: Kind = "kendall"
     below: list[str] = Field(default=[], max_length=2, description="Columns whose low values are the danger.")
-    events_per_year: Rate = 1
+    events_per_year: Rate = None
 
 
-class QuantilesAnswer(WithInterval):
+class QuantilesAnswer(WithInterval, OfNextPeriod):
     """Each column's quantiles, in the data's units."""
 
     columns: list[str]
@@ -115,7 +118,7 @@ class RiskFigures(Answer):
     )
 
 
-class RiskAnswer(WithInterval, RiskFigures):
+class RiskAnswer(WithInterval, OfNextPeriod, RiskFigures):
     """The loss's mean and, for each level, its value at risk, expected shortfall and Euler contributions.
 
     A figure that does not exist is null, and `warnings` says why.
@@ -132,14 +135,18 @@ class Periods(Answer):
     kendall: Figure = Field(description="Between events whose own `or` period is longer.")
 
 
-class ReturnPeriodAnswer(WithInterval, Periods):
+class InYears(WithInterval, OfNextPeriod):
+    events_per_year: float = Field(default=1, description="The rate by which rows were turned into years.")
+
+
+class ReturnPeriodAnswer(InYears, Periods):
     """In years."""
 
     columns: dict[str, Figure] = Field(description="Each column's own period.")
     error: Periods = Field(description="An estimated bound on each period's absolute numerical error.")
 
 
-class DesignEventAnswer(WithInterval):
+class DesignEventAnswer(InYears):
     """Events with the requested return period, in the data's units and the order of `columns`."""
 
     columns: list[str]

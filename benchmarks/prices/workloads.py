@@ -28,7 +28,8 @@ from models.copula.queries.extremes.kendall_nodes import EFFORTS
 from models.copula.queries.portfolio.horizon import HorizonSimulation, horizon_seconds
 from models.copula.queries.portfolio.loss_sample import Simulation, simulation_seconds
 from models.copula.queries.portfolio.losses import Exposure, QuantileTable
-from models.copula.queries.validation.backtest import _values_at_risk
+from models.copula.queries.validation.backtest_days import Days
+from models.copula.queries.validation.backtest_limits import values_at_risk
 from models.copula.solvers.sample import Sample
 from models.copula.work import ignore_progress
 
@@ -116,7 +117,9 @@ def _losses(
 def _backtest(p: int, days: int) -> Workload:
     volatility = 1 + uniforms(days, p)
     tested = model("gaussian", p, "filtered")
-    return _limited(partial(_values_at_risk, tested, list(range(p)), np.ones((days, p)), volatility, 0.99))
+    ones = np.ones((days, p))
+    tested_days = Days(None, volatility, ones.astype(int), 0 * ones, volatility, [])
+    return _limited(partial(values_at_risk, tested, list(range(p)), ones, tested_days, 0.99))
 
 
 def _replicate(kind: str, p: int, query: Callable[[Answers], Figures]) -> Workload:

@@ -1,12 +1,16 @@
 """Many points in and many rows out, as .npy, in batches that the service accepts."""
 
 import io
+import json
 import re
 from collections.abc import Callable
 
+import httpx
 import numpy as np
 
+from copulamix.answers import Answer
 from copulamix.connection import Connection, Json
+from copulamix.diagnostics import warn
 from copulamix.errors import Problem
 from copulamix.frames import Array
 from copulamix.uploads import as_npy
@@ -21,31 +25,32 @@ _TOO_MUCH_AT_ONCE = re.compile(r"Send at most \d+ points|Make several requests")
 def at_points(connection: Connection, path: str, points: Array, query: Json) -> Array:
     headers = {"Accept": _NPY, "Content-Type": _NPY}
 
-    def batch(first: int, n: int) -> bytes:
+    def batch(first: int, n: int) -> httpx.Response:
         content = as_npy(points[first : first + n]).getvalue()
-        return connection.send(
-            "POST", path, query=_reseeded(query, first), headers=headers, content=content
-        ).content
+        return connection.send("POST", path, query=_reseeded(query, first), headers=headers, content=content)
 
     return _in_batches(batch, len(points), _CELLS_SENT_AT_ONCE // points.shape[1])
 
 
 def samples(connection: Connection, path: str, total: int, query: Json) -> Array:
-    def batch(first: int, n: int) -> bytes:
+    def batch(first: int, n: int) -> httpx.Response:
         asked = _reseeded(query, first) | {"n": n}
-        return connection.send("GET", path, query=asked, headers={"Accept": _NPY}).content
+        return connection.send("GET", path, query=asked, headers={"Accept": _NPY})
 
     return _in_batches(batch, total, total)
 
 
-def _in_batches(batch: Callable[[int, int], bytes], total: int, size: int) -> Array:
+def _in_batches(batch: Callable[[int, int], httpx.Response], total: int, size: int) -> Array:
     """The limits depend on the server and the model, so a batch that is too large is halved."""
     blocks: list[Array] = []
     first = 0
     while first < total or not blocks:
         size = min(size, total - first)
         try:
-            blocks.append(np.load(io.BytesIO(batch(first, size)), allow_pickle=False))
+            response = batch(first, size)
+            blocks.append(np.load(io.BytesIO(response.content), allow_pickle=False))
+            if not first:
+                warn(map(Answer, json.loads(response.headers.get("Copulamix-Diagnostics", "[]"))))
             first += size
         except Problem as problem:
             if size <= 1 or not _is_too_much_at_once(problem):

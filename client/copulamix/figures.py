@@ -66,12 +66,13 @@ class FigureQueries(StoredModel):
         *,
         u: ByColumn | None = None,
         below: Sequence[str] = (),
-        events_per_year: float = 1,
+        events_per_year: float | None = None,
         interval: float | None = None,
     ) -> Answer:
         """An event's periods in years: `and`, `or`, `kendall`, and each column's own in `columns`.
 
         The event is `x`, in the data's units, or `u`. `below` names columns whose low values are the danger.
+        `events_per_year` defaults to the rows in a year of the model's dates, or else to 1.
         """
         fields = {"x": x, "u": u, "below": below, "events_per_year": events_per_year, "interval": interval}
         return self._ask("POST", "return-periods", fields)
@@ -83,7 +84,7 @@ class FigureQueries(StoredModel):
         *,
         kind: Kind = "kendall",
         below: Sequence[str] = (),
-        events_per_year: float = 1,
+        events_per_year: float | None = None,
         interval: float | None = None,
     ) -> Answer:
         """The `curve` of events that have this return period, and the `most_likely` of them."""
@@ -97,7 +98,7 @@ class FigureQueries(StoredModel):
         *,
         kind: Kind = "kendall",
         below: Sequence[str] = (),
-        events_per_year: float = 1,
+        events_per_year: float | None = None,
     ) -> Picture:
         """For two columns: each period's curve and most likely event, over the data."""
         query = _design(columns, period, kind, below, events_per_year)
@@ -105,6 +106,6 @@ class FigureQueries(StoredModel):
 
 
 def _design(
-    columns: Sequence[str], period: Any, kind: Kind, below: Sequence[str], rate: float
+    columns: Sequence[str], period: Any, kind: Kind, below: Sequence[str], rate: float | None
 ) -> dict[str, Any]:
     return {"columns": columns, "period": period, "kind": kind, "below": below, "events_per_year": rate}

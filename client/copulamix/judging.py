@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from copulamix.answers import Answer, Picture, Report, by_column
 from copulamix.connection import stated
 from copulamix.datasets import stored
-from copulamix.frames import record_table
+from copulamix.frames import record_table, table
 from copulamix.options import ByColumn, Day
 from copulamix.stored_model import StoredModel
 
-_DAY_FIELDS = ("date", "row", "value_at_risk", "loss")
+_DAY_FIELDS = ("date", "row", "value_at_risk", "loss", "steps")
 
 
 class Judging(StoredModel):
@@ -36,6 +38,18 @@ class Judging(StoredModel):
                 "POST", "score", {"dataset_id": dataset.id, "start": start, "end": end, "against": other}
             )
 
+    def residuals(self, data: Any, *, start: Day = None, end: Day = None) -> Answer:
+        """The data's `dates`, with their `means`, `volatilities`, `residuals` and `u` under the filters."""
+        with stored(self._connection, data) as dataset:
+            answer = self._ask("POST", "residuals", {"dataset_id": dataset.id, "start": start, "end": end})
+        answer["rows"] = answer.rows.astype(int)
+        if answer.dates is not None:
+            answer["dates"] = np.array(answer.dates, dtype="datetime64[ms]")
+        library, index = dataset._library or self._library, answer.dates
+        for name in ("means", "volatilities", "residuals", "u"):
+            answer[name] = table(library, answer[name], answer.columns, index)
+        return answer
+
     def backtest(
         self, data: Any, positions: ByColumn, *, level: float = 0.99, start: Day = None, end: Day = None
     ) -> Answer:
@@ -43,9 +57,14 @@ class Judging(StoredModel):
         fields = {"positions": positions, "level": level, "start": start, "end": end}
         with stored(self._connection, data) as dataset:
             answer = self._ask("POST", "backtest", fields | {"dataset_id": dataset.id})
-        days = by_column(_DAY_FIELDS, [[day[name] for name in _DAY_FIELDS] for day in answer.days], ["date"])
+        days = by_column(
+            _DAY_FIELDS,
+            [[({"steps": 1} | day)[name] for name in _DAY_FIELDS] for day in answer.days],
+            ["date"],
+        )
         answer["days"] = record_table(
-            dataset._library or self._library, days | {"row": days["row"].astype(int)}
+            dataset._library or self._library,
+            days | {name: days[name].astype(int) for name in ("row", "steps")},
         )
         return answer
 

@@ -4,17 +4,18 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 from types import EllipsisType
-from typing import Self, Unpack
+from typing import Any, Self, Unpack
 
 from copulamix import jobs
 from copulamix.answers import Answer, PathLike, Report
-from copulamix.connection import Json
+from copulamix.connection import Json, new_idempotency_key, stated
+from copulamix.datasets import stored
 from copulamix.diagnostics import diagnostics_in, warn
 from copulamix.errors import CopulamixError
 from copulamix.figures import FigureQueries
 from copulamix.jobs import Job
 from copulamix.judging import Judging
-from copulamix.options import Resampling
+from copulamix.options import Day, Resampling
 from copulamix.points import PointQueries
 from copulamix.printing import model_text
 
@@ -68,6 +69,23 @@ class Model(PointQueries, FigureQueries, Judging):
         return jobs.start(
             self._connection, f"{self._path}/goodness-of-fit", {"replicates": replicates, "seed": seed}
         )
+
+    def update(self, data: Any, *, end: Day = None) -> Self:
+        """A new model with the same parameters, whose filters have moved on to the data's last row.
+
+        `data` is as for `score`. Without dates it holds only the new rows; prices start with the last one
+        seen.
+        """
+        with stored(self._connection, data) as dataset:
+            body, headers = (
+                stated({"dataset_id": dataset.id, "end": end}),
+                new_idempotency_key(),
+            )
+            document = self._connection.send("POST", f"{self._path}/update", body, headers=headers).json()
+        model = type(self)(self._connection, document["id"], self._library)
+        model.document = document
+        warn(each for each in model.diagnostics if each.code in ("stale", "unusual_update"))
+        return model
 
     def label(
         self, *, name: str | EllipsisType | None = ..., tags: Mapping[str, str] | EllipsisType | None = ...

@@ -56,6 +56,8 @@ class FitOptions(ReadOptions, total=False):
     columns: Sequence[str]
     transform: Literal["none", "log_returns", "differences"]
     filter: Literal["none", "garch", "gjr_garch"]
+    frequency: Literal["none", "week", "month", "quarter", "year"]
+    ar_order: int
     start: Day
     end: Day
     margins: str | Mapping[str, str | Mapping[str, Any]]

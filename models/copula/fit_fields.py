@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 Transform = Literal["none", "log_returns", "differences"]
 Filter = Literal["none", "garch", "gjr_garch"]
+Frequency = Literal["none", "week", "month", "quarter", "year"]
 Gaps = Literal["drop", "use"]
 MarginMethod = Literal["likelihood", "l_moments", "moments"]
 
@@ -23,7 +24,7 @@ class FitFields:
     columns: list[str] | None = _option(
         None, "By default every number column but the weights and any row counter."
     )
-    transform: Transform = _option("none", "Applied in date order, after any rows with a gap are dropped.")
+    transform: Transform = _option("none", "Applied in date order. Moves are paired only over the same span.")
     start: str | None = _option(None, "The first date kept, after the transform, such as 2008-09-16.")
     end: str | None = _option(None, "The last date kept.")
     margins: str | dict[str, str | dict[str, Any]] = _option(
@@ -57,6 +58,14 @@ class FitFields:
         "none",
         "A volatility filter for each column, after the transform. The margins and the copula "
         "are then those of the standardised residuals, and the data scale is the next period's.",
+    )
+    frequency: Frequency = _option(
+        "none", "Before a transform, which it needs: keep the last value of each column in each such period."
+    )
+    ar_order: int = _option(
+        0,
+        "Up to 5 lags in each column's mean, with or without a filter. As with a filter, the data scale is "
+        "then the next period's.",
     )
 
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar, cast
 
+import numpy as np
+
 from models.copula import fields
 from models.copula.arrays import MAX_DIMENSION, Json
 from models.copula.errors import InputError
-from models.copula.filters.garch import Garch
+from models.copula.filters.garch import CONSTANT, Garch
 from models.copula.filters.shifted import Shifted
-from models.copula.fit_fields import Filter, Transform
+from models.copula.fit_fields import Filter, Frequency, Transform
 from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, margin_to_document
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.mixture import Mixture
@@ -20,8 +22,9 @@ from models.copula.time_axis import TimeAxis
 T = TypeVar("T")
 
 FORMAT_VERSION = 1
-LATEST_VERSION = 2
-"""It extends version 1. A document that uses nothing new keeps version 1, which every release reads."""
+LATEST_VERSION = 3
+VERSIONS = range(FORMAT_VERSION, LATEST_VERSION + 1)
+"""Each extends the last. A document has the oldest that gives its answers."""
 _MOST_COLUMNS_IN_VERSION_1 = 50
 
 _FIELDS = ("format_version", "dimension", "columns", "components", "transform", "margins", "fit", "bootstrap")
@@ -47,7 +50,7 @@ class Model:
         """Read and check a model document. An InputError names the faulty field."""
         given = fields.record(document)
         version = given.get("format_version", FORMAT_VERSION)
-        if version not in (FORMAT_VERSION, LATEST_VERSION):
+        if version not in VERSIONS:
             raise InputError(
                 f"format_version {version!r:.40} is unknown: this release reads up to {LATEST_VERSION}. "
                 "Upgrade copulamix to read a newer document."
@@ -58,7 +61,7 @@ class Model:
         dimension = given.get("dimension")
         if type(dimension) is not int or not 2 <= dimension <= MAX_DIMENSION:
             raise InputError(f"dimension must be a whole number from 2 to {MAX_DIMENSION}.")
-        return cls(
+        model = cls(
             _read_columns(dimension, given.get("columns")),
             Mixture.from_document(dimension, given.get("components")),
             cast(Transform, fields.choice("transform", given.get("transform", "none"), TRANSFORMS)),
@@ -68,6 +71,9 @@ class Model:
             _read_by_column("filters", dimension, given, Garch.from_document),
             _read_time(given),
         )
+        if model.frequency != "none" and model.transform == "none":
+            raise InputError("time.frequency needs a transform; add one, or leave it out.")
+        return model
 
     def to_document(self) -> Json:
         """The model as JSON, in the oldest format version that can hold it."""
@@ -89,9 +95,11 @@ class Model:
     @property
     def format_version(self) -> int:
         """The oldest version of the document format that can hold this model."""
+        if any(f.ar for f in self.filters or ()) or self.frequency != "none":
+            return 3
         has_new_margin = any(type(margin) not in IN_VERSION_1 for margin in self.margins or ())
         if has_new_margin or self.filters or len(self.columns) > _MOST_COLUMNS_IN_VERSION_1:
-            return LATEST_VERSION
+            return 2
         return max(component.copula.format_version for component in self.mixture.components)
 
     @cached_property
@@ -100,7 +108,17 @@ class Model:
         if self.margins is None or self.filters is None:
             return self.margins
         pairs = zip(self.margins, self.filters, strict=True)
-        return tuple(Shifted(margin, garch.mu, garch.next_variance**0.5) for margin, garch in pairs)
+        return tuple(Shifted(margin, garch.next_mean, garch.next_variance**0.5) for margin, garch in pairs)
+
+    @property
+    def frequency(self) -> Frequency:
+        """The period to which a dataset's prices are thinned before the transform."""
+        return self.time.frequency if self.time else "none"
+
+    @property
+    def as_of(self) -> str | None:
+        """The date of the last row that the filters have seen. None without dates."""
+        return max((f.last_date for f in self.filters or () if f.last_date), key=np.datetime64, default=None)
 
     @cached_property
     def margin_records(self) -> dict[str, Json]:
@@ -132,8 +150,15 @@ class Model:
         """The options that reproduce the fitted rows from the model's dataset."""
         with fields.within("fit.request"):
             options = FitOptions.from_stored((self.fit or {}).get("request") or {})
-        family = cast(Filter, self.filters[0].family) if self.filters else "none"
-        return replace(options, columns=list(self.columns), transform=self.transform, filter=family)
+        families = [f.family for f in self.filters or () if f.family != CONSTANT]
+        return replace(
+            options,
+            columns=list(self.columns),
+            transform=self.transform,
+            filter=cast(Filter, families[0]) if families else "none",
+            frequency=self.frequency,
+            ar_order=max((len(f.ar) for f in self.filters or ()), default=0),
+        )
 
     def specifications(self) -> list[MarginSpecification]:
         """How each margin was estimated, with the family that `auto` chose."""

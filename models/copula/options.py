@@ -8,6 +8,7 @@ from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.errors import InputError
 from models.copula.families import PAPER_FAMILIES, PARAMETRIC
+from models.copula.filters.garch import MAX_AR_ORDER
 from models.copula.fit_fields import FIT_FIELDS, FitFields
 from models.copula.margins import MARGINS
 from models.copula.margins.fitting.atoms import is_of_counts
@@ -17,11 +18,12 @@ TRANSFORMS = FIT_FIELDS["transform"].choices
 MARGIN_CHOICES = FAMILIES
 _NOT_WITH_A_FILTER = {
     "weights": "a filter takes each row as one period",
-    "censored": "the next volatility needs the return itself, and not a bound",
+    "censored": "the next period's forecast needs the value itself, and not a bound",
     "discrete": "residuals do not repeat as the values do",
 }
 # A stored request spells these out. One that lacks them is from the first release, and keeps its meaning.
 CHANGED_DEFAULTS = {"ties": "auto", "irregular_steps": "drop"}
+_NAMED_IF_USED = ("filter", "frequency", "ar_order")
 _FIRST_RELEASE = {"ties": "average", "irregular_steps": "keep"}
 
 
@@ -41,7 +43,8 @@ class FitOptions(FitFields):
         self._check_lists()
         self._check_structure()
         self._check_rows()
-        if self.filter != "none":
+        self._check_series()
+        if self.is_filtered:
             self._check_filter()
 
     def _check_lists(self) -> None:
@@ -85,14 +88,28 @@ class FitOptions(FitFields):
                 'censored gives each column one side and its flags, as {"loss": {"right": "flag"}}.'
             )
 
+    def _check_series(self) -> None:
+        if type(self.ar_order) is not int or not 0 <= self.ar_order <= MAX_AR_ORDER:
+            raise InputError(f"ar_order must be a whole number from 0 to {MAX_AR_ORDER}.")
+        if self.frequency != "none" and self.transform == "none":
+            raise InputError(
+                "frequency keeps the last price of each period, so it needs a transform: 'log_returns' or "
+                "'differences'. Returns and amounts must be summed over the periods before they are uploaded."
+            )
+        if self.frequency != "none" and self.weights:
+            raise InputError(
+                "frequency cannot be combined with weights, since a period has no one weight; leave one out."
+            )
+
     def _check_filter(self) -> None:
+        field = "ar_order" if self.filter == "none" else "filter"
         for name, reason in _NOT_WITH_A_FILTER.items():
             if getattr(self, name):
-                raise InputError(f"filter cannot be combined with {name}, since {reason}; leave one out.")
+                raise InputError(f"{field} cannot be combined with {name}, since {reason}; leave one out.")
         for family in map(self.margin_of, self.margins if isinstance(self.margins, dict) else [""]):
             if is_of_counts(family) or (family in MARGINS and MARGINS[family].support[0] >= 0):
                 raise InputError(
-                    f"With a filter the margins are those of residuals around 0, which a {family} margin "
+                    f"With {field} the margins are those of residuals around 0, which a {family} margin "
                     "cannot take; use 'empirical', 't' or 'pareto_tails'."
                 )
 
@@ -121,9 +138,14 @@ class FitOptions(FitFields):
         return [name for name in PARAMETRIC if name in (self.families or usual)]
 
     @property
+    def is_filtered(self) -> bool:
+        """Whether each column has a state, its volatility or its lags, so that residuals are fitted."""
+        return self.filter != "none" or self.ar_order > 0
+
+    @property
     def is_of_series(self) -> bool:
         """Whether the order of the rows matters."""
-        return self.transform != "none" or self.filter != "none"
+        return self.transform != "none" or self.is_filtered
 
     @property
     def needs_dates(self) -> bool:
@@ -132,7 +154,8 @@ class FitOptions(FitFields):
 
     def to_request(self) -> Json:
         """The options as JSON fields, without nulls. `from_request` reads them back."""
-        return fields.record(asdict(self) | {"filter": None if self.filter == "none" else self.filter})
+        unused = [name for name in _NAMED_IF_USED if getattr(self, name) == FIT_FIELDS[name].default]
+        return fields.record(asdict(self) | dict.fromkeys(unused))
 
     def margin_of(self, column: str) -> str:
         """The name of the margin family requested for a column."""

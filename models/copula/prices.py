@@ -96,6 +96,9 @@ FILTERED_PERIOD_CELL = 2.5e-8
 BACKTEST_CELL = 3e-9
 BACKTEST_SORT = 6e-9
 
+# One value of /residuals, with its four figures written as JSON.
+RESIDUAL_CELL = 2e-6
+
 QUANTILES_COLUMN = 5e-5
 QUANTILE = 2e-6
 

@@ -52,7 +52,7 @@ class Models(Records[StoredModel]):
         self._listed = Records[ListedModel](database, tables.models, "model", ListedModel)
         self._jobs = jobs
 
-    def add(self, document: Json, dataset_id: str | None = None) -> StoredModel:
+    def add(self, document: Json, dataset_id: str | None = None, replicate_models: Any = None) -> StoredModel:
         """Store a document under a new id, at version 1."""
         model = StoredModel(new_id(), 1, dataset_id, document)
         with self._database.write() as connection:
@@ -61,6 +61,7 @@ class Models(Records[StoredModel]):
                 {**vars(model), "summary": _summary(document)},
             )
             labels.index(connection, tables.model_labels, model.id, document)
+            _keep_replicates(connection, model.id, replicate_models)
         return model
 
     def version(self, model_id: str) -> int:
@@ -92,10 +93,7 @@ class Models(Records[StoredModel]):
             model = self.get(model_id)
             _rewrite(connection, model, {**model.document, "bootstrap": summary})
             connection.execute(tables.replicate_models.delete().filter_by(model_id=model_id))
-            if replicates is not None:
-                connection.execute(
-                    tables.replicate_models.insert(), {"model_id": model_id, "content": replicates}
-                )
+            _keep_replicates(connection, model_id, replicates)
 
     def replicate_models(self, model_id: str) -> Any:
         """Those of the model's latest bootstrap, or None. They change only with the model's version."""
@@ -111,6 +109,11 @@ class Models(Records[StoredModel]):
             self.version(model_id)
             self._jobs.fail_for_want_of("model", model_id)
             connection.execute(tables.models.delete().filter_by(id=model_id))
+
+
+def _keep_replicates(connection: sa.Connection, model_id: str, replicates: Any) -> None:
+    if replicates is not None:
+        connection.execute(tables.replicate_models.insert(), {"model_id": model_id, "content": replicates})
 
 
 def _rewrite(connection: sa.Connection, model: StoredModel, document: Json) -> StoredModel:

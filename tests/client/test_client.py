@@ -92,7 +92,13 @@ def test_every_route_has_a_method(server, service, csv, tmp_path):
     assert model.dependence().kendall_tau.shape == (2, 2)
     assert model.quantiles(0.9, interval=0.8).interval.upper.quantiles.shape == (1, 2)
     assert model.risk({"a": 1}).value_at_risk[0] > 0
-    assert model.return_periods(u={"a": 0.9, "b €": 0.9}).columns["a"] == pytest.approx(10)
+    assert model.return_periods(u={"a": 0.9, "b €": 0.9}).columns["a"] == pytest.approx(10 / 365.25)
+    assert model.return_periods(u={"a": 0.9, "b €": 0.9}, events_per_year=1).columns["a"] == pytest.approx(10)
+    lagged = service.fit(dataset, components=GAUSSIAN, ar_order=1, end=DAYS[99].date())
+    assert lagged.update(dataset).quantiles().as_of == str(DAYS[-1].date())
+    assert lagged.residuals(RETURNS, start=DAYS[100].date()).u.index.equals(DAYS[100:].as_unit("ms"))
+    with pytest.warns(copulamix.CopulamixWarning, match="/residuals"):
+        lagged.rosenblatt(RETURNS, "data")
     assert model.design_events(model.columns, 10, kind="or").most_likely.shape == (2,)
     assert model.score(dataset, against=model).comparison.difference == 0
     assert len(model.backtest(dataset, {"a": 1}).days["loss"]) == len(ROWS)

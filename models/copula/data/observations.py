@@ -6,11 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from models.copula.arrays import Array, Mask
+from models.copula.arrays import Array, Indices, Mask
 from models.copula.diagnostics import Diagnostic
 from models.copula.filters.garch import Garch
+from models.copula.fit_fields import Gaps
 from models.copula.margins import Margin
 from models.copula.margins.frequency_table import FrequencyTable
+from models.copula.time_axis import TimeAxis
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Every value (N, p) that the filters follow, whether or not its row is fitted. NaN is a gap.
+
+    A move over k steps is divided by the root of k.
+    """
+
+    values: Array
+    row_numbers: np.ndarray
+    """(N,). A row that only marks a break in the dates has the number of the row after it."""
+    dates: np.ndarray | None = None
+    longest_runs: Array | None = None
+    """(p,): the most unchanged prices in a row that were not taken for a halt."""
+
+    def marginal(self, columns: list[int]) -> "History":
+        """The history of these columns, in this order."""
+        longest = None if self.longest_runs is None else self.longest_runs[columns]
+        return replace(self, values=self.values[:, columns], longest_runs=longest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +51,17 @@ class Observations:
     filters: tuple[Garch, ...] | None = None
     volatilities: Array | None = None
     """(n, p). With filters, the values are the residuals (return - mean) / volatility."""
+    means: Array | None = None
+    time: TimeAxis | None = None
+    history: History | None = None
+    """Only for filters. Without it they follow the rows themselves."""
+    places: Indices | None = None
+    """(n,): each row's place in the history."""
+
+    @property
+    def followed(self) -> History:
+        """What the filters follow."""
+        return self.history or History(self.returns(), self.row_numbers, self.dates)
 
     def frequency_table(self, j: int) -> FrequencyTable:
         """Column j's distinct values, with the weights of their exact and censored observations."""
@@ -42,12 +75,13 @@ class Observations:
             self,
             columns=tuple(self.columns[j] for j in columns),
             filters=self.filters and tuple(self.filters[j] for j in columns),
-            **self._parts(np.s_[:, columns], "values", "sides", "volatilities"),
+            history=self.history and self.history.marginal(columns),
+            **self._parts(np.s_[:, columns], "values", "sides", "volatilities", "means"),
         )
 
     def take(self, rows: Mask) -> "Observations":
         """The rows that a mask (n,) selects."""
-        by_row = "values", "weights", "row_numbers", "sides", "dates", "volatilities"
+        by_row = "values", "weights", "row_numbers", "sides", "dates", "volatilities", "means", "places"
         return replace(self, **self._parts(rows, *by_row))
 
     def snapped(self, margins: Sequence[Margin] | None) -> "Observations":
@@ -59,16 +93,22 @@ class Observations:
             values[:, j] = margin.snapped(values[:, j])
         return replace(self, values=values)
 
-    def standardised(self, filters: Sequence[Garch], volatilities: Array) -> "Observations":
-        """The residuals (value - mu) / volatility, for p filters and their volatilities (n, p)."""
-        values = (self.values - [garch.mu for garch in filters]) / volatilities
-        return replace(self, values=values, filters=tuple(filters), volatilities=volatilities)
+    def standardised(self, filters: Sequence[Garch], volatilities: Array, means: Array) -> "Observations":
+        """The residuals (value - mean) / volatility, for p filters and their forecasts (n, p)."""
+        values = (self.values - means) / volatilities
+        return replace(self, values=values, filters=tuple(filters), volatilities=volatilities, means=means)
+
+    def with_enough_values(self, gaps: Gaps) -> "Observations":
+        """The rows that have every value, or under `use` any."""
+        seen = ~np.isnan(self.values)
+        is_kept = np.asarray(seen.any(axis=1) if gaps == "use" else seen.all(axis=1))
+        return self if is_kept.all() else self.take(is_kept)
 
     def returns(self) -> Array:
         """The values (n, p) before any filter."""
-        if self.filters is None or self.volatilities is None:
+        if self.means is None or self.volatilities is None:
             return self.values
-        return self.values * self.volatilities + [garch.mu for garch in self.filters]
+        return self.values * self.volatilities + self.means
 
     def _parts(self, index: Any, *names: str) -> dict[str, Any]:
         return {name: array[index] for name in names if (array := getattr(self, name)) is not None}

@@ -23,7 +23,6 @@ from models.copula.numerics.intervals import Intervals, n_bounded
 from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
 from models.copula.solvers.sample import Sample
-from models.copula.time_axis import TimeAxis
 
 # The nearest that a double gets to 1. Pseudo-observations are clipped to [EDGE, 1 - EDGE].
 EDGE = 2.0**-53
@@ -209,7 +208,6 @@ class MarginalFit:
         """The model document of these margins with a copula, and the record of its fit."""
         rows = self._observations
         fit = fit | {"fingerprint": fingerprint_of(rows.returns())}
-        time = None if rows.dates is None else TimeAxis.of(rows.dates)
         return Model(
-            rows.columns, mixture, self._transform, self.margins, fit, filters=rows.filters, time=time
+            rows.columns, mixture, self._transform, self.margins, fit, filters=rows.filters, time=rows.time
         ).to_document()

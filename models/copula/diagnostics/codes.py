@@ -55,6 +55,13 @@ class Code(StrEnum):
     SELDOM_OBSERVED_TOGETHER = "seldom_observed_together", "warning"
     CARRIED_PRICES = "carried_prices", "note"
     LONG_STEPS = "long_steps", "note"
+    SEVERAL_STEPS = "several_steps", "note"
+    SHARED_CALENDAR = "shared_calendar", "note"
+    MIXED_FREQUENCY = "mixed_frequency", "warning"
+    ASYNCHRONOUS = "asynchronous", "warning"
+    FILLED_GAPS = "filled_gaps", "warning"
+    SERIAL_DEPENDENCE = "serial_dependence", "warning"
+    TREND = "trend", "warning"
     ROUNDING_NOISE = "rounding_noise", "note"
     ATOMS = "atoms", "note"
     ROUNDED = "rounded", "note"
@@ -76,6 +83,8 @@ class Code(StrEnum):
     FILTER_FEW_ROWS = "filter_few_rows", "warning"
     FILTER_TIES = "filter_ties", "warning"
     JUMP_IN_RESIDUALS = "jump_in_residuals", "warning"
+    STALE = "stale", "warning"
+    UNUSUAL_UPDATE = "unusual_update", "warning"
     VOLATILITY_GUESSED = "volatility_guessed", "warning"
 
     # Margins.
@@ -121,6 +130,9 @@ class Code(StrEnum):
 
     # Answers.
     EXTRAPOLATION = "extrapolation", "warning"
+    NEXT_PERIOD_ONLY = "next_period_only", "warning"
+    PAST_ROWS = "past_rows", "warning"
+    RATE_OF_EVENTS = "rate_of_events", "warning"
     WRONG_SIGN = "wrong_sign", "warning"
     UNITS = "units", "warning"
     LOW_LEVEL = "low_level", "warning"
@@ -139,6 +151,7 @@ class Code(StrEnum):
     # Scores and back-tests.
     NO_WEIGHTS_COLUMN = "no_weights_column", "note"
     NO_CENSORING_COLUMN = "no_censoring_column", "warning"
+    OTHER_STEP = "other_step", "warning"
     NEAREST_ATOM = "nearest_atom", "note"
     NO_JOINT_DENSITY = "no_joint_density", "warning"
     NOT_COMPARABLE = "not_comparable", "warning"
@@ -157,6 +170,8 @@ SYMPTOMS: dict[str, tuple[Code, ...]] = {
     Code.GAP_CODE: (Code.BEYOND_MARGIN,),
     Code.OUTLIERS: (Code.BEYOND_MARGIN,),
     Code.LINEAR_RELATION: (Code.NEAR_PERFECT_DEPENDENCE,),
+    Code.LEVELS: (Code.SERIAL_DEPENDENCE, Code.TREND),
+    Code.TWO_UNITS: (Code.SERIAL_DEPENDENCE, Code.TREND),
     Code.MARGIN_AT_BOUND: (Code.POOR_MARGIN,),
     Code.POOR_FIT: (Code.INDEPENDENCE, Code.NEAR_INDEPENDENCE),
 }

@@ -1,16 +1,21 @@
-"""GARCH(1,1) with a constant mean, and its asymmetric form by Glosten, Jagannathan and Runkle (GJR).
+"""GARCH(1,1) with a constant or autoregressive mean, and its asymmetric form by Glosten, Jagannathan and
+Runkle (GJR).
 
 With standardised residuals z and conditional variances h:
 
-    return[t] = mu + e[t],  e[t] = sqrt(h[t]) z[t]
+    return[t] = mu + sum_k ar[k] return[t - k] + e[t],  e[t] = sqrt(h[t]) z[t]
     h[t + 1] = omega + (alpha + gamma [e[t] < 0]) e[t]^2 + beta h[t]
+
+The family `constant` has alpha = beta = 0, for an autoregressive mean alone.
 """
 
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from dataclasses import fields as dataclass_fields
 from typing import Any, Self, get_args
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 
 from models.copula import fields
@@ -18,7 +23,9 @@ from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.fit_fields import Filter
 
-FAMILIES = tuple(name for name in get_args(Filter) if name != "none")
+CONSTANT = "constant"
+FAMILIES = (*(name for name in get_args(Filter) if name != "none"), CONSTANT)
+MAX_AR_ORDER, LARGEST_ROOT = 5, 1.05
 _VARIANCES = (1e-250, 1e250)
 
 
@@ -44,6 +51,15 @@ class Garch:
     df: float | None = None
     """Of the t innovations assumed in the fit. The model's margin replaces that t distribution."""
     log_likelihood: float | None = None
+    ar: tuple[float, ...] = ()
+    last_values: tuple[float, ...] = ()
+    """The state of the mean: one for each of `ar`, the latest first."""
+    missed: int = 0
+    """The rows that the other columns have after this one's last value."""
+    unchanged: int = 0
+    """The returns of 0 with which the column ends."""
+    longest_unchanged: int | None = None
+    """A longer run of them is a halt."""
 
     @classmethod
     def from_document(cls, document: Any) -> Self:
@@ -67,9 +83,20 @@ class Garch:
             for name in given.keys() & {"first_value", "df", "log_likelihood"}
         }
         read |= {name: fields.moment(given, name) for name in given.keys() & {"first_date", "last_date"}}
+        for name in given.keys() & {"missed", "unchanged", "longest_unchanged"}:
+            read[name] = int(fields.number(given, name, 0, 1e15))
+        if "ar" in given or "last_values" in given:
+            read["ar"] = tuple(fields.array(given, "ar", (None,)).tolist())
+            read["last_values"] = tuple(fields.array(given, "last_values", (len(read["ar"]),)).tolist())
         found = cls(family=family, alpha=alpha, **read)
         if family == "garch" and found.gamma:
             raise InputError("A garch filter has no gamma; set family to 'gjr_garch', or leave gamma out.")
+        if family == CONSTANT and (found.alpha or found.gamma or found.beta or not found.ar):
+            raise InputError("A constant filter has ar, and an alpha and beta of 0; otherwise use 'garch'.")
+        if len(found.ar) > MAX_AR_ORDER or found.largest_root > LARGEST_ROOT:
+            raise InputError(
+                f"ar may have {MAX_AR_ORDER} coefficients, with which the mean does not explode."
+            )
         if found.persistence > 1 + 1e-9:
             raise InputError(
                 f"alpha + gamma / 2 + beta is {found.persistence:.6g}, so the variance would grow without "
@@ -79,7 +106,19 @@ class Garch:
 
     def to_document(self) -> Json:
         """Its entry in a model document."""
-        return fields.record(asdict(self))
+        unused = [name for name in ("ar", "last_values", "missed", "unchanged") if not getattr(self, name)]
+        lists = {"ar": list(self.ar), "last_values": list(self.last_values)}
+        return fields.record(vars(self) | lists | dict.fromkeys(unused))
+
+    @property
+    def next_mean(self) -> float:
+        """The mean of the period after the last that the filter has seen."""
+        return self.mu + float(np.dot(self.ar, self.last_values))
+
+    @property
+    def largest_root(self) -> float:
+        """The share of a shock to the mean that is left a period later, in the long run."""
+        return float(np.abs(np.roots([1, *np.negative(self.ar)])).max(initial=0)) if self.ar else 0.0
 
     @property
     def persistence(self) -> float:
@@ -89,17 +128,61 @@ class Garch:
     @property
     def n_parameters(self) -> int:
         """The number of parameters of the mean and the variance. df is not counted."""
-        return 4 + (self.family == "gjr_garch")
+        return (2 if self.family == CONSTANT else 4) + (self.family == "gjr_garch") + len(self.ar)
 
-    def variances(self, returns: Array, first: float) -> Array:
-        """The conditional variances (n + 1,) before each of the returns (n,) and after the last.
+    def means(self, returns: Array, before: Sequence[float] = ()) -> Array:
+        """The conditional means (n + 1,) before each of the returns (n,) and after the last.
 
-        The recursion starts at `first`. A missing return leaves the variance unchanged.
+        `before` has the returns that precede them, the latest first. A missing return is replaced by its
+        mean. The means are NaN until there have been enough returns for every lag.
         """
-        seen = ~np.isnan(returns)
-        e = returns[seen] - self.mu
+        return self.mu + lags_of(self.filled(returns, before), len(self.ar), before) @ self.ar
+
+    def filled(self, returns: Array, before: Sequence[float] = ()) -> Array:
+        """The returns (n,), with the conditional mean in place of each gap, where it is known."""
+        order = len(self.ar)
+        x = np.concatenate([_padded(before, order), returns])
+        for t in np.flatnonzero(np.isnan(returns)) if order else ():
+            x[t + order] = self.mu + x[t : t + order][::-1] @ self.ar
+        return x[order:]
+
+    def shocks(self, returns: Array, before: Sequence[float] = ()) -> Array:
+        """The returns (n,) less their means. NaN where a return or one of its lags is missing."""
+        return returns - (self.mu + lags_of(returns, len(self.ar), before)[:-1] @ self.ar)
+
+    def variances(self, returns: Array, first: float, before: Sequence[float] = ()) -> Array:
+        """The conditional variances (n + 1,) before each of the returns (n,) and after the last."""
+        return self.variances_after(self.shocks(returns, before), first)
+
+    def variances_after(self, shocks: Array, first: float) -> Array:
+        """As `variances`, from the shocks (n,).
+
+        The recursion starts at `first`, and stands still at a gap.
+        """
+        seen = ~np.isnan(shocks)
+        e = shocks[seen]
         news = self.omega + (self.alpha + self.gamma * (e < 0)) * e * e
         return accumulated(np.append(first, news), self.beta)[np.append(0, np.cumsum(seen))]
+
+    def ending_on(self, returns: Array, before: Sequence[float] = ()) -> Self:
+        """The filter with the lags that follow these returns (n,), and with their last run of zeros."""
+        seen = np.flatnonzero(~np.isnan(returns))
+        own = returns[: seen[-1] + 1]
+        lags = lags_of(self.filled(own, before), len(self.ar), before)[-1]
+        moved = np.flatnonzero(returns[seen])
+        unchanged = len(seen) - 1 - int(moved[-1]) if len(moved) else len(seen) + self.unchanged
+        return replace(
+            self, last_values=tuple(np.nan_to_num(lags, nan=own[-1]).tolist()), unchanged=unchanged
+        )
+
+
+def lags_of(returns: Array, order: int, before: Sequence[float] = ()) -> Array:
+    """The `order` returns before each of these (n,) and after the last, the latest first: (n + 1, order)."""
+    return sliding_window_view(np.concatenate([_padded(before, order), returns]), order)[:, ::-1]
+
+
+def _padded(before: Sequence[float], order: int) -> Array:
+    return np.array(before[::-1] if len(before) else [np.nan] * order, dtype=float)
 
 
 def accumulated(terms: Array, decay: float) -> Array:

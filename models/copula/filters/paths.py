@@ -14,15 +14,27 @@ _LARGEST = 1e280
 def returns_of(
     filters: Sequence[Garch], residuals: Iterable[Array], first: Sequence[float]
 ) -> Iterator[Array]:
-    """Each period's returns from its residuals (..., p), starting at the variances `first`. NaN is a gap."""
+    """Each period's returns from its residuals (..., p), starting at the variances `first`. NaN is a gap.
+
+    The lags start at the filters' last values.
+    """
     mu, omega, alpha, gamma, beta = np.array([(f.mu, f.omega, f.alpha, f.gamma, f.beta) for f in filters]).T
     variances = np.array(first)
+    order = max(len(f.ar) for f in filters)
+    ar, last = (
+        np.transpose([[*x, *[0.0] * (order - len(x))] for x in own])
+        for own in ([f.ar for f in filters], [f.last_values for f in filters])
+    )
+    lags = list(last)
     for z in residuals:
         with np.errstate(over="ignore"):
             e = np.sqrt(variances) * z
             following = omega + (alpha + gamma * (e < 0)) * np.minimum(e * e, _LARGEST) + beta * variances
         variances = np.where(np.isnan(z), variances, following)
-        yield mu + e
+        mean = sum((coefficients * lag for coefficients, lag in zip(ar, lags, strict=True)), mu)
+        if order:
+            lags = [np.where(np.isnan(z), mean, mean + e), *lags[:-1]]
+        yield mean + e
 
 
 def horizon_totals(filters: Sequence[Garch], residuals: Iterable[Array]) -> Array:

@@ -8,6 +8,7 @@ well, and the model that it selects is the one that the replicate keeps for quer
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy import optimize
@@ -16,8 +17,9 @@ from models.copula import prices
 from models.copula.arrays import Array, Json
 from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import DistinctRows
+from models.copula.data.validation import serial
 from models.copula.data.validation.ties import support_for
-from models.copula.diagnostics import Code, Diagnostic, diagnostics_in, to_fields
+from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.errors import InputError
 from models.copula.inference import standard_errors
 from models.copula.inference.replicate_models import how_many_to_keep, kept_form, shares_of, structure_of
@@ -27,6 +29,7 @@ from models.copula.margins import Margin
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
+from models.copula.queries.basic import caveats
 from models.copula.selection.choose import choose
 from models.copula.selection.effort import NEWTON_OVERHEAD
 from models.copula.solvers import quasi_newton, solver_for
@@ -90,12 +93,16 @@ class Bootstrap:
         observations: Observations,
         replicates: int,
         seed: int,
-        block_length: int | None,
+        block_length: int | Literal["auto"] | None,
         method: Method = "rows",
         reselect: bool = False,
         keep_models: bool = False,
     ) -> None:
-        """With `keep_models` the outcome has `replicate_models`, which are no part of a model document."""
+        """With `keep_models` the outcome has `replicate_models`, which are no part of a model document.
+
+        A `block_length` of None means single rows, and "auto" means blocks if dated rows are serially
+        dependent.
+        """
         if model.margins is None or model.fit is None:
             raise InputError(
                 "This model was not fitted to data, so it has no standard errors; fit one first."
@@ -106,6 +113,8 @@ class Bootstrap:
                 "bootstrap a model fitted with selection 'stepwise' or 'paper'."
             )
         self._n = round(observations.weights.sum())
+        if block_length == "auto":
+            block_length = serial.block_length(observations) if method == "rows" else None
         check_request(replicates, block_length, self._n)
         self._mixture, self._margins = as_fitted(model.mixture, model.fit), model.margins
         size = sum(len(c.parametric.coordinates) for c in model.mixture.components)
@@ -114,8 +123,9 @@ class Bootstrap:
                 f"With {size:,} parameters a bootstrap can hold {most} replicates; ask for no more."
             )
         self._model, self._seed, self._specs = model, seed, model.specifications()
-        self._resampler = Resampler(model, observations, method, block_length)
+        self._resampler = Resampler(model, observations, method, None if block_length == 1 else block_length)
         self._request = {"seed": seed, "block_length": block_length, "method": method, "reselect": reselect}
+        self._has_blocks = (block_length or 1) > 1
         self._reselect, self._keep_models = reselect, keep_models
         self.n_parts = replicates
         rate = refits_per_second(model.mixture, len(observations.weights), has_intervals(model, observations))
@@ -191,7 +201,8 @@ class Bootstrap:
                 standard_errors.of_component(component, draws, len(self._mixture.components) == 1)
             )
             warnings += standard_errors.at_the_boundary(k + 1, component, draws)
-        warnings += [each for each in diagnostics_in(fit) if each.code == Code.DUPLICATES]
+        spoilers = caveats.OF_STANDARD_ERRORS if self._has_blocks else caveats.OF_SINGLE_ROWS
+        warnings += caveats.from_fit(self._model, spoilers, self._model.columns)
         if structures and self._model.fit_options().components:
             warnings.append(_NOTHING_TO_RESELECT)
         outcome: Json = {"replicates": len(parts), "failed": failed, **self._request, **to_fields(warnings)}
@@ -216,11 +227,15 @@ def _failures(failed: int, replicates: int) -> Iterator[Diagnostic]:
         yield Diagnostic(Code.FEW_REPLICATES_FAILED, message, failed=failed, replicates=replicates)
 
 
-def check_request(replicates: int, block_length: int | None, n: float) -> None:
+def check_request(replicates: int, block_length: int | Literal["auto"] | None, n: float) -> None:
     """Raise InputError for settings that cannot suit n rows. It needs no fitted model."""
     if replicates < 2:
         raise InputError("A standard error needs at least 2 replicates; 200 is usual.")
-    if block_length is not None and not max(1, n / _MAX_BLOCKS) <= block_length <= n / 2:
+    if (
+        isinstance(block_length, int)
+        and block_length != 1
+        and not max(1, n / _MAX_BLOCKS) <= block_length <= n / 2
+    ):
         raise InputError(
             f"block_length must be from {np.ceil(n / _MAX_BLOCKS):.0f} to half of the {n:.0f} rows; "
             f"about {n ** (1 / 3):.0f}, their cube root, is usual."

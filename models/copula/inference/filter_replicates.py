@@ -9,7 +9,7 @@ from models.copula.data.observations import Observations
 from models.copula.data.series.filtering import FEWEST_VALUES, through
 from models.copula.data.validation.margin_domain import LARGEST_VALUE
 from models.copula.filters.estimation import estimate, with_state_of
-from models.copula.filters.garch import Garch
+from models.copula.filters.garch import CONSTANT, LARGEST_ROOT, Garch
 from models.copula.filters.paths import returns_of
 
 
@@ -30,14 +30,17 @@ def replicate(rows: Observations, residuals: Array) -> tuple[Observations, tuple
     assert rows.filters is not None
     returns = np.array(list(returns_of(rows.filters, residuals, [f.first_variance for f in rows.filters])))
     refitted, current = [], []
-    for garch, column, real in zip(rows.filters, returns.T, rows.returns().T, strict=True):
+    for garch, column, real in zip(rows.filters, returns.T, rows.followed.values.T, strict=True):
         values = column[~np.isnan(column)]
-        if len(values) < FEWEST_VALUES / 2 or not 0 < np.ptp(values) < LARGEST_VALUE:
+        fewest = 3 * (len(garch.ar) + 1) if garch.family == CONSTANT else FEWEST_VALUES / 2
+        usable = np.count_nonzero(~np.isnan(garch.shocks(column)))
+        if usable < fewest or not 0 < np.ptp(values) < LARGEST_VALUE:
             raise ArithmeticError("a column is too short, is constant or ran away")
-        fresh, has_converged = estimate(garch.family, values)
-        if not has_converged:
+        fresh, has_converged = estimate(garch.family, column, len(garch.ar))
+        if not has_converged or fresh.largest_root > LARGEST_ROOT:
             raise ArithmeticError("a filter did not converge")
         refitted.append(fresh)
         dated = replace(fresh, first_date=garch.first_date, last_date=garch.last_date, log_likelihood=None)
-        current.append(with_state_of(dated, real[~np.isnan(real)]))
-    return through(refitted, replace(rows, values=returns, warnings=())), tuple(current)
+        current.append(with_state_of(dated, real))
+    drawn = replace(rows, values=returns, warnings=(), means=None, history=None, places=None)
+    return through(refitted, drawn).with_enough_values("use"), tuple(current)

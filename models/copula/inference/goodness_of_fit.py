@@ -19,12 +19,14 @@ from models.copula import prices
 from models.copula.arrays import Array, Json
 from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import DistinctRows
+from models.copula.diagnostics import to_fields
 from models.copula.errors import InputError
 from models.copula.inference.bootstrap import has_intervals, refit, refits_per_second
 from models.copula.inference.resampling import MAX_ROWS, can_be_simulated, simulated
 from models.copula.mixture import Mixture
 from models.copula.model import Model
 from models.copula.predictive.fit import PredictiveFit
+from models.copula.queries.basic import caveats
 from models.copula.queries.basic.rosenblatt import rosenblatt
 from models.copula.queries.basic.rosenblatt_at_atoms import conditional_intervals
 from models.copula.solvers.sample import SEARCH_WORK, Sample
@@ -162,7 +164,8 @@ class GoodnessOfFit:
         statistic = compared = self._statistic(mixture, sample, np.random.default_rng(seed), is_reported=True)
         if sample.is_simulated:
             compared = self._statistic(mixture, sample, np.random.default_rng(seed))
-        return {
+        warnings = caveats.from_fit(self._model, caveats.OF_SINGLE_ROWS, self._model.columns)
+        return (to_fields(warnings) if warnings else {}) | {
             "statistic": statistic,
             "p_value": float((1 + (done >= compared).sum()) / (1 + len(done))),
             "replicates": len(parts),

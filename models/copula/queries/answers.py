@@ -1,7 +1,7 @@
 """Queries on a model by column name and on either scale. Each checks its input, and its cost first."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,21 +16,25 @@ from models.copula.conditional.cost import (
 )
 from models.copula.conditional.likelihood import weighted_log_likelihoods
 from models.copula.data.source.table import Table
+from models.copula.data.updating import Update
+from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.primitives import log_sum_exp, shares
-from models.copula.queries.basic import probability, rosenblatt, sampling, scales, summaries
+from models.copula.queries.basic import caveats, probability, rosenblatt, sampling, scales, summaries
 from models.copula.queries.basic import rosenblatt_at_atoms as at_atoms
 from models.copula.queries.basic.conditions import NO_CONDITIONS, Conditions, Named, require_resolvable_tail
 from models.copula.queries.basic.dependence import Dependence
 from models.copula.queries.basic.figures import ConfidenceInterval, Figures, interval
 from models.copula.queries.basic.scales import Scale
+from models.copula.queries.extremes import years
 from models.copula.queries.extremes.design_events import design_events
 from models.copula.queries.extremes.exceedance import Kind
 from models.copula.queries.extremes.return_periods import EventSpecification, return_periods
 from models.copula.queries.portfolio.losses import Exposure
 from models.copula.queries.portfolio.risk import risk
 from models.copula.queries.validation.backtest import Backtest, backtest
+from models.copula.queries.validation.residuals import Residuals, residuals
 from models.copula.queries.validation.scoring import Score, score
 
 
@@ -98,7 +102,12 @@ class Answers:
         self, lower: Named, upper: Named, conditions: Conditions, scale: Scale
     ) -> Figures:
         """P(lower < X <= upper | conditions) with its warnings, in the form that `interval` takes."""
-        return summaries.probability(self.model, lower, upper, conditions, scale, self.seconds)
+        found = summaries.probability(self.model, lower, upper, conditions, scale, self.seconds)
+        return (
+            self._in_time(found, [*lower, *upper, *conditions.columns], Code.TREND)
+            if scale == "data"
+            else found
+        )
 
     def dependence(self, columns: Sequence[str]) -> Dependence:
         """Kendall's tau, Spearman's rho and the tail dependence coefficients of m columns, each (m, m)."""
@@ -110,7 +119,7 @@ class Answers:
 
     def quantiles(self, p: Sequence[float]) -> Figures:
         """Each margin's quantiles in the data's units: (len(p), columns)."""
-        return summaries.quantiles(self.model, p, self.seconds)
+        return self._in_time(summaries.quantiles(self.model, p, self.seconds), self.model.columns, Code.TREND)
 
     def risk(
         self,
@@ -123,17 +132,22 @@ class Answers:
 
         There are L levels, and m columns in the exposure.
         """
-        return risk(self.model, exposure, levels, conditions, seed, self.seconds)
+        found = risk(self.model, exposure, levels, conditions, seed, self.seconds)
+        return self._in_time(
+            found, [*(name for name, x in exposure.amounts.items() if x), *conditions.columns]
+        )
 
     def return_periods(
-        self, event: Named, scale: Scale, below: Sequence[str] = (), events_per_year: float = 1
+        self, event: Named, scale: Scale, below: Sequence[str] = (), events_per_year: float | None = None
     ) -> Figures:
         """The event's AND, OR and Kendall return periods in years, and each column's own (d,).
 
-        In the columns named in `below`, low values are the extreme ones.
+        In the columns named in `below`, low values are the extreme ones. `events_per_year` defaults to
+        the rows in a year of the model's calendar, or else to 1.
         """
-        event_spec = EventSpecification(list(event), below, events_per_year)
-        return return_periods(self.model, event, scale, event_spec, self.seconds)
+        event_spec = EventSpecification(list(event), below, years.rate_of(self.model, events_per_year))
+        found = return_periods(self.model, event, scale, event_spec, self.seconds)
+        return self._in_years(found, list(event), events_per_year)
 
     def design_events(
         self,
@@ -141,12 +155,12 @@ class Answers:
         period: float,
         kind: Kind = "kendall",
         below: Sequence[str] = (),
-        events_per_year: float = 1,
+        events_per_year: float | None = None,
     ) -> Figures:
         """Events (101, d) with this return period in years, and the most likely such event (d,)."""
-        return design_events(
-            self.model, EventSpecification(columns, below, events_per_year), period, kind, self.seconds
-        )
+        event_spec = EventSpecification(columns, below, years.rate_of(self.model, events_per_year))
+        found = design_events(self.model, event_spec, period, kind, self.seconds)
+        return self._in_years(found, columns, events_per_year)
 
     def interval(self, figures: Figures, replicates: Sequence[Json], level: float) -> ConfidenceInterval:
         """Percentile bounds on any of these figures, over a bootstrap's replicate models."""
@@ -169,6 +183,21 @@ class Answers:
     ) -> Backtest:
         """Each day's loss on the positions, against the value at risk of the day before."""
         return backtest(self.model, table, positions, level, start, end, self.seconds, is_fitted_table)
+
+    def residuals(self, table: Table, start: str | None = None, end: str | None = None) -> Residuals:
+        """The table's filtered history, each row from earlier rows alone."""
+        return residuals(self.model, table, start, end, self.seconds)
+
+    def update(self, table: Table, end: str | None = None) -> Update:
+        """What moves the model's filters on to the table's last row."""
+        return Update.of(self.model, table, end)
+
+    def beside_rows(self, scale: Scale, n_transformed: int = 0) -> Json:
+        """The fields that go with rows on this scale, of which some may have had the Rosenblatt transform."""
+        if scale != "data" or not self.model.filters:
+            return {}
+        warnings = [*self._of_states, *caveats.of_past_rows(self.model, n_transformed)]
+        return {"as_of": self.model.as_of} | (to_fields(warnings) if warnings else {})
 
     def rosenblatt(self, rows: Array, scale: Scale, seed: int = 0) -> Array:
         """The Rosenblatt transform (n, p) of rows on `scale`. The seed randomises it at atoms."""
@@ -216,6 +245,29 @@ class Answers:
             rows = scales.to_data(self.model, block) if scale == "data" else block
             rows[:, [self.model.columns.index(name) for name in given]] = list(given.values())
             yield rows
+
+    def _in_time(self, figures: Figures, names: Sequence[str], *spoilers: Code) -> Figures:
+        """With the date of the state that they rest on, and with those of the fit's warnings."""
+        warnings = [
+            *figures.warnings,
+            *caveats.of_state(self.model, names),
+            *caveats.from_fit(self.model, spoilers, names),
+        ]
+        return replace(
+            figures, warnings=warnings, basis={"as_of": self.model.as_of} if self.model.filters else {}
+        )
+
+    def _in_years(self, figures: Figures, names: Sequence[str], events_per_year: float | None) -> Figures:
+        figures = self._in_time(figures, names)
+        return replace(
+            figures,
+            warnings=[*figures.warnings, *years.warnings_of(self.model, names, events_per_year)],
+            basis=figures.basis | {"events_per_year": years.rate_of(self.model, events_per_year)},
+        )
+
+    @cached_property
+    def _of_states(self) -> list[Diagnostic]:
+        return caveats.of_state(self.model, self.model.columns)
 
     @cached_property
     def _density_seconds(self) -> float:

@@ -9,7 +9,7 @@ from app.report import charts, evidence, pairs, wording
 from app.report.evidence import Evidence
 from app.report.tails import LEVELS, Concentration
 from benchmarks.support.mixtures import draw, gaussian
-from models.copula.data.preparation import select_rows
+from models.copula.data.row_selection import select_rows
 from models.copula.data.source.table import table_of
 from models.copula.margins.distributions.elementary import Lognormal, Normal
 from models.copula.model import Model

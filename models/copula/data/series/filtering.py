@@ -6,15 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.data.observations import Observations
+from models.copula.data.observations import History, Observations
 from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
 from models.copula.errors import InputError, ProblemCode
 from models.copula.filters.estimation import estimate
-from models.copula.filters.garch import Garch
+from models.copula.filters.garch import CONSTANT, LARGEST_ROOT, Garch, lags_of
+from models.copula.filters.stale import stale
+from models.copula.options import FitOptions
+from models.copula.time_axis import as_text
 
 FEWEST_VALUES, _ENOUGH_VALUES = 50, 250
 _MANY_TIES, MOST_TIES = 0.1, 0.5
 _INTEGRATED = 0.9999
+_VALUES_FOR_A_LAG = 10
 
 _UNCONVERGED = (
     "The filter of {} did not converge, so its volatility may be far off; look for stale prices or wild "
@@ -34,24 +38,28 @@ _TIED = (
 )
 
 
-def check(rows: Observations) -> list[Diagnostic]:
+def family_for(options: FitOptions) -> str:
+    """The family of the filters that these options ask for."""
+    return CONSTANT if options.filter == "none" else options.filter
+
+
+def check(rows: Observations, family: str = "garch") -> list[Diagnostic]:
     """Warnings for returns that suit a filter badly. Raises InputError for those that can have none."""
-    columns = zip(rows.columns, rows.values.T, strict=True)
+    columns = zip(rows.columns, rows.followed.values.T, strict=True)
     return gathered(
-        finding for name, column in columns for finding in _check(name, column[~np.isnan(column)])
+        finding for name, column in columns for finding in _check(name, column[~np.isnan(column)], family)
     )
 
 
-def filtered(rows: Observations, family: str) -> Observations:
+def filtered(rows: Observations, family: str, ar_order: int = 0) -> Observations:
     """The rows' residuals, with their filters and the warnings about those."""
-    filters, findings = [], []
-    for name, column in zip(rows.columns, rows.values.T, strict=True):
-        seen = np.flatnonzero(~np.isnan(column))
-        garch, has_converged = estimate(family, column[seen])
-        if rows.dates is not None:
-            first, last = np.datetime_as_string(rows.dates[seen[[0, -1]]], unit="auto").tolist()
-            garch = replace(garch, first_date=first, last_date=last)
-        filters.append(garch)
+    filters, findings, history = [], [], rows.followed
+    for j, (name, column) in enumerate(zip(rows.columns, history.values.T, strict=True)):
+        _require_lags(name, column, ar_order)
+        garch, has_converged = estimate(family, column, ar_order)
+        if garch.largest_root > LARGEST_ROOT:
+            raise InputError(f"Column {name!r} grows without end, so no lags suit it; use a transform.")
+        filters.append(placed(garch, history, j))
         if not has_converged:
             findings.append(Finding(Code.FILTER_NOT_CONVERGED, _UNCONVERGED, name))
         if garch.persistence > _INTEGRATED:
@@ -61,17 +69,48 @@ def filtered(rows: Observations, family: str) -> Observations:
             findings.append(
                 Finding(Code.FILTER_NOT_STATIONARY, template, name, facts={"persistence": garch.persistence})
             )
+    findings += stale(rows.columns, filters)
     return replace(through(filters, rows), warnings=(*rows.warnings, *gathered(findings)))
 
 
+def placed(garch: Garch, history: History, j: int) -> Garch:
+    """The filter of column j, with its place in the history that it has followed."""
+    seen = np.flatnonzero(~np.isnan(history.values[:, j]))
+    first, last = (None, None) if history.dates is None else as_text(history.dates[seen[[0, -1]]])
+    missed = np.count_nonzero(~np.isnan(history.values[seen[-1] + 1 :]).all(axis=1))
+    longest = None if history.longest_runs is None else int(history.longest_runs[j])
+    return replace(garch, first_date=first, last_date=last, missed=int(missed), longest_unchanged=longest)
+
+
 def through(filters: Sequence[Garch], rows: Observations) -> Observations:
-    """The standardised residuals (x_t - mu) / sigma_t of the rows that these filters were fitted to."""
-    variances = [f.variances(x, f.first_variance)[:-1] for f, x in zip(filters, rows.values.T, strict=True)]
-    return rows.standardised(filters, np.sqrt(np.transpose(variances)))
+    """The standardised residuals (x_t - mean_t) / sigma_t of the rows that these filters were fitted to.
+
+    A value that lacks a lag has none.
+    """
+    variances, means = [], []
+    for garch, returns in zip(filters, rows.followed.values.T, strict=True):
+        shocks = garch.shocks(returns)
+        variances.append(garch.variances_after(shocks, garch.first_variance)[:-1])
+        means.append(np.where(np.isnan(shocks), np.nan, garch.means(returns)[:-1]))
+    places = slice(None) if rows.history is None else rows.places
+    return rows.standardised(filters, np.sqrt(np.transpose(variances))[places], np.transpose(means)[places])
 
 
-def _check(name: str, returns: Array) -> Iterator[Finding]:
-    if len(returns) < FEWEST_VALUES:
+def _require_lags(name: str, returns: Array, order: int) -> None:
+    usable = np.count_nonzero(~np.isnan(returns + lags_of(returns, order)[:-1].sum(axis=1)))
+    if order and usable < (needed := _VALUES_FOR_A_LAG * (order + 1)):
+        raise InputError(
+            f"Column {name!r} has {usable} values whose {order} lags are all known, and ar_order needs "
+            f"{needed}; lower it, or fit a longer period.",
+            code=ProblemCode.TOO_FEW_ROWS,
+            needed=needed,
+            rows=usable,
+            column=name,
+        )
+
+
+def _check(name: str, returns: Array, family: str) -> Iterator[Finding]:
+    if len(returns) < FEWEST_VALUES and family != CONSTANT:
         raise InputError(
             f"Column {name!r} has {len(returns)} values, and a filter needs at least {FEWEST_VALUES}; fit a "
             "longer period, or leave filter out.",
@@ -86,9 +125,9 @@ def _check(name: str, returns: Array) -> Iterator[Finding]:
     if share > MOST_TIES:
         raise InputError(
             f"Column {name!r} has {ties}, so a filter would shrink its volatility to nothing; leave it out "
-            "of columns, use longer periods, or leave filter out."
+            "of columns, use longer periods, or leave filter and ar_order out."
         )
     if share > _MANY_TIES:
         yield Finding(Code.FILTER_TIES, _TIED, name, ties, {"share": share})
-    if len(returns) < _ENOUGH_VALUES:
+    if len(returns) < _ENOUGH_VALUES and family != CONSTANT:
         yield Finding(Code.FILTER_FEW_ROWS, _SHORT, name, facts={"values": len(returns)})

@@ -153,6 +153,8 @@ def date_column(table: Table, options: FitOptions, warnings: list[Diagnostic]) -
             "start and end need a date column, or columns named year, month and day, and the dataset has "
             "neither; add one, or leave them out."
         )
+    if dates is None and options.frequency != "none":
+        raise InputError("frequency needs a date column, and the dataset has none; add one, or leave it out.")
     if dates is None and options.is_of_series:
         warnings.append(_undated(table, options))
     if options.needs_dates:

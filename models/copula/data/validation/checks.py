@@ -7,12 +7,12 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.data.source.columns import MIN_ROWS, fewest_complete_rows
-from models.copula.data.validation import gaps, margin_domain, outliers, ties, two_units
+from models.copula.data.validation import gaps, levels, margin_domain, outliers, ties, two_units
 from models.copula.data.validation.censoring_flags import doubtful_flags, sense_of
 from models.copula.data.validation.collinearity import linear_relations
 from models.copula.data.validation.duplicates import repeated_rows
 from models.copula.data.validation.weights import unlike_counts
-from models.copula.diagnostics import Code, Diagnostic, gathered
+from models.copula.diagnostics import Diagnostic, gathered
 from models.copula.errors import InputError, ProblemCode
 from models.copula.options import FitOptions
 from models.copula.structure import (
@@ -22,7 +22,6 @@ from models.copula.structure import (
     is_wide,
     read_structure,
 )
-from models.copula.wording import named
 
 MIN_PREDICTIVE_ROWS = 40
 
@@ -119,10 +118,10 @@ def _follows(leader: Array, others: Array) -> np.ndarray:
 
 def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
     """The diagnostics of the rows that can be made before any margin is fitted."""
-    found = list(ties.described(rows, options)) if options.filter == "none" else []
+    found = list(ties.described(rows, options)) if not options.is_filtered else []
     found += gaps.seldom_shared(rows.columns, rows.values)
     if options.transform == "none":
-        found += _levels(rows, options)
+        found += levels.found_in(rows, options)
     found += gathered(
         [
             *outliers.found_in(rows, map(Diagnostic.of, rows.warnings)),
@@ -134,26 +133,3 @@ def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
     if options.weights is not None:
         found += unlike_counts(rows, options.weights)
     return found
-
-
-def _levels(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
-    columns = zip(rows.columns, rows.values.T, strict=True)
-    if not (wandering := [name for name, column in columns if _looks_like_levels(column[~np.isnan(column)])]):
-        return
-    transforms = ["differences"] if (rows.values <= 0).any() else ["log_returns", "differences"]
-    remedy = f"use the transform {' or '.join(map(repr, transforms))}"
-    if options.censored:
-        remedy = "compute the moves and their flags, and fit those"
-    yield Diagnostic(
-        Code.LEVELS,
-        f"The values of {named(wandering)} barely change from row to row, as price levels do, so the fit "
-        f"describes shared trends. For joint moves, {remedy}.",
-        wandering,
-    )
-
-
-def _looks_like_levels(column: Array) -> bool:
-    steps = np.diff(column)
-    is_sorted = (steps >= 0).all() or (steps <= 0).all()
-    # The same as a lag-one autocorrelation above 0.9.
-    return len(column) >= 30 and not is_sorted and bool(np.mean(steps**2) < 0.2 * column.var())

@@ -8,6 +8,7 @@ from scipy import special, stats
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.data.series.filtering import FEWEST_VALUES, MOST_TIES
+from models.copula.data.validation.serial import is_one_series
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.options import FitOptions
 from models.copula.wording import named
@@ -21,8 +22,7 @@ def found_in(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
     """One diagnostic that names the columns with volatility clustering, if there are any."""
     if options.weights or options.censored or options.discrete:
         return
-    # Rows that share dates are events or stacked series.
-    if rows.dates is None or np.mean(np.diff(rows.dates) == 0) > 0.05:
+    if not is_one_series(rows):
         return
     bar = -special.ndtri(_CHANCE / len(rows.columns))
     columns = zip(rows.columns, rows.values.T, strict=True)

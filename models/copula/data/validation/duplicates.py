@@ -13,7 +13,7 @@ from models.copula.numerics.hashing import row_hashes
 _MANY_COPIES = 0.1
 _FEWEST_REPEATED, _FEWEST_MULTIPLES = 8, 20
 # The number of times that a row may be expected to recur by chance.
-_RARE = 0.02
+_RARE = 0.005
 # A row that is commoner may be the only one with its values, and yet come by chance.
 _MOST_COPIES = 10
 

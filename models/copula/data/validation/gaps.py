@@ -43,7 +43,9 @@ def dropped_rows(columns: list[Column], n_rows: int, fitted: list[Column]) -> Di
     sentences = [f"Dropped {dropped} of {n_rows} rows with a gap in the chosen columns."]
     if missing.max() > _LARGE_SHARE * n_rows:
         worst = columns[missing.argmax()]
-        remedy = "leave it out of columns" if worst in fitted and len(fitted) > 2 else "fill them in"
+        remedy = (
+            "leave it out of columns" if worst in fitted and len(fitted) > 2 else "find the missing values"
+        )
         sentences.append(
             f"Column {worst.name!r} has gaps in {worst.gaps.sum()} of {n_rows} rows; {remedy} to keep more "
             "rows."

@@ -19,7 +19,7 @@ def support_for(name: str, frequencies: FrequencyTable, options: FitOptions) -> 
     """A column's atoms, rounding and limits, from its values and the options."""
     discrete = name in (options.discrete or [])
     # Residuals tie only by accident, when the volatility is constant for a while.
-    automatic = options.ties == "auto" and options.filter == "none"
+    automatic = options.ties == "auto" and not options.is_filtered
     return find_support(name, options.specification_of(name), frequencies, automatic, discrete)
 
 

@@ -8,12 +8,20 @@ import numpy as np
 
 from models.copula.diagnostics import Code, Diagnostic, Finding, diagnostics_in, gathered
 from models.copula.filters.jumps import jumps
+from models.copula.filters.stale import stale
 from models.copula.model import Model
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.conditions import Named
 
 # Smaller positions are weights, percentages or numbers of contracts, which suit any units.
 _LEAST_MONEY, _LEAST_MONEY_UNDER_DIFFERENCES = 101, 1e5
+# The warnings of a fit that also hold for what is made of it.
+OF_STANDARD_ERRORS = (Code.DUPLICATES, Code.TREND, Code.LEVELS)
+OF_SINGLE_ROWS = (*OF_STANDARD_ERRORS, Code.SERIAL_DEPENDENCE)
+OF_YEARS = (Code.SERIAL_DEPENDENCE, Code.TREND, Code.LEVELS)
+OF_RISK = (Code.TREND, Code.MIXED_FREQUENCY, Code.FILLED_GAPS)
+OF_HORIZONS = (*OF_RISK, Code.SERIAL_DEPENDENCE, Code.LEVELS, Code.ASYNCHRONOUS)
+
 _RARE, _MOST_YEARS = 0.002, 200
 # With this standard deviation, adding returns up overstates a 99% loss by a fifth.
 _WIDEST_SUM = 0.17
@@ -86,9 +94,19 @@ def of_filters(model: Model, names: Sequence[str]) -> list[Diagnostic]:
     return gathered(jumps(names, [model.margins[scales.column_number(model, name)] for name in names], n))
 
 
+def of_state(model: Model, names: Iterable[str]) -> list[Diagnostic]:
+    """Warnings for any answer in the data's units, if the state of one of these columns is in doubt."""
+    if not model.filters:
+        return []
+    involved = set(names)
+    findings = [each for each in stale(model.columns, model.filters, model.as_of) if each.column in involved]
+    return [*gathered(findings), *from_fit(model, [Code.UNUSUAL_UPDATE], involved)]
+
+
 def of_interval(model: Model, names: Sequence[str], is_joint: bool) -> Iterator[Diagnostic]:
     """What makes a bootstrap's interval too narrow, for a figure of these columns."""
-    yield from from_fit(model, [Code.DUPLICATES], names)
+    has_blocks = ((model.bootstrap or {}).get("block_length") or 1) > 1
+    yield from from_fit(model, OF_STANDARD_ERRORS if has_blocks else OF_SINGLE_ROWS, names)
     is_uncertain = any(each.code == Code.UNCERTAIN_JOINT_TAIL for each in diagnostics_in(model.fit or {}))
     if is_joint and is_uncertain and model.bootstrap and not model.bootstrap.get("reselect"):
         yield Diagnostic(
@@ -96,6 +114,16 @@ def of_interval(model: Model, names: Sequence[str], is_joint: bool) -> Iterator[
             "Another structure fits about as well and has a very different joint tail. The bootstrap held "
             "this one fixed, so the interval may be too narrow; run it again with reselect.",
             names,
+        )
+
+
+def of_past_rows(model: Model, n_rows: int) -> Iterator[Diagnostic]:
+    """A warning for the Rosenblatt transform of several rows, which cannot all be the next period's."""
+    if model.filters and n_rows > 1:
+        yield Diagnostic(
+            Code.PAST_ROWS,
+            "Every row was placed by the forecast for the next period. If these are past rows, each needs "
+            "that of its own day: get their u from /residuals, and send those.",
         )
 
 

@@ -47,6 +47,8 @@ class Figures:
     repeat: Repeat
     errors: Values = field(default_factory=dict)
     warnings: Sequence[Diagnostic] = ()
+    basis: Json = field(default_factory=dict)
+    """What the answer states beside its figures: `as_of`, and `events_per_year`."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,7 @@ def interval(
         *caveats.of_levels("interval", [level]),
         *caveats.of_interval(model, repeat.columns, repeat.is_joint),
     ]
+    warnings = list(dict.fromkeys(warnings))
     if unbounded := [
         name
         for name, value in figures.values.items()

@@ -208,6 +208,7 @@ def horizon_seconds(
     if has_conditions:
         costs += simulation_seconds(model, exposure, n_bounded)
     cell = prices.FILTERED_PERIOD_CELL if model.filters else prices.PERIOD_CELL
+    cell += prices.PERIOD_CELL * max((len(garch.ar) for garch in model.filters or ()), default=0)
     call = prices.FILTERED_PERIOD_CALL if model.filters else prices.PERIOD_CALL
     costs += exposure.horizon * np.array([prices.PERIOD_ROW + cell * len(exposure.slopes), call])
     return float(costs[0]), float(costs[1])

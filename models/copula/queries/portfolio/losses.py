@@ -80,7 +80,7 @@ def total_over(model: Model, periods: Iterable[Array]) -> Array:
     periods = iter(periods)
     first = next(periods)
     filters = model.filters[: len(first)]
-    means, deviations = np.array([(garch.mu, garch.next_variance**0.5) for garch in filters]).T
+    means, deviations = np.array([(garch.next_mean, garch.next_variance**0.5) for garch in filters]).T
     return horizon_totals(filters, ((x.T - means) / deviations for x in chain([first], periods))).T
 
 

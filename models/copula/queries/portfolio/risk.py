@@ -188,6 +188,8 @@ class _Risk:
         yield from caveats.of_positions(self.model, self.exposure.positions or {}, self.exposure.horizon)
         yield from caveats.of_levels("levels", self.levels.tolist())
         yield from caveats.of_filters(self.model, [name for name, x in self.exposure.amounts.items() if x])
+        spoilers = caveats.OF_HORIZONS if self.exposure.horizon > 1 else caveats.OF_RISK
+        yield from caveats.from_fit(self.model, spoilers, self.model.columns)
 
     def _of_simulation(self, values: Values, relative_error: float) -> Iterator[Diagnostic]:
         if self.exposure.layer and values["mean"] == 0:

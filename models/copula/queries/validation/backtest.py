@@ -1,34 +1,25 @@
 """Each day's value at risk, as it was known the day before, against that day's loss."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from models.copula import prices
-from models.copula.arrays import Array
-from models.copula.conditional.cost import DEFAULT_SECONDS, check_cost, density_seconds
+from models.copula.conditional.cost import DEFAULT_SECONDS
 from models.copula.data.observations import Observations
-from models.copula.data.preparation import select_rows
-from models.copula.data.rolling import require_moderate, volatilities
 from models.copula.data.source.table import Table
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
-from models.copula.margins.fitting.atoms import rounding_step
-from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.model import Model
-from models.copula.options import FitOptions
 from models.copula.queries.basic import caveats, scales
-from models.copula.queries.basic.sampling import sample_blocks
 from models.copula.queries.validation import coverage
+from models.copula.queries.validation.backtest_days import Days
+from models.copula.queries.validation.backtest_limits import gains_of, values_at_risk
 from models.copula.queries.validation.in_sample import in_sample
+from models.copula.time_axis import as_text
 from models.copula.wording import named
 
 LEVELS = (0.5, 0.9999)
-MOST_DAYS = 100_000
-# The draws do not depend on the period, so neither does a day's value at risk.
-_DRAWS, _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS, _FEWEST_BEYOND = 2**15, 2**18, 2**22, 64
 
 
 @dataclass(frozen=True)
@@ -37,6 +28,8 @@ class Day:
     row: int
     value_at_risk: float
     loss: float
+    steps: int = 1
+    """Of the calendar, that the loss and its value at risk span."""
 
 
 @dataclass(frozen=True)
@@ -56,26 +49,6 @@ class Backtest:
     days: list[Day]
 
 
-class _Ticks(NamedTuple):
-    """The grid on which a column's moves are recorded. A step of 0 stands for none."""
-
-    origin: float = 0.0
-    step: float = 0.0
-
-    @classmethod
-    def of(cls, returns: Array) -> Self:
-        frequencies = FrequencyTable.of(returns, np.ones(len(returns)))
-        # A few values may lie off the grid, so go by the commonest.
-        order = np.argsort(-frequencies.counts, kind="stable")
-        n_common = max(int(np.searchsorted(np.cumsum(frequencies.counts[order]), 0.9 * frequencies.n)) + 1, 3)
-        common = frequencies.take(np.isin(np.arange(len(order)), order[:n_common]))
-        is_coarse = 2 < len(common.values) < common.n / 2
-        return cls(common.values[0], rounding_step(common)) if is_coarse else cls()
-
-    def recorded(self, x: Array) -> Array:
-        return self.origin + self.step * np.round((x - self.origin) / self.step) if self.step else x
-
-
 def backtest(
     model: Model,
     table: Table,
@@ -86,7 +59,7 @@ def backtest(
     seconds: float = DEFAULT_SECONDS,
     is_fitted_table: bool = False,
 ) -> Backtest:
-    """Compare each day's loss with its one-day value at risk, with the model's parameters held fixed.
+    """Compare each day's loss with the value at risk for its span, with the model's parameters held fixed.
 
     `positions` are the same every day: the money held in each column, or under `differences` the units.
     """
@@ -96,19 +69,11 @@ def backtest(
     money = {scales.column_number(model, name): amount for name, amount in positions.items()}
     if not (held := sorted(j for j, amount in money.items() if amount)):
         raise InputError('positions holds nothing; give the money in each column, as {"a": 1000000}.')
-    rows = _days(model, table, held, start, end)
-    warnings = [*caveats.of_positions(model, positions), *rows.warnings]
-    returns = rows.snapped(None if model.filters else model.margins).values[:, held]
-    volatility: Array = np.ones(rows.values.shape)
-    if model.filters is not None:
-        volatility = volatilities(model, table, rows, "use", warnings)
-    amounts = np.where(np.isnan(returns), 0, [money[j] for j in held])
+    days = Days.of(model, table, held, start, end)
+    rows, amounts = days.rows, np.where(np.isnan(days.returns), 0, [money[j] for j in held])
     with np.errstate(over="ignore", invalid="ignore"):
-        ticks = list(map(_Ticks.of, returns.T))
-        limits, margins, chances = _values_at_risk(
-            model, held, amounts, volatility[:, held], level, seconds, ticks
-        )
-        losses = -(amounts * _gains(model, np.nan_to_num(returns))).sum(axis=1) + 0.0
+        limits, margins, chances = values_at_risk(model, held, amounts, days, level, seconds)
+        losses = -(amounts * gains_of(model, np.nan_to_num(days.returns))).sum(axis=1) + 0.0
     if not np.isfinite([limits, losses]).all():
         raise InputError("The losses are too large to compute; check the units of positions and of the data.")
 
@@ -117,10 +82,11 @@ def backtest(
     losses = np.where(hits, losses, np.minimum(losses, limits))
     attained = 1 - chance if (chances != 1 - level).any() else level
     yearly, independence = coverage.yearly_counts(hits), coverage.independence_p(hits)
+    warnings = [*caveats.of_positions(model, positions), *days.warnings]
     warnings += in_sample(model, rows, is_fitted_table)
     warnings += _of_days(rows, held, independence)
     warnings += _at_atoms(n, level, attained)
-    dates = [None] * n if rows.dates is None else np.datetime_as_string(rows.dates, unit="auto").tolist()
+    dates = [None] * n if rows.dates is None else as_text(rows.dates)
     return Backtest(
         level,
         n,
@@ -132,78 +98,17 @@ def backtest(
         int(yearly[-1]),
         coverage.zone(int(yearly.max()), min(n, coverage.YEAR), attained),
         warnings,
-        list(map(Day, dates, rows.row_numbers.tolist(), limits.tolist(), losses.tolist())),
+        list(
+            map(
+                Day,
+                dates,
+                rows.row_numbers.tolist(),
+                limits.tolist(),
+                losses.tolist(),
+                days.spans.max(axis=1).tolist(),
+            )
+        ),
     )
-
-
-def _days(model: Model, table: Table, held: list[int], start: str | None, end: str | None) -> Observations:
-    """The rows to test. A loss can occur on any day, so irregular steps, weights and other gaps drop none."""
-    options = FitOptions(list(model.columns), model.transform, start, end, gaps="use", irregular_steps="keep")
-    rows = select_rows(table, replace(options, filter=model.fit_options().filter), judge_gaps=False)
-    rows = rows.take(np.asarray(~np.isnan(rows.values[:, held]).all(axis=1)))
-    if not len(rows.values):
-        raise InputError("No day is left to test. Check start, end and the dataset's gaps.")
-    if len(rows.values) > MOST_DAYS:
-        raise InputError(f"A back-test takes at most {MOST_DAYS:,} days; shorten it with start and end.")
-    require_moderate(rows)
-    return rows
-
-
-def _gains(model: Model, returns: Array) -> Array:
-    return np.expm1(returns) if model.transform == "log_returns" else returns
-
-
-def _values_at_risk(
-    model: Model,
-    held: list[int],
-    amounts: Array,
-    volatility: Array,
-    level: float,
-    seconds: float,
-    ticks: Sequence[_Ticks] = (),
-) -> Array:
-    """Each day's value at risk, its rounding error, and the chance of a larger loss: (3, n).
-
-    All come from one set of Sobol draws, scaled by that day's `volatility`.
-    """
-    kinds, kind_of = np.unique(np.hstack([amounts, volatility]), axis=0, return_inverse=True)
-    wanted = min(_DRAWS if model.filters else _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS // len(held))
-    n = 2 ** int(max(np.log2(wanted), np.ceil(np.log2(_FEWEST_BEYOND / (1 - level)))))
-    # A copula has at least two columns.
-    part = model.marginal(held if len(held) > 1 else [held[0], int(held[0] == 0)])
-    fixed = n * (density_seconds(part.mixture) + scales.conversion_seconds(part, "data"))
-    each = n * (len(held) * prices.BACKTEST_CELL + prices.BACKTEST_SORT)
-    most = int((seconds - fixed) / each)
-    remedy = f"Test at most {most} days at a time, with start and end." if most > 0 else "Lower the level."
-    check_cost(fixed + len(kinds) * each, seconds, remedy)
-
-    u = np.vstack(list(sample_blocks(part.mixture, n, 0, method="sobol")))[:, : len(held)]
-    draws = np.array(
-        [margin.quantile(column) for margin, column in zip(part.margins or (), u.T, strict=False)]
-    )
-    means = [model.filters[j].mu if model.filters else 0 for j in held]
-    rank, found = int(np.ceil(level * n)) - 1, []
-    is_ticked = any(each.step for each in ticks)
-
-    def losses_of(amount: Array, scales_of_day: Array, grids: Sequence[_Ticks]) -> Array:
-        # Column by column, the numbers stay in the processor's cache.
-        columns = zip(amount, means, scales_of_day, draws, grids, strict=True)
-        terms = (
-            -money * _gains(model, grid.recorded(mu + scale * z)) for money, mu, scale, z, grid in columns
-        )
-        return sum(terms, np.zeros(n))
-
-    for amount, scales_of_day in zip(*np.hsplit(kinds, 2), strict=True):
-        losses = losses_of(amount, scales_of_day, [_Ticks()] * len(held))
-        limit, margin, chance = np.partition(losses, rank)[rank], 0.0, 1 - level
-        if is_ticked or part.has_atoms:
-            # Sums of the same ticks in another order differ in their last digits.
-            losses = losses_of(amount, scales_of_day, ticks) if is_ticked else losses
-            margin = 1e-9 * np.abs(losses[:1024]).mean()
-            beyond = np.count_nonzero(losses > limit + margin)
-            chance = chance if abs(beyond - (n - 1 - rank)) <= 1 else beyond / n
-        found.append((limit, margin, chance))
-    return np.transpose(found)[:, kind_of]
 
 
 def _at_atoms(n: int, level: float, attained: float) -> Iterator[Diagnostic]:
@@ -224,8 +129,8 @@ def _of_days(rows: Observations, held: list[int], independence: float | None) ->
         yield Diagnostic(
             Code.BACKTEST_GAPS,
             f"On {n_gaps} of the {n} days there is no value of {named(names)}. The loss and the value at "
-            "risk of such a day are those of the other positions. To test them all, use a period without "
-            "gaps.",
+            "risk of such a day are those of the other positions. To test them all, use a period in "
+            "which each has values.",
             names,
             days=n_gaps,
         )

@@ -76,9 +76,9 @@ def _require_same_data(model: Model, other: Model) -> None:
         raise NotComparable(
             f"Only one of the models has {named(names)}; fit both to the same columns.", names
         )
-    if model.transform != other.transform:
+    if (model.transform, model.frequency) != (other.transform, other.frequency):
         raise NotComparable(
-            "The models have different transforms, so they describe different values; use one."
+            "The models have different transforms or frequencies, so they describe different values; use one."
         )
     if (model.margins is None) != (other.margins is None):
         bare = other if other.margins is None else model

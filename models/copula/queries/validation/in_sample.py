@@ -40,7 +40,7 @@ def _in_period(model: Model, rows: Observations, is_fitted_table: bool) -> Mask:
     options = model.fit_options()
     first, last = options.start, options.end
     if model.time:
-        first, last = model.time.first, model.time.last
+        first, last = model.time.first, model.time.last_fitted or model.time.last
     elif model.filters:
         first, last = model.filters[0].first_date, model.filters[0].last_date
     inside = np.full(len(rows.values), is_fitted_table or bool(last and rows.dates is not None))

@@ -8,14 +8,14 @@ import numpy as np
 from models.copula.arrays import Array
 from models.copula.conditional.cost import DEFAULT_SECONDS, check_cost, density_seconds, work_seconds
 from models.copula.data.observations import Observations
-from models.copula.data.preparation import select_rows
+from models.copula.data.other_datasets import known_by, other_step, steps_in_a_row
 from models.copula.data.pseudo_observations import for_likelihood, sample_of
-from models.copula.data.rolling import volatilities
+from models.copula.data.rolling import Forecasts
+from models.copula.data.row_selection import select_rows
 from models.copula.data.source.table import Table
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.filters.shifted import has_density
-from models.copula.fit_fields import Gaps
 from models.copula.margins import Margin
 from models.copula.margins.composite import support_of
 from models.copula.margins.fitting.estimation import log_likelihoods, recorded_intervals
@@ -65,8 +65,8 @@ def score(
     """
     warnings: list[Diagnostic] = []
     returns = _rows(model, table, start, end, warnings)
-    gaps = model.fit_options().gaps
-    rows = _residuals(model, table, returns, gaps, warnings)
+    returns = _with_known_lags(returns, [model, against] if against else [model], table, end)
+    rows = _residuals(model, table, returns, end, warnings)
     seconds /= 1 if against is None else 2
     placement: list[Diagnostic] = []
     of_copula, n = _of_copula(model, rows, seconds, placement), float(rows.weights.sum())
@@ -83,7 +83,7 @@ def score(
         try:
             names, of_other = differing_margins(model, against, returns), list[Diagnostic]()
             theirs = returns.marginal([returns.columns.index(name) for name in against.columns])
-            theirs = _residuals(against, table, theirs, gaps, of_other)
+            theirs = _residuals(against, table, theirs, end, of_other)
             # Margins that the two share cancel, whatever they are.
             of_margins = _of_margins(model, rows, names) - _of_margins(
                 against, theirs, names, "The other model"
@@ -102,11 +102,27 @@ def score(
 
 
 def _residuals(
-    model: Model, table: Table, rows: Observations, gaps: Gaps, warnings: list[Diagnostic]
+    model: Model, table: Table, rows: Observations, end: str | None, warnings: list[Diagnostic]
 ) -> Observations:
     if model.filters is None:
         return rows.snapped(model.margins)
-    return rows.standardised(model.filters, volatilities(model, table, rows, gaps, warnings))
+    forecasts = Forecasts.of(model, table, end)
+    places = forecasts.places(rows.row_numbers)[:, None]
+    means, volatilities, guessed = forecasts.at(places, list(range(len(model.columns))))
+    warnings += guessed
+    return rows.standardised(model.filters, volatilities, means)
+
+
+def _with_known_lags(rows: Observations, models: list[Model], table: Table, end: str | None) -> Observations:
+    """Without a dataset's first rows, for which a model with lags has no forecast."""
+    for model in models:
+        if model.fit_options().ar_order and set(model.columns) == set(rows.columns):
+            own = rows.marginal([rows.columns.index(name) for name in model.columns])
+            lacks_a_lag = np.isnan(_residuals(model, table, own, end, []).values) & ~np.isnan(own.values)
+            rows = rows.take(np.asarray(~lacks_a_lag.any(axis=1)))
+    if not len(rows.values):
+        raise InputError("No complete row is left to score. Check start, end and the dataset's gaps.")
+    return rows
 
 
 def _of_margins(model: Model, rows: Observations, names: Sequence[str], subject: str = "This model") -> Array:
@@ -149,9 +165,10 @@ def _rows(
             options = replace(
                 options, censored={k: v for k, v in (options.censored or {}).items() if k != name}
             )
-    rows = select_rows(table, options)
-    if not len(rows.values):
-        raise InputError("No complete row is left to score. Check start, end and the dataset's gaps.")
+    rows = select_rows(table, options, known=known_by(model))
+    warnings += other_step(
+        steps_in_a_row(model, rows.time.rows_per_year if rows.time else None, len(rows.values))
+    )
     return rows
 
 

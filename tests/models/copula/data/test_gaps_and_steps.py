@@ -56,12 +56,12 @@ def test_gaps_at_both_extremes_and_columns_that_never_meet_are_warned_of():
     assert "both of 'b' and 'c'" in found.warnings[1]
 
 
-def test_each_column_is_transformed_on_its_own_dates():
+def test_a_move_across_a_gap_is_not_paired_with_one_steps():
     x, y = np.cumsum(RETURNS, axis=0).T
     table = table_of(date=DAYS, x=np.where(np.arange(len(x)) == 2, np.nan, x), y=y)
     found = rows(table, transform="differences", gaps="use")
     assert found.values[:, 1] == pytest.approx(RETURNS[1:, 1])
-    assert found.values[:3, 0] == pytest.approx([RETURNS[1, 0], np.nan, RETURNS[2:4, 0].sum()], nan_ok=True)
+    assert found.values[:4, 0] == pytest.approx([RETURNS[1, 0], np.nan, np.nan, RETURNS[4, 0]], nan_ok=True)
 
 
 def test_prices_carried_over_weekends_are_left_out_unless_asked():

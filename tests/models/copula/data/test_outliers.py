@@ -3,7 +3,7 @@ import pytest
 
 from app.tables import read_table
 from models.copula.data.observations import Observations
-from models.copula.data.preparation import select_rows
+from models.copula.data.row_selection import select_rows
 from models.copula.data.source.table import table_of
 from models.copula.data.validation import collinearity, outliers
 from models.copula.data.validation import weights as weighting

@@ -1,0 +1,38 @@
+"""From rows to years: the rate of events, and what makes a period in years doubtful."""
+
+from collections.abc import Iterator, Sequence
+
+from models.copula.diagnostics import Code, Diagnostic
+from models.copula.model import Model
+from models.copula.queries.basic import caveats
+
+_CLEARLY_MORE = 1.25
+
+
+def rate_of(model: Model, events_per_year: float | None) -> float:
+    """The rate that was given, or else the rows in a year of the model's calendar, or else 1."""
+    if events_per_year is not None:
+        return events_per_year
+    return (model.time.rows_per_year if model.time else None) or 1.0
+
+
+def warnings_of(model: Model, names: Sequence[str], events_per_year: float | None) -> Iterator[Diagnostic]:
+    """For an answer in years about these columns."""
+    if model.filters:
+        yield Diagnostic(
+            Code.NEXT_PERIOD_ONLY,
+            "This model describes the next period, and the years are counted as if every period were like "
+            "it. For return periods, fit without filter and ar_order.",
+            names,
+        )
+    time, n = model.time, (model.fit or {}).get("n", 0)
+    if events_per_year is None and time and not time.rows_per_year and n > _CLEARLY_MORE * (time.years + 1):
+        rate = n / max(time.years, 1 / 365)
+        yield Diagnostic(
+            Code.RATE_OF_EVENTS,
+            "The years are counted as if there were one row in each, but the dates have no regular step, "
+            f"and there are {n:g} rows in {time.years:.3g} years. Set events_per_year, to about {rate:.3g} "
+            "if the record has no gaps.",
+            rate=rate,
+        )
+    yield from caveats.from_fit(model, caveats.OF_YEARS, names)

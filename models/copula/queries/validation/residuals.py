@@ -1,0 +1,72 @@
+"""A dataset's filtered history: each row's volatility, residual and place in its margin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.copula import prices
+from models.copula.arrays import Array
+from models.copula.conditional.cost import check_cost
+from models.copula.data.other_datasets import other_step, series_options, steps_in_a_row
+from models.copula.data.rolling import Forecasts
+from models.copula.data.source.table import Table
+from models.copula.diagnostics import Diagnostic
+from models.copula.errors import InputError
+from models.copula.model import Model
+from models.copula.time_axis import as_text
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """n rows of a dataset, each from earlier rows alone.
+
+    The arrays are (n, p), with NaN for what is unknown.
+    """
+
+    dates: list[str] | None
+    rows: list[int]
+    means: Array
+    volatilities: Array
+    residuals: Array
+    u: Array
+    warnings: list[Diagnostic]
+
+
+def residuals(model: Model, table: Table, start: str | None, end: str | None, seconds: float) -> Residuals:
+    """Of every row from `start` to `end` that has a value."""
+    if model.filters is None or model.margins is None:
+        raise InputError(
+            "This model has no filter, so it has no residuals. Fit with filter or ar_order; /rosenblatt "
+            "places rows under a model without them."
+        )
+    series_options(model, start, end)
+    forecasts = Forecasts.of(model, table, end)
+    history, timeline = forecasts.history, forecasts.timeline
+    if start and history.dates is None:
+        raise InputError("start needs a date column, and the dataset has none; add one, or leave it out.")
+    is_wanted = ~np.isnan(history.values).all(axis=1)
+    if start and history.dates is not None:
+        is_wanted &= history.dates >= np.datetime64(start)
+    if not len(places := np.flatnonzero(is_wanted)):
+        raise InputError("No row is left. Check start, end and the dataset's gaps.")
+    row_seconds = len(model.columns) * prices.RESIDUAL_CELL
+    check_cost(
+        len(places) * row_seconds,
+        seconds,
+        f"Ask for at most {int(seconds / row_seconds)} rows, with start and end.",
+    )
+
+    means, volatilities, guessed = forecasts.at(places[:, None], list(range(len(model.columns))))
+    z = (history.values[places] - means) / volatilities
+    with np.errstate(over="ignore"):
+        u = np.transpose([margin.cdf(np.nan_to_num(x)) for margin, x in zip(model.margins, z.T, strict=True)])
+    ratio = steps_in_a_row(model, timeline.calendar.rows_per_year, len(timeline.rows))
+    return Residuals(
+        None if history.dates is None else as_text(history.dates[places]),
+        history.row_numbers[places].tolist(),
+        means,
+        volatilities,
+        z,
+        np.where(np.isnan(z), np.nan, u),
+        [*timeline.warnings, *other_step(ratio), *guessed],
+    )
