@@ -1,6 +1,7 @@
 """Returns whose volatility clusters, made by the textbook recursion."""
 
 import numpy as np
+from scipy import signal
 
 from models.copula.data.source.table import table_of
 
@@ -38,3 +39,12 @@ def dated(rows, part=slice(None)):
 
 def prices_of(returns):
     return 100 * np.exp(np.cumsum(returns, axis=0))
+
+
+def autoregressive(shocks, *coefficients):
+    """Rows (n, p) whose columns each follow these lags, from their shocks."""
+    return signal.lfilter([1], [1, *np.negative(coefficients)], shocks, axis=0)
+
+
+def days(n, start="2001-01-01"):
+    return np.datetime64(start) + np.arange(n)

@@ -110,7 +110,8 @@ class Update:
         """Column j's filter after its new returns."""
         returns = self.returns[:, j]
         seen, is_counted = np.flatnonzero(~np.isnan(returns)), self._is_counted
-        garch = replace(garch, unchanged=garch.unchanged + int(self.halted[j]))
+        if self.halted[j]:
+            garch = _halted(garch, (self.model.filters or ())[j], int(self.halted[j]))
         if not len(seen):
             last_date = None if self.dates is None and len(returns) else garch.last_date
             return replace(garch, missed=garch.missed + int(is_counted.sum()), last_date=last_date)
@@ -201,6 +202,19 @@ def _require_no_break(model: Model, timeline: Timeline) -> None:
         )
 
 
+def _halted(garch: Garch, own: Garch, more: int) -> Garch:
+    """The filter once `more` zeros have shown a halt. The model's `own` filter counts the earlier ones.
+
+    Those were taken for calm periods, which is undone.
+    """
+    taken, variance = own.unchanged * (own.unchanged <= (own.longest_unchanged or 0)), garch.next_variance
+    # The lags that they met are not kept, and a small beta would magnify rounding error.
+    for _ in range(taken if not garch.ar and garch.beta**taken > 1e-3 else 0):
+        variance = max((variance - garch.variances(np.zeros(1), 0)[-1]) / garch.beta, garch.omega)
+    unchanged = max(own.unchanged + more, (own.longest_unchanged or 0) + 1)
+    return replace(garch, next_variance=float(variance), unchanged=unchanged, missed=garch.missed + taken)
+
+
 def _carry_on_halt(garch: Garch, returns: Array) -> int:
     """Turns leading zeros into gaps, in place, if they make the filter's last run too long.
 
@@ -209,7 +223,7 @@ def _carry_on_halt(garch: Garch, returns: Array) -> int:
     seen = np.flatnonzero(~np.isnan(returns))
     zeros = seen[: np.argmax(np.append(returns[seen], 1) != 0)]
     if garch.longest_unchanged is None or not (
-        garch.missed or garch.unchanged + len(zeros) > garch.longest_unchanged
+        garch.missed > garch.longest_unchanged or garch.unchanged + len(zeros) > garch.longest_unchanged
     ):
         return 0
     returns[zeros] = np.nan

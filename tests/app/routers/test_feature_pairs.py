@@ -20,7 +20,7 @@ def table():
     u, rng = draw([gaussian(0.5, 6)], N, 6), np.random.default_rng(1)
     a, b, holed = stats.lognorm.ppf(u[:, :3], 0.5).T
     return {
-        "date": (np.datetime64("2020-01-01") + np.arange(N)).astype(str).tolist(),
+        "date": (np.datetime64("2020-01-01") + 6 * np.arange(N)).astype(str).tolist(),
         "a": a.tolist(),
         "b": b.tolist(),
         "holed": [x if keep else None for x, keep in zip(holed, rng.random(N) > 0.2, strict=True)],
@@ -42,6 +42,8 @@ FEATURES = {
     "weights": {"weights": "w"},
     "transform": {"transform": "differences"},
     "filter": {"filter": "gjr_garch"},
+    "lags": {"ar_order": 1},
+    "frequency": {"transform": "differences", "frequency": "week"},
     "named margins": {"margins": "gamma"},
     "held and limited": {
         "margins": {name: {"family": "weibull", "shape": 1.5, "upper": 50} for name in FITTED}
@@ -59,11 +61,20 @@ REFUSED = {
     ("discrete", "filter"): "cannot be combined with discrete",
     ("censored", "filter"): "cannot be combined with censored",
     ("weights", "filter"): "cannot be combined with weights",
+    ("discrete", "lags"): "cannot be combined with discrete",
+    ("censored", "lags"): "cannot be combined with censored",
+    ("weights", "lags"): "cannot be combined with weights",
+    ("lags", "named margins"): "a gamma margin cannot take",
+    ("lags", "held and limited"): "a weibull margin cannot take",
+    ("censored", "frequency"): "cannot be combined with a transform",
+    ("weights", "frequency"): "cannot be combined with weights",
+    ("frequency", "named margins"): "gamma margin needs values",
+    ("frequency", "held and limited"): "weibull margin needs values",
     ("filter", "named margins"): "a gamma margin cannot take",
     ("filter", "held and limited"): "a weibull margin cannot take",
 }
 # The other pairs only choose among ways to fit, which have tests of their own.
-OF_THE_DATA = ["atoms", "discrete", "censored", "gaps", "averaged ties", "filter"]
+OF_THE_DATA = ["atoms", "discrete", "censored", "gaps", "averaged ties", "filter", "lags", "frequency"]
 PAIRS = [pair for pair in combinations(FEATURES, 2) if set(pair) & set(OF_THE_DATA)]
 
 
@@ -95,7 +106,7 @@ def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
     copy = http.post("/models", json=document).raise_for_status().json()
     assert (copy["margins"], copy["components"]) == (document["margins"], document["components"])
     assert copy.get("filters") == document.get("filters")
-    assert ("filters" in document) == ("filter" in pair)
+    assert ("filters" in document) == bool({"filter", "lags"} & set(pair))
 
     x = answer(http.get(f"{model}/samples?n=4&seed=1&scale=data"))["samples"]
     for route, field in {
@@ -110,7 +121,10 @@ def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
     event = {"upper": {columns[1]: x[1][1]}, "given": {columns[0]: x[0][0]}, "scale": "data"}
     assert 0 < answer(http.post(f"{model}/probability", json=event))["probability"] <= 1
     assert answer(http.post(f"{model}/score", json={"dataset_id": dataset_id}))["mean_log_density"] > 0.05
-    if "filter" in pair:
+    if "filters" in document:
+        body = {"dataset_id": dataset_id}
+        assert len(answer(http.post(f"{model}/residuals", json=body))["u"]) > N / 2
+        assert http.post(f"{model}/update", json=body).json()["filters"] == document["filters"]
         body = {"dataset_id": dataset_id, "positions": dict.fromkeys(columns, 1), "level": 0.8}
         assert answer(http.post(f"{model}/backtest", json=body))["kupiec_p"] > 0.01
     if "predictive" not in pair:

@@ -323,6 +323,15 @@ def test_its_backtest(http, model, fitted):
     assert found["exceedances"] == (ROWS[:, :2].sum(axis=1) > limit).sum()
 
 
+@covers("POST /update", "POST /residuals")
+def test_with_lags_it_has_residuals_and_moves_on(http):
+    document = fit(http, ROWS[:200], components=JOE, ar_order=1)
+    later = http.post("/datasets", json={"columns": COLUMNS, "rows": ROWS[200:210].tolist()}).json()
+    path, body = f"/models/{document['id']}", {"dataset_id": later["id"]}
+    assert np.shape(answer(http.post(f"{path}/residuals", json=body))["u"]) == (10, 3)
+    assert http.post(f"{path}/update", json=body).json()["components"] == document["components"]
+
+
 @covers("GET /report")
 def test_its_report_names_it(http, fitted):
     page = http.get(f"/models/{fitted['id']}/report")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from app.tables import read_table
 from models.copula.filters import estimation
 from models.copula.filters.estimation import estimate
 from models.copula.filters.garch import Garch
@@ -77,3 +78,18 @@ def test_a_shifted_margin_keeps_its_atoms_and_its_tails():
     assert (x[0] - 0.3) / 0.007 != 0.1
     assert np.exp(margin.log_density(x)) == pytest.approx([0.2, 0.8 * stats.t.pdf(x[1], 4, 0.3, 0.007)])
     assert (margin.family, margin.has_atoms, margin.tail_indices) == ("t", True, (4, 4))
+
+
+def test_lags_have_the_estimates_that_arch_finds(data_dir):
+    """By arch 9.0.0: the constant, the lags, the variance's parameters and the log-likelihood."""
+    returns = 100 * np.diff(np.log(exchange_rates(data_dir).column("SGD").values))
+    found, has_converged = estimate("garch", returns, 2)
+    assert has_converged
+    expected = [-0.01323, -0.01727, -0.04562, 0.00116, 0.04444, 0.94363]
+    assert [found.mu, *found.ar, found.omega, found.alpha, found.beta] == pytest.approx(expected, abs=2e-5)
+    assert [found.df, found.log_likelihood] == pytest.approx([6.725, -480.523], abs=0.01)
+
+    moves = 10 * np.diff(read_table(data_dir / "interest_rates.csv").table.column("Canada").values)
+    found, _ = estimate("constant", moves, 3)
+    expected = [-0.1758659, 0.2915651, -0.115198, 0.0806077, 3.6813353, -675.008]
+    assert [found.mu, *found.ar, found.omega, found.log_likelihood] == pytest.approx(expected, rel=1e-6)
