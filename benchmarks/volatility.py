@@ -8,11 +8,13 @@
 import sys
 import tempfile
 import time
+import warnings
 
 import httpx
 import numpy as np
 
-from benchmarks.support.harness import print_header, print_row, run_parts
+import copulamix
+from benchmarks.support.harness import print_header, print_row, run_parts, timed
 from benchmarks.support.public_data import FX_COLUMNS, read
 from models.copula.arrays import Array, Json
 from models.copula.data.preparation import prepare
@@ -84,6 +86,22 @@ def rolling() -> None:
         sys.exit(1)
 
 
+def update_seconds() -> float:
+    """The dataset holds the whole history."""
+    prices = read("sp500_prices")
+    dates = np.busday_offset("2003-01-02", np.arange(len(prices)))
+    columns = {"date": dates} | {f"x{j}": x for j, x in enumerate(prices.T, 1)}
+    request = {
+        "transform": "log_returns",
+        "filter": "garch",
+        "components": [{"family": "gaussian", "factors": 3}],
+    }
+    with copulamix.local() as service, warnings.catch_warnings(action="ignore"):
+        dataset = service.upload(columns)
+        model = service.fit(dataset, end=str(dates[-6]), **request)
+        return timed(lambda: model.update(dataset), repeats=3)[0]
+
+
 def speed() -> None:
     print_header("work", "processor seconds")
     shares, currencies = table_of(read("sp500_prices")), table_of(dollars_per_unit()[:2001])
@@ -91,6 +109,9 @@ def speed() -> None:
         began = time.process_time()
         rows = prepare(shares, FitOptions(transform="log_returns", filter=family))
         print_row(f"{family}, {rows.values.shape[1]} shares", f"{time.process_time() - began:.1f}")
+    print_row(
+        "an update of those shares by 5 days, through a server, in elapsed seconds", f"{update_seconds():.1f}"
+    )
     model = Model.from_document(fit(currencies, transform="log_returns", filter="garch", components=T_COPULA))
     began = time.process_time()
     result = backtest(model, currencies, dict.fromkeys(model.columns, 1e6))

@@ -51,7 +51,7 @@ def run(truth, arguments):
                 f"{verdicts[j]}: {where}: {name} is {ratio:.3g} times the unspoilt (se {errors[j]:.2f}) "
                 f"{sorted(found.codes[j])}"
             )
-    alarms = [each for each in unspoilt if v.is_false_alarm(each)]
+    alarms = [each for each in unspoilt if v.is_false_alarm(truth, each)]
     lines += [f"false alarm: {truth}: {each.refusal or sorted(set().union(*each.codes))}" for each in alarms]
     return counts, len(alarms), lines
 

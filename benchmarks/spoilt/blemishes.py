@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import signal
 
 MEASURED = ("a", "b", "c")
-SAMPLES, ALL = ("returns", "losses", "maxima"), ("returns", "prices", "losses", "maxima")
+SAMPLES, ALL = ("returns", "losses", "maxima", "flows"), ("returns", "prices", "losses", "maxima", "flows")
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _with_column(name, values):
 
 def _with_totals(upload, rng):
     totals = {name: np.nansum(x) if name in MEASURED else np.nan for name, x in upload.columns.items()}
-    totals |= {"flag": 0.0}
+    totals |= {"flag": 0.0, "date": np.datetime64("NaT", "D")}
     return replace(upload, columns={name: np.append(x, totals[name]) for name, x in upload.columns.items()})
 
 
@@ -113,9 +114,73 @@ def _as_differences(x):
     return np.where(np.isnan(x), x, np.diff(np.nancumsum(x), prepend=0))
 
 
+def _with_memory(moves):
+    return signal.lfilter([0.92], [1, -0.4], moves)
+
+
+def _closing_early(upload, rng):
+    """b is priced half a day before the others."""
+
+    def earlier(prices):
+        logs = np.log(prices)
+        bridge = np.append(0, np.diff(logs)[rng.permutation(len(logs) - 1)]) / 2
+        return np.exp(np.append(logs[0], (logs[1:] + logs[:-1]) / 2) + bridge)
+
+    return upload.changed(earlier, ["b"])
+
+
+def _carried(x):
+    return x[np.maximum.accumulate(np.where(np.isnan(x), 0, np.arange(len(x))))]
+
+
+def _on_every_day(upload, rng):
+    """Friday's prices stand on Saturday and Sunday."""
+    dates = upload.columns["date"]
+    days = np.arange(dates[0], dates[-1] + 1)
+    upload = upload.rows(np.searchsorted(dates, days, side="right") - 1)
+    return replace(upload, columns=upload.columns | {"date": days})
+
+
+def _missing(is_missing, name, then=lambda x: x):
+    """`is_missing(rows)` takes the rows' numbers, counted back from the last."""
+    return lambda upload, rng: upload.changed(
+        lambda x: then(np.where(is_missing(np.arange(len(x))[::-1]), np.nan, x)), [name]
+    )
+
+
+def _asking(**request):
+    return lambda upload, rng: replace(upload, request=upload.request | request)
+
+
+_PRICES = ("prices",)
 _FAR_VALUES = ("outliers", "gap_code", "poor_margin", "margin_at_bound", "margin_excludes_values")
 
 BLEMISHES = {
+    "returns with memory": Blemish(
+        lambda upload, rng: upload.changed(
+            lambda x: 100 * np.exp(np.cumsum(_with_memory(np.diff(np.log(x), prepend=np.log(100)))))
+        ),
+        _PRICES,
+        ("serial_dependence",),
+        truth=lambda sample: {name: _with_memory(x) for name, x in sample.items()},
+    ),
+    "a market that closes early": Blemish(_closing_early, _PRICES, ("asynchronous",)),
+    "a trend": Blemish(
+        lambda upload, rng: upload.changed(lambda x: x * np.linspace(0.5, 1, len(x))), ("maxima",), ("trend",)
+    ),
+    "a weekly price": Blemish(_missing(lambda back: back % 5 > 0, "b"), _PRICES, ("mixed_frequency",)),
+    "filled holidays": Blemish(
+        _missing(lambda back: back % 13 == 5, "b", _carried), _PRICES, ("filled_gaps",)
+    ),
+    "a halt": Blemish(_missing(lambda back: back < 40, "a", _carried), _PRICES, ("stale",)),
+    "a held column ends early": Blemish(
+        _missing(lambda back: back < 300, "b"), (*_PRICES, "flows"), ("stale",)
+    ),
+    "another column ends early": Blemish(_missing(lambda back: back < 15, "c"), _PRICES),
+    "prices on weekends": Blemish(_on_every_day, _PRICES),
+    "lost months": Blemish(
+        lambda upload, rng: upload.rows(np.arange(len(upload)) // 60 % 7 != 3), (*_PRICES, "flows")
+    ),
     "a policy limit": Blemish(
         lambda upload, rng: upload.changed(lambda x: np.minimum(x, _POLICY_LIMIT), ["a"]),
         ("losses",),
@@ -131,6 +196,9 @@ BLEMISHES = {
     "1e-12 for 0": Blemish(_noise_for_zero, ("losses",)),
     "a running total": Blemish(lambda upload, rng: upload.changed(_as_differences), SAMPLES),
     "gaps": Blemish(_in_some_rows(0.05, np.nan, MEASURED)),
+    "gaps that are used": Blemish(
+        lambda upload, rng: _asking(gaps="use")(_in_some_rows(0.1, np.nan, MEASURED)(upload, rng), rng)
+    ),
     "gaps in the extremes": Blemish(_lost_in_extremes, SAMPLES, ("informative_gaps",)),
     "-999 for a gap": Blemish(_in_some_rows(0.03, -999), causes=_FAR_VALUES),
     "a value 1000 times too large": Blemish(_slipped(1000), causes=_FAR_VALUES),

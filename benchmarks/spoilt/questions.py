@@ -28,7 +28,9 @@ class Asking:
     unit: float
     replicates: Callable
     sample: dict
-    """Of the truth. Thresholds are its quantiles."""
+    """Of the truth."""
+    volatilities: dict
+    """The true ones of the next period, where they move."""
 
 
 def quantile(column, p):
@@ -42,14 +44,18 @@ def quantile(column, p):
 
 
 def interval_width(column, rows):
-    """Of the 90% interval of a column's mean, which is about that of the sample mean."""
+    """Of the 90% interval of a column's mean, which is about that of the mean of so many rows."""
 
     def ask(asking):
         figures = asking.answers.risk(Exposure(losses={column: 1.0}), [0.9])
         found = asking.answers.interval(figures, asking.replicates(), 0.9)
         return (found.upper["mean"] - found.lower["mean"]) / asking.unit, found.warnings
 
-    return Question("width of an interval", ask, lambda sample: 2 * 1.645 * sample[column].std() / rows**0.5)
+    def exact(sample):
+        values = sample[column]
+        return 2 * 1.645 * values[: len(values) // rows * rows].reshape(-1, rows).mean(axis=1).std()
+
+    return Question("width of an interval", ask, exact)
 
 
 def _measure(losses, level, figure):
@@ -77,6 +83,17 @@ def portfolio(held, level, figure, horizon=1, compounds=False):
         return _measure(-gains, level, figure)
 
     return Question(f"{figure}, {horizon} days", ask, exact)
+
+
+def next_day(held, level):
+    """The figure is the value at risk over the true one, which depends on the table's last days."""
+
+    def ask(asking):
+        found = asking.answers.risk(Exposure({name: MONEY * share for name, share in held.items()}), [level])
+        gains = sum(x * np.expm1(asking.volatilities[name] * asking.sample[name]) for name, x in held.items())
+        return found.values["value_at_risk"][0] / np.quantile(-MONEY * gains, level), found.warnings
+
+    return Question("tomorrow's value at risk", ask, lambda sample: 1.0)
 
 
 def total_loss(columns, level, figure, horizon=1):

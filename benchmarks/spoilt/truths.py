@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 
 from benchmarks.spoilt import questions as q
 from benchmarks.support.mixtures import archimedean, draw, student
@@ -15,18 +15,43 @@ class Truth:
     """`draw(n, seed)` gives columns by name, of which `a` is the one that blemishes mostly touch."""
 
     kind: str
-    """`returns`, `prices`, `losses` or `maxima`, which decides the blemishes that it can have."""
+    """`returns`, `prices`, `losses`, `maxima` or `flows`, which decides the blemishes that it can have."""
     rows: int
     draw: Callable
     questions: list
     request: dict = field(default_factory=dict)
+    true_warnings: tuple = ("extrapolation",)
+    """Those that are no false alarm on an unspoilt table."""
 
     def table(self, seed):
-        columns = self.draw(self.rows, seed)
+        """Its columns, and the volatilities of the period after them."""
+        columns, volatilities = self.draw(self.rows, seed), {}
+        for name in columns if "filter" in self.request else ():
+            columns[name], volatilities[name] = _clustered(columns[name])
         if self.kind == "prices":
-            dates = np.busday_offset("2015-01-05", np.arange(self.rows))
-            return {"date": dates} | {name: 100 * np.exp(np.cumsum(x)) for name, x in columns.items()}
-        return {"year": 1940.0 + np.arange(self.rows)} | columns if self.kind == "maxima" else columns
+            columns = {name: 100 * np.exp(np.cumsum(x)) for name, x in columns.items()}
+        dates = {
+            "prices": {"date": np.busday_offset("2015-01-05", np.arange(self.rows))},
+            "flows": {"date": np.datetime64("2015-01-01") + np.arange(self.rows)},
+            "maxima": {"year": 1940.0 + np.arange(self.rows)},
+        }
+        return dates.get(self.kind, {}) | columns, volatilities
+
+
+def _clustered(residuals):
+    """GARCH returns that end in a crash, from residuals of about the size of returns."""
+    variance, returns = 1.0, []
+    for t, z in enumerate(residuals):
+        returns.append(variance**0.5 * z * (2.5 if t >= len(residuals) - 10 else 1))
+        variance = 0.02 + 0.08 * (returns[-1] / 0.0103) ** 2 + 0.9 * variance
+    return np.array(returns), variance**0.5
+
+
+def daily_flows(n, seed, rho=0.8):
+    """Lognormal, with this correlation from one day to the next in logs."""
+    shocks = np.random.default_rng(seed).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], n + 200)
+    scores = signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], shocks, axis=0)[200:]
+    return dict(zip("ab", 50 * np.exp(0.5 * scores.T), strict=True))
 
 
 def _through(components, **margins):
@@ -72,6 +97,13 @@ def _of_positions(compounds):
 TRUTHS = {
     "returns": Truth("returns", 1000, _RETURNS, _of_positions(compounds=False), {"margins": "t"}),
     "prices": Truth("prices", 1000, _RETURNS, _of_positions(compounds=True), {"transform": "log_returns"}),
+    "prices, filtered": Truth(
+        "prices",
+        1500,
+        _RETURNS,
+        [q.next_day({"a": 1, "b": 0.5}, 0.99), q.next_day({"a": 1, "b": -1}, 0.99)],
+        {"transform": "log_returns", "filter": "garch"},
+    ),
     "claims": Truth("losses", 1500, _CLAIMS, [*_OF_CLAIMS, q.interval_width("b", 1500)]),
     "claims, named margins": Truth(
         "losses", 1500, _CLAIMS, _OF_CLAIMS, {"margins": {"a": "lognormal", "b": "gamma"}}
@@ -82,5 +114,12 @@ TRUTHS = {
         _FLOODS,
         [q.quantile("a", 0.99), q.return_period({"a": 510, "b": 15_500}), q.design_event(["a", "b"], 50)],
         {"margins": {"a": "gev", "b": "gamma"}},
+    ),
+    "daily flows": Truth(
+        "flows",
+        2000,
+        daily_flows,
+        [q.quantile("a", 0.95), q.return_period({"a": 110, "b": 110}, 365.25), q.interval_width("a", 2000)],
+        true_warnings=("extrapolation", "serial_dependence"),
     ),
 }

@@ -39,7 +39,12 @@ class Outcome:
 
 
 def suits(truth, blemishes):
-    return all(TRUTHS[truth].kind in BLEMISHES[name].kinds for name in blemishes)
+    """A blemish that changes the truth cannot be followed through a filter's state."""
+    known = TRUTHS[truth]
+    return all(
+        known.kind in BLEMISHES[n].kinds and not (BLEMISHES[n].truth and "filter" in known.request)
+        for n in blemishes
+    )
 
 
 @cache
@@ -62,7 +67,9 @@ def exact(truth, changes=()):
 
 def _as_csv(columns):
     cells = [
-        x.astype(str) if x.dtype.kind == "M" else [f"{v!r}" if v == v else "" for v in x.tolist()]
+        np.where(np.isnat(x), "", x.astype(str))
+        if x.dtype.kind == "M"
+        else [f"{v!r}" if v == v else "" for v in x.tolist()]
         for x in columns.values()
     ]
     return "\n".join(map(",".join, [columns, *zip(*cells, strict=True)])).encode()
@@ -70,7 +77,8 @@ def _as_csv(columns):
 
 def outcome(truth, seed, blemishes=()):
     known, rng = TRUTHS[truth], np.random.default_rng([seed, 1])
-    upload = Upload(known.table(seed), known.request)
+    columns, volatilities = known.table(seed)
+    upload = Upload(columns, known.request)
     for name in blemishes:
         upload = BLEMISHES[name].spoil(upload, rng)
     try:
@@ -78,11 +86,15 @@ def outcome(truth, seed, blemishes=()):
         model = Model.from_document(fit(table, **upload.request))
 
         def replicates():
-            request = {"replicates": _REPLICATES, "seed": 0, "block_length": None}
+            request = {"replicates": _REPLICATES, "seed": 0, "block_length": "auto"}
             return run_here(work_on_model("bootstrap", model, table, request, True))["replicate_models"]
 
         asking = Asking(
-            Answers(model, _QUERY_SECONDS), upload.unit, replicates, _sample(truth, _changes(blemishes))
+            Answers(model, _QUERY_SECONDS),
+            upload.unit,
+            replicates,
+            _sample(truth, _changes(blemishes)),
+            volatilities,
         )
         figures, said = zip(*(question.ask(asking) for question in known.questions), strict=True)
     except InputError as error:
@@ -100,8 +112,8 @@ def standard_errors(truth, unspoilt):
     return np.sqrt(np.mean([(each.figures - exact(truth)) ** 2 for each in unspoilt], axis=0))
 
 
-def is_false_alarm(unspoilt):
-    return bool(unspoilt.refusal or set().union(*unspoilt.codes) - {"extrapolation"})
+def is_false_alarm(truth, unspoilt):
+    return bool(unspoilt.refusal or set().union(*unspoilt.codes) - set(TRUTHS[truth].true_warnings))
 
 
 def verdicts(truth, blemishes, spoilt, unspoilt, errors):

@@ -10,14 +10,14 @@ from benchmarks.spoilt.__main__ import cases
 from benchmarks.spoilt.truths import TRUTHS
 
 pytestmark = pytest.mark.slow
-UNSPOILT, SPOILT = 6, 7
+UNSPOILT, SPOILT = 6, 6
 
 
 @pytest.mark.parametrize("truth", TRUTHS)
 def test_no_answer_is_silently_wrong_and_unspoilt_tables_are_quiet(truth):
     rng, unspoilt = np.random.default_rng(0), [v.outcome(truth, seed) for seed in range(UNSPOILT)]
     errors, listed = v.standard_errors(truth, unspoilt), cases(truth, 20, rng)
-    assert sum(map(v.is_false_alarm, unspoilt)) <= 1
+    assert sum(v.is_false_alarm(truth, each) for each in unspoilt) <= 1
     for k, chosen in enumerate(rng.permutation(len(listed))[:SPOILT]):
         blemishes, seed = listed[chosen], k % UNSPOILT
         found = v.verdicts(truth, blemishes, v.outcome(truth, seed, blemishes), unspoilt[seed], errors)

@@ -138,10 +138,10 @@ def _cost(x: Array, returns: Array, opening: float, lags: Array | None = None) -
     if lags is not None:
         e = e - lags @ x[6:]
     squares, falls = e * e, e[:-1] < 0
-    responses = alpha + gamma * falls
-    h = accumulated(np.append(omega + persistence * opening, omega + responses * squares[:-1]), beta)
+    responses = alpha + gamma * falls if gamma else alpha
+    h = accumulated(np.concatenate(([omega + persistence * opening], omega + responses * squares[:-1])), beta)
     room = (df - 2) * h + squares
-    log_h, log_room, pull = np.log(h).mean(), np.log(room).mean(), (df + 1) / room
+    log_h, log_room, pull = np.log(h).sum() / n, np.log(room).sum() / n, (df + 1) / room
     constant = np.log(special.poch(df / 2, 0.5)) + (df * np.log(df - 2) - np.log(np.pi)) / 2
     value = constant + (df * log_h - (df + 1) * log_room) / 2
 

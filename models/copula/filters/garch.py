@@ -26,6 +26,7 @@ from models.copula.fit_fields import Filter
 CONSTANT = "constant"
 FAMILIES = (*(name for name in get_args(Filter) if name != "none"), CONSTANT)
 MAX_AR_ORDER, LARGEST_ROOT = 5, 1.05
+_ONE = np.ones(1)
 _VARIANCES = (1e-250, 1e250)
 
 
@@ -187,4 +188,4 @@ def _padded(before: Sequence[float], order: int) -> Array:
 
 def accumulated(terms: Array, decay: float) -> Array:
     """y[t] = terms[t] + decay y[t - 1]."""
-    return np.asarray(lfilter([1.0], [1.0, -decay], terms))
+    return np.asarray(lfilter(_ONE, np.array([1.0, -decay]), terms))

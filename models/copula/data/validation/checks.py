@@ -121,12 +121,11 @@ def misleading(rows: Observations, options: FitOptions) -> list[Diagnostic]:
     found = list(ties.described(rows, options)) if not options.is_filtered else []
     found += gaps.seldom_shared(rows.columns, rows.values)
     if options.transform == "none":
-        found += levels.found_in(rows, options)
+        found += [*levels.found_in(rows, options), *gathered(two_units.found_in(rows))]
     found += gathered(
         [
             *outliers.found_in(rows, map(Diagnostic.of, rows.warnings)),
             *linear_relations(rows),
-            *two_units.found_in(rows),
         ]
     )
     found += [*repeated_rows(rows), *doubtful_flags(rows, options)]

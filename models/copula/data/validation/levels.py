@@ -83,7 +83,7 @@ def _are_fresh(steps: Array) -> bool:
     if len(moves) < 0.4 * len(steps) or not 0.12 < np.mean(moves > 0) < 0.88:
         return False
     # Among few rows that correlation tells little, but the leaps between groups outweigh all other steps.
-    if len(moves) < 100 and np.sort(moves**2)[-2:].sum() > 0.75 * (moves @ moves):
+    if len(moves) < 100 and np.sort(moves**2)[-2:].sum() > 0.55 * (moves @ moves):
         return False
     ranks = stats.rankdata(moves) - (len(moves) + 1) / 2
     return bool(ranks[1:] @ ranks[:-1] > -(0.2 + 0.7 / np.sqrt(len(moves))) * (ranks @ ranks))

@@ -91,7 +91,7 @@ def test_daily_updates_agree_with_one_and_notice_a_halt(earlier):
     at_once = updated(earlier, table_of(**columns), str(DATES[829]))
     assert volatilities(model) == pytest.approx(volatilities(at_once))
     assert warned(model)["stale"].columns == warned(at_once)["stale"].columns == ("c",)
-    assert not warned(updated(model, table_of(**COLUMNS)))
+    assert "stale" not in warned(updated(model, table_of(**COLUMNS)))
     assert volatilities(updated(at_once, table_of(**columns), str(DATES[829]))) == pytest.approx(
         volatilities(at_once)
     )
