@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Annotated, TypeVar
 
+import orjson
 from fastapi import Depends, Header, Request, Response
 
 from app.dependencies import StoreDep
@@ -25,7 +26,10 @@ class Reply:
 
     def response(self) -> Response:
         """The JSON response, with its Location header."""
-        content = json.dumps(self.body, allow_nan=False, separators=(",", ":"))
+        try:
+            content = orjson.dumps(self.body)
+        except orjson.JSONEncodeError:  # It is ten times as fast, but has no integers beyond 64 bits.
+            content = json.dumps(self.body, allow_nan=False, separators=(",", ":")).encode()
         return Response(content, self.status, {"Location": self.location}, "application/json")
 
 

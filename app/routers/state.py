@@ -19,7 +19,7 @@ from models.copula.queries.answers import Answers
 
 router = APIRouter(prefix="/models/{model_id}", tags=["models"], dependencies=[Depends(body_only)])
 
-# The filters of a bootstrap's replicates take about a tenth of a millisecond each to move on.
+# The filters of a bootstrap's replicates take about 0.2 ms each to move on.
 _MOST_REPLICATE_FILTERS = 10_000
 
 

@@ -179,6 +179,8 @@ class Garch:
 
 def lags_of(returns: Array, order: int, before: Sequence[float] = ()) -> Array:
     """The `order` returns before each of these (n,) and after the last, the latest first: (n + 1, order)."""
+    if not order:
+        return np.empty((len(returns) + 1, 0))
     return sliding_window_view(np.concatenate([_padded(before, order), returns]), order)[:, ::-1]
 
 

@@ -71,10 +71,14 @@ def values_at_risk(
     is_ticked = any(each.step for each in ticks)
 
     def losses_of(kind: Array, grids: Sequence[_Ticks]) -> Array:
-        # Column by column, the numbers stay in the processor's cache.
-        losses = np.zeros(n)
+        # Column by column and in place, the numbers stay in the processor's cache.
+        losses, moves = np.zeros(n), np.empty(n)
         for j, (money, mean, scale, span) in enumerate(kind.reshape(4, -1).T.tolist()):
-            losses -= money * gains_of(model, grids[j].recorded(mean + scale * sums.over(int(span), j)))
+            np.multiply(sums.over(int(span), j), scale, out=moves)
+            moves += mean
+            gains = gains_of(model, grids[j].recorded(moves))
+            gains *= money
+            losses -= gains
         return losses
 
     for kind in kinds:
