@@ -179,7 +179,7 @@ BLEMISHES = {
     "another column ends early": Blemish(_missing(lambda back: back < 15, "c"), _PRICES),
     "prices on weekends": Blemish(_on_every_day, _PRICES),
     "lost months": Blemish(
-        lambda upload, rng: upload.rows(np.arange(len(upload)) // 60 % 7 != 3), (*_PRICES, "flows")
+        lambda upload, rng: upload.rows(np.arange(len(upload)) // 60 % 7 != 2), (*_PRICES, "flows")
     ),
     "a policy limit": Blemish(
         lambda upload, rng: upload.changed(lambda x: np.minimum(x, _POLICY_LIMIT), ["a"]),
