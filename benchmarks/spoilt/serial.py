@@ -48,6 +48,11 @@ def coverage():
         print_row(rho, f"{length:.0f}", *(f"{share:.1%}" for share in shares))
 
 
+def _has_a_trend(rho, seed):
+    rows = prepare(table_of(**daily_flows(ROWS, seed, rho), date=_dates(ROWS)), FitOptions())
+    return any(each.code in ("trend", "levels") for each in rows.warnings)
+
+
 def _is_alarmed(n, p, seed):
     rng = np.random.default_rng([n, seed])
     values = rng.standard_t(4, (n, p)) + rng.standard_t(4, (n, 1))
@@ -60,6 +65,9 @@ def alarms():
     print_header("independent rows", "columns", "tables with a warning about time")
     for n, p in ((30, 2), (80, 3), (250, 2), (500, 10), (2000, 3)):
         print_row(n, p, f"{sum(on_all_cores(partial(_is_alarmed, n, p), range(TABLES)))} of {TABLES}")
+    print_header("lag-one correlation of stationary flows", "tables with `trend` or `levels`")
+    for rho in (0.5, 0.8, 0.95):
+        print_row(rho, f"{sum(on_all_cores(partial(_has_a_trend, rho), range(TABLES)))} of {TABLES}")
 
 
 if __name__ == "__main__":
