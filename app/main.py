@@ -24,6 +24,7 @@ from app.routers import (
     queries_at_points,
     reports,
     risk,
+    rolling_backtests,
     state,
 )
 from app.waiting import JobWatcher
@@ -43,6 +44,7 @@ _ROUTERS = (
     model_jobs.router,
     queries.router,
     backtests.router,
+    rolling_backtests.router,
     state.router,
     risk.router,
     reports.router,

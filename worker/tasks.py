@@ -1,5 +1,6 @@
 """What each phase of a job computes. The API builds the same work to refuse what is bound to fail."""
 
+from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.data.preparation import prepare
 from models.copula.data.source.table import Table
@@ -8,6 +9,7 @@ from models.copula.inference.bootstrap import Bootstrap
 from models.copula.inference.goodness_of_fit import GoodnessOfFit
 from models.copula.model import Model
 from models.copula.options import FitOptions
+from models.copula.rolling_backtest import RollingBacktest
 from models.copula.work import Work
 from models.store.jobs import Job, Kind
 from models.store.store import Store
@@ -22,11 +24,21 @@ def work_on_model(kind: Kind, model: Model, table: Table, request: Json, keep_mo
     return GoodnessOfFit(model, observations, request["replicates"], request["seed"])
 
 
+def rolling_backtest(table: Table, request: Json) -> RollingBacktest:
+    """The back-test with refits that `request` asks for."""
+    own = {name: request[name] for name in ("positions", "levels", "start", "end", "window", "refit_every")}
+    with fields.within("fit"):
+        options = FitOptions.from_request(request["fit"])
+    return RollingBacktest(table, options, **own)
+
+
 def build_work(store: Store, job: Job, phase: Kind) -> Work:
     table = store.datasets.load(job.dataset_id)
     if phase == "fit":
         options = FitOptions.from_stored(job.request)
         return plan_fit(prepare(table, options), options)
+    if phase == "backtest":
+        return rolling_backtest(table, job.request)
     assert job.model_id is not None
     model = Model.from_document(store.models.get(job.model_id).document)
     request = job.request["bootstrap"] if job.kind == "fit" else job.request

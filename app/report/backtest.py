@@ -21,6 +21,11 @@ def backtest_png(result: Backtest) -> bytes:
     axes.axhline(0, color=FRAME, linewidth=0.8)
     axes.plot(x[~hits], losses[~hits], ".", color=DATA, markersize=3, alpha=0.7, label="loss")
     axes.plot(x, limits, color=MODEL, drawstyle="steps-mid", label=f"{100 * result.level:g}% value at risk")
+    if all(day.expected_shortfall is not None for day in result.days):
+        shortfalls = np.array([day.expected_shortfall for day in result.days])
+        axes.step(
+            x, shortfalls, where="mid", color=MODEL, linewidth=0.7, alpha=0.45, label="expected shortfall"
+        )
     axes.plot(x[hits], losses[hits], "x", color=INK, markersize=6, label="exceedance")
     if is_dated:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator()))
@@ -35,5 +40,5 @@ def backtest_png(result: Backtest) -> bytes:
         loc="left",
         fontsize=11,
     )
-    figure.legend(loc="lower center", ncols=3, frameon=False)
+    figure.legend(loc="lower center", ncols=4, frameon=False)
     return png_of(figure)

@@ -58,6 +58,19 @@ def tail_chart(lower: Tail, upper: Tail) -> Chart:
     return chart
 
 
+def time_chart(n: int, dates: np.ndarray | None, low: float, high: float) -> Chart:
+    """Empty axes for values from `low` to `high` over n rows."""
+    levels, places = MaxNLocator(4).tick_values(low, high), np.linspace(0.12 * n, 0.88 * n, 3).astype(int)
+    labels = (places + 1 if dates is None else dates[places].astype("datetime64[D]")).astype(str)
+    return Chart(
+        (0, n),
+        (levels[0], levels[-1]),
+        dict(zip(places.tolist(), labels.tolist(), strict=True)),
+        {float(level): tick(level if abs(level) > 1e-9 * (high - low) else 0, 3) for level in levels},
+        "row" if dates is None else "date",
+    )
+
+
 def margin_chart(margin: Margin, values: Array | None) -> Chart | None:
     """Quantiles against normal scores, where a normal distribution is a straight line.
 

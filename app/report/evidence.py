@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special, stats
 
 from app.report.limits import MOST_COLUMNS_SHOWN
+from app.report.movement import Movement
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.data.pseudo_observations import EDGE, DistinctRows
@@ -119,10 +120,20 @@ class Evidence:
     """The model of all columns, if `model` is that of some."""
     residuals: Observations | None = None
     """Of a filtered model: all rows, in time order."""
+    history: Movement | None = None
+    """Of a model whose correlations move."""
 
     @classmethod
     def gather(cls, model: Model, observations: Observations | None, columns: Sequence[int] = ()) -> Self:
-        """Of a wide model only some columns are shown: these, or else the first."""
+        """Of a wide model only some columns are shown: these, or else the first.
+
+        Rows from many periods are compared with the long-run correlations, and not with the next period's.
+        """
+        if model.dynamics:
+            constant = replace(model, mixture=model.moving_mixture.long_run(), dynamics=None)
+            found = cls.gather(constant, observations, columns)
+            history = Movement.of(model, observations) if observations else None
+            return replace(found, whole=model, history=history)
         if len(model.columns) > MOST_COLUMNS_SHOWN:
             shown = list(columns or range(_SHOWN_OF_WIDE))
             some = cls.gather(model.marginal(shown), observations.marginal(shown) if observations else None)

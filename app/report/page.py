@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import jinja2
 
-from app.report import charts, margins, pairs, volatility, wording
+from app.report import charts, correlations, margins, pairs, volatility, wording
 from app.report.evidence import Evidence, Pair
 from app.report.summary import CRITERIA, Summary
 from app.report.tails import LEVELS, Concentration
@@ -47,9 +47,10 @@ def report_html(evidence: Evidence, source: str = "", reading_warnings: Sequence
             pairs=[_pair(evidence, concentration, pair) for pair in shown],
             margins=margins.described(evidence),
             filters=volatility.described(evidence),
+            correlations=correlations.described(evidence),
             n_candidates=len(path),
             path=[
-                entry | {"number": number, "structure": _structure(entry["families"])}
+                entry | {"number": number, "structure": _structure(entry["families"]) + _moving(entry)}
                 for number, entry in enumerate(path[:_MOST_CANDIDATES], 1)
             ],
         )
@@ -73,6 +74,10 @@ def _pair(evidence: Evidence, concentration: Concentration, pair: Pair) -> Json:
 def _structure(families: list[str]) -> str:
     counts = Counter(map(wording.family, families))
     return " + ".join(name if count == 1 else f"{count} {name}" for name, count in counts.items())
+
+
+def _moving(entry: Json) -> str:
+    return ", moving" if entry.get("dynamics") else ""
 
 
 def _inline(png: bytes) -> str:

@@ -100,6 +100,8 @@ class Summary:
             parts.append(f"transform: {_TRANSFORMS[self.model.transform]}")
         if self.model.filters:
             parts.append(f"filter: {', '.join(sorted({garch.family for garch in self.model.filters}))}")
+        if self.model.dynamics:
+            parts.append("dynamics: dcc")
         if self.model.as_of:
             parts.append(f"as of {self.model.as_of}")
         parts += [
@@ -199,6 +201,10 @@ class Summary:
         parameters = component.copula.parameters()
         if component.weight == 1:
             standard_errors = standard_errors | {"weight": None}
+        if dcc := self.model.moving_mixture.dynamics[number - 1]:
+            of_recursion = (self.bootstrap.get("dynamics") or [None] * number)[number - 1] or {}
+            parameters |= {"a": dcc.a, "b": dcc.b}
+            standard_errors = standard_errors | {name: of_recursion.get(name) for name in ("a", "b")}
         return Described(
             number,
             wording.family(component.copula.family),

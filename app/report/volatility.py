@@ -1,9 +1,8 @@
 """What the page says and shows of each column's filter."""
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
-from app.report.charts import Chart, tick
+from app.report.charts import Chart, time_chart
 from app.report.evidence import Evidence
 from models.copula.arrays import Array, Json
 
@@ -27,16 +26,8 @@ def described(evidence: Evidence) -> list[Json]:
 
 
 def _chart(volatilities: Array, dates: np.ndarray | None) -> Chart:
-    n, levels = len(volatilities), MaxNLocator(4).tick_values(0, float(np.nanmax(volatilities)))
-    places = np.linspace(0.12 * n, 0.88 * n, 3).astype(int)
-    labels = (places + 1 if dates is None else dates[places].astype("datetime64[D]")).astype(str)
-    chart = Chart(
-        (0, n - 1),
-        (0, levels[-1]),
-        dict(zip(places.tolist(), labels.tolist(), strict=True)),
-        {float(level): tick(level, 3) for level in levels},
-        "row" if dates is None else "date",
-    )
+    n = len(volatilities)
+    chart = time_chart(n, dates, 0, float(np.nanmax(volatilities)))
     # Each point is the highest of its interval, so that no peak is lost.
     starts = np.arange(0, n, -(-n // _MOST_POINTS))
     chart.add("model thin", starts.astype(float), np.fmax.reduceat(volatilities, starts))

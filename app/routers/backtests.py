@@ -1,29 +1,25 @@
 """A model's value at risk against the losses that came."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from anyio import to_thread
 from fastapi import APIRouter, Body, Depends, Request, Response
 
 from app.dependencies import StoreDep
 from app.guards.access import stores_nothing
 from app.querying import body_only, queries_of
+from app.routers.reports import PNG, drawn
 from app.schemas.backtests import EXAMPLES, BacktestAnswer, BacktestRequest
 from models.copula.queries.answers import Answers
 from models.copula.queries.validation.backtest import Backtest
 
 router = APIRouter(prefix="/models/{model_id}", tags=["models"])
 
-_PICTURE: dict[int | str, dict[str, Any]] = {
-    200: {"content": {"image/png": {"schema": {"type": "string", "format": "binary"}}}}
-}
-
 
 @router.post(
     "/backtest",
     summary="Back-test the value at risk",
     response_model=BacktestAnswer,
-    responses=_PICTURE,
+    responses=PNG,
     dependencies=[Depends(body_only)],
 )
 @stores_nothing
@@ -48,5 +44,4 @@ async def run_backtest(
     result = await queries_of(request).run(model_id, tested)
     if not request.headers.get("accept", "").lower().startswith("image/png"):
         return BacktestAnswer.model_validate(vars(result))
-    png = await to_thread.run_sync(picture, limiter=request.app.state.drawing_thread)
-    return Response(png, media_type="image/png")
+    return Response(await drawn(request, picture), media_type="image/png")

@@ -18,6 +18,7 @@ from app.waiting import WaitDep
 from models.copula.data.preparation import screen
 from models.copula.data.source.table import Table
 from models.copula.fitting import plan_fit
+from models.copula.inference import moving_replicates
 from models.copula.inference.bootstrap import check_request
 from models.copula.options import FitOptions
 from models.settings import Settings
@@ -72,6 +73,8 @@ def _check(body: FitRequest, store: Store, settings: Settings, row_checks: RowCh
         observations = screen(table, options)
         check_size(settings, len(observations.columns), n_components)
         plan_fit(observations, options)
+        if body.bootstrap is not None and options.dynamics != "none":
+            moving_replicates.check(len(observations.columns), body.bootstrap.block_length)
         return round(observations.weights.sum())
 
     source: Reading | str
@@ -88,7 +91,9 @@ def _check(body: FitRequest, store: Store, settings: Settings, row_checks: RowCh
             names_only.column(name)
         # A worker would not apply the limit on columns.
         may_be_too_wide = len(options.columns or names_only.columns) > settings.max_dimension
-        n_rows = row_checks.run(source, options.to_request() | {"seed": None}, count_rows, may_be_too_wide)
+        of_bootstrap = body.bootstrap and options.dynamics != "none" and body.bootstrap.for_job()
+        question = options.to_request() | {"seed": None, "bootstrap": of_bootstrap or None}
+        n_rows = row_checks.run(source, question, count_rows, may_be_too_wide)
     if body.bootstrap is not None and n_rows is not None:
         check_request(body.bootstrap.replicates, body.bootstrap.block_length, n_rows)
     return source

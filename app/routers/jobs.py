@@ -1,5 +1,7 @@
 """Watching, cancelling and deleting jobs."""
 
+from dataclasses import replace
+
 from fastapi import APIRouter, Request
 from fastapi.concurrency import run_in_threadpool
 
@@ -7,7 +9,7 @@ from app.dependencies import PagingDep, StoreDep, WantedDep
 from app.schemas.base import Listing
 from app.schemas.jobs import JobAnswer
 from app.waiting import WaitDep
-from models.store.jobs import UNFINISHED, Kind, Status
+from models.store.jobs import UNFINISHED, Job, Kind, Status
 from models.store.labels import EVERYTHING
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
@@ -22,7 +24,7 @@ def list_jobs(
     wanted: WantedDep = EVERYTHING,
 ) -> Listing[JobAnswer]:
     page = store.jobs.find(paging.cursor, paging.limit, wanted, kind=kind, status=status)
-    items = [JobAnswer.of(job, store.queue.is_unattended) for job in page.items]
+    items = [JobAnswer.of(_without_days(job), store.queue.is_unattended) for job in page.items]
     return Listing[JobAnswer](items=items, next=page.next)
 
 
@@ -45,3 +47,12 @@ def cancel_job(job_id: str, store: StoreDep) -> JobAnswer:
 def delete_job(job_id: str, store: StoreDep) -> None:
     """Its model and its dataset stay. A job that has not ended is a 409: cancel it first."""
     store.jobs.delete(job_id)
+
+
+def _without_days(job: Job) -> Job:
+    """A page of back-tests would take hundreds of megabytes."""
+    if job.kind != "backtest" or job.result is None:
+        return job
+    return replace(
+        job, result=job.result | {"results": [each | {"days": []} for each in job.result["results"]]}
+    )

@@ -1,4 +1,4 @@
-"""The state of a model with filters: moving it on by new rows, and its history."""
+"""The state of a model with filters or dynamics: moving it on by new rows, and its history."""
 
 from typing import Annotated
 
@@ -65,6 +65,7 @@ async def compute_residuals(
         fields = {
             name: np.ascontiguousarray(x) if isinstance(x, np.ndarray) else x
             for name, x in vars(found).items()
+            if x is not None or name == "dates"
         }
         fields |= {"columns": answers.model.columns, **to_fields(found.warnings)}
         return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)

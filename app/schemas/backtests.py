@@ -4,9 +4,8 @@ from typing import Any
 
 from pydantic import Field
 
-from app.schemas.base import Answer, Strict
+from app.schemas.base import Answer, IsoDate, Strict
 from app.schemas.diagnostics import Diagnosed
-from app.schemas.fits import IsoDate
 from app.schemas.queries import ByColumn
 from models.copula.queries.validation.backtest import LEVELS
 from models.copula.queries.validation.coverage import Zone
@@ -30,6 +29,7 @@ class BacktestDay(Answer):
     date: str | None = Field(description="Null if the dataset has no dates.")
     row: int = Field(description="In the dataset, from 1.")
     value_at_risk: float = Field(description="From earlier rows alone.")
+    expected_shortfall: float | None = Field(default=None, description="Null if it is infinite.")
     loss: float
     steps: int = Field(default=1, description="Those that both span: more than 1 after a gap in a position.")
 
@@ -48,7 +48,16 @@ class BacktestAnswer(Diagnosed):
     worst_250: int = Field(description="The most exceedances in any 250 days in a row.")
     last_250: int = Field(description="Those of the last 250 days.")
     zone: Zone = Field(description="Basel's traffic light for `worst_250`.")
+    shortfall_p: float | None = Field(description="Small if the expected shortfall is understated.")
+    pinball_loss: float = Field(description="Its mean over the days. Of two models, the lower is better.")
     days: list[BacktestDay]
+
+
+class RollingBacktestResult(Answer):
+    """In a list of jobs, `days` are left empty."""
+
+    results: list[BacktestAnswer] = Field(description="One for each level.")
+    fits: int
 
 
 EXAMPLES: dict[str, Any] = {

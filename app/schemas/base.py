@@ -48,3 +48,6 @@ class ProblemDetails(Answer):
     detail: str = Field(description="The cause and the remedy, for people.")
     code: str = Field(default="", description="The cause, for programs. docs/diagnostics.md lists the codes.")
     facts: dict[str, Any] = Field(default={}, description="Figures and names that `detail` mentions.")
+
+
+IsoDate = Annotated[str, Field(json_schema_extra={"format": "date"})]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Discriminator, Field, Tag, create_model, field_validator, model_validator
 
-from app.schemas.base import Many, Strict
+from app.schemas.base import IsoDate, Many, Strict
 from app.schemas.components import Family, FixedComponent
 from app.schemas.jobs import BootstrapRequest, Seed
 from app.schemas.labels import Labels
@@ -27,7 +27,6 @@ Margins = Annotated[
     | Annotated[dict[str, ColumnMargin], Field(fail_fast=True), Tag("<branch>by name")],
     Discriminator(lambda value: "<branch>by name" if isinstance(value, dict) else "<branch>all"),
 ]
-IsoDate = Annotated[str, Field(json_schema_extra={"format": "date"})]
 
 
 class InlineData(Strict):
@@ -66,6 +65,9 @@ class _WithRows(Labels):
 
 
 _WithFitFields: Any = create_model("_WithFitFields", __base__=_WithRows, **_OF_THE_CORE)
+FitFields: Any = create_model(
+    "FitFields", __base__=Strict, __doc__="Those of `POST /fits`, without its rows.", **_OF_THE_CORE
+)
 
 
 class FitRequest(_WithFitFields):

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from app.schemas.backtests import RollingBacktestResult
 from app.schemas.base import Answer, ProblemDetails, Strict
 from app.schemas.diagnostics import Diagnostics
 from app.schemas.labels import Labelled
@@ -105,7 +106,7 @@ class GoodnessOfFitResult(Answer):
 
 
 class JobAnswer(Labelled):
-    """A fit, bootstrap or goodness-of-fit test: its status, its progress and its outcome."""
+    """A fit, bootstrap, test of fit or back-test: its status, its progress and its outcome."""
 
     id: str
     kind: Kind
@@ -113,7 +114,7 @@ class JobAnswer(Labelled):
     progress: JobProgress
     dataset_id: str
     model_id: str | None = Field(description="The model that the job has made, or works on.")
-    result: GoodnessOfFitResult | None
+    result: GoodnessOfFitResult | RollingBacktestResult | None
     error: ProblemDetails | None
     created_at: datetime
     started_at: datetime | None

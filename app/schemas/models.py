@@ -9,10 +9,11 @@ from pydantic import ConfigDict, Field, model_validator
 
 from app.schemas.base import Answer, Many, Strict
 from app.schemas.diagnostics import DiagnosticAnswer
-from app.schemas.filters import FilterDocument
+from app.schemas.filters import DynamicsDocument, FilterDocument
 from app.schemas.labels import Labels
 from app.schemas.margins import MarginParameters
 from app.schemas.parameters import ComponentParameters, Matrix
+from models.copula.dynamics.search import Targeting
 from models.copula.families import FAMILIES
 from models.copula.fit_fields import Frequency, Transform
 from models.copula.margins import MARGINS
@@ -153,6 +154,7 @@ class FitDocument(Scored):
     )
     margins: Many[MarginRecord] | None = None
     fingerprint: Fingerprint | None = None
+    targeting: Targeting | None = Field(default=None, description="Where long-run correlations come from.")
 
     @model_validator(mode="after")
     def _request_can_be_served(self) -> Self:
@@ -184,6 +186,9 @@ class BootstrapDocument(Extensible):
     warnings: Many[str] | None = None
     diagnostics: Many[DiagnosticDocument] | None = None
     components: Many[dict[str, Estimate | None]] = Field(description="For each component, by parameter name.")
+    dynamics: Many[dict[str, Estimate] | None] | None = Field(
+        default=None, description="For each component that moves: of `a`, `b` and the long-run correlation."
+    )
     method: str | None = None
     reselect: bool | None = None
     margins: Many[dict[str, Estimate]] | None = Field(
@@ -207,6 +212,9 @@ class ModelImport(Labels):
     margins: Many[MarginDocument] | None = None
     filters: Many[FilterDocument] | None = Field(
         default=None, description="With these, the margins are those of the standardised residuals."
+    )
+    dynamics: Many[DynamicsDocument | None] | None = Field(
+        default=None, description="For each component, how its correlation moves, or null if it is constant."
     )
     time: TimeDocument | None = Field(default=None, description="Of dated rows.")
     fit: FitDocument | None = None
@@ -233,6 +241,16 @@ class ModelImport(Labels):
         ):
             raise ValueError(
                 "bootstrap.margins must have an entry of plain numbers for each column, or be null"
+            )
+        of_dynamics = self.bootstrap.dynamics or ()
+        if len(of_dynamics) not in (0, len(self.components)) or any(
+            isinstance(value, list)
+            for by_name in filter(None, of_dynamics)
+            for name in by_name.keys() & {"a", "b"}
+            for value in (by_name[name].se, by_name[name].lower, by_name[name].upper)
+        ):
+            raise ValueError(
+                "bootstrap.dynamics must have an entry for each component, with numbers for a and b"
             )
         if len(self.bootstrap.components) != len(self.components):
             raise ValueError(

@@ -4,9 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.schemas.base import Answer, Strict
+from app.schemas.base import Answer, IsoDate, Strict
 from app.schemas.diagnostics import Diagnosed, Diagnostics
-from app.schemas.fits import IsoDate
 from models.copula.arrays import MAX_DIMENSION
 from models.copula.queries.basic.conditions import Conditions
 from models.copula.queries.basic.sampling import Method
@@ -45,7 +44,7 @@ class WithInterval(Diagnosed):
 
 
 class OfNextPeriod(Answer):
-    """An answer that, in the data's units and from a model with filters, is about the next period."""
+    """An answer that is about the next period under dynamics, or in the data's units under filters."""
 
     as_of: str | None = Field(
         default=None,
@@ -181,7 +180,7 @@ class ProbabilityAnswer(WithInterval, OfNextPeriod, OnScale):
     error: float = Field(description="An estimated bound on the absolute numerical error.")
 
 
-class DependenceAnswer(WithInterval, OnScale):
+class DependenceAnswer(WithInterval, OfNextPeriod, OnScale):
     """Rank correlations and tail dependence coefficients, as matrices in the order of `columns`."""
 
     columns: list[str]

@@ -2,9 +2,8 @@
 
 from pydantic import Field
 
-from app.schemas.base import Strict
+from app.schemas.base import IsoDate, Strict
 from app.schemas.diagnostics import Diagnosed
-from app.schemas.fits import IsoDate
 from app.schemas.queries import examples
 
 Rows = list[list[float | None]]
@@ -21,7 +20,7 @@ class UpdateRequest(Strict):
 
 
 class ResidualsRequest(Strict):
-    """Roll a model's filters over a dataset."""
+    """Roll a model's filters and correlations over a dataset."""
 
     dataset_id: str
     start: IsoDate | None = Field(
@@ -40,6 +39,12 @@ class ResidualsAnswer(Diagnosed):
     volatilities: Rows
     residuals: Rows = Field(description="Each return less its mean, over its volatility.")
     u: Rows = Field(description="The residuals on the uniform scale, through the model's margins.")
+    correlations: list[list[list[float]]] | None = Field(
+        default=None,
+        description="With dynamics: each row's matrix, averaged over the components that move. Left out "
+        "beyond two million numbers.",
+    )
+    mean_correlations: list[float] | None = Field(default=None, description="With dynamics: over all pairs.")
 
 
 EXAMPLES = examples(dataset=("Paste a dataset's id", {"dataset_id": "the id from POST /datasets"}))

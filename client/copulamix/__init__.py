@@ -6,6 +6,7 @@ with copulamix.local() as service:  # or copulamix.Client(url, key)
 """
 
 from copulamix.answers import Answer, Picture, Report
+from copulamix.backtests import RollingBacktest
 from copulamix.client import Client
 from copulamix.datasets import Dataset
 from copulamix.errors import CopulamixError, CopulamixWarning, JobFailed, Problem, Unreachable
@@ -25,6 +26,7 @@ __all__ = [
     "Picture",
     "Problem",
     "Report",
+    "RollingBacktest",
     "Unreachable",
     "local",
 ]

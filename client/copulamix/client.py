@@ -8,6 +8,7 @@ from typing import Any, Self, Unpack
 
 from copulamix import datasets, jobs
 from copulamix.answers import PathLike
+from copulamix.backtests import RollingBacktest
 from copulamix.connection import Connection, path_of, stated
 from copulamix.datasets import Dataset
 from copulamix.diagnostics import bearing_on, diagnostics_in, warn
@@ -15,7 +16,7 @@ from copulamix.errors import CopulamixError, Problem
 from copulamix.frames import Library
 from copulamix.jobs import Job
 from copulamix.model import Model
-from copulamix.options import FitOptions, ReadOptions
+from copulamix.options import BacktestOptions, ByColumn, FitOptions, ReadOptions
 
 
 class Client:
@@ -62,6 +63,37 @@ class Client:
     def start_fit(self, data: Any, **options: Unpack[FitOptions]) -> Job:
         """As `fit`, without waiting. The job's `model_id` will name the model."""
         return self._start_fit(data, options)[0]
+
+    def backtest(self, data: Any, positions: ByColumn, **options: Unpack[BacktestOptions]) -> RollingBacktest:
+        """Test the value at risk of fits to a moving window. It waits, and Ctrl-C cancels it.
+
+        Data that are not a Dataset are stored only during the call.
+        """
+        with datasets.stored(self._connection, data) as dataset:
+            job = self.start_backtest(dataset, positions, **options).wait()
+        found = RollingBacktest(self._connection, job, dataset._library)
+        warn(
+            {
+                each.message: each for r in job.document["result"]["results"] for each in diagnostics_in(r)
+            }.values()
+        )
+        return found
+
+    def start_backtest(self, data: Any, positions: ByColumn, **options: Unpack[BacktestOptions]) -> Job:
+        """As `backtest`, without waiting. `backtest_result` takes the job's id."""
+        dataset = data if isinstance(data, Dataset) else self.upload(data)
+        fields = stated({**options, "positions": positions, "dataset_id": dataset.id})
+        # A window of None is no default, but all earlier rows.
+        return jobs.start(
+            self._connection,
+            "/backtests",
+            fields | ({"window": options["window"]} if "window" in options else {}),
+        )
+
+    def backtest_result(self, job_id: str, *, frames: Library = None) -> RollingBacktest:
+        """Wait for a back-test that was started. Its days come as `frames` of that library."""
+        job = Job(self._connection, self._connection.send("GET", path_of("backtests", job_id)).json())
+        return RollingBacktest(self._connection, job.wait(), frames)
 
     def upload(self, data: Any, **options: Unpack[ReadOptions]) -> Dataset:
         """Store a pandas or polars frame, an array, a dict of columns, a path, or paths to join by date."""

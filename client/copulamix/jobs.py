@@ -19,7 +19,7 @@ _CANCELLED: Json = {"detail": "The job was cancelled.", "status": None, "code": 
 
 
 class Job:
-    """A fit, bootstrap or test. `document` has all of its fields, as they were last read."""
+    """A fit, bootstrap, test or back-test. `document` has all of its fields, as they were last read."""
 
     def __init__(self, connection: Connection, document: Json) -> None:
         self._connection, self.document = connection, document
@@ -38,7 +38,7 @@ class Job:
 
     @property
     def result(self) -> Answer | None:
-        """Of a test of fit that has succeeded."""
+        """Of a test of fit or a back-test that has succeeded."""
         return self.document["result"] and Answer(self.document["result"])
 
     def refresh(self) -> Self:

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from copulamix.answers import Answer, Picture, Report, by_column
+from copulamix.answers import Answer, Picture, Report
+from copulamix.backtests import with_table_of_days
 from copulamix.connection import stated
 from copulamix.datasets import stored
-from copulamix.frames import record_table, table
+from copulamix.frames import table
 from copulamix.options import ByColumn, Day
 from copulamix.stored_model import StoredModel
-
-_DAY_FIELDS = ("date", "row", "value_at_risk", "loss", "steps")
 
 
 class Judging(StoredModel):
@@ -39,7 +38,10 @@ class Judging(StoredModel):
             )
 
     def residuals(self, data: Any, *, start: Day = None, end: Day = None) -> Answer:
-        """The data's `dates`, with their `means`, `volatilities`, `residuals` and `u` under the filters."""
+        """The data's `dates`, with their `means`, `volatilities`, `residuals` and `u` under the filters.
+
+        With dynamics it also has each row's `correlations`.
+        """
         with stored(self._connection, data) as dataset:
             answer = self._ask("POST", "residuals", {"dataset_id": dataset.id, "start": start, "end": end})
         answer["rows"] = answer.rows.astype(int)
@@ -57,16 +59,7 @@ class Judging(StoredModel):
         fields = {"positions": positions, "level": level, "start": start, "end": end}
         with stored(self._connection, data) as dataset:
             answer = self._ask("POST", "backtest", fields | {"dataset_id": dataset.id})
-        days = by_column(
-            _DAY_FIELDS,
-            [[({"steps": 1} | day)[name] for name in _DAY_FIELDS] for day in answer.days],
-            ["date"],
-        )
-        answer["days"] = record_table(
-            dataset._library or self._library,
-            days | {name: days[name].astype(int) for name in ("row", "steps")},
-        )
-        return answer
+        return with_table_of_days(answer, dataset._library or self._library)
 
     def plot_backtest(
         self, data: Any, positions: ByColumn, *, level: float = 0.99, start: Day = None, end: Day = None

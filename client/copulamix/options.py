@@ -58,6 +58,7 @@ class FitOptions(ReadOptions, total=False):
     filter: Literal["none", "garch", "gjr_garch"]
     frequency: Literal["none", "week", "month", "quarter", "year"]
     ar_order: int
+    dynamics: Literal["none", "dcc"]
     start: Day
     end: Day
     margins: str | Mapping[str, str | Mapping[str, Any]]
@@ -74,6 +75,19 @@ class FitOptions(ReadOptions, total=False):
     weights: str
     bootstrap: BootstrapOptions
     seed: int
+    tags: Mapping[str, str]
+
+
+class BacktestOptions(TypedDict, total=False):
+    """Of a back-test with refits: see docs/backtests.md. `fit` has the fields of a fit."""
+
+    fit: Mapping[str, Any]
+    levels: Sequence[float]
+    start: Day
+    end: Day
+    window: int | None
+    refit_every: int
+    name: str
     tags: Mapping[str, str]
 
 

@@ -27,6 +27,7 @@ class ProblemCode(StrEnum):
     JOB_NOT_ENDED = auto()
     NO_BOOTSTRAP = auto()
     NO_DATASET = auto()
+    NO_RESULT = auto()
     TOO_LARGE = auto()
     UNSUPPORTED_MEDIA_TYPE = auto()
     QUEUE_FULL = auto()

@@ -67,6 +67,11 @@ class FitFields:
         "Up to 5 lags in each column's mean, with or without a filter. As with a filter, the data scale is "
         "then the next period's.",
     )
+    dynamics: Literal["none", "dcc"] = _option(
+        "none",
+        "`dcc`: the correlations of the t and Gaussian components move with the rows, and the document has "
+        "those of the next period.",
+    )
 
 
 class FitField(NamedTuple):

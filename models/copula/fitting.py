@@ -2,18 +2,22 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from models.copula.arrays import Json
+from models.copula.data.correlations import fitted_scores
 from models.copula.data.observations import Observations
 from models.copula.data.preparation import prepare
 from models.copula.data.pseudo_observations import MarginalFit
 from models.copula.data.source.table import Table, table_of
 from models.copula.diagnostics import Code, Diagnostic, consolidated, to_fields
+from models.copula.dynamics.search import DynamicSearch, Targeting
+from models.copula.dynamics.series import after, series_of
 from models.copula.mixture import Mixture
+from models.copula.moving_mixture import MovingMixture
 from models.copula.numerics.primitives import plain_number
 from models.copula.options import FitOptions
 from models.copula.predictive.fit import PredictiveFit
@@ -22,9 +26,17 @@ from models.copula.selection.criteria import criteria
 from models.copula.selection.diagnostics import missed_dependence, not_converged, of_components
 from models.copula.selection.effort import PERCENT
 from models.copula.selection.rivals import rivals_warning
+from models.copula.selection.search import Search
 from models.copula.selection.worst_columns import poorly_fitted, unweighable
+from models.copula.solvers.likelihood import Solution
 from models.copula.solvers.sample import Sample
 from models.copula.work import Progress, Work, run_here
+
+_NOT_CHECKED = Diagnostic(
+    Code.FIT_NOT_CHECKED,
+    "The check for a poor fit is for constant dependence, so it was not made. Judge the model on later rows, "
+    "with /score and /backtest.",
+)
 
 
 def fit(data: Table | ArrayLike, *, run: Callable[[Work], Json] = run_here, **request: Any) -> Json:
@@ -38,6 +50,17 @@ def plan_fit(observations: Observations, options: FitOptions) -> Work:
     if options.selection == "predictive":
         return PredictiveFit(observations, options)
     return LikelihoodFit(observations, options)
+
+
+class _Copula(NamedTuple):
+    """The second stage of a fit. Only a copula that moves has `targeting`."""
+
+    moving: MovingMixture
+    log_likelihood: float
+    converged: bool
+    path: list[Json]
+    warnings: list[Diagnostic]
+    targeting: Targeting | None = None
 
 
 class LikelihoodFit:
@@ -60,9 +83,31 @@ class LikelihoodFit:
         progress("margins", 0, PERCENT)
         rows = self._observations
         data = MarginalFit(rows, self._options)
-        sample = data.sample
-        solution, search = choose(sample, self._options, progress)
-        order = search.order(solution.mixture)
+        if self._options.dynamics == "none":
+            found = self._constant(data, *choose(data.sample, self._options, progress))
+        else:
+            found = self._moving(data, progress)
+        n, mixture, log_likelihood = data.sample.n, found.moving.mixture, found.log_likelihood
+        n_parameters = [entry for entry in found.path if entry["accepted"]][-1]["n_parameters"]
+        warnings = [*found.warnings, *([] if found.converged else [not_converged(mixture, self._options)])]
+        summary = {
+            "n": plain_number(n),
+            "log_likelihood": log_likelihood,
+            "n_parameters": n_parameters,
+            **criteria(log_likelihood, n_parameters, n),
+            "joint": joint_criteria(log_likelihood, n_parameters, n, [*data.records, *_of_filters(rows)]),
+            "margins": data.records,
+            "converged": bool(found.converged),
+            "seconds": time.perf_counter() - began,
+            **to_fields(consolidated(warnings)),
+            "request": self._options.to_request(),
+            "path": found.path,
+            **({"targeting": found.targeting} if found.targeting else {}),
+        }
+        return data.document(mixture, summary, found.moving.dynamics if found.targeting else None)
+
+    def _constant(self, data: MarginalFit, solution: Solution, search: Search) -> _Copula:
+        sample, order = data.sample, search.order(solution.mixture)
         mixture = Mixture(tuple(solution.mixture.components[k] for k in order))
 
         # The solvers interpolate t quantiles; what is reported is the stored model's own likelihood.
@@ -70,29 +115,29 @@ class LikelihoodFit:
         log_likelihood = solution.log_likelihood
         if sample.intervals is None:
             log_likelihood = float(sample.counts @ sample.log_likelihood(mixture))
-        n_parameters = [entry for entry in search.path if entry["accepted"]][-1]["n_parameters"]
         warnings = [*data.warnings, *search.warnings]
-        warnings += rivals_warning(rows.columns, data.margins, mixture, sample.correlation, search)
+        warnings += rivals_warning(
+            self._observations.columns, data.margins, mixture, sample.correlation, search
+        )
         warnings += of_components(mixture, solution.evidence.rows[order].tolist())
         warnings = self._with_poor_fit(warnings, sample, mixture, log_likelihood)
-        if not solution.converged:
-            warnings.append(not_converged(mixture, self._options))
-        summary = {
-            "n": plain_number(sample.n),
-            "log_likelihood": log_likelihood,
-            "n_parameters": n_parameters,
-            **criteria(log_likelihood, n_parameters, sample.n),
-            "joint": joint_criteria(
-                log_likelihood, n_parameters, sample.n, [*data.records, *_of_filters(rows)]
-            ),
-            "margins": data.records,
-            "converged": bool(solution.converged),
-            "seconds": time.perf_counter() - began,
-            **to_fields(consolidated(warnings)),
-            "request": self._options.to_request(),
-            "path": search.path,
-        }
-        return data.document(mixture, summary)
+        return _Copula(MovingMixture(mixture, ()), log_likelihood, solution.converged, search.path, warnings)
+
+    def _moving(self, data: MarginalFit, progress: Progress) -> _Copula:
+        rows = self._observations
+        scores = fitted_scores(data.margins, rows.filters, rows.followed)
+        series = series_of(rows, data.rows, data.sample)
+        search = DynamicSearch(data.sample, series, scores, self._options, progress)
+        if (best := search.chosen()) is None:
+            found = self._constant(data, *search.constant)
+            rejected = [entry | {"accepted": False} for entry in search.path if "dynamics" in entry]
+            return found._replace(path=[*found.path, *rejected], warnings=[*found.warnings, *search.warnings])
+        warnings = [*data.warnings, *search.warnings, *of_components(best.moving.mixture, best.rows.tolist())]
+        warnings += [] if self._options.components else [_NOT_CHECKED]
+        log_likelihood, converged = best.entry["log_likelihood"], best.optimum.converged
+        return _Copula(
+            after(best.moving, scores), log_likelihood, converged, search.path, warnings, best.targeting
+        )
 
     def _with_poor_fit(
         self, said: list[Diagnostic], sample: Sample, mixture: Mixture, log_likelihood: float

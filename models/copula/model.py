@@ -14,8 +14,10 @@ from models.copula.filters.garch import CONSTANT, Garch
 from models.copula.filters.shifted import Shifted
 from models.copula.fit_fields import Filter, Frequency, Transform
 from models.copula.margins import IN_VERSION_1, Margin, margin_from_document, margin_to_document
+from models.copula.margins.composite import has_wide_atoms
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.mixture import Mixture
+from models.copula.moving_mixture import Dynamics, MovingMixture, dynamics_to_document, read_dynamics
 from models.copula.options import TRANSFORMS, FitOptions
 from models.copula.time_axis import TimeAxis
 
@@ -44,6 +46,8 @@ class Model:
     filters: tuple[Garch, ...] | None = None
     """With these, the margins and the mixture are those of the standardised residuals."""
     time: TimeAxis | None = None
+    dynamics: Dynamics | None = None
+    """With these, the mixture is that of the next period."""
 
     @classmethod
     def from_document(cls, document: Any) -> Self:
@@ -55,7 +59,7 @@ class Model:
                 f"format_version {version!r:.40} is unknown: this release reads up to {LATEST_VERSION}. "
                 "Upgrade copulamix to read a newer document."
             )
-        fields.refuse_unknown(given, (*_FIELDS, "filters", "time", *_SERVICE_FIELDS))
+        fields.refuse_unknown(given, (*_FIELDS, "filters", "time", "dynamics", *_SERVICE_FIELDS))
         if "filters" in given and "margins" not in given:
             raise InputError("filters needs margins, which are the distributions of the residuals; add them.")
         dimension = given.get("dimension")
@@ -63,14 +67,21 @@ class Model:
             raise InputError(f"dimension must be a whole number from 2 to {MAX_DIMENSION}.")
         model = cls(
             _read_columns(dimension, given.get("columns")),
-            Mixture.from_document(dimension, given.get("components")),
+            mixture := Mixture.from_document(dimension, given.get("components")),
             cast(Transform, fields.choice("transform", given.get("transform", "none"), TRANSFORMS)),
             _read_by_column("margins", dimension, given, margin_from_document),
             _read_section("fit", given),
             _read_section("bootstrap", given),
             _read_by_column("filters", dimension, given, Garch.from_document),
             _read_time(given),
+            read_dynamics(given.get("dynamics"), mixture),
         )
+        for name, margin in zip(model.columns, model.margins or (), strict=False) if model.dynamics else ():
+            if has_wide_atoms(margin):
+                raise InputError(
+                    f"dynamics needs a normal score for each value, and the margin of {name!r} has atoms or "
+                    "coarse rounding; leave out one of them."
+                )
         if model.frequency != "none" and model.transform == "none":
             raise InputError("time.frequency needs a transform; add one, or leave it out.")
         return model
@@ -87,6 +98,7 @@ class Model:
             if self.margins is None
             else [margin_to_document(margin) for margin in self.margins],
             **({"filters": [garch.to_document() for garch in self.filters]} if self.filters else {}),
+            **({"dynamics": dynamics_to_document(self.dynamics)} if self.dynamics else {}),
             **({"time": self.time.to_document()} if self.time else {}),
             "fit": self.fit,
             "bootstrap": self.bootstrap,
@@ -95,7 +107,7 @@ class Model:
     @property
     def format_version(self) -> int:
         """The oldest version of the document format that can hold this model."""
-        if any(f.ar for f in self.filters or ()) or self.frequency != "none":
+        if any(f.ar for f in self.filters or ()) or self.frequency != "none" or self.dynamics:
             return 3
         has_new_margin = any(type(margin) not in IN_VERSION_1 for margin in self.margins or ())
         if has_new_margin or self.filters or len(self.columns) > _MOST_COLUMNS_IN_VERSION_1:
@@ -116,8 +128,20 @@ class Model:
         return self.time.frequency if self.time else "none"
 
     @property
+    def has_state(self) -> bool:
+        """Whether it describes the next period, by its filters or its moving correlations."""
+        return bool(self.filters or self.dynamics)
+
+    @property
+    def moving_mixture(self) -> MovingMixture:
+        """The mixture with its recursions, of which it may have none."""
+        return MovingMixture(self.mixture, self.dynamics or (None,) * len(self.mixture.components))
+
+    @property
     def as_of(self) -> str | None:
-        """The date of the last row that the filters have seen. None without dates."""
+        """The date of the last row that its state has seen. None without dates, or without a state."""
+        if self.dynamics and not self.filters:
+            return self.time.last if self.time else None
         return max((f.last_date for f in self.filters or () if f.last_date), key=np.datetime64, default=None)
 
     @cached_property
@@ -144,6 +168,7 @@ class Model:
             mixture=self.mixture.marginal(columns),
             margins=self.margins and tuple(self.margins[j] for j in columns),
             filters=self.filters and tuple(self.filters[j] for j in columns),
+            dynamics=self.dynamics and tuple(dcc and dcc.marginal(columns) for dcc in self.dynamics),
         )
 
     def fit_options(self) -> FitOptions:
@@ -158,6 +183,7 @@ class Model:
             filter=cast(Filter, families[0]) if families else "none",
             frequency=self.frequency,
             ar_order=max((len(f.ar) for f in self.filters or ()), default=0),
+            dynamics="dcc" if self.dynamics else options.dynamics,
         )
 
     def specifications(self) -> list[MarginSpecification]:

@@ -8,6 +8,7 @@ from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.errors import InputError
 from models.copula.families import PAPER_FAMILIES, PARAMETRIC
+from models.copula.families.elliptical.copula import Elliptical
 from models.copula.filters.garch import MAX_AR_ORDER
 from models.copula.fit_fields import FIT_FIELDS, FitFields
 from models.copula.margins import MARGINS
@@ -21,9 +22,14 @@ _NOT_WITH_A_FILTER = {
     "censored": "the next period's forecast needs the value itself, and not a bound",
     "discrete": "residuals do not repeat as the values do",
 }
+_NOT_WITH_DYNAMICS = {
+    "weights": "the recursion takes each row as one period",
+    "censored": "the recursion needs each value itself, and not a bound",
+    "discrete": "the recursion needs a normal score for each value, and an atom has an interval",
+}
 # A stored request spells these out. One that lacks them is from the first release, and keeps its meaning.
 CHANGED_DEFAULTS = {"ties": "auto", "irregular_steps": "drop"}
-_NAMED_IF_USED = ("filter", "frequency", "ar_order")
+_NAMED_IF_USED = ("filter", "frequency", "ar_order", "dynamics")
 _FIRST_RELEASE = {"ties": "average", "irregular_steps": "keep"}
 
 
@@ -46,6 +52,8 @@ class FitOptions(FitFields):
         self._check_series()
         if self.is_filtered:
             self._check_filter()
+        if self.dynamics != "none":
+            self._check_dynamics()
 
     def _check_lists(self) -> None:
         for name in ("columns", "families", "components"):
@@ -113,6 +121,26 @@ class FitOptions(FitFields):
                     "cannot take; use 'empirical', 't' or 'pareto_tails'."
                 )
 
+    def _check_dynamics(self) -> None:
+        for name, reason in _NOT_WITH_DYNAMICS.items():
+            if getattr(self, name):
+                raise InputError(f"dynamics cannot be combined with {name}, since {reason}; leave one out.")
+        if self.selection != "stepwise":
+            raise InputError(
+                f"dynamics cannot be combined with selection {self.selection!r}, whose many Gaussian parts "
+                "would stand for the same changes over time; use 'stepwise', or give components."
+            )
+        asked = self.components or [{"family": name} for name in self.searched_families]
+        moving = [entry for entry in asked if issubclass(PARAMETRIC[entry["family"]], Elliptical)]
+        if not moving:
+            field = "components" if self.components else "families"
+            raise InputError(f"dynamics moves only t and gaussian components; add one to {field}.")
+        if any(isinstance(flags := entry.get("reflect"), list | tuple) and any(flags) for entry in moving):
+            raise InputError(
+                "With dynamics, a t or gaussian component takes no reflect, which would only change the "
+                "signs of its correlations; leave it out."
+            )
+
     @classmethod
     def from_request(cls, request: Any) -> Self:
         """From a request's JSON fields. Null means the default, and an unknown field is an error."""
@@ -143,9 +171,14 @@ class FitOptions(FitFields):
         return self.filter != "none" or self.ar_order > 0
 
     @property
+    def has_state(self) -> bool:
+        """Whether the model follows the rows through time, with filters or moving correlations."""
+        return self.is_filtered or self.dynamics != "none"
+
+    @property
     def is_of_series(self) -> bool:
         """Whether the order of the rows matters."""
-        return self.transform != "none" or self.is_filtered
+        return self.transform != "none" or self.has_state
 
     @property
     def needs_dates(self) -> bool:

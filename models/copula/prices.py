@@ -92,8 +92,21 @@ PERIOD_CELL = 6e-9
 FILTERED_PERIOD_CALL = 3e-5
 FILTERED_PERIOD_CELL = 2.5e-8
 
+# One period's state of a moving correlation, with its Cholesky factor.
+STATE_ROW = 1e-6
+STATE_ENTRY = 8e-9
+STATE_PRODUCT = 1.5e-11
+
+# One period of one path with moving correlations.
+MOVING_PERIOD_CALL = 1.5e-4
+MOVING_PERIOD_CELL = 1e-7
+PAST_DRAW = 1e-8
+PAST_DRAW_CELL = 3e-10
+
 # One day of a back-test, for each draw.
 BACKTEST_CELL = 3e-9
+BACKTEST_MOVING_CELL = 5e-9
+BACKTEST_MOVING_ENTRY = 3e-11
 BACKTEST_SORT = 6e-9
 
 # One value of /residuals, with its four figures written as JSON.
@@ -118,3 +131,4 @@ QUASI_NEWTON_STEP = 5e-3
 QUASI_NEWTON_CELL = 3e-7
 FILTER_VALUE = 2e-5
 STATISTIC_PAIR_CELL = 3e-9
+MOVING_REPLICATE_ROW = 1e-4

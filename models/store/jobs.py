@@ -13,7 +13,7 @@ from models.store.errors import NotEnded, NotFound, QueueFull
 from models.store.problems import problem
 from models.store.records import Page, Records, new_id
 
-Kind = Literal["fit", "bootstrap", "goodness_of_fit"]
+Kind = Literal["fit", "bootstrap", "goodness_of_fit", "backtest"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Step = Literal["plan", "chunk", "finish"]
 

@@ -35,7 +35,12 @@ _NEXT = (
 )
 _NEXT_WITH_FEWEST_CRASHES = _NEXT.order_by(None).order_by(_unit.crashes, _unit.priority, _unit.serial)
 _BACK_IN_QUEUE = {"status": "queued", "holder": None, "lease_ends_at": None}
-_STAGES = {"fit": "candidates", "bootstrap": "bootstrap replicates", "goodness_of_fit": "test replicates"}
+_STAGES = {
+    "fit": "candidates",
+    "bootstrap": "bootstrap replicates",
+    "goodness_of_fit": "test replicates",
+    "backtest": "windows",
+}
 
 
 class ClaimLost(Exception):

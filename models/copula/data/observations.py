@@ -28,11 +28,14 @@ class History:
     dates: np.ndarray | None = None
     longest_runs: Array | None = None
     """(p,): the most unchanged prices in a row that were not taken for a halt."""
+    several: Mask | None = None
+    """(N, p): the moves over several steps, which moving correlations take for gaps."""
 
     def marginal(self, columns: list[int]) -> "History":
         """The history of these columns, in this order."""
         longest = None if self.longest_runs is None else self.longest_runs[columns]
-        return replace(self, values=self.values[:, columns], longest_runs=longest)
+        several = None if self.several is None else self.several[:, columns]
+        return replace(self, values=self.values[:, columns], longest_runs=longest, several=several)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ class Observations:
     means: Array | None = None
     time: TimeAxis | None = None
     history: History | None = None
-    """Only for filters. Without it they follow the rows themselves."""
+    """Only for a model with a state. Without it, filters follow the rows themselves."""
     places: Indices | None = None
     """(n,): each row's place in the history."""
 

@@ -33,14 +33,13 @@ def known_by(model: Model) -> Known:
 def series_options(model: Model, start: str | None = None, end: str | None = None) -> FitOptions:
     """The options of the model's fit that decide its columns' values through time, for another period."""
     own = model.fit_options()
-    of_series = {
-        name: getattr(own, name) for name in ("gaps", "irregular_steps", "filter", "frequency", "ar_order")
-    }
+    names = "gaps", "irregular_steps", "filter", "frequency", "ar_order", "dynamics"
+    of_series = {name: getattr(own, name) for name in names}
     return FitOptions(own.columns, own.transform, start, end, **of_series)
 
 
 def history_in(model: Model, table: Table, end: str | None = None) -> tuple[History, Timeline]:
-    """What the model's filters follow in the table, up to `end`, and the timeline that it comes from."""
+    """What the model's state follows in the table, up to `end`, and the timeline that it comes from."""
     options = series_options(model, end=end)
     timeline = timeline_of(table, source := Source.of(table, options), known_by(model))
     history = history_of(steps_of(timeline, model.transform), timeline.is_from(None), options)[0]
@@ -69,7 +68,7 @@ def steps_in_a_row(model: Model, rows_per_year: float | None, n_rows: int) -> fl
     if not (model.time and model.time.rows_per_year and rows_per_year and n_rows >= _FEWEST_ROWS):
         return 1.0
     ratio = model.time.rows_per_year / rows_per_year
-    is_of_moves = model.transform != "none" or model.filters
+    is_of_moves = model.transform != "none" or model.has_state
     return ratio if is_of_moves and not 1 / _OTHER_STEP < ratio < _OTHER_STEP else 1.0
 
 

@@ -6,7 +6,7 @@ from models.copula.data.observations import Observations
 from models.copula.data.row_selection import select_rows
 from models.copula.data.series import filtering
 from models.copula.data.source.table import Table
-from models.copula.data.validation import checks, clustering, lead_lag, serial
+from models.copula.data.validation import checks, clustering, lead_lag, moving_dependence, serial
 from models.copula.diagnostics import Code, consolidated
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
@@ -23,6 +23,8 @@ def prepare(table: Table, options: FitOptions) -> Observations:
     of_time = [*lead_lag.found_in(rows, options), *serial.found_in(rows, options)]
     if options.filter == "none":
         of_time += clustering.found_in(rows, options)
+    if options.dynamics == "none":
+        of_time += moving_dependence.found_in(rows, options)
     return replace(rows, warnings=tuple(consolidated([*rows.warnings, *of_time])))
 
 
@@ -44,6 +46,8 @@ def _before_filter(table: Table, options: FitOptions) -> Observations:
     checks.require_enough_rows(rows, options)
     # With a filter, the margins that were asked for are the residuals'.
     checks.require_a_density(rows, replace(options, margins="empirical") if options.is_filtered else options)
+    if options.dynamics != "none":
+        moving_dependence.require_a_series(rows, options)
     of_filter = filtering.check(rows, filtering.family_for(options)) if options.is_filtered else []
     return replace(
         rows, warnings=tuple(consolidated([*rows.warnings, *checks.misleading(rows, options), *of_filter]))

@@ -19,6 +19,7 @@ from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.mixture import Mixture
 from models.copula.model import Model
+from models.copula.moving_mixture import Dynamics
 from models.copula.numerics.intervals import Intervals, n_bounded
 from models.copula.numerics.points import Points
 from models.copula.options import FitOptions
@@ -204,10 +205,10 @@ class MarginalFit:
         self.warnings = [*said, *gathered(findings, said)]
         self._observations, self._transform = observations, options.transform
 
-    def document(self, mixture: Mixture, fit: Json) -> Json:
+    def document(self, mixture: Mixture, fit: Json, dynamics: Dynamics | None = None) -> Json:
         """The model document of these margins with a copula, and the record of its fit."""
         rows = self._observations
         fit = fit | {"fingerprint": fingerprint_of(rows.returns())}
         return Model(
-            rows.columns, mixture, self._transform, self.margins, fit, filters=rows.filters, time=rows.time
+            rows.columns, mixture, self._transform, self.margins, fit, None, rows.filters, rows.time, dynamics
         ).to_document()

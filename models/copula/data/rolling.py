@@ -35,7 +35,8 @@ _UNDATED = (
 class Forecasts:
     """One-step forecasts (N + 1, p), before each row of a dataset's history and after the last.
 
-    Each is from earlier rows alone. A mean is NaN until there have been enough rows for every lag.
+    Each is from earlier rows alone. A mean is NaN until there have been enough rows for every lag. Without
+    filters, the means are 0 and the volatilities 1.
     """
 
     history: History
@@ -51,25 +52,30 @@ class Forecasts:
     @classmethod
     def of(cls, model: Model, table: Table, end: str | None = None) -> Self:
         """Over all the rows up to `end` that a fit would follow."""
-        assert model.filters is not None
         (history, timeline), (dates, _) = history_in(model, table, end), dates_of(table)
         found, causes = [], []
-        for name, garch, returns in zip(model.columns, model.filters, history.values.T, strict=True):
+        for name, garch, returns in zip(model.columns, model.filters or (), history.values.T, strict=False):
             if np.isnan(returns).all():
                 raise InputError(f"Column {name!r} has no values for its filter to follow; check its gaps.")
             if history.dates is None or garch.last_date is None:
                 found.append(_undated(garch, returns))
                 causes.append(_UNDATED)
             else:
-                found.append(
-                    _dated(garch, returns, history.dates, _missed(model, garch, history.dates[0], timeline))
-                )
+                missed = missed_steps(model, garch.last_date, history.dates[0], timeline)
+                found.append(_dated(garch, returns, history.dates, missed))
                 causes.append(_GUESSED)
+        if not model.filters:
+            found = [np.outer([0.0, 1.0, 0.0], np.ones(len(history.values) + 1))] * len(model.columns)
         means, variances, guesses = np.transpose(found, (1, 2, 0))
         order = (
             np.arange(table.n_rows) if dates is None else np.argsort(np.argsort(dates.values, kind="stable"))
         )
         return cls(history, timeline, means, np.sqrt(variances), guesses, causes, order)
+
+    @property
+    def residuals(self) -> Array:
+        """The history's standardised residuals (N, p)."""
+        return (self.history.values - self.means[:-1]) / self.volatilities[:-1]
 
     def places(self, row_numbers: np.ndarray, is_after: bool = False) -> Indices:
         """Where the forecasts stand just before, or just after, these rows of the table."""
@@ -95,10 +101,10 @@ class Forecasts:
         return self.means[places, columns], self.volatilities[places, columns], gathered(findings)
 
 
-def _missed(model: Model, garch: Garch, first_move: np.datetime64, timeline: Timeline) -> float:
-    """The steps between a filter's last date and the dataset's first move."""
+def missed_steps(model: Model, last_date: str, first_move: np.datetime64, timeline: Timeline) -> float:
+    """The steps between a state's last date and the dataset's first move."""
     assert timeline.dates is not None
-    last = np.datetime64(garch.last_date)
+    last = np.datetime64(last_date)
     # The move into a file's first price is not in the file.
     lacks_a_move = model.transform != "none" and timeline.dates[0] > last
     return max(calendar_of(model, timeline).missed(last, first_move), float(lacks_a_move))

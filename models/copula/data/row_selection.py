@@ -39,8 +39,8 @@ def select_rows(
     sides, timeline = censoring_sides(table, source.columns, options), timeline_of(table, source, known)
     is_wanted = (source.counts[timeline.rows] > 0) & timeline.is_from(options.start)
     steps = own = steps_of(timeline, options.transform)
-    # A filter needs each column's own steps. Otherwise the moves run from one complete row to the next.
-    is_paired = options.gaps == "drop" and not options.is_filtered
+    # A state needs each column's own steps. Otherwise the moves run from one complete row to the next.
+    is_paired = options.gaps == "drop" and not options.has_state
     if is_paired and options.transform != "none" and not timeline.seen.all():
         steps = steps_of(timeline, options.transform, np.asarray(timeline.seen.all(axis=1)))
     drops = options.irregular_steps == "drop"
@@ -72,7 +72,7 @@ def select_rows(
         None if sides is None else sides[kept],
         None if timeline.dates is None else timeline.dates[is_kept],
     )
-    if options.is_filtered:
+    if options.has_state:
         history, places = history_of(steps, is_wanted, options)
         rows = replace(rows, history=history, places=places[is_kept])
     return replace(rows, time=_time_axis(timeline, rows, options))
@@ -91,7 +91,8 @@ def history_of(steps: Steps, is_wanted: Mask, options: FitOptions) -> tuple[Hist
     followed = np.insert(values[rows], breaks, np.nan, axis=0)
     dates = None if timeline.dates is None else timeline.dates[order]
     places = np.searchsorted(order, np.arange(len(values)), side="right") - 1
-    return History(followed, timeline.rows[order] + 1, dates, timeline.longest_runs), places
+    several = steps.several[order] if options.dynamics != "none" else None
+    return History(followed, timeline.rows[order] + 1, dates, timeline.longest_runs, several), places
 
 
 def _dropped_rows(source: Source, timeline: Timeline) -> Diagnostic | None:

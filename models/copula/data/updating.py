@@ -1,6 +1,6 @@
-"""Moving a model's filters on by new rows, without a fit."""
+"""Moving a model's state on by new rows, without a fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -8,197 +8,176 @@ from typing import Self
 import numpy as np
 
 from models.copula.arrays import Array, Json
-from models.copula.data.fingerprint import share_found
-from models.copula.data.observations import History
-from models.copula.data.other_datasets import calendar_of, history_in, other_step, steps_in_a_row
-from models.copula.data.series.frequency import last_period_is_over, periods_of
-from models.copula.data.series.timeline import Timeline
-from models.copula.data.source.date_parts import dates_of
+from models.copula.data.correlations import scores_of
+from models.copula.data.new_rows import NewRows
 from models.copula.data.source.table import Table
-from models.copula.diagnostics import Code, Finding, diagnostics_in, gathered, to_fields
+from models.copula.diagnostics import Code, Diagnostic, diagnostics_in, gathered, to_fields
 from models.copula.errors import InputError
 from models.copula.filters.garch import Garch
 from models.copula.filters.stale import stale
+from models.copula.margins import Margin, margin_from_document
+from models.copula.mixture import Mixture
 from models.copula.model import Model
+from models.copula.moving_mixture import MovingMixture, dynamics_to_document, read_dynamics
 from models.copula.time_axis import as_text
+from models.copula.wording import named
 
 # In volatilities: of one new move, and the median of several.
 _LARGEST_RESIDUAL, _USUAL_RESIDUAL, _SEVERAL = 20, (0.05, 8), 5
-
-_UNUSUAL = (
-    "The new values of {} are far from what its filter expected, and now rule its state. Check their units, "
-    "and look for a split. If they are wrong, update the earlier model again with the right ones."
-)
+# A usual filter needs about so many periods to forget a wrong value, and the warning stays as long.
+_PERIODS_OF_DOUBT = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """A model, and the returns (N, p) that are new to each of its columns. Those that are not are NaN."""
+    """A model, and the rows that are new to it."""
 
     model: Model
-    returns: Array
-    dates: np.ndarray | None
+    new: NewRows
     halted: np.ndarray
     """(p,): the new returns of 0 that were taken for gaps, since they carry on a halt."""
 
     @classmethod
     def of(cls, model: Model, table: Table, end: str | None = None) -> Self:
         """Raises InputError unless the table's rows follow on from those that the model has seen."""
-        if model.filters is None:
+        if not model.has_state:
             raise InputError(
-                "This model has no state to move on: its answers hold for any period. Fit with filter or "
-                "ar_order for one that has, or fit the longer dataset."
+                "This model has no state to move on: its answers hold for any period. Fit with filter, "
+                "ar_order or dynamics for one that has, or fit the longer dataset."
             )
-        history, timeline = history_in(model, table, end)
-        for warning in other_step(steps_in_a_row(model, timeline.calendar.rows_per_year, len(timeline.rows))):
-            raise InputError(warning.message)
-        if history.dates is None or model.as_of is None:
-            _require_only_new_rows(model, history)
-            is_new = np.ones(history.values.shape, dtype=bool)
-        else:
-            _require_no_break(model, timeline)
-            lasts = np.array(
-                [garch.last_date or model.as_of for garch in model.filters], dtype="datetime64[s]"
-            )
-            is_new = _in_steps(model, history.dates)[:, None] > _in_steps(model, lasts)
-            if model.frequency != "none" and not last_period_is_over(
-                _dates_up_to(table, timeline), model.frequency
-            ):
-                is_new[history.dates == history.dates[-1:]] = False
-        rows = is_new.any(axis=1)
-        returns = np.where(is_new, history.values, np.nan)[rows]
-        halted = np.array(
-            [_carry_on_halt(garch, x) for garch, x in zip(model.filters, returns.T, strict=True)]
-        )
-        return cls(model, returns, None if history.dates is None else history.dates[rows], halted)
+        new = NewRows.of(model, table, end)
+        halted = [
+            _carry_on_halt(f, new.returns[new.firsts[j] :, j]) for j, f in enumerate(model.filters or ())
+        ]
+        return cls(model, new, np.array(halted))
 
     def fields(self) -> Json:
         """The fields of the model's document that change."""
-        model, time = self.model, self.model.time
-        filters = [self.rolled(garch, j) for j, garch in enumerate(model.filters or ())]
-        changes: Json = {"filters": [garch.to_document() for garch in filters]}
-        as_of = replace(model, filters=tuple(filters)).as_of
+        model, time, dates = self.model, self.model.time, self.new.dates
+        filters = tuple(self._rolled(garch, j) for j, garch in enumerate(model.filters or ()))
+        changes = {"filters": [garch.to_document() for garch in filters]} if filters else {}
+        changes |= self._of_correlations(model.moving_mixture, model.margins, model.filters or ())
+        as_of = replace(model, filters=filters).as_of if filters else None
+        if dates is not None and not filters and self._is_counted.any():
+            as_of = as_text(dates[self._is_counted][-1])
+        found: Json = dict(changes)
         if time:
-            changes["time"] = replace(
-                time, last=as_of or time.last, last_fitted=time.last_fitted or time.last
-            ).to_document()
+            moved = replace(time, last=as_of or time.last, last_fitted=time.last_fitted or time.last)
+            # Without filters, `last` is the date of the state, which undated rows leave unknown.
+            found["time"] = None if dates is None and not filters else moved.to_document()
         if model.fit:
-            kept = [
-                each
-                for each in diagnostics_in(model.fit)
-                if each.code not in (Code.STALE, Code.UNUSUAL_UPDATE)
-            ]
-            changes["fit"] = model.fit | to_fields(
-                [*kept, *gathered([*stale(model.columns, filters, as_of), *self._unusual()])]
+            said = [*self._still_said(), *gathered(stale(model.columns, filters, as_of)), *self._newly_said()]
+            found["fit"] = model.fit | to_fields({each.message: each for each in said}.values())
+        return found
+
+    def replicates(self, replicate_models: list[Json]) -> list[Json]:
+        """A bootstrap's replicate models, each with its own state moved on."""
+        return [replicate | self._of_replicate(replicate) for replicate in replicate_models]
+
+    def _of_replicate(self, replicate: Json) -> Json:
+        filters = list(map(Garch.from_document, replicate.get("filters", ())))
+        changes: Json = (
+            {"filters": [self._rolled(f, j).to_document() for j, f in enumerate(filters)]} if filters else {}
+        )
+        if "dynamics" in replicate:
+            mixture = Mixture.from_document(len(self.model.columns), replicate["components"])
+            moving = MovingMixture(mixture, read_dynamics(replicate["dynamics"], mixture) or ())
+            changes |= self._of_correlations(
+                moving, list(map(margin_from_document, replicate["margins"])), filters
             )
         return changes
 
-    def replicates(self, replicate_models: list[Json]) -> list[Json]:
-        """A bootstrap's replicate models, each with its own filters moved on."""
-        return [
-            replicate
-            | {
-                "filters": [
-                    self.rolled(Garch.from_document(f), j).to_document()
-                    for j, f in enumerate(replicate["filters"])
-                ]
-            }
-            for replicate in replicate_models
-        ]
+    def _of_correlations(
+        self, moving: MovingMixture, margins: Sequence[Margin] | None, filters: Sequence[Garch]
+    ) -> Json:
+        if not any(moving.dynamics):
+            return {}
+        residuals, later = self.new.returns.copy(), slice(self.new.n_seen, None)
+        for j, garch in enumerate(filters):
+            shocks, variances = self._shocks(garch, j)
+            residuals[self.new.firsts[j] :, j] = shocks / np.sqrt(variances)
+        scores = scores_of(
+            margins, residuals[later], None if self.new.several is None else self.new.several[later]
+        )
+        moved = moving.at({k: dcc.path(scores, dcc.state).last for k, dcc in moving.moving})
+        return {"components": moved.mixture.to_document(), "dynamics": dynamics_to_document(moved.dynamics)}
 
-    def rolled(self, garch: Garch, j: int) -> Garch:
+    def _returns(self, j: int) -> Array:
+        return self.new.returns[self.new.firsts[j] :, j]
+
+    def _shocks(self, garch: Garch, j: int) -> tuple[Array, Array]:
+        """Column j's new shocks, and the variance before each."""
+        shocks = garch.shocks(self._returns(j), garch.last_values)
+        return shocks, garch.variances_after(shocks, garch.next_variance)[:-1]
+
+    def _rolled(self, garch: Garch, j: int) -> Garch:
         """Column j's filter after its new returns."""
-        returns = self.returns[:, j]
-        seen, is_counted = np.flatnonzero(~np.isnan(returns)), self._is_counted
+        returns, first, dates = self._returns(j), self.new.firsts[j], self.new.dates
+        seen, is_counted = np.flatnonzero(~np.isnan(returns)), self._is_counted[first:]
         if self.halted[j]:
             garch = _halted(garch, (self.model.filters or ())[j], int(self.halted[j]))
         if not len(seen):
-            last_date = None if self.dates is None and len(returns) else garch.last_date
+            last_date = None if dates is None and len(returns) else garch.last_date
             return replace(garch, missed=garch.missed + int(is_counted.sum()), last_date=last_date)
         variance = float(garch.variances(returns, garch.next_variance, garch.last_values)[-1])
         return replace(
             garch.ending_on(returns, garch.last_values),
             next_variance=variance,
             missed=int(is_counted[seen[-1] + 1 :].sum()),
-            last_date=None if self.dates is None else as_text(self.dates[seen[-1]]),
+            last_date=None if dates is None else as_text(dates[first + seen[-1]]),
         )
 
     @cached_property
     def _is_counted(self) -> np.ndarray:
         """(N,): the rows after the model's last in which some column has a value."""
-        is_later = (
-            True
-            if self.dates is None or not self.model.as_of
-            else self.dates > np.datetime64(self.model.as_of)
-        )
-        return np.asarray(~np.isnan(self.returns).all(axis=1) & is_later)
+        returns = self.new.returns
+        return np.asarray(~np.isnan(returns).all(axis=1) & (np.arange(len(returns)) >= self.new.n_seen))
 
-    def _unusual(self) -> Iterator[Finding]:
-        for name, garch, returns in zip(
-            self.model.columns, self.model.filters or (), self.returns.T, strict=True
-        ):
-            shocks = garch.shocks(returns, garch.last_values)
-            variances = garch.variances_after(shocks, garch.next_variance)[:-1]
-            sizes, seen = np.abs(shocks), ~np.isnan(shocks)
-            if not seen.any():
-                continue
-            # Against the volatility before them, since the filter soon takes any size for normal.
-            usual = np.median(sizes[seen]) / np.sqrt(
-                [max(garch.next_variance, garch.mean_variance), min(garch.next_variance, garch.mean_variance)]
+    def _still_said(self) -> Iterator[Diagnostic]:
+        for each in diagnostics_in(self.model.fit or {}):
+            if each.code == Code.UNUSUAL_UPDATE:
+                left = each.facts.get("periods_left")
+                left = left - int(self._is_counted.sum()) if isinstance(left, int) else 0
+                yield from [each.replaced(facts={"periods_left": left})] if left > 0 else []
+            elif each.code not in (Code.STALE, Code.DAYS_SKIPPED):
+                yield each
+
+    def _newly_said(self) -> Iterator[Diagnostic]:
+        said = list(self.new.diagnostics)
+        if names := [name for j, name in enumerate(self.model.columns) if self._is_unusual(j)]:
+            message = (
+                f"The new values of {named(names)} are far from what the model expected, and now rule its "
+                "state. Check their units, and look for a split. If they are wrong, update the earlier model "
+                "again with the right ones."
             )
-            is_off = seen.sum() >= _SEVERAL and (
-                usual[0] > _USUAL_RESIDUAL[1] or 0 < usual[1] < _USUAL_RESIDUAL[0]
+            said.append(Diagnostic(Code.UNUSUAL_UPDATE, message, names))
+        for each in said:
+            yield (
+                each.replaced(facts={"periods_left": _PERIODS_OF_DOUBT})
+                if each.code == Code.UNUSUAL_UPDATE
+                else each
             )
-            if is_off or (sizes[seen] > _LARGEST_RESIDUAL * np.sqrt(variances[seen])).any():
-                yield Finding(Code.UNUSUAL_UPDATE, _UNUSUAL, name)
 
-
-def _in_steps(model: Model, dates: np.ndarray) -> np.ndarray:
-    """The dates, or their periods: the rest of a period that the model has seen a part of is not new."""
-    return dates if model.frequency == "none" else periods_of(dates, model.frequency)
-
-
-def _dates_up_to(table: Table, timeline: Timeline) -> np.ndarray:
-    dates = dates_of(table)[0]
-    assert dates is not None
-    return np.unique(dates.values[dates.values <= dates.values[timeline.rows[-1]]])
-
-
-def _require_only_new_rows(model: Model, history: History) -> None:
-    if not len(history.values):
-        raise InputError(
-            "The dataset has no new row. Prices must start with the last one that the model has seen."
-        )
-    firsts = [garch.first_value for garch in model.filters or ()]
-    is_fitted = (history.values[0] == firsts).all() and history.values[0].any()
-    if is_fitted or share_found((model.fit or {}).get("fingerprint"), history.values):
-        raise InputError(
-            "The dataset holds rows that the model was fitted to. Without dates in both, it must hold only "
-            "the new rows, and prices must start with the last one that the model has seen."
-        )
-
-
-def _require_no_break(model: Model, timeline: Timeline) -> None:
-    assert timeline.dates is not None
-    seen = np.array([model.as_of], dtype="datetime64[s]")
-    if not len(timeline.dates) or _in_steps(model, timeline.dates)[-1] < _in_steps(model, seen)[0]:
-        raise InputError(
-            f"The dataset ends before {model.as_of}, which the model has already seen; check it, and end."
-        )
-    if model.transform == "none":
-        is_broken, needed = (
-            calendar_of(model, timeline).missed(seen[0], timeline.dates[0]) > 0,
-            "every row since",
-        )
-    else:
-        is_broken, needed = (
-            _in_steps(model, timeline.dates)[0] > _in_steps(model, seen)[0],
-            "the prices from then on",
-        )
-    if is_broken:
-        raise InputError(
-            f"The model has seen the rows up to {model.as_of}, and the dataset begins on "
-            f"{as_text(timeline.dates[0])}, so the moves between are unknown. Include {needed}."
+    def _is_unusual(self, j: int) -> bool:
+        if self.model.filters:
+            garch = self.model.filters[j]
+            (shocks, variances), usual = self._shocks(garch, j), [garch.next_variance, garch.mean_variance]
+        elif self.model.margins:
+            low, middle, high = self.model.margins[j].quantile(np.array([0.16, 0.5, 0.84]))
+            shocks, usual = self._returns(j) - middle, [((high - low) / 2) ** 2]
+            variances = np.full(len(shocks), usual[0])
+        else:
+            return False
+        seen = ~np.isnan(shocks)
+        if (np.abs(shocks[seen]) > _LARGEST_RESIDUAL * np.sqrt(variances[seen])).any():
+            return True
+        if seen.sum() < _SEVERAL:
+            return False
+        # Against the volatility before them, since a filter soon takes any size for normal.
+        size, spread = np.median(np.abs(shocks[seen])), np.median(np.abs(np.diff(self._returns(j)[seen])))
+        return bool(
+            size > _USUAL_RESIDUAL[1] * max(usual) ** 0.5
+            or 0 < spread < _USUAL_RESIDUAL[0] * min(usual) ** 0.5
         )
 
 

@@ -57,6 +57,7 @@ class Code(StrEnum):
     LONG_STEPS = "long_steps", "note"
     SEVERAL_STEPS = "several_steps", "note"
     SHARED_CALENDAR = "shared_calendar", "note"
+    UNFINISHED_PERIOD = "unfinished_period", "note"
     MIXED_FREQUENCY = "mixed_frequency", "warning"
     ASYNCHRONOUS = "asynchronous", "warning"
     FILLED_GAPS = "filled_gaps", "warning"
@@ -76,6 +77,7 @@ class Code(StrEnum):
     LINEAR_RELATION = "linear_relation", "warning"
     WEIGHTS_UNLIKE_COUNTS = "weights_unlike_counts", "warning"
     VOLATILITY_CLUSTERING = "volatility_clustering", "warning"
+    MOVING_DEPENDENCE = "moving_dependence", "warning"
 
     # Filters.
     FILTER_NOT_CONVERGED = "filter_not_converged", "warning"
@@ -85,7 +87,9 @@ class Code(StrEnum):
     JUMP_IN_RESIDUALS = "jump_in_residuals", "warning"
     STALE = "stale", "warning"
     UNUSUAL_UPDATE = "unusual_update", "warning"
+    DAYS_SKIPPED = "days_skipped", "note"
     VOLATILITY_GUESSED = "volatility_guessed", "warning"
+    CORRELATION_GUESSED = "correlation_guessed", "warning"
 
     # Margins.
     MARGIN_CHOSEN = "margin_chosen", "note"
@@ -104,6 +108,7 @@ class Code(StrEnum):
     EFFORT_LIMIT = "effort_limit", "note"
     FAMILIES_LEFT_OUT = "families_left_out", "warning"
     INDEPENDENCE = "independence", "note"
+    CONSTANT_DEPENDENCE = "constant_dependence", "note"
     PREDICTIVE_MODEL = "predictive_model", "note"
     POOR_FIT = "poor_fit", "warning"
     FIT_NOT_CHECKED = "fit_not_checked", "note"

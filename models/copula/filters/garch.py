@@ -61,6 +61,8 @@ class Garch:
     """The returns of 0 with which the column ends."""
     longest_unchanged: int | None = None
     """A longer run of them is a halt."""
+    last_value: float | None = None
+    """By which an update knows a value that it has seen, or one that was corrected since."""
 
     @classmethod
     def from_document(cls, document: Any) -> Self:
@@ -81,7 +83,7 @@ class Garch:
             read[name] = fields.number(given, name, *_VARIANCES)
         read |= {
             name: fields.number(given, name)
-            for name in given.keys() & {"first_value", "df", "log_likelihood"}
+            for name in given.keys() & {"first_value", "last_value", "df", "log_likelihood"}
         }
         read |= {name: fields.moment(given, name) for name in given.keys() & {"first_date", "last_date"}}
         for name in given.keys() & {"missed", "unchanged", "longest_unchanged"}:
@@ -172,9 +174,8 @@ class Garch:
         lags = lags_of(self.filled(own, before), len(self.ar), before)[-1]
         moved = np.flatnonzero(returns[seen])
         unchanged = len(seen) - 1 - int(moved[-1]) if len(moved) else len(seen) + self.unchanged
-        return replace(
-            self, last_values=tuple(np.nan_to_num(lags, nan=own[-1]).tolist()), unchanged=unchanged
-        )
+        last_values = tuple(np.nan_to_num(lags, nan=own[-1]).tolist())
+        return replace(self, last_values=last_values, unchanged=unchanged, last_value=float(own[-1]))
 
 
 def lags_of(returns: Array, order: int, before: Sequence[float] = ()) -> Array:

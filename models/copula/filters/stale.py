@@ -16,7 +16,7 @@ _STALE = (
 
 def stale(names: Sequence[str], filters: Sequence[Garch], as_of: str | None = None) -> Iterator[Finding]:
     """The columns that missed the last rows. An earlier release's filters show it by their dates alone."""
-    for name, garch in zip(names, filters, strict=True):
+    for name, garch in zip(names, filters, strict=False):
         is_behind = as_of and garch.last_date and np.datetime64(garch.last_date) < np.datetime64(as_of)
         if garch.missed or is_behind:
             detail = garch.last_date or f"{garch.missed} {plural('row', garch.missed)} earlier"

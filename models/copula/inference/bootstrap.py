@@ -21,7 +21,8 @@ from models.copula.data.validation import serial
 from models.copula.data.validation.ties import support_for
 from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.errors import InputError
-from models.copula.inference import standard_errors
+from models.copula.inference import moving_replicates, standard_errors
+from models.copula.inference.moving_replicates import MovingReplicate
 from models.copula.inference.replicate_models import how_many_to_keep, kept_form, shares_of, structure_of
 from models.copula.inference.resampling import Method, Resampler
 from models.copula.inference.resampling import moving_block_counts as moving_block_counts
@@ -29,6 +30,7 @@ from models.copula.margins import Margin
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
+from models.copula.moving_mixture import Dynamics, MovingMixture
 from models.copula.queries.basic import caveats
 from models.copula.selection.choose import choose
 from models.copula.selection.effort import NEWTON_OVERHEAD
@@ -113,6 +115,9 @@ class Bootstrap:
                 "bootstrap a model fitted with selection 'stepwise' or 'paper'."
             )
         self._n = round(observations.weights.sum())
+        if model.dynamics:
+            moving_replicates.check(len(model.columns), block_length)
+            method = "model"
         if block_length == "auto":
             block_length = serial.block_length(observations) if method == "rows" else None
         check_request(replicates, block_length, self._n)
@@ -123,6 +128,7 @@ class Bootstrap:
                 f"With {size:,} parameters a bootstrap can hold {most} replicates; ask for no more."
             )
         self._model, self._seed, self._specs = model, seed, model.specifications()
+        self._observations = observations
         self._resampler = Resampler(model, observations, method, None if block_length == 1 else block_length)
         self._request = {"seed": seed, "block_length": block_length, "method": method, "reselect": reselect}
         self._has_blocks = (block_length or 1) > 1
@@ -131,34 +137,67 @@ class Bootstrap:
         rate = refits_per_second(model.mixture, len(observations.weights), has_intervals(model, observations))
         if model.filters:
             rate = 1 / (1 / rate + prices.FILTER_VALUE * observations.values.size)
+        if model.dynamics:
+            rate = min(
+                rate, 1 / (prices.MOVING_REPLICATE_ROW * len(observations.values) * len(model.dynamics))
+            )
         self.parts_per_chunk = int(np.clip(rate / (_REFITS_IN_A_SEARCH if reselect else 1), 1, 25))
 
     @cached_property
     def _n_kept(self) -> int:
-        return how_many_to_keep(self._mixture, self._margins, self._n) if self._keep_models else 0
+        return (
+            how_many_to_keep(self._mixture, self._margins, self._n, self._model.dynamics)
+            if self._keep_models
+            else 0
+        )
 
     def part(self, number: int, progress: Progress) -> Json | None:
         """One replicate, or None if it failed. Its `components` are in the fit's order."""
         try:
-            rows, counts, filters = self._resampler.replicate(np.random.default_rng([self._seed, number]))
-            margins, sample = rows.refitted(self._margins, counts, self._specs)
-            solution = refit(sample, self._mixture, progress)
-            part: Json = {"margins": list(map(standard_errors.estimated, margins, self._specs))}
-            if self._reselect:
-                margins, mixture, part["structure"] = self._reselected(rows, counts, progress)
-            elif solution is None:
-                return None
-            else:
-                mixture = solution.mixture
+            rng = np.random.default_rng([self._seed, number])
+            return (self._moving_part if self._model.dynamics else self._part)(number, rng, progress)
         except (ArithmeticError, np.linalg.LinAlgError, InputError):
             return None
+
+    def _moving_part(self, number: int, rng: np.random.Generator, progress: Progress) -> Json | None:
+        replicate = MovingReplicate.of(self._model, self._observations, rng)
+        rows = DistinctRows.of(replicate.drawn)
+        margins, sample = rows.refitted(self._margins, rows.counts, self._specs)
+        if (moving := replicate.refitted(rows, margins, sample, progress)) is None:
+            return None
+        moving = replicate.today(moving, margins)
+        part: Json = {
+            "margins": list(map(standard_errors.estimated, margins, self._specs)),
+            "components": [_parameters(component, sample.n) for component in moving.mixture.components],
+            "dynamics": [dcc and dcc.parameters() for dcc in moving.dynamics],
+        }
+        if self._reselect:
+            margins, sample = self._margins_chosen_again(rows, rows.counts)
+            search = replicate.search(rows, margins, sample, progress)
+            best = search.chosen()
+            moving = (
+                replicate.today(best.moving, margins)
+                if best
+                else MovingMixture(search.constant[0].mixture, ())
+            )
+            part["structure"] = self._structure(moving.mixture, {}, moving.dynamics)
+        kept = kept_form(moving.mixture, margins, self._n, replicate.filters, moving.dynamics)
+        return part | ({"model": kept} if number < self._n_kept else {})
+
+    def _part(self, number: int, rng: np.random.Generator, progress: Progress) -> Json | None:
+        rows, counts, filters = self._resampler.replicate(rng)
+        margins, sample = rows.refitted(self._margins, counts, self._specs)
+        solution = refit(sample, self._mixture, progress)
+        part: Json = {"margins": list(map(standard_errors.estimated, margins, self._specs))}
+        if self._reselect:
+            margins, mixture, part["structure"] = self._reselected(rows, counts, progress)
+        elif solution is None:
+            return None
+        else:
+            mixture = solution.mixture
         if solution is not None:
-            # The parameters of a component with less than one expected row are not identified.
-            part["components"] = [
-                {"weight": component.weight}
-                | (component.copula.parameters() if component.weight * sample.n >= 1 else {})
-                for component in matched(self._mixture, solution.mixture, sample)
-            ]
+            components = matched(self._mixture, solution.mixture, sample)
+            part["components"] = [_parameters(component, sample.n) for component in components]
         return part | (
             {"model": kept_form(mixture, margins, self._n, filters)} if number < self._n_kept else {}
         )
@@ -167,20 +206,23 @@ class Bootstrap:
         self, rows: DistinctRows, counts: Array, progress: Progress
     ) -> tuple[tuple[Margin, ...], Mixture, list[str]]:
         """Whatever the fit chose is chosen again: the families of `auto` margins, and the structure."""
+        margins, sample = self._margins_chosen_again(rows, counts)
+        solution, search = choose(sample, self._model.fit_options(), progress)
+        winner = [entry for entry in search.path if entry["accepted"]][-1]
+        return margins, solution.mixture, self._structure(solution.mixture, winner)
+
+    def _margins_chosen_again(self, rows: DistinctRows, counts: Array) -> tuple[tuple[Margin, ...], Sample]:
         options, margins, specs = (self._model.fit_options(), list(self._margins), list(self._specs))
         for j, name in enumerate(self._model.columns):
             if (spec := options.specification_of(name)).family == "auto":
                 support = support_for(name, self._resampler.rows.frequency_table(j), options)
                 margins[j] = fit_column(name, spec, support, rows.frequency_table(j, counts)).margin
                 specs[j] = replace(spec, family=margins[j].family)
-        fresh, sample = rows.refitted(margins, counts, specs)
-        solution, search = choose(sample, options, progress)
-        winner = [entry for entry in search.path if entry["accepted"]][-1]
-        return fresh, solution.mixture, self._structure(solution.mixture, winner)
+        return rows.refitted(margins, counts, specs)
 
-    def _structure(self, mixture: Mixture, record: Json) -> list[str]:
+    def _structure(self, mixture: Mixture, record: Json, dynamics: Dynamics | None = None) -> list[str]:
         is_independence = record.get("n_parameters") == 0 and not self._model.fit_options().components
-        return structure_of(mixture, self._model.columns, is_independence)
+        return structure_of(mixture, self._model.columns, is_independence, dynamics)
 
     def finish(self, parts: Sequence[Json | list[Json] | None], progress: Progress) -> Json:
         # The first release saved a part as its components alone.
@@ -207,6 +249,9 @@ class Bootstrap:
             warnings.append(_NOTHING_TO_RESELECT)
         outcome: Json = {"replicates": len(parts), "failed": failed, **self._request, **to_fields(warnings)}
         outcome["components"] = estimates
+        if self._model.dynamics:
+            by_component = zip(*(part["dynamics"] for part in found if "dynamics" in part), strict=True)
+            outcome["dynamics"] = list(map(standard_errors.of_recursion, self._model.dynamics, by_component))
         if len(margins) > 1:
             at_bound = {record["column"]: record.get("at_bound") for record in fit.get("margins") or ()}
             outcome["margins"] = [
@@ -214,8 +259,15 @@ class Bootstrap:
                 for name, draws in zip(self._model.columns, zip(*margins, strict=True), strict=True)
             ]
         if structures:
-            outcome["structures"] = shares_of(structures, self._structure(self._mixture, fit))
+            outcome["structures"] = shares_of(
+                structures, self._structure(self._mixture, fit, self._model.dynamics)
+            )
         return outcome | ({"replicate_models": models} if len(models) > 1 else {})
+
+
+def _parameters(component: Component, n: float) -> Json:
+    """Those of a component with less than one expected row are not identified, so it has only its weight."""
+    return {"weight": component.weight} | (component.copula.parameters() if component.weight * n >= 1 else {})
 
 
 def _failures(failed: int, replicates: int) -> Iterator[Diagnostic]:

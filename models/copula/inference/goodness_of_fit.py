@@ -86,6 +86,11 @@ class GoodnessOfFit:
         fittable = model.mixture.is_parametric
         if model.margins is None or model.fit is None or not (fittable or model.is_predictive):
             raise InputError("This model was not fitted to data, so there is no fit to test; fit one first.")
+        if model.dynamics:
+            raise InputError(
+                "The test is of one copula for all rows, and this model's moves. Judge it on later rows, "
+                "with /score and /backtest."
+            )
         if len(model.columns) > _MOST_COLUMNS:
             raise InputError(
                 f"The test has no power among {len(model.columns)} columns; fit and test {_MOST_COLUMNS} or "

@@ -17,6 +17,8 @@ from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import inside_unit_interval
 
 MAX_ATOMS = 10_000
+WIDEST_NARROW_ATOM = 0.08
+"""As a share of the rows. At the median it spans 0.2 in normal scores."""
 FIELDS = ("atoms", "lower", "upper", "whole", "rounding")
 
 
@@ -252,3 +254,13 @@ def _read_atoms(given: Json) -> tuple[Array, Array]:
             "probabilities must be above 0, and sum to 1 at most; the distribution takes the rest."
         )
     return values, masses
+
+
+def has_wide_atoms(margin: Margin) -> bool:
+    """Whether the intervals of its atoms, or of its rounding, are too wide to be taken as points."""
+    on = support_of(margin)
+    if not (on.has_atoms or on.rounding):
+        return False
+    with np.errstate(over="ignore"):
+        values = np.append(on.atoms, margin.quantile(np.linspace(0.02, 0.98, 49)))
+        return bool(margin.observed_interval(values).widths.max() > 2 * WIDEST_NARROW_ATOM)

@@ -95,3 +95,18 @@ def cdf(df: float, x: Array) -> Array:
     beyond = size == largest
     u[beyond] = special.stdtr(df, x[beyond])
     return u
+
+
+@lru_cache(maxsize=32)
+def _score_table(df: float) -> tuple[CubicTable, float]:
+    """A normal score over asinh(x), against asinh(x), and the largest asinh(x) that it covers."""
+    largest = float(np.arcsinh(_abs_quantile(df, np.array([1e-15])).clip(max=1e100)[0]))
+    nodes = np.abs(CubicTable.nodes(largest, largest / 512))
+    return CubicTable(-special.ndtri(special.stdtr(df, -np.sinh(nodes))) / nodes, largest / 512), largest
+
+
+def normal_scores(df: float, x: Array) -> Array:
+    """Phi^-1 of the cdf, elementwise, to about 1e-8. They end at that of a tail of 1e-15."""
+    table, largest = _score_table(df)
+    places = np.clip(np.arcsinh(x), -largest, largest)
+    return places * table(np.abs(places))

@@ -103,11 +103,9 @@ class Answers:
     ) -> Figures:
         """P(lower < X <= upper | conditions) with its warnings, in the form that `interval` takes."""
         found = summaries.probability(self.model, lower, upper, conditions, scale, self.seconds)
-        return (
-            self._in_time(found, [*lower, *upper, *conditions.columns], Code.TREND)
-            if scale == "data"
-            else found
-        )
+        if scale == "data":
+            return self._in_time(found, [*lower, *upper, *conditions.columns], Code.TREND)
+        return self._of_next_copula(found)
 
     def dependence(self, columns: Sequence[str]) -> Dependence:
         """Kendall's tau, Spearman's rho and the tail dependence coefficients of m columns, each (m, m)."""
@@ -115,7 +113,7 @@ class Answers:
 
     def dependence_figures(self, columns: Sequence[str]) -> Figures:
         """The matrices of `dependence`, in the form that `interval` takes."""
-        return summaries.dependence_figures(self.model, columns, self.seconds)
+        return self._of_next_copula(summaries.dependence_figures(self.model, columns, self.seconds))
 
     def quantiles(self, p: Sequence[float]) -> Figures:
         """Each margin's quantiles in the data's units: (len(p), columns)."""
@@ -189,12 +187,12 @@ class Answers:
         return residuals(self.model, table, start, end, self.seconds)
 
     def update(self, table: Table, end: str | None = None) -> Update:
-        """What moves the model's filters on to the table's last row."""
+        """What moves the model's state on to the table's last row."""
         return Update.of(self.model, table, end)
 
     def beside_rows(self, scale: Scale, n_transformed: int = 0) -> Json:
         """The fields that go with rows on this scale, of which some may have had the Rosenblatt transform."""
-        if scale != "data" or not self.model.filters:
+        if not (self.model.dynamics or (scale == "data" and self.model.filters)):
             return {}
         warnings = [*self._of_states, *caveats.of_past_rows(self.model, n_transformed)]
         return {"as_of": self.model.as_of} | (to_fields(warnings) if warnings else {})
@@ -254,8 +252,12 @@ class Answers:
             *caveats.from_fit(self.model, spoilers, names),
         ]
         return replace(
-            figures, warnings=warnings, basis={"as_of": self.model.as_of} if self.model.filters else {}
+            figures, warnings=warnings, basis={"as_of": self.model.as_of} if self.model.has_state else {}
         )
+
+    def _of_next_copula(self, figures: Figures) -> Figures:
+        """With the date of the state, if the copula moves."""
+        return replace(figures, basis={"as_of": self.model.as_of}) if self.model.dynamics else figures
 
     def _in_years(self, figures: Figures, names: Sequence[str], events_per_year: float | None) -> Figures:
         figures = self._in_time(figures, names)

@@ -77,7 +77,7 @@ class Moves:
             kinds[_kind(members[0])] = members
         return [(members, self.sample.log_likelihoods(members)) for members in kinds.values()]
 
-    def _ranked_archimedeans(self, log_densities: Array | None) -> list[Component]:
+    def ranked_archimedeans(self, log_densities: Array | None) -> list[Component]:
         """The best member of each kind, by what it adds to a model with these log-densities, held fixed."""
         scored = []
         for members, own in self._pool:
@@ -91,7 +91,7 @@ class Moves:
         return [component for _, component in sorted(scored, key=lambda pair: -pair[0])]
 
     def singles(self) -> Iterator[Move]:
-        for component in self._ranked_archimedeans(None)[:4]:
+        for component in self.ranked_archimedeans(None)[:4]:
             yield "alone", Mixture.normalised([component])
         for family in self.ellipticals:
             if self.sample.dimension <= MOST_NEWTON_COLUMNS and self.search.fits_alone(family):
@@ -99,13 +99,16 @@ class Moves:
 
     def additions(self, fitted: Likelihood) -> Iterator[Move]:
         mixture = fitted.mixture
-        for component in self._ranked_archimedeans(fitted.log_densities)[:3]:
-            yield f"add {_name(component)}", _with(mixture, component)
+        for component in self.ranked_archimedeans(fitted.log_densities)[:3]:
+            yield f"add {name_of(component)}", with_component(mixture, component)
         allowed = self._allowed_ellipticals(mixture)
         if not allowed:
             return
         for correlation in self._where_it_fits_worst(fitted):
-            yield f"add {allowed[-1]}", _with(mixture, self._elliptical(allowed[-1], correlation, 0.12))
+            yield (
+                f"add {allowed[-1]}",
+                with_component(mixture, self._elliptical(allowed[-1], correlation, 0.12)),
+            )
         rows = fitted.evidence().rows
         for k in np.argsort(-mixture.weights)[:2]:
             component = mixture.components[k]
@@ -121,7 +124,7 @@ class Moves:
         for k in lightest_first[:_MOST_REMOVALS]:
             # A refit recovers much of the loss from a removal, but not nine tenths of it.
             if gains[k] < 5 * self.search.penalty(mixture.components[k].n_parameters + 1):
-                yield f"remove {_name(mixture.components[k])}", without(mixture, k)
+                yield f"remove {name_of(mixture.components[k])}", without(mixture, k)
         for place, k in enumerate(lightest_first):
             old, rest, new = mixture.components[k], without(mixture, k), []
             if old.elliptical and not _has_clear_tails(old, fitted):
@@ -129,12 +132,12 @@ class Moves:
                 new = [self._as_family(name, old) for name in others]
             if not old.elliptical or place < 2:
                 share = np.maximum(1 - fitted.memberships[k], 1e-300) / (1 - old.weight)
-                rivals = self._ranked_archimedeans(fitted.log_densities + np.log(share))
+                rivals = self.ranked_archimedeans(fitted.log_densities + np.log(share))
                 new += [rival for rival in rivals if _kind(rival) != _kind(old)][:1]
             for component in new:
                 yield (
-                    f"swap {_name(old)} for {_name(component)}",
-                    _with(rest, replace(component, weight=old.weight)),
+                    f"swap {name_of(old)} for {name_of(component)}",
+                    with_component(rest, replace(component, weight=old.weight)),
                 )
 
     def _allowed_ellipticals(self, mixture: Mixture) -> list[str]:
@@ -193,7 +196,7 @@ def _has_clear_tails(component: Component, fitted: Likelihood) -> bool:
     return df is not None and fitted.sample.intervals is None and rows * p * (p - 1) / 4 > 100 * df**2
 
 
-def _with(mixture: Mixture, new: Component) -> Mixture:
+def with_component(mixture: Mixture, new: Component) -> Mixture:
     scaled = [
         replace(component, weight=component.weight * (1 - new.weight)) for component in mixture.components
     ]
@@ -204,5 +207,5 @@ def _kind(component: Component) -> tuple[str, Reflection]:
     return component.copula.family, component.positive().reflect
 
 
-def _name(component: Component) -> str:
+def name_of(component: Component) -> str:
     return ("reflected " if any(component.reflect) else "") + component.copula.family

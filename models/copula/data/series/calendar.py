@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
 from models.copula.arrays import Array, Mask
 from models.copula.time_axis import DAYS_IN_A_YEAR
@@ -13,6 +14,7 @@ _DAY = np.timedelta64(1, "D")
 _USUAL_STEPS = np.array([7, 14, *(DAYS_IN_A_YEAR / np.array([12, 4, 2, 1]))])
 _LONG_WEEKEND, _LONGEST_HOLIDAY, LONG_STEP = 5, 14, 10
 _MOST_REPEATED = 0.02
+_FEWEST_COARSE = 5
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,11 @@ class Calendar:
         if is_open.all():
             return cls(_days_in_season(dates, 1))
         # Holidays lower the rate, and a suspension does not.
-        rate = _days_in_season(dates, 3) * is_open.mean() / steps[steps <= LONG_STEP].mean()
+        rate = (
+            _days_in_season(dates, 3)
+            * is_open.mean()
+            / steps[(steps <= LONG_STEP) & ~_in_coarser_stretches(days_between(dates))].mean()
+        )
         return cls(round(float(rate), 2), weekdays=tuple(np.flatnonzero(is_open).tolist()))
 
     @classmethod
@@ -81,7 +87,7 @@ class Calendar:
         if self.step:
             return np.maximum(np.round(waits / self.step), 1).astype(int)
         steps = np.ones(len(waits), dtype=int)
-        if (is_long := self.are_long(dates)).any():
+        if (is_long := self.are_long(dates) | _in_coarser_stretches(waits)).any():
             steps[is_long] = np.maximum(np.round(waits[is_long] / waits[~is_long].mean()), 1)
         return steps
 
@@ -106,6 +112,14 @@ class Calendar:
 def days_between(dates: np.ndarray) -> Array:
     """The waits (n - 1,) between dates (n,), in days."""
     return np.asarray(np.diff(dates) / _DAY)
+
+
+def _in_coarser_stretches(waits: Array) -> Mask:
+    """Which waits (n,) of daily rows lie where the rows are weekly or coarser, as old records often are."""
+    is_coarse = waits > _LONG_WEEKEND
+    if is_coarse.sum() < _FEWEST_COARSE or not 0.8 <= np.median(waits) <= 3:
+        return np.zeros(len(waits), dtype=bool)
+    return np.asarray(ndimage.binary_opening(is_coarse, np.ones(_FEWEST_COARSE, dtype=bool)))
 
 
 def weekdays_of(dates: np.ndarray) -> np.ndarray:

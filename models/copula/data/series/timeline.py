@@ -10,7 +10,7 @@ import numpy as np
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.data.series import carried
 from models.copula.data.series.calendar import Calendar, weekdays_of
-from models.copula.data.series.frequency import coarser_columns, last_values
+from models.copula.data.series.frequency import coarser_columns, last_period_is_over, last_values, periods_of
 from models.copula.data.source import rounding_noise
 from models.copula.data.source.chosen import Source
 from models.copula.data.source.gap_codes import if_gap_code
@@ -59,12 +59,29 @@ class Timeline:
             found = found._as_levels(options)
         if options.is_of_series and options.irregular_steps == "drop":
             found = found._without_carried_prices(options, known)
-        if options.transform == "none" or found.dates is None:
+        if options.transform == "none" or dates is None:
             return found
         if options.frequency != "none":
-            ends, values = last_values(found.dates, found.values, options.frequency)
-            found = replace(found.take(ends), values=values)
+            found = found._at_frequency(options, dates)
         return found._on_shared_days(options, known)
+
+    def _at_frequency(self, options: FitOptions, all_dates: np.ndarray) -> Self:
+        """A state takes no period that is unfinished, whose few days would pass for a calm whole one."""
+        assert self.dates is not None
+        ends, values = last_values(self.dates, self.values, options.frequency)
+        found = replace(self.take(ends), values=values)
+        if not (options.has_state and len(ends)) or last_period_is_over(
+            np.unique(all_dates), options.frequency
+        ):
+            return found
+        is_kept = periods_of(self.dates[ends], options.frequency) < periods_of(
+            all_dates[-1], options.frequency
+        )
+        message = (
+            f"The last {options.frequency} is not over on {as_text(all_dates[-1])}, so it was left out, "
+            "and it is the next period that the model describes."
+        )
+        return found.take(is_kept)._saying(Diagnostic(Code.UNFINISHED_PERIOD, message))
 
     def take(self, chosen: np.ndarray) -> Self:
         """The rows that a mask or indices select."""

@@ -184,7 +184,9 @@ def _may_hold_dates(column: Column) -> bool:
 
 
 def _step(options: FitOptions) -> str:
-    return "filter" if options.transform == "none" else "transform"
+    if options.transform != "none":
+        return "transform"
+    return "filter" if options.is_filtered else "recursion of the correlations"
 
 
 def check_repeated_dates(

@@ -96,10 +96,12 @@ def of_filters(model: Model, names: Sequence[str]) -> list[Diagnostic]:
 
 def of_state(model: Model, names: Iterable[str]) -> list[Diagnostic]:
     """Warnings for any answer in the data's units, if the state of one of these columns is in doubt."""
-    if not model.filters:
+    if not model.has_state:
         return []
     involved = set(names)
-    findings = [each for each in stale(model.columns, model.filters, model.as_of) if each.column in involved]
+    findings = [
+        each for each in stale(model.columns, model.filters or (), model.as_of) if each.column in involved
+    ]
     return [*gathered(findings), *from_fit(model, [Code.UNUSUAL_UPDATE], involved)]
 
 
@@ -119,12 +121,24 @@ def of_interval(model: Model, names: Sequence[str], is_joint: bool) -> Iterator[
 
 def of_past_rows(model: Model, n_rows: int) -> Iterator[Diagnostic]:
     """A warning for the Rosenblatt transform of several rows, which cannot all be the next period's."""
-    if model.filters and n_rows > 1:
+    if model.has_state and n_rows > 1:
+        remedy = (
+            "/residuals gives the correlations of each"
+            if model.dynamics
+            else "get their u from /residuals, and send those"
+        )
         yield Diagnostic(
             Code.PAST_ROWS,
             "Every row was placed by the forecast for the next period. If these are past rows, each needs "
-            "that of its own day: get their u from /residuals, and send those.",
+            f"that of its own day: {remedy}.",
         )
+
+
+def of_constant_dependence(model: Model, names: Iterable[str]) -> list[Diagnostic]:
+    """The fit's warning that the dependence moves, if it concerns two of these columns."""
+    involved = set(names)
+    said = from_fit(model, [Code.MOVING_DEPENDENCE], involved)
+    return [each for each in said if len(involved.intersection(each.columns)) > 1]
 
 
 def from_fit(model: Model, codes: Iterable[Code], names: Iterable[str]) -> list[Diagnostic]:

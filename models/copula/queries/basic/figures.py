@@ -16,6 +16,7 @@ from models.copula.filters.garch import Garch
 from models.copula.margins import margin_from_document
 from models.copula.mixture import Mixture
 from models.copula.model import Model
+from models.copula.moving_mixture import read_dynamics
 from models.copula.queries.basic import caveats, scales
 
 Values = dict[str, Array]
@@ -161,10 +162,13 @@ def _percentile(values: Array, share: float) -> Array:
 
 
 def _read(model: Model, replicate: Json, columns: list[int]) -> Model:
+    mixture = Mixture.from_document(len(model.columns), replicate["components"])
+    dynamics = read_dynamics(replicate.get("dynamics"), mixture)
     return replace(
         model,
         columns=tuple(model.columns[j] for j in columns),
-        mixture=Mixture.from_document(len(model.columns), replicate["components"]).marginal(columns),
+        mixture=mixture.marginal(columns),
+        dynamics=dynamics and tuple(dcc and dcc.marginal(columns) for dcc in dynamics),
         margins=tuple(margin_from_document(replicate["margins"][j]) for j in columns),
         filters=model.filters and tuple(Garch.from_document(replicate["filters"][j]) for j in columns),
     )

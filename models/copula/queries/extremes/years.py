@@ -6,7 +6,7 @@ from models.copula.diagnostics import Code, Diagnostic
 from models.copula.model import Model
 from models.copula.queries.basic import caveats
 
-_CLEARLY_MORE = 1.25
+_CLEARLY_FEWER, _CLEARLY_MORE = 0.5, 1.25
 
 
 def rate_of(model: Model, events_per_year: float | None) -> float:
@@ -18,15 +18,16 @@ def rate_of(model: Model, events_per_year: float | None) -> float:
 
 def warnings_of(model: Model, names: Sequence[str], events_per_year: float | None) -> Iterator[Diagnostic]:
     """For an answer in years about these columns."""
-    if model.filters:
+    if model.has_state:
         yield Diagnostic(
             Code.NEXT_PERIOD_ONLY,
             "This model describes the next period, and the years are counted as if every period were like "
-            "it. For return periods, fit without filter and ar_order.",
+            "it. For return periods, fit without filter, ar_order and dynamics.",
             names,
         )
     time, n = model.time, (model.fit or {}).get("n", 0)
-    if events_per_year is None and time and not time.rows_per_year and n > _CLEARLY_MORE * (time.years + 1):
+    is_assumed = events_per_year is None and n and time and not time.rows_per_year
+    if time and is_assumed and not _CLEARLY_FEWER * time.years <= n <= _CLEARLY_MORE * (time.years + 1):
         rate = n / max(time.years, 1 / 365)
         yield Diagnostic(
             Code.RATE_OF_EVENTS,

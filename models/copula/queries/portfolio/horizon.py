@@ -14,7 +14,7 @@ x of h periods has the weight
 where r and q_k are those proposals divided by w. The plain share bounds the weight.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,6 +25,7 @@ from models.copula import prices
 from models.copula.arrays import Array, Indices
 from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
+from models.copula.dynamics.paths import MovingPaths, period_seconds
 from models.copula.model import Model
 from models.copula.queries.portfolio.loss_sample import LossSample, Reach, Simulation, simulation_seconds
 from models.copula.queries.portfolio.losses import Exposure, total_over
@@ -47,6 +48,7 @@ class _Pool:
     x: Array  # (m, N)
     losses: Array
     shares: Array
+    components: Indices
 
     @cached_property
     def moments(self) -> tuple[float, float]:
@@ -98,6 +100,10 @@ class HorizonSimulation:
             ]
         # A large gain raises the volatility as a loss does.
         self._gains = 0.4 if model.filters else 0.2
+        m = len(exposure.slopes)
+        self._moving = (
+            MovingPaths(model.marginal(range(m)).moving_mixture) if model.dynamics and m > 1 else None
+        )
 
     @property
     def kinds(self) -> list[Hashable]:
@@ -126,9 +132,7 @@ class HorizonSimulation:
             pools.append(self._sorted(*stage.period(n * _pool_factor(self._exposure, periods), own, rng)))
         paths, weights = self._paths(pools, n, rng)
         periods_of = list(zip(pools, paths, strict=True))
-        totals = total_over(
-            self._model, (pool.x.take(row, axis=1) for pool, rows in periods_of for row in rows)
-        )
+        totals = total_over(self._model, self._periods(periods_of, rng))
 
         def reach(chosen: Indices) -> tuple[Array, Array]:
             lowest, highest = np.full((2, len(totals), len(chosen)), np.nan)
@@ -151,12 +155,26 @@ class HorizonSimulation:
         growth = np.log1p(np.maximum(means / np.where(slopes, slopes, 1), -1 + 1e-16))
         return float(self._exposure.terms(self._model, horizon * growth[:, None]).sum())
 
+    def _periods(self, periods_of: list[tuple[_Pool, Indices]], rng: np.random.Generator) -> Iterator[Array]:
+        """Each period's draws (m, n) in the data's units, from the paths' places in the pools."""
+        if self._moving is None:
+            yield from (pool.x.take(row, axis=1) for pool, rows in periods_of for row in rows)
+            return
+        next_period = self._moving.start(periods_of[0][1].shape[1], self._exposure.horizon, rng)
+        for pool, rows in periods_of:
+            innovations = self._moving.innovations(pool.u, pool.components)
+            for row in rows:
+                yield self._stages[0][0].values_of(
+                    next_period(innovations.take(row, axis=1), pool.components[row])
+                )
+
     def _sorted(self, draws: Draws, x: Array) -> _Pool:
         # Sorting also keeps the paths of a bootstrap's replicates close to those of the fit.
         losses = self._exposure.slopes @ x
         order = np.argsort(losses)
         shares = draws.weights[order] / draws.weights.sum()
-        return _Pool(draws.u[: len(x)].take(order, axis=1), x.take(order, axis=1), losses[order], shares)
+        u = draws.u[: len(x)].take(order, axis=1)
+        return _Pool(u, x.take(order, axis=1), losses[order], shares, draws.component[order])
 
     def _tilts(self, pools: list[_Pool]) -> tuple[Array, float]:
         """The normal scores (K,) of the sum at which to aim, and the sum's standard deviation."""
@@ -211,4 +229,8 @@ def horizon_seconds(
     cell += prices.PERIOD_CELL * max((len(garch.ar) for garch in model.filters or ()), default=0)
     call = prices.FILTERED_PERIOD_CALL if model.filters else prices.PERIOD_CALL
     costs += exposure.horizon * np.array([prices.PERIOD_ROW + cell * len(exposure.slopes), call])
+    if model.dynamics and (m := len(exposure.slopes)) > 1:
+        costs += exposure.horizon * np.array(
+            period_seconds(m, exposure.horizon, sum(map(bool, model.dynamics)))
+        )
     return float(costs[0]), float(costs[1])

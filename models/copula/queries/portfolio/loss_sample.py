@@ -111,10 +111,14 @@ class Simulation:
     def period(self, n: int, proposals: Proposals, rng: np.random.Generator) -> tuple[Draws, Array]:
         """About n draws, and the exposure's columns (m, n) in the data's units."""
         draws = self.scenarios.draw(n, proposals, rng)
-        x = np.array([quantile(row) for quantile, row in zip(self._quantiles, draws.u, strict=False)])
+        x = self.values_of(draws.u)
         for j, u in self._fixed.items():
             x[j] = scales.margins_of(self._model)[j].quantile(np.array([u]))
         return draws, x
+
+    def values_of(self, u: Array) -> Array:
+        """The exposure's columns (m, n) in the data's units, from uniforms that begin with theirs."""
+        return np.array([quantile(row) for quantile, row in zip(self._quantiles, u, strict=False)])
 
     def _drawn(self, n: int, proposals: Proposals, number: int) -> tuple[Draws, LossSample]:
         draws, x = self.period(n, proposals, np.random.default_rng([self._seed, number]))

@@ -190,6 +190,8 @@ class _Risk:
         yield from caveats.of_filters(self.model, [name for name, x in self.exposure.amounts.items() if x])
         spoilers = caveats.OF_HORIZONS if self.exposure.horizon > 1 else caveats.OF_RISK
         yield from caveats.from_fit(self.model, spoilers, self.model.columns)
+        held = [name for name, x in self.exposure.amounts.items() if x]
+        yield from caveats.of_constant_dependence(self.model, [*held, *self.conditions.columns])
 
     def _of_simulation(self, values: Values, relative_error: float) -> Iterator[Diagnostic]:
         if self.exposure.layer and values["mean"] == 0:

@@ -1,20 +1,22 @@
 """Each day's value at risk, as it was known the day before, against that day's loss."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from models.copula.arrays import Json
 from models.copula.conditional.cost import DEFAULT_SECONDS
-from models.copula.data.observations import Observations
 from models.copula.data.source.table import Table
-from models.copula.diagnostics import Code, Diagnostic
-from models.copula.errors import InputError
+from models.copula.diagnostics import Code, Diagnostic, diagnostics_in, to_fields
+from models.copula.errors import InputError, unknown_name
 from models.copula.model import Model
 from models.copula.queries.basic import caveats, scales
-from models.copula.queries.validation import coverage
-from models.copula.queries.validation.backtest_days import Days
-from models.copula.queries.validation.backtest_limits import gains_of, values_at_risk
+from models.copula.queries.portfolio.losses import Exposure, tail_orders
+from models.copula.queries.validation import coverage, shortfall_test
+from models.copula.queries.validation.backtest_days import NO_DAYS, Days
+from models.copula.queries.validation.backtest_limits import gains_of, limits_of
 from models.copula.queries.validation.in_sample import in_sample
 from models.copula.time_axis import as_text
 from models.copula.wording import named
@@ -30,11 +32,13 @@ class Day:
     loss: float
     steps: int = 1
     """Of the calendar, that the loss and its value at risk span."""
+    expected_shortfall: float | None = None
+    """None if it is infinite."""
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """The exceedances of a value at risk, their coverage tests and Basel zone, and each day's figures."""
+    """The exceedances of a value at risk, their tests and Basel zone, and each day's figures."""
 
     level: float
     n: int
@@ -47,6 +51,56 @@ class Backtest:
     zone: coverage.Zone
     warnings: list[Diagnostic]
     days: list[Day]
+    shortfall_p: float | None = None
+    pinball_loss: float = 0.0
+
+    @classmethod
+    def from_document(cls, document: Json) -> Self:
+        """The inverse of `to_document`."""
+        plain = {name: value for name, value in document.items() if name != "diagnostics"}
+        return cls(
+            **plain | {"warnings": diagnostics_in(document), "days": [Day(**d) for d in document["days"]]}
+        )
+
+    def to_document(self) -> Json:
+        """As a job stores it."""
+        return vars(self) | {"days": list(map(vars, self.days))} | to_fields(self.warnings)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Successive days under one model, with what their tests need of it."""
+
+    days: list[Day]
+    extra_chances: float
+    """The sum over the days of the chance of an exceedance, less 1 - level."""
+    tails: list[float]
+
+    @classmethod
+    def of(
+        cls, model: Model, days: Days, positions: Mapping[str, float], level: float, seconds: float
+    ) -> Self:
+        """Raises InputError if it costs more than `seconds`."""
+        held, rows = held_columns(model.columns, positions), days.rows
+        amounts = np.where(np.isnan(days.returns), 0, [positions[model.columns[j]] for j in held])
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = limits_of(model, held, amounts, days, level, seconds)
+            losses = -(amounts * gains_of(model, np.nan_to_num(days.returns))).sum(axis=1) + 0.0
+        limits, n = found.values_at_risk, len(losses)
+        if not np.isfinite([limits, losses]).all():
+            raise InputError(
+                "The losses are too large to compute; check the units of positions and of the data."
+            )
+        # A loss that equals the value at risk up to rounding error is shown as equal.
+        losses = np.where(losses > limits + found.rounding_errors, losses, np.minimum(losses, limits))
+        exists = np.isfinite(found.shortfalls).all() and not _without_shortfall(model, positions)
+        columns = (
+            [None] * n if rows.dates is None else as_text(rows.dates),
+            *(x.tolist() for x in (rows.row_numbers, limits, losses, days.spans.max(axis=1))),
+            found.shortfalls.tolist() if exists else [None] * n,
+        )
+        extra_chances = float((found.chances - (1 - level)).sum())
+        return cls(list(map(Day, *columns)), extra_chances, np.nan_to_num(found.tails).tolist())
 
 
 def backtest(
@@ -64,29 +118,41 @@ def backtest(
     `positions` are the same every day: the money held in each column, or under `differences` the units.
     """
     scales.margins_of(model)
+    check_level(level)
+    days = Days.of(model, table, held_columns(model.columns, positions), start, end)
+    if not len(days.returns):
+        raise InputError(NO_DAYS)
+    warnings = [*caveats.of_positions(model, positions), *days.warnings]
+    warnings += in_sample(model, days.rows, is_fitted_table)
+    warnings += [*of_gaps(days, model.columns, positions), *of_infinite_shortfall(model, positions)]
+    return summarised([Stretch.of(model, days, positions, level, seconds)], level, warnings)
+
+
+def check_level(level: float) -> None:
+    """Raise InputError for a level that a back-test cannot take."""
     if not LEVELS[0] <= level <= LEVELS[1]:
         raise InputError(f"level must be from {LEVELS[0]} to {LEVELS[1]}; 0.99 is usual.")
-    money = {scales.column_number(model, name): amount for name, amount in positions.items()}
-    if not (held := sorted(j for j, amount in money.items() if amount)):
-        raise InputError('positions holds nothing; give the money in each column, as {"a": 1000000}.')
-    days = Days.of(model, table, held, start, end)
-    rows, amounts = days.rows, np.where(np.isnan(days.returns), 0, [money[j] for j in held])
-    with np.errstate(over="ignore", invalid="ignore"):
-        limits, margins, chances = values_at_risk(model, held, amounts, days, level, seconds)
-        losses = -(amounts * gains_of(model, np.nan_to_num(days.returns))).sum(axis=1) + 0.0
-    if not np.isfinite([limits, losses]).all():
-        raise InputError("The losses are too large to compute; check the units of positions and of the data.")
 
-    hits, n, chance = losses > limits + margins, len(losses), float(chances.mean())
-    # A loss that equals the value at risk up to rounding error is shown as equal.
-    losses = np.where(hits, losses, np.minimum(losses, limits))
-    attained = 1 - chance if (chances != 1 - level).any() else level
+
+def held_columns(columns: Sequence[str], positions: Mapping[str, float]) -> list[int]:
+    """The numbers of the columns with a position, in rising order. Raises InputError if there are none."""
+    for name in positions.keys() - set(columns):
+        raise unknown_name("column", name, columns)
+    if not (held := [j for j, name in enumerate(columns) if positions.get(name)]):
+        raise InputError('positions holds nothing; give the money in each column, as {"a": 1000000}.')
+    return held
+
+
+def summarised(stretches: Sequence[Stretch], level: float, warnings: list[Diagnostic]) -> Backtest:
+    """The tests of successive stretches of days, taken as one."""
+    days = [day for stretch in stretches for day in stretch.days]
+    losses, limits, shortfalls = np.array(
+        [(d.loss, d.value_at_risk, d.expected_shortfall) for d in days], float
+    ).T
+    hits, n = losses > limits, len(days)
+    attained = level - sum(stretch.extra_chances for stretch in stretches) / n
     yearly, independence = coverage.yearly_counts(hits), coverage.independence_p(hits)
-    warnings = [*caveats.of_positions(model, positions), *days.warnings]
-    warnings += in_sample(model, rows, is_fitted_table)
-    warnings += _of_days(rows, held, independence)
-    warnings += _at_atoms(n, level, attained)
-    dates = [None] * n if rows.dates is None else as_text(rows.dates)
+    tail = np.sum([stretch.tails for stretch in stretches], axis=0) / n
     return Backtest(
         level,
         n,
@@ -97,18 +163,35 @@ def backtest(
         int(yearly.max()),
         int(yearly[-1]),
         coverage.zone(int(yearly.max()), min(n, coverage.YEAR), attained),
-        warnings,
-        list(
-            map(
-                Day,
-                dates,
-                rows.row_numbers.tolist(),
-                limits.tolist(),
-                losses.tolist(),
-                days.spans.max(axis=1).tolist(),
-            )
-        ),
+        [*warnings, *_of_tests(n, independence), *_at_atoms(n, level, attained)],
+        days,
+        None
+        if np.isnan(shortfalls).any()
+        else shortfall_test.p_value(losses, limits, shortfalls, tail, level),
+        float(np.mean((hits - (1 - level)) * (losses - limits))),
     )
+
+
+def _without_shortfall(model: Model, positions: Mapping[str, float]) -> list[str]:
+    """The held columns whose losses have no finite mean."""
+    held = held_columns(model.columns, positions)
+    names = [model.columns[j] for j in held]
+    # The orders depend on the positions' signs alone.
+    exposure = Exposure({name: float(np.sign(positions[name])) for name in names})
+    orders = tail_orders(model.marginal(held), exposure, np.ones((len(held), 2), dtype=bool))
+    return np.compress(orders[:, 1] <= 1, names).tolist()
+
+
+def of_infinite_shortfall(model: Model, positions: Mapping[str, float]) -> Iterator[Diagnostic]:
+    """A warning if the expected shortfall does not exist."""
+    if names := _without_shortfall(model, positions):
+        yield Diagnostic(
+            Code.INFINITE_SHORTFALL,
+            f"The expected shortfall and shortfall_p are null, since a loss in {named(names)} has no finite "
+            "mean under its margin. The value at risk holds. For the others, fit empirical margins, or a "
+            "margin with a limit.",
+            names,
+        )
 
 
 def _at_atoms(n: int, level: float, attained: float) -> Iterator[Diagnostic]:
@@ -122,10 +205,11 @@ def _at_atoms(n: int, level: float, attained: float) -> Iterator[Diagnostic]:
         )
 
 
-def _of_days(rows: Observations, held: list[int], independence: float | None) -> Iterator[Diagnostic]:
-    n, gaps = len(rows.values), np.isnan(rows.values[:, held])
+def of_gaps(days: Days, columns: Sequence[str], positions: Mapping[str, float]) -> Iterator[Diagnostic]:
+    """A warning for days on which a position has no move."""
+    held, n, gaps = held_columns(columns, positions), len(days.returns), np.isnan(days.returns)
     if n_gaps := gaps.any(axis=1).sum():
-        names = [rows.columns[held[j]] for j in np.flatnonzero(gaps.any(axis=0))]
+        names = [columns[held[j]] for j in np.flatnonzero(gaps.any(axis=0))]
         yield Diagnostic(
             Code.BACKTEST_GAPS,
             f"On {n_gaps} of the {n} days there is no value of {named(names)}. The loss and the value at "
@@ -134,6 +218,9 @@ def _of_days(rows: Observations, held: list[int], independence: float | None) ->
             names,
             days=n_gaps,
         )
+
+
+def _of_tests(n: int, independence: float | None) -> Iterator[Diagnostic]:
     if n < coverage.YEAR:
         yield Diagnostic(
             Code.SHORT_BACKTEST,

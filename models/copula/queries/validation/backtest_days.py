@@ -5,8 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from models.copula.arrays import Array, Mask
+from models.copula.arrays import Array, Indices, Mask
 from models.copula.data import other_datasets
+from models.copula.data.correlations import Correlations
 from models.copula.data.observations import Observations
 from models.copula.data.rolling import Forecasts
 from models.copula.data.row_selection import timeline_of
@@ -19,11 +20,13 @@ from models.copula.data.source.table import Table
 from models.copula.data.validation.lead_lag import filled_gaps
 from models.copula.diagnostics import Diagnostic
 from models.copula.errors import InputError
+from models.copula.filters.dcc import Path
 from models.copula.model import Model
 
 MOST_DAYS = 100_000
 # Across a longer gap in one position, the others are tested without it.
 _LONGEST_WAIT = 10
+NO_DAYS = "No day is left to test. Check start, end and the dataset's gaps."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +41,25 @@ class Days:
     means: Array
     volatilities: Array
     """For the first step of the span. Without filters, the means are 0 and the volatilities 1."""
+    places: Indices
+    """(n,): where the `paths` of any moving correlations stand before each day."""
+    paths: dict[int, Path]
     warnings: list[Diagnostic]
 
     @classmethod
-    def of(cls, model: Model, table: Table, held: list[int], start: str | None, end: str | None) -> Self:
-        """On the model's own calendar, from `start` to `end`."""
+    def of(
+        cls,
+        model: Model,
+        table: Table,
+        held: list[int],
+        start: str | None,
+        end: str | None,
+        among: range | None = None,
+    ) -> Self:
+        """On the model's own calendar, from `start` to `end`, and `among` these rows of the table.
+
+        There may be none.
+        """
         options = other_datasets.series_options(model, start, end)
         source = Source.of(table, options)
         timeline = timeline_of(table, source, other_datasets.known_by(model)._replace(keeps_still_rows=True))
@@ -50,6 +67,8 @@ class Days:
             timeline, model.transform, None if model.transform == "none" else _priced(timeline, held)
         )
         is_day = timeline.is_from(start) & ~np.isnan(steps.moves[:, held]).all(axis=1)
+        if among is not None:
+            is_day &= (timeline.rows >= among.start) & (timeline.rows < among.stop)
         if is_day.sum() > MOST_DAYS:
             raise InputError(f"A back-test takes at most {MOST_DAYS:,} days; shorten it with start and end.")
         numbers, dates = timeline.rows[is_day] + 1, None if timeline.dates is None else timeline.dates[is_day]
@@ -67,22 +86,27 @@ class Days:
         returns = rows.snapped(None if model.filters else model.margins).values[:, held]
         means: Array = np.zeros(returns.shape)
         volatilities: Array = np.ones(returns.shape)
-        if model.filters and len(returns):
+        before, paths = np.zeros(len(returns), dtype=np.intp), {}
+        if model.has_state and len(returns):
             forecasts = Forecasts.of(model, table, end)
             places = forecasts.places(numbers)[:, None]
             if model.transform != "none":
                 places = forecasts.places(timeline.rows[steps.starts[is_day][:, held]] + 1, is_after=True)
             means, volatilities, guessed = forecasts.at(places, held)
             warnings += guessed
-        return cls(rows, returns, spans, means, volatilities, warnings)._with_forecasts()
+            if model.dynamics and len(held) > 1:
+                correlations = Correlations.of(model, forecasts)
+                before = np.maximum.accumulate(np.where(np.isnan(returns), 0, places).max(axis=1))
+                paths = correlations.paths
+                warnings += correlations.warnings(before)
+        return cls(rows, returns, spans, means, volatilities, before, paths, warnings)._with_forecasts()
 
     def _with_forecasts(self) -> Self:
         """Without a dataset's first days, which lack their lags."""
         is_known = np.asarray(~(np.isnan(self.means) & ~np.isnan(self.returns)).any(axis=1))
-        if not is_known.any():
-            raise InputError("No day is left to test. Check start, end and the dataset's gaps.")
         arrays = {
-            name: getattr(self, name)[is_known] for name in ("returns", "spans", "means", "volatilities")
+            name: getattr(self, name)[is_known]
+            for name in ("returns", "spans", "means", "volatilities", "places")
         }
         return replace(self, rows=self.rows.take(is_known), **arrays)
 

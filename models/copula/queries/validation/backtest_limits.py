@@ -1,4 +1,4 @@
-"""Each day's value at risk in a back-test, from one set of Sobol draws scaled by that day's forecast."""
+"""Each day's value at risk and shortfall in a back-test, from Sobol draws scaled by that day's forecast."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -8,18 +8,18 @@ import numpy as np
 from models.copula import prices
 from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost, density_seconds
+from models.copula.data.correlations import rolling_seconds
 from models.copula.filters.garch import Garch
 from models.copula.margins.fitting.atoms import rounding_step
 from models.copula.margins.frequency_table import FrequencyTable
 from models.copula.model import Model
 from models.copula.queries.basic import scales
-from models.copula.queries.basic.sampling import sample_blocks
+from models.copula.queries.validation import shortfall_test
 from models.copula.queries.validation.backtest_days import Days
+from models.copula.queries.validation.backtest_draws import Sums, daily_sums, moving_seconds
 
 # The draws do not depend on the period, so neither does a day's value at risk.
 _DRAWS, _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS, _FEWEST_BEYOND = 2**15, 2**18, 2**22, 64
-# A move over more steps is a sum of this many, stretched by the square root of time.
-_MOST_SUMMED = 5
 
 
 class _Ticks(NamedTuple):
@@ -47,30 +47,44 @@ def gains_of(model: Model, returns: Array) -> Array:
     return np.expm1(returns) if model.transform == "log_returns" else returns
 
 
-def values_at_risk(
-    model: Model, held: list[int], amounts: Array, days: Days, level: float, seconds: float
-) -> Array:
-    """Each day's value at risk, its rounding error, and the chance of a larger loss: (3, n).
+class Limits(NamedTuple):
+    """The forecasts (n,) of n days."""
 
-    `amounts` (n, m) are the positions, with 0 where a column has no move that day.
-    """
+    values_at_risk: Array
+    shortfalls: Array
+    rounding_errors: Array
+    """Of the values at risk."""
+    chances: Array
+    """Of a loss above the value at risk."""
+    tails: Array
+    """The days' sum of `shortfall_test.tail_of`."""
+
+
+def limits_of(
+    model: Model, held: list[int], amounts: Array, days: Days, level: float, seconds: float
+) -> Limits:
+    """`amounts` (n, m) are the positions, with 0 where a column has no move that day."""
     forecasts = [np.where(amounts != 0, x, 1) for x in (*_over_spans(model, held, days), days.spans)]
-    kinds, kind_of = np.unique(np.hstack([amounts, *forecasts]), axis=0, return_inverse=True)
-    wanted = min(_DRAWS if model.filters else _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS // len(held))
+    kinds, kind_of = np.hstack([amounts, *forecasts]), np.arange(len(amounts))
+    if not days.paths:
+        kinds, kind_of = np.unique(kinds, axis=0, return_inverse=True)
+    wanted = min(_DRAWS if model.filters or days.paths else _DRAWS_FOR_ONE_LIMIT, _DRAWN_CELLS // len(held))
     n = 2 ** int(max(np.log2(wanted), np.ceil(np.log2(_FEWEST_BEYOND / (1 - level)))))
     # A copula has at least two columns.
     part = model.marginal(held if len(held) > 1 else [held[0], int(held[0] == 0)])
     fixed = n * (density_seconds(part.mixture) + scales.conversion_seconds(part, "data"))
     each = n * (len(held) * prices.BACKTEST_CELL + prices.BACKTEST_SORT)
+    if days.paths:
+        each += moving_seconds(len(held), n) + rolling_seconds(model, 1)
     most = int((seconds - fixed) / each)
     remedy = f"Test at most {most} days at a time, with start and end." if most > 0 else "Lower the level."
     check_cost(fixed + len(kinds) * each, seconds, remedy)
 
-    sums, rank, found = _Sums(part, len(held), n), int(np.ceil(level * n)) - 1, []
+    rank, found, tails = int(np.ceil(level * n)) - 1, [], np.zeros(shortfall_test.BINS)
     ticks = list(map(_Ticks.of, days.returns.T))
     is_ticked = any(each.step for each in ticks)
 
-    def losses_of(kind: Array, grids: Sequence[_Ticks]) -> Array:
+    def losses_of(kind: Array, sums: Sums, grids: Sequence[_Ticks]) -> Array:
         # Column by column and in place, the numbers stay in the processor's cache.
         losses, moves = np.zeros(n), np.empty(n)
         for j, (money, mean, scale, span) in enumerate(kind.reshape(4, -1).T.tolist()):
@@ -81,35 +95,21 @@ def values_at_risk(
             losses -= gains
         return losses
 
-    for kind in kinds:
-        losses = losses_of(kind, [_Ticks()] * len(held))
-        limit, margin, chance = np.partition(losses, rank)[rank], 0.0, 1 - level
+    for kind, count, sums in zip(kinds, np.bincount(kind_of), daily_sums(part, held, days, n), strict=False):
+        losses = losses_of(kind, sums, [_Ticks()] * len(held))
+        largest = np.sort(np.partition(losses, rank)[rank:])
+        limit, margin, chance = largest[0], 0.0, 1 - level
+        mean_excess, tail = shortfall_test.tail_of(largest[::-1] - limit, n * (1 - level))
+        tails += count * tail
         if is_ticked or part.has_atoms:
             # Sums of the same ticks in another order differ in their last digits.
-            losses = losses_of(kind, ticks) if is_ticked else losses
+            losses = losses_of(kind, sums, ticks) if is_ticked else losses
             margin = 1e-9 * np.abs(losses[:1024]).mean()
             beyond = np.count_nonzero(losses > limit + margin)
             chance = chance if abs(beyond - (n - 1 - rank)) <= 1 else beyond / n
-        found.append((limit, margin, chance))
-    return np.transpose(found)[:, kind_of]
-
-
-class _Sums:
-    """Draws of m columns' margins, summed over steps. A longer span holds the steps of every shorter one."""
-
-    def __init__(self, model: Model, m: int, n: int) -> None:
-        u = np.vstack(list(sample_blocks(model.mixture, n, 0, method="sobol")))[:, :m]
-        draws = np.array([margin.quantile(x) for margin, x in zip(model.margins or (), u.T, strict=False)])
-        self._sums, self._rng = [draws], np.random.default_rng(0)
-
-    def over(self, span: int, j: int) -> Array:
-        while len(self._sums) < min(span, _MOST_SUMMED):
-            first = self._sums[0]
-            self._sums.append(self._sums[-1] + first.take(self._rng.permutation(first.shape[1]), axis=1))
-        if span <= _MOST_SUMMED:
-            return np.asarray(self._sums[span - 1][j])
-        own, ratio = self._sums[-1][j], span / _MOST_SUMMED
-        return np.asarray(np.sqrt(ratio) * own + (ratio - np.sqrt(ratio)) * own.mean())
+        found.append((limit, limit + mean_excess, margin, chance))
+    values_at_risk, shortfalls, rounding_errors, chances = np.transpose(found)[:, kind_of]
+    return Limits(values_at_risk, shortfalls, rounding_errors, chances, tails)
 
 
 def _over_spans(model: Model, held: list[int], days: Days) -> tuple[Array, Array]:

@@ -7,13 +7,17 @@ import numpy as np
 from models.copula import prices
 from models.copula.arrays import Array
 from models.copula.conditional.cost import check_cost
+from models.copula.data.correlations import Correlations, mean_correlations, mean_over_pairs, rolling_seconds
 from models.copula.data.other_datasets import other_step, series_options, steps_in_a_row
 from models.copula.data.rolling import Forecasts
 from models.copula.data.source.table import Table
 from models.copula.diagnostics import Diagnostic
 from models.copula.errors import InputError
 from models.copula.model import Model
+from models.copula.queries.validation.comparison import margins_by_name
 from models.copula.time_axis import as_text
+
+_MOST_CORRELATIONS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -30,14 +34,18 @@ class Residuals:
     residuals: Array
     u: Array
     warnings: list[Diagnostic]
+    correlations: Array | None = None
+    """(n, p, p), of a model whose correlations move, unless they are too many."""
+    mean_correlations: Array | None = None
+    """(n,): the mean of each row's correlations over all pairs."""
 
 
 def residuals(model: Model, table: Table, start: str | None, end: str | None, seconds: float) -> Residuals:
     """Of every row from `start` to `end` that has a value."""
-    if model.filters is None or model.margins is None:
+    if not model.has_state:
         raise InputError(
-            "This model has no filter, so it has no residuals. Fit with filter or ar_order; /rosenblatt "
-            "places rows under a model without them."
+            "This model has no filter, so it has no residuals. Fit with filter, ar_order or dynamics; "
+            "/rosenblatt places rows under a model without them."
         )
     series_options(model, start, end)
     forecasts = Forecasts.of(model, table, end)
@@ -49,7 +57,7 @@ def residuals(model: Model, table: Table, start: str | None, end: str | None, se
         is_wanted &= history.dates >= np.datetime64(start)
     if not len(places := np.flatnonzero(is_wanted)):
         raise InputError("No row is left. Check start, end and the dataset's gaps.")
-    row_seconds = len(model.columns) * prices.RESIDUAL_CELL
+    row_seconds = len(model.columns) * prices.RESIDUAL_CELL + rolling_seconds(model, 1)
     check_cost(
         len(places) * row_seconds,
         seconds,
@@ -58,8 +66,16 @@ def residuals(model: Model, table: Table, start: str | None, end: str | None, se
 
     means, volatilities, guessed = forecasts.at(places[:, None], list(range(len(model.columns))))
     z = (history.values[places] - means) / volatilities
+    margins = margins_by_name(model).values()
     with np.errstate(over="ignore"):
-        u = np.transpose([margin.cdf(np.nan_to_num(x)) for margin, x in zip(model.margins, z.T, strict=True)])
+        u = np.transpose([margin.cdf(np.nan_to_num(x)) for margin, x in zip(margins, z.T, strict=True)])
+    correlations = averages = None
+    if model.dynamics:
+        rolled, p = Correlations.of(model, forecasts), len(model.columns)
+        guessed += rolled.warnings(places)
+        averages = mean_over_pairs(model, rolled.paths, places)
+        if len(places) * p * p <= _MOST_CORRELATIONS:
+            correlations = mean_correlations(model, rolled.paths, places, range(p))
     ratio = steps_in_a_row(model, timeline.calendar.rows_per_year, len(timeline.rows))
     return Residuals(
         None if history.dates is None else as_text(history.dates[places]),
@@ -69,4 +85,6 @@ def residuals(model: Model, table: Table, start: str | None, end: str | None, se
         z,
         np.where(np.isnan(z), np.nan, u),
         [*timeline.warnings, *other_step(ratio), *guessed],
+        correlations,
+        averages,
     )

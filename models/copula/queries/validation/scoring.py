@@ -7,6 +7,7 @@ import numpy as np
 
 from models.copula.arrays import Array
 from models.copula.conditional.cost import DEFAULT_SECONDS, check_cost, density_seconds, work_seconds
+from models.copula.data.correlations import Correlations, rolling_seconds
 from models.copula.data.observations import Observations
 from models.copula.data.other_datasets import known_by, other_step, steps_in_a_row
 from models.copula.data.pseudo_observations import for_likelihood, sample_of
@@ -14,6 +15,7 @@ from models.copula.data.rolling import Forecasts
 from models.copula.data.row_selection import select_rows
 from models.copula.data.source.table import Table
 from models.copula.diagnostics import Code, Diagnostic
+from models.copula.dynamics.likelihood import Series
 from models.copula.errors import InputError
 from models.copula.filters.shifted import has_density
 from models.copula.margins import Margin
@@ -60,8 +62,8 @@ def score(
 ) -> Score:
     """The logarithmic score of a table's rows, and Vuong's test `against` another model.
 
-    The rows go through the model's own transform, filters and margins, and its weights column if the table
-    has one.
+    The rows go through the model's own transform, filters, margins and moving correlations, and its
+    weights column if the table has one.
     """
     warnings: list[Diagnostic] = []
     returns = _rows(model, table, start, end, warnings)
@@ -69,7 +71,7 @@ def score(
     rows = _residuals(model, table, returns, end, warnings)
     seconds /= 1 if against is None else 2
     placement: list[Diagnostic] = []
-    of_copula, n = _of_copula(model, rows, seconds, placement), float(rows.weights.sum())
+    of_copula, n = _of_copula(model, table, rows, end, seconds, placement), float(rows.weights.sum())
     own, joint, comparison = {*warnings, *placement}, None, None
     if model.margins is not None:
         try:
@@ -88,7 +90,7 @@ def score(
             of_margins = _of_margins(model, rows, names) - _of_margins(
                 against, theirs, names, "The other model"
             )
-            differences = of_copula - _of_copula(against, theirs, seconds, of_other) + of_margins
+            differences = of_copula - _of_copula(against, table, theirs, end, seconds, of_other) + of_margins
             placement += [
                 each.replaced(message=f"For the other model: {each}") for each in of_other if each not in own
             ]
@@ -172,9 +174,23 @@ def _rows(
     return rows
 
 
-def _of_copula(model: Model, rows: Observations, seconds: float, warnings: list[Diagnostic]) -> Array:
+def _of_copula(
+    model: Model,
+    table: Table,
+    rows: Observations,
+    end: str | None,
+    seconds: float,
+    warnings: list[Diagnostic],
+) -> Array:
     row_seconds = density_seconds(model.mixture) + scales.conversion_seconds(model, "data")
+    row_seconds += rolling_seconds(model, 1)
     check_cost(len(rows.values) * row_seconds, seconds, _remedy(seconds / row_seconds))
+    if model.dynamics:
+        forecasts = Forecasts.of(model, table, end)
+        correlations, places = Correlations.of(model, forecasts), forecasts.places(rows.row_numbers)
+        warnings += correlations.warnings(places)
+        series = Series(pseudo_observations(model, rows, warnings), places)
+        return series.log_likelihood(model.moving_mixture, correlations.paths)
 
     sample, kinds = pseudo_observations(model, rows, warnings).merged()
     if sample.intervals is not None:

@@ -1,0 +1,93 @@
+"""Back-tests that refit on a moving window, which are jobs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, HTTPException, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.dependencies import PagingDep, SettingsDep, StoreDep, WantedDep
+from app.problems import Conflict
+from app.routers.jobs import list_jobs, read_job
+from app.routers.reports import PNG, drawn
+from app.schemas.base import Listing
+from app.schemas.jobs import JobAnswer
+from app.schemas.parameters import check_size
+from app.schemas.rolling_backtests import EXAMPLES, RollingBacktestRequest
+from app.submission import STARTS_A_JOB, SubmissionDep
+from app.waiting import WaitDep
+from models.copula.data.source.table import Table
+from models.copula.errors import InputError, ProblemCode
+from models.copula.queries.validation.backtest import Backtest
+from models.copula.wording import listed
+from models.store.jobs import Job, Status
+from models.store.labels import EVERYTHING
+from models.store.store import Store
+from worker.tasks import rolling_backtest
+
+router = APIRouter(prefix="/backtests", tags=["back-tests"])
+
+
+@router.post("", summary="Back-test with refits", **STARTS_A_JOB)
+async def start_backtest(
+    body: Annotated[RollingBacktestRequest, Body(openapi_examples=EXAMPLES)],
+    store: StoreDep,
+    settings: SettingsDep,
+    submission: SubmissionDep,
+) -> Response:
+    """Once the job has succeeded, its `result` has an answer for each level."""
+    request = body.for_job()
+
+    def check_rows(table: Table) -> None:
+        work = rolling_backtest(table, request)
+        check_size(settings, len(work.columns), len(request["fit"].get("components", ())))
+        work.check()
+
+    def check() -> None:
+        question = "backtest", request | {"name": None, "tags": None}
+        submission.request.app.state.row_checks.run(body.dataset_id, question, check_rows, True)
+
+    return await submission.start(body, check, lambda _: store.jobs.add("backtest", request, body.dataset_id))
+
+
+@router.get("", summary="List the back-tests")
+def list_backtests(
+    store: StoreDep, paging: PagingDep, status: Status | None = None, wanted: WantedDep = EVERYTHING
+) -> Listing[JobAnswer]:
+    return list_jobs(store, paging, "backtest", status, wanted)
+
+
+@router.get("/{job_id}", summary="A back-test's progress and outcome")
+async def read_backtest(job_id: str, request: Request, store: StoreDep, wait: WaitDep) -> JobAnswer:
+    await run_in_threadpool(_backtest_job, store, job_id)
+    return await read_job(job_id, request, store, wait)
+
+
+@router.get("/{job_id}/plot.png", summary="A back-test's picture", response_class=Response, responses=PNG)
+async def draw_backtest(
+    job_id: str,
+    request: Request,
+    store: StoreDep,
+    level: Annotated[float | None, Query(description="By default the first of its levels.")] = None,
+) -> Response:
+    """Each day's loss against its value at risk and expected shortfall."""
+
+    def picture() -> bytes:
+        from app.report.backtest import backtest_png
+
+        job = _backtest_job(store, job_id)
+        if job.result is None:
+            raise Conflict(
+                ProblemCode.NO_RESULT, f"The job is {job.status}, and only one that succeeded has a picture."
+            )
+        by_level = {each["level"]: each for each in job.result["results"]}
+        if level is not None and level not in by_level:
+            raise InputError(f"The back-test has no level {level:g}; it has {listed(map(str, by_level))}.")
+        return backtest_png(Backtest.from_document(by_level[level or next(iter(by_level))]))
+
+    return Response(await drawn(request, picture), media_type="image/png")
+
+
+def _backtest_job(store: Store, job_id: str) -> Job:
+    if (job := store.jobs.get(job_id)).kind != "backtest":
+        raise HTTPException(404, f"That job is a {job.kind}, not a back-test. Read it at /jobs/{job_id}.")
+    return job

@@ -1,0 +1,1 @@
+"""Fitting and simulating a mixture whose correlations move."""
