@@ -6,82 +6,68 @@
 """
 
 import sys
-import tempfile
 import time
 import warnings
+from functools import partial
 
-import httpx
 import numpy as np
 
 import copulamix
 from benchmarks.support.harness import print_header, print_row, run_parts, timed
 from benchmarks.support.public_data import FX_COLUMNS, read
-from models.copula.arrays import Array, Json
+from models.copula.arrays import Array
 from models.copula.data.preparation import prepare
 from models.copula.data.source.table import table_of
 from models.copula.fitting import fit
 from models.copula.model import Model
 from models.copula.options import FitOptions
-from models.copula.queries.validation import coverage
 from models.copula.queries.validation.backtest import backtest
-from tests.support.processes import Server
-from tests.support.samples import model_of, submit
 
-LEVEL, REFIT_EVERY, T_COPULA = 0.99, 50, [{"family": "t"}]
+T_COPULA = [{"family": "t"}]
+MODELS = {
+    "no filter": {},
+    "`garch`": {"filter": "garch"},
+    "`gjr_garch`": {"filter": "gjr_garch"},
+    "`garch`, `dcc`": {"filter": "garch", "dynamics": "dcc"},
+}
 
 
 def dollars_per_unit() -> Array:
     return read("fx_levels", FX_COLUMNS) ** np.array([1, 1, -1, -1, -1, -1])
 
 
-def exceedances(http: httpx.Client, prices: Array, window: int, request: Json) -> np.ndarray:
-    """Of equal positions, with each stretch of days tested on a fit to the `window` returns before it."""
-    days = np.busday_offset("2000-01-03", np.arange(len(prices))).astype(str).tolist()
-    names, hits = [f"x{j}" for j in range(prices.shape[1])], []
-    rows = [[day, *row] for day, row in zip(days, prices.tolist(), strict=True)]
-    dataset = {
-        "dataset_id": http.post("/datasets", json={"columns": ["date", *names], "rows": rows}).json()["id"]
-    }
-    for first in range(window + 1, len(days), REFIT_EVERY):
-        fitted = {"start": days[first - window], "end": days[first - 1], "transform": "log_returns"}
-        model = model_of(http, submit(http, "/fits", dataset | fitted | request))
-        tested = {"start": days[first], "end": days[first : first + REFIT_EVERY][-1], "level": LEVEL}
-        body = dataset | tested | {"positions": dict.fromkeys(names, 1e6)}
-        result = http.post(f"/models/{model['id']}/backtest", json=body).raise_for_status().json()
-        hits += [day["loss"] > day["value_at_risk"] for day in result["days"]]
-    return np.array(hits)
-
-
 def rolling() -> None:
     shares = np.exp(np.cumsum(np.vstack([np.zeros(3), read("rdj")]), axis=0))
     series, has_failed = {"currencies": (dollars_per_unit(), 1000), "shares": (shares, 500)}, False
-    print_header(
-        "data", "filter", "days", "expected", "exceedances", "Kupiec", "independence", "worst 250", "zone"
-    )
-    with tempfile.TemporaryDirectory() as folder, Server(folder) as server:
+    tests = "Kupiec's p", "independence p", "shortfall p", "pinball loss"
+    print_header("data", "model", "days", "fits", "exceedances", *tests, "worst 250", "zone", "seconds")
+    with copulamix.local(workers=2) as service, warnings.catch_warnings(action="ignore"):
         for name, (prices, window) in series.items():
-            for family in ("none", "garch", "gjr_garch"):
-                hits = exceedances(server.http, prices, window, {"filter": family, "components": T_COPULA})
-                n, worst, kupiec = (
-                    len(hits),
-                    coverage.yearly_counts(hits).max(),
-                    coverage.kupiec_p(hits, LEVEL),
+            columns = {f"x{j}": x for j, x in enumerate(prices.T)}
+            dataset = service.upload(
+                {"date": np.busday_offset("2000-01-03", np.arange(len(prices)))} | columns
+            )
+            for label, own in MODELS.items():
+                request = {"transform": "log_returns", "components": T_COPULA} | own
+                seconds, tested = timed(
+                    partial(
+                        service.backtest, dataset, dict.fromkeys(columns, 1e6), fit=request, window=window
+                    )
                 )
-                zone, tests = (
-                    coverage.zone(worst, coverage.YEAR, LEVEL),
-                    (kupiec, coverage.independence_p(hits)),
-                )
+                (found,) = tested.results
+                p_values = (f"{found[field]:.2g}" for field in ("kupiec_p", "independence_p", "shortfall_p"))
+                counts = found.n, tested.fits, found.exceedances
                 print_row(
                     name,
-                    family,
-                    n,
-                    f"{n * (1 - LEVEL):.1f}",
-                    hits.sum(),
-                    *(f"{p:.2g}" for p in tests),
-                    worst,
-                    zone,
+                    label,
+                    *counts,
+                    *p_values,
+                    f"{found.pinball_loss:.0f}",
+                    found.worst_250,
+                    found.zone,
+                    f"{seconds:.0f}",
                 )
-                has_failed |= family != "none" and (zone == "red" or kupiec < 0.05)
+                has_failed |= bool(own) and (found.zone == "red" or found.kupiec_p < 0.05)
     if has_failed:
         sys.exit(1)
 

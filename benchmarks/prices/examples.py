@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.support.mixtures import archimedean, gaussian, structure, student
 from models.copula.arrays import Array, Json
+from models.copula.dynamics.solver import set_moving
 from models.copula.fitting import fit
 from models.copula.mixture import Mixture
 from models.copula.model import Model
@@ -45,7 +46,10 @@ def _fitted(margins: str) -> Model:
 
 
 def model(kind: str, p: int, margins: str = "empirical") -> Model:
-    """`margins` is "empirical", "t", "poisson" or "filtered"."""
+    """`margins` is "empirical", "t", "poisson" or "filtered". `kind` may also be "moving t"."""
+    if kind == "moving t":
+        moving = set_moving(mixture("t", p), 40, 0.5)
+        return replace(model("t", p, margins), dynamics=moving.dynamics)
     fitted = _fitted(margins)
     return replace(
         fitted,

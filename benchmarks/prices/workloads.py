@@ -9,14 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.prices.examples import ARCHIMEDEAN, KINDS, NORMAL, mixture, model, uniforms
+from benchmarks.support.moving import moving_scores
 from models.copula import prices
 from models.copula.conditional.cost import work_seconds
 from models.copula.conditional.likelihood import weighted_log_likelihoods, work_of
+from models.copula.data.correlations import rolling_seconds
+from models.copula.data.preparation import prepare
+from models.copula.data.source.table import table_of
+from models.copula.dynamics.likelihood import Series
 from models.copula.errors import InputError
 from models.copula.filters.estimation import estimate
-from models.copula.inference.bootstrap import refit, refits_per_second
+from models.copula.fitting import fit
+from models.copula.inference.bootstrap import Bootstrap, refit, refits_per_second
 from models.copula.inference.goodness_of_fit import cramer_von_mises
 from models.copula.mixture import Mixture
+from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.queries.answers import Answers
@@ -29,7 +36,7 @@ from models.copula.queries.portfolio.horizon import HorizonSimulation, horizon_s
 from models.copula.queries.portfolio.loss_sample import Simulation, simulation_seconds
 from models.copula.queries.portfolio.losses import Exposure, QuantileTable
 from models.copula.queries.validation.backtest_days import Days
-from models.copula.queries.validation.backtest_limits import values_at_risk
+from models.copula.queries.validation.backtest_limits import limits_of
 from models.copula.solvers.sample import Sample
 from models.copula.work import ignore_progress
 
@@ -114,12 +121,29 @@ def _losses(
     )
 
 
-def _backtest(p: int, days: int) -> Workload:
+def _backtest(p: int, days: int, kind: str = "gaussian") -> Workload:
     volatility = 1 + uniforms(days, p)
-    tested = model("gaussian", p, "filtered")
+    tested = model(kind, p, "filtered")
+    paths = {k: dcc.path(volatility, dcc.state) for k, dcc in tested.moving_mixture.moving}
     ones = np.ones((days, p))
-    tested_days = Days(None, volatility, ones.astype(int), 0 * ones, volatility, [])
-    return _limited(partial(values_at_risk, tested, list(range(p)), ones, tested_days, 0.99))
+    tested_days = Days(None, volatility, ones.astype(int), 0 * ones, volatility, np.arange(days), paths, [])
+    return _limited(partial(limits_of, tested, list(range(p)), ones, tested_days, 0.99))
+
+
+def _states(p: int, n: int) -> Workload:
+    moved = model("moving t", p)
+    series, (dcc,) = Series(Sample.from_rows(uniforms(n, p)), np.arange(n)), moved.dynamics
+    paths = {0: dcc.path(series.sample.points.normal_scores.T, dcc.state)}
+    return Workload(
+        partial(rolling_seconds, moved, n), partial(series.log_likelihood, moved.moving_mixture, paths)
+    )
+
+
+def _moving_replicate(n: int) -> Workload:
+    table, request = table_of(moving_scores(n, 3)[0]), {"dynamics": "dcc", "components": [{"family": "t"}]}
+    fitted = Model.from_document(fit(table, **request))
+    work = Bootstrap(fitted, prepare(table, fitted.fit_options()), 2, 0, None)
+    return Workload(lambda: prices.MOVING_REPLICATE_ROW * n, partial(work.part, 0, ignore_progress))
 
 
 def _replicate(kind: str, p: int, query: Callable[[Answers], Figures]) -> Workload:
@@ -203,6 +227,21 @@ def losses() -> Iterator[Workload]:
     yield from (_backtest(p, 200) for p in (2, 10))
 
 
+def moving() -> Iterator[Workload]:
+    yield from (_backtest(p, days, "moving t") for p, days in ((2, 200), (10, 100), (150, 10)))
+    for p, n, horizon in (
+        (2, 64, 100),
+        (2, 4096, 50),
+        (15, 512, 20),
+        (30, 256, 150),
+        (200, 128, 10),
+        (200, 64, 80),
+    ):
+        yield _losses("moving t", p, n, horizon=horizon)
+    yield from (_states(p, n) for p, n in ((2, 20_000), (20, 2000), (400, 50)))
+    yield _moving_replicate(1500)
+
+
 def replicates() -> Iterator[Workload]:
     for p, n in product((2, 20), (1, 500)):
         yield _replicate("gaussian", p, partial(Answers.quantiles, p=uniforms(n, 1)[:, 0].tolist()))
@@ -239,5 +278,15 @@ def jobs() -> Iterator[Workload]:
 
 GROUPS = {
     group.__name__: group
-    for group in (densities, conditionals, intervals, probabilities, orthants, losses, replicates, jobs)
+    for group in (
+        densities,
+        conditionals,
+        intervals,
+        probabilities,
+        orthants,
+        losses,
+        moving,
+        replicates,
+        jobs,
+    )
 }

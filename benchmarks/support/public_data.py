@@ -8,6 +8,7 @@ import numpy as np
 
 from app.tables import read_table
 from models.copula.arrays import Array
+from models.copula.data.source.table import Table
 
 FX_COLUMNS = ["EUR", "GBP", "CAD", "CHF", "JPY", "SGD"]
 FIRST_ROW_AFTER_LEHMAN = 2191
@@ -37,9 +38,14 @@ def ordinary_names() -> list[str]:
     return sorted((f"ordinary/{file.stem}" for file in _folder().glob("ordinary/*.csv")), key=str.lower)
 
 
+def dated(name: str) -> Table:
+    """The whole table, with any dates."""
+    return read_table(next(_folder().glob(f"{name}.csv*"))).table
+
+
 def read(name: str, columns: list[str] | None = None) -> Array:
     """These columns, or all that hold numbers."""
-    table = read_table(next(_folder().glob(f"{name}.csv*"))).table
+    table = dated(name)
     chosen = (
         [c for c in table.columns if c.type == "number"] if columns is None else map(table.column, columns)
     )

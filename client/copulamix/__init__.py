@@ -6,11 +6,11 @@ with copulamix.local() as service:  # or copulamix.Client(url, key)
 """
 
 from copulamix.answers import Answer, Picture, Report
-from copulamix.backtests import RollingBacktest
 from copulamix.client import Client
 from copulamix.datasets import Dataset
 from copulamix.errors import CopulamixError, CopulamixWarning, JobFailed, Problem, Unreachable
 from copulamix.jobs import Job
+from copulamix.judging import RollingBacktest
 from copulamix.local_service import local
 from copulamix.model import Model
 

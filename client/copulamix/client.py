@@ -8,13 +8,13 @@ from typing import Any, Self, Unpack
 
 from copulamix import datasets, jobs
 from copulamix.answers import PathLike
-from copulamix.backtests import RollingBacktest
 from copulamix.connection import Connection, path_of, stated
 from copulamix.datasets import Dataset
 from copulamix.diagnostics import bearing_on, diagnostics_in, warn
 from copulamix.errors import CopulamixError, Problem
 from copulamix.frames import Library
 from copulamix.jobs import Job
+from copulamix.judging import RollingBacktest
 from copulamix.model import Model
 from copulamix.options import BacktestOptions, ByColumn, FitOptions, ReadOptions
 

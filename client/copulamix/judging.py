@@ -5,13 +5,50 @@ from typing import Any
 
 import numpy as np
 
-from copulamix.answers import Answer, Picture, Report
-from copulamix.backtests import with_table_of_days
-from copulamix.connection import stated
+from copulamix.answers import Answer, Picture, Report, by_column, converted
+from copulamix.connection import Connection, path_of, stated
 from copulamix.datasets import stored
-from copulamix.frames import table
+from copulamix.frames import Library, record_table, table
+from copulamix.jobs import Job
 from copulamix.options import ByColumn, Day
 from copulamix.stored_model import StoredModel
+
+_DAY_FIELDS = ("date", "row", "value_at_risk", "loss", "steps", "expected_shortfall")
+# An earlier release's days lack these.
+_DEFAULTS = {"steps": 1, "expected_shortfall": None}
+
+
+def _with_table_of_days(answer: Answer, library: Library) -> Answer:
+    """A back-test's answer, whose `days` become a table of this library."""
+    days = by_column(
+        _DAY_FIELDS, [[(_DEFAULTS | day)[name] for name in _DAY_FIELDS] for day in answer.days], ["date"]
+    )
+    answer["days"] = record_table(library, days | {name: days[name].astype(int) for name in ("row", "steps")})
+    return answer
+
+
+class RollingBacktest:
+    """The outcome of a back-test with refits: `results` has an answer for each level. A notebook draws it."""
+
+    def __init__(self, connection: Connection, job: Job, library: Library) -> None:
+        self._connection, self.job = connection, job
+        result = job.document["result"]
+        self.fits: int = result["fits"]
+        self.results = [_with_table_of_days(converted(each), library) for each in result["results"]]
+
+    def plot(self, level: float | None = None) -> Picture:
+        """The losses against the value at risk and the shortfall, at this level or the first."""
+        path = f"{path_of('backtests', self.job.id)}/plot.png"
+        return Picture(self._connection.send("GET", path, query={"level": level}).content)
+
+    def _repr_png_(self) -> bytes:
+        return bytes(self.plot())
+
+    def __repr__(self) -> str:
+        counts = (
+            f"{r.exceedances} exceedances at {r.level:g} for {r.expected:.1f} expected" for r in self.results
+        )
+        return f"<Back-test of {self.results[0].n} days and {self.fits} fits: {'; '.join(counts)}>"
 
 
 class Judging(StoredModel):
@@ -59,7 +96,7 @@ class Judging(StoredModel):
         fields = {"positions": positions, "level": level, "start": start, "end": end}
         with stored(self._connection, data) as dataset:
             answer = self._ask("POST", "backtest", fields | {"dataset_id": dataset.id})
-        return with_table_of_days(answer, dataset._library or self._library)
+        return _with_table_of_days(answer, dataset._library or self._library)
 
     def plot_backtest(
         self, data: Any, positions: ByColumn, *, level: float = 0.99, start: Day = None, end: Day = None

@@ -32,7 +32,13 @@ ROWS = np.random.default_rng(0).normal(size=(120, 3)) @ [[0.01, 0], [0, 0.01], [
 DAYS = pd.date_range("2024-01-01", periods=len(ROWS))
 RETURNS = pd.DataFrame(ROWS, DAYS, ["a", "b €"])
 # The client gets the same answers from POST, and from /jobs.
-TWINS = {"GET /models/{model_id}/density", "GET /models/{model_id}/cdf", "GET /fits", "GET /fits/{job_id}"}
+TWINS = {
+    "GET /models/{model_id}/density",
+    "GET /models/{model_id}/cdf",
+    "GET /fits",
+    "GET /fits/{job_id}",
+    "GET /backtests",
+}
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +108,17 @@ def test_every_route_has_a_method(server, service, csv, tmp_path):
     assert model.design_events(model.columns, 10, kind="or").most_likely.shape == (2,)
     assert model.score(dataset, against=model).comparison.difference == 0
     assert len(model.backtest(dataset, {"a": 1}).days["loss"]) == len(ROWS)
-    for picture in (model.plot(), model.plot_design_events(model.columns, 10, kind="or")):
+    with pytest.warns(copulamix.CopulamixWarning, match="windows"):
+        rolled = service.backtest(
+            RETURNS, {"a": 1}, fit={"components": GAUSSIAN, "filter": "garch"}, window=60, levels=[0.9, 0.95]
+        )
+    assert (rolled.fits, rolled.results[1].level, len(rolled.results[1].days.expected_shortfall)) == (
+        2,
+        0.95,
+        60,
+    )
+    assert service.backtest_result(rolled.job.id).results[0].exceedances == rolled.results[0].exceedances
+    for picture in (rolled.plot(0.95), model.plot(), model.plot_design_events(model.columns, 10, kind="or")):
         assert picture._repr_png_().startswith(b"\x89PNG")
     assert re.match("<iframe sandbox srcdoc=.*Tail concentration", model._repr_html_(), re.DOTALL)
     model.save(tmp_path / "model.json")

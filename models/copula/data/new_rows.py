@@ -159,8 +159,8 @@ def _revised(model: Model, history: History, firsts: Indices, has_last: Mask) ->
         yield Diagnostic(
             Code.UNUSUAL_UPDATE,
             f"The last value of {named(names)} that the model had seen is another in this dataset, and "
-            "the state still rests on the old one. If it was corrected, update the model before that again, or "
-            "fit afresh.",
+            "the state still rests on the old one. If it was corrected, update the model before that "
+            "again, or fit afresh.",
             names,
         )
 
@@ -190,7 +190,7 @@ def _missing(
         ) > 0:
             yield Diagnostic(
                 Code.DAYS_SKIPPED,
-                f"The days between {days[0]} and {days[1]} were taken for holidays. If they were not, include "
-                "them, and update the earlier model again.",
+                f"The days between {days[0]} and {days[1]} were taken for holidays. If they were not, "
+                "include them, and update the earlier model again.",
                 days=skipped,
             )

@@ -197,6 +197,7 @@ def _has_clear_tails(component: Component, fitted: Likelihood) -> bool:
 
 
 def with_component(mixture: Mixture, new: Component) -> Mixture:
+    """The mixture with one more component, which keeps its weight."""
     scaled = [
         replace(component, weight=component.weight * (1 - new.weight)) for component in mixture.components
     ]
@@ -208,4 +209,5 @@ def _kind(component: Component) -> tuple[str, Reflection]:
 
 
 def name_of(component: Component) -> str:
+    """As a step of the path calls it."""
     return ("reflected " if any(component.reflect) else "") + component.copula.family

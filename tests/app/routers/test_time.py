@@ -99,7 +99,9 @@ def test_residuals_have_null_for_a_gap_and_the_report_has_the_lags(http, desk):
 @pytest.mark.parametrize("route", ["update", "residuals"])
 def test_a_model_without_a_state_is_refused(http, desk, route):
     plain = fit(http, desk[1]["dataset_id"], transform="log_returns")
-    assert "filter or ar_order" in refusal(http.post(f"/models/{plain['id']}/{route}", json=desk[1]))
+    assert "filter, ar_order or dynamics" in refusal(
+        http.post(f"/models/{plain['id']}/{route}", json=desk[1])
+    )
     assert "as_of" not in answer(http.get(f"/models/{plain['id']}/quantiles"))
 
 

@@ -26,6 +26,8 @@ LEVELS = (0.5, 0.9999)
 
 @dataclass(frozen=True)
 class Day:
+    """One day's loss, and the forecasts that were made before it."""
+
     date: str | None
     row: int
     value_at_risk: float

@@ -1,0 +1,1 @@
+"""Moving dependence, and the test of the expected shortfall."""
