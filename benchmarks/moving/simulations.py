@@ -19,7 +19,7 @@ from models.copula.queries.answers import Answers
 from models.copula.work import run_here
 
 TRUTH = {"a": 0.03, "b": 0.95, "df": 8}
-DATA_SETS, REPLICATES, TABLES, SEARCHES, BACKTESTS = 60, 40, 1000, 200, 600
+DATA_SETS, REPLICATES, TABLES, SEARCHES, BACKTESTS = 60, 40, 1000, 200, 400
 
 
 def _recovered(seed):

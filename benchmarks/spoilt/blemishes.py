@@ -129,6 +129,17 @@ def _closing_early(upload, rng):
     return upload.changed(earlier, ["b"])
 
 
+def _unrelated_at_first(upload, rng):
+    """In the first half, the moves of b have random signs."""
+
+    def unrelated(prices):
+        moves = np.diff(np.log(prices), prepend=np.log(100))
+        moves[: len(moves) // 2] *= rng.choice([-1, 1], len(moves) // 2)
+        return 100 * np.exp(np.cumsum(moves))
+
+    return upload.changed(unrelated, ["b"])
+
+
 def _carried(x):
     return x[np.maximum.accumulate(np.where(np.isnan(x), 0, np.arange(len(x))))]
 
@@ -164,6 +175,7 @@ BLEMISHES = {
         ("serial_dependence",),
         truth=lambda sample: {name: _with_memory(x) for name, x in sample.items()},
     ),
+    "another dependence at first": Blemish(_unrelated_at_first, _PRICES, ("moving_dependence",)),
     "a market that closes early": Blemish(_closing_early, _PRICES, ("asynchronous",)),
     "a trend": Blemish(
         lambda upload, rng: upload.changed(lambda x: x * np.linspace(0.5, 1, len(x))), ("maxima",), ("trend",)

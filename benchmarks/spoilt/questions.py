@@ -90,7 +90,10 @@ def next_day(held, level):
 
     def ask(asking):
         found = asking.answers.risk(Exposure({name: MONEY * share for name, share in held.items()}), [level])
-        gains = sum(x * np.expm1(asking.volatilities[name] * asking.sample[name]) for name, x in held.items())
+        # The sample is of a t distribution whose correlation is 0.6, so a rotation gives it another.
+        (a, b), rho = (asking.sample[name] for name in "ab"), asking.volatilities.get("correlation", 0.6)
+        sample = {"a": a, "b": rho * a + np.sqrt(1 - rho**2) * (b - 0.6 * a) / 0.8}
+        gains = sum(x * np.expm1(asking.volatilities[name] * sample[name]) for name, x in held.items())
         return found.values["value_at_risk"][0] / np.quantile(-MONEY * gains, level), found.warnings
 
     return Question("tomorrow's value at risk", ask, lambda sample: 1.0)

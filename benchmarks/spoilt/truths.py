@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import signal, stats
+from scipy import signal, special, stats
 
 from benchmarks.spoilt import questions as q
 from benchmarks.support.mixtures import archimedean, draw, student
+from benchmarks.support.moving import moving_scores
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,12 @@ class Truth:
     """Those that are no false alarm on an unspoilt table."""
 
     def table(self, seed):
-        """Its columns, and the volatilities of the period after them."""
+        """Its columns, and the volatilities of the period after them, with any `correlation` of a and b."""
         columns, volatilities = self.draw(self.rows, seed), {}
+        if "dynamics" in self.request:
+            scores, correlations = moving_scores(self.rows, 3, seed, 0.03, 0.96, df=5, rho=0.6)
+            columns = dict(zip("abc", _DAILY(special.ndtr(scores.T)), strict=True))
+            volatilities["correlation"] = correlations[-1, 0, 1]
         for name in columns if "filter" in self.request else ():
             columns[name], volatilities[name] = _clustered(columns[name])
         if self.kind == "prices":
@@ -103,6 +108,13 @@ TRUTHS = {
         _RETURNS,
         [q.next_day({"a": 1, "b": 0.5}, 0.99), q.next_day({"a": 1, "b": -1}, 0.99)],
         {"transform": "log_returns", "filter": "garch"},
+    ),
+    "prices, moving correlation": Truth(
+        "prices",
+        1500,
+        _RETURNS,
+        [q.next_day({"a": 1, "b": 0.5}, 0.99), q.next_day({"a": 1, "b": -1}, 0.99)],
+        {"transform": "log_returns", "filter": "garch", "dynamics": "dcc"},
     ),
     "claims": Truth("losses", 1500, _CLAIMS, [*_OF_CLAIMS, q.interval_width("b", 1500)]),
     "claims, named margins": Truth(

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.processes import COMMAND, Server, environment
+from tests.support.samples import correlated_rows, ended, model_of, quick_fit, submit
 
 CHECKS = [
     "not_a_server_error",
@@ -34,6 +35,17 @@ def test_no_generated_request_gets_a_500_or_an_answer_outside_the_schema(tmp_pat
         job = http.post("/fits", json=fit, headers={"Prefer": "wait=60"}).json()
         series = [f"date,{name}\n2024-01-01,1.5\n2024-01-02,2.5\n" for name in "ab"]
         dated_ids = [http.post("/datasets", content=text).json()["id"] for text in series]
+        # These routes need a model with a state, or a job of their own kind.
+        rows = {"dataset_id": http.post("/datasets", json=quick_fit()["data"]).json()["id"]}
+        request = {"ar_order": 1, "dynamics": "dcc", "components": [{"family": "gaussian"}]}
+        moving = model_of(http, submit(http, "/fits", rows | request))
+        later_rows = {"dataset_id": http.post("/datasets", json=correlated_rows(20, seed=1)).json()["id"]}
+        for route in ("update", "residuals"):
+            http.post(f"/models/{moving['id']}/{route}", json=later_rows)
+        body = rows | {"fit": request, "positions": {moving["columns"][0]: 1}, "window": 180}
+        rolled = ended(http, submit(http, "/backtests", body))
+        for route in ("", "/plot.png"):
+            http.get(f"/backtests/{rolled['id']}{route}")
         # Real ids take requests past the 404 to the handlers. Deletes keep made-up ones.
         (tmp_path / "schemathesis.toml").write_text(f"""
             [[operations]]

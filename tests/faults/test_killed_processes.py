@@ -41,6 +41,22 @@ def test_a_job_survives_a_kill_in_mid_fit_and_another_in_mid_bootstrap(cluster, 
     assert kill is kill_api or cluster.api.log.count("Took back") > recoveries, "no kill hit running work"
 
 
+def test_a_back_test_survives_a_kill_among_its_windows(cluster):
+    recoveries, dataset = (
+        cluster.api.log.count("Took back"),
+        cluster.http.post("/datasets", json=quick_fit()["data"]).json(),
+    )
+    positions = {dataset["columns"][0]["name"]: 1}
+    body = {"dataset_id": dataset["id"], "positions": positions, "window": 170, "refit_every": 2}
+    job = submit(cluster.http, "/backtests", body)
+    eventually(lambda: cluster.http.get(f"/jobs/{job['id']}").json()["progress"]["done"] > 1)
+    kill_child(cluster, process_running(cluster.store, job, "backtest"))
+    disturbed, calm = ended(cluster.http, job), ended(cluster.http, submit(cluster.http, "/backtests", body))
+    assert disturbed["result"] == calm["result"]
+    assert calm["result"]["fits"] == 15
+    assert cluster.api.log.count("Took back") > recoveries, "no kill hit running work"
+
+
 def test_a_job_that_kills_its_process_every_time_fails_after_three_tries(cluster):
     job = submit(cluster.http, "/fits", LONG_JOB)
     for tries_so_far in range(3):

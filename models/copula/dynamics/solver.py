@@ -72,6 +72,8 @@ class Solver:
     def solve(self, start: MovingMixture) -> Optimum:
         """The nearest maximum. What stands in for gaps is held during a round, and renewed after it."""
         moving, converged = start, False
+        if holds_shape(start.mixture):
+            moving = replace(start, mixture=Mixture(tuple(map(_held, start.mixture.components))))
         for _ in range(_MOST_ROUNDS):
             problem = _Problem(self.series, moving, self.paths(moving), self._watch)
             found, gain, converged = problem.maximised()
@@ -79,7 +81,21 @@ class Solver:
             if gain < 0.01 or (converged and not np.isnan(self._scores).any()):
                 converged = True
                 break
+        if holds_shape(start.mixture):
+            moving = replace(moving, mixture=start.mixture)
         return Optimum(moving, self.series.log_likelihood(moving, self.paths(moving)), converged)
+
+
+def holds_shape(mixture: Mixture) -> bool:
+    """Whether only the recursions are fitted, and all else stays as in the constant fit.
+
+    Factors follow their own rows so closely that a df fitted again beside them forecasts worse.
+    """
+    return any(component.factors for component in mixture.components)
+
+
+def _held(component: Component) -> Component:
+    return replace(component, fixed=("weight", *component.copula.parameter_names))
 
 
 def set_moving(mixture: Mixture, memory: float, weight: float) -> MovingMixture:
@@ -153,8 +169,11 @@ class _Problem:
         first, scores = self._evaluated(self._start)
         scales = np.sqrt((scores * scores).sum(axis=1) + 1)
 
+        def variables(y: Array) -> Array:
+            return np.asarray((self._start + y / scales).clip(*self._bounds.T))
+
         def loss(y: Array) -> tuple[float, Array]:
-            value, own = self._evaluated(self._start + y / scales) if y.any() else (first, scores)
+            value, own = self._evaluated(variables(y)) if y.any() else (first, scores)
             return first - value, -own.sum(axis=1) / scales
 
         found = optimize.minimize(
@@ -165,7 +184,7 @@ class _Problem:
             bounds=(self._bounds - self._start[:, None]) * scales[:, None],
             options={"gtol": _TOLERANCE, "ftol": 1e-9, "maxiter": _MOST_ITERATIONS, "maxcor": 30},
         )
-        return (self._start + found.x / scales).clip(*self._bounds.T), -found.fun, bool(found.success)
+        return variables(found.x), -found.fun, bool(found.success)
 
     def _weights_at(self, x: Array) -> Array:
         weights = self._weights.copy()

@@ -13,7 +13,7 @@ from models.copula.dynamics.likelihood import Series
 from models.copula.dynamics.paths import simulated_history
 from models.copula.dynamics.search import DynamicSearch, correlation_of_scores
 from models.copula.dynamics.series import after, series_of
-from models.copula.dynamics.solver import Solver
+from models.copula.dynamics.solver import Solver, holds_shape
 from models.copula.errors import InputError
 from models.copula.filters.garch import Garch
 from models.copula.inference import filter_replicates
@@ -88,7 +88,10 @@ class MovingReplicate:
             )
         else:
             targets = solver_for(mixture)(sample, mixture, 0.01, warm=True).mixture
-        components, dynamics = list(mixture.components), list(model.dynamics or ())
+        components, dynamics = (
+            list((targets if holds_shape(mixture) else mixture).components),
+            list(model.dynamics or ()),
+        )
         for k, dcc in model.moving_mixture.moving:
             copula = targets.components[k].elliptical
             assert copula is not None

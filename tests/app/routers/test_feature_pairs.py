@@ -44,6 +44,7 @@ FEATURES = {
     "filter": {"filter": "gjr_garch"},
     "lags": {"ar_order": 1},
     "frequency": {"transform": "differences", "frequency": "week"},
+    "dynamics": {"dynamics": "dcc"},
     "named margins": {"margins": "gamma"},
     "held and limited": {
         "margins": {name: {"family": "weibull", "shape": 1.5, "upper": 50} for name in FITTED}
@@ -55,6 +56,11 @@ FEATURES = {
     "predictive": {"components": None, "selection": "predictive", "families": ["frank"]},
 }
 REFUSED = {
+    ("atoms", "dynamics"): "atoms or coarse values of 'rain'",
+    ("discrete", "dynamics"): "cannot be combined with discrete",
+    ("censored", "dynamics"): "cannot be combined with censored",
+    ("weights", "dynamics"): "cannot be combined with weights",
+    ("dynamics", "predictive"): "cannot be combined with selection 'predictive'",
     ("censored", "l-moments"): "whose moments are unknown",
     ("censored", "transform"): "cannot be combined with a transform",
     ("transform", "named margins"): "gamma margin needs values",
@@ -74,7 +80,17 @@ REFUSED = {
     ("filter", "held and limited"): "a weibull margin cannot take",
 }
 # The other pairs only choose among ways to fit, which have tests of their own.
-OF_THE_DATA = ["atoms", "discrete", "censored", "gaps", "averaged ties", "filter", "lags", "frequency"]
+OF_THE_DATA = [
+    "atoms",
+    "discrete",
+    "censored",
+    "gaps",
+    "averaged ties",
+    "filter",
+    "lags",
+    "frequency",
+    "dynamics",
+]
 PAIRS = [pair for pair in combinations(FEATURES, 2) if set(pair) & set(OF_THE_DATA)]
 
 
@@ -106,6 +122,7 @@ def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
     copy = http.post("/models", json=document).raise_for_status().json()
     assert (copy["margins"], copy["components"]) == (document["margins"], document["components"])
     assert copy.get("filters") == document.get("filters")
+    assert ("dynamics" in copy) == ("dynamics" in pair and "stepwise" not in pair)
     assert ("filters" in document) == bool({"filter", "lags"} & set(pair))
 
     x = answer(http.get(f"{model}/samples?n=4&seed=1&scale=data"))["samples"]
@@ -121,12 +138,26 @@ def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
     event = {"upper": {columns[1]: x[1][1]}, "given": {columns[0]: x[0][0]}, "scale": "data"}
     assert 0 < answer(http.post(f"{model}/probability", json=event))["probability"] <= 1
     assert answer(http.post(f"{model}/score", json={"dataset_id": dataset_id}))["mean_log_density"] > 0.05
-    if "filters" in document:
+    if "filters" in document or "dynamics" in document:
         body = {"dataset_id": dataset_id}
         assert len(answer(http.post(f"{model}/residuals", json=body))["u"]) > N / 2
-        assert http.post(f"{model}/update", json=body).json()["filters"] == document["filters"]
+        assert http.post(f"{model}/update", json=body).raise_for_status().json().get(
+            "filters"
+        ) == document.get("filters")
         body = {"dataset_id": dataset_id, "positions": dict.fromkeys(columns, 1), "level": 0.8}
         assert answer(http.post(f"{model}/backtest", json=body))["kupiec_p"] > 0.01
+    fit = {name: value for name, value in request.items() if name != "dataset_id"}
+    body = {
+        "dataset_id": dataset_id,
+        "fit": fit,
+        "positions": {"a": 1},
+        "window": None,
+        "start": table()["date"][-10],
+    }
+    job = ended(http, submit(http, "/backtests", body))
+    assert job["result"]["results"][0]["n"] >= 7, job["error"]
     if "predictive" not in pair:
-        for kind in ("bootstrap", "goodness-of-fit"):
+        if "dynamics" in document:
+            assert "moves" in refusal(http.post(f"{model}/goodness-of-fit"))
+        for kind in ("bootstrap", "goodness-of-fit")[: 1 if "dynamics" in document else 2]:
             assert ended(http, submit(http, f"{model}/{kind}", {"replicates": 3}))["status"] == "succeeded"

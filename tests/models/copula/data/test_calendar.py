@@ -178,3 +178,21 @@ def test_a_dataset_of_another_step_is_named():
 def test_what_cannot_work_is_refused(request_, words):
     with pytest.raises(InputError, match=words):
         fitted(dict(zip("ab", scores(50), strict=True)), **request_)
+
+
+def test_weekly_prices_before_daily_ones_are_not_taken_for_daily_moves():
+    prices, rows = prices_of(0.01 * scores(3000).T), np.r_[:1000:5, 1000:3000]
+    model = fitted(
+        {"a": prices[rows, 0], "b": prices[rows, 1], "date": weekdays(3000)[rows]},
+        transform="log_returns",
+        margins="normal",
+    ).model
+    assert model.margins[0].parameters()["scale"] == pytest.approx(0.01, rel=0.04)
+    assert model.time.rows_per_year == pytest.approx(261, abs=1)
+
+
+def test_events_that_are_far_rarer_than_yearly_name_their_rate():
+    dates = np.datetime64("1770-01-01") + np.sort(np.random.default_rng(0).integers(250 * 365, size=60))
+    model = fitted(dict(zip("ab", scores(60), strict=True)) | {"date": dates})
+    found = warned(model.return_periods({"a": 1, "b": 1}, "data"))["rate_of_events"]
+    assert found.facts["rate"] == pytest.approx(60 / 250, rel=0.1)

@@ -152,3 +152,70 @@ def test_lags_roll_through_updates_residuals_and_backtests(filter_):
     tested = model.backtest(table_of(**columns), {"b": 1}, 0.9)
     assert tested.n == N - 2
     assert min(tested.kupiec_p, tested.independence_p) > 0.01
+
+
+def changed(name, rows, change):
+    values = COLUMNS[name].copy()
+    values[rows] = change(values[rows])
+    return COLUMNS | {name: values}
+
+
+def test_a_stale_column_does_not_freeze_the_lags_of_the_others():
+    columns = changed("a", slice(FITTED, FITTED + 4), lambda x: np.nan)
+    first = daily = fitted(columns, **GARCH, ar_order=1, end=str(DATES[FITTED - 1]))
+    for last in range(FITTED, FITTED + 8):
+        daily = updated(daily, part(columns, slice(last + 1)))
+    assert volatilities(daily)[1:] == pytest.approx(
+        volatilities(updated(first, part(columns, slice(last + 1))))[1:]
+    )
+
+
+def test_an_update_needs_the_last_price_of_a_stale_column():
+    columns = changed("a", FITTED - 1, lambda x: np.nan)
+    stale = fitted(columns, **GARCH, end=str(DATES[FITTED - 1]))
+    with pytest.raises(InputError, match=f"no price of 'a'.*from {DATES[FITTED - 2]} on"):
+        stale.update(part(columns, slice(FITTED - 1, None)))
+    assert "stale" not in warned(updated(stale, part(columns, slice(FITTED - 2, None))))
+
+
+@pytest.mark.parametrize(
+    ("columns", "rows", "words"),
+    [
+        (COLUMNS, np.r_[FITTED - 1, FITTED + 12 : FITTED + 20], "no rows between"),
+        (COLUMNS, np.r_[FITTED - 1 : FITTED + 30 : 5], "no rows between"),
+        (
+            changed("a", slice(FITTED - 1, None), lambda x: 0.9 * x),
+            np.r_[: FITTED + 1],
+            "another in this dataset",
+        ),
+        (changed("a", slice(FITTED, None), lambda x: x / 2), np.r_[: FITTED + 1], "look for a split"),
+    ],
+)
+def test_a_doubtful_update_is_warned_of_until_the_state_has_forgotten_it(earlier, columns, rows, words):
+    model = updated(earlier, part(columns, rows))
+    for last in (rows[-1], rows[-1] + 5):
+        model = updated(model, part(columns, slice(rows[-1], last + 1)))
+        assert words in warned(model.risk(Exposure({"a": 1})))["unusual_update"]
+    assert "unusual_update" not in warned(updated(model, part(columns, slice(last, None))))
+
+
+def test_no_row_is_taken_twice(earlier):
+    later = COLUMNS | {"date": DATES + np.timedelta64(16, "h")}
+    assert (
+        volatilities(updated(earlier, part(later, slice(FITTED)))).tolist() == volatilities(earlier).tolist()
+    )
+    with pytest.raises(InputError, match="is repeated"):
+        earlier.update(part(COLUMNS, np.r_[: FITTED + 2, FITTED + 1]))
+    undated = part(COLUMNS, slice(FITTED - 1, FITTED + 5), dated=False)
+    with pytest.raises(InputError, match="updated with"):
+        updated(earlier, undated).update(undated)
+
+
+def test_an_unfinished_period_is_left_for_the_next_update():
+    request, wednesday = GARCH | {"frequency": "week"}, str(DATES[FITTED + 2])
+    model, whole = (
+        fitted(COLUMNS, **request, end=wednesday),
+        fitted(COLUMNS, **request, end=str(DATES[FITTED - 1])),
+    )
+    assert (model.model.as_of, model.model.filters) == (whole.model.as_of, whole.model.filters)
+    assert "unfinished_period" in [each["code"] for each in model.model.fit["diagnostics"]]
