@@ -28,5 +28,6 @@ def _chart(history: Movement, correlations: Array) -> Chart:
         max(correlations.max(), correlations.mean() + 0.05),
     )
     chart = time_chart(int(history.places[-1]), history.dates, max(low, -1), min(high, 1))
+    chart.y_ticks = {level: label for level, label in chart.y_ticks.items() if abs(level) <= 1 + 1e-9}
     chart.add("model thin", history.places.astype(float), correlations)
     return chart

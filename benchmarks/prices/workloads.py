@@ -240,6 +240,9 @@ def moving() -> Iterator[Workload]:
         yield _losses("moving t", p, n, horizon=horizon)
     yield from (_states(p, n) for p, n in ((2, 20_000), (20, 2000), (400, 50)))
     yield _moving_replicate(1500)
+    filtered, table = model("gaussian", 5, "filtered"), table_of(uniforms(5000, 5) - 0.5)
+    filtered = replace(filtered, columns=tuple(column.name for column in table.columns))
+    yield _limited(lambda limit: Answers(filtered, limit).residuals(table))
 
 
 def replicates() -> Iterator[Workload]:

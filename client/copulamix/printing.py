@@ -7,7 +7,7 @@ from copulamix.connection import Json
 from copulamix.progress import printable
 
 _MOST_ROWS = 12
-_SCALARS = ("theta", "df", "factors")
+_SCALARS = ("theta", "df", "factors", "a", "b")
 
 
 def model_text(document: Json) -> str:
@@ -22,9 +22,12 @@ def model_text(document: Json) -> str:
     if known := [f"{name} {round(value, 2):.12g}" for name, value in facts.items() if value is not None]:
         lines.append(", ".join(known) + ("" if fit["converged"] else ", NOT CONVERGED"))
     standard_errors = bootstrap.get("components") or [{}] * len(document["components"])
+    parts = _with_recursions(document["components"], document.get("dynamics"))
     components = [
         (part["family"], _estimate(part, spread, "weight"), _parameters(part, spread, columns))
-        for part, spread in zip(document["components"], standard_errors, strict=True)
+        for part, spread in zip(
+            parts, _with_recursions(standard_errors, bootstrap.get("dynamics")), strict=True
+        )
     ]
     lines += ["", *_aligned(("family", "weight", "parameters"), components)]
     if document.get("margins"):
@@ -36,6 +39,12 @@ def model_text(document: Json) -> str:
             heading = "residuals' margin" if document.get("filters") else "margin"
             lines += ["", *_aligned(("column", heading, "parameters"), margins)]
     return "\n".join(map(printable, lines))
+
+
+def _with_recursions(entries: Sequence[Json], dynamics: Sequence[Json | None] | None) -> list[Json]:
+    """Each component's entry, with `a` and `b` if its correlation moves."""
+    pairs = zip(entries, dynamics or [None] * len(entries), strict=True)
+    return [entry | {name: own[name] for name in ("a", "b") if own and name in own} for entry, own in pairs]
 
 
 def _parameters(component: Json, spread: Json, columns: Sequence[str]) -> str:
