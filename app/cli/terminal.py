@@ -1,6 +1,7 @@
 """What `copulamix fit` shows: progress on standard error, then the model as tables."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain, repeat
 from typing import Self
 
 from rich import box, progress
@@ -104,7 +105,9 @@ def _estimates(summary: Summary) -> Table:
     rows = [
         (title, estimate.name, estimate.value, estimate.se, estimate.interval)[: len(headings)]
         for c in summary.components
-        for title, estimate in zip([f"{c.number}. {c.family}", c.reflection, ""], c.estimates, strict=False)
+        for title, estimate in zip(
+            chain([f"{c.number}. {c.family}", c.reflection], repeat("")), c.estimates, strict=False
+        )
     ]
     return _table(headings, rows, n_text=2)
 

@@ -13,9 +13,10 @@ from models.copula.data.observations import Observations
 from models.copula.data.preparation import prepare
 from models.copula.data.pseudo_observations import MarginalFit
 from models.copula.data.source.table import Table, table_of
-from models.copula.diagnostics import Code, Diagnostic, consolidated, to_fields
+from models.copula.diagnostics import Code, Diagnostic, consolidated, gathered, to_fields
 from models.copula.dynamics.search import DynamicSearch, Targeting
 from models.copula.dynamics.series import after, series_of
+from models.copula.filters.stale import stale_in_correlations
 from models.copula.mixture import Mixture
 from models.copula.moving_mixture import MovingMixture
 from models.copula.numerics.primitives import plain_number
@@ -133,6 +134,10 @@ class LikelihoodFit:
             rejected = [entry | {"accepted": False} for entry in search.path if "dynamics" in entry]
             return found._replace(path=[*found.path, *rejected], warnings=[*found.warnings, *search.warnings])
         warnings = [*data.warnings, *search.warnings, *of_components(best.moving.mixture, best.rows.tolist())]
+        if not rows.filters:
+            warnings += gathered(
+                stale_in_correlations(rows.columns, rows.followed.values, rows.followed.dates)
+            )
         warnings += [] if self._options.components else [_NOT_CHECKED]
         log_likelihood, converged = best.entry["log_likelihood"], best.optimum.converged
         return _Copula(

@@ -11,6 +11,7 @@ from models.copula.data.preparation import prepare, screen
 from models.copula.data.row_selection import timeline_of
 from models.copula.data.source.chosen import Source
 from models.copula.data.source.table import Table
+from models.copula.data.validation.checks import MIN_ROWS
 from models.copula.diagnostics import Diagnostic, diagnostics_in, to_fields
 from models.copula.errors import InputError
 from models.copula.fitting import plan_fit
@@ -52,6 +53,7 @@ class RollingBacktest:
             raise InputError(f"levels must list 1 to {MAX_LEVELS} numbers.")
         for level in levels:
             backtest.check_level(level)
+        # This checks the two dates, and that the table has any.
         Source.of(table, replace(options, start=start, end=end))
         source = Source.of(table, replace(options, end=end))
         self.columns, self._positions, self._levels = source.names, positions, levels
@@ -61,6 +63,7 @@ class RollingBacktest:
 
         timeline = timeline_of(table, source)
         timeline = timeline.take(timeline.is_open & timeline.is_from(options.start))
+        self._seen = timeline.seen
         self._order, self._dates = source.in_time_order()[0], timeline.dates
         rank = np.empty(table.n_rows, dtype=np.intp)
         rank[self._order] = np.arange(len(self._order))
@@ -100,7 +103,18 @@ class RollingBacktest:
             )
 
     def check(self) -> None:
-        """Raise InputError if the first fit is bound to fail."""
+        """Raise InputError if the first fit is bound to fail, or any window lacks a column."""
+        counts = np.vstack([np.zeros(len(self.columns), dtype=int), np.cumsum(self._seen, axis=0)])
+        for stretch in self._stretches:
+            first, stop = self._window_before(stretch)
+            own = counts[stop] - counts[first]
+            if own.min() < MIN_ROWS <= own.max():
+                name = self.columns[own.argmin()]
+                raise InputError(
+                    f"Column {name!r} has too few values in the window before {self._name_of(stop)}. "
+                    "Leave it out of fit.columns, or set start and end to a period in which it has values.",
+                    column=name,
+                )
         with fields.within(self._label(0)):
             plan_fit(screen(self._part_of(self._fitted_rows(0)), self._options), self._options)
 
@@ -150,15 +164,14 @@ class RollingBacktest:
                 where = f"In {len(found)} of {len(parts)} windows, first in that before {day}"
                 yield first.replaced(message=f"{where}: {first}")
 
+    def _window_before(self, stretch: range) -> tuple[int, int]:
+        """Its first row on the calendar, and the row after its last."""
+        return 0 if self._window is None else stretch.start - self._window, stretch.start
+
     def _fitted_rows(self, number: int) -> Indices:
-        stop = self._stretches[number].start
-        first = 0 if self._window is None else stop - self._window
+        first, stop = self._window_before(self._stretches[number])
         # From the end of the period before, so that a period of a `frequency` has all of its rows.
-        begin = (
-            self._places[first - 1] + 1
-            if first
-            else (0 if self._options.frequency != "none" else self._places[0])
-        )
+        begin = self._places[first - 1] + 1 if first else self._places[0]
         return self._order[begin : self._places[stop - 1] + 1]
 
     def _rows_after(self, stretch: range) -> int:

@@ -29,6 +29,11 @@ _GUESSED = (
     "start from a guess, felt in {} rows. Include earlier rows in the dataset, and set start to where "
     "counting begins."
 )
+_CONTRADICTED = (
+    "The dataset's rows up to the model's last do not lead to its stored correlations, so the data or the "
+    "document have changed. The dataset's own were used, which is felt in {} later rows. To use the stored "
+    "ones, begin the dataset at as_of."
+)
 _UNDATED = (
     "Without dates in both the model and the dataset, the rows were taken to follow straight on from the "
     "fitted ones. If they do not, the correlations of the first {} are off; give both a date column."
@@ -62,8 +67,8 @@ class Correlations:
     """The path of each moving component, by its index, over a dataset's history."""
 
     paths: dict[int, Path]
-    _guessed_rows: int = 0
-    """The first rows of the history, in which a guessed start still has weight."""
+    _guessed: range = range(0)
+    """The places in the history at which a guessed start still has weight."""
     _cause: str = _GUESSED
 
     @classmethod
@@ -76,26 +81,30 @@ class Correlations:
         if history.dates is None or model.as_of is None or not len(scores):
             if share_found((model.fit or {}).get("fingerprint"), history.values):
                 return cls({k: dcc.path(scores, dcc.long_run) for k, dcc in moving.items()})
-            return cls({k: dcc.path(scores, dcc.state) for k, dcc in moving.items()}, guessed, _UNDATED)
+            return cls(
+                {k: dcc.path(scores, dcc.state) for k, dcc in moving.items()}, range(guessed), _UNDATED
+            )
         n_seen = int(np.searchsorted(history.dates, np.datetime64(model.as_of), side="right"))
         if not n_seen:
             missed = missed_steps(model, model.as_of, history.dates[0], forecasts.timeline)
             paths = {k: dcc.path(scores, dcc.faded(missed)) for k, dcc in moving.items()}
-            return cls(paths, guessed if missed else 0)
+            return cls(paths, range(guessed if missed else 0))
         has_last_row = history.dates[n_seen - 1] == np.datetime64(model.as_of)
         paths = {
             k: _handed_over(dcc, scores, n_seen) if has_last_row else dcc.path(scores, dcc.long_run)
             for k, dcc in moving.items()
         }
+        is_handed_over = all(path.then is not None for path in paths.values())
+        if has_last_row and not is_handed_over and n_seen >= guessed:
+            return cls(paths, range(n_seen, n_seen + guessed), _CONTRADICTED)
         # The fit, too, started from the long-run correlation.
         if model.time and history.dates[0] <= np.datetime64(model.time.first):
             return cls(paths)
-        is_handed_over = all(path.then is not None for path in paths.values())
-        return cls(paths, min(guessed, n_seen) if is_handed_over else guessed)
+        return cls(paths, range(min(guessed, n_seen) if is_handed_over else guessed))
 
     def warnings(self, places: Indices) -> Iterator[Diagnostic]:
         """For an answer that uses the states at these places."""
-        if felt := int(np.count_nonzero(places < self._guessed_rows)):
+        if felt := int(np.count_nonzero((places >= self._guessed.start) & (places < self._guessed.stop))):
             yield Diagnostic(Code.CORRELATION_GUESSED, self._cause.format(felt), rows=felt)
 
 

@@ -14,7 +14,7 @@ from models.copula.data.source.table import Table
 from models.copula.diagnostics import Code, Diagnostic, diagnostics_in, gathered, to_fields
 from models.copula.errors import InputError
 from models.copula.filters.garch import Garch
-from models.copula.filters.stale import stale
+from models.copula.filters.stale import stale, stale_in_correlations
 from models.copula.margins import Margin, margin_from_document
 from models.copula.mixture import Mixture
 from models.copula.model import Model
@@ -66,7 +66,7 @@ class Update:
             # Without filters, `last` is the date of the state, which undated rows leave unknown.
             found["time"] = None if dates is None and not filters else moved.to_document()
         if model.fit:
-            said = [*self._still_said(), *gathered(stale(model.columns, filters, as_of)), *self._newly_said()]
+            said = [*self._still_said(), *self._stale(filters, as_of), *self._newly_said()]
             found["fit"] = model.fit | to_fields({each.message: each for each in said}.values())
         return found
 
@@ -132,6 +132,22 @@ class Update:
         """(N,): the rows after the model's last in which some column has a value."""
         returns = self.new.returns
         return np.asarray(~np.isnan(returns).all(axis=1) & (np.arange(len(returns)) >= self.new.n_seen))
+
+    def _stale(self, filters: Sequence[Garch], as_of: str | None) -> list[Diagnostic]:
+        model = self.model
+        if filters:
+            return gathered(stale(model.columns, filters, as_of))
+        before = [each for each in diagnostics_in(model.fit or {}) if each.code == Code.STALE]
+        if not self._is_counted.any():
+            return before
+        last_dates = dict.fromkeys(model.columns, model.as_of)
+        for each in before:
+            own = each.facts.get("last_date")
+            last_dates |= {
+                name: str(own[name]) if isinstance(own, dict) and own.get(name) else None
+                for name in each.columns
+            }
+        return gathered(stale_in_correlations(model.columns, self.new.returns, self.new.dates, last_dates))
 
     def _still_said(self) -> Iterator[Diagnostic]:
         for each in diagnostics_in(self.model.fit or {}):

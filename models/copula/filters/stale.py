@@ -1,16 +1,22 @@
-"""Filters whose state is older than that of the other columns."""
+"""Columns whose state is older than that of the other columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from models.copula.arrays import Array
 from models.copula.diagnostics import Code, Finding
 from models.copula.filters.garch import Garch
+from models.copula.time_axis import as_text
 from models.copula.wording import plural
 
 _STALE = (
     "The last real value of {} is older than that of the other columns. Its figures are for one step from "
     "there, and miss whatever has happened since. Add its later values, or leave it out."
+)
+_STALE_IN_CORRELATIONS = (
+    "The last real value of {} is older than that of the other columns, so its correlations miss whatever "
+    "has happened since. Add its later values, or leave it out."
 )
 
 
@@ -27,3 +33,23 @@ def stale(names: Sequence[str], filters: Sequence[Garch], as_of: str | None = No
                 detail,
                 {"last_date": garch.last_date, "missed": garch.missed or None},
             )
+
+
+def stale_in_correlations(
+    names: Sequence[str],
+    values: Array,
+    dates: np.ndarray | None,
+    earlier: Mapping[str, str | None] | None = None,
+) -> Iterator[Finding]:
+    """Without filters: the columns that miss the last of these rows (n, p), which moving correlations follow.
+
+    `earlier` has the last date of each column before them.
+    """
+    seen = ~np.isnan(values)
+    rows = np.flatnonzero(seen.any(axis=1))
+    for j in np.flatnonzero(~seen[rows[-1]]).tolist():
+        own, last_date = np.flatnonzero(seen[:, j]), (earlier or {}).get(names[j])
+        if len(own):
+            last_date = None if dates is None else as_text(dates[own[-1]])
+        detail = last_date or "before the last row"
+        yield Finding(Code.STALE, _STALE_IN_CORRELATIONS, names[j], detail, {"last_date": last_date})

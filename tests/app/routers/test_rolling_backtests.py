@@ -144,3 +144,9 @@ def test_an_infinite_shortfall_is_null_and_named(http):
     found = answer(http.post(route, json={"dataset_id": upload(http, PRICES), "positions": HELD}))
     assert (found["shortfall_p"], found["days"][0]["expected_shortfall"]) == (None, None)
     assert [d["columns"] for d in found["diagnostics"] if d["code"] == "infinite_shortfall"] == [["b"]]
+
+
+def test_a_column_that_ends_within_the_back_test_is_refused_at_once(http):
+    prices = np.where((np.arange(N) > 150)[:, None] & [False, True], np.nan, PRICES)
+    body = {"dataset_id": upload(http, prices), "fit": FIT, "positions": {"a": 1}, "window": 100}
+    assert "Column 'b' has too few values in the window before" in refusal(http.post("/backtests", json=body))

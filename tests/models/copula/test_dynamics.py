@@ -286,3 +286,28 @@ def test_what_cannot_move_is_refused(request_, words):
 def test_a_faulty_document_is_refused(changes, words):
     with pytest.raises(InputError, match=words):
         Model.from_document(given(**changes))
+
+
+def test_a_column_that_ends_early_is_stale_without_a_filter_too():
+    values = SCORES.copy()
+    values[FITTED - 20 : FITTED + 5, 1] = np.nan
+    document = fit(table(values), **DCC, end=END)
+    for last, is_stale in ((FITTED - 1, True), (FITTED + 2, True), (FITTED + 5, False)):
+        document |= answers_of(document).update(table(values), str(DATES[last])).fields()
+        said = warned(answers_of(document, 0.2).risk(Exposure(losses={"x1": 1, "x2": -1})))
+        assert ("stale" in said) == is_stale
+        assert not is_stale or said["stale"].facts["last_date"] == {"x2": str(DATES[FITTED - 21])}
+
+
+def test_a_history_that_contradicts_the_stored_correlations_is_named(earlier):
+    edited = earlier | {"components": [earlier["components"][0] | {"correlation": np.eye(3).tolist()}]}
+    found = answers_of(edited).score(table(special.ndtr(SCORES)), START)
+    assert "have changed" in warned(found)["correlation_guessed"]
+
+
+def test_rounded_moves_are_fitted():
+    document = fit(
+        table(np.cumsum(0.05 * SCORES, axis=0).round(3)), **DCC, transform="differences", margins="normal"
+    )
+    assert "rounded" in codes(document)
+    assert document["dynamics"][0]["a"] == pytest.approx(A, rel=0.4)

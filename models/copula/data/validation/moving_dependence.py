@@ -24,7 +24,7 @@ MOST_ROWS = 100_000
 _FALSE_ALARMS = 0.005
 _LONG_STRETCHES, _SHORT_STRETCH, _MOST_STRETCHES = 5, 80, 60
 _FEWEST_ROWS, _MOST_COLUMNS = 250, 500
-_MOST_AUTOCORRELATION = 0.15
+_MOST_AUTOCORRELATION, _MOST_ZEROS = 0.15, 0.15
 # The standard deviation over time of Fisher's transform of a correlation. At 0.5, this is 0.06 either way.
 _LEAST_MOVEMENT = 0.08
 
@@ -55,7 +55,10 @@ def found_in(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
     if len(rows.values) < _FEWEST_ROWS or not is_one_series(rows):
         return
     values = rows.values[-MOST_ROWS:, :_MOST_COLUMNS]
-    columns = [j for j, x in enumerate(values.T) if _is_of_returns(x[~np.isnan(x)])]
+    # Where ticks are coarse beside the moves, the signs that are left agree more often.
+    parts = np.array_split(rows.returns()[-MOST_ROWS:, :_MOST_COLUMNS] == 0, _LONG_STRETCHES)
+    is_fine = np.max([part.mean(axis=0) for part in parts], axis=0) < _MOST_ZEROS
+    columns = [j for j, x in enumerate(values.T) if is_fine[j] and _is_of_returns(x[~np.isnan(x)])]
     if len(columns) < 2:
         return
     signs = np.nan_to_num(np.sign(values[:, columns] - np.nanmedian(values[:, columns], axis=0)))
@@ -106,21 +109,17 @@ def _pairs_move(signs: Array, n_stretches: int, level: float) -> Mask:
 
 def _all_move(signs: Array, n_stretches: int, level: float) -> bool:
     """Whether the mean agreement of all pairs differs among the stretches, by an analysis of variance."""
-    both = np.abs(signs).T @ np.abs(signs)
-    if signs.shape[1] == 2:
+    if (p := signs.shape[1]) == 2:
         return False
     # Each pair is measured from its own mean, so that gaps cannot pass for a change.
-    means = signs.T @ signs / np.maximum(both, 1)
+    means = signs.T @ signs / np.maximum(np.abs(signs).T @ np.abs(signs), 1)
     directions = np.sign(np.linalg.eigh(means)[1][:, -1])
     seen = np.abs(signs) * directions
-    agreement = ((signs @ directions) ** 2 - ((seen @ means) * seen).sum(axis=1)) / (
-        len(means) * (len(means) - 1)
-    )
-    if (
-        not agreement.std()
-        or min(part.std() for part in np.array_split(agreement, n_stretches)) < agreement.std() / 2
-    ):
+    agreement = ((signs @ directions) ** 2 - ((seen @ means) * seen).sum(axis=1)) / (p * (p - 1))
+    stretches = np.array_split(agreement, n_stretches)
+    # The test needs about equal variances, which a stretch with many gaps does not have.
+    if min(stretch.std() for stretch in stretches) <= agreement.std() / 2:
         return False
-    statistic, p_value = stats.f_oneway(*np.array_split(agreement, n_stretches))
+    statistic, p_value = stats.f_oneway(*stretches)
     movement = np.sqrt(max(statistic - 1, 0) * (n_stretches - 1) / len(agreement)) * agreement.std()
     return bool(p_value < level and movement * np.pi / 2 > _LEAST_MOVEMENT / 2)

@@ -28,9 +28,9 @@ _TREND = (
 )
 _DEPENDENT = (
     "Successive rows of {} are correlated, and the model takes them as independent. That spoils the risk "
-    "over a horizon and the test of fit, and return periods count rows, which come in clusters. Intervals "
-    "need a bootstrap in blocks, which is the default. "
+    "over a horizon and the test of fit, and return periods count rows, which come in clusters. "
 )
+_IN_BLOCKS = "Intervals need a bootstrap in blocks, which is the default. "
 
 
 def normal_scores(values: Array) -> Array:
@@ -67,7 +67,8 @@ def found_in(rows: Observations, options: FitOptions) -> list[Diagnostic]:
         remedy = "Raise ar_order, or take out any seasons first."
     elif options.weights or options.censored or options.discrete:
         remedy = "For return periods, fit one row for each event."
-    return gathered([*_trends(rows), *_dependent(rows, _DEPENDENT + remedy)], rows.warnings)
+    of_intervals = _IN_BLOCKS if options.dynamics == "none" else "Intervals are too narrow. "
+    return gathered([*_trends(rows), *_dependent(rows, _DEPENDENT + of_intervals + remedy)], rows.warnings)
 
 
 def _trends(rows: Observations) -> Iterator[Finding]:

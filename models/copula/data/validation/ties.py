@@ -98,6 +98,8 @@ def _support_if_any(name: str, frequencies: FrequencyTable, options: FitOptions)
 
 def _for_repeats(names: Collection[str], tables: dict[str, FrequencyTable], options: FitOptions) -> str:
     """A further sentence, if the columns' margins would take them as discrete."""
+    if options.has_state:
+        return ""
     discrete = replace(options, discrete=list(names))
     if all(_support_if_any(name, tables[name], discrete) for name in names):
         return " For samples that repeat the recorded values, name the columns in discrete."

@@ -102,7 +102,9 @@ def of_state(model: Model, names: Iterable[str]) -> list[Diagnostic]:
     findings = [
         each for each in stale(model.columns, model.filters or (), model.as_of) if each.column in involved
     ]
-    return [*gathered(findings), *from_fit(model, [Code.UNUSUAL_UPDATE], involved)]
+    # Without filters, only the record of the fit says which columns are stale.
+    recorded = [Code.UNUSUAL_UPDATE] if model.filters else [Code.STALE, Code.UNUSUAL_UPDATE]
+    return [*gathered(findings), *from_fit(model, recorded, involved)]
 
 
 def of_interval(model: Model, names: Sequence[str], is_joint: bool) -> Iterator[Diagnostic]:
