@@ -48,7 +48,7 @@ def _rounded(share):
     """To a power of ten near this share of the usual move."""
 
     def rounded(x):
-        return np.round(x, -int(np.round(np.log10(share * np.nanmedian(np.abs(np.diff(x)))))))
+        return np.round(x, -int(np.round(np.log10(share * np.median(np.abs(np.diff(x[~np.isnan(x)])))))))
 
     return lambda upload, rng: upload.changed(rounded)
 
