@@ -207,9 +207,10 @@ BLEMISHES = {
     "percent": Blemish(lambda upload, rng: upload.changed(lambda x: 100 * x), ("returns",), ("units",)),
     "1e-12 for 0": Blemish(_noise_for_zero, ("losses",)),
     "a running total": Blemish(lambda upload, rng: upload.changed(_as_differences), SAMPLES),
-    "gaps": Blemish(_in_some_rows(0.05, np.nan, MEASURED)),
+    "gaps": Blemish(_in_some_rows(0.05, np.nan, MEASURED), causes=("stale",)),
     "gaps that are used": Blemish(
-        lambda upload, rng: _asking(gaps="use")(_in_some_rows(0.1, np.nan, MEASURED)(upload, rng), rng)
+        lambda upload, rng: _asking(gaps="use")(_in_some_rows(0.1, np.nan, MEASURED)(upload, rng), rng),
+        causes=("stale",),
     ),
     "gaps in the extremes": Blemish(_lost_in_extremes, SAMPLES, ("informative_gaps",)),
     "-999 for a gap": Blemish(_in_some_rows(0.03, -999), causes=_FAR_VALUES),

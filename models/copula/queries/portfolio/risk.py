@@ -43,7 +43,7 @@ _FIRST_SECONDS, _SHARE_OF_LIMIT = 0.7, 0.6
 _SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 128, 2**15, 2**24
 _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE = 1024, 2**14
 _TABLE_ERROR = 2e-5
-_LARGE_SHARE = 0.25
+_LARGE_SHARE, _MOST_OF_THE_SHORTFALL = 0.25, 0.5
 
 
 def risk(
@@ -165,6 +165,9 @@ class _Risk:
         """The shares (3, 2, m) of the loss's tail in which a column passes an end of its supported ranges."""
         level, slopes = self.levels.max(keepdims=True), self.exposure.slopes
         counted = [sample.tail(level[0], sample.value_at_risk(level)[0])]
+        # A few outcomes can also make most of the shortfall, as when a margin ends on a wild value.
+        if (amounts := counted[0] * np.abs(sample.paid)).any():
+            counted.append(amounts / amounts.sum() * _LARGE_SHARE / _MOST_OF_THE_SHORTFALL)
         if self.exposure.layer and (mean := sample.shares @ sample.paid):
             counted.append(sample.shares * sample.paid / mean)
         chosen = np.flatnonzero(np.any(counted, axis=0))

@@ -159,3 +159,12 @@ def test_a_tail_that_rests_on_a_few_uncensored_rows_is_an_extrapolation():
         {"a": np.minimum(loss, limits), "b": b, "flag": loss > limits}, censored={"a": {"right": "flag"}}
     )
     assert "extrapolation" in of_a(model.quantiles([0.9]))
+
+
+def test_a_shortfall_that_one_wild_value_makes_is_an_extrapolation():
+    a, b = np.exp(scores(1500))
+    for largest, is_warned in ((a.max(), False), (40 * a.max(), True)):
+        model = fitted({"a": np.where(a == a.max(), largest, a), "b": b}, 0.3)
+        assert (
+            "extrapolation" in warned(model.risk(Exposure(losses={"a": 1, "b": 1}), [0.975]))
+        ) == is_warned
