@@ -24,7 +24,7 @@ from models.store.labels import EVERYTHING
 from models.store.store import Store
 from worker.tasks import rolling_backtest
 
-router = APIRouter(prefix="/backtests", tags=["back-tests"])
+router = APIRouter(prefix="/backtests", tags=["jobs"])
 
 
 @router.post("", summary="Back-test with refits", **STARTS_A_JOB)

@@ -72,11 +72,8 @@ class Client:
         with datasets.stored(self._connection, data) as dataset:
             job = self.start_backtest(dataset, positions, **options).wait()
         found = RollingBacktest(self._connection, job, dataset._library)
-        warn(
-            {
-                each.message: each for r in job.document["result"]["results"] for each in diagnostics_in(r)
-            }.values()
-        )
+        said = (each for result in job.document["result"]["results"] for each in diagnostics_in(result))
+        warn({each.message: each for each in said}.values())
         return found
 
     def start_backtest(self, data: Any, positions: ByColumn, **options: Unpack[BacktestOptions]) -> Job:
@@ -84,11 +81,9 @@ class Client:
         dataset = data if isinstance(data, Dataset) else self.upload(data)
         fields = stated({**options, "positions": positions, "dataset_id": dataset.id})
         # A window of None is no default, but all earlier rows.
-        return jobs.start(
-            self._connection,
-            "/backtests",
-            fields | ({"window": options["window"]} if "window" in options else {}),
-        )
+        if "window" in options:
+            fields["window"] = options["window"]
+        return jobs.start(self._connection, "/backtests", fields)
 
     def backtest_result(self, job_id: str, *, frames: Library = None) -> RollingBacktest:
         """Wait for a back-test that was started. Its days come as `frames` of that library."""

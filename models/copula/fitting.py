@@ -138,7 +138,8 @@ class LikelihoodFit:
             warnings += gathered(
                 stale_in_correlations(rows.columns, rows.followed.values, rows.followed.dates)
             )
-        warnings += [] if self._options.components else [_NOT_CHECKED]
+        if not self._options.components:
+            warnings.append(_NOT_CHECKED)
         log_likelihood, converged = best.entry["log_likelihood"], best.optimum.converged
         return _Copula(
             after(best.moving, scores), log_likelihood, converged, search.path, warnings, best.targeting

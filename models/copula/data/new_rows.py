@@ -51,19 +51,13 @@ class NewRows:
             raise InputError(warning.message)
         if history.dates is None or timeline.dates is None or model.as_of is None:
             _require_only_new_rows(model, history)
-            return cls(
-                history.values.copy(),
-                history.dates,
-                history.several,
-                np.zeros(len(model.columns), int),
-                0,
-                [],
-            )
+            firsts = np.zeros(len(model.columns), dtype=np.intp)
+            return cls(history.values.copy(), history.dates, history.several, firsts, 0, [])
         grain, as_of = _grain(model, timeline.dates), np.datetime64(model.as_of, "s")
         _require_no_break(model, timeline, grain, as_of)
-        lasts = [garch.last_date or model.as_of for garch in model.filters or ()] or [model.as_of] * len(
-            model.columns
-        )
+        lasts = [model.as_of] * len(model.columns)
+        if model.filters:
+            lasts = [garch.last_date or model.as_of for garch in model.filters]
         steps, last_steps = grain(history.dates), grain(np.array(lasts, dtype="datetime64[s]"))
         firsts = np.searchsorted(steps, last_steps, side="right")
         has_last = np.isin(last_steps, steps)
@@ -185,9 +179,8 @@ def _missing(
             return
     if model.time.weekdays and timeline.dates[0] > as_of:
         days = np.array([as_of, later[0]], dtype="datetime64[D]")
-        if (
-            skipped := np.busday_count(days[0], days[1], weekmask=np.isin(range(7), model.time.weekdays)) - 1
-        ) > 0:
+        is_open = np.isin(range(7), model.time.weekdays)
+        if (skipped := np.busday_count(days[0], days[1], weekmask=is_open) - 1) > 0:
             yield Diagnostic(
                 Code.DAYS_SKIPPED,
                 f"The days between {days[0]} and {days[1]} were taken for holidays. If they were not, "

@@ -55,20 +55,19 @@ class Update:
         """The fields of the model's document that change."""
         model, time, dates = self.model, self.model.time, self.new.dates
         filters = tuple(self._rolled(garch, j) for j, garch in enumerate(model.filters or ()))
-        changes = {"filters": [garch.to_document() for garch in filters]} if filters else {}
+        changes: Json = {"filters": [garch.to_document() for garch in filters]} if filters else {}
         changes |= self._of_correlations(model.moving_mixture, model.margins, model.filters or ())
         as_of = replace(model, filters=filters).as_of if filters else None
         if dates is not None and not filters and self._is_counted.any():
             as_of = as_text(dates[self._is_counted][-1])
-        found: Json = dict(changes)
         if time:
             moved = replace(time, last=as_of or time.last, last_fitted=time.last_fitted or time.last)
             # Without filters, `last` is the date of the state, which undated rows leave unknown.
-            found["time"] = None if dates is None and not filters else moved.to_document()
+            changes["time"] = None if dates is None and not filters else moved.to_document()
         if model.fit:
             said = [*self._still_said(), *self._stale(filters, as_of), *self._newly_said()]
-            found["fit"] = model.fit | to_fields({each.message: each for each in said}.values())
-        return found
+            changes["fit"] = model.fit | to_fields({each.message: each for each in said}.values())
+        return changes
 
     def replicates(self, replicate_models: list[Json]) -> list[Json]:
         """A bootstrap's replicate models, each with its own state moved on."""
@@ -154,7 +153,8 @@ class Update:
             if each.code == Code.UNUSUAL_UPDATE:
                 left = each.facts.get("periods_left")
                 left = left - int(self._is_counted.sum()) if isinstance(left, int) else 0
-                yield from [each.replaced(facts={"periods_left": left})] if left > 0 else []
+                if left > 0:
+                    yield each.replaced(facts={"periods_left": left})
             elif each.code not in (Code.STALE, Code.DAYS_SKIPPED):
                 yield each
 

@@ -88,10 +88,8 @@ class MovingReplicate:
             )
         else:
             targets = solver_for(mixture)(sample, mixture, 0.01, warm=True).mixture
-        components, dynamics = (
-            list((targets if holds_shape(mixture) else mixture).components),
-            list(model.dynamics or ()),
-        )
+        components = list((targets if holds_shape(mixture) else mixture).components)
+        dynamics = list(model.dynamics or ())
         for k, dcc in model.moving_mixture.moving:
             copula = targets.components[k].elliptical
             assert copula is not None

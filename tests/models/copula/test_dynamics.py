@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from app.tables import read_table
 from benchmarks.support.moving import (
     correlations_by_loop,
     equal_correlations,
@@ -311,3 +312,23 @@ def test_rounded_moves_are_fitted():
     )
     assert "rounded" in codes(document)
     assert document["dynamics"][0]["a"] == pytest.approx(A, rel=0.4)
+
+
+@pytest.fixture(scope="module")
+def currencies(data_dir):
+    return read_table(data_dir / "fx_levels.csv").table
+
+
+def test_one_t_on_the_currencies_has_the_parameters_of_pymgarch(currencies):
+    """Of its release 0.6.0, with empirical margins. `python -m benchmarks.moving peer` runs it."""
+    document = fit(currencies, **DCC, transform="log_returns", filter="garch")
+    (dcc,), (t,) = document["dynamics"], document["components"]
+    assert [dcc["a"], 1 - dcc["b"], t["df"]] == pytest.approx([0.01815, 1 - 0.9795, 13.22], rel=0.03)
+
+
+def test_a_hedge_of_euros_against_francs_holds_through_the_crisis(currencies):
+    request = {"transform": "log_returns", "filter": "garch", "end": "2007-07-31"}
+    assert "moving_dependence" in codes(fit(currencies, **request, components=T_COPULA))
+    model = answers_of(fit(currencies, **request, dynamics="dcc"), 5)
+    found = model.backtest(currencies, {"EUR": 1e6, "CHF": 1e6}, start="2007-08-01")
+    assert (found.n, found.exceedances <= 25) == (949, True)
