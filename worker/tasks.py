@@ -5,6 +5,7 @@ from models.copula.arrays import Json
 from models.copula.data.preparation import prepare
 from models.copula.data.source.table import Table
 from models.copula.fitting import plan_fit
+from models.copula.inference import moving_replicates
 from models.copula.inference.bootstrap import Bootstrap
 from models.copula.inference.goodness_of_fit import GoodnessOfFit
 from models.copula.model import Model
@@ -17,6 +18,9 @@ from models.store.store import Store
 
 def work_on_model(kind: Kind, model: Model, table: Table, request: Json, keep_models: bool = False) -> Work:
     """The bootstrap or goodness-of-fit test that `request` asks for, on the model's rows of the table."""
+    if kind == "bootstrap" and model.dynamics:
+        # Before the rows are filtered, which takes long on a wide table.
+        moving_replicates.check(len(model.columns), request.get("block_length"))
     observations = prepare(table, model.fit_options()).snapped(model.margins)
     if kind == "bootstrap":
         # A job that the first release queued has no method, and no reselect.

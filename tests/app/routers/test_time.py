@@ -144,3 +144,10 @@ def test_years_default_to_the_calendar_and_to_1_for_a_document_without_one(http)
         assert (found["events_per_year"], found["columns"]["a"]) == (rate, pytest.approx(100 / rate))
         body = {"columns": ["a", "b"], "period": 2}
         assert answer(http.post(f"/models/{model['id']}/design-events", json=body))["events_per_year"] == rate
+
+
+def test_moving_correlations_take_no_blocks(http, desk):
+    request = {"transform": "log_returns", "dynamics": "dcc"}
+    moving, blocks = fit(http, desk[1]["dataset_id"], **request), {"block_length": 5}
+    assert "no blocks" in refusal(http.post(f"/models/{moving['id']}/bootstrap", json=blocks))
+    assert "no blocks" in refusal(http.post("/fits", json=desk[1] | request | {"bootstrap": blocks}))
