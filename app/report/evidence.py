@@ -12,9 +12,8 @@ import numpy as np
 from scipy import special, stats
 
 from app.report.limits import MOST_COLUMNS_SHOWN
-from app.report.movement import Movement
 from models.copula.arrays import Array
-from models.copula.data.observations import Observations
+from models.copula.data.observations import History, Observations
 from models.copula.data.pseudo_observations import EDGE, DistinctRows
 from models.copula.data.series.filtering import through
 from models.copula.inference.recording import recorded
@@ -120,8 +119,8 @@ class Evidence:
     """The model of all columns, if `model` is that of some."""
     residuals: Observations | None = None
     """Of a filtered model: all rows, in time order."""
-    history: Movement | None = None
-    """Of a model whose correlations move."""
+    history: History | None = None
+    """What the correlations of `whole` follow, if they move."""
 
     @classmethod
     def gather(cls, model: Model, observations: Observations | None, columns: Sequence[int] = ()) -> Self:
@@ -132,8 +131,7 @@ class Evidence:
         if model.dynamics:
             constant = replace(model, mixture=model.moving_mixture.long_run(), dynamics=None)
             found = cls.gather(constant, observations, columns)
-            history = Movement.of(model, observations) if observations else None
-            return replace(found, whole=model, history=history)
+            return replace(found, whole=model, history=observations.followed if observations else None)
         if len(model.columns) > MOST_COLUMNS_SHOWN:
             shown = list(columns or range(_SHOWN_OF_WIDE))
             some = cls.gather(model.marginal(shown), observations.marginal(shown) if observations else None)

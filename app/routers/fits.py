@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, HTTPException, Request, Response
+from fastapi import APIRouter, Body, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.checking import RowChecks
 from app.dependencies import PagingDep, SettingsDep, StoreDep, WantedDep
-from app.routers.jobs import list_jobs, read_job
+from app.routers.jobs import job_of_kind, list_jobs, read_job
 from app.schemas.base import Listing
 from app.schemas.fits import EXAMPLES, FitRequest
 from app.schemas.jobs import JobAnswer
@@ -56,8 +56,7 @@ def list_fits(
 
 @router.get("/{job_id}", summary="A fit's progress and outcome")
 async def read_fit(job_id: str, request: Request, store: StoreDep, wait: WaitDep) -> JobAnswer:
-    if (kind := (await run_in_threadpool(store.jobs.get, job_id)).kind) != "fit":
-        raise HTTPException(404, f"That job is a {kind}, not a fit. Read it at /jobs/{job_id}.")
+    await run_in_threadpool(job_of_kind, store, job_id, "fit", "fit")
     return await read_job(job_id, request, store, wait)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 
 from app.dependencies import PagingDep, StoreDep, WantedDep
@@ -11,6 +11,7 @@ from app.schemas.jobs import JobAnswer
 from app.waiting import WaitDep
 from models.store.jobs import UNFINISHED, Job, Kind, Status
 from models.store.labels import EVERYTHING
+from models.store.store import Store
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
 
@@ -56,3 +57,10 @@ def _without_days(job: Job) -> Job:
     return replace(
         job, result=job.result | {"results": [each | {"days": []} for each in job.result["results"]]}
     )
+
+
+def job_of_kind(store: Store, job_id: str, kind: Kind, noun: str) -> Job:
+    """For the routes of one kind of job, which answer 404 for any other."""
+    if (job := store.jobs.get(job_id)).kind != kind:
+        raise HTTPException(404, f"That job is a {job.kind}, not a {noun}. Read it at /jobs/{job_id}.")
+    return job

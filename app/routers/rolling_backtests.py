@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Body, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.dependencies import PagingDep, SettingsDep, StoreDep, WantedDep
 from app.problems import Conflict
-from app.routers.jobs import list_jobs, read_job
+from app.routers.jobs import job_of_kind, list_jobs, read_job
 from app.routers.reports import PNG, drawn
 from app.schemas.base import Listing
 from app.schemas.jobs import JobAnswer
@@ -19,9 +19,8 @@ from models.copula.data.source.table import Table
 from models.copula.errors import InputError, ProblemCode
 from models.copula.queries.validation.backtest import Backtest
 from models.copula.wording import listed
-from models.store.jobs import Job, Status
+from models.store.jobs import Status
 from models.store.labels import EVERYTHING
-from models.store.store import Store
 from worker.tasks import rolling_backtest
 
 router = APIRouter(prefix="/backtests", tags=["jobs"])
@@ -58,7 +57,7 @@ def list_backtests(
 
 @router.get("/{job_id}", summary="A back-test's progress and outcome")
 async def read_backtest(job_id: str, request: Request, store: StoreDep, wait: WaitDep) -> JobAnswer:
-    await run_in_threadpool(_backtest_job, store, job_id)
+    await run_in_threadpool(job_of_kind, store, job_id, "backtest", "back-test")
     return await read_job(job_id, request, store, wait)
 
 
@@ -74,7 +73,7 @@ async def draw_backtest(
     def picture() -> bytes:
         from app.report.backtest import backtest_png
 
-        job = _backtest_job(store, job_id)
+        job = job_of_kind(store, job_id, "backtest", "back-test")
         if job.result is None:
             raise Conflict(
                 ProblemCode.NO_RESULT, f"The job is {job.status}, and only one that succeeded has a picture."
@@ -85,9 +84,3 @@ async def draw_backtest(
         return backtest_png(Backtest.from_document(by_level[level or next(iter(by_level))]))
 
     return Response(await drawn(request, picture), media_type="image/png")
-
-
-def _backtest_job(store: Store, job_id: str) -> Job:
-    if (job := store.jobs.get(job_id)).kind != "backtest":
-        raise HTTPException(404, f"That job is a {job.kind}, not a back-test. Read it at /jobs/{job_id}.")
-    return job

@@ -8,7 +8,7 @@ from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.families.elliptical.correlations import as_correlation
-from models.copula.filters.dcc import Dcc
+from models.copula.filters.dcc import Dcc, Path
 from models.copula.mixture import Component, Mixture
 from models.copula.numerics.factors import Factors
 
@@ -27,6 +27,10 @@ class MovingMixture:
     def moving(self) -> Iterator[tuple[int, Dcc]]:
         """The index and the recursion of each component that moves."""
         return ((k, dcc) for k, dcc in enumerate(self.dynamics) if dcc)
+
+    def paths(self, scores: Array) -> dict[int, Path]:
+        """Each recursion's path over a history of normal scores (N, p), from its long-run correlation."""
+        return {k: dcc.path(scores, dcc.long_run) for k, dcc in self.moving}
 
     def at(self, states: dict[int, Array]) -> Self:
         """In the period whose states (p, p) these are, by the index of each moving component."""

@@ -109,11 +109,14 @@ class FitOptions(FitFields):
                 "frequency cannot be combined with weights, since a period has no one weight; leave one out."
             )
 
-    def _check_filter(self) -> None:
-        field = "ar_order" if self.filter == "none" else "filter"
-        for name, reason in _NOT_WITH_A_FILTER.items():
+    def _refuse_beside(self, field: str, reasons: dict[str, str]) -> None:
+        for name, reason in reasons.items():
             if getattr(self, name):
                 raise InputError(f"{field} cannot be combined with {name}, since {reason}; leave one out.")
+
+    def _check_filter(self) -> None:
+        field = "ar_order" if self.filter == "none" else "filter"
+        self._refuse_beside(field, _NOT_WITH_A_FILTER)
         for family in map(self.margin_of, self.margins if isinstance(self.margins, dict) else [""]):
             if is_of_counts(family) or (family in MARGINS and MARGINS[family].support[0] >= 0):
                 raise InputError(
@@ -122,9 +125,7 @@ class FitOptions(FitFields):
                 )
 
     def _check_dynamics(self) -> None:
-        for name, reason in _NOT_WITH_DYNAMICS.items():
-            if getattr(self, name):
-                raise InputError(f"dynamics cannot be combined with {name}, since {reason}; leave one out.")
+        self._refuse_beside("dynamics", _NOT_WITH_DYNAMICS)
         if self.selection != "stepwise":
             raise InputError(
                 f"dynamics cannot be combined with selection {self.selection!r}, whose many Gaussian parts "

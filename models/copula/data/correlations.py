@@ -11,7 +11,7 @@ from models.copula.arrays import Array, Indices, Mask
 from models.copula.data.fingerprint import share_found
 from models.copula.data.observations import History
 from models.copula.data.pseudo_observations import EDGE
-from models.copula.data.rolling import Forecasts, missed_steps
+from models.copula.data.rolling import NOTABLE_WEIGHT, Forecasts, missed_steps
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.filters.dcc import LARGEST_SCORE, Dcc, Path
 from models.copula.filters.garch import Garch
@@ -19,8 +19,6 @@ from models.copula.margins import Margin
 from models.copula.margins.distributions.elementary import Uniform
 from models.copula.model import Model
 
-# A guessed first state gets a warning where its weight in a row's state is above this.
-_NOTABLE_WEIGHT = 0.05
 # Rounding, and gaps that a shorter dataset does not show, leave this between two rolls of the same rows.
 _SLACK = 0.02
 
@@ -77,10 +75,10 @@ class Correlations:
         history, moving = forecasts.history, dict(model.moving_mixture.moving)
         scores = scores_of(model.margins, forecasts.residuals, history.several)
         slowest = max(dcc.b * (dcc.a > 0) for dcc in moving.values())
-        guessed = int(np.log(_NOTABLE_WEIGHT) / np.log(slowest)) + 1 if slowest else 0
+        guessed = int(np.log(NOTABLE_WEIGHT) / np.log(slowest)) + 1 if slowest else 0
         if history.dates is None or model.as_of is None or not len(scores):
             if share_found((model.fit or {}).get("fingerprint"), history.values):
-                return cls({k: dcc.path(scores, dcc.long_run) for k, dcc in moving.items()})
+                return cls(model.moving_mixture.paths(scores))
             return cls(
                 {k: dcc.path(scores, dcc.state) for k, dcc in moving.items()}, range(guessed), _UNDATED
             )

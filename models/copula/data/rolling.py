@@ -16,8 +16,8 @@ from models.copula.errors import InputError
 from models.copula.filters.garch import Garch
 from models.copula.model import Model
 
-# A guessed starting variance gets a warning where its weight in a row's variance is above this.
-_NOTABLE_WEIGHT = 0.05
+# A guessed first state gets a warning where its weight in a row's state is above this.
+NOTABLE_WEIGHT = 0.05
 # No variance at the start of a dataset is taken to be more than this many times the usual one.
 _WILDEST = 100
 
@@ -86,7 +86,7 @@ class Forecasts:
 
     def at(self, places: Indices, columns: list[int]) -> tuple[Array, Array, list[Diagnostic]]:
         """The means and volatilities (n, m) of m columns at places (n, m) or (n, 1), and any warnings."""
-        felt = np.count_nonzero(self._guesses[places, columns] > _NOTABLE_WEIGHT, axis=0)
+        felt = np.count_nonzero(self._guesses[places, columns] > NOTABLE_WEIGHT, axis=0)
         findings = [
             Finding(
                 Code.VOLATILITY_GUESSED,

@@ -87,8 +87,8 @@ class DynamicSearch:
         self, sample: Sample, series: Series, scores: Array, options: FitOptions, progress: Progress
     ) -> None:
         self._sample, self._series, self._options, self._report = sample, series, options, progress
-        self._done = 0.0
-        self.solver = Solver(series, scores, lambda: self._progress("moving correlations"))
+        self._scores, self._done = scores, 0.0
+        self._solver = Solver(series, scores, lambda: self._progress("moving correlations"))
         self._search = Search(sample, options, self._progress)
         # The family with the most parameters comes first, since it nests the others.
         self._moving = sorted(
@@ -139,8 +139,8 @@ class DynamicSearch:
         return correlation_of_scores(self._sample, self._progress)
 
     def _alone(self, component: Component) -> Candidate:
-        start = self.solver.started(Mixture((with_correlation(component, self._target),)))
-        return self._judged(self.solver.solve(start), "scores", f"moving {component.copula.family} alone")
+        start = self._solver.started(Mixture((with_correlation(component, self._target),)))
+        return self._judged(self._solver.solve(start), "scores", f"moving {component.copula.family} alone")
 
     def _from_constant(self) -> Candidate | None:
         """The constant search's winner, set moving. None if no component of it can move."""
@@ -149,16 +149,16 @@ class DynamicSearch:
             return None
         self.path += search.path
         self.warnings += [each for each in search.warnings if each.code in _OF_THE_STRUCTURE]
-        optimum = self.solver.solve(self.solver.started(solution.mixture))
+        optimum = self._solver.solve(self._solver.started(solution.mixture))
         return self._judged(optimum, "constant_fit", "set moving")
 
     def _grown(self, here: Candidate) -> Candidate:
         """Add components while one clears the margin, as the stepwise search does."""
-        moves = Moves(Search(self.solver.series.sample, self._options, self._progress))
+        moves = Moves(Search(self._solver.series.sample, self._options, self._progress))
         while len(here.moving.dynamics) < _MOST_COMPONENTS:
             here.entry["accepted"], tried = True, []
             for step, start in self._additions(here, moves):
-                candidate = self._judged(self.solver.solve(start), "scores", step)
+                candidate = self._judged(self._solver.solve(start), "scores", step)
                 choices = candidate.entry["n_parameters"] - here.entry["n_parameters"]
                 choices += self._sample.dimension * (start.dynamics[-1] is None)
                 if _is_sound(candidate):
@@ -186,7 +186,7 @@ class DynamicSearch:
     def _judged(self, optimum: Optimum, targeting: Targeting, step: str) -> Candidate:
         """On all rows and without interpolation, since the solver's likelihood may be of some, and rough."""
         moving, n = optimum.moving, self._sample.n
-        values, memberships = shares(self._series.weighted_terms(moving, self.solver.paths(moving)))
+        values, memberships = shares(self._series.weighted_terms(moving, moving.paths(self._scores)))
         total, k = float(values.sum()), count_parameters(moving.mixture) + 2 * len(list(moving.moving))
         order = self._search.order(moving.mixture)
         entry: Json = {"step": step, "families": [moving.mixture.components[j].copula.family for j in order]}

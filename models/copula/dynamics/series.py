@@ -19,4 +19,4 @@ def series_of(observations: Observations, rows: DistinctRows, sample: Sample) ->
 
 def after(moving: MovingMixture, scores: Array) -> MovingMixture:
     """In the period after a history of normal scores (N, p), which starts at the long-run correlations."""
-    return moving.at({k: dcc.path(scores, dcc.long_run).last for k, dcc in moving.moving})
+    return moving.at({k: path.last for k, path in moving.paths(scores).items()})

@@ -53,14 +53,10 @@ class Solver:
         self.series = replace(series if size == n else series.take(rows), is_rough=True)
         self._scores, self._watch = scores, watch
 
-    def paths(self, moving: MovingMixture) -> dict[int, Path]:
-        """Each recursion's path over the history, from its long-run correlation."""
-        return {k: dcc.path(self._scores, dcc.long_run) for k, dcc in moving.moving}
-
     def started(self, mixture: Mixture) -> MovingMixture:
         """A constant mixture, with the best of a grid of recursions for its t and Gaussian components."""
         grid = [set_moving(mixture, *each) for each in product(_MEMORIES, _MEMORY_WEIGHTS)]
-        paths = self.paths(grid[len(grid) // 2])
+        paths = grid[len(grid) // 2].paths(self._scores)
 
         def value(moving: MovingMixture) -> float:
             self._watch()
@@ -75,7 +71,7 @@ class Solver:
         if holds_shape(start.mixture):
             moving = replace(start, mixture=Mixture(tuple(map(_held, start.mixture.components))))
         for _ in range(_MOST_ROUNDS):
-            problem = _Problem(self.series, moving, self.paths(moving), self._watch)
+            problem = _Problem(self.series, moving, moving.paths(self._scores), self._watch)
             found, gain, converged = problem.maximised()
             moving = problem.at(found)
             if gain < 0.01 or (converged and not np.isnan(self._scores).any()):
@@ -83,7 +79,7 @@ class Solver:
                 break
         if holds_shape(start.mixture):
             moving = replace(moving, mixture=start.mixture)
-        return Optimum(moving, self.series.log_likelihood(moving, self.paths(moving)), converged)
+        return Optimum(moving, self.series.log_likelihood(moving, moving.paths(self._scores)), converged)
 
 
 def holds_shape(mixture: Mixture) -> bool:

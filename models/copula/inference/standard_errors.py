@@ -94,17 +94,13 @@ def estimated(margin: Margin, spec: MarginSpecification) -> Json:
 
 
 def of_margin(draws: Sequence[Json], at_bound: Sequence[str]) -> Json:
-    """The standard error and interval of each parameter of a margin, from the replicates' values."""
+    """The standard error and interval of each parameter of a margin or a recursion, from the replicates."""
     by_name = {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
-    return {name: _estimate(x, x.std(ddof=1), name in at_bound) for name, x in by_name.items()}
+    return {name: _estimate(x, x.std(axis=0, ddof=1), name in at_bound) for name, x in by_name.items()}
 
 
 def of_recursion(dcc: Dcc | None, draws: Sequence[Json]) -> Json | None:
     """The standard error and interval of each parameter of a moving correlation. None for a constant one."""
     if dcc is None:
         return None
-    by_name = {name: np.array([draw[name] for draw in draws]) for name in dcc.parameters()}
-    at_bound = {"a": dcc.a == 0, "b": dcc.b == 0}
-    return {
-        name: _estimate(x, x.std(axis=0, ddof=1), at_bound.get(name, False)) for name, x in by_name.items()
-    }
+    return of_margin(draws, [name for name in ("a", "b") if getattr(dcc, name) == 0])

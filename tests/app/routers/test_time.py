@@ -151,3 +151,8 @@ def test_moving_correlations_take_no_blocks(http, desk):
     moving, blocks = fit(http, desk[1]["dataset_id"], **request), {"block_length": 5}
     assert "no blocks" in refusal(http.post(f"/models/{moving['id']}/bootstrap", json=blocks))
     assert "no blocks" in refusal(http.post("/fits", json=desk[1] | request | {"bootstrap": blocks}))
+
+
+def test_the_report_draws_moving_correlations(http, desk):
+    moving = fit(http, desk[1]["dataset_id"], transform="log_returns", dynamics="dcc")
+    assert http.get(f"/models/{moving['id']}/report").text.count("Correlation over time") == 1

@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from models.copula import fields
 from models.copula.arrays import Json
 from models.copula.conditional.cost import DEFAULT_SECONDS
 from models.copula.data.source.table import Table
 from models.copula.diagnostics import Code, Diagnostic, diagnostics_in, to_fields
-from models.copula.errors import InputError, unknown_name
+from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.queries.basic import caveats, scales
 from models.copula.queries.portfolio.losses import Exposure, tail_orders
@@ -138,8 +139,8 @@ def check_level(level: float) -> None:
 
 def held_columns(columns: Sequence[str], positions: Mapping[str, float]) -> list[int]:
     """The numbers of the columns with a position, in rising order. Raises InputError if there are none."""
-    for name in positions.keys() - set(columns):
-        raise unknown_name("column", name, columns)
+    for name in positions:
+        fields.choice("column", name, columns)
     if not (held := [j for j, name in enumerate(columns) if positions.get(name)]):
         raise InputError('positions holds nothing; give the money in each column, as {"a": 1000000}.')
     return held

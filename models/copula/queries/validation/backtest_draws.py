@@ -27,14 +27,13 @@ class Sums:
     """Draws (m, n) of m columns, summed over steps. A longer span holds the steps of every shorter one."""
 
     def __init__(self, draws: Array) -> None:
-        self._sums = [draws]
+        self._sums, self._rng = [draws], np.random.default_rng(0)
 
     def over(self, span: int, j: int) -> Array:
         """Column j's draws (n,) for this span."""
         while len(self._sums) < min(span, _MOST_SUMMED):
-            first, rng = self._sums[0], np.random.default_rng(0)
-            orders = [rng.permutation(first.shape[1]) for _ in self._sums]
-            self._sums.append(self._sums[-1] + first.take(orders[-1], axis=1))
+            first = self._sums[0]
+            self._sums.append(self._sums[-1] + first.take(self._rng.permutation(first.shape[1]), axis=1))
         if span <= _MOST_SUMMED:
             return np.asarray(self._sums[span - 1][j])
         own, ratio = self._sums[-1][j], span / _MOST_SUMMED

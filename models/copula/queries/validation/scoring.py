@@ -1,7 +1,8 @@
 """How well a model describes other data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -40,6 +41,9 @@ from models.copula.wording import named
 # model, and a single -inf would hide all the other rows.
 _EDGE = 1e-15
 
+_ForecastsOf = Callable[[Model], Forecasts]
+"""A model's forecasts over the scored table, which are rolled once."""
+
 
 @dataclass(frozen=True)
 class Score:
@@ -67,11 +71,12 @@ def score(
     """
     warnings: list[Diagnostic] = []
     returns = _rows(model, table, start, end, warnings)
-    returns = _with_known_lags(returns, [model, against] if against else [model], table, end)
-    rows = _residuals(model, table, returns, end, warnings)
+    forecasts_of = cache(partial(Forecasts.of, table=table, end=end))
+    returns = _with_known_lags(returns, [model, against] if against else [model], forecasts_of)
+    rows = _residuals(model, returns, forecasts_of, warnings)
     seconds /= 1 if against is None else 2
     placement: list[Diagnostic] = []
-    of_copula, n = _of_copula(model, table, rows, end, seconds, placement), float(rows.weights.sum())
+    of_copula, n = _of_copula(model, rows, forecasts_of, seconds, placement), float(rows.weights.sum())
     own, joint, comparison = {*warnings, *placement}, None, None
     if model.margins is not None:
         try:
@@ -85,12 +90,14 @@ def score(
         try:
             names, of_other = differing_margins(model, against, returns), list[Diagnostic]()
             theirs = returns.marginal([returns.columns.index(name) for name in against.columns])
-            theirs = _residuals(against, table, theirs, end, of_other)
+            theirs = _residuals(against, theirs, forecasts_of, of_other)
             # Margins that the two share cancel, whatever they are.
             of_margins = _of_margins(model, rows, names) - _of_margins(
                 against, theirs, names, "The other model"
             )
-            differences = of_copula - _of_copula(against, table, theirs, end, seconds, of_other) + of_margins
+            differences = (
+                of_copula - _of_copula(against, theirs, forecasts_of, seconds, of_other) + of_margins
+            )
             placement += [
                 each.replaced(message=f"For the other model: {each}") for each in of_other if each not in own
             ]
@@ -104,23 +111,23 @@ def score(
 
 
 def _residuals(
-    model: Model, table: Table, rows: Observations, end: str | None, warnings: list[Diagnostic]
+    model: Model, rows: Observations, forecasts_of: _ForecastsOf, warnings: list[Diagnostic]
 ) -> Observations:
     if model.filters is None:
         return rows.snapped(model.margins)
-    forecasts = Forecasts.of(model, table, end)
+    forecasts = forecasts_of(model)
     places = forecasts.places(rows.row_numbers)[:, None]
     means, volatilities, guessed = forecasts.at(places, list(range(len(model.columns))))
     warnings += guessed
     return rows.standardised(model.filters, volatilities, means)
 
 
-def _with_known_lags(rows: Observations, models: list[Model], table: Table, end: str | None) -> Observations:
+def _with_known_lags(rows: Observations, models: list[Model], forecasts_of: _ForecastsOf) -> Observations:
     """Without a dataset's first rows, for which a model with lags has no forecast."""
     for model in models:
         if model.fit_options().ar_order and set(model.columns) == set(rows.columns):
             own = rows.marginal([rows.columns.index(name) for name in model.columns])
-            lacks_a_lag = np.isnan(_residuals(model, table, own, end, []).values) & ~np.isnan(own.values)
+            lacks_a_lag = np.isnan(_residuals(model, own, forecasts_of, []).values) & ~np.isnan(own.values)
             rows = rows.take(np.asarray(~lacks_a_lag.any(axis=1)))
     if not len(rows.values):
         raise InputError("No complete row is left to score. Check start, end and the dataset's gaps.")
@@ -175,18 +182,13 @@ def _rows(
 
 
 def _of_copula(
-    model: Model,
-    table: Table,
-    rows: Observations,
-    end: str | None,
-    seconds: float,
-    warnings: list[Diagnostic],
+    model: Model, rows: Observations, forecasts_of: _ForecastsOf, seconds: float, warnings: list[Diagnostic]
 ) -> Array:
     row_seconds = density_seconds(model.mixture) + scales.conversion_seconds(model, "data")
     row_seconds += rolling_seconds(model, 1)
     check_cost(len(rows.values) * row_seconds, seconds, _remedy(seconds / row_seconds))
     if model.dynamics:
-        forecasts = Forecasts.of(model, table, end)
+        forecasts = forecasts_of(model)
         correlations, places = Correlations.of(model, forecasts), forecasts.places(rows.row_numbers)
         warnings += correlations.warnings(places)
         series = Series(pseudo_observations(model, rows, warnings), places)
