@@ -1,6 +1,9 @@
 """The three formats, and which one a request means."""
 
+import csv
+import io
 import re
+from collections.abc import Sequence
 from enum import StrEnum
 from functools import lru_cache
 
@@ -29,6 +32,16 @@ _CHOICES = ", ".join(Format)
 def spreadsheet_text(name: str) -> str:
     """With an apostrophe before what a spreadsheet would run as a formula."""
     return f"'{name}" if _FORMULA.match(name) else name
+
+
+def csv_header(names: Sequence[str]) -> str:
+    """The first line of a CSV file, in which every name stays text."""
+    header = io.StringIO()
+    # Where a spreadsheet splits at semicolons or tabs, a formula could hide behind one in an unquoted name.
+    risky = any(mark in name for name in names for mark in ";\t\r")
+    writer = csv.writer(header, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL)
+    writer.writerow(map(spreadsheet_text, names))
+    return header.getvalue()
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,5 @@
 """Rows of numbers as a response, a piece at a time. Every format holds the same doubles."""
 
-import csv
 import io
 import itertools
 import json
@@ -12,7 +11,7 @@ import orjson
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
-from app.bulk.formats import Format, spreadsheet_text
+from app.bulk.formats import Format, csv_header
 from models.copula.arrays import Array, Json
 from models.copula.numerics.integration.terms import batches
 
@@ -109,12 +108,7 @@ def _json(bulk: Bulk) -> Iterator[bytes]:
 
 
 def _csv(bulk: Bulk) -> Iterator[bytes]:
-    header = io.StringIO()
-    # Where a spreadsheet splits at semicolons or tabs, a formula could hide behind one in an unquoted name.
-    risky = any(mark in name for name in bulk.columns for mark in ";\t\r")
-    writer = csv.writer(header, lineterminator="\n", quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL)
-    writer.writerow(map(spreadsheet_text, bulk.columns))
-    yield header.getvalue().encode()
+    yield csv_header(bulk.columns).encode()
     for piece in _cut(bulk.blocks):
         yield _items(piece)[1:-1].replace(b"],[", b"\n").replace(b"null", b"") + b"\n"
 

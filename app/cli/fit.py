@@ -3,16 +3,16 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
-from app.cli.startup import refuse
+from app.cli.startup import refusing_bad_input
 from models.copula.fit_fields import FIT_FIELDS
 from models.loading import loading_for_good
 
 
-def _flag(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
+def flag(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
@@ -50,15 +50,15 @@ def _spelling(name: str) -> tuple[Any, str, str]:
 
 def _of_field(name: str) -> Any:
     _, placeholder, text = _spelling(name)
-    return _flag(FIT, text, placeholder)
+    return flag(FIT, text, placeholder)
 
 
-def _with_later_fields(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a flag to each field of a fit that the command does not list. Those listed keep their places."""
+def _with_flags(command: Callable[..., None], annotations: dict[str, Any]) -> Callable[..., None]:
+    """Puts these flags in the place of the command's last parameter, which collects them."""
     signature = inspect.signature(command)
     *listed, _ = signature.parameters.values()
-    for name in (name for name in FIT_FIELDS if name not in signature.parameters):
-        command.__annotations__[name] = annotation = Annotated[_spelling(name)[0], _of_field(name)]
+    for name, annotation in annotations.items():
+        command.__annotations__[name] = annotation
         listed.append(
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
         )
@@ -66,16 +66,22 @@ def _with_later_fields(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _with_later_fields(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a flag to each field of a fit that the command does not list. Those listed keep their places."""
+    later = (name for name in FIT_FIELDS if name not in command.__annotations__)
+    return _with_flags(command, {name: Annotated[_spelling(name)[0], _of_field(name)] for name in later})
+
+
 @_with_later_fields
 def fit(
     context: typer.Context,
     file: Annotated[str, typer.Argument(help="CSV, workbook, Parquet, JSON or .npy; - for standard input.")],
     output: Annotated[
-        Path | None, _flag(OUT, "The model as JSON; - for standard output.", "FILE", "--output", "-o")
+        Path | None, flag(OUT, "The model as JSON; - for standard output.", "FILE", "--output", "-o")
     ] = None,
-    report: Annotated[Path | None, _flag(OUT, "The report as HTML.", "FILE")] = None,
-    plot: Annotated[Path | None, _flag(OUT, "The pairs picture as PNG.", "FILE")] = None,
-    quiet: Annotated[bool, _flag(OUT, "Print only warnings and errors.", None, "--quiet", "-q")] = False,
+    report: Annotated[Path | None, flag(OUT, "The report as HTML.", "FILE")] = None,
+    plot: Annotated[Path | None, flag(OUT, "The pairs picture as PNG.", "FILE")] = None,
+    quiet: Annotated[bool, flag(OUT, "Print only warnings and errors.", None, "--quiet", "-q")] = False,
     columns: Annotated[Texts, _of_field("columns")] = None,
     transform: Annotated[Text, _of_field("transform")] = None,
     start: Annotated[Text, _of_field("start")] = None,
@@ -88,62 +94,67 @@ def fit(
     solver: Annotated[Text, _of_field("solver")] = None,
     weights: Annotated[Text, _of_field("weights")] = None,
     seed: Annotated[Whole, _of_field("seed")] = None,
-    bootstrap: Annotated[Whole, _flag(ERRORS, "The number of replicates; 200 is usual.", "N")] = None,
+    bootstrap: Annotated[Whole, flag(ERRORS, "The number of replicates; 200 is usual.", "N")] = None,
     block_length: Annotated[
-        Whole, _flag(ERRORS, "Rows in a moving block. By default it is chosen.", "N")
+        Whole, flag(ERRORS, "Rows in a moving block. By default it is chosen.", "N")
     ] = None,
-    bootstrap_seed: Annotated[Whole, _flag(ERRORS, "By default the fit's seed.", "N")] = None,
-    format: Annotated[Text, _flag(READ, "text, workbook, parquet, npy, json or jsonl.", "NAME")] = None,
+    bootstrap_seed: Annotated[Whole, flag(ERRORS, "By default the fit's seed.", "N")] = None,
+    format: Annotated[Text, flag(READ, "text, workbook, parquet, npy, json or jsonl.", "NAME")] = None,
     sheet: Annotated[
-        Text, _flag(READ, "A workbook's sheet, by name or position; all joins them.", "NAME")
+        Text, flag(READ, "A workbook's sheet, by name or position; all joins them.", "NAME")
     ] = None,
-    encoding: Annotated[Text, _flag(READ, "Such as cp1250.", "NAME")] = None,
-    separator: Annotated[Text, _flag(READ, "One character, or tab or whitespace.", "TEXT")] = None,
-    decimal: Annotated[Text, _flag(READ, "point or comma.", "NAME")] = None,
-    percent: Annotated[Text, _flag(READ, "fraction (5% is 0.05; default) or as_written.", "NAME")] = None,
-    date_order: Annotated[Text, _flag(READ, "dmy, mdy or ymd.", "NAME")] = None,
-    header_row: Annotated[Whole, _flag(READ, "The line with the column names; 0 for none.", "N")] = None,
-    first_row: Annotated[Whole, _flag(READ, "The first line of data.", "N")] = None,
-    last_row: Annotated[Whole, _flag(READ, "The last line of data.", "N")] = None,
-    comment: Annotated[Text, _flag(READ, "What starts a comment: # by default, or none.", "TEXT")] = None,
-    row_names: Annotated[bool | None, _flag(READ, "Whether the first column only labels the rows.")] = None,
-    missing: Annotated[Texts, _flag(READ, "One more spelling of a gap, such as -999.", "TEXT")] = None,
-    text_columns: Annotated[Texts, _flag(READ, "A column to read as text.", "COLUMN")] = None,
-    date_columns: Annotated[Texts, _flag(READ, "A column to read as dates.", "COLUMN")] = None,
-    number_columns: Annotated[Texts, _flag(READ, "A column to read as numbers.", "COLUMN")] = None,
-    table: Annotated[Whole, _flag(SHAPE, "Which table to read, in a file that holds several.", "N")] = None,
-    pivot: Annotated[Text, _flag(SHAPE, "A column of labels: each gets a column.", "COLUMN")] = None,
-    values: Annotated[
-        Text, _flag(SHAPE, "The numbers to take, under --pivot or in a join.", "COLUMN")
-    ] = None,
+    encoding: Annotated[Text, flag(READ, "Such as cp1250.", "NAME")] = None,
+    separator: Annotated[Text, flag(READ, "One character, or tab or whitespace.", "TEXT")] = None,
+    decimal: Annotated[Text, flag(READ, "point or comma.", "NAME")] = None,
+    percent: Annotated[Text, flag(READ, "fraction (5% is 0.05; default) or as_written.", "NAME")] = None,
+    date_order: Annotated[Text, flag(READ, "dmy, mdy or ymd.", "NAME")] = None,
+    header_row: Annotated[Whole, flag(READ, "The line with the column names; 0 for none.", "N")] = None,
+    first_row: Annotated[Whole, flag(READ, "The first line of data.", "N")] = None,
+    last_row: Annotated[Whole, flag(READ, "The last line of data.", "N")] = None,
+    comment: Annotated[Text, flag(READ, "What starts a comment: # by default, or none.", "TEXT")] = None,
+    row_names: Annotated[bool | None, flag(READ, "Whether the first column only labels the rows.")] = None,
+    missing: Annotated[Texts, flag(READ, "One more spelling of a gap, such as -999.", "TEXT")] = None,
+    text_columns: Annotated[Texts, flag(READ, "A column to read as text.", "COLUMN")] = None,
+    date_columns: Annotated[Texts, flag(READ, "A column to read as dates.", "COLUMN")] = None,
+    number_columns: Annotated[Texts, flag(READ, "A column to read as numbers.", "COLUMN")] = None,
+    table: Annotated[Whole, flag(SHAPE, "Which table to read, in a file that holds several.", "N")] = None,
+    pivot: Annotated[Text, flag(SHAPE, "A column of labels: each gets a column.", "COLUMN")] = None,
+    values: Annotated[Text, flag(SHAPE, "The numbers to take, under --pivot or in a join.", "COLUMN")] = None,
     transpose: Annotated[
-        bool | None, _flag(SHAPE, "Transpose a table with the dates across.", None, "--transpose")
+        bool | None, flag(SHAPE, "Transpose a table with the dates across.", None, "--transpose")
     ] = None,
-    side_by_side: Annotated[bool | None, _flag(SHAPE, "Whether each date column starts a series.")] = None,
+    side_by_side: Annotated[bool | None, flag(SHAPE, "Whether each date column starts a series.")] = None,
     more_files: Annotated[
         Texts, typer.Argument(help="Further files, which are joined by date.", show_default=False)
     ] = None,
-    name: Annotated[Text, _flag(OUT, "A name for the model document.", "TEXT")] = None,
-    tags: Annotated[Texts, _flag(OUT, "A tag for the model document.", "KEY=VALUE")] = None,
+    name: Annotated[Text, flag(OUT, "A name for the model document.", "TEXT")] = None,
+    tags: Annotated[Texts, flag(OUT, "A tag for the model document.", "KEY=VALUE")] = None,
     bootstrap_method: Annotated[
-        Text, _flag(ERRORS, "rows (default), or model to draw from the fit.", "NAME")
+        Text, flag(ERRORS, "rows (default), or model to draw from the fit.", "NAME")
     ] = None,
     reselect: Annotated[
-        bool | None, _flag(ERRORS, "Repeat the search in each replicate.", None, "--reselect")
+        bool | None, flag(ERRORS, "Repeat the search in each replicate.", None, "--reselect")
     ] = None,
     **later_fields: Any,
 ) -> None:
     """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""
     with loading_for_good():
         from app.cli.local_fit import Outputs, fit_file
-        from app.tables.input.packing import lacks_room
-        from models.copula.errors import InputError
 
-    flags = {name: value for name, value in context.params.items() if value not in (None, (), [])}
-    try:
-        fit_file(file, flags, Outputs(output, report, plot), quiet, more_files or ())
-    except InputError as error:
-        refuse(" ".join(str(error).splitlines()))
-    except OSError as error:
-        remedy = "Free some space" if lacks_room(error) else "Check the path"
-        refuse(f"Cannot use {str(error.filename or file)!r}: {error.strerror}. {remedy}.")
+    with refusing_bad_input(file):
+        fit_file(file, given_flags(context), Outputs(output, report, plot), quiet, more_files or ())
+
+
+def given_flags(context: typer.Context) -> dict[str, Any]:
+    """Those that the command line has, by name."""
+    return {name: value for name, value in context.params.items() if value not in (None, (), [])}
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives another command the flags with which `fit` reads its files."""
+    of_reading = {
+        name: annotation
+        for name, annotation in fit.__annotations__.items()
+        if any(getattr(part, "rich_help_panel", "") in (READ, SHAPE) for part in get_args(annotation))
+    }
+    return _with_flags(command, of_reading)

@@ -1,4 +1,4 @@
-"""From the flags of `copulamix fit` to the API's own requests, which check them."""
+"""From the flags of `copulamix fit` and `copulamix events` to the API's own requests, which check them."""
 
 import json
 import re
@@ -8,10 +8,12 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from app.problems import describe_faults
+from app.schemas.events import EventsRequest
 from app.schemas.fits import FitRequest
 from app.tables import ReadOptions
 from models.copula import fields
 from models.copula.arrays import Json
+from models.copula.data.events.request import EventOptions
 from models.copula.errors import InputError
 from models.copula.fit_fields import FIT_FIELDS
 from models.copula.options import MARGIN_CHOICES
@@ -49,6 +51,14 @@ def fit_request(flags: Json, names: Sequence[str]) -> Json:
     if bootstrap := {field: flags[flag] for flag, field in _BOOTSTRAP_FIELDS.items() if flag in flags}:
         request["bootstrap"] = bootstrap
     return _checked(FitRequest, request | {"dataset_id": "the file"}).for_job()
+
+
+def events_options(flags: Json, names: Sequence[str]) -> EventOptions:
+    """`names` are as for `fit_request`."""
+    request = {name: flags[name] for name in EventsRequest.model_fields if name in flags}
+    for name in request.keys() & {"others", "below"}:
+        request[name] = [part for text in request[name] for part in _split(text, text in names)]
+    return _checked(EventsRequest, request).options()
 
 
 def _split(text: str, is_whole: bool = False) -> list[str]:

@@ -1,7 +1,6 @@
 """A fit in this process, from a file to a table and more files."""
 
 import json
-import os
 import sys
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
@@ -9,10 +8,10 @@ from functools import partial
 from pathlib import Path
 
 from app.cli import terminal
-from app.cli.fit_flags import fit_request, read_options
+from app.cli.fit_flags import fit_request
+from app.cli.local_files import STANDARD_STREAM, check_outputs, names_of, read
 from app.report.evidence import Evidence
 from app.report.summary import Summary
-from app.tables import read_files
 from app.tables.input.context import listed
 from models.copula.arrays import Json
 from models.copula.data.preparation import prepare
@@ -22,8 +21,6 @@ from models.copula.inference.bootstrap import Bootstrap, check_request
 from models.copula.model import Model
 from models.copula.options import FitOptions
 
-STANDARD_STREAM = Path("-")
-
 
 @dataclass(frozen=True)
 class Outputs:
@@ -31,33 +28,19 @@ class Outputs:
     report: Path | None
     plot: Path | None
 
-    def check(self, source: Path) -> None:
+    def check(self, *sources: Path | str) -> None:
         """Before the fit, so that a slip does not waste it."""
         if STANDARD_STREAM in (self.report, self.plot):
             raise InputError("Only --output can go to standard output; give --report and --plot a file.")
-        taken = [source.resolve()]
-        for path in (path for path in astuple(self) if path not in (None, STANDARD_STREAM)):
-            if path.resolve() in taken:
-                raise InputError(f"{str(path)!r} is the data, or another output; choose another name.")
-            is_writable = os.access(path if path.exists() else path.parent, os.W_OK)
-            if path.is_dir() or not path.parent.is_dir() or not is_writable:
-                raise InputError(
-                    f"Cannot write {str(path)!r}; name a file in a folder that you can write to."
-                )
-            taken.append(path.resolve())
+        check_outputs(list(map(str, sources)), astuple(self))
 
 
 def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool, more_files: Sequence[str] = ()) -> None:
-    sources = [Path(path) for path in (file, *more_files)]
-    if len({source.resolve() for source in sources}) < len(sources):
-        raise InputError("A file is given twice; name each once.")
-    for source in sources:
-        outputs.check(source)
-    paths = ["" if s == STANDARD_STREAM else os.fsencode(s).decode(errors="replace") for s in sources]
+    files = [file, *more_files]
+    outputs.check(*files)
     with terminal.Watcher(quiet) as watcher:
         watcher.show("Reading")
-        contents = (sys.stdin.buffer.read() if source == STANDARD_STREAM else source for source in sources)
-        reading = read_files(paths, contents, read_options(flags))
+        reading = read(files, flags)
         request = fit_request(flags, [column.name for column in reading.table.columns])
         options, bootstrap = FitOptions.from_request(request), request.get("bootstrap")
         rows = prepare(reading.table, options)
@@ -75,7 +58,7 @@ def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool, more_files: 
         summary = Summary(model)
         if outputs.report or outputs.plot:
             watcher.show("Drawing")
-            name = listed([Path(path).name for path in paths if path])
+            name = listed([Path(path).name for path in names_of(files) if path])
             _draw(Evidence.gather(model, rows), name, reading.warnings, outputs)
 
     if not quiet:

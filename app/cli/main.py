@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from app.cli.events import events
 from app.cli.fit import fit
 from app.cli.serve import serve
 from app.cli.worker import worker
@@ -18,6 +19,7 @@ cli = typer.Typer(
 cli.command()(serve)
 cli.command()(worker)
 cli.command()(fit)
+cli.command()(events)
 
 
 def _print_version(is_asked: bool) -> None:

@@ -1,9 +1,11 @@
-"""What `serve` and `worker` do before they start, each failure as one clear line."""
+"""What the commands check before they start, each failure as one clear line."""
 
 import os
 import signal
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import unquote
@@ -82,3 +84,18 @@ def _mention_stray_database(settings: Settings) -> None:
             f"yours, stop the service and move it to {meant}.",
             err=True,
         )
+
+
+@contextmanager
+def refusing_bad_input(file: str) -> Iterator[None]:
+    """End with one line for a caller's mistake, or for a file that cannot be used."""
+    from app.tables.input.packing import lacks_room
+    from models.copula.errors import InputError
+
+    try:
+        yield
+    except InputError as error:
+        refuse(" ".join(str(error).splitlines()))
+    except OSError as error:
+        remedy = "Free some space" if lacks_room(error) else "Check the path"
+        refuse(f"Cannot use {str(error.filename or file)!r}: {error.strerror}. {remedy}.")

@@ -83,13 +83,49 @@ def margin_chart(margin: Margin, values: Array | None) -> Chart | None:
     )
 
 
-def return_level_chart(margin: Margin, values: Array | None) -> Chart | None:
-    """Quantiles against their return periods, on the axis that makes a Gumbel margin a straight line."""
-    periods = np.array([2, *10 ** np.arange(1, max(np.log10(_length(values)), 2) + 1.001)])
-    places = stats.gumbel_r.isf(1 / periods)
+def return_level_chart(
+    margin: Margin, values: Array | None, rate: float | None = None, is_low: bool = False
+) -> Chart | None:
+    """Quantiles against their return periods: in years if there is a `rate` of events, and else in rows.
+
+    On the axis of maxima a Gumbel margin is a straight line, and on that of peaks an exponential one.
+    """
+    rows_per_year, standard = rate or 1, stats.gumbel_r if rate in (None, 1) else stats.expon
+    longest = max(np.log10(_length(values) / rows_per_year), 2)
+    periods = np.array([2, *10.0 ** np.arange(1, longest + 1.001)])
+    periods = periods[periods * rows_per_year > 1.5]
+    if not len(periods):
+        return None
+    places = standard.isf(1 / (periods * rows_per_year))
     ticks = {float(place): tick(period, 1) for place, period in zip(places, periods, strict=True)}
-    axis = stats.gumbel_r.ppf, stats.gumbel_r.cdf
-    return _quantile_chart(margin, values, axis, (-0.5, places[-1]), ticks, "return period in rows")
+    axis: Axis = standard.ppf, standard.cdf
+    if is_low:
+        axis = standard.isf, standard.sf
+    span = max(-0.5, standard.ppf(1e-3)), places[-1]
+    return _quantile_chart(
+        margin, values, axis, span, ticks, f"return period in {'years' if rate else 'rows'}"
+    )
+
+
+def threshold_chart(thresholds: Array, values: Array, errors: Array, chosen: float) -> Chart:
+    """An estimate at each threshold, in a band of two standard errors. A dot marks the `chosen` one."""
+    # The widest bands, which are at the last thresholds, would flatten the curve.
+    reach = 2 * np.minimum(errors, 1.5 * np.median(errors))
+    y_ticks = _linear_ticks((values - reach).min(), (values + reach).max())
+    x_ticks = _linear_ticks(thresholds.min(), thresholds.max())
+    chart = Chart((min(x_ticks), max(x_ticks)), (min(y_ticks), max(y_ticks)), x_ticks, y_ticks, "threshold")
+    band = np.append(values - 2 * errors, (values + 2 * errors)[::-1])
+    chart.add("band", np.append(thresholds, thresholds[::-1]), band)
+    chart.add("model", thresholds, values)
+    chart.add("data", thresholds[thresholds == chosen], values[thresholds == chosen])
+    return chart
+
+
+def _linear_ticks(low: float, high: float) -> Ticks:
+    levels = np.asarray(MaxNLocator(4).tick_values(low, high))
+    step = levels[1] - levels[0]
+    digits = int(np.clip(np.log10(np.abs(levels).max() / step) + 2.5, 2, 8))
+    return {float(level): tick(level if abs(level) > step / 1e6 else 0, digits) for level in levels}
 
 
 def _length(values: Array | None) -> int:
@@ -116,10 +152,7 @@ def _quantile_chart(
         powers = MaxNLocator(5, integer=True).tick_values(*np.log10([shown.min(), shown.max()]))
         y_ticks = {float(power): tick(10.0 ** min(power, 308), 1) for power in powers}
     else:
-        levels = np.asarray(MaxNLocator(4).tick_values(shown.min(), shown.max()))
-        step = levels[1] - levels[0]
-        digits = int(np.clip(np.log10(np.abs(levels).max() / step) + 2.5, 2, 8))
-        y_ticks = {float(level): tick(level if abs(level) > step / 1e6 else 0, digits) for level in levels}
+        y_ticks = _linear_ticks(shown.min(), shown.max())
     if is_logarithmic:
         x_label += "; values on a log scale"
     chart = Chart((span[0] - 0.15, span[1] + 0.15), (min(y_ticks), max(y_ticks)), x_ticks, y_ticks, x_label)

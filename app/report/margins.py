@@ -2,12 +2,23 @@
 
 from app.report import charts, wording
 from app.report.evidence import Evidence
-from models.copula.arrays import Json
+from models.copula.arrays import Array, Json
 from models.copula.margins import Margin
 from models.copula.margins.composite import Composite
+from models.copula.model import Model
+from models.copula.queries.extremes import years
 
 _MOST_ATOMS, _MOST_RIVALS = 3, 20
-_OF_EXTREMES = ("gev", "gumbel", "weibull", "pearson3", "log_pearson3", "pareto", "pareto_tails")
+_OF_EXTREMES = (
+    "gev",
+    "gumbel",
+    "weibull",
+    "pearson3",
+    "log_pearson3",
+    "pareto",
+    "pareto_tails",
+    "generalized_pareto",
+)
 _METHODS = {
     "l_moments": "by L-moments",
     "moments": "by moments",
@@ -32,12 +43,18 @@ def described(evidence: Evidence) -> list[Json]:
                 "atoms": _atoms(margin),
                 "candidates": (record.get("candidates") or [])[:_MOST_RIVALS],
                 "chart": charts.margin_chart(margin, values),
-                "levels": charts.return_level_chart(margin, values)
-                if margin.family in _OF_EXTREMES
-                else None,
+                "levels": _levels(model, name, margin, values),
             }
         )
     return entries
+
+
+def _levels(model: Model, name: str, margin: Margin, values: Array | None) -> charts.Chart | None:
+    if model.events:
+        return charts.return_level_chart(
+            margin, values, years.rate_of(model, None), name in model.events.below
+        )
+    return charts.return_level_chart(margin, values) if margin.family in _OF_EXTREMES else None
 
 
 def _atoms(margin: Margin) -> str:

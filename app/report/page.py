@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import jinja2
 
-from app.report import charts, correlations, margins, pairs, volatility, wording
+from app.report import charts, correlations, margins, pairs, thresholds, volatility, wording
 from app.report.evidence import Evidence, Pair
 from app.report.summary import CRITERIA, Summary
 from app.report.tails import LEVELS, Concentration
@@ -46,6 +46,7 @@ def report_html(evidence: Evidence, source: str = "", reading_warnings: Sequence
             close_ups=_inline(pairs.close_ups_png(evidence, shown[:_CLOSE_UPS])) if are_many else None,
             pairs=[_pair(evidence, concentration, pair) for pair in shown],
             margins=margins.described(evidence),
+            thresholds=thresholds.charts_of(model.events),
             filters=volatility.described(evidence),
             correlations=correlations.described(evidence),
             n_candidates=len(path),

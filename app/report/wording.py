@@ -8,6 +8,7 @@ _FAMILIES = {
     "t": "Student t",
     "gaussian_mixture": "Gaussian mixture",
     "gev": "GEV",
+    "generalized_pareto": "Generalised Pareto",
     "pearson3": "Pearson III",
     "log_pearson3": "Log-Pearson III",
     "negative_binomial": "Negative binomial",

@@ -1,27 +1,29 @@
-"""Datasets: upload, join, list, look at, delete."""
+"""Datasets: upload, join, take events, list, look at, delete."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import orjson
 from anyio import CapacityLimiter, to_thread
-from fastapi import APIRouter, FastAPI, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, Response
 
 from app import fingerprints
 from app.dependencies import PagingDep, SettingsDep, StoreDep
 from app.idempotency import IdempotencyDep, Reply
+from app.querying import body_only
 from app.schemas.base import Listing
 from app.schemas.datasets import UPLOAD_BODY, Dataset, DatasetRows, JoinRequest, UploadOptions
+from app.schemas.events import EventsRequest
 from app.tables import Reading, ReadLimits, ReadOptions, join_tables
 from app.tables.input.context import listed
 from app.tables.input.packing import lacks_room
 from app.tables.isolation import IsolatedReader
 from app.tables.values.names import clean_name
 from app.uploads import received
-from models.copula.data.source.table import Column
+from models.copula.data.events.extraction import events_of
+from models.copula.data.source.table import Column, Table
 from models.copula.errors import InputError
 from models.store.store import Store
 
@@ -66,7 +68,7 @@ async def create_dataset(
                 return state.reader.read_files(upload.filenames, upload.files, options)
 
             def save(reading: Reading) -> Reply:
-                return _stored(store, reading, upload.name(reading.name))
+                return _stored(store, reading.table, reading.warnings, upload.name(reading.name))
 
             reply = await to_thread.run_sync(
                 idempotency.answer, upload.digest, read, save, limiter=state.upload_threads
@@ -100,10 +102,42 @@ async def join_datasets(
         return _joined(store, body.dataset_ids, ReadLimits.from_settings(settings))
 
     def save(reading: Reading) -> Reply:
-        return _stored(store, reading, clean_name(body.name or reading.name or "") or "dataset")
+        return _stored(
+            store, reading.table, reading.warnings, clean_name(body.name or reading.name or "") or "dataset"
+        )
 
     limiter = request.app.state.joining_threads
     return (await to_thread.run_sync(idempotency.answer, content, join, save, limiter=limiter)).response()
+
+
+@router.post(
+    "/{dataset_id}/events",
+    status_code=201,
+    response_model=Dataset,
+    summary="Take a record's events",
+    dependencies=[Depends(body_only)],
+)
+async def take_events(
+    dataset_id: str, body: EventsRequest, request: Request, store: StoreDep, idempotency: IdempotencyDep
+) -> Response:
+    """A new dataset with a row for each annual maximum, peak over a threshold, or run of a dated record.
+
+    It remembers the events per year of record, so a model fitted to it gives return periods in true years.
+    """
+
+    def content() -> bytes:
+        return fingerprints.of_body(body, request.url.path)
+
+    def extract() -> Table:
+        options = body.options()
+        return events_of(store.datasets.load(dataset_id), options)
+
+    def save(events: Table) -> Reply:
+        usual = f"{body.method.replace('_', ' ')} of {body.column} in {store.datasets.get(dataset_id).name}"
+        return _stored(store, events, events.warnings, clean_name(body.name or usual) or "dataset")
+
+    limiter = request.app.state.joining_threads
+    return (await to_thread.run_sync(idempotency.answer, content, extract, save, limiter=limiter)).response()
 
 
 @router.get("", summary="List the datasets")
@@ -123,7 +157,7 @@ def get_dataset_rows(dataset_id: str, store: StoreDep, limit: Annotated[int, Que
     if min(limit, dataset.n_rows) > most:
         raise InputError(f"A preview holds at most {MAX_PREVIEW_CELLS:,} cells. Set limit to {most} or less.")
     columns = store.datasets.load(dataset_id, limit).columns
-    rows = list(zip(*map(_json_values, columns), strict=True))
+    rows = list(zip(*map(Column.plain_values, columns), strict=True))
     content = orjson.dumps({"columns": [column.name for column in columns], "rows": rows})
     return Response(content, media_type="application/json")
 
@@ -142,16 +176,6 @@ def _joined(store: Store, dataset_ids: list[str], limits: ReadLimits) -> Reading
     return replace(reading, name=listed([dataset.name for dataset in datasets]))
 
 
-def _stored(store: Store, reading: Reading, name: str) -> Reply:
-    stored = store.datasets.add(reading.table, name, reading.warnings)
+def _stored(store: Store, table: Table, warnings: Sequence[str], name: str) -> Reply:
+    stored = store.datasets.add(table, name, warnings)
     return Reply(201, f"/datasets/{stored.id}", Dataset.model_validate(stored).model_dump(mode="json"))
-
-
-def _json_values(column: Column) -> list[Any]:
-    values, gaps = column.values, column.gaps
-    if column.type == "date":
-        days = values.astype("datetime64[D]")
-        values = np.datetime_as_string(days if (gaps | (days == values)).all() else values)
-    shown = values.astype(object)
-    shown[gaps] = None
-    return list(shown)

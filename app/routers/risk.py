@@ -22,11 +22,16 @@ _POST: Json = _GET | {"dependencies": [Depends(body_only)]}
 async def read_quantiles(
     model_id: str, asked: Annotated[schemas.QuantileParameters, Query()], request: Request
 ) -> schemas.QuantilesAnswer:
-    """In the data's units. For annual maxima, p = 0.99 is the 100-year level."""
-    fields = await answer_with_interval(
-        request, model_id, lambda answers: answers.quantiles(asked.p), asked.interval, with_columns=True
-    )
-    return schemas.QuantilesAnswer(p=asked.p, **fields)
+    """In the data's units: at the probabilities `p`, or the return levels of each `period` in years."""
+    p = asked.p or [0.99]
+
+    def quantiles(answers: Answers) -> Figures:
+        if asked.period:
+            return answers.return_levels(asked.period, asked.below, asked.events_per_year)
+        return answers.quantiles(p)
+
+    fields = await answer_with_interval(request, model_id, quantiles, asked.interval, with_columns=True)
+    return schemas.QuantilesAnswer(p=fields.pop("p", p), **fields)
 
 
 @router.post("/risk", summary="Value at risk, expected shortfall and contributions", **_POST)

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field
 
 from app.schemas.base import Answer, Many, Strict
 from app.schemas.diagnostics import Diagnostics
+from app.schemas.events import DatasetEvents
 from app.tables import ReadOptions
 from models.copula.data.source.table import ColumnType
 
@@ -46,6 +47,7 @@ class Dataset(Answer):
     warnings: list[str] = Field(description="What was skipped or guessed, and the option that changes it.")
     diagnostics: Diagnostics = Field(default=[])
     created_at: datetime
+    events: DatasetEvents | None = Field(default=None, description="Of a dataset that /events made.")
 
 
 class DatasetRows(Answer):

@@ -23,6 +23,9 @@ class MarginParameters(Strict):
     skew: float | None = Field(default=None, description="Of pearson3 and log_pearson3.")
     mean: float | None = Field(default=None, description="Of poisson and negative_binomial.")
     size: float | None = Field(default=None, description="Of negative_binomial.")
+    threshold: float | None = Field(
+        default=None, description="Of generalized_pareto. A fit takes the one that made the events."
+    )
     lower_threshold: float | None = Field(default=None, description="Of pareto_tails, as are the next five.")
     lower_scale: float | None = None
     lower_shape: float | None = None

@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from app.schemas.base import Answer, Many, Strict
 from app.schemas.diagnostics import DiagnosticAnswer
+from app.schemas.events import EventsDocument
 from app.schemas.filters import DynamicsDocument, FilterDocument
 from app.schemas.labels import Labels
 from app.schemas.margins import MarginParameters
@@ -126,7 +127,10 @@ class TimeDocument(Strict):
     first: str = Field(description="The date of the first fitted row.")
     last: str = Field(description="That of the last row that the model has seen.")
     rows_per_year: float | None = Field(
-        default=None, description="The calendar's steps in a year. Null if the dates have no regular step."
+        default=None,
+        description=(
+            "The calendar's steps in a year, or the rate of events. Null if the dates have no regular step."
+        ),
     )
     weekdays: Many[int] | None = Field(
         default=None, description="Of a daily calendar, from 0 for Monday, unless they are the usual ones."
@@ -217,6 +221,7 @@ class ModelImport(Labels):
         default=None, description="For each component, how its correlation moves, or null if it is constant."
     )
     time: TimeDocument | None = Field(default=None, description="Of dated rows.")
+    events: EventsDocument | None = Field(default=None, description="Of a fit to a dataset of events.")
     fit: FitDocument | None = None
     bootstrap: BootstrapDocument | None = None
 

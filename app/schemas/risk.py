@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from app.schemas.base import Answer, Many, Strict
 from app.schemas.jobs import Seed
 from app.schemas.queries import ByColumn, Conditioned, Level, OfNextPeriod, Parameters, WithInterval, examples
+from models.copula.arrays import MAX_DIMENSION
 from models.copula.queries.extremes.exceedance import Kind
 from models.copula.queries.extremes.return_periods import MAX_EVENT_COLUMNS
 from models.copula.queries.portfolio.losses import Exposure, Layer
@@ -23,12 +24,27 @@ Years = Annotated[float, Field(gt=0, le=1e15, description="In years.")]
 
 
 class QuantileParameters(Parameters):
-    """The probabilities at which each column's quantile is wanted."""
+    """The probabilities, or the return periods, at which each column's quantile is wanted."""
 
     p: list[Annotated[float, Field(gt=0, lt=1)]] = Field(
-        default=[0.99], min_length=1, max_length=1000, description="Repeat for more."
+        default=[], max_length=1000, description="Repeat for more. By default 0.99."
+    )
+    period: list[Years] = Field(default=[], max_length=1000, description="In years, in place of `p`.")
+    events_per_year: Rate = None
+    below: list[str] = Field(
+        default=[],
+        max_length=MAX_DIMENSION,
+        description="With `period`: columns whose low values are the danger.",
     )
     interval: Level = None
+
+    @model_validator(mode="after")
+    def _has_one_scale(self) -> Self:
+        if self.p and self.period:
+            raise ValueError("Give either p or period")
+        if not self.period and (self.below or self.events_per_year):
+            raise ValueError("below and events_per_year go with period. Give period in place of p")
+        return self
 
 
 class LayerRequest(Strict):
@@ -105,6 +121,9 @@ class QuantilesAnswer(WithInterval, OfNextPeriod):
     columns: list[str]
     p: list[float]
     quantiles: list[list[Figure]] = Field(description="For each p, one for each column.")
+    period: list[float] = Field(default=[], description="Only if it was asked for, as are the next two.")
+    events_per_year: float = Field(default=1, description="The rate by which years were turned into rows.")
+    below: list[str] = Field(default=[], description="The columns whose quantiles are at 1 - p.")
 
 
 class RiskFigures(Answer):

@@ -2,18 +2,22 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, Unpack
 
-from copulamix.answers import by_column
-from copulamix.connection import Connection, Json, path_of
+from copulamix.answers import Answer, by_column
+from copulamix.connection import Connection, Json, new_idempotency_key, path_of, stated
 from copulamix.diagnostics import bearing_on, diagnostics_in, warn
 from copulamix.errors import CopulamixError
 from copulamix.frames import Library, library_of, record_table
+from copulamix.options import EventMethod, EventOptions
 from copulamix.uploads import files_of
 
 
 class Dataset:
-    """`columns` has each column's `name`, `type` and number of `missing` values."""
+    """`columns` has each column's `name`, `type` and number of `missing` values.
+
+    A dataset of events has `sampling`, with their `threshold`, `years` of record and `events_per_year`.
+    """
 
     def __init__(self, connection: Connection, document: Json, library: Library = None) -> None:
         self._connection, self._library = connection, library
@@ -24,6 +28,15 @@ class Dataset:
         self.warnings: list[str] = document["warnings"]
         self.diagnostics = diagnostics_in(document)
         self.created_at: str = document["created_at"]
+        self.sampling = Answer(document["events"]) if document.get("events") else None
+
+    def events(self, method: EventMethod, column: str, **options: Unpack[EventOptions]) -> "Dataset":
+        """A new dataset of this record's `annual_maxima`, `peaks` or `runs` in `column`."""
+        path, body = path_of("datasets", self.id) + "/events", {"method": method, "column": column, **options}
+        document = self._connection.send("POST", path, stated(body), headers=new_idempotency_key()).json()
+        # The upload has raised those of the reader.
+        warn(each for each in diagnostics_in(document) if each.message not in self.warnings)
+        return Dataset(self._connection, document, self._library)
 
     def rows(self, limit: int = 20) -> Any:
         """The first rows as they were understood: a frame if it was given one, or else a dict of arrays."""

@@ -33,10 +33,20 @@ class FigureQueries(StoredModel):
         fields = {"columns": columns, "interval": interval}
         return self._ask("GET", "dependence", fields, dict.fromkeys(_MEASURES, "columns"))
 
-    def quantiles(self, p: float | Sequence[float] = 0.99, *, interval: float | None = None) -> Answer:
-        """`quantiles` has a row for each p, in the data's units."""
+    def quantiles(
+        self,
+        p: float | Sequence[float] | None = None,
+        *,
+        period: float | Sequence[float] | None = None,
+        below: Sequence[str] = (),
+        events_per_year: float | None = None,
+        interval: float | None = None,
+    ) -> Answer:
+        """`quantiles` has a row for each p, by default 0.99, or for each `period` in years."""
+        fields = {name: np.atleast_1d(x) for name, x in (("p", p), ("period", period)) if x is not None}
+        rest = {"below": below, "events_per_year": events_per_year, "interval": interval}
         return self._ask(
-            "GET", "quantiles", {"p": np.atleast_1d(p), "interval": interval}, {"quantiles": "p"}
+            "GET", "quantiles", fields | rest, {"quantiles": "p" if period is None else "period"}
         )
 
     def risk(

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict
 
 Scale = Literal["uniform", "data"]
 Kind = Literal["kendall", "and", "or"]
+EventMethod = Literal["annual_maxima", "peaks", "runs"]
 ByColumn = Mapping[str, float]
 Day = str | date | None
 
@@ -35,6 +36,20 @@ class ReadOptions(TypedDict, total=False):
     values: str
     transpose: bool
     side_by_side: bool
+
+
+class EventOptions(TypedDict, total=False):
+    """Which events to take from a record: see docs/events.md."""
+
+    others: Sequence[str]
+    window_days: float
+    threshold: float
+    events_per_year: float
+    separation_days: float
+    below: Sequence[str]
+    year_starts: int
+    completeness: float
+    name: str
 
 
 class Resampling(TypedDict, total=False):

@@ -10,6 +10,7 @@ import numpy as np
 from models.copula import fields
 from models.copula.arrays import MAX_DIMENSION, Json
 from models.copula.errors import InputError
+from models.copula.event_sampling import EventSampling
 from models.copula.filters.garch import CONSTANT, Garch
 from models.copula.filters.shifted import Shifted
 from models.copula.fit_fields import Filter, Frequency, Transform
@@ -48,6 +49,8 @@ class Model:
     time: TimeAxis | None = None
     dynamics: Dynamics | None = None
     """With these, the mixture is that of the next period."""
+    events: EventSampling | None = None
+    """If the fitted rows were the events of a longer record."""
 
     @classmethod
     def from_document(cls, document: Any) -> Self:
@@ -59,7 +62,7 @@ class Model:
                 f"format_version {version!r:.40} is unknown: this release reads up to {LATEST_VERSION}. "
                 "Upgrade copulamix to read a newer document."
             )
-        fields.refuse_unknown(given, (*_FIELDS, "filters", "time", "dynamics", *_SERVICE_FIELDS))
+        fields.refuse_unknown(given, (*_FIELDS, "filters", "time", "dynamics", "events", *_SERVICE_FIELDS))
         if "filters" in given and "margins" not in given:
             raise InputError("filters needs margins, which are the distributions of the residuals; add them.")
         dimension = given.get("dimension")
@@ -73,8 +76,9 @@ class Model:
             _read_section("fit", given),
             _read_section("bootstrap", given),
             _read_by_column("filters", dimension, given, Garch.from_document),
-            _read_time(given),
+            _read_optional("time", given, TimeAxis.from_document),
             read_dynamics(given.get("dynamics"), mixture),
+            _read_optional("events", given, EventSampling.from_document),
         )
         for name, margin in zip(model.columns, model.margins or (), strict=False) if model.dynamics else ():
             if has_wide_atoms(margin):
@@ -100,6 +104,7 @@ class Model:
             **({"filters": [garch.to_document() for garch in self.filters]} if self.filters else {}),
             **({"dynamics": dynamics_to_document(self.dynamics)} if self.dynamics else {}),
             **({"time": self.time.to_document()} if self.time else {}),
+            **({"events": self.events.to_document()} if self.events else {}),
             "fit": self.fit,
             "bootstrap": self.bootstrap,
         }
@@ -107,12 +112,13 @@ class Model:
     @property
     def format_version(self) -> int:
         """The oldest version of the document format that can hold this model."""
-        if any(f.ar for f in self.filters or ()) or self.frequency != "none" or self.dynamics:
+        if any(f.ar for f in self.filters or ()) or self.frequency != "none" or self.dynamics or self.events:
             return 3
-        has_new_margin = any(type(margin) not in IN_VERSION_1 for margin in self.margins or ())
-        if has_new_margin or self.filters or len(self.columns) > _MOST_COLUMNS_IN_VERSION_1:
-            return 2
-        return max(component.copula.format_version for component in self.mixture.components)
+        return max(
+            2 if self.filters or len(self.columns) > _MOST_COLUMNS_IN_VERSION_1 else 1,
+            *(margin.format_version for margin in self.margins or () if type(margin) not in IN_VERSION_1),
+            *(component.copula.format_version for component in self.mixture.components),
+        )
 
     @cached_property
     def next_margins(self) -> tuple[Margin, ...] | None:
@@ -224,9 +230,9 @@ def _read_by_column(name: str, dimension: int, given: Json, read: Callable[[Any]
     return tuple(entries)
 
 
-def _read_time(given: Json) -> TimeAxis | None:
-    with fields.within("time"):
-        return TimeAxis.from_document(given["time"]) if "time" in given else None
+def _read_optional(name: str, given: Json, read: Callable[[Any], T]) -> T | None:
+    with fields.within(name):
+        return read(given[name]) if name in given else None
 
 
 def _read_section(name: str, given: Json) -> Json | None:

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from models.copula.arrays import Json
 from models.copula.data.source.table import Table
 from models.copula.diagnostics import Diagnostic, diagnostics_in, to_fields
+from models.copula.event_sampling import EventSampling
 from models.store import blocks, tables
 from models.store.database import Database
 from models.store.errors import NotFound
@@ -30,6 +31,8 @@ class Dataset:
     warnings: list[Diagnostic]
     created_at: datetime
     diagnostics: list[Json] = field(default_factory=list)
+    events: Json | None = None
+    """How its rows were taken from a longer record, if they were."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", diagnostics_in(vars(self)))
@@ -55,6 +58,7 @@ class Datasets(Records[Dataset]):
                     "name": name,
                     "n_rows": table.n_rows,
                     "columns": columns,
+                    "events": table.events and table.events.to_document(),
                     **to_fields(warnings),
                 },
             )
@@ -73,7 +77,8 @@ class Datasets(Records[Dataset]):
         table = blocks.decode(dataset.columns, n_rows, self._blocks(dataset_id, n_rows))
         # Deleted meanwhile, it would have come back with blocks missing.
         self.get(dataset_id)
-        return replace(table, warnings=tuple(dataset.warnings))
+        events = EventSampling.from_document(dataset.events) if dataset.events else None
+        return replace(table, warnings=tuple(dataset.warnings), events=events)
 
     def delete(self, dataset_id: str) -> None:
         """Delete a dataset. Its unfinished jobs fail, and its models stay without it."""

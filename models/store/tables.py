@@ -52,6 +52,7 @@ datasets = sa.Table(
     sa.Column("created_at", Moment, nullable=False),
     # Null where a process of an earlier release, which was still running, stored the dataset.
     sa.Column("diagnostics", JsonText),
+    sa.Column("events", JsonText),
     sqlite_autoincrement=True,
 )
 

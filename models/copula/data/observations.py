@@ -8,6 +8,7 @@ import numpy as np
 
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.diagnostics import Diagnostic
+from models.copula.event_sampling import EventSampling
 from models.copula.filters.garch import Garch
 from models.copula.fit_fields import Gaps
 from models.copula.margins import Margin
@@ -60,6 +61,7 @@ class Observations:
     """Only for a model with a state. Without it, filters follow the rows themselves."""
     places: Indices | None = None
     """(n,): each row's place in the history."""
+    events: EventSampling | None = None
 
     @property
     def followed(self) -> History:

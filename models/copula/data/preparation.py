@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from models.copula.data.events.fitted import with_threshold
 from models.copula.data.observations import Observations
 from models.copula.data.row_selection import select_rows
 from models.copula.data.series import filtering
@@ -38,6 +39,7 @@ def screen(table: Table, options: FitOptions) -> Observations:
 
 def _before_filter(table: Table, options: FitOptions) -> Observations:
     rows = select_rows(table, options)
+    options = with_threshold(options, rows)
     for name in [*(options.margins if isinstance(options.margins, dict) else []), *(options.discrete or [])]:
         table.column(name)
     for warning in rows.warnings:

@@ -210,5 +210,14 @@ class MarginalFit:
         rows = self._observations
         fit = fit | {"fingerprint": fingerprint_of(rows.returns())}
         return Model(
-            rows.columns, mixture, self._transform, self.margins, fit, None, rows.filters, rows.time, dynamics
+            rows.columns,
+            mixture,
+            self._transform,
+            self.margins,
+            fit,
+            None,
+            rows.filters,
+            rows.time,
+            dynamics,
+            rows.events,
         ).to_document()

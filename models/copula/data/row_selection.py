@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula.arrays import Indices, Mask
+from models.copula.data.events.fitted import sampling_of
 from models.copula.data.observations import History, Observations
 from models.copula.data.series.timeline import Known, Timeline
 from models.copula.data.series.transforms import Steps, steps_of
@@ -35,7 +36,7 @@ def select_rows(
     table: Table, options: FitOptions, judge_gaps: bool = True, known: Known | None = None
 ) -> Observations:
     """The chosen rows, transformed but not filtered. `judge_gaps` adds a warning for informative gaps."""
-    source = Source.of(table, options)
+    events, source = sampling_of(table, options), Source.of(table, options)
     sides, timeline = censoring_sides(table, source.columns, options), timeline_of(table, source, known)
     is_wanted = (source.counts[timeline.rows] > 0) & timeline.is_from(options.start)
     steps = own = steps_of(timeline, options.transform)
@@ -71,6 +72,7 @@ def select_rows(
         (*warnings, *gathered(merged)),
         None if sides is None else sides[kept],
         None if timeline.dates is None else timeline.dates[is_kept],
+        events=events,
     )
     if options.has_state:
         history, places = history_of(steps, is_wanted, options)
@@ -123,6 +125,8 @@ def _informative_gaps(steps: Steps, is_wanted: Mask, options: FitOptions) -> Dia
 def _time_axis(timeline: Timeline, rows: Observations, options: FitOptions) -> TimeAxis | None:
     if rows.dates is None or not len(rows.dates):
         return None
+    if rows.events:
+        return TimeAxis(as_text(rows.dates[0]), as_text(rows.dates[-1]), rows.events.events_per_year)
     last, history = rows.dates[-1], rows.history
     if history and history.dates is not None:
         last = history.dates[~np.isnan(history.values).all(axis=1)][-1]

@@ -44,6 +44,13 @@ class Code(StrEnum):
     ROWS_LEFT_OUT = "rows_left_out", "warning"
     PAIRED_BY_ROW = "paired_by_row", "warning"
 
+    # Events.
+    EVENTS = "events", "note"
+    EVENTS_LEFT_OUT = "events_left_out", "note"
+    EVENT_IN_TWO_YEARS = "event_in_two_years", "note"
+    LARGEST_EVENT_LEFT_OUT = "largest_event_left_out", "warning"
+    THRESHOLD = "threshold", "warning"
+
     # A fit's rows.
     COLUMNS_LEFT_OUT = "columns_left_out", "note"
     UNDATED_ROWS = "undated_rows", "note"
@@ -138,6 +145,8 @@ class Code(StrEnum):
     NEXT_PERIOD_ONLY = "next_period_only", "warning"
     PAST_ROWS = "past_rows", "warning"
     RATE_OF_EVENTS = "rate_of_events", "warning"
+    CONDITIONAL_SAMPLE = "conditional_sample", "warning"
+    LOW_VALUES = "low_values", "note"
     WRONG_SIGN = "wrong_sign", "warning"
     UNITS = "units", "warning"
     LOW_LEVEL = "low_level", "warning"

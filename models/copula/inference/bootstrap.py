@@ -23,7 +23,13 @@ from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.errors import InputError
 from models.copula.inference import moving_replicates, standard_errors
 from models.copula.inference.moving_replicates import MovingReplicate
-from models.copula.inference.replicate_models import how_many_to_keep, kept_form, shares_of, structure_of
+from models.copula.inference.replicate_models import (
+    drawn_rate,
+    how_many_to_keep,
+    kept_form,
+    shares_of,
+    structure_of,
+)
 from models.copula.inference.resampling import Method, Resampler
 from models.copula.inference.resampling import moving_block_counts as moving_block_counts
 from models.copula.margins import Margin
@@ -198,9 +204,11 @@ class Bootstrap:
         if solution is not None:
             components = matched(self._mixture, solution.mixture, sample)
             part["components"] = [_parameters(component, sample.n) for component in components]
-        return part | (
-            {"model": kept_form(mixture, margins, self._n, filters)} if number < self._n_kept else {}
-        )
+        if number < self._n_kept:
+            part["model"] = kept_form(mixture, margins, self._n, filters) | drawn_rate(
+                self._model.events, rng
+            )
+        return part
 
     def _reselected(
         self, rows: DistinctRows, counts: Array, progress: Progress

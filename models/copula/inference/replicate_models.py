@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from models.copula.arrays import Json
+from models.copula.event_sampling import EventSampling
 from models.copula.filters.garch import Garch
 from models.copula.margins import Margin, margin_to_document
 from models.copula.mixture import Mixture
@@ -33,6 +34,13 @@ def kept_form(
         **({"filters": [garch.to_document() for garch in filters]} if filters else {}),
         **({"dynamics": dynamics_to_document(dynamics)} if dynamics else {}),
     }
+
+
+def drawn_rate(events: EventSampling | None, rng: np.random.Generator) -> Json:
+    """A replicate's own rate of events over a threshold, from a Poisson number of them in the record."""
+    if events is None or events.threshold is None:
+        return {}
+    return {"rows_per_year": max(int(rng.poisson(events.events_per_year * events.years)), 1) / events.years}
 
 
 def how_many_to_keep(

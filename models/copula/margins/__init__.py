@@ -8,6 +8,7 @@ from models.copula.margins import composite
 from models.copula.margins.base import Margin
 from models.copula.margins.distributions.counts import NegativeBinomial, Poisson
 from models.copula.margins.distributions.elementary import Gamma, Lognormal, Normal, Uniform
+from models.copula.margins.distributions.generalised_pareto import GeneralisedPareto
 from models.copula.margins.distributions.gev import ExtremeValue
 from models.copula.margins.distributions.gumbel import GumbelMargin
 from models.copula.margins.distributions.lifetimes import Pareto, Weibull
@@ -27,6 +28,7 @@ _REGISTRY: list[type[Margin]] = [
     Poisson,
     NegativeBinomial,
     ParetoTails,
+    GeneralisedPareto,
 ]
 
 MARGINS = {margin.family: margin for margin in _REGISTRY}

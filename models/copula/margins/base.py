@@ -29,6 +29,8 @@ class Margin(ABC):
     prior: ClassVar[dict[str, float]] = {}
     """For a parameter that is unstable in small samples: the standard deviation of a normal prior at 0."""
     is_parametric: ClassVar[bool] = True
+    format_version: ClassVar[int] = 2
+    """The oldest version of the model document that has the family, unless it is one of IN_VERSION_1."""
 
     @classmethod
     def parameter_names(cls) -> list[str]:
@@ -57,6 +59,11 @@ class Margin(ABC):
         """A rough fit, as the starting point of a numerical optimisation."""
         return cls.fit(values, counts)
 
+    @classmethod
+    def estimated_ends(cls, values: Array, counts: Array) -> dict[str, float]:
+        """The parameters that are ends of the support, which no search of the likelihood can find."""
+        return {}
+
     def refit(self, values: Array, counts: Array) -> Self:
         """Fit to similar data, starting from this margin if that saves time."""
         return self.fit(values, counts)
@@ -69,6 +76,11 @@ class Margin(ABC):
     def has_atoms(self) -> bool:
         """Whether some single value has positive probability."""
         return False
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The ends of the support, which may depend on the parameters."""
+        return self.support
 
     @property
     def tail_indices(self) -> tuple[float, float]:

@@ -79,6 +79,7 @@ class Composite(Margin):
     def __post_init__(self) -> None:
         object.__setattr__(self, "family", self.distribution.family)
         object.__setattr__(self, "support", self.distribution.support)
+        object.__setattr__(self, "format_version", self.distribution.format_version)
 
     @classmethod
     def fit(cls, values: Array, counts: Array) -> Self:
@@ -119,6 +120,10 @@ class Composite(Margin):
     @property
     def has_atoms(self) -> bool:
         return bool(len(self.masses)) or self.on.whole
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.distribution.ends
 
     @property
     def tail_indices(self) -> tuple[float, float]:

@@ -27,7 +27,7 @@ from models.copula.queries.basic.conditions import NO_CONDITIONS, Conditions, Na
 from models.copula.queries.basic.dependence import Dependence
 from models.copula.queries.basic.figures import ConfidenceInterval, Figures, interval
 from models.copula.queries.basic.scales import Scale
-from models.copula.queries.extremes import years
+from models.copula.queries.extremes import return_levels, sampled_events, years
 from models.copula.queries.extremes.design_events import design_events
 from models.copula.queries.extremes.exceedance import Kind
 from models.copula.queries.extremes.return_periods import EventSpecification, return_periods
@@ -104,6 +104,8 @@ class Answers:
         """P(lower < X <= upper | conditions) with its warnings, in the form that `interval` takes."""
         found = summaries.probability(self.model, lower, upper, conditions, scale, self.seconds)
         if scale == "data":
+            stated = [*lower.items(), *upper.items(), *conditions.values]
+            found = found.with_warnings(sampled_events.of_values(self.model, stated))
             return self._in_time(found, [*lower, *upper, *conditions.columns], Code.TREND)
         return self._of_next_copula(found)
 
@@ -117,7 +119,23 @@ class Answers:
 
     def quantiles(self, p: Sequence[float]) -> Figures:
         """Each margin's quantiles in the data's units: (len(p), columns)."""
-        return self._in_time(summaries.quantiles(self.model, p, self.seconds), self.model.columns, Code.TREND)
+        found = self._in_time(
+            summaries.quantiles(self.model, p, self.seconds), self.model.columns, Code.TREND
+        )
+        spoilt = "their quantiles are those at such events, and no return levels"
+        return found.with_warnings(sampled_events.of_others(self.model, self.model.columns, spoilt))
+
+    def return_levels(
+        self, periods: Sequence[float], below: Sequence[str] = (), events_per_year: float | None = None
+    ) -> Figures:
+        """Each margin's `quantiles` (len(periods), columns) for periods in years, as in `return_periods`."""
+        names = self.model.columns
+        low = sampled_events.low_columns(self.model, names, below)
+        found = return_levels.return_levels(self.model, periods, events_per_year, low, self.seconds)
+        found = found.with_warnings(sampled_events.of_others(self.model, names, "their levels are too mild"))
+        p = return_levels.probabilities(self.model, periods, events_per_year)
+        found = self._in_years(found, names, below, events_per_year)
+        return replace(found, basis=found.basis | {"p": p.tolist(), "period": list(periods), "below": low})
 
     def risk(
         self,
@@ -143,9 +161,15 @@ class Answers:
         In the columns named in `below`, low values are the extreme ones. `events_per_year` defaults to
         the rows in a year of the model's calendar, or else to 1.
         """
-        event_spec = EventSpecification(list(event), below, years.rate_of(self.model, events_per_year))
-        found = return_periods(self.model, event, scale, event_spec, self.seconds)
-        return self._in_years(found, list(event), events_per_year)
+        names = list(event)
+        event_spec = EventSpecification(
+            names, sampled_events.low_columns(self.model, names, below), events_per_year
+        )
+        found = return_periods(self.model, event, scale, event_spec, self.seconds).with_warnings(
+            sampled_events.of_joint_event(self.model, names, None),
+            sampled_events.of_values(self.model, event.items() if scale == "data" else ()),
+        )
+        return self._in_years(found, names, below, events_per_year)
 
     def design_events(
         self,
@@ -156,9 +180,12 @@ class Answers:
         events_per_year: float | None = None,
     ) -> Figures:
         """Events (101, d) with this return period in years, and the most likely such event (d,)."""
-        event_spec = EventSpecification(columns, below, years.rate_of(self.model, events_per_year))
+        event_spec = EventSpecification(
+            columns, sampled_events.low_columns(self.model, columns, below), events_per_year
+        )
         found = design_events(self.model, event_spec, period, kind, self.seconds)
-        return self._in_years(found, columns, events_per_year)
+        found = found.with_warnings(sampled_events.of_joint_event(self.model, columns, kind))
+        return self._in_years(found, columns, below, events_per_year)
 
     def interval(self, figures: Figures, replicates: Sequence[Json], level: float) -> ConfidenceInterval:
         """Percentile bounds on any of these figures, over a bootstrap's replicate models."""
@@ -259,13 +286,15 @@ class Answers:
         """With the date of the state, if the copula moves."""
         return replace(figures, basis={"as_of": self.model.as_of}) if self.model.dynamics else figures
 
-    def _in_years(self, figures: Figures, names: Sequence[str], events_per_year: float | None) -> Figures:
-        figures = self._in_time(figures, names)
-        return replace(
-            figures,
-            warnings=[*figures.warnings, *years.warnings_of(self.model, names, events_per_year)],
-            basis=figures.basis | {"events_per_year": years.rate_of(self.model, events_per_year)},
+    def _in_years(
+        self, figures: Figures, names: Sequence[str], below: Sequence[str], events_per_year: float | None
+    ) -> Figures:
+        figures = self._in_time(figures, names).with_warnings(
+            years.warnings_of(self.model, names, events_per_year),
+            sampled_events.of_low_columns(self.model, names, below),
         )
+        rate = years.rate_of(self.model, events_per_year)
+        return replace(figures, basis=figures.basis | {"events_per_year": rate})
 
     @cached_property
     def _of_states(self) -> list[Diagnostic]:

@@ -1,7 +1,7 @@
 """Which of a table's columns a fit reads: those to fit, the weights and the dates."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -65,15 +65,20 @@ def chosen_columns(table: Table, options: FitOptions, warnings: list[Diagnostic]
     return columns
 
 
-def _default_columns(table: Table, options: FitOptions, warnings: list[Diagnostic]) -> list[Column]:
-    columns = [c for c in table.columns if c.type == "number" and c.name not in options.auxiliary_columns]
+def series_columns(table: Table, warnings: list[Diagnostic], without: Collection[str] = ()) -> list[Column]:
+    """The number columns that are no part of the date, id or constant. It adds to `warnings`."""
+    columns = [c for c in table.columns if c.type == "number" and c.name not in without]
     parts = date_parts(table).values()
     columns = _leave_out(
         columns, lambda column: column in parts, ("is part of the date", "are parts of the date"), warnings, 0
     )
     columns = _leave_out(columns, lambda column: bool(column.gaps.all()), ("is empty", "are empty"), warnings)
     columns = _leave_out(columns, _is_counter, _LIKE_AN_ID, warnings)
-    columns = _leave_out(columns, _is_constant, ("is constant", "are constant"), warnings)
+    return _leave_out(columns, _is_constant, ("is constant", "are constant"), warnings)
+
+
+def _default_columns(table: Table, options: FitOptions, warnings: list[Diagnostic]) -> list[Column]:
+    columns = series_columns(table, warnings, options.auxiliary_columns)
     sparse = (
         _too_sparse(columns) if options.gaps == "drop" else [c for c in columns if (~c.gaps).sum() < MIN_ROWS]
     )

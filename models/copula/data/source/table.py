@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from models.copula.diagnostics import Diagnostic
 from models.copula.errors import InputError, unknown_name
+from models.copula.event_sampling import EventSampling
 
 ColumnType = Literal["number", "date", "text"]
 
@@ -25,6 +26,16 @@ class Column:
         """Which values are missing: (n,)."""
         return np.asarray(self.values == "" if self.type == "text" else np.isnan(self.values))
 
+    def plain_values(self) -> list[Any]:
+        """As JSON holds them: dates as text, and None for a gap."""
+        values, gaps = self.values, self.gaps
+        if self.type == "date":
+            days = values.astype("datetime64[D]")
+            values = np.datetime_as_string(days if (gaps | (days == values)).all() else values)
+        shown = values.astype(object)
+        shown[gaps] = None
+        return list(shown)
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -33,6 +44,8 @@ class Table:
     columns: tuple[Column, ...]
     warnings: tuple[Diagnostic, ...] = ()
     """What was guessed in reading it."""
+    events: EventSampling | None = None
+    """If its rows are the events of a longer record."""
 
     @property
     def n_rows(self) -> int:

@@ -41,6 +41,9 @@ def require_in_range(rows: Observations, j: int, options: FitOptions) -> None:
     takes_zeros = spec.family != "uniform" and (options.ties == "auto" or name in (options.discrete or []))
     is_atom = takes_zeros & (sides == 0) & (column == 0)
     refuse(((column <= low) | (column >= high)) & ~is_atom, f"values strictly between {low:g} and {high:g}")
+    if (threshold := spec.held.get("threshold")) is not None:
+        remedy = "fit only the peaks above it, which POST /datasets/{id}/events gives"
+        refuse(column < threshold, f"values of at least its threshold ({threshold:g})", remedy)
     for side, field, limit in ((-1, "lower", spec.lower), (1, "upper", spec.upper)):
         refuse(side * column > side * limit, f"values that do not pass {field} ({limit:g})", f"move {field}")
         if side < 0 or not is_of_counts(spec.family):

@@ -30,6 +30,10 @@ _DEPENDENT = (
     "Successive rows of {} are correlated, and the model takes them as independent. That spoils the risk "
     "over a horizon and the test of fit, and return periods count rows, which come in clusters. "
 )
+# In a template, braces are doubled.
+_TAKE_EVENTS = "For return periods, fit one row for each event, as POST /datasets/{{id}}/events gives."
+_OF_CLUSTERS = "If one event was split into several, take the events again with a longer separation_days."
+_OF_YEARS = "Return periods remain long-run averages."
 _IN_BLOCKS = "Intervals need a bootstrap in blocks, which is the default. "
 
 
@@ -60,13 +64,13 @@ def found_in(rows: Observations, options: FitOptions) -> list[Diagnostic]:
     """The warnings `trend` and `serial_dependence`, for columns that are not known to be price levels."""
     if rows.dates is None or len(rows.dates) < _FEWEST_ROWS or rows.dates[0] == rows.dates[-1]:
         return []
-    remedy = (
-        "For the next periods, set ar_order to 1 or more; for return periods, fit one row for each event."
-    )
-    if options.ar_order:
+    remedy = f"For the next periods, set ar_order to 1 or more. {_TAKE_EVENTS}"
+    if rows.events:
+        remedy = _OF_YEARS if rows.events.threshold is None else _OF_CLUSTERS
+    elif options.ar_order:
         remedy = "Raise ar_order, or take out any seasons first."
     elif options.weights or options.censored or options.discrete:
-        remedy = "For return periods, fit one row for each event."
+        remedy = _TAKE_EVENTS
     of_intervals = _IN_BLOCKS if options.dynamics == "none" else "Intervals are too narrow. "
     return gathered([*_trends(rows), *_dependent(rows, _DEPENDENT + of_intervals + remedy)], rows.warnings)
 

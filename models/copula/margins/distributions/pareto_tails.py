@@ -6,58 +6,19 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy import special
 
 from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
 from models.copula.margins.base import Margin
 from models.copula.margins.composite import Support
-from models.copula.margins.distributions.gev import ExtremeValue, log_growth
+from models.copula.margins.distributions.generalised_pareto import GeneralisedPareto
 from models.copula.margins.empirical import MAX_KNOTS, Empirical
 from models.copula.margins.frequency_table import FrequencyTable
-from models.copula.margins.likelihood import SMALL_SAMPLE, NumericallyFitted, most_likely
+from models.copula.margins.likelihood import SMALL_SAMPLE, most_likely
 
 TAILS = {"lower": -1, "upper": 1}
 _TAIL_SHARE, _TAIL_ROWS = 0.1, 10
-
-
-@dataclass(frozen=True, eq=False)
-class Excess(NumericallyFitted):
-    """The generalised Pareto distribution of an excess: P(X > x) = (1 + shape x / scale)^(-1 / shape)."""
-
-    scale: float
-    shape: float
-
-    family = "generalised Pareto"
-    support = (0.0, np.inf)
-    fitted_ranges: ClassVar = ExtremeValue.fitted_ranges
-    prior: ClassVar = ExtremeValue.prior
-
-    @classmethod
-    def start(cls, values: Array, counts: Array) -> Self:
-        return cls(float(counts @ values / counts.sum()), 0.0)
-
-    def _hazard(self, x: Array) -> Array:
-        return log_growth(np.maximum(x, 0) / self.scale, self.shape)
-
-    def cdf(self, x: Array) -> Array:
-        return -np.expm1(-self._hazard(x))
-
-    def sf(self, x: Array) -> Array:
-        return np.exp(-self._hazard(x))
-
-    def at_hazard(self, hazard: Array) -> Array:
-        """The excess x whose cumulative hazard, -log P(X > x), is this."""
-        return self.scale * hazard * special.exprel(self.shape * hazard)
-
-    def quantile(self, u: Array) -> Array:
-        return self.at_hazard(-np.log1p(-u))
-
-    def log_density(self, x: Array) -> Array:
-        hazard = self._hazard(x)
-        inside = np.isfinite(hazard) & (x >= 0)
-        return np.where(inside, -(1 + self.shape) * np.where(inside, hazard, 0) - np.log(self.scale), -np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +39,7 @@ class ParetoTails(Margin):
 
     family = "pareto_tails"
     is_parametric = False
-    fitted_ranges: ClassVar = {f"{tail}_shape": Excess.fitted_ranges["shape"] for tail in TAILS}
+    fitted_ranges: ClassVar = {f"{tail}_shape": GeneralisedPareto.fitted_ranges["shape"] for tail in TAILS}
 
     @classmethod
     def from_parameters(cls, parameters: Json) -> Self:
@@ -104,7 +65,9 @@ class ParetoTails(Margin):
         for (tail, side), threshold, limit in zip(TAILS.items(), cuts, on.limits, strict=True):
             excesses = excesses_of(frequencies, side, threshold)
             given = {name: held[f"{tail}_{name}"] for name in ("scale", "shape") if f"{tail}_{name}" in held}
-            start = Excess(**Excess.start(excesses.values, excesses.totals).parameters() | given)
+            given["threshold"] = 0.0
+            mean = float(excesses.totals @ excesses.values / excesses.totals.sum())
+            start = GeneralisedPareto(**{"scale": mean, "shape": 0.0} | given)
             distribution = most_likely(
                 start, Support(), excesses, given, guarded and excesses.is_within(SMALL_SAMPLE)
             )
@@ -128,9 +91,13 @@ class ParetoTails(Margin):
         return lower, upper
 
     @cached_property
-    def _parts(self) -> tuple[Excess, Empirical, Excess]:
-        centre = Empirical(self.probabilities, self.quantiles)
-        return Excess(self.lower_scale, self.lower_shape), centre, Excess(self.upper_scale, self.upper_shape)
+    def _parts(self) -> tuple[GeneralisedPareto, Empirical, GeneralisedPareto]:
+        """The tails are distributions of the excess."""
+        return (
+            GeneralisedPareto(0.0, self.lower_scale, self.lower_shape),
+            Empirical(self.probabilities, self.quantiles),
+            GeneralisedPareto(0.0, self.upper_scale, self.upper_shape),
+        )
 
     def _by_range(self, x: Array, below: Array, inside: Array, above: Array) -> Array:
         return np.where(x < self.lower_threshold, below, np.where(x > self.upper_threshold, above, inside))

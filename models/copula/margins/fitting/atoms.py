@@ -24,11 +24,12 @@ def find_support(
     name: str, spec: MarginSpecification, frequencies: FrequencyTable, automatic: bool, discrete: bool
 ) -> Support:
     """The atoms, limits and rounding of a column. Raises InputError if the requested margin cannot fit it."""
-    on = _of_data(name, spec.family, frequencies, automatic, discrete)
+    on = _of_data(name, spec, frequencies, automatic, discrete)
     if np.isinf([spec.lower, spec.upper]).all():
         return on
     # A continuous distribution would put a value on its limit at 0 or 1, so that value becomes an atom.
     at_limits = np.isin(frequencies.values, [spec.lower, spec.upper]) & (frequencies.counts > 0)
+    at_limits &= frequencies.values != spec.held.get("threshold")
     atoms = np.union1d(on.atoms, frequencies.values[at_limits & (automatic and not on.whole)])
     return replace(on, atoms=atoms, lower=max(on.lower, spec.lower), upper=min(on.upper, spec.upper))
 
@@ -44,7 +45,10 @@ def are_counts(frequencies: FrequencyTable) -> bool:
     )
 
 
-def _of_data(name: str, family: str, frequencies: FrequencyTable, automatic: bool, discrete: bool) -> Support:
+def _of_data(
+    name: str, spec: MarginSpecification, frequencies: FrequencyTable, automatic: bool, discrete: bool
+) -> Support:
+    family, threshold = spec.family, spec.held.get("threshold")
     if is_of_counts(family):
         return Support(whole=True)
     seen = frequencies.take(frequencies.counts > 0)
@@ -57,7 +61,8 @@ def _of_data(name: str, family: str, frequencies: FrequencyTable, automatic: boo
     edges = _edge_atoms(seen, frequencies)
     if family in ("empirical", "auto"):
         return _of_ranks(name, seen, frequencies, edges, discrete)
-    edges[0] |= seen.values[0] == MARGINS[family].support[0]
+    # The density of excesses is highest at the threshold, so ties there are no sign of an atom.
+    edges[0] = threshold is None and (edges[0] or seen.values[0] == MARGINS[family].support[0])
     if edges[0] and frequencies.side < 0:
         raise InputError(
             f"Column {name!r} has both an atom at {seen.values[0]:g} and values censored on the left, which "
@@ -70,15 +75,23 @@ def _of_data(name: str, family: str, frequencies: FrequencyTable, automatic: boo
         )
     if not discrete:
         on = _beside(seen.values, edges, edges, whole=False)
-        return (
-            _rounded(on, seen.take(~edges), frequencies.side, family) if MARGINS[family].is_parametric else on
-        )
+        if not MARGINS[family].is_parametric or seen.values[0] == threshold:
+            return on
+        return _above(threshold, seen.values[0], _rounded(on, seen.take(~edges), frequencies.side, family))
     if not _is_whole(frequencies.values):
         raise InputError(
             f"Column {name!r} is discrete, but not of whole numbers, so a {family} margin has no step to be "
             "rounded to; use 'empirical' for it, or scale it to whole numbers."
         )
-    return _beside(seen.values, edges, edges, whole=True)
+    return _above(threshold, seen.values[0], _beside(seen.values, edges, edges, whole=True))
+
+
+def _above(threshold: float | None, first: float, on: Support) -> Support:
+    """Without the values just above a threshold that were rounded down to it, and so did not exceed it."""
+    step = on.rounding or float(on.whole)
+    if threshold is None or not 0.51 * step < first - threshold < 1.01 * step:
+        return on
+    return replace(on, lower=float(first - on.rounding / 2))
 
 
 def _rounded(on: Support, rest: FrequencyTable, side: int, family: str) -> Support:

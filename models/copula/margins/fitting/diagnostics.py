@@ -119,7 +119,7 @@ def _of_fit(
 
 def _fault_in_tails(margin: Margin, frequencies: FrequencyTable) -> str | None:
     """What Jarque and Bera's test finds in the normal scores, since Kolmogorov's sees little of the tails."""
-    rest = frequencies.take(~np.isin(frequencies.values, support_of(margin).atoms))
+    rest = frequencies.take(~np.isin(frequencies.values, [*support_of(margin).atoms, *margin.ends]))
     distribution = distribution_of(margin)
     if frequencies.side or not distribution.is_parametric or margin.family == "uniform" or not rest.n:
         return None

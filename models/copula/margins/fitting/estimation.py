@@ -74,8 +74,10 @@ def _distribution(
         method = str(spec.method)
         return by_moments(spec.family, method, seen.values, seen.totals, spec.held), method
 
+    spec = replace(spec, held=kind.estimated_ends(seen.values, seen.totals) | spec.held)
+
     def searched(with_prior: bool) -> Margin:
-        start = like or replace(kind.start(seen.values, seen.totals), **spec.held)
+        start = replace(like or kind.start(seen.values, seen.totals), **spec.held)
         return most_likely(start, on, frequencies, spec.held, with_prior)
 
     is_guarded = spec.method is None and bool(kind.prior.keys() - spec.held.keys())
@@ -177,7 +179,8 @@ def _ranked_at_ends(margin: Margin, frequencies: FrequencyTable, placed: Interva
     is_lost = placed.room == 0
     if not is_lost.any():
         return placed
-    is_lost &= out_of_range(margin, frequencies) | np.isin(frequencies.values, support_of(margin).limits)
+    ends = [*support_of(margin).limits, *margin.ends]
+    is_lost &= out_of_range(margin, frequencies) | np.isin(frequencies.values, ends)
     ranks = mid_ranks(frequencies.totals)
     return Intervals.where(is_lost, Intervals.at(Points(ranks, 1 - ranks)), placed)
 

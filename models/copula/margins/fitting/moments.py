@@ -55,6 +55,15 @@ def _weibull_moments(shape: float) -> tuple[float, ...]:
     return mean, np.sqrt(special.gamma(1 + 2 / shape) - mean**2)
 
 
+def _pareto_l_moments(shape: float) -> tuple[float, ...]:
+    return 1 / (1 - shape), 1 / (1 - shape) / (2 - shape), (1 + shape) / (3 - shape)
+
+
+def _pareto_moments(shape: float) -> tuple[float, ...]:
+    root = np.sqrt(1 - 2 * shape)
+    return 1 / (1 - shape), 1 / (1 - shape) / root, 2 * (1 + shape) * root / (1 - 3 * shape)
+
+
 _STANDARDS = {
     "l_moments": {
         "normal": _Standard(lambda _: (0, 1 / _ROOT_PI)),
@@ -67,6 +76,7 @@ _STANDARDS = {
             lambda k: special.gamma(1 + 1 / k) * np.array([1, -np.expm1(-_LOG_2 / k)]), (0.02, 1e6)
         ),
         "pareto": _Standard(lambda a: (1 / (a - 1), a / (a - 1) / (2 * a - 1)), (1 + 1e-9, 1e6)),
+        "generalized_pareto": _Standard(_pareto_l_moments, (-10, 1 - 1e-9)),
     },
     "moments": {
         "normal": _Standard(lambda _: (0, 1)),
@@ -77,6 +87,7 @@ _STANDARDS = {
         "gamma": _Standard(lambda a: (a, np.sqrt(a)), (1e-6, 1e12)),
         "weibull": _Standard(_weibull_moments, (0.02, 1e5)),
         "pareto": _Standard(lambda a: (1 / (a - 1), np.sqrt(a / (a - 2)) / (a - 1)), (2 + 1e-9, 1e6)),
+        "generalized_pareto": _Standard(_pareto_moments, (-10, 1 / 3 - 1e-9)),
     },
 }
 
@@ -115,6 +126,11 @@ def _solved(family: str, method: str, sample: Array, held: Mapping[str, float]) 
         scale = np.exp(held["loc"]) if "loc" in held else None
         _, scale, shape = _matched(standard, sample, False, scale, held.get("scale"))
         return {"loc": np.log(scale), "scale": shape}
+    if family == "generalized_pareto":  # its threshold is a location, which is usually known
+        origin = held.get("threshold", 0.0)
+        excess, is_free = sample - [origin, 0, 0], "threshold" not in held
+        loc, scale, shape = _matched(standard, excess, is_free, held.get("scale"), held.get("shape"))
+        return {"threshold": loc, "scale": scale, "shape": shape}
     has_loc, shape_held = "loc" in MARGINS[family].parameter_names(), held.get("shape", held.get("skew"))
     loc, scale, shape = _matched(standard, sample, has_loc, held.get("scale"), shape_held)
     return {"loc": loc, "scale": scale, "shape": shape, "skew": shape}

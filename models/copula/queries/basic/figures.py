@@ -49,7 +49,11 @@ class Figures:
     errors: Values = field(default_factory=dict)
     warnings: Sequence[Diagnostic] = ()
     basis: Json = field(default_factory=dict)
-    """What the answer states beside its figures: `as_of`, and `events_per_year`."""
+    """What the answer states beside its figures, such as `as_of` and `events_per_year`."""
+
+    def with_warnings(self, *more: Iterable[Diagnostic]) -> "Figures":
+        """The same figures, with further warnings."""
+        return replace(self, warnings=[*self.warnings, *(each for group in more for each in group)])
 
 
 @dataclass(frozen=True)
@@ -164,6 +168,8 @@ def _percentile(values: Array, share: float) -> Array:
 def _read(model: Model, replicate: Json, columns: list[int]) -> Model:
     mixture = Mixture.from_document(len(model.columns), replicate["components"])
     dynamics = read_dynamics(replicate.get("dynamics"), mixture)
+    if model.time and "rows_per_year" in replicate:
+        model = replace(model, time=replace(model.time, rows_per_year=replicate["rows_per_year"]))
     return replace(
         model,
         columns=tuple(model.columns[j] for j in columns),

@@ -29,15 +29,22 @@ def quantiles(model: Model, p: Sequence[float], limit: float) -> Figures:
     """Each margin's quantiles in the data's units: (len(p), columns)."""
     if not (len(p) and all(1e-300 < level < 1 for level in p)):
         raise InputError("p must be one or more probabilities strictly between 0 and 1, such as 0.99.")
+    return quantiles_at(model, lambda model: np.tile(np.array(p)[:, None], len(model.columns)), limit)
+
+
+def quantiles_at(model: Model, levels: Callable[[Model], Array], limit: float) -> Figures:
+    """The quantiles (m, columns) at the probabilities (m, columns) that `levels` gives for a model."""
+    p = levels(model)
     seconds = len(model.columns) * (prices.QUANTILES_COLUMN + prices.QUANTILE * len(p))
     check_cost(seconds, limit, "Ask for fewer p at a time.")
 
     def values(model: Model, seconds: float) -> Values:
-        return {"quantiles": scales.to_data(model, np.tile(np.array(p)[:, None], len(model.columns)))}
+        return {"quantiles": scales.to_data(model, levels(model))}
 
     found = values(model, limit)
     warnings, of_interval = beyond_data(
-        model, ((name, u) for name in model.columns for u in (min(p), max(p)))
+        model,
+        ((name, u) for name, own in zip(model.columns, p.T, strict=True) for u in (own.min(), own.max())),
     )
     if vast := np.compress(~np.isfinite(found["quantiles"]).all(axis=0), model.columns).tolist():
         message = (

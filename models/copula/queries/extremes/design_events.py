@@ -22,6 +22,7 @@ from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.extrapolation import beyond_data
 from models.copula.queries.basic.figures import Figures, Repeat, Values
+from models.copula.queries.extremes import years
 from models.copula.queries.extremes.at_atoms import Attainable, Events
 from models.copula.queries.extremes.exceedance import Exceedance, Kind, root
 from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
@@ -50,7 +51,7 @@ def design_events(
     """
     if len(event_spec.columns) > MOST_COLUMNS:
         raise InputError(f"A design event may have {MOST_COLUMNS} columns at most. Name fewer.")
-    model, rows = event_spec.model_of(model), period * event_spec.events_per_year
+    model, rows = event_spec.model_of(model), period * years.rate_of(model, event_spec.events_per_year)
     scales.margins_of(model)
     if not 1.001 <= rows <= 1e9:
         raise InputError(
@@ -67,7 +68,8 @@ def design_events(
     events = surface.attainable(surface.events(best))
 
     def of_replicate(model: Model, seconds: float) -> Values:
-        other = replace(surface, model=model, effort=REPLICATE_EFFORT, near=surface.chance)
+        own = 1 / max(period * years.rate_of(model, event_spec.events_per_year), 1.001)
+        other = replace(surface, model=model, probability=own, effort=REPLICATE_EFFORT, near=surface.chance)
         return other.values(other.attainable(other.most_likely(best[:, 0])[0]))
 
     periods = period * surface.period_ratios(events.chances)

@@ -18,6 +18,7 @@ from models.copula.queries.basic.extrapolation import beyond_data, levels_of
 from models.copula.queries.basic.figures import Figures, Repeat, Values, narrowed
 from models.copula.queries.basic.probability import probability
 from models.copula.queries.basic.scales import Scale
+from models.copula.queries.extremes import years
 from models.copula.queries.extremes.exceedance import Exceedance
 from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
 from models.copula.wording import named
@@ -32,7 +33,8 @@ class EventSpecification:
 
     columns: Sequence[str]
     below: Sequence[str] = ()
-    events_per_year: float = 1.0
+    events_per_year: float | None = 1.0
+    """None stands for the model's own rate, which differs between the replicates of a model of events."""
 
     def model_of(self, model: Model) -> Model:
         """The model of the event's columns, once they have been checked."""
@@ -74,9 +76,10 @@ def return_periods(
         pairs = np.array(list(scales.named_values(model, "u", event, scale).values()))
         return np.where(event_spec.is_low, pairs[:, 0], pairs[:, 1])
 
-    def periods(chances: Values) -> Values:
+    def periods(model: Model, chances: Values) -> Values:
+        rate = years.rate_of(model, event_spec.events_per_year)
         with np.errstate(divide="ignore", over="ignore"):
-            return {name: 1 / (event_spec.events_per_year * np.clip(p, 0, 1)) for name, p in chances.items()}
+            return {name: 1 / (rate * np.clip(p, 0, 1)) for name, p in chances.items()}
 
     def rough(model: Model) -> Values:
         exceedance, tails = event_spec.exceedance(model, REPLICATE_EFFORT), tails_of(model)
@@ -93,7 +96,7 @@ def return_periods(
         return {name: np.where(np.isfinite(ratio), ratio, 1) for name, ratio in ratios.items()}
 
     def of_replicate(model: Model, seconds: float) -> Values:
-        return periods({name: value * corrections()[name] for name, value in rough(model).items()})
+        return periods(model, {name: value * corrections()[name] for name, value in rough(model).items()})
 
     tails, quick = tails_of(model), event_spec.exceedance(model, REPLICATE_EFFORT)
     check_cost(quick.box_seconds(d), limit, "Name fewer columns.")
@@ -104,7 +107,7 @@ def return_periods(
     )
     kendall = _kendall(event_spec.exceedance(model, effort) if effort else None, float(chances["or"]))
     chances |= {"kendall": np.array(kendall[0]), "columns": tails}
-    values = periods(chances)
+    values = periods(model, chances)
     with np.errstate(all="ignore"):
         errors = {
             k: values[k] * e / chances[k] for k, e in (errors | {"kendall": np.array(kendall[1])}).items()

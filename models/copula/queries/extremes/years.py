@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from models.copula.diagnostics import Code, Diagnostic
+from models.copula.event_sampling import EventSampling
 from models.copula.model import Model
 from models.copula.queries.basic import caveats
 
@@ -37,3 +38,20 @@ def warnings_of(model: Model, names: Sequence[str], events_per_year: float | Non
             rate=rate,
         )
     yield from caveats.from_fit(model, caveats.OF_YEARS, names)
+    if model.events:
+        yield from _of_events(model, model.events, events_per_year)
+
+
+def _of_events(model: Model, events: EventSampling, events_per_year: float | None) -> Iterator[Diagnostic]:
+    """What was doubtful in taking the events holds for all columns, since they share the rows."""
+    doubts = caveats.from_fit(model, [Code.RATE_OF_EVENTS], model.columns)
+    yield from caveats.from_fit(model, caveats.OF_EVENTS, model.columns)
+    if events_per_year is None:
+        yield from doubts
+    elif not doubts and not 1 / _CLEARLY_MORE < events_per_year / events.events_per_year < _CLEARLY_MORE:
+        yield Diagnostic(
+            Code.RATE_OF_EVENTS,
+            f"events_per_year is {events_per_year:g}, but the record had {events.events_per_year:.4g} "
+            "events a year. Leave it out to use that.",
+            rate=events.events_per_year,
+        )
