@@ -50,12 +50,18 @@ def claims(n: int = 600) -> None:
     _write("guides/claims.csv", "building,contents,interruption,at_limit", rows)
 
 
-def floods(n: int = 70) -> None:
-    """GEV peaks and volumes. scipy's shape has the opposite sign to ours."""
-    u = _draw(n, 2, {"family": "gumbel", "weight": 1, "theta": 2.5})
-    events = stats.genextreme.ppf(u, [-0.1, -0.05], loc=[300, 60], scale=[90, 20])
-    rows = (f"{year},{peak:.0f},{volume:.1f}" for year, (peak, volume) in enumerate(events, 1955))
-    _write("guides/floods.csv", "year,peak,volume", rows)
+def coast(years: int = 35) -> None:
+    """Daily rain in mm and sea level in m, which storms drive together. The rain gauge lacks two years.
+
+    A day is wet with probability 0.3, with a generalised Pareto amount: the 100-year rain is 169 mm.
+    """
+    dates = np.arange("1990-01-01", f"{1990 + years}-01-01", dtype="datetime64[D]")
+    u = _draw(len(dates), 2, {"family": "gumbel", "weight": 1, "theta": 1.3})
+    rain = stats.genpareto.ppf(np.maximum(u[:, 0] - 0.7, 0) / 0.3, 0.1, scale=11).round(1).astype(str)
+    rain[(dates >= np.datetime64("2003-05-01")) & (dates < np.datetime64("2005-05-01"))] = ""
+    sea = stats.genextreme.ppf(u[:, 1], 0.02, loc=1, scale=0.2)
+    rows = (f"{day},{mm},{metres:.3f}" for day, mm, metres in zip(dates, rain, sea, strict=True))
+    _write("guides/coast.csv", "date,rain,sea", rows)
 
 
 def _draw(n: int, dimension: int, *components: Json) -> Array:
@@ -74,7 +80,7 @@ def main() -> None:
     example()
     shares()
     claims()
-    floods()
+    coast()
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from models.copula.families.conditional import ConditionalCopula, latent_sides
 from models.copula.families.interval_rows import IntervalRows
 from models.copula.margins import Margin
 from models.copula.margins.composite import Support
+from models.copula.margins.distributions.generalised_pareto import GeneralisedPareto
 from models.copula.margins.fitting.choice import fit_column
 from models.copula.margins.fitting.specification import MarginSpecification
 from models.copula.margins.frequency_table import FrequencyTable
@@ -88,3 +89,10 @@ def volatilities(
     )
     warnings += guessed
     return found
+
+
+class Excess(GeneralisedPareto):
+    """The generalised Pareto distribution with a threshold of 0."""
+
+    def __init__(self, scale: float, shape: float) -> None:
+        super().__init__(0.0, scale, shape)

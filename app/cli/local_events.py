@@ -28,7 +28,7 @@ def write_events(files: Sequence[str], flags: Json, output: Path | None, quiet: 
     if not quiet:
         terminal.print_notes("Note", (each for each in said if each.severity == "note"))
     terminal.print_notes("Warning", (each for each in said if each.severity == "warning"))
-    if not quiet and table.events:
+    if not quiet and table.events and table.events.threshold is not None:
         rate = f"{table.events.events_per_year:.4g}"
         reminder = (
             f"A CSV file does not hold the rate, so give events_per_year={rate} in queries of its model."

@@ -28,16 +28,16 @@ class Outputs:
     report: Path | None
     plot: Path | None
 
-    def check(self, *sources: Path | str) -> None:
+    def check(self, source: Path, *more: Path) -> None:
         """Before the fit, so that a slip does not waste it."""
         if STANDARD_STREAM in (self.report, self.plot):
             raise InputError("Only --output can go to standard output; give --report and --plot a file.")
-        check_outputs(list(map(str, sources)), astuple(self))
+        check_outputs(list(map(str, (source, *more))), astuple(self))
 
 
 def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool, more_files: Sequence[str] = ()) -> None:
     files = [file, *more_files]
-    outputs.check(*files)
+    outputs.check(*map(Path, files))
     with terminal.Watcher(quiet) as watcher:
         watcher.show("Reading")
         reading = read(files, flags)

@@ -17,7 +17,6 @@ class Gauge(NamedTuple):
 
     days: Callable[[int, np.random.Generator], Array]
     level: Callable[[float], float]
-    separation_days: float
 
 
 def showers(shape: float) -> Gauge:
@@ -26,7 +25,6 @@ def showers(shape: float) -> Gauge:
     return Gauge(
         lambda n, rng: amounts.rvs(n, random_state=rng) * (rng.random(n) < 0.3),
         lambda years: amounts.isf(1 / (0.3 * DAYS_IN_A_YEAR * years)),
-        1,
     )
 
 
@@ -41,7 +39,7 @@ def river(shape: float) -> Gauge:
         decay = np.arange(n) * np.log(0.7)
         return np.exp(np.maximum.accumulate(np.log(rain.days(n, rng) + 0.01) - decay) + decay) - 0.01
 
-    return Gauge(days, rain.level, 1)
+    return Gauge(days, rain.level)
 
 
 def record_of(gauge: Gauge, years: int, rng: np.random.Generator) -> Table:

@@ -118,7 +118,8 @@ class FitOptions(FitFields):
         field = "ar_order" if self.filter == "none" else "filter"
         self._refuse_beside(field, _NOT_WITH_A_FILTER)
         for family in map(self.margin_of, self.margins if isinstance(self.margins, dict) else [""]):
-            if is_of_counts(family) or (family in MARGINS and MARGINS[family].support[0] >= 0):
+            is_positive = family in MARGINS and MARGINS[family].support[0] >= 0
+            if is_of_counts(family) or is_positive or family == "generalized_pareto":
                 raise InputError(
                     f"With {field} the margins are those of residuals around 0, which a {family} margin "
                     "cannot take; use 'empirical', 't' or 'pareto_tails'."

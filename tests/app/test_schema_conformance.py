@@ -35,6 +35,9 @@ def test_no_generated_request_gets_a_500_or_an_answer_outside_the_schema(tmp_pat
         job = http.post("/fits", json=fit, headers={"Prefer": "wait=60"}).json()
         series = [f"date,{name}\n2024-01-01,1.5\n2024-01-02,2.5\n" for name in "ab"]
         dated_ids = [http.post("/datasets", content=text).json()["id"] for text in series]
+        record = "date,a\n" + "".join(f"{1900 + year}-01-01,{year % 3}\n" for year in range(60))
+        body = {"method": "peaks", "column": "a", "threshold": 1}
+        http.post(f"/datasets/{http.post('/datasets', content=record).json()['id']}/events", json=body)
         # These routes need a model with a state, or a job of their own kind.
         rows = {"dataset_id": http.post("/datasets", json=quick_fit()["data"]).json()["id"]}
         request = {"ar_order": 1, "dynamics": "dcc", "components": [{"family": "gaussian"}]}

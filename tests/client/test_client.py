@@ -16,6 +16,7 @@ import pytest
 
 import copulamix
 from app.schemas.datasets import UploadOptions
+from app.schemas.events import EventsRequest
 from app.schemas.fits import FitRequest
 from app.schemas.jobs import BootstrapRequest
 from copulamix import options
@@ -86,6 +87,8 @@ def test_every_route_has_a_method(server, service, csv, tmp_path):
     dataset = service.upload(csv)
     joined = service.join([dataset, service.upload(csv, name="again")])
     assert len(service.dataset(joined.id).rows(3)) == 5
+    peaks = dataset.events("peaks", "a", threshold=0.01, others=["b €"])
+    assert peaks.sampling.events_per_year == pytest.approx(peaks.n_rows * 365.25 / len(ROWS))
     job = service.start_fit(dataset, components=GAUSSIAN, margins="normal", tags={"desk": "fx"}).wait()
     assert [found.id for found in service.jobs(tags={"desk": "fx"})] == [job.id]
     assert service.job(job.id).cancel().status == "succeeded"
@@ -97,6 +100,9 @@ def test_every_route_has_a_method(server, service, csv, tmp_path):
     assert model.probability(upper={"a": 0.3}).probability == pytest.approx(0.3)
     assert model.dependence().kendall_tau.shape == (2, 2)
     assert model.quantiles(0.9, interval=0.8).interval.upper.quantiles.shape == (1, 2)
+    assert model.quantiles(period=2, events_per_year=10).quantiles == pytest.approx(
+        model.quantiles(0.95).quantiles
+    )
     assert model.risk({"a": 1}).value_at_risk[0] > 0
     assert model.return_periods(u={"a": 0.9, "b €": 0.9}).columns["a"] == pytest.approx(10 / 365.25)
     assert model.return_periods(u={"a": 0.9, "b €": 0.9}, events_per_year=1).columns["a"] == pytest.approx(10)
@@ -139,6 +145,10 @@ def test_every_route_has_a_method(server, service, csv, tmp_path):
 
 def test_the_typed_options_are_the_servers():
     assert get_type_hints(options.ReadOptions).keys() == UploadOptions.model_fields.keys()
+    assert (
+        get_type_hints(options.EventOptions).keys() | {"method", "column"}
+        == EventsRequest.model_fields.keys()
+    )
     assert get_type_hints(options.BootstrapOptions).keys() == BootstrapRequest.model_fields.keys()
     fields = (FitRequest.model_fields | UploadOptions.model_fields).keys() - {"data", "dataset_id"}
     assert get_type_hints(options.FitOptions).keys() == fields

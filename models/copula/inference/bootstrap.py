@@ -21,7 +21,7 @@ from models.copula.data.validation import serial
 from models.copula.data.validation.ties import support_for
 from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.errors import InputError
-from models.copula.inference import moving_replicates, standard_errors
+from models.copula.inference import moving_replicates, standard_errors, tail_posterior
 from models.copula.inference.moving_replicates import MovingReplicate
 from models.copula.inference.replicate_models import (
     drawn_rate,
@@ -270,7 +270,19 @@ class Bootstrap:
             outcome["structures"] = shares_of(
                 structures, self._structure(self._mixture, fit, self._model.dynamics)
             )
-        return outcome | ({"replicate_models": models} if len(models) > 1 else {})
+        return outcome | ({"replicate_models": self._with_sound_tails(models)} if len(models) > 1 else {})
+
+    def _with_sound_tails(self, models: list[Json]) -> list[Json]:
+        """The likelihood takes the rows as independent, so blocks and filters keep their own margins."""
+        if self._has_blocks or self._model.has_state:
+            return models
+        columns = [list(column) for column in zip(*(each["margins"] for each in models), strict=True)]
+        for j, (margin, spec) in enumerate(zip(self._margins, self._specs, strict=True)):
+            frequencies = self._observations.frequency_table(j)
+            if tail_posterior.is_needed(spec, frequencies, bool(self._model.events)):
+                rng = np.random.default_rng([self._seed, self.n_parts, j + 1])
+                columns[j] = tail_posterior.redrawn(margin, spec, frequencies, columns[j], rng)
+        return [each | {"margins": list(own)} for each, *own in zip(models, *columns, strict=True)]
 
 
 def _parameters(component: Component, n: float) -> Json:

@@ -46,7 +46,7 @@ def most_likely(
 
     `frequencies` must exclude the rows at atoms. The `held` parameters keep their values in `start`.
     """
-    of_data, prior = _mean_log_likelihood(start, on, frequencies), start.prior if with_prior else {}
+    of_data, prior = mean_log_likelihood_of(start, on, frequencies), start.prior if with_prior else {}
 
     def objective(distribution: Margin) -> float:
         penalty = sum((getattr(distribution, name) / deviation) ** 2 / 2 for name, deviation in prior.items())
@@ -99,7 +99,9 @@ def _climb(start: Distribution, free: list[str], objective: Callable[[Margin], f
     return distribution_at(maximise_by_differences(lambda x: objective(distribution_at(x)), first, *box.T))
 
 
-def _mean_log_likelihood(like: Margin, on: Support, frequencies: FrequencyTable) -> Callable[[Margin], float]:
+def mean_log_likelihood_of(
+    like: Margin, on: Support, frequencies: FrequencyTable
+) -> Callable[[Margin], float]:
     """The mean log-likelihood as a function of the distribution.
 
     The rows' intervals are found once, so that an evaluation costs one cdf and one sf at their endpoints.

@@ -50,6 +50,7 @@ FEATURES = {
         "margins": {name: {"family": "weibull", "shape": 1.5, "upper": 50} for name in FITTED}
     },
     "l-moments": {"margins": {name: {"family": "gumbel", "method": "l_moments"} for name in FITTED}},
+    "peaks' margins": {"margins": "generalized_pareto"},
     "auto margins": {"margins": "auto"},
     "em": {"solver": "em"},
     "stepwise": {"components": None, "families": ["gumbel", "gaussian"]},
@@ -76,6 +77,8 @@ REFUSED = {
     ("weights", "frequency"): "cannot be combined with weights",
     ("frequency", "named margins"): "gamma margin needs values",
     ("frequency", "held and limited"): "weibull margin needs values",
+    ("filter", "peaks' margins"): "a generalized_pareto margin cannot take",
+    ("lags", "peaks' margins"): "a generalized_pareto margin cannot take",
     ("filter", "named margins"): "a gamma margin cannot take",
     ("filter", "held and limited"): "a weibull margin cannot take",
 }

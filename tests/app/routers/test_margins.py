@@ -50,7 +50,8 @@ def test_a_new_margin_serves_every_query_and_job_and_travels(http, fitted, score
     name = "n" if "mean" in MARGINS[family].parameter_names() else "a"
     document = fitted({name: family, "b": "lognormal"}, name + "b")
     copy = http.post("/models", json=document).raise_for_status().json()
-    assert (copy["format_version"], copy["margins"], copy["fit"]) == (2, document["margins"], document["fit"])
+    assert copy["format_version"] == (3 if family in ("generalized_pareto", "exponential", "beta") else 2)
+    assert (copy["margins"], copy["fit"]) == (document["margins"], document["fit"])
 
     model = f"/models/{copy['id']}"
     x = answer(http.get(f"{model}/samples?n=3&seed=1&scale=data"))["samples"]

@@ -96,7 +96,7 @@ def log_density(distribution, x):
 
 
 def test_every_margin_is_in_this_suite():
-    assert {*EXAMPLES, "empirical", "pareto_tails"} == set(MARGINS)
+    assert {*EXAMPLES, "empirical", "pareto_tails", "generalized_pareto"} == set(MARGINS)
 
 
 @pytest.mark.parametrize(("family", "parameters"), [*EXAMPLES.items(), *CORNERS])
