@@ -170,7 +170,7 @@ MOVED_MODULES = {
 
 # By the present path of the module that had them.
 MOVED_NAMES = {
-    "models.copula.margins.pareto_tails": {RETIRED: "Excess"},
+    "models.copula.margins.distributions.pareto_tails": _names(RETIRED, "Excess"),
     "app.schemas.parameters": _names("models.copula.fit_fields", "Transform"),
     "app.tables.formats": _names(
         "app.tables.formats.detection", "binary_format read_unpacked damage_reported"

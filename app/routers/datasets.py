@@ -172,6 +172,11 @@ def _joined(store: Store, dataset_ids: list[str], limits: ReadLimits) -> Reading
     if len(set(dataset_ids)) < len(dataset_ids):
         raise InputError("dataset_ids names a dataset twice. List each once.")
     datasets = [store.datasets.get(dataset_id) for dataset_id in dataset_ids]
+    for dataset in (dataset for dataset in datasets if dataset.events):
+        raise InputError(
+            f"Dataset {dataset.id} holds events, whose rate a join would lose. Join the records, and then "
+            "take the events."
+        )
     reading = join_tables(((dataset.name, store.datasets.load(dataset.id)) for dataset in datasets), limits)
     return replace(reading, name=listed([dataset.name for dataset in datasets]))
 

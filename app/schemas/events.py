@@ -82,6 +82,9 @@ class EventsDocument(Strict):
     window_days: float | None = None
     year_starts: int | None = None
     completeness: float | None = None
+    share_in_window: float | None = Field(
+        default=None, description="The share of the exceedances that lie within `window_days` of a peak."
+    )
     sensitivity: Many[ThresholdFit] | None = Field(
         default=None, max_length=100, description="At this threshold and at others around it."
     )

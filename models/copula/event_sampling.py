@@ -16,6 +16,7 @@ _RANGES = {
     "window_days": (0, 1e9),
     "year_starts": (1, 12),
     "completeness": (0, 1),
+    "share_in_window": (0, 1),
 }
 SENSITIVITY_FIELDS = ("threshold", "events_per_year", "shape", "shape_se", "level", "level_se")
 
@@ -38,6 +39,8 @@ class EventSampling:
     window_days: float | None = None
     year_starts: int | None = None
     completeness: float | None = None
+    share_in_window: float | None = None
+    """Of the driver's exceedances, those near enough to a peak for the others to have been seen."""
     sensitivity: tuple[Json, ...] = ()
     """A generalised Pareto fit at each of several thresholds, with the SENSITIVITY_FIELDS."""
     observed: tuple[tuple[float, float], ...] = ()

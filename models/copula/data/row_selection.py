@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.copula.arrays import Indices, Mask
-from models.copula.data.events.fitted import sampling_of
+from models.copula.data.events import fitted
 from models.copula.data.observations import History, Observations
 from models.copula.data.series.timeline import Known, Timeline
 from models.copula.data.series.transforms import Steps, steps_of
@@ -36,7 +36,7 @@ def select_rows(
     table: Table, options: FitOptions, judge_gaps: bool = True, known: Known | None = None
 ) -> Observations:
     """The chosen rows, transformed but not filtered. `judge_gaps` adds a warning for informative gaps."""
-    events, source = sampling_of(table, options), Source.of(table, options)
+    events, source = fitted.sampling_of(table, options), Source.of(table, options)
     sides, timeline = censoring_sides(table, source.columns, options), timeline_of(table, source, known)
     is_wanted = (source.counts[timeline.rows] > 0) & timeline.is_from(options.start)
     steps = own = steps_of(timeline, options.transform)
@@ -77,7 +77,8 @@ def select_rows(
     if options.has_state:
         history, places = history_of(steps, is_wanted, options)
         rows = replace(rows, history=history, places=places[is_kept])
-    return replace(rows, time=_time_axis(timeline, rows, options))
+    of_events = fitted.diagnosed(table, options, rows)
+    return replace(rows, time=_time_axis(timeline, rows, options), warnings=(*rows.warnings, *of_events))
 
 
 def history_of(steps: Steps, is_wanted: Mask, options: FitOptions) -> tuple[History, Indices]:

@@ -66,6 +66,7 @@ def _chain(
     rest = replace(frequencies, counts=frequencies.counts * ~np.isin(frequencies.values, on.atoms))
     rest = rest.take(rest.totals > 0)
     of_data, given = mean_log_likelihood_of(fitted, replace(on, atoms=np.empty(0)), rest), fitted.parameters()
+    cut = max(on.limits[0] - given.get("threshold", np.inf), 0)
     lowest, highest = fitted.fitted_ranges["shape"]
 
     def distribution_at(x: Array) -> Margin:
@@ -81,7 +82,10 @@ def _chain(
     def log_posterior(x: Array) -> float:
         if not lowest <= (shape := given["shape"] + x[free.index("shape")]) <= highest:
             return -np.inf
-        return float(np.fmax(rest.n * of_data(distribution_at(x)), -1e300) - _PRIOR_SLOPE * shape)
+        distribution = distribution_at(x)
+        # Above a truncation, the scale is that of the excesses over it, and the prior is flat in its log.
+        growth = max(1 + shape * cut / vars(distribution)["scale"], 1e-9)
+        return float(np.fmax(rest.n * of_data(distribution), -1e300) - _PRIOR_SLOPE * shape - np.log(growth))
 
     def walk(x: Array, root: Array, steps: int) -> Array:
         path, here = np.empty((steps, len(x))), log_posterior(x)

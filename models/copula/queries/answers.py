@@ -104,8 +104,7 @@ class Answers:
         """P(lower < X <= upper | conditions) with its warnings, in the form that `interval` takes."""
         found = summaries.probability(self.model, lower, upper, conditions, scale, self.seconds)
         if scale == "data":
-            stated = [*lower.items(), *upper.items(), *conditions.values]
-            found = found.with_warnings(sampled_events.of_values(self.model, stated))
+            found = found.with_warnings(sampled_events.of_box(self.model, lower, upper, conditions))
             return self._in_time(found, [*lower, *upper, *conditions.columns], Code.TREND)
         return self._of_next_copula(found)
 
@@ -149,6 +148,7 @@ class Answers:
         There are L levels, and m columns in the exposure.
         """
         found = risk(self.model, exposure, levels, conditions, seed, self.seconds)
+        found = found.with_warnings(sampled_events.of_box(self.model, {}, {}, conditions))
         return self._in_time(
             found, [*(name for name, x in exposure.amounts.items() if x), *conditions.columns]
         )
@@ -166,7 +166,7 @@ class Answers:
             names, sampled_events.low_columns(self.model, names, below), events_per_year
         )
         found = return_periods(self.model, event, scale, event_spec, self.seconds).with_warnings(
-            sampled_events.of_joint_event(self.model, names, None),
+            sampled_events.of_joint_event(self.model, names, below, None),
             sampled_events.of_values(self.model, event.items() if scale == "data" else ()),
         )
         return self._in_years(found, names, below, events_per_year)
@@ -184,7 +184,7 @@ class Answers:
             columns, sampled_events.low_columns(self.model, columns, below), events_per_year
         )
         found = design_events(self.model, event_spec, period, kind, self.seconds)
-        found = found.with_warnings(sampled_events.of_joint_event(self.model, columns, kind))
+        found = found.with_warnings(sampled_events.of_joint_event(self.model, columns, below, kind))
         return self._in_years(found, columns, below, events_per_year)
 
     def interval(self, figures: Figures, replicates: Sequence[Json], level: float) -> ConfidenceInterval:

@@ -18,7 +18,7 @@ from tests.support.samples import ended, model_of, submit
 RECORD = pd.DataFrame(
     {c.name: c.values for c in record_of(river(0.1), 30, np.random.default_rng(0)).columns}
 ).round({"flow": 3, "stage": 3})
-PEAKS = {"method": "peaks", "column": "flow", "threshold": 30}
+PEAKS = {"method": "peaks", "column": "flow", "threshold": 30, "window_days": 2}
 GUMBEL = {"components": [{"family": "gumbel"}]}
 TAILS = {"margins": {"flow": "generalized_pareto", "stage": "normal"}}
 
@@ -113,6 +113,10 @@ def test_a_period_of_the_record_has_its_own_rate_and_dropped_rows_change_none(ht
         ("design-events", {"columns": ["flow", "stage"], "period": 20, "kind": "and"}, set()),
         ("probability", {"upper": {"flow": 20}, "scale": "data"}, {"flow"}),
         ("probability", {"lower": {"stage": 4}, "given": {"flow": 50}, "scale": "data"}, set()),
+        ("probability", {"lower": {"flow": 60}, "given_above": {"stage": 4}, "scale": "data"}, {"stage"}),
+        ("probability", {"lower": {"flow": 60, "stage": 4}, "scale": "data"}, set()),
+        ("risk", {"losses": {"stage": 1}, "levels": [0.9], "given_above": {"flow": 20}}, {"flow"}),
+        ("return-periods", {"x": {"flow": 50, "stage": 4}, "below": ["flow"]}, {"stage", "flow"}),
         ("quantiles?period=10", None, {"stage"}),
     ],
 )
@@ -121,10 +125,27 @@ def test_what_the_events_cannot_show_is_warned_of(http, model, route, body, colu
     assert warned(found) == {("conditional_sample", name) for name in columns}
 
 
+def test_and_is_warned_of_where_floods_outlast_the_window(http, record):
+    path = fitted(http, events(http, record, **PEAKS | {"threshold": 15, "window_days": 0}), **TAILS)[1]
+    body = {"columns": ["flow", "stage"], "period": 20, "kind": "and"}
+    assert ("conditional_sample", "stage") in warned(answer(http.post(f"{path}/design-events", json=body)))
+
+
+def test_a_rising_rate_is_a_trend_and_a_dropped_largest_event_is_named(http):
+    rise = np.linspace(0, 18, len(RECORD))
+    frame = RECORD.assign(flow=RECORD.flow + rise, stage=RECORD.stage.mask(RECORD.flow + rise > 110))
+    dataset = events(http, upload(http, frame), **PEAKS | {"threshold": 40, "window_days": 0})
+    levels = answer(http.get(f"{fitted(http, dataset, **TAILS)[1]}/quantiles?period=10"))
+    assert {("trend", "flow"), ("largest_event_left_out", "flow", "stage")} <= warned(levels)
+    mended = fitted(http, dataset, **TAILS, gaps="use")[0]["fit"]
+    assert "largest_event_left_out" not in [each["code"] for each in mended["diagnostics"]]
+
+
 def test_a_runs_own_measures_are_no_conditional_sample(http, record):
     runs = events(http, record, **PEAKS | {"method": "runs", "others": []})
     path = fitted(http, runs, columns=["flow", "duration"], margins={"flow": "generalized_pareto"})[1]
-    assert not warned(answer(http.post(f"{path}/return-periods", json={"x": {"flow": 60, "duration": 2}})))
+    periods = answer(http.post(f"{path}/return-periods", json={"x": {"flow": 60, "duration": 2}}))
+    assert warned(periods) == {("approximate_at_atoms", "duration")}
 
 
 def test_the_levels_and_periods_of_minima_are_those_of_low_values(http, record):
@@ -167,6 +188,9 @@ def test_the_report_shows_levels_and_thresholds_even_without_the_dataset(http, m
 def test_a_repeated_request_stores_one_dataset_and_events_of_events_are_refused(http, record, peaks):
     path, key = f"/datasets/{record}/events", {"Idempotency-Key": "once"}
     assert len({http.post(path, json=PEAKS, headers=key).json()["id"] for _ in range(2)}) == 1
+    assert "Join the records" in refusal(
+        http.post("/datasets/join", json={"dataset_ids": [record, peaks["id"]]})
+    )
     assert "events already" in refusal(http.post(f"/datasets/{peaks['id']}/events", json=PEAKS))
 
 
@@ -210,7 +234,18 @@ def test_the_command_writes_the_events_of_the_route(http, peaks, tmp_path):
     RECORD.rename(columns={"stage": "=stage"}).to_csv(
         tmp_path / "river.csv", index=False, sep=";", decimal=","
     )
-    flags = ["--method", "peaks", "--column", "flow", "--threshold", "30", "--decimal", "comma"]
+    flags = [
+        "--method",
+        "peaks",
+        "--column",
+        "flow",
+        "--threshold",
+        "30",
+        "--window-days",
+        "2",
+        "--decimal",
+        "comma",
+    ]
     done = CliRunner().invoke(cli, ["events", str(tmp_path / "river.csv"), *flags], catch_exceptions=False)
     written = pd.read_csv(io.StringIO(done.stdout))
     assert written.columns.tolist() == ["date", "flow", "'=stage"]

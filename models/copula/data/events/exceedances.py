@@ -8,6 +8,7 @@ import numpy as np
 
 from models.copula.arrays import Array, Indices, Mask
 from models.copula.data.events.record import Record, largest_in
+from models.copula.data.source.columns import MIN_ROWS
 
 
 def peak_rows(values: Array, starts: Indices) -> Indices:
@@ -61,6 +62,12 @@ class Clusters:
         excesses = self.record.values[self.rows] - self.threshold
         return np.add.reduceat(excesses * self.record.spans[self.rows], self.starts)
 
+    def share_within(self, window: float) -> float:
+        """The share of the exceedances that are at most this many days from their cluster's peak."""
+        peaks = np.repeat(self.peaks, np.diff(self.starts, append=len(self.rows)))
+        distances = np.abs(self.record.days[self.rows] - self.record.days[peaks])
+        return float(np.mean(distances <= window + self.record.slack))
+
     @property
     def touch_a_gap(self) -> Mask:
         """Which clusters (m,) have a gap or an end of the record inside them, or next to them."""
@@ -85,5 +92,6 @@ class ClusterCounts:
     def threshold_for(self, count: float) -> float:
         """The observed value that gives about this many clusters, before lower ones merge them again."""
         reached = int(np.argmax(self.counts >= min(count, self.counts.max())))
-        is_before_nearer = reached and count - self.counts[reached - 1] < self.counts[reached] - count
-        return float(self.thresholds[reached - bool(is_before_nearer)])
+        fewer = self.counts[max(reached - 1, 0)]
+        is_fewer_nearer = fewer >= MIN_ROWS and count - fewer < self.counts[reached] - count
+        return float(self.thresholds[reached - int(is_fewer_nearer)])

@@ -50,10 +50,9 @@ def events_of(table: Table, options: EventOptions) -> Table:
         if options.method == "annual_maxima"
         else over_threshold(record, options)
     )
-    days, reach = record.days[found.peaks], options.window_days + record.slack
     series = {driver.name: record.values[found.peaks]} | {
-        each.name: Record.of(each, dates, order, each.name in below).largest_between(
-            days - reach, days + reach
+        each.name: Record.of(each, dates, order, each.name in below).largest_near(
+            found.peaks, record, options.window_days
         )
         for each in others
     }
@@ -76,7 +75,7 @@ def events_of(table: Table, options: EventOptions) -> Table:
         window_days=options.window_days,
         **found.sampling,
     )
-    return Table(columns, (_summary(sampling, len(days)), *said), sampling)
+    return Table(columns, (_summary(sampling, len(found.peaks)), *said), sampling)
 
 
 def _dates(table: Table) -> tuple[Column, list[Column]]:

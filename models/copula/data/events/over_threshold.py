@@ -15,6 +15,7 @@ from models.copula.time_axis import as_text
 from models.copula.wording import listed
 
 _MOST_RUNS_LOST = 0.1
+_MOST_SPLIT, _STEPS_OF_A_SHORT_GAP = 0.03, 5
 _MOST_FACTS = 1000
 # A drought's threshold may be the median, or the mean.
 _MOST_EXCEEDED = 0.75
@@ -32,7 +33,7 @@ def over_threshold(record: Record, options: EventOptions) -> Events:
         threshold = sign * options.threshold
     clusters = Clusters.of(record, threshold, separation)
     _require_enough(clusters, counts, options, sign)
-    said += [*_of_threshold(clusters, options, sign), *observed_time.of_rate(record, clusters.peaks)]
+    said += _of_threshold(clusters, options, sign)
 
     peaks, measures = clusters.peaks, {}
     if options.method == "runs":
@@ -43,11 +44,15 @@ def over_threshold(record: Record, options: EventOptions) -> Events:
         peaks = peaks[is_whole]
         measures = {"duration": clusters.durations[is_whole], "volume": clusters.volumes[is_whole]}
         said += _of_runs_left_out(clusters)
+    else:
+        said += _of_split_events(clusters)
+    said += observed_time.of_rate(record, peaks)
     sampling = {
         "years": record.years,
         "events_per_year": len(peaks) / record.years,
         "threshold": sign * threshold + 0.0,
         "separation_days": separation,
+        "share_in_window": clusters.share_within(options.window_days),
         "sensitivity": tuple(sensitivity(clusters, counts, separation, sign)),
         "observed": observed_time.observed_knots(record),
     }
@@ -106,6 +111,24 @@ def _of_threshold(clusters: Clusters, options: EventOptions, sign: int) -> Itera
         yield Diagnostic(Code.THRESHOLD, message, [record.name], share=share)
 
 
+def _of_split_events(clusters: Clusters) -> Iterator[Diagnostic]:
+    """Successive clusters with nothing but a short gap between them are probably one event."""
+    record, lasts = clusters.record, clusters.lasts[:-1]
+    waits = record.waits[lasts]
+    is_split = (
+        (clusters.firsts[1:] == lasts + 1)
+        & record.gap_follows[lasts]
+        & (waits <= _STEPS_OF_A_SHORT_GAP * record.step)
+    )
+    if is_split.sum() > max(2, _MOST_SPLIT * len(lasts)):
+        message = (
+            f"{is_split.sum()} of the {len(lasts) + 1} events of {record.name!r} are parted from the last "
+            "only by missing values, so one event may count twice. Set separation_days to "
+            f"{np.ceil(waits[is_split].max()):g} or more."
+        )
+        yield Diagnostic(Code.SERIAL_DEPENDENCE, message, [record.name], events=is_split.sum())
+
+
 def _of_runs_left_out(clusters: Clusters) -> Iterator[Diagnostic]:
     record, is_lost = clusters.record, clusters.touch_a_gap
     if not is_lost.any():
@@ -116,7 +139,9 @@ def _of_runs_left_out(clusters: Clusters) -> Iterator[Diagnostic]:
         f"their size is unknown and they were left out. They peak on {listed(dates)}."
     )
     yield Diagnostic(Code.EVENTS_LEFT_OUT, message, [record.name], dates=dates[:_MOST_FACTS])
-    holds_the_largest = any(is_lost[x.argmax()] for x in (record.values[clusters.peaks], clusters.volumes))
+    holds_the_largest = any(
+        x.max() > x[~is_lost].max() for x in (record.values[clusters.peaks], clusters.volumes)
+    )
     if holds_the_largest or is_lost.mean() > _MOST_RUNS_LOST:
         lost = (
             "The largest run"

@@ -80,8 +80,9 @@ class Record:
 
     @cached_property
     def spans(self) -> Array:
-        """The days (n,) that each value stands for: a step, or less before an extra reading."""
-        return np.where(self.waits < (1 - 2 * _SLACK) * self.steps, self.waits, self.steps)
+        """The days (n,) that each value stands for: a step, or the wait for a reading off the usual times."""
+        is_off = (np.abs(self.waits / self.steps - 1) > 2 * _SLACK) & ~self.gap_follows
+        return np.where(is_off, self.waits, self.steps)
 
     @cached_property
     def gap_follows(self) -> Mask:
@@ -95,14 +96,34 @@ class Record:
 
     @cached_property
     def slack(self) -> float:
-        """The days by which two times may differ and still count as equal."""
-        return _SLACK * float(np.quantile(self.steps, 0.01))
+        """The days by which two times may differ and still count as equal. Readings by hand may be late."""
+        finest = float(np.quantile(self.steps, 0.01))
+        delays = (self.waits - self.steps)[~self.gap_follows]
+        is_jittered = np.mean(delays > _SLACK * finest) > 0.01
+        return min(float(delays.max()) + 1e-6, finest / 2) if is_jittered else _SLACK * finest
 
-    def largest_between(self, first: Array, last: Array) -> Array:
-        """The largest value (m,) from each `first` day to its `last` (m,), or NaN if there is none."""
-        return largest_in(
-            self.values, np.searchsorted(self.days, first), np.searchsorted(self.days, last, side="right")
-        )
+    @property
+    def unit(self) -> str:
+        """The period that a value describes, as numpy names it: a month, a day, or else an instant."""
+        waits = self.waits[(self.waits > 0) & np.isfinite(self.waits)]
+        usual = np.median(waits) if len(waits) else 0
+        return "M" if 27 < usual < 32 else "D" if usual > 0.8 else "s"
+
+    def largest_near(self, peaks: Indices, driver: "Record", window: float) -> Array:
+        """The largest value (m,) within `window` days of the driver's rows (m,), or NaN if there is none.
+
+        A daily value describes its whole day, so times are compared in the coarser unit of the two series.
+        """
+        unit = max(self.unit, driver.unit, key="sDM".index)
+        periods = driver.dates[peaks].astype(f"datetime64[{unit}]")
+        first = last = days_of(periods)
+        days, slack = self.days, driver.slack
+        if unit != "s" and unit == self.unit:
+            days, slack = days_of(self.dates.astype(periods.dtype)), _SLACK * (30 if unit == "M" else 1)
+        elif unit != "s":
+            last, slack = days_of(periods + 1) - 1 / _SECONDS_IN_A_DAY, 1e-6
+        starts = np.searchsorted(days, first - window - slack)
+        return largest_in(self.values, starts, np.searchsorted(days, last + window + slack, side="right"))
 
 
 def _regular_step(waits: Array) -> float:

@@ -83,14 +83,14 @@ def _trends(rows: Observations) -> Iterator[Finding]:
         seen = ~np.isnan(column)
         if seen.sum() >= _FEWEST_ROWS and np.ptp(times[seen]) and scores.any():
             correlation = np.corrcoef(times[seen], scores[seen])[0, 1]
-            if abs(correlation) > _LEAST_WITH_TIME and _trend_p(times[seen], scores[seen]) < _OF_TREND / len(
+            if abs(correlation) > _LEAST_WITH_TIME and trend_p(times[seen], scores[seen]) < _OF_TREND / len(
                 values.T
             ):
                 detail = "rising" if correlation > 0 else "falling"
                 yield Finding(Code.TREND, _TREND, name, detail, {"correlation": correlation})
 
 
-def _trend_p(times: Array, scores: Array) -> float:
+def trend_p(times: Array, scores: Array) -> float:
     """The p-value of the slope of batch means, allowing for any clear correlation between them."""
     m = len(scores) if len(scores) <= _MOST_BATCHES else _MOST_BATCHES // 2
     t, y = (np.array([part.mean() for part in np.array_split(x, m)]) for x in (times, scores))

@@ -4,7 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.model import Model
+from models.copula.queries.basic.conditions import Conditions, Named
 from models.copula.wording import named
+
+_ENOUGH_IN_WINDOW = 0.7
+_IN_TURN = "Take the events of each column in turn."
 
 
 def low_columns(model: Model, names: Iterable[str], below: Sequence[str] = ()) -> list[str]:
@@ -20,33 +24,62 @@ def of_low_columns(model: Model, names: Iterable[str], below: Sequence[str] = ()
         yield Diagnostic(Code.LOW_VALUES, message, added)
 
 
-def of_others(model: Model, names: Iterable[str], figures: str) -> Iterator[Diagnostic]:
+def of_others(
+    model: Model, names: Iterable[str], figures: str, remedy: str = _IN_TURN
+) -> Iterator[Diagnostic]:
     """A warning if any of these columns was seen only at another's events. `figures` are those it spoils."""
     if (events := model.events) and (others := [name for name in names if name in events.others]):
         yield Diagnostic(
             Code.CONDITIONAL_SAMPLE,
             f"The values of {named(others)} were seen only at the events of {events.column!r}, and their "
-            f"extremes at other times are missing. So {figures}. Take the events of each column in turn.",
+            f"extremes at other times are missing. So {figures}. {remedy}",
             others,
             driver=events.column,
         )
 
 
-def of_joint_event(model: Model, names: Sequence[str], kind: str | None) -> Iterator[Diagnostic]:
+def of_joint_event(
+    model: Model, names: Sequence[str], below: Sequence[str], kind: str | None
+) -> Iterator[Diagnostic]:
     """For the design events of this kind, or with None for every period of an event in these columns.
 
-    Over a threshold, every time at which the driver and another column are both extreme is an event, so
-    `and` is right. An annual maximum hides the year's other events.
+    Over a threshold, every time at which the driver and another column are both extreme lies in an event, so
+    `and` is right if the window covers the events. An annual maximum hides the year's other events.
     """
-    events = model.events
-    has_right_and = bool(events and events.threshold is not None and not set(names) <= set(events.others))
+    if not (events := model.events):
+        return
+    if events.column in below and not events.is_of_minima:
+        yield Diagnostic(
+            Code.CONDITIONAL_SAMPLE,
+            f"The events are the high values of {events.column!r}, so the model knows nothing of its low "
+            "ones. Take the events again with that column in below.",
+            [events.column],
+        )
+    has_right_and = events.threshold is not None and not set(names) <= set(events.others)
+    remedy = _IN_TURN
+    if has_right_and and (events.share_in_window or 1) < _ENOUGH_IN_WINDOW:
+        has_right_and, remedy = False, f"The events outlast window_days; widen it for 'and'. {remedy}"
     if kind is None:
         spoilt = (
             "their own periods, 'or' and 'kendall'" if has_right_and else "their own and the joint periods"
         )
-        yield from of_others(model, names, f"{spoilt} are too long")
+        yield from of_others(model, names, f"{spoilt} are too long", remedy)
     elif kind != "and" or not has_right_and:
-        yield from of_others(model, names, "these design events are too mild")
+        yield from of_others(model, names, "these design events are too mild", remedy)
+
+
+def of_box(model: Model, lower: Named, upper: Named, conditions: Conditions) -> Iterator[Diagnostic]:
+    """For a probability under conditions. It holds among all days only if the driver is held to its events."""
+    if not (events := model.events):
+        return
+    stated = [*lower.items(), *upper.items(), *conditions.values]
+    yield from of_values(model, stated)
+    bounded, given = (upper, conditions.below) if events.is_of_minima else (lower, conditions.above)
+    is_given = events.column in {**conditions.equal, **given}
+    if not (is_given or (events.column in bounded and not conditions.columns)):
+        yield from of_others(
+            model, dict(stated), "the answer holds among those events, and not among all days"
+        )
 
 
 def of_values(model: Model, values: Iterable[tuple[str, float]]) -> Iterator[Diagnostic]:

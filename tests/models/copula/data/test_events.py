@@ -254,3 +254,38 @@ def test_a_doubtful_request_or_record_is_warned_of(spoil, options, code):
 def test_what_cannot_give_events_is_refused_with_the_remedy(dates, options, words):
     with pytest.raises(InputError, match=words):
         take(table_of(date=dates, flow=floods()[0]), **options)
+
+
+@pytest.mark.parametrize("driver", ["rain", "sea"])
+def test_a_daily_series_and_an_hourly_one_are_paired_by_their_day(driver):
+    rng, hours = np.random.default_rng(6), pd.date_range("2000", periods=24 * 2000, freq="h")
+    frame = pd.DataFrame({"sea": rng.normal(size=len(hours))}, hours)
+    frame.loc[hours[::24], "rain"] = rng.exponential(size=2000)
+    peaks = take(table_of(date=hours.to_numpy(), **dict(frame.items())), column=driver, events_per_year=5)
+    other = "sea" if driver == "rain" else "rain"
+    days = values(peaks, "date").astype("datetime64[D]")
+    assert values(peaks, other).tolist() == frame[other].resample("D").max()[days].tolist()
+
+
+def test_readings_at_uneven_hours_keep_their_runs_and_their_years():
+    late = np.random.default_rng(7).integers(6 * 60, 11 * 60, N).astype("timedelta64[m]")
+    runs = take(table_of(date=DAYS + late, flow=floods()[0]), "runs", threshold=10)
+    assert values(runs, "duration").round().tolist() == [3] * len(STARTS)
+    thrice = (DAYS[:, None] + np.array([7, 14, 21], dtype="timedelta64[h]")).ravel()
+    assert take(
+        table_of(date=thrice, flow=np.repeat(floods()[0], 3)), threshold=10
+    ).events.years == pytest.approx(20, abs=1e-3)
+
+
+def test_floods_that_blank_days_split_are_warned_of_with_a_separation_that_mends_it():
+    flow = floods()[0]
+    flow[STARTS[::8] + 1] = np.nan
+    table = table_of(date=DAYS, flow=flow)
+    assert "separation_days to 2 or" in said(take(table, threshold=10), "serial_dependence")[0]
+    assert take(table, threshold=10, separation_days=2).n_rows == len(STARTS)
+
+
+def test_a_series_that_reaches_zero_has_droughts_at_any_rate():
+    flow = np.where(np.arange(N) % 100 < 5, 0, 1 + np.random.default_rng(8).random(N))
+    runs = take(table_of(date=DAYS, flow=flow), "runs", events_per_year=1, below=["flow"])
+    assert (runs.n_rows, warned(runs)) == (73, {"threshold"})
