@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from models.copula.data.events import observed_time
 from models.copula.data.events.exceedances import ClusterCounts, Clusters
 from models.copula.data.events.record import Record

@@ -69,7 +69,7 @@ def of_joint_event(
 
 
 def of_box(model: Model, lower: Named, upper: Named, conditions: Conditions) -> Iterator[Diagnostic]:
-    """For a probability under conditions. It holds among all days only if the driver is held to its events."""
+    """For a probability, which holds among all days only if the driver is held to its events."""
     if not (events := model.events):
         return
     stated = [*lower.items(), *upper.items(), *conditions.values]

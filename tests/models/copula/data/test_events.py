@@ -288,4 +288,5 @@ def test_floods_that_blank_days_split_are_warned_of_with_a_separation_that_mends
 def test_a_series_that_reaches_zero_has_droughts_at_any_rate():
     flow = np.where(np.arange(N) % 100 < 5, 0, 1 + np.random.default_rng(8).random(N))
     runs = take(table_of(date=DAYS, flow=flow), "runs", events_per_year=1, below=["flow"])
-    assert (runs.n_rows, warned(runs)) == (73, {"threshold"})
+    # Of the 74 dry spells, the first and the last touch the ends.
+    assert (runs.n_rows, warned(runs)) == (72, {"threshold"})
