@@ -7,6 +7,7 @@ NOTHING = "\N{EN DASH}"
 _FAMILIES = {
     "t": "Student t",
     "gaussian_mixture": "Gaussian mixture",
+    "bounded_uniform": "Uniform",
     "gev": "GEV",
     "generalized_pareto": "Generalised Pareto",
     "pearson3": "Pearson III",

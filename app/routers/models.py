@@ -9,12 +9,15 @@ from fastapi.responses import JSONResponse
 
 from app.dependencies import PagingDep, SettingsDep, StoreDep, WantedDep
 from app.idempotency import IdempotencyDep, Reply
+from app.schemas import assumptions
+from app.schemas.assumptions import ImportedModel, ModelRequest
 from app.schemas.base import Listing
 from app.schemas.labels import LabelChanges, Labelled
-from app.schemas.models import EXAMPLES, ModelDocument, ModelImport, ModelSummary
+from app.schemas.models import EXAMPLES, ModelDocument, ModelSummary
 from app.schemas.parameters import check_size
 from models.copula.arrays import Json
-from models.copula.model import Model
+from models.copula.assumptions.document import build, dimension_of
+from models.copula.diagnostics import Diagnostic, to_fields
 from models.store.labels import EVERYTHING, labels_in
 
 router = APIRouter(prefix="/models", tags=["models"])
@@ -24,25 +27,29 @@ class LabelledModelSummary(Labelled, ModelSummary):
     pass
 
 
-@router.post("", status_code=201, response_model=ModelDocument, summary="Import a model")
+@router.post(
+    "", status_code=201, response_model=ImportedModel, summary="Import a model, or build one from assumptions"
+)
 async def import_model(
-    body: Annotated[ModelImport, Body(openapi_examples=EXAMPLES)],
+    body: Annotated[ModelRequest, Body(openapi_examples=EXAMPLES | assumptions.EXAMPLES)],
     request: Request,
     store: StoreDep,
     settings: SettingsDep,
     idempotency: IdempotencyDep,
 ) -> Response:
-    """Takes a document that was exported, or just `dimension` and `components`."""
+    """Takes a document that was exported, or margins by name and components with rank correlations."""
     # The schema has passed it, and the text as sent keeps the order of its fields.
     sent = await request.json()
 
-    def check() -> Json:
-        check_size(settings, body.dimension, len(body.components))
-        return labels_in(sent) | Model.from_document(sent).to_document()
+    def check() -> tuple[Json, list[Diagnostic]]:
+        check_size(settings, dimension_of(sent), len(body.components))
+        model, warnings = build(sent)
+        return labels_in(sent) | model.to_document(), warnings
 
-    def save(document: Json) -> Reply:
-        model = store.models.add(document)
-        return Reply(201, f"/models/{model.id}", model.exported())
+    def save(checked: tuple[Json, list[Diagnostic]]) -> Reply:
+        model, warnings = store.models.add(checked[0]), checked[1]
+        said = to_fields(warnings) if warnings or body.repair else {}
+        return Reply(201, f"/models/{model.id}", model.exported() | said)
 
     reply = await run_in_threadpool(
         idempotency.answer, lambda: json.dumps(sent, sort_keys=True).encode(), check, save

@@ -41,10 +41,12 @@ async def compute_risk(
     body: Annotated[schemas.RiskRequest, Body(openapi_examples=schemas.RISK_EXAMPLES)],
     request: Request,
 ) -> schemas.RiskAnswer:
-    """Of positions or of a sum of losses, with an optional layer, horizon and conditions."""
+    """Of positions or losses, in one row, over a horizon or in a random number of rows, with any layers."""
 
     def risk(answers: Answers) -> Figures:
-        return answers.risk(body.exposure, body.levels, body.conditions, body.seed)
+        return answers.risk(
+            body.exposure, body.levels, body.conditions, body.seed, body.exceeding or (), body.standalone
+        )
 
     fields = await answer_with_interval(request, model_id, risk, body.interval)
     return schemas.RiskAnswer(columns=list(body.exposure.amounts), levels=body.levels, **fields)

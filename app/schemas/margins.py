@@ -23,6 +23,8 @@ class MarginParameters(Strict):
     skew: float | None = Field(default=None, description="Of pearson3 and log_pearson3.")
     mean: float | None = Field(default=None, description="Of poisson and negative_binomial.")
     size: float | None = Field(default=None, description="Of negative_binomial.")
+    a: float | None = Field(default=None, description="Of beta, as is `b`.")
+    b: float | None = None
     threshold: float | None = Field(
         default=None, description="Of generalized_pareto. A fit takes the one that made the events."
     )
@@ -33,7 +35,11 @@ class MarginParameters(Strict):
     upper_scale: float | None = None
     upper_shape: float | None = None
     lower: float | None = Field(
-        default=None, description="The distribution is truncated here, and at `upper`."
+        default=None,
+        description=(
+            "The distribution is truncated here, and at `upper`. Of beta, triangular and bounded_uniform, "
+            "they are the support."
+        ),
     )
     upper: float | None = None
 

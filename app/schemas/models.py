@@ -17,7 +17,7 @@ from app.schemas.parameters import ComponentParameters, Matrix
 from models.copula.dynamics.search import Targeting
 from models.copula.families import FAMILIES
 from models.copula.fit_fields import Frequency, Transform
-from models.copula.margins import MARGINS
+from models.copula.margins import DOCUMENT_MARGINS
 from models.copula.model import FORMAT_VERSION, VERSIONS, Model
 
 Parameter = float | Many[float | None] | Many[Many[float | None]] | None
@@ -54,8 +54,15 @@ class Atoms(Strict):
 class MarginDocument(MarginParameters, Extensible):
     model_config = ConfigDict(extra="allow")
 
-    family: str = Field(json_schema_extra={"enum": list(MARGINS)})
-    probabilities: Many[float] | None = Field(default=None, description="An empirical margin's knots.")
+    family: str = Field(json_schema_extra={"enum": list(DOCUMENT_MARGINS)})
+    probabilities: Many[float] | None = Field(
+        default=None, description="An empirical margin's knots, or those of `values`."
+    )
+    values: Many[float] | None = Field(
+        default=None, description="Of discrete. In a request, also an empirical margin's simulated values."
+    )
+    p: float | None = Field(default=None, description="Of bernoulli.")
+    mode: float | None = Field(default=None, description="Of triangular.")
     quantiles: Many[float] | None = None
     atoms: Atoms | None = Field(default=None, description="Values that have a probability of their own.")
     whole: bool | None = Field(
@@ -237,6 +244,8 @@ class ModelImport(Labels):
     def _bootstrap_matches_components(self) -> Self:
         if self.bootstrap is None:
             return self
+        if self.dimension is None:
+            raise ValueError("A document with a bootstrap needs its dimension")
         estimates_of_margins = self.bootstrap.margins or ()
         if len(estimates_of_margins) not in (0, self.dimension) or any(
             isinstance(value, list)

@@ -10,8 +10,8 @@ from app.schemas.queries import ByColumn, Conditioned, Level, OfNextPeriod, Para
 from models.copula.arrays import MAX_DIMENSION
 from models.copula.queries.extremes.exceedance import Kind
 from models.copula.queries.extremes.return_periods import MAX_EVENT_COLUMNS
-from models.copula.queries.portfolio.losses import Exposure, Layer
-from models.copula.queries.portfolio.risk import HIGHEST_LEVEL, MAX_HORIZON, MAX_LEVELS
+from models.copula.queries.portfolio.losses import Count, Exposure, Layer
+from models.copula.queries.portfolio.risk import HIGHEST_LEVEL, MAX_COUNT, MAX_HORIZON, MAX_LEVELS
 
 Figure = float | None
 Names = Annotated[Many[str], Field(max_length=MAX_EVENT_COLUMNS)]
@@ -53,6 +53,20 @@ class LayerRequest(Strict):
     deductible: float = Field(default=0, ge=0, le=1e200)
     limit: float | None = Field(default=None, gt=0, le=1e200, description="The most it pays. Null for none.")
 
+    @property
+    def layer(self) -> Layer:
+        """In the form that queries take."""
+        return Layer(self.deductible, self.limit)
+
+
+class CountRequest(Strict):
+    """A Poisson number of rows, or with `size` a negative binomial one."""
+
+    mean: float = Field(ge=1e-6, le=MAX_COUNT)
+    size: float | None = Field(
+        default=None, ge=0.01, le=1e12, description="The variance is mean + mean^2 / size."
+    )
+
 
 class RiskRequest(Conditioned):
     """Give either `positions` or `losses`. Conditions are in the data's units, and hold for one period."""
@@ -70,12 +84,34 @@ class RiskRequest(Conditioned):
     )
     seed: Seed = 0
     interval: Level = None
+    terms: dict[str, LayerRequest] | None = Field(
+        default=None,
+        max_length=MAX_DIMENSION,
+        description="By column, a layer on its loss in each row, before the sum.",
+    )
+    event_layer: LayerRequest | None = Field(default=None, description="As `layer`, but on each row's total.")
+    count: CountRequest | None = Field(
+        default=None, description="In place of `horizon`, as for a year's claims."
+    )
+    exceeding: Many[Annotated[float, Field(ge=-1e200, le=1e200)]] | None = Field(
+        default=None,
+        max_length=MAX_LEVELS,
+        description="Amounts, for the probability that the loss is above each.",
+    )
+    standalone: bool = Field(default=False, description="Add the figures that each column would have alone.")
 
     @property
     def exposure(self) -> Exposure:
-        """The positions or losses, layer and horizon, in the form that queries take."""
-        layer = Layer(self.layer.deductible, self.layer.limit) if self.layer else None
-        return Exposure(self.positions, self.losses, layer, self.horizon)
+        """The positions or losses, their layers and the number of rows, as queries take them."""
+        return Exposure(
+            self.positions,
+            self.losses,
+            self.layer.layer if self.layer else None,
+            self.horizon,
+            {name: own.layer for name, own in (self.terms or {}).items()},
+            self.event_layer.layer if self.event_layer else None,
+            Count(self.count.mean, self.count.size) if self.count else None,
+        )
 
 
 class ReturnPeriodRequest(Strict):
@@ -135,6 +171,11 @@ class RiskFigures(Answer):
     contributions: list[list[Figure]] = Field(
         description="For each level, each column's part of the shortfall."
     )
+    exceedance_probability: list[Figure] = Field(default=[], description="With `exceeding`: for each amount.")
+    standalone_value_at_risk: list[list[Figure]] = Field(
+        default=[], description="With `standalone`: for each level, that of each column alone."
+    )
+    standalone_expected_shortfall: list[list[Figure]] = Field(default=[])
 
 
 class RiskAnswer(WithInterval, OfNextPeriod, RiskFigures):
@@ -185,6 +226,16 @@ RISK_EXAMPLES = examples(
     layer=(
         "A layer on a sum of losses",
         {"losses": {"a": 1, "b": 1}, "layer": {"deductible": 2, "limit": 3}},
+    ),
+    year=(
+        "A year of 20 claims under an excess-of-loss treaty",
+        {
+            "losses": {"a": 1, "b": 1},
+            "count": {"mean": 20},
+            "event_layer": {"deductible": 2, "limit": 3},
+            "exceeding": [10],
+            "standalone": True,
+        },
     ),
 )
 RETURN_PERIOD_EXAMPLES = examples(

@@ -32,9 +32,12 @@ from models.copula.queries.basic.figures import Figures, _read, _reading_seconds
 from models.copula.queries.basic.probability import probability
 from models.copula.queries.extremes.exceedance import Exceedance
 from models.copula.queries.extremes.kendall_nodes import EFFORTS
+from models.copula.queries.portfolio.compound import CompoundSimulation, compound_seconds
 from models.copula.queries.portfolio.horizon import HorizonSimulation, horizon_seconds
-from models.copula.queries.portfolio.loss_sample import Simulation, simulation_seconds
-from models.copula.queries.portfolio.losses import Exposure, QuantileTable
+from models.copula.queries.portfolio.large_portfolio import LargePortfolio, large_portfolio_seconds
+from models.copula.queries.portfolio.loss_sample import NO_AMOUNTS, Simulation, simulation_seconds
+from models.copula.queries.portfolio.losses import Count, Exposure, QuantileTable
+from models.copula.queries.portfolio.systematic import SystematicProposal
 from models.copula.queries.validation.backtest_days import Days
 from models.copula.queries.validation.backtest_limits import limits_of
 from models.copula.solvers.sample import Sample
@@ -118,6 +121,25 @@ def _losses(
     return Workload(
         lambda: np.dot(simulation_seconds(simulated, exposure, n_bounded), [n, 1]),
         partial(simulation.batch, n, {}, 0),
+    )
+
+
+def _portfolio(kind: str, p: int, n: int) -> Workload:
+    simulated = model(kind, p)
+    simulation = LargePortfolio(simulated, Exposure(dict.fromkeys(simulated.columns, 1.0)), 0, 1025)
+    proposals = dict.fromkeys(simulation.kinds, SystematicProposal.pilot())
+    return Workload(
+        lambda: np.dot(large_portfolio_seconds(simulated), [n, 1]), partial(simulation.batch, n, proposals, 2)
+    )
+
+
+def _year(n: int, nodes: int, n_levels: int) -> Workload:
+    summed, levels = model("gaussian", 2), 1 - np.geomspace(0.1, 0.001, n_levels)
+    exposure = Exposure(losses=dict.fromkeys(summed.columns, 1.0), count=Count(20))
+    simulation = CompoundSimulation(summed, exposure, 0, 1025, nodes)
+    return Workload(
+        lambda: np.dot(compound_seconds(summed, exposure, n_levels, nodes), [n, 1]),
+        lambda: simulation.batch(n, {}, 0)[1].figures(levels, NO_AMOUNTS),
     )
 
 
@@ -227,6 +249,12 @@ def losses() -> Iterator[Workload]:
     yield from (_backtest(p, 200) for p in (2, 10))
 
 
+def capital() -> Iterator[Workload]:
+    for kind, size in product(("gaussian", "t", "clayton"), ((60, 64), (60, 16_384), (900, 2048))):
+        yield _portfolio(kind, *size)
+    yield from (_year(*size) for size in product((256, 32_768), (2**12, 2**17), (1, 8)))
+
+
 def moving() -> Iterator[Workload]:
     yield from (_backtest(p, days, "moving t") for p, days in ((2, 200), (10, 100), (150, 10)))
     for p, n, horizon in (
@@ -288,6 +316,7 @@ GROUPS = {
         probabilities,
         orthants,
         losses,
+        capital,
         moving,
         replicates,
         jobs,

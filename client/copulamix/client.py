@@ -8,6 +8,7 @@ from typing import Any, Self, Unpack
 
 from copulamix import datasets, jobs
 from copulamix.answers import PathLike
+from copulamix.assumptions.request import library_in, request_of
 from copulamix.connection import Connection, path_of, stated
 from copulamix.datasets import Dataset
 from copulamix.diagnostics import bearing_on, diagnostics_in, warn
@@ -109,9 +110,27 @@ class Client:
             else json.loads(Path(document).expanduser().read_bytes())
         )
         imported = self._connection.send("POST", "/models", dict(fields)).json()
+        warn(diagnostics_in(imported))
         model = Model(self._connection, imported["id"], frames)
         model.document = imported
         return model
+
+    def build(
+        self,
+        margins: Mapping[str, Any],
+        copula: Mapping[str, Any] | Sequence[Mapping[str, Any]] | str,
+        repair: bool = False,
+        *,
+        name: str | None = None,
+        frames: Library = None,
+    ) -> Model:
+        """A model from assumptions: see docs/assumptions.md.
+
+        Each margin is a dict, a frozen scipy distribution or simulated values. `copula` is a component or a
+        list of them, whose matrices may be labelled frames. `repair` takes the nearest valid matrix.
+        """
+        fields = request_of(margins, copula) | stated({"repair": repair, "name": name})
+        return self.import_model(fields, frames=frames or library_in(margins, copula))
 
     def dataset(self, dataset_id: str) -> Dataset:
         """A stored dataset."""

@@ -1,6 +1,6 @@
 """The figures that a model gives as a whole."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,6 +9,7 @@ from copulamix.answers import Answer, Picture
 from copulamix.options import ByColumn, Conditions, Kind, Scale
 from copulamix.stored_model import StoredModel
 
+_BY_LEVEL = ("contributions", "standalone_value_at_risk", "standalone_expected_shortfall")
 _MEASURES = ("kendall_tau", "spearman_rho", "lower_tail", "upper_tail")
 
 
@@ -57,6 +58,11 @@ class FigureQueries(StoredModel):
         levels: float | Sequence[float] = 0.99,
         layer: ByColumn | None = None,
         horizon: int = 1,
+        terms: Mapping[str, ByColumn] | None = None,
+        event_layer: ByColumn | None = None,
+        count: Mapping[str, float | None] | float | None = None,
+        exceeding: float | Sequence[float] | None = None,
+        standalone: bool = False,
         seed: int = 0,
         interval: float | None = None,
         **conditions: Unpack[Conditions],
@@ -64,11 +70,20 @@ class FigureQueries(StoredModel):
         """The loss's `mean`, and by level its `value_at_risk`, `expected_shortfall` and `contributions`.
 
         Give `positions`, the money held, or `losses`, the weights of columns that are losses. A `layer` has
-        a `deductible` and a `limit`. Conditions are in the data's units.
+        a `deductible` and a `limit`. `terms` has one for each of some columns, and `event_layer` one for each
+        row. `count` sums a random number of rows: it is their `mean`, or a dict that may also have a `size`.
+        `exceeding` adds `exceedance_probability`, and `standalone` each column's own figures. Conditions are
+        in the data's units.
         """
         exposure = {"positions": positions, "losses": losses, "layer": layer, "horizon": horizon}
+        rows = count if count is None or isinstance(count, Mapping) else {"mean": count}
+        amounts = None if exceeding is None else np.atleast_1d(exceeding)
+        of_year = {"terms": terms, "event_layer": event_layer, "count": rows}
+        extras = {"exceeding": amounts, "standalone": standalone or None}
         fields = {"levels": np.atleast_1d(levels), "seed": seed, "interval": interval, **conditions}
-        return self._ask("POST", "risk", exposure | fields, {"contributions": "levels"})
+        return self._ask(
+            "POST", "risk", {**exposure, **of_year, **extras, **fields}, dict.fromkeys(_BY_LEVEL, "levels")
+        )
 
     def return_periods(
         self,

@@ -40,13 +40,14 @@ class Model(PointQueries, FigureQueries, Judging):
 
     @property
     def warnings(self) -> list[str]:
-        """Every message of its fit and of its bootstrap, notes included."""
+        """Every message of its building, its fit and its bootstrap, notes included."""
         return [each.message for each in self.diagnostics]
 
     @property
     def diagnostics(self) -> list[Answer]:
         """The same, each with its `code`, `severity`, `columns`, `message` and `facts`."""
-        return [*diagnostics_in(self.document.get("fit")), *diagnostics_in(self.document.get("bootstrap"))]
+        parts = self.document, self.document.get("fit"), self.document.get("bootstrap")
+        return [each for part in parts for each in diagnostics_in(part)]
 
     def bootstrap(self, replicates: int = 200, **options: Unpack[Resampling]) -> Self:
         """Give it standard errors, and let its queries take an `interval`. It waits."""

@@ -51,12 +51,58 @@ class InputError(ValueError):
         return type(self)(message, code=self.code, **self.facts)
 
 
-def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest match."""
-    names = list(known)
+_USERS_OWN = ("column", "sheet")
+# What other software calls the same thing. Names that only look alike, as tau and theta do, are not here.
+_SYNONYMS = {
+    "kendall_tau": "tau kendall ktau kendalls_tau",
+    "spearman_rho": "spearman spearmans_rho rho_s rank_correlation",
+    "correlation": "corr cor correlations correlation_matrix",
+    "df": "dof nu degrees_of_freedom",
+    "t": "student student_t students_t studentt",
+    "gaussian": "normal gauss",
+    "normal": "gaussian norm",
+    "independence": "independent indep product",
+    "lognormal": "lognorm lnorm",
+    "exponential": "exp expon",
+    "triangular": "triang triangle",
+    "generalized_pareto": "gpd genpareto",
+    "pareto": "lomax",
+    "negative_binomial": "nbinom negbin",
+    "probabilities": "probs",
+    "lower": "min minimum low",
+    "upper": "max maximum high",
+    "match": "mean sd std stdev variance",
+    "sd": "std stdev standard_deviation",
+}
+
+
+def _nearest(name: str, names: list[str]) -> str | None:
     by_folded = {candidate.casefold(): candidate for candidate in names}
-    nearest = difflib.get_close_matches(name[:200].casefold(), by_folded, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
+    return by_folded[nearest[0]] if nearest else None
+
+
+def _meant(name: str, names: list[str]) -> str | None:
+    """A synonym, or the name that one slip of the fingers would turn into this one."""
+    name = name.casefold().replace("-", "_").replace(" ", "_")
+    synonyms = (own for own in names if name == own or name in _SYNONYMS.get(own, "").split())
+    return next(synonyms, None) or next((own for own in names if _is_a_slip(name, own)), None)
+
+
+def _is_a_slip(typed: str, name: str) -> bool:
+    """Whether a letter was added, lost, changed or swapped. A digit tells families apart, as in pearson5."""
+
+    def shortened(text: str) -> set[str]:
+        return {text, *(text[:k] + text[k + 1 :] for k, letter in enumerate(text) if not letter.isdigit())}
+
+    return min(len(typed), len(name)) >= 4 and not shortened(typed).isdisjoint(shortened(name))
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the one that was probably meant."""
+    names = list(known)
+    nearest = _nearest(name[:200], names) if kind in _USERS_OWN else _meant(name[:200], names)
+    hint = f" Did you mean {nearest!r}?" if nearest else ""
     listed = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
     message = f"There is no {kind} {name[:200]!r}.{hint} Choose from {listed}."
     return InputError(message, code=ProblemCode.UNKNOWN_NAME, kind=kind, name=name[:200])

@@ -65,11 +65,10 @@ class Model:
         fields.refuse_unknown(given, (*_FIELDS, "filters", "time", "dynamics", "events", *_SERVICE_FIELDS))
         if "filters" in given and "margins" not in given:
             raise InputError("filters needs margins, which are the distributions of the residuals; add them.")
-        dimension = given.get("dimension")
-        if type(dimension) is not int or not 2 <= dimension <= MAX_DIMENSION:
-            raise InputError(f"dimension must be a whole number from 2 to {MAX_DIMENSION}.")
+        columns = read_columns(given.get("dimension"), given.get("columns"))
+        dimension = len(columns)
         model = cls(
-            _read_columns(dimension, given.get("columns")),
+            columns,
             mixture := Mixture.from_document(dimension, given.get("components")),
             cast(Transform, fields.choice("transform", given.get("transform", "none"), TRANSFORMS)),
             _read_by_column("margins", dimension, given, margin_from_document),
@@ -206,7 +205,10 @@ class Model:
     recipes = specifications  # Its name in an earlier release.
 
 
-def _read_columns(dimension: int, names: Any) -> tuple[str, ...]:
+def read_columns(dimension: Any, names: Any) -> tuple[str, ...]:
+    """The names of a document's columns, by default u1, u2, ... Raises InputError for a bad dimension too."""
+    if type(dimension) is not int or not 2 <= dimension <= MAX_DIMENSION:
+        raise InputError(f"dimension must be a whole number from 2 to {MAX_DIMENSION}.")
     if names is None:
         return tuple(f"u{j + 1}" for j in range(dimension))
     if (

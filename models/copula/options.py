@@ -119,7 +119,7 @@ class FitOptions(FitFields):
         self._refuse_beside(field, _NOT_WITH_A_FILTER)
         for family in map(self.margin_of, self.margins if isinstance(self.margins, dict) else [""]):
             is_positive = family in MARGINS and MARGINS[family].support[0] >= 0
-            if is_of_counts(family) or is_positive or family == "generalized_pareto":
+            if is_of_counts(family) or is_positive or family in ("generalized_pareto", "beta"):
                 raise InputError(
                     f"With {field} the margins are those of residuals around 0, which a {family} margin "
                     "cannot take; use 'empirical', 't' or 'pareto_tails'."

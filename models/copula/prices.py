@@ -92,6 +92,17 @@ PERIOD_CELL = 6e-9
 FILTERED_PERIOD_CALL = 3e-5
 FILTERED_PERIOD_CELL = 2.5e-8
 
+# A large portfolio's draws. An entry is one factor, or one column of a full matrix, for each cell.
+PORTFOLIO_COLUMN = 1e-5
+PORTFOLIO_CELL = 3.7e-8
+PORTFOLIO_RADIAL_CELL = 2e-8
+PORTFOLIO_ENTRY = 2e-11
+
+# One level or amount of a sum of a random number of rows.
+AGGREGATE_CALL = 1e-4
+AGGREGATE_NODE = 4.5e-8
+AGGREGATE_ROW = 1e-8
+
 # One period's state of a moving correlation, with its Cholesky factor.
 STATE_ROW = 1e-6
 STATE_ENTRY = 8e-9

@@ -128,6 +128,7 @@ class Code(StrEnum):
     DF_AT_MINIMUM = "df_at_minimum", "warning"
     NEAR_PERFECT_DEPENDENCE = "near_perfect_dependence", "warning"
     NOT_CONVERGED = "not_converged", "warning"
+    REPAIRED = "repaired", "warning"
 
     # The bootstrap, and intervals.
     FEW_REPLICATES_FAILED = "few_replicates_failed", "note"

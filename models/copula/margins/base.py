@@ -28,6 +28,8 @@ class Margin(ABC):
     fitted_ranges: ClassVar[dict[str, tuple[float, float]]] = {}
     prior: ClassVar[dict[str, float]] = {}
     """For a parameter that is unstable in small samples: the standard deviation of a normal prior at 0."""
+    defaults: ClassVar[dict[str, float]] = {}
+    """The parameters that may be left out. A fit holds them."""
     is_parametric: ClassVar[bool] = True
     format_version: ClassVar[int] = 2
     """The oldest version of the model document that has the family, unless it is one of IN_VERSION_1."""
@@ -40,7 +42,7 @@ class Margin(ABC):
     @classmethod
     def from_parameters(cls, parameters: Json) -> Self:
         """From a document's fields. Raises InputError if one is missing or out of range."""
-        lowest = dict.fromkeys(cls.positive_parameters, 1e-300)
+        lowest, parameters = dict.fromkeys(cls.positive_parameters, 1e-300), cls.defaults | parameters
         return cls(
             *(fields.number(parameters, name, lowest.get(name, -1e300)) for name in cls.parameter_names())
         )

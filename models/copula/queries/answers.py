@@ -142,12 +142,15 @@ class Answers:
         levels: Sequence[float] = (0.99,),
         conditions: Conditions = NO_CONDITIONS,
         seed: int = 0,
+        exceeding: Sequence[float] = (),
+        standalone: bool = False,
     ) -> Figures:
         """The loss's mean, value at risk (L,), expected shortfall (L,) and Euler contributions (L, m).
 
-        There are L levels, and m columns in the exposure.
+        There are L levels, and m columns in the exposure. It can add the probability of `exceeding` amounts,
+        and each column's `standalone` figures (L, m).
         """
-        found = risk(self.model, exposure, levels, conditions, seed, self.seconds)
+        found = risk(self.model, exposure, levels, conditions, seed, self.seconds, exceeding, standalone)
         found = found.with_warnings(sampled_events.of_box(self.model, {}, {}, conditions))
         return self._in_time(
             found, [*(name for name, x in exposure.amounts.items() if x), *conditions.columns]

@@ -48,7 +48,10 @@ def scored(http, dataset_id):
 @pytest.mark.parametrize("family", NEW)
 def test_a_new_margin_serves_every_query_and_job_and_travels(http, fitted, scored, family):
     name = "n" if "mean" in MARGINS[family].parameter_names() else "a"
-    document = fitted({name: family, "b": "lognormal"}, name + "b")
+    document = fitted(
+        {name: {"family": family} | ({"upper": 100} if family == "beta" else {}), "b": "lognormal"},
+        name + "b",
+    )
     copy = http.post("/models", json=document).raise_for_status().json()
     assert copy["format_version"] == (3 if family in ("generalized_pareto", "exponential", "beta") else 2)
     assert (copy["margins"], copy["fit"]) == (document["margins"], document["fit"])

@@ -41,6 +41,11 @@ def require_in_range(rows: Observations, j: int, options: FitOptions) -> None:
     takes_zeros = spec.family != "uniform" and (options.ties == "auto" or name in (options.discrete or []))
     is_atom = takes_zeros & (sides == 0) & (column == 0)
     refuse(((column <= low) | (column >= high)) & ~is_atom, f"values strictly between {low:g} and {high:g}")
+    if spec.family == "beta":
+        ends = spec.held["lower"], spec.held["upper"]
+        is_end_atom = takes_zeros & (sides == 0) & np.isin(column, ends)
+        is_outside = ((column <= ends[0]) | (column >= ends[1])) & ~is_end_atom
+        refuse(is_outside, f"values between {ends[0]:g} and {ends[1]:g}", "set its lower and upper")
     if (threshold := spec.held.get("threshold")) is not None:
         remedy = "fit only the peaks above it, which POST /datasets/{id}/events gives"
         refuse(column < threshold, f"values of at least its threshold ({threshold:g})", remedy)

@@ -23,7 +23,7 @@ _LARGEST_FREE_LOADING = 1e3
 # A pair of columns may have a correlation of 0.999999, well past the 0.9999 of pegged currencies.
 EIGENVALUE_FLOOR = 1e-6
 # With more columns, a document gives a factor correlation by its loadings alone, which keeps it small.
-_MOST_COLUMNS_WRITTEN_OUT = 50
+MOST_COLUMNS_WRITTEN_OUT = 50
 
 
 def read_correlation(dimension: int, parameters: Json) -> Array:
@@ -105,7 +105,7 @@ class Elliptical(Parametric):
         names = [
             name
             for name in self.parameter_names
-            if name != "correlation" or self.dimension <= _MOST_COLUMNS_WRITTEN_OUT
+            if name != "correlation" or self.dimension <= MOST_COLUMNS_WRITTEN_OUT
         ]
         own = {name: np.asarray(getattr(self, name)).tolist() for name in names}
         return own | {"factors": self.factors.count, "loadings": self.factors.loadings.tolist()}

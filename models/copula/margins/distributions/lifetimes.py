@@ -1,4 +1,4 @@
-"""Distributions of positive amounts: Weibull, and Pareto type II (Lomax)."""
+"""Distributions of positive amounts: exponential, Weibull, and Pareto type II (Lomax)."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -6,8 +6,35 @@ from typing import ClassVar, Self
 import numpy as np
 
 from models.copula.arrays import Array
-from models.copula.margins.base import log_of_positive, mean_and_deviation
+from models.copula.margins.base import Margin, log_of_positive, mean_and_deviation
 from models.copula.margins.likelihood import NumericallyFitted
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential(Margin):
+    """P(X > x) = exp(-x / scale), so `scale` is the mean."""
+
+    scale: float
+
+    family = "exponential"
+    format_version = 3
+    support = (0.0, np.inf)
+
+    @classmethod
+    def fit(cls, values: Array, counts: Array) -> Self:
+        return cls(mean_and_deviation(values, counts)[0])
+
+    def cdf(self, x: Array) -> Array:
+        return -np.expm1(-np.maximum(x, 0) / self.scale)
+
+    def sf(self, x: Array) -> Array:
+        return np.exp(-np.maximum(x, 0) / self.scale)
+
+    def quantile(self, u: Array) -> Array:
+        return -self.scale * np.log1p(-u)
+
+    def log_density(self, x: Array) -> Array:
+        return np.where(x > 0, -x / self.scale - np.log(self.scale), -np.inf)
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,12 +52,15 @@ def _of_data(
     if is_of_counts(family):
         return Support(whole=True)
     seen = frequencies.take(frequencies.counts > 0)
-    if family == "uniform" and discrete:
+    if family in ("uniform", "beta") and discrete:
         raise InputError(
-            f"Column {name!r} is discrete, which a uniform margin is not; choose another margin."
+            f"Column {name!r} is discrete, which a {family} margin is not; choose another margin."
         )
     if family == "uniform" or not (automatic or discrete):
         return Support()
+    if family == "beta":
+        # It has no density at its ends, so values there are atoms, as with full and no recovery.
+        return Support(np.intersect1d(seen.values, [spec.held["lower"], spec.held["upper"]]))
     edges = _edge_atoms(seen, frequencies)
     if family in ("empirical", "auto"):
         return _of_ranks(name, seen, frequencies, edges, discrete)

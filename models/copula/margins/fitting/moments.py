@@ -60,7 +60,7 @@ def _pareto_l_moments(shape: float) -> tuple[float, ...]:
 
 
 def _pareto_moments(shape: float) -> tuple[float, ...]:
-    root = np.sqrt(1 - 2 * shape)
+    root = np.sqrt(1 - 2 * np.float64(shape))
     return 1 / (1 - shape), 1 / (1 - shape) / root, 2 * (1 + shape) * root / (1 - 3 * shape)
 
 
@@ -68,6 +68,7 @@ _STANDARDS = {
     "l_moments": {
         "normal": _Standard(lambda _: (0, 1 / _ROOT_PI)),
         "gumbel": _Standard(lambda _: (np.euler_gamma, _LOG_2)),
+        "exponential": _Standard(lambda _: (1, 0.5)),
         "gev": _Standard(_gev_l_moments, (-10, 1 - 1e-9)),
         **dict.fromkeys(("pearson3", "log_pearson3"), _Standard(_pearson_l_moments, (-50, 50))),
         "lognormal": _Standard(lambda s: np.exp(s * s / 2) * np.array([1, special.erf(s / 2)]), (1e-9, 10)),
@@ -81,6 +82,7 @@ _STANDARDS = {
     "moments": {
         "normal": _Standard(lambda _: (0, 1)),
         "gumbel": _Standard(lambda _: (np.euler_gamma, np.pi / np.sqrt(6))),
+        "exponential": _Standard(lambda _: (1, 1)),
         "gev": _Standard(_gev_moments, (-5, 1 / 3 - 1e-9)),
         **dict.fromkeys(("pearson3", "log_pearson3"), _Standard(lambda skew: (0, 1, skew), (-50, 50))),
         "lognormal": _Standard(lambda s: np.exp(s * s / 2) * np.sqrt([1, np.expm1(s * s)]), (1e-9, 10)),
@@ -93,8 +95,9 @@ _STANDARDS = {
 
 
 def has_method(family: str, method: str) -> bool:
+    """Whether the family can be fitted by `method`, moments or l_moments."""
     return family in _STANDARDS[method] or (
-        method == "moments" and family in ("poisson", "negative_binomial")
+        method == "moments" and family in ("poisson", "negative_binomial", "beta")
     )
 
 
@@ -107,7 +110,7 @@ def by_moments(family: str, method: str, values: Array, counts: Array, held: Map
     names = kind.parameter_names()
     try:
         with np.errstate(all="ignore"):
-            found = _solved(family, method, sample, held)
+            found = with_moments(family, method, sample, held)
         return kind.from_parameters({name: float(held.get(name, found[name])) for name in names})
     except (ValueError, ZeroDivisionError):
         given = " with the given parameters" if held else ""
@@ -117,7 +120,22 @@ def by_moments(family: str, method: str, values: Array, counts: Array, held: Map
         ) from None
 
 
-def _solved(family: str, method: str, sample: Array, held: Mapping[str, float]) -> Mapping[str, float]:
+def with_moments(family: str, method: str, sample: Array, held: Mapping[str, float]) -> Mapping[str, float]:
+    """The family's parameters for a sample's mean, spread and skewness.
+
+    Raises ValueError if there are none.
+    """
+    if family == "beta":
+        width = held["upper"] - held["lower"]
+        share, variance = (sample[0] - held["lower"]) / width, (sample[1] / width) ** 2
+        total = (
+            held["a"] / share
+            if "a" in held
+            else held["b"] / (1 - share)
+            if "b" in held
+            else share * (1 - share) / variance - 1
+        )
+        return {"a": share * total, "b": (1 - share) * total, **held}
     if family not in _STANDARDS[method]:
         mean = held.get("mean", sample[0])
         return {"mean": mean, "size": mean**2 / (sample[1] ** 2 - mean)}
@@ -129,6 +147,8 @@ def _solved(family: str, method: str, sample: Array, held: Mapping[str, float]) 
     if family == "generalized_pareto":  # its threshold is a location, which is usually known
         origin = held.get("threshold", 0.0)
         excess, is_free = sample - [origin, 0, 0], "threshold" not in held
+        if method == "moments" and (not is_free or "shape" in held):  # the skewness need not exist
+            standard = standard._replace(shapes=(standard.shapes[0], 0.5 - 1e-9))
         loc, scale, shape = _matched(standard, excess, is_free, held.get("scale"), held.get("shape"))
         return {"threshold": loc, "scale": scale, "shape": shape}
     has_loc, shape_held = "loc" in MARGINS[family].parameter_names(), held.get("shape", held.get("skew"))

@@ -28,6 +28,10 @@ class MarginSpecification:
     lower: float = -np.inf
     upper: float = np.inf
 
+    def __post_init__(self) -> None:
+        if self.family in MARGINS:
+            object.__setattr__(self, "held", MARGINS[self.family].defaults | self.held)
+
     @classmethod
     def from_request(cls, request: Any) -> Self:
         """From a family's name, or an object."""
@@ -36,7 +40,7 @@ class MarginSpecification:
         given = fields.record(request)
         family = fields.choice("margin", given.get("family", "empirical"), FAMILIES)
         names = holdable(family)
-        limits = () if family == "uniform" else ("lower", "upper")
+        limits = () if family == "uniform" or "lower" in names else ("lower", "upper")
         fields.refuse_unknown(given, ["family", *names, "method", *limits] if names else ["family", *limits])
         spec = cls(
             family,

@@ -24,12 +24,19 @@ class FiniteMoments:
             for column, interval in truncation.items():
                 is_open[column] = interval.is_open_below.item(), interval.is_open_above.item()
         self._gains, self._losses = tail_orders(model, exposure, is_open[:m]).T
-        if layer:
-            self._gains = np.full(m, np.inf)
-            self._losses = self._losses if layer.limit is None else self._gains
+        layers = [(np.s_[:], layer), (np.s_[:], exposure.event_layer), *exposure.layers.items()]
+        for columns, own in layers:
+            if own:
+                self._gains[columns] = np.inf
+                self._losses[columns] = self._losses[columns] if own.limit is None else np.inf
         self._names, self._compounds = model.columns[:m], exposure.compounds(model)
         self._margins = dict(zip(model.columns, model.margins or (), strict=False))
         self._limit = "give the layer a limit" if layer else "add a layer with a limit"
+
+    @property
+    def have_shortfalls(self) -> np.ndarray:
+        """Whether each column (m,) alone has an expected shortfall."""
+        return np.asarray(self._losses > 1)
 
     def applied(self, values: Values) -> Values:
         """The values, with infinity or NaN for each figure that does not exist."""

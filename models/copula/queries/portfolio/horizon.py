@@ -27,9 +27,15 @@ from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
 from models.copula.dynamics.paths import MovingPaths, period_seconds
 from models.copula.model import Model
-from models.copula.queries.portfolio.loss_sample import LossSample, Reach, Simulation, simulation_seconds
+from models.copula.queries.portfolio.loss_sample import (
+    NO_AMOUNTS,
+    LossSample,
+    Reach,
+    Simulation,
+    simulation_seconds,
+)
 from models.copula.queries.portfolio.losses import Exposure, total_over
-from models.copula.queries.portfolio.scenarios import ComponentProposal, Draws, Proposals
+from models.copula.queries.portfolio.scenarios import Draws, Proposals
 
 _PLAIN_SHARE, _JUMP_SHARE = 0.25, 0.3
 _ROUNDS, _FEWEST_TO_ADAPT = 4, 1024
@@ -76,6 +82,22 @@ def _rarity(shares: Array, usual: float, gains: float) -> Array:
     return gains * sides[0] / (shares @ sides[0]) + (1 - gains) * sides[1] / (shares @ sides[1])
 
 
+def pool_proposals(stage: Simulation, exposure: Exposure, seed: int, gains: float) -> Proposals:
+    """Proposals for a pool of single periods, by the cross-entropy method.
+
+    Each round reaches further into the tails, with a share `gains` in the lower one.
+    """
+    n = _FEWEST_TO_ADAPT if len(exposure.slopes) > _MOST_COLUMNS_OF_A_LARGE_POOL else 4096
+    proposals = stage.scenarios.probing_proposals()
+    for number in range(_ROUNDS):
+        draws, x = stage.period(n, proposals, np.random.default_rng([seed, 2**32 + number]))
+        losses = stage.losses_of(x).sum(axis=0) if exposure.layers else exposure.slopes @ x
+        order, importance = np.argsort(losses), np.empty(len(draws.weights))
+        importance[order] = _rarity(draws.weights[order] / draws.weights.sum(), 0.1, gains)
+        proposals = stage.scenarios.fitted_proposals(draws, importance)
+    return proposals
+
+
 class HorizonSimulation:
     """Simulates an exposure's loss over its horizon, as Simulation does for one period."""
 
@@ -88,7 +110,9 @@ class HorizonSimulation:
         seed: int,
         nodes: int,
         levels: Array,
+        amounts: Array = NO_AMOUNTS,
     ) -> None:
+        self._amounts = amounts
         self._model, self._exposure, self._seed, self._levels = model, exposure, seed, levels
         once, horizon = replace(exposure, horizon=1, layer=None), exposure.horizon
         self._stages = [(Simulation(model, once, given, truncation, seed, nodes), horizon)]
@@ -110,19 +134,13 @@ class HorizonSimulation:
         """The keys of its proposals."""
         return [(k, kind) for k, (stage, _) in enumerate(self._stages) for kind in stage.kinds]
 
-    def adapted_proposals(self, n: int, levels: Array) -> Proposals:
-        """The pools' proposals, by the cross-entropy method. Each round reaches further into the tails."""
-        found: dict[Hashable, ComponentProposal] = {}
-        n = _FEWEST_TO_ADAPT if len(self._exposure.slopes) > _MOST_COLUMNS_OF_A_LARGE_POOL else 4096
-        for k, (stage, _) in enumerate(self._stages):
-            proposals = stage.scenarios.probing_proposals()
-            for number in range(_ROUNDS):
-                draws, x = stage.period(n, proposals, np.random.default_rng([self._seed, 2**32 + number]))
-                order, importance = np.argsort(self._exposure.slopes @ x), np.empty(len(draws.weights))
-                importance[order] = _rarity(draws.weights[order] / draws.weights.sum(), 0.1, self._gains)
-                proposals = stage.scenarios.fitted_proposals(draws, importance)
-            found |= {(k, kind): proposal for kind, proposal in proposals.items()}
-        return found
+    def adapted_proposals(self, n: int, levels: Array, amounts: Array = NO_AMOUNTS) -> Proposals:
+        """Those of each kind of period's pool."""
+        return {
+            (k, kind): proposal
+            for k, (stage, _) in enumerate(self._stages)
+            for kind, proposal in pool_proposals(stage, self._exposure, self._seed, self._gains).items()
+        }
 
     def batch(self, n: int, proposals: Proposals, number: int) -> tuple[Reach, LossSample]:
         """About n paths and their losses. The same `number` gives all models common random numbers."""
@@ -181,8 +199,9 @@ class HorizonSimulation:
         counts, (means, deviations) = [h for _, h in self._stages], np.transpose([p.moments for p in pools])
         deviation = float(np.hypot.reduce(np.sqrt(counts) * deviations)) or 1.0
         scores = special.ndtri(self._levels)
-        if layer := self._exposure.layer:
-            scores = np.append(scores, (layer.deductible - counts @ means) / deviation)
+        layer = self._exposure.layer
+        totals = layer.deductible + np.append(0, self._amounts) if layer else self._amounts
+        scores = np.append(scores, (totals - counts @ means) / deviation)
         # The shortfall lies a little beyond the value at risk.
         low, high = np.clip([scores.min() + 0.2, scores.max() + 0.2], 1, _FARTHEST_SCORE)
         return np.linspace(low, high, int(np.ceil((high - low) / 1.5)) + 1), deviation

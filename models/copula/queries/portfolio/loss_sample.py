@@ -1,7 +1,7 @@
 """Simulated losses of one model, and the risk measures of a weighted sample of them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -20,6 +20,9 @@ from models.copula.queries.portfolio.losses import Exposure, Layer, QuantileTabl
 from models.copula.queries.portfolio.scenarios import Draws, Proposals, Scenarios, drawing_seconds
 
 _MOST_ROUNDS = 8
+NO_AMOUNTS = np.empty(0)
+BATCHES_WITH_REACH = 2
+"""The check for extrapolation looks at the first batches only."""
 
 Reach = Callable[[Indices], tuple[Array, Array]]
 """For k of a batch's draws, each column's lowest and highest uniform (m, k) in any period."""
@@ -53,11 +56,15 @@ class LossSample:
         """The self-normalised importance weights (n,)."""
         return self.weights / self.weights.sum()
 
+    @cached_property
+    def _from_the_top(self) -> tuple[Array, Array]:
+        order = np.argsort(-self.paid)
+        return self.paid[order], np.cumsum(self.shares[order])
+
     def value_at_risk(self, levels: Array) -> Array:
         """For each level, the smallest loss l with P(L > l) <= 1 - level."""
-        order = np.argsort(-self.paid)
-        places = np.searchsorted(np.cumsum(self.shares[order]), 1 - levels, side="right")
-        return self.paid[order[np.minimum(places, len(order) - 1)]]
+        losses, tails = self._from_the_top
+        return losses[np.minimum(np.searchsorted(tails, 1 - levels, side="right"), len(losses) - 1)]
 
     def tail(self, level: float, threshold: float) -> Array:
         """Each draw's weight (n,) in the expected shortfall, where `threshold` is the value at risk.
@@ -73,16 +80,75 @@ class LossSample:
         Column j contributes E[L_j | L >= VaR], with draws at the value at risk weighted as in `tail`. The
         contributions sum to the shortfall. A layer's payment is divided in proportion to the columns' terms.
         """
-        parts = self.terms
-        if self.layer:
-            parts = parts * np.divide(self.paid, self.total, np.zeros(len(self.paid)), where=self.paid > 0)
-        contributions = np.array([parts @ self.tail(*pair) for pair in zip(levels, thresholds, strict=True)])
+        tails = np.array([self.tail(*pair) for pair in zip(levels, thresholds, strict=True)])
+        shortfalls, paid_shares = (
+            np.maximum(tails @ self.paid, thresholds),
+            self.layer.shares(self.total) if self.layer else 1.0,
+        )
+        contributions = np.array([self.allocated(tail * paid_shares) for tail in tails])
+        # An allocation that is not draw by draw leaves a little, which is shared out.
+        sizes = np.abs(contributions) + 1e-300
+        contributions += (shortfalls - contributions.sum(axis=1))[:, None] * (
+            sizes / sizes.sum(axis=1)[:, None]
+        )
         return {
             "mean": np.array(self.shares @ self.paid),
             "value_at_risk": thresholds,
-            "expected_shortfall": contributions.sum(axis=1),
+            "expected_shortfall": shortfalls,
             "contributions": contributions,
         }
+
+    def allocated(self, weights: Array) -> Array:
+        """Each column's sum (m,) of its terms times the draws' weights (n,)."""
+        return self.terms @ weights
+
+    def exceedance(self, amounts: Array) -> Array:
+        """P(L > amount), for each.
+
+        A sum of atoms that equals an amount but for rounding does not exceed it.
+        """
+        return np.array([self.shares @ (self.paid > x + 1e-11 * abs(x)) for x in amounts])
+
+    def figures(self, levels: Array, amounts: Array) -> Values:
+        """The `measures` at these levels, and the probability of exceeding any amounts."""
+        values = self.measures(levels, self.value_at_risk(levels))
+        return values | ({"exceedance_probability": self.exceedance(amounts)} if len(amounts) else {})
+
+    def resolution(self, levels: Array, amounts: Array) -> Values:
+        """Errors of the figures that the scatter of batches does not show."""
+        return {}
+
+    def emphases(self, level: float) -> tuple[Array, Array, Array]:
+        """Each draw's share (n,) of the tail's outcomes, of the shortfall, and of the mean."""
+        tail = self.tail(level, self.value_at_risk(np.array([level]))[0])
+        return tail, in_shares(tail * np.abs(self.paid)), in_shares(self.shares * np.abs(self.paid))
+
+    def importance(self, levels: Array, amounts: Array, reached: float) -> tuple[Array, bool]:
+        """How much each draw (n,) matters to the figures, and whether no threshold had to be capped.
+
+        With the thresholds t at the values at risk, the amounts and any deductible, capped at `reached`, it
+        is
+
+            h = sum over t of [1(L >= t) / P(L >= t) + (L - t)+ / E (L - t)+].
+
+        A layer's limit caps (L - t)+.
+        """
+        layer, total, importance = self.layer, self.total, np.zeros(len(self.total))
+        thresholds = replace(self, layer=None).value_at_risk(levels)
+        thresholds = np.append(thresholds, amounts + (layer.deductible if layer else 0))
+        if layer:
+            thresholds = np.append(np.minimum(thresholds, layer.top), layer.deductible)
+        for threshold in np.unique(np.minimum(thresholds, reached)):
+            excess = Layer(threshold, layer.limit if layer else None).paid(total)
+            # The indicator serves the value at risk, and the excess serves the shortfall.
+            for part in (total >= threshold, excess):
+                importance += part / (self.shares @ part or np.inf)
+        return importance, bool(thresholds.max() <= reached)
+
+
+def in_shares(amounts: Array) -> Array:
+    """Amounts (n,) over their sum, or zeros."""
+    return amounts / (amounts.sum() or 1)
 
 
 class Simulation:
@@ -120,9 +186,13 @@ class Simulation:
         """The exposure's columns (m, n) in the data's units, from uniforms that begin with theirs."""
         return np.array([quantile(row) for quantile, row in zip(self._quantiles, u, strict=False)])
 
+    def losses_of(self, x: Array) -> Array:
+        """Each column's loss (m, n), from its values."""
+        return self._exposure.terms(self._model, x)
+
     def _drawn(self, n: int, proposals: Proposals, number: int) -> tuple[Draws, LossSample]:
         draws, x = self.period(n, proposals, np.random.default_rng([self._seed, number]))
-        return draws, LossSample(self._exposure.terms(self._model, x), draws.weights, self._exposure.layer)
+        return draws, LossSample(self.losses_of(x), draws.weights, self._exposure.layer)
 
     def batch(self, n: int, proposals: Proposals, number: int) -> tuple[Reach, LossSample]:
         """About n draws and their losses. The same `number` gives all models common random numbers."""
@@ -130,43 +200,32 @@ class Simulation:
         u = draws.u[: len(sample.terms)]
         return lambda chosen: (u[:, chosen], u[:, chosen]), sample
 
-    def adapted_proposals(self, n: int, levels: Array) -> Proposals:
+    def adapted_proposals(self, n: int, levels: Array, amounts: Array = NO_AMOUNTS) -> Proposals:
         """Importance proposals for the tail of the loss, by the multilevel cross-entropy method.
 
-        Each round draws n losses L from the current proposals, and fits new ones to the density proportional
-        to the model's times
-
-            h = sum over t of [1(L >= t) / P(L >= t) + (L - t)+ / E (L - t)+].
-
-        The thresholds t are the values at risk and any deductible, capped at the 90th percentile of the
-        round's draws. A layer's limit caps (L - t)+. It stops after two rounds in which no threshold was
-        capped.
+        Each round draws n losses from the current proposals, and fits new ones to the density proportional to
+        the model's times their `importance`, with thresholds capped at the 90th percentile of the round's
+        draws. It stops after two rounds in which no threshold was capped.
         """
-        proposals = self.scenarios.probing_proposals() if self._model.has_atoms else {}
-        layer, arrivals = self._exposure.layer, 0
+        is_mostly_flat = self._model.has_atoms or self._exposure.layers
+        proposals, arrivals = self.scenarios.probing_proposals() if is_mostly_flat else {}, 0
         for number in range(_MOST_ROUNDS):
             draws, sample = self._drawn(n, proposals, 2**32 + number)
-            total = sample.total
-            thresholds = LossSample(sample.terms, sample.weights, None).value_at_risk(levels)
-            if layer:
-                thresholds = np.append(
-                    np.minimum(thresholds, layer.deductible + (layer.limit or np.inf)), layer.deductible
-                )
-            reached, importance = np.quantile(total, 0.9), np.zeros(len(total))
-            for threshold in np.unique(np.minimum(thresholds, reached)):
-                excess = Layer(threshold, layer.limit if layer else None).paid(total)
-                # The indicator serves the value at risk, and the excess serves the shortfall.
-                for part in (total >= threshold, excess):
-                    importance += part / (sample.shares @ part or np.inf)
+            importance, has_arrived = sample.importance(
+                levels, amounts, float(np.quantile(sample.total, 0.9))
+            )
             proposals = self.scenarios.fitted_proposals(draws, importance)
-            arrivals += thresholds.max() <= reached
-            if arrivals == 2:
+            if (arrivals := arrivals + has_arrived) == 2:
                 break
         return proposals
 
     def exact_terms(self) -> Array | None:
         """Each column's mean loss (m,) by quadrature over its margin, or None where that does not apply."""
-        if not self._is_plain or any(margin.has_atoms for margin in scales.margins_of(self._model)):
+        if (
+            not self._is_plain
+            or self._exposure.layers
+            or any(margin.has_atoms for margin in scales.margins_of(self._model))
+        ):
             return None
         rules = [quantile.rule for quantile in self._quantiles]
         return self._exposure.terms(self._model, np.array([values for values, _ in rules])) @ rules[0][1]

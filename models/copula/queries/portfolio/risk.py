@@ -1,8 +1,8 @@
 """Mean, value at risk, expected shortfall and its Euler contributions.
 
 They are estimated from B independent batches of randomised Sobol points, with cross-entropy importance
-sampling (see loss_sample.py and horizon.py). With x a figure of the pooled draws and x_b that of batch b,
-its error is
+sampling (see loss_sample.py, large_portfolio.py, horizon.py and compound.py). With x a figure of the pooled
+draws and x_b that of batch b, its error is
 
     3.5 sqrt(sum_b (x_b - x)^2 / (B (B - 1))) + 2e-5 |x|,
 
@@ -10,8 +10,9 @@ where the last term allows for the tabulated quantile functions.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,18 +24,41 @@ from models.copula.conditional.truncated import Truncation
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.model import Model
-from models.copula.queries.basic import caveats, extrapolation, scales
+from models.copula.queries.basic import caveats
 from models.copula.queries.basic.conditions import Conditions, require_resolvable_tail
 from models.copula.queries.basic.figures import Figures, Repeat, Values, involving, narrowed
+from models.copula.queries.portfolio.beyond_data import BeyondData
+from models.copula.queries.portfolio.compound import (
+    BATCH_NODES,
+    COARSE_NODES,
+    CompoundSample,
+    CompoundSimulation,
+    compound_seconds,
+)
 from models.copula.queries.portfolio.finite_moments import FiniteMoments
 from models.copula.queries.portfolio.horizon import HorizonSimulation, horizon_seconds
-from models.copula.queries.portfolio.loss_sample import LossSample, Reach, Simulation, simulation_seconds
+from models.copula.queries.portfolio.large_portfolio import (
+    GROUPS,
+    MOST_CELLS,
+    LargePortfolio,
+    is_large,
+    large_portfolio_seconds,
+)
+from models.copula.queries.portfolio.loss_sample import (
+    BATCHES_WITH_REACH,
+    NO_AMOUNTS,
+    LossSample,
+    Simulation,
+    simulation_seconds,
+)
 from models.copula.queries.portfolio.losses import Exposure
-from models.copula.queries.portfolio.scenarios import ComponentProposal
+from models.copula.queries.portfolio.standalone import with_standalone
 from models.copula.wording import alternatives
 
 MAX_HORIZON, MAX_LEVELS, HIGHEST_LEVEL = 250, 20, 0.999999
+MAX_COUNT = 10_000
 
+_MEASURES = ("value_at_risk", "expected_shortfall")
 _BATCHES = 12
 _BATCHES_TO_ADAPT = 2
 _STANDARD_ERRORS = 3.5  # 99.5% of a t distribution, as the batches are few
@@ -43,21 +67,70 @@ _FIRST_SECONDS, _SHARE_OF_LIMIT = 0.7, 0.6
 _SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 128, 2**15, 2**24
 _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE = 1024, 2**14
 _TABLE_ERROR = 2e-5
-_LARGE_SHARE, _MOST_OF_THE_SHORTFALL = 0.25, 0.5
+_LARGEST_STEP = 0.1
+# A probability's relative error is several times that of the value at risk at the same place.
+_ERROR_OF_A_PROBABILITY = 4
+
+Sample = LossSample | CompoundSample
 
 
 def risk(
-    model: Model, exposure: Exposure, levels: Sequence[float], conditions: Conditions, seed: int, limit: float
+    model: Model,
+    exposure: Exposure,
+    levels: Sequence[float],
+    conditions: Conditions,
+    seed: int,
+    limit: float,
+    exceeding: Sequence[float] = (),
+    standalone: bool = False,
 ) -> Figures:
-    """The loss's mean, value at risk (L,), expected shortfall (L,) and contributions (L, m), at L levels."""
+    """The loss's mean, value at risk (L,), expected shortfall (L,) and contributions (L, m), at L levels.
+
+    With them may come the probability of `exceeding` each amount, and each column's `standalone` figures.
+    """
     if not (0 < len(levels) <= MAX_LEVELS and all(0 < level <= HIGHEST_LEVEL for level in levels)):
         raise InputError(f"levels must be 1 to {MAX_LEVELS} numbers above 0 and up to {HIGHEST_LEVEL}.")
     if not 1 <= exposure.horizon <= MAX_HORIZON:
         raise InputError(f"horizon must be from 1 to {MAX_HORIZON} periods.")
+    if exposure.rows:
+        _require_independent_rows(model, exposure, conditions)
+    elif exposure.event_layer:
+        exposure = replace(exposure, layer=exposure.event_layer.under(exposure.layer), event_layer=None)
     names = list(dict.fromkeys([*exposure.amounts, *conditions.columns]))
     if set(names) <= set(conditions.equal):
         names = involving(model, names)
-    return _Risk(narrowed(model, names), exposure, np.array(levels), conditions, seed, limit).figures()
+    model = narrowed(model, names)
+    found = _Risk(
+        model, exposure, np.array(levels), np.array(exceeding, dtype=float), conditions, seed, limit
+    ).figures()
+
+    def of_part(part: Exposure, seconds: float) -> Figures:
+        return risk(model, part, levels, conditions, seed, seconds)
+
+    return (
+        with_standalone(found, model, exposure, np.array(levels), conditions, of_part, limit)
+        if standalone
+        else found
+    )
+
+
+def _require_independent_rows(model: Model, exposure: Exposure, conditions: Conditions) -> None:
+    field = "count" if exposure.count else "horizon with terms or event_layer"
+    if model.has_state:
+        raise InputError(
+            f"{field} adds up independent rows, and this model's follow one another. Use horizon without "
+            "terms and event_layer, or fit without filter, ar_order and dynamics."
+        )
+    if conditions.columns:
+        raise InputError(
+            f"{field} cannot be combined with given, given_above or given_below, which describe a single "
+            "row. Leave them out, or ask about one row."
+        )
+    if exposure.compounds(model):
+        raise InputError(
+            f"{field} adds up the rows' losses, and positions in log-returns compound instead. Use horizon "
+            "alone, or give losses."
+        )
 
 
 @dataclass
@@ -65,10 +138,11 @@ class _Risk:
     model: Model
     exposure: Exposure
     levels: Array
+    amounts: Array
     conditions: Conditions
     seed: int
     limit: float
-    _proposals: dict[Hashable, ComponentProposal] = field(default_factory=dict)
+    _proposals: dict[Hashable, Any] = field(default_factory=dict)
     _kinds: list[Hashable] = field(default_factory=list)
     _values: Values = field(default_factory=dict)
     _offsets: Values = field(default_factory=dict)
@@ -80,24 +154,43 @@ class _Risk:
         require_resolvable_tail(model, rooms, 1e-10)
         return given, truncation
 
-    @cached_property
-    def _costs(self) -> tuple[float, float]:
+    @property
+    def _is_large(self) -> bool:
+        is_one_row = self.exposure.horizon == 1 and not self.exposure.rows
+        return is_one_row and not self.conditions.columns and is_large(self.model, self.exposure)
+
+    def _costs(self, grid: int = BATCH_NODES) -> tuple[float, float]:
         given, truncation = self._conditions_of(self.model)
+        if self.exposure.rows:
+            return compound_seconds(self.model, self.exposure, len(self.levels) + len(self.amounts), grid)
+        if self._is_large:
+            return large_portfolio_seconds(self.model)
         if self.exposure.horizon == 1:
             return simulation_seconds(self.model, self.exposure, len(truncation))
         return horizon_seconds(self.model, self.exposure, len(truncation), bool(given or truncation))
 
-    def _simulation(self, model: Model, nodes: int) -> Simulation | HorizonSimulation:
-        arguments = model, self.exposure, *self._conditions_of(model), self.seed, nodes
-        return (
-            Simulation(*arguments)
-            if self.exposure.horizon == 1
-            else HorizonSimulation(*arguments, self.levels)
-        )
+    @cached_property
+    def _replicate_costs(self) -> tuple[float, float]:
+        return self._costs(COARSE_NODES)
 
-    def figures(self) -> Figures:
-        given, truncation = self._conditions_of(self.model)
-        (each, fixed), m = self._costs, len(self.exposure.slopes)
+    def _simulation(
+        self, model: Model, nodes: int, grid: int = BATCH_NODES
+    ) -> Simulation | HorizonSimulation | CompoundSimulation | LargePortfolio:
+        if self.exposure.rows:
+            return CompoundSimulation(model, self.exposure, self.seed, nodes, grid)
+        if self._is_large:
+            return LargePortfolio(model, self.exposure, self.seed, nodes)
+        arguments = model, self.exposure, *self._conditions_of(model), self.seed, nodes
+        if self.exposure.horizon == 1:
+            return Simulation(*arguments)
+        return HorizonSimulation(*arguments, self.levels, self.amounts)
+
+    def _sizes(self) -> tuple[int, int, float]:
+        """The draws in a batch and in a round of adaptation, and the most batches.
+
+        Raises InputError if none fit.
+        """
+        (each, fixed), m = self._costs(), len(self.exposure.slopes)
         check_cost(
             (_BATCHES + _BATCHES_TO_ADAPT) * (fixed + _SMALLEST_BATCH * each),
             self.limit,
@@ -105,99 +198,117 @@ class _Risk:
         )
         allowed = _SHARE_OF_LIMIT * self.limit
         first = min(_FIRST_SECONDS * max(1, m / 10), allowed)
-        size = int(np.clip(first / (_BATCHES + _BATCHES_TO_ADAPT) / each, _SMALLEST_BATCH, _LARGEST_BATCH))
-        most = min(allowed / (fixed + size * each) - _BATCHES_TO_ADAPT, _MOST_CELLS / (size * (m + 8)))
-        simulation = self._simulation(self.model, 8193 if m < 50 else 1025)
-        self._proposals.update(
-            simulation.adapted_proposals(max(size // 2, min(4 * size, 2048)), self.levels).items()
-        )
-        moments = FiniteMoments(self.model, self.exposure, given, truncation)
+        largest = min(_LARGEST_BATCH, MOST_CELLS // m) if self._is_large else _LARGEST_BATCH
+        size = int(np.clip(first / (_BATCHES + _BATCHES_TO_ADAPT) / each, _SMALLEST_BATCH, largest))
+        cells = size * 8 + GROUPS * m if self._is_large else size * (m + 8)
+        most = min(allowed / (fixed + size * each) - _BATCHES_TO_ADAPT, _MOST_CELLS / cells)
+        return size, size if self._is_large else max(size // 2, min(4 * size, 2048)), most
 
-        samples: list[LossSample] = []
-        outside, wanted = [], _BATCHES
+    def figures(self) -> Figures:
+        size, to_adapt, most = self._sizes()
+        simulation = self._simulation(self.model, 8193 if len(self.exposure.slopes) < 50 else 1025)
+        self._proposals.update(simulation.adapted_proposals(to_adapt, self.levels, self.amounts).items())
+        moments = FiniteMoments(self.model, self.exposure, *self._conditions_of(self.model))
+
+        samples: list[Any] = []
+        apart, beyond, mean, wanted = (
+            [],
+            BeyondData(self.model, self.exposure),
+            simulation.exact_mean(),
+            _BATCHES,
+        )
         while len(samples) < wanted:
             for number in range(len(samples), wanted):
                 reach, sample = simulation.batch(size, self._proposals, number)
                 samples.append(sample)
-                outside += [self._outside(reach, sample)] if number < 2 else []
-            values, errors = self._estimate(samples, simulation.exact_mean())
+                apart.append(self._measured(sample, mean))
+                if number < BATCHES_WITH_REACH:
+                    beyond.add(reach, sample.emphases(self.levels.max()))
+            pooled = type(sample).pooled(samples)
+            values = self._measured(pooled, mean)
+            errors = {name: _error(x, [one[name] for one in apart]) for name, x in values.items()}
             values = moments.applied(values)
-            worst = _relative_error(values, errors)
+            worst = self._relative_error(values, errors)
             if worst > _TARGET_ERROR:
                 wanted = int(min(1.2 * wanted * (worst / _TARGET_ERROR) ** 2, most))
 
         self._values, self._kinds = values, simulation.kinds
-        beyond, of_interval = self._beyond_data(np.mean(outside, axis=0))
+        for name, more in pooled.resolution(self.levels, self.amounts).items():
+            errors[name] = errors[name] + more
+        of_data, of_interval = beyond.warnings(self.conditions)
         of_moments = list(moments.warnings())
-        if any(warning.code == Code.INFINITE_VARIANCE for warning in of_moments):
-            # That warning covers the shortfall's error.
-            worst = _relative_error(
-                values | {"expected_shortfall": np.full(len(self.levels), np.nan)}, errors
+        # That warning covers the shortfall's error.
+        is_covered = any(warning.code == Code.INFINITE_VARIANCE for warning in of_moments)
+        worst = self._relative_error(
+            values | ({"expected_shortfall": np.full(len(self.levels), np.nan)} if is_covered else {}), errors
+        )
+        warnings = [*self._caveats(), *of_moments, *of_data, *self._of_simulation(values, worst)]
+        if self._has_atoms:
+            errors["value_at_risk"] = np.maximum(
+                errors["value_at_risk"], self._error_at_atoms(pooled, samples)
             )
-        warnings = [*self._caveats(), *of_moments, *beyond, *self._of_simulation(values, worst)]
         errors = {name: np.where(np.isfinite(values[name]), e, np.nan) for name, e in errors.items()}
-        least = self._overhead + _FEWEST_IN_A_REPLICATE * each
+        least = self._overhead + _FEWEST_IN_A_REPLICATE * self._replicate_costs[0]
         repeat = Repeat(
             self.model.columns, self._of_replicate, least, of_interval, len(self.model.columns) > 1
         )
         return Figures(values, repeat, errors, warnings)
 
-    def _estimate(self, samples: list[LossSample], mean: float | None) -> tuple[Values, Values]:
-        """The figures of the pooled draws, and their errors from the variation between the batches."""
-        values = self._measured(LossSample.pooled(samples), mean)
-        apart = [self._measured(sample, mean) for sample in samples]
-        errors = {}
-        for name, value in values.items():
-            # A small batch's figure is biased, so deviations are taken from the pooled figure.
-            squares = np.sum([(one[name] - value) ** 2 for one in apart], axis=0) / (len(apart) - 1)
-            errors[name] = _STANDARD_ERRORS * np.sqrt(squares / len(apart)) + _TABLE_ERROR * np.abs(value)
-        return values, errors
+    def _relative_error(self, values: Values, errors: Values) -> float:
+        """More draws cannot settle a number of defaults that lies between two, so the shortfall decides."""
+        is_one_step = errors["value_at_risk"] < _LARGEST_STEP * np.abs(values["value_at_risk"])
+        if self._is_large and self.model.has_atoms:
+            errors = errors | {
+                "value_at_risk": np.where(
+                    is_one_step,
+                    np.fmin(errors["value_at_risk"], 2 * errors["expected_shortfall"]),
+                    errors["value_at_risk"],
+                )
+            }
+        return _relative_error(values, errors)
 
-    def _measured(self, sample: LossSample, mean: float | None) -> Values:
-        values = sample.measures(self.levels, sample.value_at_risk(self.levels))
-        return values if mean is None else values | {"mean": np.array(mean)}
+    @property
+    def _has_atoms(self) -> bool:
+        return self.model.has_atoms or bool(self.exposure.layers or self.exposure.event_layer)
 
-    @cached_property
-    def _supported(self) -> Array:
-        return extrapolation.supported_ranges(self.model, range(len(self.exposure.slopes)))
+    def _error_at_atoms(self, pooled: Sample, samples: list[Sample]) -> Array:
+        """How far the value at risk moves if the probability beyond it is off by its own error.
 
-    def _outside(self, reach: Reach, sample: LossSample) -> Array:
-        """The shares (3, 2, m) of the loss's tail in which a column passes an end of its supported ranges."""
-        level, slopes = self.levels.max(keepdims=True), self.exposure.slopes
-        counted = [sample.tail(level[0], sample.value_at_risk(level)[0])]
-        # A few outcomes can also make most of the shortfall, as when a margin ends on a wild value.
-        if (amounts := counted[0] * np.abs(sample.paid)).any():
-            counted.append(amounts / amounts.sum() * _LARGE_SHARE / _MOST_OF_THE_SHORTFALL)
-        if self.exposure.layer and (mean := sample.shares @ sample.paid):
-            counted.append(sample.shares * sample.paid / mean)
-        chosen = np.flatnonzero(np.any(counted, axis=0))
-        (lowest, highest), ends = reach(chosen), self._supported[..., None]
-        is_past = np.stack([lowest < ends[:, 0], highest > ends[:, 1]], axis=1)
-        shares = (is_past @ np.transpose(counted)[chosen]).max(axis=-1) * [slopes < 0, slopes > 0]
-        # An interval becomes unreliable before the answer does, but less than the 3.7 rows would suggest.
-        answer, interval = extrapolation.ANSWER, extrapolation.INTERVAL
-        shares[interval] = np.maximum(shares[answer], shares[interval] / 3)
-        return shares
-
-    def _beyond_data(self, shares: Array) -> tuple[list[Diagnostic], list[Diagnostic]]:
-        """The warnings of the answer and of its interval, from the shares that _outside gives."""
-        passed = extrapolation.ends_passed(
-            self.model, extrapolation.levels_of(self.model, self.conditions.values)
+        Where losses are whole numbers, batches can agree on a value and all be one off.
+        """
+        found = self._values["value_at_risk"]
+        spread = _error(pooled.exceedance(found), [sample.exceedance(found) for sample in samples])
+        ends = (
+            pooled.value_at_risk(np.clip(self.levels + sign * spread, 1e-9, 1 - 1e-9)) for sign in (-1, 1)
         )
-        passed[..., : shares.shape[-1]] |= shares > _LARGE_SHARE
-        return extrapolation.warnings_for(self.model, passed)
+        return np.max([np.abs(end - found) for end in ends], axis=0)
+
+    def _measured(self, sample: Sample, mean: float | None) -> Values:
+        values = sample.figures(self.levels, self.amounts)
+        return values if mean is None else values | {"mean": np.array(mean)}
 
     def _caveats(self) -> Iterator[Diagnostic]:
         yield from caveats.of_positions(self.model, self.exposure.positions or {}, self.exposure.horizon)
         yield from caveats.of_levels("levels", self.levels.tolist())
         yield from caveats.of_filters(self.model, [name for name, x in self.exposure.amounts.items() if x])
-        spoilers = caveats.OF_HORIZONS if self.exposure.horizon > 1 else caveats.OF_RISK
+        spoilers = (
+            caveats.OF_HORIZONS if self.exposure.horizon > 1 or self.exposure.count else caveats.OF_RISK
+        )
         yield from caveats.from_fit(self.model, spoilers, self.model.columns)
         held = [name for name, x in self.exposure.amounts.items() if x]
         yield from caveats.of_constant_dependence(self.model, [*held, *self.conditions.columns])
 
     def _of_simulation(self, values: Values, relative_error: float) -> Iterator[Diagnostic]:
-        if self.exposure.layer and values["mean"] == 0:
+        layer = self.exposure.layer
+        chances = zip(self.amounts, values.get("exceedance_probability", ()), strict=True)
+        if missed := [x for x, chance in chances if not chance and x < ((layer and layer.limit) or np.inf)]:
+            yield Diagnostic(
+                Code.NEVER_EXCEEDED,
+                f"No outcome exceeded {min(missed):g}, so its probability is given as 0. It is impossible, "
+                "or too rare to be estimated. Check the amount's units.",
+                amounts=missed,
+            )
+        if (layer or self.exposure.event_layer or self.exposure.layers) and values["mean"] == 0:
             yield Diagnostic(
                 Code.LAYER_NOT_REACHED,
                 "No draw reached the layer, so every figure is 0. Check the deductible's units.",
@@ -214,14 +325,14 @@ class _Risk:
     def _overhead(self) -> float:
         """A replicate's fixed cost, with the tables of its margins and Archimedean radial distributions."""
         tables = sum(c.copula.costs.sampler_table for c in self.model.mixture.components)
-        return self._costs[1] + prices.QUANTILE_TABLE * len(self.exposure.slopes) + tables
+        return self._replicate_costs[1] + prices.QUANTILE_TABLE * len(self.exposure.slopes) + tables
 
     def _of_replicate(self, model: Model, seconds: float) -> Values:
         """A replicate's figures, from a small sample with common random numbers.
 
         Each replicate is corrected by that sample's integration error, as measured on the fitted model.
         """
-        affordable = (seconds - self._overhead) / self._costs[0]
+        affordable = (seconds - self._overhead) / self._replicate_costs[0]
         size = int(np.clip(affordable, _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE))
         if not self._offsets:
             coarse = self._coarse(self.model, size)[0]
@@ -229,36 +340,48 @@ class _Risk:
                 offsets = {name: value - coarse[name] for name, value in self._values.items()}
             self._offsets = {name: np.where(np.isfinite(x), x, 0) for name, x in offsets.items()}
             # A value at risk at an atom must stay there.
-            if any(margin.has_atoms for margin in scales.margins_of(self.model)):
+            if self.model.has_atoms and not self.exposure.rows:
                 self._offsets["value_at_risk"] *= 0
         values, is_alike = self._coarse(model, size)
         values = {name: value + self._offsets[name] * is_alike for name, value in values.items()}
         if layer := self.exposure.layer:
-            values |= {
-                name: np.clip(values[name], 0, layer.limit) for name in values.keys() - {"contributions"}
-            }
+            values |= {name: np.clip(values[name], 0, layer.limit) for name in ("mean", *_MEASURES)}
+        if len(self.amounts):
+            values["exceedance_probability"] = values["exceedance_probability"].clip(0, 1)
         return values
 
     def _coarse(self, model: Model, size: int) -> tuple[Values, bool]:
         """Figures from one batch, and whether the model has the fit's kinds of component and so its error."""
         given, truncation = self._conditions_of(model)
-        simulation = self._simulation(model, 257)
+        simulation = self._simulation(model, 257, COARSE_NODES)
         if any(kind not in self._proposals for kind in simulation.kinds):
-            self._proposals = {**simulation.adapted_proposals(2048, self.levels), **self._proposals}
+            self._proposals = {
+                **simulation.adapted_proposals(2048, self.levels, self.amounts),
+                **self._proposals,
+            }
         values = self._measured(simulation.batch(size, self._proposals, 0)[1], simulation.exact_mean())
         is_alike = len(model.columns) == 1 or simulation.kinds == self._kinds
         return FiniteMoments(model, self.exposure, given, truncation).applied(values), is_alike
 
 
+def _error(pooled: Array, apart: list[Array]) -> Array:
+    """From the scatter of the batches.
+
+    A small batch's figure is biased, so it is taken around the pooled one.
+    """
+    squares = np.sum([(one - pooled) ** 2 for one in apart], axis=0) / (len(apart) - 1)
+    return np.asarray(_STANDARD_ERRORS * np.sqrt(squares / len(apart)) + _TABLE_ERROR * np.abs(pooled))
+
+
 def _relative_error(values: Values, errors: Values) -> float:
-    """The largest relative error of the values at risk and the shortfalls.
+    """The largest relative error of the values at risk, the shortfalls and any probabilities.
 
     A figure near 0 is measured against a third of the other figure at its level.
     """
-    sizes, gaps = (
-        np.array([of[name] for name in ("value_at_risk", "expected_shortfall")]) for of in (values, errors)
-    )
+    sizes, gaps = (np.array([of[name] for name in _MEASURES]) for of in (values, errors))
     exists = np.isfinite(sizes)
     sizes = np.abs(np.where(exists, sizes, 0))
     sizes = np.maximum(sizes, sizes.max(axis=0) / 3)
-    return float(np.divide(gaps, sizes, np.zeros_like(sizes), where=exists & (sizes > 0)).max())
+    worst = np.divide(gaps, sizes, np.zeros_like(sizes), where=exists & (sizes > 0)).max()
+    chances, misses = (of.get("exceedance_probability", NO_AMOUNTS) for of in (values, errors))
+    return float(np.max(misses[chances > 0] / chances[chances > 0] / _ERROR_OF_A_PROBABILITY, initial=worst))

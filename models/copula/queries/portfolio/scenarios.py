@@ -79,7 +79,7 @@ class Scenarios:
             else _householder_vector(part, self._free, np.where(reflect, -slopes, slopes)[self._free])
             for part, reflect in zip(self._conditional.components, self._conditional.reflect, strict=True)
         ]
-        self.kinds = _kinds(mixture, [vector is None for vector in self._householder_vectors])
+        self.kinds = kinds_of(mixture, [vector is None for vector in self._householder_vectors])
 
     def _unbounded(self, k: int, uniforms: Array) -> tuple[Array, Array]:
         if (vector := self._householder_vectors[k]) is not None:
@@ -145,7 +145,8 @@ def _householder_vector(part: ConditionalCopula, free: Indices, slopes: Array) -
     return vector / np.linalg.norm(vector)
 
 
-def _kinds(mixture: Mixture, marks: list[bool]) -> list[Hashable]:
+def kinds_of(mixture: Mixture, marks: list[bool]) -> list[Hashable]:
+    """A key for each component, which the like component of a replicate has too."""
     seen: Counter[Hashable] = Counter()
     kinds: list[Hashable] = []
     for component, mark in zip(mixture.components, marks, strict=True):

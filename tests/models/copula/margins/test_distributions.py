@@ -38,6 +38,7 @@ PEERS = {
     "lognormal": lambda loc, scale: stats.lognorm(scale, 0, np.exp(loc)),
     "gamma": lambda shape, scale: stats.gamma(shape, 0, scale),
     "gev": lambda loc, scale, shape: stats.genextreme(-shape, loc, scale),
+    "exponential": lambda scale: stats.expon(0, scale),
     "weibull": lambda shape, scale: stats.weibull_min(shape, 0, scale),
     "gumbel": lambda loc, scale: stats.gumbel_r(loc, scale),
     "pearson3": lambda loc, scale, skew: stats.pearson3(skew, loc, scale),
@@ -53,6 +54,7 @@ EXAMPLES = {
     "lognormal": (2, 0.7),
     "gamma": (1.5, 4),
     "gev": (100, 30, 0.15),
+    "exponential": (40,),
     "weibull": (1.7, 900),
     "gumbel": (250, 60),
     "pearson3": (250, 80, 0.8),
@@ -96,7 +98,7 @@ def log_density(distribution, x):
 
 
 def test_every_margin_is_in_this_suite():
-    assert {*EXAMPLES, "empirical", "pareto_tails", "generalized_pareto"} == set(MARGINS)
+    assert {*EXAMPLES, "empirical", "pareto_tails", "generalized_pareto", "beta"} == set(MARGINS)
 
 
 @pytest.mark.parametrize(("family", "parameters"), [*EXAMPLES.items(), *CORNERS])

@@ -1,0 +1,1 @@
+"""What `Client.build` takes, as the fields of POST /models."""
