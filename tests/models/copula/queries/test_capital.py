@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from benchmarks.capital.cases import INDEPENDENT, PORTFOLIOS, YEARS, Case, of_gammas, of_lattice
+from benchmarks.capital.cases import (
+    INDEPENDENT,
+    PORTFOLIOS,
+    YEARS,
+    Case,
+    of_gammas,
+    of_lattice,
+    two_lognormals,
+)
 
 LOGNORMAL = {"family": "lognormal", "loc": 0, "scale": 1}
 GAMMAS = YEARS["gammas, 12 rows"].margins
@@ -49,7 +57,8 @@ def test_the_oracles_give_the_known_figures():
         case.truth(case.request) for case in (*list(YEARS.values())[:2], PORTFOLIOS["1000 obligors, t"])
     )
     assert [year["mean"], *year["value_at_risk"]] == pytest.approx([65.95, 137.3], abs=0.05)
-    assert layer["mean"] == pytest.approx(3.72, abs=0.005)
+    by_quadrature = 20 * integrate.quad(lambda x: two_lognormals(np.array([x]))[0], 10, 20)[0]
+    assert layer["mean"] == pytest.approx(by_quadrature, rel=1e-5)
     assert credit["value_at_risk"].tolist() == [25, 108, 266]
 
 
