@@ -52,11 +52,6 @@ def _plain(values: Values) -> Json:
 
 
 def _why_no_interval(model: Model) -> str:
-    if model.is_predictive:
-        return (
-            "A predictive model cannot be bootstrapped, so its answers have no interval. Leave out interval, "
-            f"or fit with selection 'stepwise' and run {_BOOTSTRAP} with reselect."
-        )
     if model.fit is None:
         return (
             "This model was not fitted to data, so its answers have no interval. Leave out interval, or fit "

@@ -10,10 +10,12 @@ from pydantic import BaseModel, ValidationError
 from app.bulk import formats, reading
 from app.bulk.formats import Format
 from app.problems import describe_faults
+from app.schemas.predictions import PredictRequest
 from app.schemas.queries import PointsRequest
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError, unknown_name
 from models.copula.queries.basic.scales import Scale
+from models.copula.queries.prediction.predict import DEFAULT_LEVELS
 
 _TABLE_CONTENT: Json = {
     Format.CSV.value: {"schema": {"type": "string"}},
@@ -60,9 +62,7 @@ def in_body(
 
     fields = reading.from_json(body, limit)
     points = {name: rows for name in ("u", "x") if (rows := fields.pop(name, None)) is not None}
-    for name, value in _validated(schema, fields, strict=True).items():
-        if options.setdefault(name, value) != value:
-            raise InputError(f"{name} differs between the query string and the body. Give it once.")
+    _merge(options, _validated(schema, fields, strict=True))
     field = _points_field(points)
     if not options.get("inverse"):
         return SentPoints(
@@ -71,6 +71,34 @@ def in_body(
     if field == "x":
         raise InputError("The inverse starts from uniforms. Give u, and set scale to data to get x back.")
     return SentPoints(points[field], options.get("scale", "uniform"), True)
+
+
+def to_predict(
+    request: Request, body: bytes, columns: Sequence[str], limit: int
+) -> tuple[Array, list[float]]:
+    """Rows (n, p) with NaN for each unknown cell, and the levels, which may be in the query string."""
+    query: Json = dict(request.query_params)
+    if "x" in query:
+        raise InputError("A POST takes its points in the body. Move them there.")
+    levels = {"p": request.query_params.getlist("p")} if "p" in query else {}
+    options = _validated(PredictRequest, query | levels, strict=False)
+    form = formats.sent(request.headers.get("content-type", ""), body)
+    if form != Format.JSON:
+        rows = reading.from_csv(body, columns, limit) if form == Format.CSV else reading.from_npy(body, limit)
+        return rows, options.get("p", list(DEFAULT_LEVELS))
+    fields = reading.from_json(body, limit, has_gaps=True)
+    if (rows := fields.pop("x", None)) is None or "u" in fields:
+        raise InputError(
+            'Give the rows as x, in data units and with null for what is unknown: {"x": [[1.2, null]]}.'
+        )
+    _merge(options, _validated(PredictRequest, fields, strict=True))
+    return rows, options.get("p", list(DEFAULT_LEVELS))
+
+
+def _merge(options: Json, in_body: Json) -> None:
+    for name, value in in_body.items():
+        if options.setdefault(name, value) != value:
+            raise InputError(f"{name} differs between the query string and the body. Give it once.")
 
 
 def _validated(schema: type[BaseModel], fields: Json, strict: bool) -> Json:
@@ -111,12 +139,13 @@ def points_in_query(answer: type[BaseModel]) -> dict[str, Any]:
     return bulk_answer(answer) | {"openapi_extra": {"parameters": parameters}}
 
 
-def points_in_body(answer: type[BaseModel], schema: type[PointsRequest], examples: Json) -> dict[str, Any]:
+def points_in_body(answer: type[BaseModel], schema: type[BaseModel], examples: Json) -> dict[str, Any]:
     """A route's options, where `in_body` reads the request."""
     options: Json = {
         "scale": {"type": "string", "enum": ["uniform", "data"]},
         "inverse": {"type": "boolean"},
         "seed": {"type": "integer", "minimum": 0},
+        "p": {"type": "array", "items": {"type": "number"}},
     }
     parameters = [
         _parameter(name, kind, "For a CSV or .npy body.")

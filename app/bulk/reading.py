@@ -53,8 +53,8 @@ def from_query(field: str, values: Sequence[str]) -> list[list[float]]:
     return points
 
 
-def from_json(body: bytes, limit: int) -> Json:
-    """The body's fields, with u and x as arrays (n, p)."""
+def from_json(body: bytes, limit: int, has_gaps: bool = False) -> Json:
+    """The body's fields, with u and x as arrays (n, p). With `has_gaps`, null is taken as NaN."""
     start = _MATRIX_START.search(body) if len(body) > _PIECE_BYTES else None
     end = _MATRIX_END.search(body, start.end()) if start else None
     rest = body[: start.end()] + body[end.end() - 1 :] if start and end else body
@@ -66,10 +66,10 @@ def from_json(body: bytes, limit: int) -> Json:
     for field in ("u", "x"):
         rows = fields.get(field)
         if start and end and start[1].decode() == field and rows == []:
-            fields[field] = _matrix(field, _pieces(body, start.end(), end.start() + 1), limit)
+            fields[field] = _matrix(field, _pieces(body, start.end(), end.start() + 1), limit, has_gaps)
         elif rows is not None:
             is_one_point = isinstance(rows, list) and rows and not isinstance(rows[0], list)
-            fields[field] = _matrix(field, iter([[rows] if is_one_point else rows]), limit)
+            fields[field] = _matrix(field, iter([[rows] if is_one_point else rows]), limit, has_gaps)
     return fields
 
 
@@ -176,16 +176,16 @@ def _pieces(body: bytes, start: int, stop: int) -> Iterator[Any]:
         start = cut.end() if cut else stop
 
 
-def _matrix(field: str, pieces: Iterator[Any], limit: int) -> Array:
+def _matrix(field: str, pieces: Iterator[Any], limit: int, has_gaps: bool) -> Array:
     blocks: list[Array] = []
-    n = 0
+    n, allowed = 0, {int, float, type(None)} if has_gaps else {int, float}
     for rows in pieces:
         if not isinstance(rows, list) or not set(map(type, rows)) <= {list}:
             raise InputError(f"{field} must be a list of points, such as [[0.2, 0.7]].")
         check_count(n + len(rows), limit)
         _check_lengths(field, rows, blocks[0].shape[1] if blocks else len(rows[0]), n)
-        if not set(map(type, itertools.chain.from_iterable(rows))) <= {int, float}:
-            row = next(i for i, point in enumerate(rows) if not set(map(type, point)) <= {int, float})
+        if not set(map(type, itertools.chain.from_iterable(rows))) <= allowed:
+            row = next(i for i, point in enumerate(rows) if not set(map(type, point)) <= allowed)
             raise InputError(
                 f"{field}: point {n + row + 1} holds something other than a number. Give numbers only."
             )

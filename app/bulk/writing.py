@@ -32,6 +32,8 @@ class Bulk:
     blocks: Iterable[Array]
     key: str | None
     """The JSON field of the rows. With None, each column is a field, and there is one block."""
+    arrays: Mapping[str, Array] | None = None
+    """The JSON fields, each (n, p) or (k, n, p), where they are arranged otherwise than the table."""
 
     @classmethod
     def of_rows(cls, fields: Json, key: str, columns: Sequence[str], rows: Array) -> "Bulk":
@@ -82,7 +84,7 @@ def respond(bulk: Bulk, form: Format, stream: Callable[[Iterator[bytes]], AsyncI
 
 def _cut(blocks: Iterable[Array]) -> Iterator[Array]:
     for block in blocks:
-        for rows in batches(len(block), block[0].size, _PIECE_CELLS):
+        for rows in batches(len(block), block[0].size, _PIECE_CELLS) if len(block) else ():
             yield np.ascontiguousarray(block[rows], dtype="<f8")
 
 
@@ -93,7 +95,9 @@ def _items(piece: Array) -> bytes:
 
 def _json(bulk: Bulk) -> Iterator[bytes]:
     lists: dict[str, Iterable[Array]]
-    if bulk.key is None:
+    if bulk.arrays is not None:
+        lists = {name: [array] for name, array in bulk.arrays.items()}
+    elif bulk.key is None:
         (rows,) = bulk.blocks
         lists = {name: [column] for name, column in zip(bulk.columns, rows.T, strict=True)}
     else:

@@ -67,7 +67,7 @@ async def _start(
         except NotFound:
             raise Conflict(
                 ProblemCode.NO_DATASET,
-                "This job needs the rows that the model was fitted to, but the model was imported or "
+                "This job needs the rows that the model was fitted to, but the model was built, imported or "
                 "updated, or its dataset was deleted. Upload the data and fit it again.",
             ) from None
         return str(stored.dataset_id)

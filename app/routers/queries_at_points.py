@@ -1,4 +1,4 @@
-"""What a model says at given points: density, cdf, Rosenblatt transform and memberships."""
+"""What a model says at given points: density, cdf, Rosenblatt transform, memberships and predictions."""
 
 import math
 from collections.abc import Callable
@@ -14,8 +14,11 @@ from app.bulk.points import SentPoints, points_in_body, points_in_query
 from app.bulk.writing import Bulk, headers_for
 from app.guards.access import stores_nothing
 from app.querying import answer_in_bulk, log_densities, queries_of
+from app.schemas import predictions
 from app.schemas import queries as schemas
 from app.schemas.queries import POINTS_EXAMPLES, ROSENBLATT_EXAMPLES, PointsRequest, RosenblattRequest
+from models.copula.arrays import Array, Json
+from models.copula.diagnostics import to_fields
 from models.copula.queries.answers import Answers
 
 router = APIRouter(prefix="/models/{model_id}", tags=["queries"])
@@ -87,6 +90,22 @@ async def compute_memberships(model_id: str, request: Request) -> Response:
     return await _from_body(model_id, request, PointsRequest, _memberships)
 
 
+@router.post(
+    "/predict",
+    summary="Predict the unknown cells of rows",
+    **points_in_body(predictions.PredictAnswer, predictions.PredictRequest, predictions.EXAMPLES),
+)
+@stores_nothing
+async def predict_cells(model_id: str, request: Request) -> Response:
+    """The conditional mean and quantiles of every null, given the other values of its row."""
+    body, limit = await request.body(), request.app.state.settings.max_points
+
+    def answer(answers: Answers) -> Bulk:
+        return _predicted(answers, *points.to_predict(request, body, answers.model.columns, limit))
+
+    return await answer_in_bulk(request, model_id, answer)
+
+
 async def _from_query(model_id: str, request: Request, query: Query) -> Response:
     rows, scale = points.in_query(request, request.app.state.settings.max_points)
     return await answer_in_bulk(
@@ -127,6 +146,15 @@ def _rosenblatt(answers: Answers, sent: SentPoints) -> Bulk:
     return Bulk.of_rows(
         {"columns": columns, "scale": scale} | beside, key, columns, transform(sent.rows, sent.scale)
     )
+
+
+def _predicted(answers: Answers, rows: Array, p: list[float]) -> Bulk:
+    found, model = answers.predict(rows, p), answers.model
+    fields: Json = {"columns": model.columns, "p": p} | to_fields(found.warnings)
+    fields |= {"as_of": model.as_of} if model.has_state else {}
+    names = [f"{name}_{figure}" for figure in ("mean", *p) for name in model.columns]
+    table = [np.hstack([found.mean, *found.quantiles])]
+    return Bulk(fields, names, len(rows), table, None, {"mean": found.mean, "quantiles": found.quantiles})
 
 
 def _memberships(answers: Answers, sent: SentPoints) -> Bulk:

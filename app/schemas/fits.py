@@ -13,6 +13,7 @@ from app.schemas.labels import Labels
 from app.schemas.margins import MarginChoice, MarginRequest
 from models.copula.arrays import Json
 from models.copula.fit_fields import FIT_FIELDS
+from models.copula.inference.bootstrap import NO_RESELECT_IF_PREDICTIVE
 from models.copula.options import CHANGED_DEFAULTS, MARGIN_CHOICES
 
 # Chosen by type, so that an error speaks of the form that was sent and not of both.
@@ -93,11 +94,8 @@ class FitRequest(_WithFitFields):
     def _is_consistent(self) -> Self:
         if (self.dataset_id is None) == (self.data is None):
             raise ValueError("Give either dataset_id, from POST /datasets, or data, and not both")
-        if self.bootstrap is not None and self.selection == "predictive":
-            raise ValueError(
-                "The parameters of a predictive model have no standard errors. "
-                "Leave out bootstrap, or choose another selection"
-            )
+        if self.bootstrap is not None and self.bootstrap.reselect and self.selection == "predictive":
+            raise ValueError(NO_RESELECT_IF_PREDICTIVE)
         return self
 
     def for_job(self) -> Json:

@@ -196,7 +196,9 @@ class BootstrapDocument(Extensible):
     block_length: int | None = None
     warnings: Many[str] | None = None
     diagnostics: Many[DiagnosticDocument] | None = None
-    components: Many[dict[str, Estimate | None]] = Field(description="For each component, by parameter name.")
+    components: Many[dict[str, Estimate | None]] = Field(
+        description="For each component, by parameter name. A predictive model has none."
+    )
     dynamics: Many[dict[str, Estimate] | None] | None = Field(
         default=None, description="For each component that moves: of `a`, `b` and the long-run correlation."
     )
@@ -266,12 +268,12 @@ class ModelImport(Labels):
             raise ValueError(
                 "bootstrap.dynamics must have an entry for each component, with numbers for a and b"
             )
-        if len(self.bootstrap.components) != len(self.components):
+        if len(self.bootstrap.components) not in (0, len(self.components)):
             raise ValueError(
                 "bootstrap.components must have an entry for each component, or bootstrap be null"
             )
         for k, (component, estimates) in enumerate(
-            zip(self.components, self.bootstrap.components, strict=True)
+            zip(self.components, self.bootstrap.components, strict=False)
         ):
             parameters = component.model_dump(exclude={"family", "reflect"}, exclude_none=True) | {
                 "weight": 1

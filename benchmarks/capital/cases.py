@@ -115,6 +115,11 @@ def of_rows(sf, step, nodes, request):
     rows = np.fft.rfft(-np.diff(tails, prepend=1) * tilt)
     masses = (np.fft.irfft(np.exp(request["count"]["mean"] * (rows - 1))) / tilt)[: nodes // 2]
     found = of_lattice(masses, step, request)
+    if "exceeding" in request:
+        # Losses just above an amount were rounded down to it: about half as many as the next node has.
+        found["exceedance_probability"] += (
+            masses[np.rint(np.divide(request["exceeding"], step)).astype(int) + 1] / 2
+        )
     # The grid ends before a heavy tail does, so the shortfall follows from the mean.
     beyond = (
         0
@@ -212,6 +217,18 @@ def _obligors(groups, copula, truth):
     )
 
 
+def _concentrated(copula):
+    """200 loans, and one that is independent of them, 300 times as large and defaults once in 100,000."""
+    margins = {f"o{j}": {"family": "bernoulli", "p": 0.02 if j else 1e-5} for j in range(201)}
+    request = {"losses": dict.fromkeys(margins, 1) | {"o0": 300}, "levels": [0.999]}
+    z = np.linspace(-8, 8, 321)
+    chances = special.ndtr((special.ndtri(0.02) - 0.2**0.5 * z) / 0.8**0.5)
+    loans = stats.binom.pmf(np.arange(201)[:, None], 200, chances) @ special.softmax(-(z**2) / 2)
+    return Case(
+        margins, [copula], request, partial(of_lattice, np.convolve(loans, [1 - 1e-5, *[0] * 299, 1e-5]), 1)
+    )
+
+
 def _shares(is_hedged):
     rng = np.random.default_rng(0)
     loadings = np.column_stack([rng.uniform(0.3, 0.7, 452), rng.uniform(-0.3, 0.3, (452, 4))])
@@ -263,6 +280,9 @@ PORTFOLIOS = {
         [(300, 0.01)],
         {"family": "clayton", "theta": 0.2, "reflect": [True] * 300},
         partial(of_frailty, 300, 0.01, 0.2),
+    ),
+    "200 loans and one rare, large one": _concentrated(
+        {"family": "gaussian", "loadings": [[0]] + [[0.2**0.5]] * 200}
     ),
     "452 shares, five factors, t": _shares(is_hedged=False),
     "the same, long and short": _shares(is_hedged=True),

@@ -43,14 +43,17 @@ def samples(connection: Connection, path: str, total: int, query: Json) -> Array
 def _in_batches(batch: Callable[[int, int], httpx.Response], total: int, size: int) -> Array:
     """The limits depend on the server and the model, so a batch that is too large is halved."""
     blocks: list[Array] = []
-    first = 0
+    first, said = 0, set()
     while first < total or not blocks:
         size = min(size, total - first)
         try:
             response = batch(first, size)
             blocks.append(np.load(io.BytesIO(response.content), allow_pickle=False))
-            if not first:
-                warn(map(Answer, json.loads(response.headers.get("Copulamix-Diagnostics", "[]"))))
+            for each in map(Answer, json.loads(response.headers.get("Copulamix-Diagnostics", "[]"))):
+                if (cause := (each.code, *each.columns)) not in said:
+                    said.add(cause)
+                    offset = f" Rows are counted from the start of a batch, which follows {first} rows."
+                    warn([Answer(each, message=each.message + offset) if first else each])
             first += size
         except Problem as problem:
             if size <= 1 or not _is_too_much_at_once(problem):

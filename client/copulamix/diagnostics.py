@@ -33,7 +33,7 @@ def bearing_on(columns: Collection[str] | None, diagnostics: Iterable[Answer]) -
 def warn(diagnostics: Iterable[Answer]) -> None:
     """Each warning is laid at the caller's own line, however deep in the client it arose."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and str(frame.f_globals.get("__package__")).partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     for each in diagnostics:
         if each.severity != "note":

@@ -18,6 +18,7 @@ _UNNAMED_INDEX = "Unnamed: 0"
 
 
 def library_of(data: object) -> Library:
+    """The library whose frame this is, or None."""
     bases = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__}
     return next((name for name in _LIBRARIES if (name, "DataFrame") in bases), None)
 

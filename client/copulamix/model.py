@@ -13,6 +13,7 @@ from copulamix.datasets import stored
 from copulamix.diagnostics import diagnostics_in, warn
 from copulamix.errors import CopulamixError
 from copulamix.figures import FigureQueries
+from copulamix.filling.queries import Predicting
 from copulamix.jobs import Job
 from copulamix.judging import Judging
 from copulamix.options import Day, Resampling
@@ -20,7 +21,7 @@ from copulamix.points import PointQueries
 from copulamix.printing import model_text
 
 
-class Model(PointQueries, FigureQueries, Judging):
+class Model(PointQueries, Predicting, FigureQueries, Judging):
     """Its methods mirror the routes under /models/{id}. It prints as a table; a notebook shows its report."""
 
     @property

@@ -100,7 +100,7 @@ def _is_a_slip(typed: str, name: str) -> bool:
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the one that was probably meant."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     nearest = _nearest(name[:200], names) if kind in _USERS_OWN else _meant(name[:200], names)
     hint = f" Did you mean {nearest!r}?" if nearest else ""
     listed = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")

@@ -95,13 +95,13 @@ FILTERED_PERIOD_CELL = 2.5e-8
 # A large portfolio's draws. An entry is one factor, or one column of a full matrix, for each cell.
 PORTFOLIO_COLUMN = 1e-5
 PORTFOLIO_CELL = 3.7e-8
-PORTFOLIO_RADIAL_CELL = 2e-8
+PORTFOLIO_RADIAL_CELL = 3e-8
 PORTFOLIO_ENTRY = 2e-11
 
 # One level or amount of a sum of a random number of rows.
-AGGREGATE_CALL = 1e-4
-AGGREGATE_NODE = 4.5e-8
-AGGREGATE_ROW = 1e-8
+AGGREGATE_CALL = 1e-3
+AGGREGATE_NODE = 1.5e-7
+AGGREGATE_ROW = 1.5e-7
 
 # One period's state of a moving correlation, with its Cholesky factor.
 STATE_ROW = 1e-6
@@ -120,6 +120,18 @@ BACKTEST_MOVING_CELL = 5e-9
 BACKTEST_MOVING_ENTRY = 3e-11
 BACKTEST_SORT = 6e-9
 
+# A prediction. A term is one component or part at one point, and a node one value of a cell's distribution
+# function.
+PREDICT_PATTERN = 3e-4
+PREDICT_PATTERN_PART = 1e-5
+PREDICT_COLUMN = 5e-3
+PREDICT_DRAW_CELL = 2e-7
+PREDICT_POINT_CELL = 1e-7
+PREDICT_WEIGHT = 3e-8
+PREDICT_NODE = 8e-7
+PREDICT_NORMAL_TERM = 3e-8
+PREDICT_T_TERM = 6e-8
+
 # One value of /residuals, with its four figures written as JSON.
 RESIDUAL_CELL = 2e-6
 
@@ -129,6 +141,7 @@ QUANTILE = 2e-6
 # Repeating an answer on a bootstrap's replicate.
 READ_MARGIN = 5e-5
 READ_COMPONENT = 1e-4
+READ_PART_CELL = 2e-5
 READ_ENTRY = 2e-8
 QUANTILE_TABLE = 3e-4
 RADIUS_TABLE = 2e-3

@@ -19,7 +19,8 @@ def test_the_examples_run_as_they_are(client):
     searched, fixed = (model_of(client, submit(client, "/fits", body)) for body in examples(client, "/fits"))
     assert searched["fit"]["converged"]
     assert fixed["bootstrap"]["replicates"] == 200
-    (document,) = examples(client, "/models")
+    document, assumptions = examples(client, "/models")
+    assert client.post("/models", json=assumptions).status_code == 201
     assert client.post("/models", json=document).status_code == 201
 
 

@@ -61,6 +61,8 @@ def _margin(name: str, margin: Any) -> Json:
 
 def _in_order(field: str, value: Any, columns: Sequence[str]) -> Any:
     """A frame's labels are matched to the model's columns. The columns of loadings are factors."""
+    if field == "loadings" and hasattr(value, "to_frame"):
+        value = value.to_frame()
     if not library_of(value):
         return value
     headings = [str(name) for name in value.columns]

@@ -10,6 +10,7 @@ from models.copula.arrays import Array, Json, Mask
 from models.copula.families.conditional import ConditionalCopula
 from models.copula.families.costs import Costs
 from models.copula.families.interval_rows import IntervalRows
+from models.copula.families.regression import Regression
 from models.copula.numerics.points import Points
 
 Reflection = tuple[bool, ...]
@@ -55,6 +56,10 @@ class Copula(ABC):
     @abstractmethod
     def conditional(self) -> ConditionalCopula:
         """Its conditional distributions, with no column fixed yet. Every query is built on them."""
+
+    @abstractmethod
+    def regression(self) -> Regression:
+        """One column's distribution given others, in the form that predicts many rows at once."""
 
     @abstractmethod
     def interval_log_likelihood(self, rows: IntervalRows) -> Array:

@@ -37,6 +37,7 @@ from models.copula.margins.fitting.choice import fit_column
 from models.copula.mixture import Component, Mixture
 from models.copula.model import Model
 from models.copula.moving_mixture import Dynamics, MovingMixture
+from models.copula.predictive import refit as predictive
 from models.copula.queries.basic import caveats
 from models.copula.selection.choose import choose
 from models.copula.selection.effort import NEWTON_OVERHEAD
@@ -51,9 +52,13 @@ _TOLERANCE = 0.01
 _MAX_BLOCKS = 10_000_000
 _MOST_NUMBERS = 6_000_000
 _REFITS_IN_A_SEARCH = 100
+_PREDICTIVE_REFITS_IN_A_FIT = 30
 # A 95% interval leaves this share beyond each end, so more failures than that could hide a whole tail.
 _MOST_HARMLESS_FAILURES = 0.025
 
+NO_RESELECT_IF_PREDICTIVE = (
+    "A predictive model averages over structures already, so its bootstrap keeps them; leave out reselect."
+)
 _NOTHING_TO_RESELECT = Diagnostic(
     Code.NOTHING_TO_RESELECT,
     "The fit named its components, so reselect had no other structure to choose; "
@@ -115,11 +120,8 @@ class Bootstrap:
             raise InputError(
                 "This model was not fitted to data, so it has no standard errors; fit one first."
             )
-        if model.is_predictive or not model.mixture.is_parametric:
-            raise InputError(
-                "A predictive model is an average of many fits, so its parameters have no standard errors; "
-                "bootstrap a model fitted with selection 'stepwise' or 'paper'."
-            )
+        if reselect and model.is_predictive:
+            raise InputError(NO_RESELECT_IF_PREDICTIVE)
         self._n = round(observations.weights.sum())
         if model.dynamics:
             moving_replicates.check(len(model.columns), block_length)
@@ -128,7 +130,9 @@ class Bootstrap:
             block_length = serial.block_length(observations) if method == "rows" else None
         check_request(replicates, block_length, self._n)
         self._mixture, self._margins = as_fitted(model.mixture, model.fit), model.margins
-        size = sum(len(c.parametric.coordinates) for c in model.mixture.components)
+        size = (
+            1 if model.is_predictive else sum(len(c.parametric.coordinates) for c in model.mixture.components)
+        )
         if len(model.columns) > MOST_NEWTON_COLUMNS and replicates > (most := _MOST_NUMBERS // size):
             raise InputError(
                 f"With {size:,} parameters a bootstrap can hold {most} replicates; ask for no more."
@@ -140,7 +144,12 @@ class Bootstrap:
         self._has_blocks = (block_length or 1) > 1
         self._reselect, self._keep_models = reselect, keep_models
         self.n_parts = replicates
-        rate = refits_per_second(model.mixture, len(observations.weights), has_intervals(model, observations))
+        if model.is_predictive:
+            rate = _PREDICTIVE_REFITS_IN_A_FIT / max(model.fit.get("seconds", 0), 0.1)
+        else:
+            rate = refits_per_second(
+                model.mixture, len(observations.weights), has_intervals(model, observations)
+            )
         if model.filters:
             rate = 1 / (1 / rate + prices.FILTER_VALUE * observations.values.size)
         if model.dynamics:
@@ -161,9 +170,24 @@ class Bootstrap:
         """One replicate, or None if it failed. Its `components` are in the fit's order."""
         try:
             rng = np.random.default_rng([self._seed, number])
+            if self._model.is_predictive:
+                return self._predictive_part(number, rng, progress)
             return (self._moving_part if self._model.dynamics else self._part)(number, rng, progress)
         except (ArithmeticError, np.linalg.LinAlgError, InputError):
             return None
+
+    def _predictive_part(self, number: int, rng: np.random.Generator, progress: Progress) -> Json:
+        """It has no parameters to summarise, so a replicate that is not kept need not be fitted."""
+        part: Json = {"components": []}
+        if number < self._n_kept:
+            rows, counts, filters = self._resampler.replicate(rng)
+            margins, sample = rows.refitted(self._margins, counts, self._specs)
+            ties = rows.tie_counts()[:, counts > 0]
+            mixture = predictive.refitted(self._mixture, self._model.fit or {}, sample, ties, rng, progress)
+            part["model"] = kept_form(mixture, margins, self._n, filters) | drawn_rate(
+                self._model.events, rng
+            )
+        return part
 
     def _moving_part(self, number: int, rng: np.random.Generator, progress: Progress) -> Json | None:
         replicate = MovingReplicate.of(self._model, self._observations, rng)
@@ -245,7 +269,7 @@ class Bootstrap:
                 f"{failed} of {len(parts)} replicates failed; use more rows, or a simpler structure."
             )
         warnings, estimates = list(_failures(failed, len(parts))), []
-        for k, component in enumerate(self._mixture.components):
+        for k, component in enumerate(() if self._model.is_predictive else self._mixture.components):
             draws = [part[k] for part in done]
             estimates.append(
                 standard_errors.of_component(component, draws, len(self._mixture.components) == 1)

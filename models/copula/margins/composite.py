@@ -269,3 +269,12 @@ def has_wide_atoms(margin: Margin) -> bool:
     with np.errstate(over="ignore"):
         values = np.append(on.atoms, margin.quantile(np.linspace(0.02, 0.98, 49)))
         return bool(margin.observed_interval(values).widths.max() > 2 * WIDEST_NARROW_ATOM)
+
+
+def nearest_atoms(margin: Margin, x: Array) -> Array:
+    """For values (n,), the nearest that a margin with atoms gives a probability of its own."""
+    on = support_of(margin)
+    atoms = on.atoms
+    if on.whole:
+        atoms = np.union1d(atoms, np.round(x).clip(*margin.quantile(np.array([1e-15, 1 - 1e-15]))))
+    return representation.nearest(atoms, x)

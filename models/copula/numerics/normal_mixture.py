@@ -12,6 +12,7 @@ from models.copula.numerics.primitives import CubicTable, log_sum_exp
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 _TABLE_FROM, _TABLE_REACH, _TABLE_STEP, _TABLE_ERROR = 1000, 5.0, 1 / 256, 1e-10
+_NODES_OF_A_LINE = 2801
 _TAIL_SCORES = np.array([4.5, 6.0, 9.0, 15.0, 25.0, 40.0])
 _PART_SCORES = np.concatenate([-_TAIL_SCORES, np.linspace(-3.5, 3.5, 15), _TAIL_SCORES])
 
@@ -96,6 +97,19 @@ class NormalMixture:
             x[rest] = self._solved(score[rest])
             log_density[rest] = self.log_density(x[rest])
         return x, log_density
+
+    @cached_property
+    def _broken_line(self) -> Array:
+        """Normal scores, their quantiles and the log-densities there, (3, n)."""
+        scores = np.union1d(np.linspace(-7, 7, _NODES_OF_A_LINE), np.linspace(-38, 38, 305))
+        x = self.rough_quantile(scores)[0]
+        exact = np.maximum.accumulate(self._normal_score(x, scores > 0))
+        return np.array([exact, x, self.log_density(x)])
+
+    def tabulated(self, score: Array) -> Array:
+        """As `at_scores`, to about five digits, at one small cost for any number of scores and any range."""
+        scores, *values = self._broken_line
+        return np.array([np.interp(score, scores, each) for each in values])
 
     def quantile(self, score: Array) -> Array:
         """The x with cdf(x) = Phi(score). The argument is a normal score, not a probability."""

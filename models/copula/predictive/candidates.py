@@ -20,7 +20,7 @@ from models.copula.solvers.sample import Sample
 from models.copula.structure import is_wide
 from models.copula.work import Progress
 
-T_COPULA = "t copula"
+T_COPULA, SHRUNK = "t copula", "shrunk t copula"
 FLEXIBLE = "Gaussian mixture"
 _PART_COUNTS = (2, 3, 5, 9, 16, 28)
 _MANY_PARTS = (80, 256)
@@ -66,7 +66,7 @@ def parametric(
     t = finished(search, best_of(FactorMoves(search).factor_models()), is_open=False)
     yield T_COPULA, t
     if isinstance(copula := t.components[0].copula, Student) and sample.intervals is None:
-        yield "shrunk t copula", Mixture((Component.plain(1, shrunk(copula, sample, rng)),))
+        yield SHRUNK, Mixture((Component.plain(1, shrunk(copula, sample, rng)),))
     if p <= _MOST_COLUMNS_TO_SEARCH or sample.intervals is not None:
         search = search_on(some, replace(options, criterion="aicc"), progress)
         search.is_wide = True

@@ -34,7 +34,7 @@ PREDICTIVE_NOTE = Diagnostic(
     Code.PREDICTIVE_MODEL,
     "This model is an average of many fits, weighted to predict unseen rows. Information criteria and "
     "standard errors mean nothing for it, and its components are not meant to be read one by one. "
-    "Judge it by its held-out log-density: higher is better.",
+    "Judge it by its held-out log-density: higher is better. A bootstrap gives its answers intervals.",
 )
 
 

@@ -33,6 +33,7 @@ from models.copula.queries.extremes.exceedance import Kind
 from models.copula.queries.extremes.return_periods import EventSpecification, return_periods
 from models.copula.queries.portfolio.losses import Exposure
 from models.copula.queries.portfolio.risk import risk
+from models.copula.queries.prediction.predict import DEFAULT_LEVELS, Prediction, predict
 from models.copula.queries.validation.backtest import Backtest, backtest
 from models.copula.queries.validation.residuals import Residuals, residuals
 from models.copula.queries.validation.scoring import Score, score
@@ -189,6 +190,18 @@ class Answers:
         found = design_events(self.model, event_spec, period, kind, self.seconds)
         found = found.with_warnings(sampled_events.of_joint_event(self.model, columns, below, kind))
         return self._in_years(found, columns, below, events_per_year)
+
+    def predict(self, rows: Array, p: Sequence[float] = DEFAULT_LEVELS) -> Prediction:
+        """The conditional mean and quantiles of each NaN of rows (n, p) in the data's units."""
+        found, is_unknown = predict(self.model, rows, p, self.seconds), np.isnan(rows)
+        # Scenarios for the next period ask for the same columns in every row, whereas gaps are scattered.
+        n_past = len(rows) if (is_unknown != is_unknown[0]).any() else 0
+        warnings = [
+            *found.warnings,
+            *self._of_states,
+            *caveats.of_past_rows(self.model, n_past, "for those, fit without filter, ar_order and dynamics"),
+        ]
+        return replace(found, warnings=warnings)
 
     def interval(self, figures: Figures, replicates: Sequence[Json], level: float) -> ConfidenceInterval:
         """Percentile bounds on any of these figures, over a bootstrap's replicate models."""

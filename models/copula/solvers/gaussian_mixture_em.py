@@ -30,6 +30,7 @@ _RIDGE_ROWS = 500
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 150
 _DRAWING_ROUNDS, _AVERAGED_ROUNDS = 60, 15
+_WARM_ROUNDS, _SWEEPS_TO_SETTLE = 8, 4
 
 
 def fit_gaussian_mixture(
@@ -43,17 +44,50 @@ def fit_gaussian_mixture(
 
     Parts whose memberships sum to less than half a row are dropped.
     """
-    p, n = x.shape
-    i, j = np.tril_indices(p)
     if intervals is not None:
         x = np.clip(intervals.inside(rng.random(x.shape)).normal_scores, -9, 9)
+    rounds = MAX_ITERATIONS if intervals is None else _DRAWING_ROUNDS
+    return _iterated(x, _seeded(x, n_parts, rng), n_parts, rounds, rng, intervals, tolerance)
+
+
+def refit_gaussian_mixture(
+    start: GaussianMixture, x: Array, rng: np.random.Generator, intervals: Intervals | None = None
+) -> GaussianMixture:
+    """A few rounds of EM from `start`, on similar rows.
+
+    Its parts overlap, and many rounds would fit noise.
+    """
+    if intervals is not None:
+        x, hidden = np.clip(intervals.inside(rng.random(x.shape)).normal_scores, -9, 9), _hidden(intervals)
+        precisions = start.whiteners.mT @ start.whiteners
+        for _ in range(_SWEEPS_TO_SETTLE):
+            parts = _drawn_parts(_shares(start.part_log_densities(x).astype(np.float32))[1], rng)
+            _redraw(x, hidden, start.means[parts], precisions, parts, rng)
+    memberships = _shares(start.part_log_densities(x))[1]
+    return _iterated(x, memberships, len(start.means), _WARM_ROUNDS, rng, intervals, 0.0)
+
+
+def _drawn_parts(memberships: Array, rng: np.random.Generator) -> Indices:
+    return (memberships.cumsum(axis=0)[:-1] < rng.random(memberships.shape[1])).sum(axis=0)
+
+
+def _iterated(
+    x: Array,
+    memberships: Array,
+    n_parts: int,
+    rounds: int,
+    rng: np.random.Generator,
+    intervals: Intervals | None,
+    tolerance: float,
+) -> GaussianMixture:
+    p, n = x.shape
+    i, j = np.tril_indices(p)
     terms, hidden = features(x, np.float32), [] if intervals is None else _hidden(intervals)
     overall, ridge = x @ x.T / n, RIDGE * np.clip((_RIDGE_ROWS / n) ** 1.25, 0.004, 1)
-    memberships = _seeded(x, n_parts, rng)
-    previous, moments = -np.inf, np.zeros(1)
-    for left in reversed(range(MAX_ITERATIONS if intervals is None else _DRAWING_ROUNDS)):
+    previous, moments, averaged = -np.inf, np.zeros(1), min(_AVERAGED_ROUNDS, rounds // 2)
+    for left in reversed(range(rounds)):
         latest = (memberships.astype(np.float32, copy=False) @ terms.T).astype(float)
-        n_averaged = 1 if intervals is None else max(_AVERAGED_ROUNDS - left, 1)
+        n_averaged = 1 if intervals is None else max(averaged - left, 1)
         moments = latest if n_averaged == 1 else moments + (latest - moments) / n_averaged
         moments = moments[moments[:, 0] > 0.5]
         sizes, means = moments[:, 0], moments[:, 1 : p + 1] / moments[:, :1]
@@ -71,7 +105,7 @@ def fit_gaussian_mixture(
         coefficients = in_features(log_heights, means, precisions).astype(np.float32)
         log_densities, memberships = _shares(coefficients @ terms)
         if intervals is not None:
-            parts = (memberships.cumsum(axis=0)[:-1] < rng.random(n)).sum(axis=0)
+            parts = _drawn_parts(memberships, rng)
             _redraw(x, hidden, means[parts], precisions, parts, rng)
             terms = features(x, np.float32)
             memberships = _shares(coefficients @ terms)[1]

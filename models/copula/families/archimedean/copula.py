@@ -12,6 +12,7 @@ from models.copula.arrays import Array, Json
 from models.copula.families.archimedean.conditional import ConditionalArchimedean
 from models.copula.families.archimedean.frailties import Rule
 from models.copula.families.archimedean.likelihood import log_likelihood
+from models.copula.families.archimedean.regression import ArchimedeanRegression
 from models.copula.families.base import Evaluation, Parametric
 from models.copula.families.costs import Costs, density_seconds
 from models.copula.families.interval_rows import IntervalRows
@@ -140,6 +141,9 @@ class Archimedean(Parametric):
 
     def conditional(self) -> ConditionalArchimedean:
         return ConditionalArchimedean(self)
+
+    def regression(self) -> ArchimedeanRegression:
+        return ArchimedeanRegression(self)
 
     @property
     def costs(self) -> Costs:

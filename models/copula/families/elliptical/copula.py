@@ -14,6 +14,7 @@ from models.copula.errors import InputError
 from models.copula.families.base import Evaluation, Parametric
 from models.copula.families.elliptical.correlations import pair_form, pair_products, pairs, symmetric
 from models.copula.families.elliptical.likelihood import Layout, evaluate
+from models.copula.families.elliptical.regression import EllipticalRegression
 from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.angles import angles_from_correlation
 from models.copula.numerics.factors import LEAST_UNIQUENESS, Factors
@@ -94,6 +95,9 @@ class Elliptical(Parametric):
 
     def evaluate_intervals(self, rows: IntervalRows) -> Evaluation:
         return evaluate(self, rows.derived(Layout))
+
+    def regression(self) -> EllipticalRegression:
+        return EllipticalRegression(self)
 
     def with_factors(self, factors: Factors) -> Self:
         """The same copula with the correlation matrix that these factors give."""

@@ -21,6 +21,7 @@ from models.copula.families.gaussian import SEARCH_EFFORT
 from models.copula.families.gaussian_mixture.conditional import ConditionalGaussianMixture
 from models.copula.families.gaussian_mixture.likelihood import mixture_log_likelihood
 from models.copula.families.gaussian_mixture.orthants import orthants
+from models.copula.families.gaussian_mixture.regression import MixtureRegression
 from models.copula.families.interval_rows import IntervalRows
 from models.copula.numerics.integration.terms import batches
 from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI, NormalMixture
@@ -77,8 +78,11 @@ class GaussianMixture(Copula):
             raise InputError("proportions must each be at least 1e-12, and sum to 1.")
         means = fields.array(parameters, "means", (n_parts, dimension))
         covariances = fields.array(parameters, "covariances", (n_parts, dimension, dimension))
-        for k, covariance in enumerate(covariances):
-            fields.require_positive_definite(f"covariances[{k}]", covariance)
+        # Checking all at once is quicker, and a bootstrap's replicates are many.
+        is_plain = (covariances == covariances.mT).all(axis=(1, 2))
+        is_plain &= np.linalg.eigvalsh(covariances)[:, 0] > 1e-13 * np.trace(covariances, axis1=1, axis2=2)
+        for k in np.flatnonzero(~is_plain):
+            fields.require_positive_definite(f"covariances[{k}]", covariances[k])
         variances = np.diagonal(covariances, axis1=1, axis2=2)
         if np.abs(means).max() > 1e3 or variances.min() < 1e-8 or variances.max() > 1e6:
             raise InputError(
@@ -168,6 +172,9 @@ class GaussianMixture(Copula):
 
     def conditional(self) -> ConditionalGaussianMixture:
         return ConditionalGaussianMixture.of(self)
+
+    def regression(self) -> MixtureRegression:
+        return MixtureRegression(self)
 
     def interval_log_likelihood(self, rows: IntervalRows) -> Array:
         return mixture_log_likelihood(self, rows.derived(Layout))

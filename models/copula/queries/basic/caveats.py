@@ -122,10 +122,10 @@ def of_interval(model: Model, names: Sequence[str], is_joint: bool) -> Iterator[
         )
 
 
-def of_past_rows(model: Model, n_rows: int) -> Iterator[Diagnostic]:
-    """A warning for the Rosenblatt transform of several rows, which cannot all be the next period's."""
+def of_past_rows(model: Model, n_rows: int, remedy: str = "") -> Iterator[Diagnostic]:
+    """A warning for a query of several rows, which cannot all be the next period's."""
     if model.has_state and n_rows > 1:
-        remedy = (
+        remedy = remedy or (
             "/residuals gives the correlations of each"
             if model.dynamics
             else "get their u from /residuals, and send those"

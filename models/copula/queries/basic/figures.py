@@ -183,6 +183,8 @@ def _read(model: Model, replicate: Json, columns: list[int]) -> Model:
 def _reading_seconds(model: Model, n_columns: int) -> float:
     p = len(model.columns)
     of_matrix = prices.READ_ENTRY * p * p if p > MOST_COLUMNS_OF_A_SMALL_MATRIX else 0
-    return prices.READ_MARGIN * n_columns + len(model.mixture.components) * (
-        prices.READ_COMPONENT + of_matrix
-    )
+    # A Gaussian mixture also tabulates the margin of each column that the query involves.
+    n_parts = sum(c.copula.regression().n_terms - 1 for c in model.mixture.components)
+    return (prices.READ_MARGIN + prices.READ_PART_CELL * n_parts) * n_columns + len(
+        model.mixture.components
+    ) * (prices.READ_COMPONENT + of_matrix)

@@ -8,6 +8,7 @@ every threshold that such a row passes alone.
 Euler's allocation follows from E[S_j g(S)] = E[N] E[Y_j g(Y + S')], where S' is the sum of the other rows.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -51,6 +52,8 @@ class Aggregate:
     count: Count
     cap: float
     nodes: int
+    atoms: Sequence[float] = ()
+    """The sizes of the most probable losses that are repeated."""
 
     @cached_property
     def _is_large(self) -> np.ndarray:
@@ -65,7 +68,8 @@ class Aggregate:
         if not self._is_large.any():
             return 0.0
         mean, deviation = moments(*self._small, self.count)
-        return 1.5 * (abs(threshold - mean) + 3 * deviation)
+        needed = 1.5 * (abs(threshold - mean) + 3 * deviation)
+        return min(needed, max(threshold, 0)) if self.losses.min() >= 0 else needed
 
     def _bound(self, sign: int) -> float:
         """Chernoff's bound on sign * S, without the large rows."""
@@ -86,7 +90,9 @@ class Aggregate:
         """The number of the first node, and the step. Atoms lie on nodes where a step that fine allows it."""
         low, high = -self._bound(-1), self._bound(1)
         step = 1.05 * (high - low) / self.nodes or 1.0
-        if (unit := _unit_of_atoms(*self._small)) >= step:
+        # An amount at an atom is also the cap, and then that atom matters most.
+        atoms = sorted((x for x in self.atoms if x <= self.cap), key=lambda x: x < self.cap * (1 - 1e-9))
+        if (unit := _common_unit(atoms, step)) >= step:
             step = unit / np.floor(unit / step)
         return int(np.floor(low / step - 0.02 * self.nodes)), step
 
@@ -105,6 +111,12 @@ class Aggregate:
     def is_on_nodes(self) -> bool:
         """Whether every row lies on a node, so that the grid adds no error."""
         return bool((self._places == np.round(self._places)).all())
+
+    @property
+    def splits_atoms(self) -> bool:
+        """Whether an atom lies between two nodes, so that sums of atoms are blurred."""
+        places = np.array([x for x in self.atoms if x <= self.cap]) / self.step
+        return bool((np.abs(places - np.round(places)) > 1e-6).any())
 
     @cached_property
     def _transform(self) -> np.ndarray:
@@ -161,18 +173,23 @@ class Aggregate:
         return rows
 
 
-def _unit_of_atoms(losses: Array, shares: Array) -> float:
-    """The largest amount of which the most probable repeated losses are whole multiples, or 0."""
+def atoms_of(losses: Array, shares: Array) -> list[float]:
+    """The sizes of the most probable losses (n,) that are repeated, in falling order of probability."""
     is_loss = losses != 0
     values, places, counts = np.unique(
         np.abs(losses[is_loss]).astype(np.float32), return_inverse=True, return_counts=True
     )
     masses = np.bincount(places, shares[is_loss], len(values)) * (counts > 1)
     ranked = [k for k in np.argsort(-masses)[:_MOST_ATOMS] if masses[k] > 1e-3 * shares[is_loss].sum()]
-    atoms = [float(np.abs(losses[is_loss])[np.argmax(places == k)]) for k in ranked]
+    return [float(np.abs(losses[is_loss])[np.argmax(places == k)]) for k in ranked]
+
+
+def _common_unit(atoms: Sequence[float], least: float) -> float:
+    """The largest amount of which the first atom and as many others as possible are multiples, or 0."""
     parts = 1
     for atom in atoms[1:]:
-        ratio = Fraction(atom / atoms[0]).limit_denominator(1000)
-        if abs(ratio - atom / atoms[0]) < 1e-9 and lcm(parts, ratio.denominator) <= 1000:
+        most = max(int(atoms[0] / least), 1)
+        ratio = Fraction(atom / atoms[0]).limit_denominator(most)
+        if abs(ratio - atom / atoms[0]) < 1e-13 * atom / atoms[0] and lcm(parts, ratio.denominator) <= most:
             parts = lcm(parts, ratio.denominator)
     return atoms[0] / parts if atoms else 0.0

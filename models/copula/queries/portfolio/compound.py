@@ -15,7 +15,7 @@ from models.copula import prices
 from models.copula.arrays import Array
 from models.copula.model import Model
 from models.copula.queries.basic.figures import Values
-from models.copula.queries.portfolio.aggregate import Aggregate, moments
+from models.copula.queries.portfolio.aggregate import Aggregate, atoms_of, moments
 from models.copula.queries.portfolio.horizon import pool_proposals
 from models.copula.queries.portfolio.loss_sample import (
     NO_AMOUNTS,
@@ -29,10 +29,17 @@ from models.copula.queries.portfolio.losses import Count, Exposure, Layer
 from models.copula.queries.portfolio.scenarios import Proposals
 
 FINE_NODES, BATCH_NODES, COARSE_NODES = 2**17, 2**14, 2**12
-# The first cap is passed by about this many rows of a sum.
-_LARGE_ROWS = 0.005
+# A cap is passed by no more than about this many rows of a sum.
+_LARGE_ROWS = 0.02
 _CAP_GROWTH = 4.0
 _LEAST_PROBABILITY = 1e-10
+_STEPS_OF_A_BLUR = 3
+_MOST_CAPS_ON_A_FINE_GRID = 8
+
+
+def _rounded_up(cap: float) -> float:
+    """To a power of _CAP_GROWTH, so that nearby levels share a grid."""
+    return float(_CAP_GROWTH ** np.ceil(np.log(cap) / np.log(_CAP_GROWTH))) if cap > 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -54,7 +61,7 @@ class CompoundSample:
     count: Count
     layer: Layer | None
     nodes: int
-    _by_cap: dict[int, _Outcomes] = field(default_factory=dict)
+    _by_cap: dict[float, _Outcomes] = field(default_factory=dict)
 
     @classmethod
     def of(cls, terms: Array, weights: Array, exposure: Exposure, nodes: int) -> Self:
@@ -66,47 +73,79 @@ class CompoundSample:
 
     @classmethod
     def pooled(cls, samples: Sequence[Self]) -> Self:
-        """All of their rows, on a fine grid."""
-        return cls(
-            LossSample.pooled([each.rows for each in samples]), samples[0].count, samples[0].layer, FINE_NODES
-        )
+        """All of their rows, on a finer grid."""
+        first = samples[0]
+        nodes = FINE_NODES if len(first._by_cap) <= _MOST_CAPS_ON_A_FINE_GRID else 2 * first.nodes
+        return cls(LossSample.pooled([each.rows for each in samples]), first.count, first.layer, nodes)
 
     @cached_property
-    def _first_cap(self) -> float:
-        sizes, shares = np.abs(self.rows.total), self.rows.shares
-        chance = min(_LARGE_ROWS / self.count.mean, float(shares @ (sizes > 0)) / 2)
-        large = LossSample(sizes[None], shares, None).value_at_risk(np.array([1 - chance]))[0]
-        return (
-            float(2 * (large + 6 * moments(self.rows.total.clip(-large, large), shares, self.count)[1]))
-            or 1.0
-        )
+    def _sizes(self) -> LossSample:
+        return LossSample(np.abs(self.rows.total)[None], self.rows.shares, None)
 
-    def _outcomes(self, power: int) -> _Outcomes:
-        if power not in self._by_cap:
-            cap = self._first_cap * _CAP_GROWTH**power
-            aggregate = Aggregate(self.rows.total, self.rows.shares, self.count, cap, self.nodes)
+    @cached_property
+    def _atoms(self) -> list[float]:
+        return atoms_of(self.rows.total, self.rows.shares)
+
+    @cached_property
+    def _has_gains(self) -> bool:
+        return bool(self.rows.total.min() < 0)
+
+    def _cap_passed_by(self, rows: float) -> float:
+        """A power of _CAP_GROWTH that at most about this many rows of a sum pass, and beyond its spread."""
+        chance = min(rows / self.count.mean, float(self.rows.shares @ (self.rows.total != 0)) / 2)
+        large = self._sizes.value_at_risk(np.array([1 - chance]))[0]
+        deviation = moments(self.rows.total.clip(-large, large), self.rows.shares, self.count)[1]
+        return _rounded_up(large + 6 * deviation)
+
+    def _outcomes(self, cap: float) -> _Outcomes:
+        cap = min(cap, float(self._sizes.total.max()))
+        if cap not in self._by_cap:
+            aggregate = Aggregate(self.rows.total, self.rows.shares, self.count, cap, self.nodes, self._atoms)
             sums, probabilities = aggregate.outcomes
-            self._by_cap[power] = _Outcomes(sums[None], probabilities, self.layer, aggregate, self.rows)
-        return self._by_cap[power]
+            self._by_cap[cap] = _Outcomes(sums[None], probabilities, self.layer, aggregate, self.rows)
+        return self._by_cap[cap]
 
-    def _resolving(self, level: float | None = None, amount: float | None = None) -> _Outcomes:
-        """The outcomes with the lowest cap, and so the finest grid, that serve a level or an amount paid."""
-        power, offset = 0, self.layer.deductible if self.layer else 0.0
+    def _for_level(self, level: float) -> _Outcomes:
+        """The outcomes with the lowest cap, and so the finest grid, that serve a level."""
+        if (
+            not self._has_gains
+            and self._for_total(0.0).exceedance(np.zeros(1))[0] <= 1 - level
+            and not self.layer
+        ):
+            return self._for_total(0.0)
+        cap = self._cap_passed_by(min((1 - level) / 2, _LARGE_ROWS))
         while True:
-            outcomes = self._outcomes(power)
-            paid = amount if level is None else outcomes.value_at_risk(np.array([level]))[0]
-            needed = 0 if paid is None else outcomes.aggregate.needed_cap(offset + paid)
-            if needed <= outcomes.aggregate.cap:
+            outcomes = self._outcomes(cap)
+            total = self._offset + outcomes.value_at_risk(np.array([level]))[0]
+            if outcomes.aggregate.needed_cap(total) <= cap:
                 return outcomes
-            power += int(np.ceil(np.log(needed / outcomes.aggregate.cap) / np.log(_CAP_GROWTH)))
+            cap = max(cap * _CAP_GROWTH, _rounded_up(outcomes.aggregate.needed_cap(self._offset)))
+
+    def _for_total(self, total: float, is_for_a_mean: bool = False) -> _Outcomes:
+        """The same for the probability that the sum passes an amount, or for its mean excess over that."""
+        cap = self._usual_cap
+        # Without gains, a row above the amount passes it whatever the others do.
+        if not (self._has_gains or is_for_a_mean) and total < cap:
+            return self._outcomes(max(total, 0) * (1 + 1e-11))
+        while (needed := self._outcomes(cap).aggregate.needed_cap(total)) > cap:
+            cap = _rounded_up(needed)
+        return self._outcomes(cap)
+
+    @cached_property
+    def _usual_cap(self) -> float:
+        return self._cap_passed_by(_LARGE_ROWS)
+
+    @property
+    def _offset(self) -> float:
+        return self.layer.deductible if self.layer else 0.0
 
     @property
     def _of_mean(self) -> _Outcomes:
-        return self._resolving(amount=0.0 if self.layer else None)
+        return self._for_total(self._offset, is_for_a_mean=True)
 
     def figures(self, levels: Array, amounts: Array) -> Values:
         """As those of a LossSample."""
-        each = [self._resolving(level).figures(np.array([level]), NO_AMOUNTS) for level in levels]
+        each = [self._for_level(level).figures(np.array([level]), NO_AMOUNTS) for level in levels]
         values = {name: np.concatenate([one[name] for one in each]) for name in each[0] if name != "mean"}
         mean = (
             self._of_mean.shares @ self._of_mean.paid
@@ -119,11 +158,11 @@ class CompoundSample:
 
     def value_at_risk(self, levels: Array) -> Array:
         """For each level."""
-        return np.array([self._resolving(level).value_at_risk(np.array([level]))[0] for level in levels])
+        return np.array([self._for_level(level).value_at_risk(np.array([level]))[0] for level in levels])
 
     def exceedance(self, amounts: Array) -> Array:
         """P(L > amount), for each. One within the transform's rounding errors is 0."""
-        found = np.array([self._resolving(amount=x).exceedance(np.array([x]))[0] for x in amounts])
+        found = np.array([self._for_total(self._offset + x).exceedance(np.array([x]))[0] for x in amounts])
         return np.where(found > _LEAST_PROBABILITY, found, 0)
 
     def resolution(self, levels: Array, amounts: Array) -> Values:
@@ -133,12 +172,21 @@ class CompoundSample:
             return 0.0 if outcomes.aggregate.is_on_nodes else outcomes.aggregate.step
 
         def mass_near(x: float) -> float:
-            """A node's atom is exact, so only the smaller of the masses on its two sides counts."""
-            outcomes = self._resolving(amount=x)
+            """An atom on a node is exact, so only the lesser side counts.
+
+            One that is split may be anywhere near.
+            """
+            outcomes = self._for_total(self._offset + x)
+            if outcomes.aggregate.splits_atoms:
+                distances = np.abs(outcomes.paid - x) / outcomes.aggregate.step
+                is_near = (distances > 1e-6) & (distances < _STEPS_OF_A_BLUR)
+                return float(outcomes.shares[: self.nodes] @ is_near[: self.nodes])
             return float(-np.diff(outcomes.exceedance(x + step(outcomes) * np.array([-1.0, 0, 1]))).max())
 
-        steps = np.array([step(self._resolving(level)) for level in levels])
-        found = {"value_at_risk": steps, "expected_shortfall": steps / 4}
+        steps = np.array([step(self._for_level(level)) for level in levels])
+        # A layer that pays nothing or its limit does so whatever the step.
+        is_flat = np.isin(self.value_at_risk(levels), [0, self.layer.limit or 0] if self.layer else [])
+        found = {"value_at_risk": steps * ~is_flat, "expected_shortfall": steps / 4}
         return found | (
             {"exceedance_probability": np.array([*map(mass_near, amounts)]) + _LEAST_PROBABILITY}
             if len(amounts)
@@ -147,7 +195,7 @@ class CompoundSample:
 
     def emphases(self, level: float) -> tuple[Array, Array, Array]:
         """Each row's expected number (n,) in a tail outcome, and its shares of the shortfall and mean."""
-        outcomes, sizes = self._resolving(level), np.abs(self.rows.total)
+        outcomes, sizes = self._for_level(level), np.abs(self.rows.total)
         in_tail = outcomes.aggregate.by_row(outcomes.emphases(level)[0])
         in_mean = (
             self._of_mean.aggregate.by_row(self._of_mean.emphases(level)[2])

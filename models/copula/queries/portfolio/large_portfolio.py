@@ -6,7 +6,7 @@ memory.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -18,17 +18,19 @@ from models.copula.arrays import Array, Indices
 from models.copula.model import Model
 from models.copula.numerics.integration.importance import shifted_sobol
 from models.copula.queries.basic import scales
+from models.copula.queries.basic.quantile_knots import QuantileKnots
 from models.copula.queries.portfolio.loss_sample import BATCHES_WITH_REACH, NO_AMOUNTS, LossSample, Reach
 from models.copula.queries.portfolio.losses import Exposure
-from models.copula.queries.portfolio.quantile_knots import QuantileKnots
 from models.copula.queries.portfolio.scenarios import kinds_of
 from models.copula.queries.portfolio.systematic import SystematicProposal, SystematicSampler
 
-# With fewer columns, a large loss often comes from one or two of them, which scenarios.py finds better.
-MOST_COLUMNS_OF_A_SMALL_PORTFOLIO = 50
+# Up to here scenarios.py can adapt the proposal of every column.
+MOST_COLUMNS_OF_A_SMALL_PORTFOLIO = 16
 MOST_CELLS = 2**22
 GROUPS = 256
 _FEWEST = 16
+# A column is concentrated if its own large losses make this share of a shortfall.
+_LEAST_CONCENTRATION = 1e-4
 
 SystematicProposals = Mapping[Hashable, SystematicProposal]
 
@@ -103,12 +105,13 @@ class LargePortfolio:
     def _slopes(self) -> Array:
         """The slope (m,) of each column's mean loss in its normal score, on the side where it loses.
 
-        The score has its mean at 1.5 there, as it roughly has in a large loss of the portfolio.
+        The score has its mean at 1.5 there, as it roughly has in a large loss of the portfolio. A loss that
+        is rarer than that still gives its column the right sign.
         """
         scores = np.linspace(-4, 4, 161)
         weights = scores * np.exp(-(scores**2) / 2)
         odds = special.logit(special.ndtr(scores + 1.5))
-        return np.array(
+        return 1e-200 * np.sign(self._exposure.slopes) + np.array(
             [
                 sign
                 * weights
@@ -133,9 +136,10 @@ class LargePortfolio:
         kept = np.empty((m * keeps_places, edges[-1]), np.float32)
         for k, (sampler, proposal, n) in enumerate(zip(self._samplers, proposals, sizes, strict=True)):
             own, (drawn, ratios) = slice(edges[k], edges[k + 1]), proposal.applied(shifted_sobol(2, n, rng))
-            weights[own] = ratios * self._model.mixture.weights[k] / n
+            columns, of_noise = sampler.columns(drawn, proposal.singles, rng)
+            weights[own] = ratios * of_noise * self._model.mixture.weights[k] / n
             points.append(drawn)
-            for j, coordinates in enumerate(sampler.columns(drawn, rng)):
+            for j, coordinates in enumerate(columns):
                 places = (coordinates * (middle / sampler.reach) + middle).clip(0, 2 * middle)
                 terms[j, own] = self._exposure.term(self._model, j, self._tables[k][self._knots[j]](places))
                 if keeps_places:
@@ -147,13 +151,27 @@ class LargePortfolio:
         sizes, pilot = [max(n // len(self.kinds), 512)] * len(self.kinds), SystematicProposal.pilot()
         points, _, sample = self._drawn(sizes, [pilot] * len(sizes), 2**32)
         importance = sample.importance(levels, amounts, float(np.quantile(sample.total, 0.99)))[0]
-        return dict(
-            zip(
-                self.kinds,
-                map(SystematicProposal.fitted_to, points, np.split(importance, len(sizes))),
-                strict=True,
+        concentrations, found = self._concentrations(sample, levels, amounts), {}
+        for kind, sampler, own, part in zip(
+            self.kinds, self._samplers, points, np.split(importance, len(sizes)), strict=True
+        ):
+            singles = np.sqrt(concentrations) * sampler.has_own_noise()
+            found[kind] = replace(
+                SystematicProposal.fitted_to(own, part),
+                singles=singles / singles.sum() if singles.any() else None,
             )
-        )
+        return found
+
+    def _concentrations(self, pilot: LossSample, levels: Array, amounts: Array) -> Array:
+        """Each column's mean loss (m,) from values that alone go halfway to the tail, or 0 if slight."""
+        whole = replace(pilot, layer=None)
+        usual, large = whole.value_at_risk(np.array([0.5, max(levels.max(), 0.99)]))
+        tail = np.min(pilot.exceedance(amounts), initial=1 - levels.max())
+        found = np.empty(len(self._knots))
+        for j, (values, masses) in enumerate(knots.discretised for knots in self._knots):
+            losses = self._exposure.term(self._model, j, values)
+            found[j] = masses @ (losses * (losses > (large - usual) / 2))
+        return np.where(found > _LEAST_CONCENTRATION * tail * (large - usual), found, 0)
 
     def batch(self, n: int, proposals: SystematicProposals, number: int) -> tuple[Reach, GroupedSample]:
         """About n draws and their losses. The same `number` gives all models common random numbers."""

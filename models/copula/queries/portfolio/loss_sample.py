@@ -87,10 +87,8 @@ class LossSample:
         )
         contributions = np.array([self.allocated(tail * paid_shares) for tail in tails])
         # An allocation that is not draw by draw leaves a little, which is shared out.
-        sizes = np.abs(contributions) + 1e-300
-        contributions += (shortfalls - contributions.sum(axis=1))[:, None] * (
-            sizes / sizes.sum(axis=1)[:, None]
-        )
+        for own, shortfall in zip(contributions, shortfalls, strict=True):
+            own += (shortfall - own.sum()) * in_shares(np.abs(own))
         return {
             "mean": np.array(self.shares @ self.paid),
             "value_at_risk": thresholds,

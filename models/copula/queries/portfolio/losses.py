@@ -16,11 +16,9 @@ from models.copula.margins.composite import distribution_of
 from models.copula.model import Model
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.conditions import Named
+from models.copula.queries.basic.quantile_knots import LARGEST, REACH
 
-# In log-odds: a tail of 1e-12, which a double near 1 still resolves.
-REACH = 27.6
 _LARGEST_LOG_RETURN = 200.0
-LARGEST = 1e140
 # A t margin with more degrees of freedom stands for a normal one.
 _NORMAL_DF = 100
 

@@ -69,7 +69,7 @@ _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE = 1024, 2**14
 _TABLE_ERROR = 2e-5
 _LARGEST_STEP = 0.1
 # A probability's relative error is several times that of the value at risk at the same place.
-_ERROR_OF_A_PROBABILITY = 4
+_ERROR_OF_A_PROBABILITY, _LARGE_ERROR_OF_A_PROBABILITY = 4, 0.08
 
 Sample = LossSample | CompoundSample
 
@@ -228,7 +228,10 @@ class _Risk:
             values = self._measured(pooled, mean)
             errors = {name: _error(x, [one[name] for one in apart]) for name, x in values.items()}
             values = moments.applied(values)
-            worst = self._relative_error(values, errors)
+            worst = max(
+                self._relative_error(values, errors),
+                _error_of_chances(values, errors) / _ERROR_OF_A_PROBABILITY,
+            )
             if worst > _TARGET_ERROR:
                 wanted = int(min(1.2 * wanted * (worst / _TARGET_ERROR) ** 2, most))
 
@@ -242,7 +245,13 @@ class _Risk:
         worst = self._relative_error(
             values | ({"expected_shortfall": np.full(len(self.levels), np.nan)} if is_covered else {}), errors
         )
-        warnings = [*self._caveats(), *of_moments, *of_data, *self._of_simulation(values, worst)]
+        warnings = [
+            *self._caveats(),
+            *of_moments,
+            *of_data,
+            *self._of_simulation(values, worst),
+            *_of_chances(values, errors),
+        ]
         if self._has_atoms:
             errors["value_at_risk"] = np.maximum(
                 errors["value_at_risk"], self._error_at_atoms(pooled, samples)
@@ -315,7 +324,8 @@ class _Risk:
             )
         if relative_error > _LARGE_ERROR:
             remedies = ["involve fewer columns"] if len(self.model.columns) > 2 else []
-            remedies += ["ask for a lower level", "raise COPULAMIX_MAX_QUERY_SECONDS"]
+            remedies += [] if self.exposure.rows else ["ask for a lower level"]
+            remedies += ["raise COPULAMIX_MAX_QUERY_SECONDS"]
             message = (
                 f"The numerical error is up to {relative_error:.0%} of a figure; {alternatives(remedies)}."
             )
@@ -374,7 +384,7 @@ def _error(pooled: Array, apart: list[Array]) -> Array:
 
 
 def _relative_error(values: Values, errors: Values) -> float:
-    """The largest relative error of the values at risk, the shortfalls and any probabilities.
+    """The largest relative error of the values at risk and the shortfalls.
 
     A figure near 0 is measured against a third of the other figure at its level.
     """
@@ -382,6 +392,18 @@ def _relative_error(values: Values, errors: Values) -> float:
     exists = np.isfinite(sizes)
     sizes = np.abs(np.where(exists, sizes, 0))
     sizes = np.maximum(sizes, sizes.max(axis=0) / 3)
-    worst = np.divide(gaps, sizes, np.zeros_like(sizes), where=exists & (sizes > 0)).max()
+    return float(np.divide(gaps, sizes, np.zeros_like(sizes), where=exists & (sizes > 0)).max())
+
+
+def _error_of_chances(values: Values, errors: Values) -> float:
     chances, misses = (of.get("exceedance_probability", NO_AMOUNTS) for of in (values, errors))
-    return float(np.max(misses[chances > 0] / chances[chances > 0] / _ERROR_OF_A_PROBABILITY, initial=worst))
+    return float(np.max(misses[chances > 0] / chances[chances > 0], initial=0))
+
+
+def _of_chances(values: Values, errors: Values) -> Iterator[Diagnostic]:
+    if (worst := _error_of_chances(values, errors)) > _LARGE_ERROR_OF_A_PROBABILITY:
+        message = (
+            f"The numerical error of an exceedance_probability is up to {worst:.0%} of it. Move an amount "
+            "that is a sum of atoms a little off it, or raise COPULAMIX_MAX_QUERY_SECONDS."
+        )
+        yield Diagnostic(Code.NUMERICAL_ERROR, message, relative_error=worst)

@@ -14,6 +14,7 @@ from models.copula.model import Model
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.conditions import Conditions
 from models.copula.queries.basic.figures import Figures, Repeat, Values, narrowed
+from models.copula.queries.basic.quantile_knots import REACH, QuantileKnots
 from models.copula.queries.portfolio.compound import (
     COARSE_NODES,
     FINE_NODES,
@@ -22,8 +23,7 @@ from models.copula.queries.portfolio.compound import (
 )
 from models.copula.queries.portfolio.finite_moments import FiniteMoments
 from models.copula.queries.portfolio.loss_sample import NO_AMOUNTS
-from models.copula.queries.portfolio.losses import REACH, Exposure
-from models.copula.queries.portfolio.quantile_knots import QuantileKnots
+from models.copula.queries.portfolio.losses import Exposure
 
 _MEASURES = ("value_at_risk", "expected_shortfall")
 FIELDS = tuple(f"standalone_{name}" for name in _MEASURES)

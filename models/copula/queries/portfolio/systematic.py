@@ -2,9 +2,12 @@
 
 The loss of many columns is nearly a function of what they share. Under a Gaussian or t copula that is the
 normal score along which the loss grows, and the t's scale. Under an Archimedean copula it is the radius.
+
+A concentrated column can make a large loss alone. So in some draws, the noise of one such column comes from
+far in its tail.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -12,15 +15,18 @@ from typing import Self
 import numpy as np
 from scipy import ndimage, special
 
-from models.copula.arrays import Array
+from models.copula.arrays import Array, Indices, Mask
 from models.copula.families.conditional import Sampler
 from models.copula.mixture import Component
 from models.copula.numerics import student_t
+from models.copula.numerics.integration.importance import shifted_sobol
+from models.copula.numerics.normal_mixture import LOG_ROOT_TWO_PI
 from models.copula.numerics.primitives import inside_unit_interval
-from models.copula.queries.portfolio.losses import REACH
+from models.copula.queries.basic.quantile_knots import REACH
 
 _EDGES = special.ndtr(np.r_[-np.inf, np.arange(-6.5, 6.6, 0.2), np.inf])
 _WIDTHS = np.diff(_EDGES)
+_SHARE_OF_SINGLES, _NEAREST_SINGLE, _FARTHEST_SINGLE = 0.3, 1.5, 6.5
 _SPREAD_OF_A_PILOT, _PLAIN_SHARE, _SMOOTHING = 2.2, 0.15, 1.2
 
 
@@ -30,6 +36,8 @@ class SystematicProposal:
 
     masses: Array
     prominence: float = 1.0
+    singles: Array | None = None
+    """(p,): how often each column's own noise is drawn from far out, as a share of such draws."""
 
     @classmethod
     def pilot(cls) -> Self:
@@ -68,6 +76,45 @@ class SystematicProposal:
         return points, _WIDTHS[rows] * _WIDTHS[columns] / self.masses[rows, columns]
 
 
+@dataclass(frozen=True, eq=False)
+class _FarNoise:
+    """The `draws` in which the noise of one of the `columns` has one of these normal `scores`."""
+
+    candidates: Indices
+    chances: Array
+    sides: Array
+    draws: Indices
+    columns: Indices
+    scores: Array
+
+    @classmethod
+    def drawn(cls, singles: Array | None, slopes: Array, n: int, rng: np.random.Generator) -> Self:
+        if singles is None:
+            none = np.empty(0, np.intp)
+            return cls(none, np.empty(0), np.empty(0), none, none, np.empty(0))
+        candidates, sides, size = (
+            np.flatnonzero(singles),
+            np.where(slopes < 0, -1.0, 1.0),
+            int(_SHARE_OF_SINGLES * n),
+        )
+        first, second = shifted_sobol(2, size, rng)
+        columns = candidates[np.searchsorted(np.cumsum(singles[candidates])[:-1], first)]
+        scores = sides[columns] * (_NEAREST_SINGLE + (_FARTHEST_SINGLE - _NEAREST_SINGLE) * second)
+        chances = singles[candidates] * size / n
+        return cls(candidates, chances, sides[candidates], n - size + rng.permutation(size), columns, scores)
+
+    def weights(self, noise: Array) -> Array:
+        """From the candidates' noise (k, n): the model's density over that of the mixture of proposals."""
+        scores = self.sides[:, None] * noise
+        is_far = (scores > _NEAREST_SINGLE - 1e-4) & (scores < _FARTHEST_SINGLE + 1e-4)
+        ratios = (
+            is_far
+            * np.exp(np.minimum(scores**2 / 2, 50) + LOG_ROOT_TWO_PI)
+            / (_FARTHEST_SINGLE - _NEAREST_SINGLE)
+        )
+        return 1 / (1 - self.chances.sum() + self.chances @ ratios)
+
+
 class SystematicSampler:
     """Draws one component's columns in a coordinate of its own, from -`reach` to `reach`."""
 
@@ -103,15 +150,21 @@ class SystematicSampler:
             special.stdtr(self.df, x) if self.df else special.ndtr(x)
         )
 
-    def columns(self, points: Array, rng: np.random.Generator) -> Iterator[Array]:
-        """The coordinates (n,) of each column in turn, given the systematic points (2, n)."""
+    def columns(
+        self, points: Array, singles: Array | None, rng: np.random.Generator
+    ) -> tuple[Iterable[Array], Array]:
+        """Each column's coordinates (n,) given the systematic points (2, n), and the weights (n,)."""
         p, n = len(self._signs), points.shape[1]
+        far = _FarNoise.drawn(singles, self._slopes, n, rng)
         if self._copula is None:
-            uniforms = np.vstack([points[:1], inside_unit_interval(rng.random((p, n)))])
-            u = inside_unit_interval(self._sampler(uniforms))
-            yield from np.log(u / (1 - u))
-            return
-        normals = self._normals(special.ndtri(points[0]), rng)
+            uniforms = inside_unit_interval(rng.random((p, n)))
+            uniforms[far.columns, far.draws] = special.ndtr(far.scores)
+            u = inside_unit_interval(self._sampler(np.vstack([points[:1], uniforms])))
+            return np.log(u / (1 - u)), far.weights(special.ndtri(uniforms[far.candidates]))
+        normals, noise = self._normals(special.ndtri(points[0]), far, rng)
+        return self._coordinates(normals, points), far.weights(noise)
+
+    def _coordinates(self, normals: np.ndarray, points: Array) -> Iterator[Array]:
         if self.df:
             radii = np.sqrt(special.gammaincinv(self.df / 2, points[1]) / (self.df / 2))
             scales = 1 / np.maximum(radii, 1e-300)
@@ -124,8 +177,11 @@ class SystematicSampler:
         reflect = np.array(self._component.reflect)
         return self._component.copula.conditional().sampler(np.arange(len(reflect)), reflect)
 
-    def _normals(self, scores: Array, rng: np.random.Generator) -> np.ndarray:
-        """Correlated normals (p, n) whose score along the loss is given (n,). Single precision is enough."""
+    def _normals(self, scores: Array, far: _FarNoise, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
+        """Normals (p, n) whose score along the loss is given (n,), and the candidates' noise (k, n).
+
+        A column's noise is what that score leaves of it, standardised. Single precision is enough.
+        """
         assert self._copula is not None
         factors, single = self._copula.factors, np.float32
         normals = rng.standard_normal((len(self._signs), len(scores)), single)
@@ -139,5 +195,18 @@ class SystematicSampler:
         covariances = self._copula.correlation @ self._slopes
         size = np.sqrt(self._slopes @ covariances)
         moves = scores.astype(single) - (self._slopes / size).astype(single) @ normals
-        normals += np.outer((covariances / size).astype(single), moves)
-        return normals
+        shared = covariances / size
+        normals += np.outer(shared.astype(single), moves)
+        deviations = np.sqrt(np.maximum(1 - shared**2, 1e-6))
+        j, own = far.columns, far.draws
+        steps = (far.scores - (normals[j, own] - shared[j] * scores[own]) / deviations[j]) / deviations[j]
+        normals[:, own] += (self._copula.correlation[j].T - np.outer(shared, shared[j])) * steps
+        k = far.candidates
+        return normals, (normals[k] - np.outer(shared[k], scores)) / deviations[k, None]
+
+    def has_own_noise(self) -> Mask:
+        """Which columns (p,) are more than the systematic score itself."""
+        if self._copula is None:
+            return np.ones(len(self._signs), dtype=bool)
+        covariances = self._copula.correlation @ self._slopes
+        return np.asarray(covariances**2 < 0.99 * (self._slopes @ covariances))

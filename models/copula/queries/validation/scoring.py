@@ -20,12 +20,11 @@ from models.copula.dynamics.likelihood import Series
 from models.copula.errors import InputError
 from models.copula.filters.shifted import has_density
 from models.copula.margins import Margin
-from models.copula.margins.composite import support_of
+from models.copula.margins.composite import nearest_atoms, support_of
 from models.copula.margins.fitting.estimation import log_likelihoods, recorded_intervals
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.primitives import SMALLEST, plain_number
-from models.copula.numerics.representation import nearest
 from models.copula.queries.basic import scales
 from models.copula.queries.validation.comparison import (
     Comparison,
@@ -256,8 +255,6 @@ def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[Diagno
         "atom."
     )
     warnings.append(Diagnostic(Code.NEAREST_ATOM, message, [name], count=impossible.sum()))
-    atoms = on.atoms
-    if on.whole:
-        ends = margin.quantile(np.array([_EDGE, 1 - _EDGE]))
-        atoms = np.union1d(atoms, np.round(x[impossible]).clip(*ends))
-    return np.where(impossible, nearest(atoms, x), x)
+    placed = x.copy()
+    placed[impossible] = nearest_atoms(margin, x[impossible])
+    return placed

@@ -152,3 +152,48 @@ def test_a_limit_restores_the_shortfall_of_a_margin_without_a_mean():
 def test_what_no_outcome_reaches_is_warned_of(more, code):
     case = Case(GAMMAS, [INDEPENDENT], {"losses": {"a": 1}, "count": {"mean": 3}, **more}, None)
     assert [each.code for each in case.answer(seconds=0.5).warnings] == [code]
+
+
+def alone(margin, **request):
+    return Case({"a": margin, "b": LOGNORMAL}, [INDEPENDENT], {"losses": {"a": 1}, **request}, None).answer(
+        seconds=2.0
+    )
+
+
+def test_a_tail_without_a_mean_has_its_value_at_risk_at_every_level():
+    """A sum is above x if a claim is, and far out hardly ever otherwise."""
+    found = alone({"family": "pareto", "scale": 1, "shape": 0.5}, count={"mean": 1}, levels=[0.3, 0.999])
+    assert found.values["value_at_risk"] == pytest.approx([0, 1e6], rel=0.005)
+
+
+def test_the_chance_of_any_loss_is_exact_however_wide_the_severity():
+    found = alone({"family": "lognormal", "loc": 0, "scale": 4}, count={"mean": 0.5}, exceeding=[0])
+    assert found.values["exceedance_probability"] == pytest.approx([-np.expm1(-0.5)])
+
+
+def test_amounts_at_and_beside_awkward_atoms_are_within_their_error():
+    values, rates = np.array([1237, 45871, 391003]), np.array([0.9, 0.45, 0.15])
+    margin = {
+        "family": "discrete",
+        "values": [0, *values.tolist()],
+        "probabilities": [0.5, *(rates / 3).tolist()],
+    }
+    amounts = [45870, 45871, 47108, 391002, 391003]
+    found, counts = (
+        alone(margin, count={"mean": 3}, exceeding=amounts),
+        np.indices((25, 20, 12)).reshape(3, -1).T,
+    )
+    wanted = stats.poisson.pmf(counts, rates).prod(axis=1) @ (counts @ values > np.array(amounts)[:, None]).T
+    assert (
+        np.abs(found.values["exceedance_probability"] - wanted) <= found.errors["exceedance_probability"]
+    ).all()
+    assert found.values["exceedance_probability"][[0, 1, 3, 4]] == pytest.approx(
+        wanted[[0, 1, 3, 4]], rel=0.01
+    )
+
+
+def test_a_remote_layer_has_a_value_at_risk_of_exactly_0_and_no_warning():
+    margin, layer = {"family": "pareto", "scale": 1e5, "shape": 1.5}, {"deductible": 5e7, "limit": 5e7}
+    found = alone(margin, count={"mean": 0.1}, event_layer=layer, levels=[0.9, 0.995])
+    assert (found.errors["value_at_risk"].tolist(), found.warnings) == ([0, 0], [])
+    assert found.values["mean"] == pytest.approx(0.1 * 2e5 * (501**-0.5 - 1001**-0.5), rel=0.01)

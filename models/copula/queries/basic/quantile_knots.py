@@ -12,8 +12,10 @@ from scipy import special
 from models.copula.arrays import Array
 from models.copula.margins import Margin
 from models.copula.margins.composite import Composite
-from models.copula.queries.portfolio.losses import LARGEST, REACH
 
+# In log-odds: a tail of 1e-12, which a double near 1 still resolves.
+REACH = 27.6
+LARGEST = 1e140
 _STEP_OF_A_JUMP = 1e-11
 
 

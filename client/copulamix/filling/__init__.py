@@ -1,0 +1,1 @@
+"""Predictions in the caller's own frame."""

@@ -1,0 +1,83 @@
+"""Reading a frame's columns as numbers, and writing into a copy without changing its types."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from copulamix.frames import Array, library_of, numbers_of
+
+
+def by_name(data: Any, columns: Sequence[str]) -> Any:
+    """A frame or dict as it is, and rows in the model's order as a dict of columns."""
+    if library_of(data) or hasattr(data, "items"):
+        return data
+    rows = np.atleast_2d(numbers_of(data))
+    if rows.ndim != 2 or rows.shape[1] != len(columns):
+        raise ValueError(f"The rows have shape {rows.shape}. Give rows of {len(columns)} values.")
+    return dict(zip(columns, rows.T, strict=True))
+
+
+def labels_of(table: Any) -> dict[str, Any]:
+    """By the name that the service would give it, each column's own label."""
+    labels = list(table.columns if library_of(table) else table.keys())
+    found = {(" ".join(map(str, x)) if isinstance(x, tuple) else str(x)).strip(): x for x in labels}
+    if len(found) < len(labels):
+        raise ValueError("Several columns have the same name. Rename them.")
+    return found
+
+
+def rows_of(table: Any, columns: Sequence[str], unknown: Sequence[str] = ()) -> Array:
+    """The model's columns (n, p), with NaN for gaps and for the `unknown` ones, which the table may lack."""
+    labels = labels_of(table)
+    if missing := [name for name in columns if name not in labels and name not in unknown]:
+        raise ValueError(f"There is no column {missing[0]!r}. Add it, with gaps where it is unknown.")
+    known = {name: _numbers(name, table[labels[name]]) for name in columns if name not in unknown}
+    n = len(table) if library_of(table) else max(map(len, known.values()), default=1)
+    return np.column_stack([np.broadcast_to(known.get(name, np.nan), n) for name in columns])
+
+
+def _numbers(name: str, values: Any) -> Array:
+    try:
+        if hasattr(values, "iloc"):
+            return np.asarray(
+                values.astype(object).where(values.notna(), np.nan)
+                if values.dtype.kind == "O"
+                else values.astype(float),
+                dtype=float,
+            )
+        return np.atleast_1d(numbers_of(values.cast(float) if hasattr(values, "cast") else values))
+    except (TypeError, ValueError):
+        raise ValueError(f"Column {name!r} holds something other than numbers and gaps.") from None
+
+
+def is_whole(values: Any) -> bool:
+    """Whether the column's type holds only whole numbers or categories."""
+    dtype = getattr(values, "dtype", None)
+    if hasattr(dtype, "is_float"):
+        return not values.dtype.is_float()
+    return getattr(dtype, "kind", "f") in "iub" or str(dtype) == "category"
+
+
+def with_columns(table: Any, columns: Mapping[Any, Any]) -> Any:
+    """A copy with these columns replaced or added."""
+    if library_of(table) == "polars":
+        return table.with_columns(**columns)
+    copy = table.copy() if library_of(table) else dict(table.items())
+    for label, values in columns.items():
+        copy[label] = values
+    return copy
+
+
+def filled(values: Any, gaps: Any, numbers: Array) -> Any:
+    """A copy of the column, of the same type, with `numbers` at the rows that the mask `gaps` marks."""
+    numbers = np.round(numbers) if is_whole(values) and str(values.dtype) != "category" else numbers
+    if hasattr(values, "iloc"):
+        copy = values.copy()
+        copy.iloc[np.flatnonzero(gaps)] = type(values)(numbers).astype(values.dtype).array
+        return copy
+    if hasattr(values, "cast"):
+        return values.clone().scatter(np.flatnonzero(gaps), type(values)(numbers).cast(values.dtype))
+    copy = np.array(numbers_of(values), ndmin=1)
+    copy[gaps] = numbers
+    return copy.astype(values.dtype if isinstance(values, np.ndarray) else float)

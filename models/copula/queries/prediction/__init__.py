@@ -1,0 +1,1 @@
+"""The conditional mean and quantiles of the unknown cells of rows."""
