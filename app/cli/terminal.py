@@ -76,7 +76,7 @@ def print_summary(summary: Summary, to_stderr: bool) -> None:
             console.print(_table(["Candidate", "Held-out log-density", "Weight"], candidates))
         families = [(name, str(count), wording.fixed(weight, 3)) for name, count, weight in summary.families]
         console.print(_table(["Family", "Components", "Weight"], families))
-        console.print(PREDICTIVE_NOTE)
+        console.print(f"{PREDICTIVE_NOTE} {summary.bootstrap_note}".strip())
         return
     console.print(_estimates(summary))
     for component in summary.components:

@@ -141,8 +141,13 @@ class Summary:
         how = (
             "draw new rows from the model" if self.bootstrap.get("method") == "model" else f"resample {unit}"
         )
+        what = (
+            "Intervals on its answers"
+            if self.is_predictive
+            else "Standard errors and 95% percentile intervals"
+        )
         return (
-            f"Standard errors and 95% percentile intervals come from {replicates} bootstrap replicates "
+            f"{what} come from {replicates} bootstrap replicates "
             f"({failed} failed), which {how}. They take the choice of components as given."
         )
 

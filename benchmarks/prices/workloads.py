@@ -255,6 +255,20 @@ def capital() -> Iterator[Workload]:
     yield from (_year(*size) for size in product((256, 32_768), (2**12, 2**17), (1, 8)))
 
 
+def _prediction(kind: str, p: int, n: int, margins: str, gaps: float = 0) -> Workload:
+    """With `gaps`, that share of the cells is unknown, beside the first column."""
+    queried = model(kind, p, margins)
+    rows = queried.margins[0].quantile(uniforms(n, p).ravel()).reshape(n, p)
+    rows[np.random.default_rng(1).random((n, p)) < gaps] = rows[:, 0] = np.nan
+    return _limited(lambda limit: Answers(queried, limit).predict(rows))
+
+
+def predictions() -> Iterator[Workload]:
+    for kind, margins in product(("clayton", "gaussian", "t", "16 parts"), ("empirical", "poisson")):
+        yield from (_prediction(kind, *size, margins) for size in ((8, 2), (3, 300), (8, 3000)))
+        yield _prediction(kind, 12, 300, margins, 0.15)
+
+
 def moving() -> Iterator[Workload]:
     yield from (_backtest(p, days, "moving t") for p, days in ((2, 200), (10, 100), (150, 10)))
     for p, n, horizon in (
@@ -289,6 +303,7 @@ def replicates() -> Iterator[Workload]:
             yield _replicate(kind, p, partial(Answers.dependence_figures, columns=names))
     for kind, (p, n_columns) in product(("clayton", "gaussian"), ((2, 2), (30, 30), (200, 2))):
         yield _reading(kind, p, n_columns)
+    yield from (_reading(f"{n_parts} parts", p, 2) for n_parts, p in product((16, 200), (2, 8)))
     yield from (_radius_table(kind, p) for kind, p in product(ARCHIMEDEAN, (2, 10)))
     for margins in ("empirical", "t"):
         margin = model("gaussian", 2, margins).margins[0]
@@ -317,6 +332,7 @@ GROUPS = {
         orthants,
         losses,
         capital,
+        predictions,
         moving,
         replicates,
         jobs,

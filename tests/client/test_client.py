@@ -98,6 +98,7 @@ def test_every_route_has_a_method(server, service, csv, tmp_path):
     for query in (model.density, model.cdf, model.rosenblatt, model.memberships):
         assert len(query(model.samples(4))) == 4
     assert model.probability(upper={"a": 0.3}).probability == pytest.approx(0.3)
+    assert model.predict(RETURNS, "a").shape == (len(ROWS), 6)
     assert model.dependence().kendall_tau.shape == (2, 2)
     assert model.quantiles(0.9, interval=0.8).interval.upper.quantiles.shape == (1, 2)
     assert model.quantiles(period=2, events_per_year=10).quantiles == pytest.approx(

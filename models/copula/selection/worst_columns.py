@@ -103,7 +103,7 @@ def _warning(names: list[str], lead: float, p: int) -> Diagnostic:
         Code.POOR_FIT,
         f"The model does not follow how {named(names)} depend on each other: on held-out rows, a quick "
         f"flexible model of them is ahead by {lead:.2f} in log-density for each row. For densities, samples "
-        f"and probabilities, use selection 'predictive', which has no bootstrap.{alone}",
+        f"and probabilities, use selection 'predictive'.{alone}",
         names,
         lead=lead,
     )

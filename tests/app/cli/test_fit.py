@@ -82,7 +82,10 @@ def test_names_stay_text_in_the_terminal():
 
 
 def test_a_predictive_fit_shows_its_held_out_score_and_no_criteria():
-    shown = run("--selection", "predictive", "--columns", "x1,x2", "--families", "t").stdout
+    shown = run(
+        "--selection", "predictive", "--columns", "x1,x2", "--families", "t", "--bootstrap", "10"
+    ).stdout
+    assert "Intervals on its answers come from 10" in " ".join(shown.split())
     assert "Held-out log-density per row" in shown
     assert "AIC" not in shown
 
@@ -99,7 +102,6 @@ def test_a_predictive_fit_shows_its_held_out_score_and_no_criteria():
         ("data.csv --components [{", "not valid JSON"),
         ("data.csv --decimal dot", "decimal"),
         ("data.csv --transform log_returns", "positive values"),
-        ("data.csv --selection predictive --bootstrap 10", "no standard errors"),
         ("data.csv --bootstrap 10 --block-length 150", "block_length"),
         ("data.csv --output data.csv", "is the data"),
         ("data.csv --report nowhere/report.html", "Cannot write"),

@@ -140,6 +140,12 @@ def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
     assert {row[0] for row in given} == {x[0][0]}
     event = {"upper": {columns[1]: x[1][1]}, "given": {columns[0]: x[0][0]}, "scale": "data"}
     assert 0 < answer(http.post(f"{model}/probability", json=event))["probability"] <= 1
+    levels = [0.1, 0.5, 0.9]
+    predicted = answer(
+        http.post(f"{model}/predict", json={"x": [[x[0][0]] + [None] * (len(columns) - 1)], "p": levels})
+    )
+    event["upper"] = {columns[1]: predicted["quantiles"][2][0][1]}
+    assert answer(http.post(f"{model}/probability", json=event))["probability"] > 0.899
     assert answer(http.post(f"{model}/score", json={"dataset_id": dataset_id}))["mean_log_density"] > 0.05
     if "filters" in document or "dynamics" in document:
         body = {"dataset_id": dataset_id}
@@ -159,8 +165,13 @@ def test_a_pair_of_features_works_or_is_refused_clearly(service, pair):
     }
     job = ended(http, submit(http, "/backtests", body))
     assert job["result"]["results"][0]["n"] >= 7, job["error"]
-    if "predictive" not in pair:
-        if "dynamics" in document:
-            assert "moves" in refusal(http.post(f"{model}/goodness-of-fit"))
-        for kind in ("bootstrap", "goodness-of-fit")[: 1 if "dynamics" in document else 2]:
-            assert ended(http, submit(http, f"{model}/{kind}", {"replicates": 3}))["status"] == "succeeded"
+    if "dynamics" in document:
+        assert "moves" in refusal(http.post(f"{model}/goodness-of-fit"))
+    for kind in ("bootstrap", "goodness-of-fit")[
+        : 1 if "dynamics" in document or "predictive" in pair else 2
+    ]:
+        assert ended(http, submit(http, f"{model}/{kind}", {"replicates": 3}))["status"] == "succeeded"
+    assert (
+        answer(http.post(f"{model}/probability", json=event | {"interval": 0.5}))["interval"]["replicates"]
+        >= 2
+    )

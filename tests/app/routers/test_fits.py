@@ -82,7 +82,10 @@ def test_what_is_bound_to_fail_is_refused_at_once_and_stores_nothing(make_client
         (quick_fit(components=[{"family": "t"}] * 3), "COPULAMIX_MAX_COMPONENTS"),
         (quick_fit(bootstrap={"replicates": 51}), "COPULAMIX_MAX_REPLICATES"),
         (quick_fit(bootstrap={"replicates": 50, "block_length": 201}), "block_length"),
-        (quick_fit(components=None, selection="predictive", bootstrap={}), "no standard errors"),
+        (
+            quick_fit(components=None, selection="predictive", bootstrap={"replicates": 5, "reselect": True}),
+            "leave out reselect",
+        ),
     ]:
         response = client.post("/fits", json=body)
         assert response.status_code == 422, named

@@ -139,3 +139,22 @@ def test_the_picture_is_a_png(http, normal):
 )
 def test_a_bad_request_names_its_cause(http, normal, route, body, cause):
     assert cause in refusal(http.post(f"{normal[0]}/{route}", json=body))
+
+
+def test_a_predictive_model_has_intervals_and_no_table_of_parameters(http):
+    request = {"components": None, "selection": "predictive", "families": ["t"], "margins": "normal"}
+    model, document = fitted(http, **request, bootstrap={"replicates": 40})
+    assert (document["bootstrap"]["components"], document["bootstrap"]["failed"]) == ([], 0)
+    found = answer(http.get(f"{model}/quantiles?p=0.5&interval=0.9"))["interval"]
+    widths = np.subtract(found["upper"]["quantiles"], found["lower"]["quantiles"])[0]
+    errors = np.array([margin["scale"] for margin in document["margins"]]) / np.sqrt(document["fit"]["n"])
+    assert widths == pytest.approx(2 * 1.645 * errors, rel=0.35)
+    risk = answer(http.post(f"{model}/risk", json={"losses": BOTH, "levels": [0.9], "interval": 0.9}))
+    assert (
+        risk["interval"]["lower"]["value_at_risk"]
+        < risk["value_at_risk"]
+        < risk["interval"]["upper"]["value_at_risk"]
+    )
+    assert "Intervals on its answers come from 40" in http.get(f"{model}/report").text
+    assert http.post("/models", json=document).json()["components"] == document["components"]
+    assert "leave out reselect" in refusal(http.post(f"{model}/bootstrap", json={"reselect": True}))

@@ -51,6 +51,8 @@ class ValueTable:
             np.concatenate([-low_z[::-1], z, high_z]),
             np.concatenate([-low_x[::-1], x, high_x]),
         )
+        if not margin.has_atoms:
+            self._z, self._x = _with_exact_tails(margin, self._z, self._x)
 
     @cached_property
     def few_steps(self) -> Array | None:
@@ -93,6 +95,15 @@ class ValueTable:
 
 def _score_of(odds: Array) -> Array:
     return np.sign(odds) * -special.ndtri(special.expit(-np.abs(odds)))
+
+
+def _with_exact_tails(margin: Margin, z: Array, x: Array) -> tuple[Array, Array]:
+    """The far values get their own scores, which `cdf` and `sf` know where `quantile` cannot be asked."""
+    z, low, high = z.copy(), z < 1 - _FARTHEST_SCORE, z > _FARTHEST_SCORE - 1
+    with np.errstate(all="ignore"):
+        z[low], z[high] = special.ndtri(margin.cdf(x[low])), -special.ndtri(margin.sf(x[high]))
+    z, firsts = np.unique(z[is_kept := np.isfinite(z)], return_index=True)
+    return z, x[is_kept][firsts]
 
 
 def _beyond(z: Array, x: Array, index: float) -> tuple[Array, Array]:

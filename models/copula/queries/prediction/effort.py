@@ -6,7 +6,7 @@ import numpy as np
 
 from models.copula import prices
 from models.copula.arrays import Mask
-from models.copula.conditional.cost import check_batch_cost
+from models.copula.conditional.cost import check_cost
 from models.copula.queries.prediction.curves import FIRST_NODES, PASSES, STEPS_TO_A_QUANTILE
 from models.copula.queries.prediction.terms import Regressions
 
@@ -74,7 +74,11 @@ class Workload(NamedTuple):
 
         Raises InputError, with the number of the `n_rows` that would pass, if none does.
         """
-        check_batch_cost(n_rows, self.seconds(regressions, EFFORTS[-1]) / n_rows, limit)
+        if (least := self.seconds(regressions, EFFORTS[-1])) > limit:
+            # Fewer rows share the fixed costs, so each is dearer.
+            most = int(_SHARE_OF_LIMIT * n_rows * limit / least) or int(n_rows > 1)
+            remedy = f"Send at most {most} points at a time." if most else "Raise the limit."
+            check_cost(least, limit, remedy, most)
         return next(
             (each for each in EFFORTS if self.seconds(regressions, each) < _SHARE_OF_LIMIT * limit),
             EFFORTS[-1],

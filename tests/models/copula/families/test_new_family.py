@@ -198,6 +198,15 @@ def test_its_cdf_and_density(http, model, name, n_derivatives):
     assert answer(http.get(f"{model}/{name}", params=in_query))[name] == expected
 
 
+@covers("POST /predict")
+def test_its_conditional_quantiles(http, model):
+    u = POINTS[0]
+    p = partial_derivative(u, 2) / partial_derivative(u[:2], 2)
+    x = stats.norm.ppf(u).tolist()
+    found = answer(http.post(f"{model}/predict", json={"x": [[*x[:2], None]], "p": [p]}))
+    assert found["quantiles"][0][0] == pytest.approx(x, abs=1e-6)
+
+
 @covers("POST /rosenblatt")
 def test_its_rosenblatt_transform_both_ways(http, model):
     uniforms = [

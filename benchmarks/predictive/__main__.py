@@ -1,6 +1,6 @@
-"""`predictive`: the cost of its queries, and its density on many rows.
+"""`predictive`: the cost of its queries, its density on many rows, its predictions and its intervals.
 
-python -m benchmarks.predictive [queries] [diamonds]
+python -m benchmarks.predictive [queries] [diamonds] [regression] [batches] [coverage] [replicates]
 """
 
 import json
@@ -8,6 +8,8 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.predictive.intervals import coverage, replicates
+from benchmarks.predictive.predictions import batches, regression
 from benchmarks.support import public_data
 from benchmarks.support.harness import print_header, print_row, run_parts, timed
 from models.copula.fitting import fit
@@ -47,4 +49,6 @@ def diamonds() -> None:
 
 
 if __name__ == "__main__":
-    run_parts({part.__name__: part for part in (queries, diamonds)})
+    run_parts(
+        {part.__name__: part for part in (queries, diamonds, regression, batches, coverage, replicates)}
+    )

@@ -1,0 +1,1 @@
+"""`predictive` models: their queries, their predictions and their intervals."""

@@ -1,0 +1,73 @@
+"""`predict` and `impute` keep the caller's frame."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import stats
+
+import copulamix
+from tests.support.processes import Server
+
+FRAME = pd.DataFrame(
+    {
+        "note": list("wxyz"),
+        "b": np.array([np.nan, 12, 8, np.nan], dtype="float32"),
+        "visits": pd.array([None, 3, None, 1], dtype="Int64"),
+        "a": [1.0, np.nan, -1, 2],
+    },
+    index=pd.Index([7, 7, 3, 1], name="person"),
+)
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    """b = 10 + a + noise, and visits are independent of both."""
+    with (
+        Server(tmp_path_factory.mktemp("server"), max_points=300) as server,
+        copulamix.Client(server.url) as client,
+    ):
+        margins = {"a": stats.norm(), "b": stats.norm(10, 2), "visits": stats.poisson(2.3)}
+        correlation = [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]
+        yield client.build(margins, {"family": "gaussian", "correlation": correlation})
+
+
+def test_predict_adds_columns_and_ignores_the_targets_own_values(model):
+    found = model.predict(FRAME, "b", p=0.9)
+    pd.testing.assert_frame_equal(found.drop(columns=["b_mean", "b_0.9"]), FRAME)
+    assert found["b_mean"].tolist() == pytest.approx([11, 10, 9, 12], abs=1e-4)
+    assert found["b_0.9"].tolist() == pytest.approx(
+        stats.norm.ppf(0.9, [11, 10, 9, 12], np.sqrt([3, 4, 3, 3])), abs=1e-4
+    )
+    assert model.predict(FRAME.drop(columns="b"), "b", p=[]).columns[-1] == "b_mean"
+    with pytest.raises(ValueError, match="no column 'a'"):
+        model.predict(FRAME.drop(columns="a"), "b")
+
+
+def test_impute_keeps_the_index_the_types_and_the_other_columns(model):
+    before, found = FRAME.copy(), model.impute(FRAME)
+    expected = FRAME.assign(
+        b=np.float32([11, 12, 8, 12]), visits=pd.array([2, 3, 2, 1], dtype="Int64"), a=[1, 0.5, -1, 2]
+    )
+    pd.testing.assert_frame_equal(found, expected, atol=1e-4)
+    pd.testing.assert_frame_equal(FRAME, before)
+    pd.testing.assert_frame_equal(model.impute(found), found)
+
+
+def test_polars_frames_and_arrays_come_back_as_such(model):
+    frame = pl.DataFrame(
+        {"visits": [None, 3], "b": [None, 12.0], "a": [1.0, float("nan")], "note": ["w", None]}
+    )
+    found = model.impute(frame)
+    assert (found.schema, found["note"].to_list()) == (frame.schema, ["w", None])
+    assert found.drop("note").to_numpy() == pytest.approx(np.array([[2, 11, 1], [3, 12, 0.5]]), abs=1e-4)
+    assert model.predict(frame, "visits", p=0.5)["visits_mean"].to_list() == pytest.approx(
+        [2.3, 2.3], abs=1e-4
+    )
+    assert model.impute(np.array([[1, np.nan, np.nan]])) == pytest.approx(np.array([[1, 11, 2]]), abs=1e-4)
+
+
+def test_more_rows_than_a_request_takes_go_in_batches(model):
+    a = np.linspace(-3, 3, 700)
+    found = model.predict(pd.DataFrame({"a": a, "visits": np.nan}), "b")
+    assert found["b_0.5"].to_numpy() == pytest.approx(10 + a, abs=1e-4)
