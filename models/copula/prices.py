@@ -122,15 +122,15 @@ BACKTEST_SORT = 6e-9
 
 # A prediction. A term is one component or part at one point, and a node one value of a cell's distribution
 # function.
-PREDICT_PATTERN = 3e-4
-PREDICT_PATTERN_PART = 1e-5
+PREDICT_PATTERN = 1.5e-4
+PREDICT_PATTERN_PART = 3e-6
 PREDICT_COLUMN = 5e-3
-PREDICT_DRAW_CELL = 2e-7
-PREDICT_POINT_CELL = 1e-7
-PREDICT_WEIGHT = 3e-8
+PREDICT_DRAW_CELL = 1e-7
+PREDICT_POINT_CELL = 1.5e-7
+PREDICT_WEIGHT = 5e-8
 PREDICT_NODE = 8e-7
-PREDICT_NORMAL_TERM = 3e-8
-PREDICT_T_TERM = 6e-8
+PREDICT_NORMAL_TERM = 5e-8
+PREDICT_T_TERM = 1e-7
 
 # One value of /residuals, with its four figures written as JSON.
 RESIDUAL_CELL = 2e-6

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from benchmarks.predictive.intervals import bent, bootstrapped
 from benchmarks.support.mixtures import TABLE_1, draw, gaussian, structure
 from models.copula.data.preparation import prepare
 from models.copula.data.source.table import table_of
@@ -14,6 +15,8 @@ from models.copula.inference.bootstrap import Bootstrap, matched, moving_block_c
 from models.copula.inference.standard_errors import standard_error
 from models.copula.mixture import Mixture
 from models.copula.model import Model
+from models.copula.queries.answers import Answers
+from models.copula.queries.basic.conditions import NO_CONDITIONS
 from models.copula.solvers.sample import Sample
 from models.copula.work import ignore_progress, run_here
 
@@ -111,3 +114,17 @@ def test_a_few_replicates_at_another_optimum_do_not_inflate_a_standard_error():
     # Beside a bound, where most replicates are equal, the others are the spread.
     values = np.where(np.arange(100) < 80, 1.0, 2.0)
     assert standard_error(values) == values.std(ddof=1)
+
+
+def test_a_predictive_models_replicates_follow_a_bend_and_spread_as_a_share_does():
+    x = bent(400, 0)
+    model, replicates, *_ = bootstrapped(x, 60)
+    answers, cut = Answers(model, 1.0), np.quantile(x, [0.2, 0.8], axis=0)
+    figures = answers.probability_figures({"x2": cut[1, 1]}, {"x1": cut[0, 0]}, NO_CONDITIONS, "data")
+    found, share = (
+        answers.interval(figures, replicates, 0.9),
+        np.mean((x[:, 1] > cut[1, 1]) & (x[:, 0] <= cut[0, 0])),
+    )
+    lower, upper = found.lower["probability"], found.upper["probability"]
+    assert lower < share < upper
+    assert upper - lower == pytest.approx(2 * 1.645 * np.sqrt(share * (1 - share) / 400), rel=0.4)
