@@ -19,7 +19,7 @@ from models.settings import Settings
 MAX_JSON_KEYS = 50_000
 _LINGER_SECONDS = 2
 # These parse their JSON piece by piece, off the event loop, and limit the points themselves.
-_TAKES_POINTS = re.compile(r"/models/[^/]+/(density|cdf|rosenblatt|memberships)")
+_TAKES_POINTS = re.compile(r"/models/[^/]+/(density|cdf|rosenblatt|memberships|predict)")
 _NOT_JSON = re.compile(rb"csv|npy|octet-stream")
 
 
