@@ -122,7 +122,7 @@ BACKTEST_SORT = 6e-9
 
 # A prediction. A term is one component or part at one point, and a node one value of a cell's distribution
 # function.
-PREDICT_PATTERN = 1.5e-4
+PREDICT_PATTERN = 6e-5
 PREDICT_PATTERN_PART = 3e-6
 PREDICT_COLUMN = 5e-3
 PREDICT_DRAW_CELL = 1e-7

@@ -1,5 +1,7 @@
 """`predict` and `impute` keep the caller's frame."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -71,3 +73,53 @@ def test_more_rows_than_a_request_takes_go_in_batches(model):
     a = np.linspace(-3, 3, 700)
     found = model.predict(pd.DataFrame({"a": a, "visits": np.nan}), "b")
     assert found["b_0.5"].to_numpy() == pytest.approx(10 + a, abs=1e-4)
+
+
+@pytest.mark.parametrize("codes", [[1, 3, 7], ["1", "3", "7"]])
+def test_a_category_is_filled_with_the_nearest_that_it_lists(model, codes):
+    columns = {"a": [0.0, 0], "b": [10.0, 10], "visits": [None, codes[2]]}
+    found = model.impute(pd.DataFrame(columns).astype({"visits": pd.CategoricalDtype(codes)}), "mean")
+    assert (found["visits"].tolist(), found["visits"].cat.categories.tolist()) == (codes[1:], codes)
+
+
+def test_polars_columns_of_other_types(model):
+    visits = pl.Series([None, "7"], dtype=pl.Enum(["2", "7"]))
+    found = model.impute(pl.DataFrame({"a": ["1.5", "-1"], "b": [None, None], "visits": visits}))
+    assert (found["b"].to_list(), found["visits"].to_list()) == (
+        pytest.approx([11.5, 9], abs=1e-4),
+        ["2", "7"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        ({"a": FRAME["a"], "b": FRAME["b"][::-1], "visits": FRAME["visits"]}, "different indexes"),
+        (FRAME.iloc[0], "Give a frame"),
+        (FRAME.assign(a=pd.array([None, 1, 1, 1], dtype="UInt8"), b=0.0), "unsigned"),
+        (pl.DataFrame({"a": [date(2020, 1, 1)], "b": [None], "visits": [1]}), "other than numbers"),
+    ],
+)
+def test_what_would_be_misread_is_refused(model, data, cause):
+    with pytest.raises(ValueError, match=cause):
+        model.impute(data)
+
+
+def test_a_warning_names_the_frames_own_row(model):
+    with pytest.warns(copulamix.CopulamixWarning, match="first row 2"):
+        found = model.impute(pd.DataFrame({"a": [0, 0], "b": [10, None], "visits": [1, -1]}))
+    assert np.isnan(found["b"][1])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::copulamix.CopulamixWarning")
+def test_a_censored_row_is_refused():
+    z = np.random.default_rng(0).normal(size=(100, 2)) @ [[1, 1], [0, 1]]
+    frame = pd.DataFrame({"loss": z[:, 0].clip(max=1), "cost": z[:, 1], "capped": z[:, 0] > 1})
+    with copulamix.local() as service:
+        model = service.fit(
+            frame, censored={"loss": {"right": "capped"}}, components=[{"family": "gaussian"}]
+        )
+        assert model.predict(frame[~frame["capped"]], "cost")["cost_mean"].notna().all()
+        with pytest.raises(ValueError, match="as censored"):
+            model.predict(frame, "cost")

@@ -29,7 +29,9 @@ class Predicting(StoredModel):
                 f"The model has no column {unknown[0]!r}. Choose from {', '.join(self.columns[:20])}."
             )
         table = tables.by_name(data, self.columns)
-        found = self._predicted(tables.rows_of(table, self.columns, targets), levels)
+        rows = tables.rows_of(table, self.columns, targets)
+        self._check_exact(table, rows)
+        found = self._predicted(rows, levels)
         added = {
             f"{name}_{figure}": found[:, k, self.columns.index(name)]
             for name in targets
@@ -48,9 +50,8 @@ class Predicting(StoredModel):
             raise ValueError("method must be 'auto', 'mean' or 'median'.")
         table = tables.by_name(data, self.columns)
         rows, labels = tables.rows_of(table, self.columns), tables.labels_of(table)
-        has_gap, changed = np.isnan(rows).any(axis=1), {}
-        found = np.full((len(rows), 2, len(self.columns)), np.nan)
-        found[has_gap] = self._predicted(rows[has_gap], [0.5])
+        self._check_exact(table, rows)
+        found, changed = self._predicted(rows, [0.5]), {}
         for j, name in enumerate(self.columns):
             column, (mean, median) = table[labels[name]], found[:, :, j].T
             is_discrete = tables.is_whole(column) or _is_discrete(
@@ -60,10 +61,23 @@ class Predicting(StoredModel):
                 mean = np.where(np.isnan(mean) | is_discrete, median, mean)
             values = median if method == "median" else mean
             if (gaps := np.isnan(rows[:, j]) & ~np.isnan(values)).any():
-                changed[labels[name]] = tables.filled(column, gaps, values[gaps])
+                changed[labels[name]] = tables.filled(name, column, gaps, values[gaps])
         filled = tables.with_columns(table, changed)
         is_table = library_of(data) or hasattr(data, "items")
         return filled if is_table else np.column_stack(list(filled.values())).reshape(np.shape(data))
+
+    def _check_exact(self, table: Any, rows: Array) -> None:
+        """A known value must be exact, so a row that the fit's flag marks as censored cannot be predicted."""
+        request = (self.document.get("fit") or {}).get("request") or {}
+        for name, sides in (request.get("censored") or {}).items():
+            flags = [flag for flag in sides.values() if flag in tables.labels_of(table)]
+            is_used = ~np.isnan(rows[:, self.columns.index(name)]) & np.isnan(rows).any(axis=1)
+            if flags and (tables.rows_of(table, flags)[is_used] > 0).any():
+                raise ValueError(
+                    f"Column {flags[0]!r} marks values of {name!r} as censored, and predictions take known "
+                    "values as exact. Leave those rows out, and use samples with given_above or "
+                    "given_below for them."
+                )
 
     def _predicted(self, rows: Array, p: list[float]) -> Array:
         """The mean and the quantiles (n, 1 + P, columns)."""

@@ -10,7 +10,14 @@ from copulamix.frames import Array, library_of, numbers_of
 
 def by_name(data: Any, columns: Sequence[str]) -> Any:
     """A frame or dict as it is, and rows in the model's order as a dict of columns."""
-    if library_of(data) or hasattr(data, "items"):
+    if library_of(data):
+        return data
+    if hasattr(data, "iloc"):
+        raise ValueError("A Series is neither a row nor a table here. Give a frame, such as frame.iloc[[0]].")
+    if hasattr(data, "items"):
+        indexes = [column.index for column in data.values() if hasattr(column, "iloc")]
+        if not all(index.equals(indexes[0]) for index in indexes):
+            raise ValueError("The Series have different indexes. Align them with pandas.DataFrame(data).")
         return data
     rows = np.atleast_2d(numbers_of(data))
     if rows.ndim != 2 or rows.shape[1] != len(columns):
@@ -38,25 +45,31 @@ def rows_of(table: Any, columns: Sequence[str], unknown: Sequence[str] = ()) -> 
 
 
 def _numbers(name: str, values: Any) -> Array:
+    """Text and categories count if they spell numbers."""
     try:
+        if hasattr(values, "iloc") and values.dtype.kind == "O":
+            return np.array(values.astype(object).where(values.notna(), np.nan), dtype=float)
         if hasattr(values, "iloc"):
-            return np.asarray(
-                values.astype(object).where(values.notna(), np.nan)
-                if values.dtype.kind == "O"
-                else values.astype(float),
-                dtype=float,
-            )
+            return np.array(values.astype(float), dtype=float)
+        if hasattr(values, "cast") and not values.dtype.is_numeric():
+            return np.array([np.nan if x is None else float(x) for x in values.to_list()])
         return np.atleast_1d(numbers_of(values.cast(float) if hasattr(values, "cast") else values))
     except (TypeError, ValueError):
         raise ValueError(f"Column {name!r} holds something other than numbers and gaps.") from None
 
 
+def _categories(values: Any) -> list[Any]:
+    """Those that the column's type lists, if it does."""
+    listed = getattr(getattr(values, "dtype", None), "categories", ())
+    return list(listed) if hasattr(listed, "to_list") else []
+
+
 def is_whole(values: Any) -> bool:
     """Whether the column's type holds only whole numbers or categories."""
     dtype = getattr(values, "dtype", None)
-    if hasattr(dtype, "is_float"):
-        return not values.dtype.is_float()
-    return getattr(dtype, "kind", "f") in "iub" or str(dtype) == "category"
+    if hasattr(dtype, "is_integer"):
+        return values.dtype.is_integer() or str(dtype) == "Boolean" or bool(_categories(values))
+    return getattr(dtype, "kind", "f") in "iub" or bool(_categories(values))
 
 
 def with_columns(table: Any, columns: Mapping[Any, Any]) -> Any:
@@ -69,15 +82,21 @@ def with_columns(table: Any, columns: Mapping[Any, Any]) -> Any:
     return copy
 
 
-def filled(values: Any, gaps: Any, numbers: Array) -> Any:
+def filled(name: str, values: Any, gaps: Any, numbers: Array) -> Any:
     """A copy of the column, of the same type, with `numbers` at the rows that the mask `gaps` marks."""
-    numbers = np.round(numbers) if is_whole(values) and str(values.dtype) != "category" else numbers
+    new: Any = np.round(numbers) if is_whole(values) else numbers
+    if categories := _categories(values):
+        codes = np.array(categories, dtype=float)
+        new = [categories[k] for k in np.abs(numbers[:, None] - codes).argmin(axis=1)]
+    elif str(getattr(values, "dtype", "")).lower().startswith("uint") and new.min() < 0:
+        raise ValueError(f"Column {name!r} is unsigned, and a prediction is negative. Give it a signed type.")
     if hasattr(values, "iloc"):
         copy = values.copy()
-        copy.iloc[np.flatnonzero(gaps)] = type(values)(numbers).astype(values.dtype).array
+        copy.iloc[np.flatnonzero(gaps)] = type(values)(new).astype(values.dtype).array
         return copy
     if hasattr(values, "cast"):
-        return values.clone().scatter(np.flatnonzero(gaps), type(values)(numbers).cast(values.dtype))
+        copy = values.cast(float) if str(values.dtype) == "Null" else values.clone()
+        return copy.scatter(np.flatnonzero(gaps), type(values)(new).cast(copy.dtype))
     copy = np.array(numbers_of(values), ndmin=1)
     copy[gaps] = numbers
     return copy.astype(values.dtype if isinstance(values, np.ndarray) else float)

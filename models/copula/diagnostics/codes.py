@@ -145,6 +145,7 @@ class Code(StrEnum):
     EXTRAPOLATION = "extrapolation", "warning"
     NEXT_PERIOD_ONLY = "next_period_only", "warning"
     PAST_ROWS = "past_rows", "warning"
+    AT_CENSORING_LIMIT = "at_censoring_limit", "warning"
     RATE_OF_EVENTS = "rate_of_events", "warning"
     CONDITIONAL_SAMPLE = "conditional_sample", "warning"
     LOW_VALUES = "low_values", "note"

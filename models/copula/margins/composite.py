@@ -271,10 +271,14 @@ def has_wide_atoms(margin: Margin) -> bool:
         return bool(margin.observed_interval(values).widths.max() > 2 * WIDEST_NARROW_ATOM)
 
 
-def nearest_atoms(margin: Margin, x: Array) -> Array:
-    """For values (n,), the nearest that a margin with atoms gives a probability of its own."""
+def nearest_possible(margin: Margin, x: Array, tail: float) -> Array:
+    """For values (n,) that a margin rules out, the nearest atom, or the nearest end of its continuous part.
+
+    Such an end is the quantile with the probability `tail` beyond it.
+    """
     on = support_of(margin)
-    atoms = on.atoms
     if on.whole:
-        atoms = np.union1d(atoms, np.round(x).clip(*margin.quantile(np.array([1e-15, 1 - 1e-15]))))
-    return representation.nearest(atoms, x)
+        others = np.round(x).clip(*margin.quantile(np.array([1e-15, 1 - 1e-15])))
+    else:
+        others = margin.quantile(np.array([tail, 1 - tail]))
+    return representation.nearest(np.union1d(on.atoms, others), x)

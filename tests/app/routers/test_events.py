@@ -131,6 +131,24 @@ def test_and_is_warned_of_where_floods_outlast_the_window(http, record):
     assert ("conditional_sample", "stage") in warned(answer(http.post(f"{path}/design-events", json=body)))
 
 
+def test_a_level_at_a_gauges_cap_is_warned_of_until_it_is_declared(http, model):
+    cap = round(answer(http.get(f"{model[1]}/quantiles?period=4"))["quantiles"][0][0])
+    frame = RECORD.assign(flow=RECORD.flow.clip(upper=cap), full=1 * (RECORD.flow > cap))
+    dataset, found = events(http, upload(http, frame), **PEAKS), []
+    limited = {"margins": TAILS["margins"] | {"flow": {"family": "generalized_pareto", "upper": cap}}}
+    for request in (TAILS, limited, TAILS | {"censored": {"flow": {"right": "full"}}}):
+        path = fitted(http, dataset, columns=["flow", "stage"], **request)[1]
+        found.append(answer(http.get(f"{path}/quantiles?period=50")))
+    assert [("extrapolation", "flow") in warned(each) for each in found[:2]] == [True, False]
+    assert [each["quantiles"][0][0] for each in found[:2]] == [cap, cap]
+    assert found[2]["quantiles"][0][0] > 1.2 * cap
+
+
+def test_peaks_of_one_height_are_events_too(http):
+    frame = RECORD.assign(flow=40 * (RECORD.flow > 30))
+    assert events(http, upload(http, frame), **PEAKS)["events"]["events_per_year"] > 1
+
+
 def test_a_rising_rate_is_a_trend_and_a_dropped_largest_event_is_named(http):
     rise = np.linspace(0, 18, len(RECORD))
     frame = RECORD.assign(flow=RECORD.flow + rise, stage=RECORD.stage.mask(RECORD.flow + rise > 110))

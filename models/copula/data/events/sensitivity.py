@@ -28,9 +28,10 @@ def sensitivity(chosen: Clusters, counts: ClusterCounts, separation: float, sign
     for threshold in sorted({chosen.threshold, *others}, key=lambda x: sign * x):
         clusters = Clusters.of(record, threshold, separation)
         rate = len(clusters.starts) / record.years
-        if _FEWEST <= len(clusters.starts) <= _MOST and rate * PERIOD > 2:
+        peaks = record.values[clusters.peaks]
+        if _FEWEST <= len(peaks) <= _MOST and rate * PERIOD > 2 and np.ptp(peaks) > 0:
             with suppress(ArithmeticError, InputError):
-                found = _fitted(record.values[clusters.peaks], threshold, rate)
+                found = _fitted(peaks, threshold, rate)
                 if np.isfinite(list(found.values())).all():
                     yield found | {"threshold": sign * threshold, "level": sign * found["level"]}
 

@@ -7,11 +7,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from models.copula.diagnostics import Code, Diagnostic, Finding, diagnostics_in, gathered
+from models.copula.families.archimedean.copula import Archimedean
 from models.copula.filters.jumps import jumps
 from models.copula.filters.stale import stale
 from models.copula.model import Model
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.conditions import Named
+
+_MOST_RIGID_WEIGHT = 0.25
 
 # Smaller positions are weights, percentages or numbers of contracts, which suit any units.
 _LEAST_MONEY, _LEAST_MONEY_UNDER_DIFFERENCES = 101, 1e5
@@ -120,6 +123,28 @@ def of_interval(model: Model, names: Sequence[str], is_joint: bool) -> Iterator[
             "this one fixed, so the interval may be too narrow; run it again with reselect.",
             names,
         )
+    if is_joint and model.is_predictive and (weight := _weight_of_alike_pairs(model)) > _MOST_RIGID_WEIGHT:
+        yield Diagnostic(
+            Code.STRUCTURE_HELD,
+            f"Components with {weight:.0%} of this model's weight give every pair of columns the same "
+            "dependence, or none. The bootstrap kept them, so for a pair that differs the interval is too "
+            'narrow. Compare with a fit of components [{"family": "t"}], in which each pair has its own.',
+            names,
+        )
+
+
+def _weight_of_alike_pairs(model: Model) -> float:
+    """That of the Archimedean components of over two columns, and of independence."""
+    p = len(model.columns)
+    return sum(
+        c.weight
+        for c in model.mixture.components
+        if (
+            np.count_nonzero(c.elliptical.correlation) == p
+            if c.elliptical
+            else p > 2 and isinstance(c.copula, Archimedean)
+        )
+    )
 
 
 def of_past_rows(model: Model, n_rows: int, remedy: str = "") -> Iterator[Diagnostic]:

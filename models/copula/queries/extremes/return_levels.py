@@ -1,17 +1,26 @@
 """Each column's return levels: the values that it passes once in so many years, on average."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from models.copula.arrays import Array
+from models.copula.diagnostics import Code, Finding, gathered
 from models.copula.errors import InputError
+from models.copula.margins.composite import Composite
 from models.copula.model import Model
 from models.copula.queries.basic import scales, summaries
 from models.copula.queries.basic.figures import Figures
 from models.copula.queries.extremes import years
 
 _MOST_ROWS = 1e12
+
+_AT_A_CAP = (
+    "A return level of {} is the largest value in its data, which several rows share, so the fit took it "
+    "for a cap. If a gauge could record no more, the level is too low: flag those rows in a column, and "
+    "name that in censored. "
+    'If the cap is real, give it as the margin\'s "upper".'
+)
 
 
 def probabilities(model: Model, periods: Sequence[float], events_per_year: float | None) -> Array:
@@ -39,4 +48,13 @@ def return_levels(
         tails = np.minimum(1 / (np.array(periods) * years.rate_of(model, events_per_year)), 1 - 1e-9)[:, None]
         return np.where(is_low, tails, 1 - tails)
 
-    return summaries.quantiles_at(model, levels, limit)
+    found = summaries.quantiles_at(model, levels, limit)
+    return found.with_warnings(gathered(_at_caps(model, found.values["quantiles"].max(axis=0))))
+
+
+def _at_caps(model: Model, highest: Array) -> Iterator[Finding]:
+    """The columns whose level (p,) is an atom that the fit found at the top of their data."""
+    for name, margin, level in zip(model.columns, model.margins or (), highest, strict=True):
+        is_capped = isinstance(margin, Composite) and margin.rest and margin.on.upper <= level
+        if is_capped and model.fit and model.fit_options().specification_of(name).upper > level > 0:
+            yield Finding(Code.EXTRAPOLATION, _AT_A_CAP, name, f"{level:g}", {"beyond": float(level)})

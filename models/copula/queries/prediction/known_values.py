@@ -9,7 +9,7 @@ import numpy as np
 from models.copula.arrays import Array, Mask
 from models.copula.diagnostics import Code, Finding
 from models.copula.margins import Margin
-from models.copula.margins.composite import Composite, nearest_atoms, support_of
+from models.copula.margins.composite import Composite, nearest_possible, support_of
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 
@@ -22,8 +22,12 @@ _OUTSIDE = (
     "A row has no prediction where {} is outside its margin's range. Check the units, or give null there."
 )
 _FAR = (
-    "Some rows rest on values of {} far beyond its data, where the empirical margin's tail is assumed. "
-    "Check the units and any transform, or fit a family for that margin."
+    "Some rows rest on values of {} far beyond its data, where the model knows next to nothing. Check "
+    "the units and any transform, and give null for a code such as -999."
+)
+_AT_THE_LIMIT = (
+    "Values of {} at its censoring limit were taken as exact. For a row that is only known to lie beyond "
+    "it, ask /samples or /probability with given_above or given_below."
 )
 
 
@@ -82,11 +86,7 @@ class KnownColumn:
     def _placed(self) -> Intervals:
         margin, x = self._margin, self._snapped.copy()
         if self._is_moved.any():
-            is_atomic = margin.has_atoms
-            ends = margin.quantile(np.array([self._one_row, 1 - self._one_row]))
-            x[self._is_moved] = (
-                nearest_atoms(margin, x[self._is_moved]) if is_atomic else x[self._is_moved].clip(*ends)
-            )
+            x[self._is_moved] = nearest_possible(margin, x[self._is_moved], self._one_row)
         if margin.family == "generalized_pareto":
             x[x == margin.ends[0]] = margin.quantile(np.array([self._one_row / 2]))[0]
         with np.errstate(all="ignore"):
@@ -99,15 +99,29 @@ class KnownColumn:
         rarest = _RAREST_IF_EMPIRICAL if self._margin.family == "empirical" else _RAREST
         return Intervals.where(placed.widths > rarest, placed, Intervals.at(placed.lower.clipped(rarest)))
 
-    def findings(self) -> Iterator[Finding]:
-        """What was done with values that the margin rules out, and values far beyond the data."""
-        is_far = (self._margin.family == "empirical") & (
-            self._placed.room < _FAR_BEYOND_THE_DATA * self._one_row
+    @property
+    def _is_far(self) -> Mask:
+        """Beyond an empirical margin's tail, or moved from another sign or by more than the data's range."""
+        low, high = self._margin.quantile(np.array([self._one_row, 1 - self._one_row]))
+        x, is_empirical = self.values, self._margin.family == "empirical"
+        is_wild = (np.maximum(low - x, x - high) > high - low) | ((x < 0) & (low >= 0))
+        is_rare = is_empirical & (self._placed.room < _FAR_BEYOND_THE_DATA * self._one_row)
+        return (is_rare | (self._is_moved & is_wild)) & ~self.is_outside
+
+    @property
+    def _may_be_censored(self) -> Mask:
+        record = self.model.margin_records.get(self.model.columns[self.j], {})
+        return np.isin(
+            self.values, [record.get(name, np.nan) for name in ("censored_above", "censored_below")]
         )
+
+    def findings(self) -> Iterator[Finding]:
+        """What was done with values that the margin rules out, that are far out, or at a censoring limit."""
         for code, template, chosen in (
             (Code.NEAREST_ATOM, _NEAREST, self._is_moved),
             (Code.BEYOND_MARGIN, _OUTSIDE, self.is_outside),
-            (Code.EXTRAPOLATION, _FAR, is_far & ~self.is_outside),
+            (Code.EXTRAPOLATION, _FAR, self._is_far),
+            (Code.AT_CENSORING_LIMIT, _AT_THE_LIMIT, self._may_be_censored),
         ):
             if chosen.any():
                 count, first = int(chosen.sum()), int(self.rows[chosen][0]) + 1

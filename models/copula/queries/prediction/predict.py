@@ -26,7 +26,7 @@ MAX_LEVELS = 199
 _MOST_VALUES = 20_000_000
 _MOST_INTERVALS_IN_A_ROW = 50
 _BLOCK_WEIGHTS, _BLOCK_TERMS, _BLOCK_ROWS = 2**18, 2**19, 1024
-_FEWEST_EFFECTIVE_DRAWS, _MOST_ROUGH_ROWS = 3, 0.1
+_FEWEST_EFFECTIVE_DRAWS, _MOST_ROUGH_ROWS = 2, 0.2
 
 _NO_MEAN = (
     "The means of {} are null, since its margin has no finite mean. Use the quantiles, or give the "

@@ -20,7 +20,7 @@ from models.copula.dynamics.likelihood import Series
 from models.copula.errors import InputError
 from models.copula.filters.shifted import has_density
 from models.copula.margins import Margin
-from models.copula.margins.composite import nearest_atoms, support_of
+from models.copula.margins.composite import nearest_possible, support_of
 from models.copula.margins.fitting.estimation import log_likelihoods, recorded_intervals
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
@@ -232,7 +232,7 @@ def pseudo_observations(model: Model, rows: Observations, warnings: list[Diagnos
 
 
 def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[Diagnostic]) -> Array:
-    """Column j's values (n,), with any that a margin with atoms rules out moved to the nearest atom.
+    """Column j's values (n,), with any that a margin with atoms rules out moved to the nearest it has.
 
     Under a uniform margin, or none, a value outside [0, 1] is a mistake of units and raises InputError.
     """
@@ -252,9 +252,9 @@ def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[Diagno
     message = (
         f"Column {name!r} has {impossible.sum()} values that its margin gives no probability, such as "
         f"{x[impossible][0]:g} in row {rows.row_numbers[impossible][0]}. They were scored at the nearest "
-        "atom."
+        "atom, or end of its data."
     )
     warnings.append(Diagnostic(Code.NEAREST_ATOM, message, [name], count=impossible.sum()))
     placed = x.copy()
-    placed[impossible] = nearest_atoms(margin, x[impossible])
+    placed[impossible] = nearest_possible(margin, x[impossible], 1 / (len(x) + 1))
     return placed

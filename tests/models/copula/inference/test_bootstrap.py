@@ -127,4 +127,17 @@ def test_a_predictive_models_replicates_follow_a_bend_and_spread_as_a_share_does
     )
     lower, upper = found.lower["probability"], found.upper["probability"]
     assert lower < share < upper
+    assert "structure_held" not in [warning.code for warning in found.warnings]
     assert upper - lower == pytest.approx(2 * 1.645 * np.sqrt(share * (1 - share) / 400), rel=0.4)
+
+
+def test_an_interval_of_a_predictive_model_that_treats_pairs_alike_is_warned_of():
+    model, replicates, *_ = bootstrapped(np.random.default_rng(0).normal(size=(150, 6)), 20)
+    answers = Answers(model, 1.0)
+    for figures, is_joint in (
+        (answers.dependence_figures(["x1", "x2"]), True),
+        (answers.quantiles([0.5]), False),
+    ):
+        assert (
+            "structure_held" in [w.code for w in answers.interval(figures, replicates, 0.8).warnings]
+        ) == is_joint

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from benchmarks.prices.examples import model as example
 from models.copula.assumptions.document import build
+from models.copula.data.source.table import table_of
 from models.copula.errors import InputError
 from models.copula.fitting import fit
 from models.copula.model import Model
@@ -220,3 +221,36 @@ def test_too_many_rows_are_refused_with_the_number_that_passes():
     with pytest.raises(InputError) as refusal:
         predicted(model, rows, seconds=0.1)
     assert np.isfinite(predicted(model, rows[: refusal.value.facts["most"]], seconds=0.1).mean).all()
+
+
+def fitted_pair(first, **request):
+    """b is the normal score of `first`'s source, with a correlation of 0.8."""
+    z, noise = np.random.default_rng(0).normal(size=(2, 1000))
+    table = table_of(np.column_stack([first(z), 0.8 * z + 0.6 * noise, 1.0 * (z > np.log(3))]))
+    document = fit(table, columns=["x1", "x2"], components=[{"family": "gaussian"}], **request)
+    return Model.from_document(document), z
+
+
+def test_a_value_below_a_capped_column_is_not_taken_for_the_cap():
+    model, z = fitted_pair(lambda z: np.minimum(np.exp(z), 3))
+    at_zero, at_least, at_cap = predicted(model, [[0, NAN], [np.exp(z.min()), NAN], [3, NAN]], [0.5]).mean[
+        :, 1
+    ]
+    assert at_zero == pytest.approx(at_least, abs=0.01)
+    assert at_cap == pytest.approx(0.8 * z[z > np.log(3)].mean(), abs=0.1)
+    scores = [
+        Answers(model).score(table_of(np.array([[0, b]] * 12) + np.outer(np.arange(12), [0, 0.01])))
+        for b in (-2.0, 1.3)
+    ]
+    assert scores[0].mean_log_density > 0 > scores[1].mean_log_density
+
+
+@pytest.mark.parametrize("first", [np.exp, lambda z: np.round(z + 5), lambda z: np.maximum(z, 0)])
+@pytest.mark.parametrize("code", [-999, 9999])
+def test_a_code_for_a_gap_is_warned_of(first, code):
+    assert "extrapolation" in codes(predicted(fitted_pair(first)[0], [[code, NAN]], [0.5]))
+
+
+def test_a_value_at_the_censoring_limit_is_warned_of():
+    model, _ = fitted_pair(lambda z: np.minimum(np.exp(z), 3), censored={"x1": {"right": "x3"}})
+    assert [codes(predicted(model, [[x, NAN]], [0.5])) for x in (2, 3)] == [[], ["at_censoring_limit"]]
