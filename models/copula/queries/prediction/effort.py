@@ -10,7 +10,7 @@ from models.copula.conditional.cost import check_cost
 from models.copula.queries.prediction.curves import FIRST_NODES, PASSES, STEPS_TO_A_QUANTILE
 from models.copula.queries.prediction.terms import Regressions
 
-_SHARE_OF_LIMIT = 0.6
+_SHARE_OF_LIMIT = 0.8
 
 
 class Effort(NamedTuple):
