@@ -142,12 +142,12 @@ class Summary:
             "draw new rows from the model" if self.bootstrap.get("method") == "model" else f"resample {unit}"
         )
         what = (
-            "Intervals on its answers"
+            "Intervals on its answers come from up to"
             if self.is_predictive
-            else "Standard errors and 95% percentile intervals"
+            else "Standard errors and 95% percentile intervals come from"
         )
         return (
-            f"{what} come from {replicates} bootstrap replicates "
+            f"{what} {replicates} bootstrap replicates "
             f"({failed} failed), which {how}. They take the choice of components as given."
         )
 

@@ -268,7 +268,8 @@ class ModelImport(Labels):
             raise ValueError(
                 "bootstrap.dynamics must have an entry for each component, with numbers for a and b"
             )
-        if len(self.bootstrap.components) not in (0, len(self.components)):
+        is_predictive = self.fit and self.fit.request.get("selection") == "predictive"
+        if len(self.bootstrap.components) != (0 if is_predictive else len(self.components)):
             raise ValueError(
                 "bootstrap.components must have an entry for each component, or bootstrap be null"
             )

@@ -23,6 +23,7 @@ _TOO_MUCH_AT_ONCE = re.compile(r"Send at most \d+ points|Make several requests")
 
 
 def at_points(connection: Connection, path: str, points: Array, query: Json) -> Array:
+    """The route's rows for points (n, p), which are sent in as many batches as its limits need."""
     headers = {"Accept": _NPY, "Content-Type": _NPY}
 
     def batch(first: int, n: int) -> httpx.Response:

@@ -11,6 +11,8 @@ from copulamix.frames import Library, table
 
 
 class StoredModel:
+    """A model on the service, with its id and its document."""
+
     def __init__(self, connection: Connection, model_id: str, library: Library = None) -> None:
         self._connection, self._library = connection, library
         self.id = model_id

@@ -11,6 +11,8 @@ from scipy import stats
 import copulamix
 from tests.support.processes import Server
 
+pytestmark = pytest.mark.slow
+
 FRAME = pd.DataFrame(
     {
         "note": list("wxyz"),
@@ -111,7 +113,6 @@ def test_a_warning_names_the_frames_own_row(model):
     assert np.isnan(found["b"][1])
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::copulamix.CopulamixWarning")
 def test_a_censored_row_is_refused():
     z = np.random.default_rng(0).normal(size=(100, 2)) @ [[1, 1], [0, 1]]

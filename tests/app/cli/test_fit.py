@@ -85,7 +85,7 @@ def test_a_predictive_fit_shows_its_held_out_score_and_no_criteria():
     shown = run(
         "--selection", "predictive", "--columns", "x1,x2", "--families", "t", "--bootstrap", "10"
     ).stdout
-    assert "Intervals on its answers come from 10" in " ".join(shown.split())
+    assert "Intervals on its answers come from up to 10" in " ".join(shown.split())
     assert "Held-out log-density per row" in shown
     assert "AIC" not in shown
 

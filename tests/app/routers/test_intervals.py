@@ -141,6 +141,7 @@ def test_a_bad_request_names_its_cause(http, normal, route, body, cause):
     assert cause in refusal(http.post(f"{normal[0]}/{route}", json=body))
 
 
+@pytest.mark.slow
 def test_a_predictive_model_has_intervals_and_no_table_of_parameters(http):
     request = {"components": None, "selection": "predictive", "families": ["t"], "margins": "normal"}
     model, document = fitted(http, **request, bootstrap={"replicates": 40})
@@ -155,6 +156,6 @@ def test_a_predictive_model_has_intervals_and_no_table_of_parameters(http):
         < risk["value_at_risk"]
         < risk["interval"]["upper"]["value_at_risk"]
     )
-    assert "Intervals on its answers come from 40" in http.get(f"{model}/report").text
+    assert "Intervals on its answers come from up to 40" in http.get(f"{model}/report").text
     assert http.post("/models", json=document).json()["components"] == document["components"]
     assert "leave out reselect" in refusal(http.post(f"{model}/bootstrap", json={"reselect": True}))

@@ -221,6 +221,7 @@ def test_held_parameters_stay():
 
 
 @pytest.mark.parametrize("request_", [{}, {"filter": "garch", "gaps": "use"}])
+@pytest.mark.slow
 def test_the_bootstrap_simulates_and_its_replicates_end_on_the_real_rows(request_):
     values = np.where(np.random.default_rng(0).random(SCORES.shape) < 0.02, np.nan, SCORES)
     model = Model.from_document(document := fit(table(values), **DCC | request_))
@@ -326,6 +327,7 @@ def test_one_t_on_the_currencies_has_the_parameters_of_pymgarch(currencies):
     assert [dcc["a"], 1 - dcc["b"], t["df"]] == pytest.approx([0.01815, 1 - 0.9795, 13.22], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_hedge_of_euros_against_francs_holds_through_the_crisis(currencies):
     request = {"transform": "log_returns", "filter": "garch", "end": "2007-07-31"}
     assert "moving_dependence" in codes(fit(currencies, **request, components=T_COPULA))

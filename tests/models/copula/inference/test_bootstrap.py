@@ -116,6 +116,7 @@ def test_a_few_replicates_at_another_optimum_do_not_inflate_a_standard_error():
     assert standard_error(values) == values.std(ddof=1)
 
 
+@pytest.mark.slow
 def test_a_predictive_models_replicates_follow_a_bend_and_spread_as_a_share_does():
     x = bent(400, 0)
     model, replicates, *_ = bootstrapped(x, 60)
@@ -131,6 +132,7 @@ def test_a_predictive_models_replicates_follow_a_bend_and_spread_as_a_share_does
     assert upper - lower == pytest.approx(2 * 1.645 * np.sqrt(share * (1 - share) / 400), rel=0.4)
 
 
+@pytest.mark.slow
 def test_an_interval_of_a_predictive_model_that_treats_pairs_alike_is_warned_of():
     model, replicates, *_ = bootstrapped(np.random.default_rng(0).normal(size=(150, 6)), 20)
     answers = Answers(model, 1.0)

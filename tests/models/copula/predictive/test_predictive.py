@@ -7,13 +7,12 @@ from scipy import stats
 from benchmarks.support.mixtures import draw, gaussian
 from models.copula.data.preparation import prepare
 from models.copula.data.source.table import table_of
-from models.copula.errors import InputError
 from models.copula.fitting import fit, plan_fit
 from models.copula.inference.bootstrap import Bootstrap
 from models.copula.model import Model
 from models.copula.options import FitOptions
 from models.copula.predictive import stacking
-from models.copula.work import ignore_progress
+from models.copula.work import ignore_progress, run_here
 
 
 def parabola(n, seed):
@@ -43,8 +42,10 @@ def test_its_margins_are_uniform(bent):
 def test_it_has_no_criteria_and_no_standard_errors(bent):
     assert [bent["fit"][name] for name in ("aicc", "aic", "bic", "n_parameters")] == [None] * 4
     model = Model.from_document(bent)
-    with pytest.raises(InputError, match="no standard errors"):
+    summary = run_here(
         Bootstrap(model, prepare(table_of(parabola(600, 0)), model.fit_options()), 10, 0, None)
+    )
+    assert summary["components"] == []
 
 
 def test_parts_done_anywhere_in_any_order_give_the_same_model(bent):

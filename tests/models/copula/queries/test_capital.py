@@ -35,7 +35,7 @@ def assert_within_error(case, seconds=5.0, most=0.02):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * ("Pareto" in name or "000" in name)) for name in YEARS],
+    [pytest.param(name, marks=[pytest.mark.slow] * ("lognormals" not in name)) for name in YEARS],
 )
 def test_a_years_figures_are_within_their_error(name):
     assert_within_error(YEARS[name], seconds=1.0, most=0.005)
@@ -87,6 +87,7 @@ def test_a_sum_of_atoms_is_exact_at_its_atoms():
     )
 
 
+@pytest.mark.slow
 def test_terms_apply_to_each_columns_loss_before_the_sum():
     def paid(weight, low, high):
         return integrate.quad(lambda x: stats.lognorm(1).sf(x / weight), low, high)[0]
@@ -114,6 +115,7 @@ def test_on_one_row_an_event_layer_comes_before_the_layer():
 
 
 @pytest.mark.parametrize("horizon", [1, 12])
+@pytest.mark.slow
 def test_far_probabilities_and_standalone_figures_of_a_plain_sum(horizon):
     request = {"losses": {"a": 1, "b": 1}, "horizon": horizon, "levels": [0.99], "standalone": True}
     request["exceeding"] = stats.gamma.isf([0.3, 1e-5], 2.5 * horizon).tolist()
@@ -132,6 +134,7 @@ def test_standalone_figures_follow_the_conditions_and_the_sign():
     )
 
 
+@pytest.mark.slow
 def test_a_limit_restores_the_shortfall_of_a_margin_without_a_mean():
     margins = {"a": {"family": "pareto", "scale": 1, "shape": 0.8}, "b": LOGNORMAL}
     request = {"losses": {"a": 1, "b": 1}, "count": {"mean": 5}, "standalone": True}

@@ -107,6 +107,7 @@ COPULAS = {
 
 
 @pytest.mark.parametrize("name", [*COPULAS, "parts"])
+@pytest.mark.slow
 def test_every_family_agrees_with_quadrature_of_its_density(name):
     model = built(SKEWED, *COPULAS.get(name, COPULAS["frank"]))
     if name == "parts":
@@ -129,6 +130,7 @@ COUNTS = {
 
 
 @pytest.mark.parametrize("name", ["clayton", "reflected", "factor", "crossing"])
+@pytest.mark.slow
 def test_known_atoms_are_intervals_and_a_quantile_of_a_count_is_a_count(name):
     model = built(COUNTS, *COPULAS[name])
     u = model.mixture.sample(400_000, np.random.default_rng(0))
