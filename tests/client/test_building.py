@@ -8,6 +8,8 @@ from scipy import stats
 
 import copulamix
 
+pytestmark = pytest.mark.slow
+
 DISTRIBUTIONS = [
     *(
         stats.norm(3, 2),

@@ -148,6 +148,7 @@ def test_each_day_of_a_back_test_has_the_closed_form_of_its_own_correlation():
 
 
 @pytest.mark.parametrize(("p", "df"), [(2, 4), (4, None), (22, 5)])
+@pytest.mark.slow
 def test_a_horizon_rolls_the_recursion_along_each_path(p, df):
     """A hedge, from a correlation far above its long-run value. A fifth of the periods are Clayton's."""
     n, horizon, a, b, rng = 40_000 if p < 20 else 12_000, 8, 0.15, 0.7, np.random.default_rng(0)

@@ -63,6 +63,7 @@ def correlation(answers):
 
 @pytest.mark.parametrize("filter_", ["none", "garch"])
 @pytest.mark.parametrize("gaps", ["drop", "use"])
+@pytest.mark.slow
 def test_holidays_in_one_market_change_neither_a_hedge_nor_its_backtest(gaps, filter_):
     (a, b), dates = with_holidays(pair(6000, 0.97)), weekdays(6000)
     columns, held = {"date": dates, "a": a, "b": b}, {"a": 1e6, "b": -1e6}

@@ -38,6 +38,7 @@ def test_copies_of_a_third_of_the_rows_are_named_and_weights_are_the_remedy():
 
 @pytest.mark.parametrize("n", [100, 5000, 100_000])
 @pytest.mark.parametrize("rho", [0, 0.98])
+@pytest.mark.slow
 def test_counts_and_coarse_scales_repeat_in_silence(n, rho):
     z, u = scores(n, rho=rho), uniforms(n, rho=rho)
     for rows in (stats.poisson(4).ppf(u), np.ceil(5 * u), z.round(1), z.round(2), np.maximum(z - 0.5, 0)):
