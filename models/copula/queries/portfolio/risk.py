@@ -52,13 +52,12 @@ from models.copula.queries.portfolio.loss_sample import (
     simulation_seconds,
 )
 from models.copula.queries.portfolio.losses import Exposure
-from models.copula.queries.portfolio.standalone import with_standalone
+from models.copula.queries.portfolio.standalone import MEASURES, with_standalone
 from models.copula.wording import alternatives
 
 MAX_HORIZON, MAX_LEVELS, HIGHEST_LEVEL = 250, 20, 0.999999
 MAX_COUNT = 10_000
 
-_MEASURES = ("value_at_risk", "expected_shortfall")
 _BATCHES = 12
 _BATCHES_TO_ADAPT = 2
 _STANDARD_ERRORS = 3.5  # 99.5% of a t distribution, as the batches are few
@@ -355,7 +354,7 @@ class _Risk:
         values, is_alike = self._coarse(model, size)
         values = {name: value + self._offsets[name] * is_alike for name, value in values.items()}
         if layer := self.exposure.layer:
-            values |= {name: np.clip(values[name], 0, layer.limit) for name in ("mean", *_MEASURES)}
+            values |= {name: np.clip(values[name], 0, layer.limit) for name in ("mean", *MEASURES)}
         if len(self.amounts):
             values["exceedance_probability"] = values["exceedance_probability"].clip(0, 1)
         return values
@@ -388,7 +387,7 @@ def _relative_error(values: Values, errors: Values) -> float:
 
     A figure near 0 is measured against a third of the other figure at its level.
     """
-    sizes, gaps = (np.array([of[name] for name in _MEASURES]) for of in (values, errors))
+    sizes, gaps = (np.array([of[name] for name in MEASURES]) for of in (values, errors))
     exists = np.isfinite(sizes)
     sizes = np.abs(np.where(exists, sizes, 0))
     sizes = np.maximum(sizes, sizes.max(axis=0) / 3)

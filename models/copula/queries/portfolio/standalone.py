@@ -25,8 +25,8 @@ from models.copula.queries.portfolio.finite_moments import FiniteMoments
 from models.copula.queries.portfolio.loss_sample import NO_AMOUNTS
 from models.copula.queries.portfolio.losses import Exposure
 
-_MEASURES = ("value_at_risk", "expected_shortfall")
-FIELDS = tuple(f"standalone_{name}" for name in _MEASURES)
+MEASURES = ("value_at_risk", "expected_shortfall")
+FIELDS = tuple(f"standalone_{name}" for name in MEASURES)
 _SHARE_OF_LIMIT = 0.5
 _MOST_COLUMNS_ON_FINE_KNOTS = 50
 _REMEDY = "Leave out standalone, or involve fewer columns."
@@ -109,7 +109,7 @@ def _of_column(
         found = sample.figures(levels, NO_AMOUNTS), sample.resolution(levels, NO_AMOUNTS)
         # A sum of few rows shows the spacing of the discretised margin itself.
         found[1]["value_at_risk"] += _spacing(sample, levels)
-        return np.array([[each[name] for name in _MEASURES] for each in found])
+        return np.array([[each[name] for name in MEASURES] for each in found])
 
     def paid(values: Array) -> Array:
         losses = exposure.term(model, j, values)
@@ -141,10 +141,10 @@ def _by_simulation(exposure: Exposure, n_levels: int, query: Query, limit: float
         raise
 
     def stacked(by_column: Sequence[Values]) -> Values:
-        found, zeros = dict(zip(held, by_column, strict=True)), dict.fromkeys(_MEASURES, np.zeros(n_levels))
+        found, zeros = dict(zip(held, by_column, strict=True)), dict.fromkeys(MEASURES, np.zeros(n_levels))
         return {
             field: np.column_stack([found.get(name, zeros)[measure] for name in exposure.amounts])
-            for field, measure in zip(FIELDS, _MEASURES, strict=True)
+            for field, measure in zip(FIELDS, MEASURES, strict=True)
         }
 
     def of_replicate(model: Model, seconds: float) -> Values:
