@@ -119,6 +119,6 @@ def poor_fit(search: Search, best: Candidate) -> Iterator[Diagnostic]:
             "The columns depend on each other in ways that these families cannot follow: on held-out rows, a "
             f"quick flexible model is ahead by {lead:.2f} in log-density for each row{early}. For densities, "
             "samples and probabilities, use selection 'predictive', which is likely to gain that much or "
-            "more, but has no bootstrap.",
+            "more.",
             lead=lead,
         )
