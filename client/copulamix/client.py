@@ -17,14 +17,16 @@ from copulamix.frames import Library
 from copulamix.jobs import Job
 from copulamix.judging import RollingBacktest
 from copulamix.model import Model
-from copulamix.options import BacktestOptions, ByColumn, FitOptions, ReadOptions
+from copulamix.network.route import Route, Verify
+from copulamix.options import BacktestOptions, ByColumn, FitOptions, ReadOptions, Repeats
 
 
 class Client:
     """A copulamix service at `url`, with an API `key` if it needs one.
 
     A call is retried through an outage of up to `patience` seconds. Jobs show their `progress` on a terminal
-    and in a notebook; True or False decides otherwise.
+    and in a notebook; True or False decides otherwise. `verify` names a PEM file or a folder of the
+    authorities to trust, or is an SSLContext; False turns the check of certificates off.
     """
 
     def __init__(
@@ -34,9 +36,10 @@ class Client:
         *,
         patience: float = 120,
         progress: bool | None = None,
+        verify: Verify = True,
     ) -> None:
-        self._connection = Connection(url, key, patience, progress)
-        self.url, self.key = self._connection.url, key
+        self._connection = Connection(Route.to(url, key, verify), patience, progress)
+        self.url, self.key = self._connection.route.url, key
 
     def __enter__(self) -> Self:
         return self
@@ -49,11 +52,11 @@ class Client:
 
     def close(self) -> None:
         """Close the connections."""
-        self._connection.http.close()
+        self._connection.close()
 
     def fit(self, data: Any, **options: Unpack[FitOptions]) -> Model:
         """Fit a Dataset, or anything that `upload` takes. It waits, and Ctrl-C cancels the fit."""
-        columns = options.get("columns")
+        columns = stated(options).get("columns")
         job, dataset = self._start_fit(data, options, columns)
         model = Model(self._connection, str(job.wait().model_id), dataset._library)
         # An upload that this call made has raised its own.
@@ -81,6 +84,8 @@ class Client:
         """As `backtest`, without waiting. `backtest_result` takes the job's id."""
         dataset = data if isinstance(data, Dataset) else self.upload(data)
         fields = stated({**options, "positions": positions, "dataset_id": dataset.id})
+        if "fit" in fields:
+            fields["fit"] = stated(fields["fit"])
         # A window of None is no default, but all earlier rows.
         if "window" in options:
             fields["window"] = options["window"]
@@ -92,12 +97,21 @@ class Client:
         return RollingBacktest(self._connection, job.wait(), frames)
 
     def upload(self, data: Any, **options: Unpack[ReadOptions]) -> Dataset:
-        """Store a pandas or polars frame, an array, a dict of columns, a path, or paths to join by date."""
+        """Store a frame, an array, a dict or list of columns, a path, or paths to join."""
         return datasets.upload(self._connection, data, options)
 
-    def join(self, parts: Sequence[Dataset], *, name: str | None = None) -> Dataset:
-        """A new dataset with a row for each date that any of these has."""
-        body = {"dataset_ids": [part.id for part in parts], "name": name}
+    def join(
+        self,
+        parts: Sequence[Dataset],
+        *,
+        name: str | None = None,
+        by: str | None = None,
+        repeats: Repeats | None = None,
+    ) -> Dataset:
+        """A new dataset with a row for each date that any of these has, or each value of the column `by`."""
+        body = stated(
+            {"dataset_ids": [part.id for part in parts], "name": name, "by": by, "repeats": repeats}
+        )
         document = self._connection.send("POST", "/datasets/join", body).json()
         warn(diagnostics_in(document))
         return Dataset(self._connection, document, parts[0]._library)

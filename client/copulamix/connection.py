@@ -1,10 +1,12 @@
 """Requests, repeated until they are answered."""
 
 import json
+import os
 import random
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from email.utils import parsedate_to_datetime
@@ -15,32 +17,43 @@ import httpx
 import numpy as np
 
 from copulamix.errors import Problem, Unreachable
+from copulamix.frames import name_of
+from copulamix.network import failures
+from copulamix.network.route import Route
 
 Json = dict[str, Any]
 
 _PASSING_STATUSES = (429, 502, 503, 504)
 _PASSING_ERRORS = (httpx.NetworkError, httpx.TimeoutException, httpx.RemoteProtocolError, httpx.ProxyError)
+_NOT_CONNECTED = (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError)
 # An address that has never answered is more likely wrong than restarting.
 _FIRST_CONTACT_SECONDS = 10.0
-# Longer than the service may take to read a file.
-_TIMEOUT = httpx.Timeout(660, connect=10)
+_FIELDS_WITH_A_NAME = ("column", "weights", "pivot", "values", "by")
+_FIELDS_WITH_NAMES = (
+    "columns",
+    "discrete",
+    "others",
+    "below",
+    "text_columns",
+    "date_columns",
+    "number_columns",
+)
 
 
 class Connection:
-    def __init__(self, url: str, key: str | None, patience: float, progress: bool | None) -> None:
-        address = httpx.URL(url)
-        if address.scheme not in ("http", "https") or not address.host:
-            raise ValueError(f"{url!r} is not the address of a service. Write it like http://127.0.0.1:8000.")
-        self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
-        self.patience, self.progress = patience, progress
-        self.http = httpx.Client(
-            base_url=address,
-            headers={"Authorization": f"Bearer {key.strip()}"} if key else {},
-            timeout=_TIMEOUT,
-            # A proxy from the environment cannot reach this machine's loopback.
-            trust_env=address.host not in ("127.0.0.1", "localhost", "::1"),
-        )
+    """A process has sockets of its own, so a forked or unpickled copy opens new ones."""
+
+    def __init__(self, route: Route, patience: float, progress: bool | None) -> None:
+        self.route, self.patience, self.progress = route, patience, progress
         self._has_answered = False
+        self._open()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Connection, (self.route, self.patience, self.progress)
+
+    def close(self) -> None:
+        """Close this process's sockets. No request can follow."""
+        self._own_pool().close()
 
     def send(
         self,
@@ -54,7 +67,8 @@ class Connection:
         **content: Any,
     ) -> httpx.Response:
         """The successful answer. Every try of a POST has the same idempotency key, so none is doubled."""
-        if self.http.is_closed:
+        http = self._own_pool()
+        if http.is_closed:
             raise Unreachable(
                 "The client is closed. Use its models inside the `with` block, or open another."
             )
@@ -68,22 +82,20 @@ class Connection:
         while True:
             failure: Problem | Unreachable
             try:
-                response = self.http.request(method, path, params=parameters, headers=headers, **content)
+                response = http.request(method, path, params=parameters, headers=headers, **content)
             except _PASSING_ERRORS as error:
-                failure = Unreachable(
-                    f"No answer from {self.url}: {str(error) or type(error).__name__}. "
-                    "Check the address, and that the service is running."
-                )
-                delay, is_stranger = pause, isinstance(error, httpx.ConnectError) and not self._has_answered
+                if lasting := failures.tls_failure(error, self.route):
+                    raise lasting from None
+                failure = failures.no_answer(error, self.route)
+                delay, is_stranger = pause, isinstance(error, _NOT_CONNECTED) and not self._has_answered
             else:
                 self._has_answered = True
                 was_deleted = method == "DELETE" and response.status_code == 404 and first_failure is not None
-                if response.is_success or was_deleted:
+                if was_deleted or (refusal := failures.refusal(response)) is None:
                     return response
-                failure = _problem(response)
                 if response.status_code not in _PASSING_STATUSES:
-                    raise failure
-                delay, is_stranger = max(pause, _retry_after(response)), False
+                    raise refusal
+                failure, delay, is_stranger = refusal, max(pause, _retry_after(response)), False
             first_failure = first_failure or time.monotonic()
             allowed = min(patience, _FIRST_CONTACT_SECONDS) if is_stranger else patience
             if time.monotonic() + delay > first_failure + allowed:
@@ -101,6 +113,22 @@ class Connection:
                 return
             query["cursor"] = page["next"]
 
+    def _open(self) -> None:
+        self.http = self.route.open()
+        self._pid = os.getpid()
+        weakref.finalize(self, _close_in, self._pid, self.http)
+
+    def _own_pool(self) -> httpx.Client:
+        # The parent's pool is left alone: closing it takes a lock that another thread may have held.
+        if self._pid != os.getpid() and not self.http.is_closed:
+            self._open()
+        return self.http
+
+
+def _close_in(pid: int, http: httpx.Client) -> None:
+    if pid == os.getpid():
+        http.close()
+
 
 def new_idempotency_key() -> dict[str, str]:
     return {"Idempotency-Key": uuid.uuid4().hex}
@@ -111,8 +139,16 @@ def path_of(collection: str, item_id: str) -> str:
 
 
 def stated(fields: Mapping[str, Any]) -> Json:
-    """Without the fields that are None, which then get the service's defaults."""
-    return {name: value for name, value in fields.items() if value is not None}
+    """Without those that are None, which get the service's defaults, and with columns' labels as names."""
+    return {field: _with_names(field, value) for field, value in fields.items() if value is not None}
+
+
+def _with_names(field: str, value: Any) -> Any:
+    if field in _FIELDS_WITH_A_NAME and not isinstance(value, list):
+        return name_of(value)
+    if field in _FIELDS_WITH_NAMES and isinstance(value, Iterable) and not isinstance(value, str):
+        return [name_of(label) for label in value]
+    return value
 
 
 def plain(value: Any) -> Any:
@@ -122,23 +158,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat().partition("T00:00:00")[0]
     if hasattr(value, "items"):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {name_of(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | set):
         return [plain(item) for item in value]
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
-
-
-def _problem(response: httpx.Response) -> Problem:
-    with suppress(ValueError, KeyError, TypeError):
-        body = response.json()
-        return Problem(
-            str(body["detail"]), response.status_code, code=body.get("code"), facts=body.get("facts")
-        )
-    return Problem(
-        f"{response.status_code} {response.reason_phrase} came from a proxy or another server, and not from "
-        f"copulamix. Check the address: {response.headers.get('Location', response.url.path)}",
-        response.status_code,
-    )
 
 
 def _retry_after(response: httpx.Response) -> float:

@@ -10,7 +10,7 @@ from copulamix.diagnostics import bearing_on, diagnostics_in, warn
 from copulamix.errors import CopulamixError
 from copulamix.frames import Library, library_of, record_table
 from copulamix.options import EventMethod, EventOptions
-from copulamix.uploads import files_of
+from copulamix.uploads import as_uploaded, files_of, with_index_options
 
 
 class Dataset:
@@ -57,11 +57,14 @@ def upload(
     connection: Connection, data: Any, options: Mapping[str, Any], fitted: Collection[str] | None = None
 ) -> Dataset:
     """Store the data, and raise the reader's warnings: all, or those that bear on the `fitted` columns."""
+    table = as_uploaded(data)
     with ExitStack() as stack:
-        files = [("file", file) for file in files_of(data, stack)]
-        document = connection.send("POST", "/datasets", query=dict(options), files=files).json()
+        files = [("file", file) for file in files_of(table, stack)]
+        query = with_index_options(table, stated(options))
+        document = connection.send("POST", "/datasets", query=query, files=files).json()
     warn(bearing_on(fitted, diagnostics_in(document)))
-    return Dataset(connection, document, library_of(data))
+    # Answers come as frames only to those who gave one.
+    return Dataset(connection, document, "polars" if library_of(table) == "polars" else library_of(data))
 
 
 @contextmanager

@@ -11,10 +11,12 @@ from copulamix.diagnostics import diagnostic, diagnostics_in, warn
 from copulamix.errors import CopulamixError, JobFailed
 from copulamix.progress import ProgressBar
 
-_SECONDS_BETWEEN_UPDATES = 0.5
+_SECONDS_BETWEEN_UPDATES = 1
+_LEAST_SECONDS_BETWEEN_READS = 0.2
 _LONGEST_WAIT_SECONDS = 10
 # Someone who has pressed Ctrl-C does not want to sit through an outage.
 _CANCEL_PATIENCE_SECONDS = 3
+_UNFINISHED = ("queued", "running")
 _CANCELLED: Json = {"detail": "The job was cancelled.", "status": None, "code": "cancelled"}
 
 
@@ -79,19 +81,23 @@ class Job:
         said: list[str] = []
         with ProgressBar(self._connection.progress) as bar:
             step = _SECONDS_BETWEEN_UPDATES if bar.is_shown else _LONGEST_WAIT_SECONDS
-            while self.status in ("queued", "running"):
+            while self.status in _UNFINISHED:
                 if self.document["warnings"] not in ([], said):
                     bar.clear()
                     said = self.document["warnings"]
                     warn(diagnostics_in(self.document))
                 bar.show(self.document["progress"])
-                left = deadline - time.monotonic()
-                self._read(max(0, min(step, left)))
-                if left <= 0 and self.status in ("queued", "running"):
+                asked_at = time.monotonic()
+                if self._read(int(max(0, min(step, deadline - asked_at)))).status not in _UNFINISHED:
+                    break
+                if asked_at >= deadline:
                     raise TimeoutError(f"Job {self.id} is still {self.status}. Wait again, or cancel it.")
+                # The answer comes at once in the last second, and from a proxy that drops the header.
+                time.sleep(max(0, min(asked_at + _LEAST_SECONDS_BETWEEN_READS, deadline) - time.monotonic()))
 
-    def _read(self, seconds: float) -> Self:
-        headers = {"Prefer": f"wait={seconds:.2f}"}
+    def _read(self, seconds: int) -> Self:
+        """RFC 7240 allows whole seconds only."""
+        headers = {"Prefer": f"wait={seconds}"}
         self.document = self._connection.send("GET", self._path, headers=headers).json()
         return self
 

@@ -10,8 +10,10 @@ import tempfile
 import time
 import weakref
 from collections.abc import Callable
+from functools import partial
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from copulamix.answers import PathLike
 from copulamix.client import Client
@@ -30,6 +32,13 @@ class _LocalClient(Client):
         # Tied to the connection, which a model keeps alive after its client has gone.
         self._stop = weakref.finalize(self._connection, stop)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is a plain client, whose end leaves the service running."""
+        return partial(Client, patience=self._connection.patience, progress=self._connection.progress), (
+            self.url,
+            self.key,
+        )
+
     def close(self) -> None:
         """Stop the service."""
         super().close()
@@ -42,6 +51,10 @@ def local(data_dir: PathLike | None = None, *, progress: bool | None = None, **s
     What it stores is removed at the end, unless `data_dir` names a folder to keep it in. `settings` are the
     service's, such as `workers=2`; those in the environment are ignored.
     """
+    if sys.platform == "win32":
+        raise CopulamixError(
+            "local() needs Linux or macOS. Run the service in WSL or Docker, and use copulamix.Client(url)."
+        )
     _require_service()
     folder, key, owner = Path(tempfile.mkdtemp(prefix="copulamix-")), secrets.token_hex(24), os.getpid()
     kept = Path(data_dir).expanduser().resolve() if data_dir else folder

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict
 Scale = Literal["uniform", "data"]
 Kind = Literal["kendall", "and", "or"]
 EventMethod = Literal["annual_maxima", "peaks", "runs"]
+Repeats = Literal["refuse", "sum"]
 ByColumn = Mapping[str, float]
 Day = str | date | None
 
@@ -36,6 +37,8 @@ class ReadOptions(TypedDict, total=False):
     values: str
     transpose: bool
     side_by_side: bool
+    by: str
+    repeats: Repeats
 
 
 class EventOptions(TypedDict, total=False):

@@ -5,8 +5,9 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from copulamix import bulk
+from copulamix.containers.conversion import as_table
 from copulamix.diagnostics import diagnostic, warn
-from copulamix.frames import Array, library_of, points_of, table
+from copulamix.frames import Array, library_of, name_of, points_of, table
 from copulamix.options import Conditions, Scale
 from copulamix.stored_model import StoredModel
 
@@ -66,13 +67,16 @@ class PointQueries(StoredModel):
         sides: dict[str, Any] = dict(conditions)
         for side, values in sides.items():
             if values is not None:
-                query[side] = [f"{name}:{float(value)!r}" for name, value in values.items()]
+                query[side] = [f"{name_of(name)}:{float(value)!r}" for name, value in values.items()]
         rows = bulk.samples(self._connection, f"{self._path}/samples", n, query)
         return table(self._library, rows, self.columns)
 
     def _at(self, route: str, points: Any, **query: Any) -> Array:
         return bulk.at_points(
-            self._connection, f"{self._path}/{route}", points_of(points, self.columns), query
+            self._connection,
+            f"{self._path}/{route}",
+            points_of(as_table(points, self.columns), self.columns),
+            query,
         )
 
 

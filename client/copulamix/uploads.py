@@ -1,5 +1,6 @@
 """Frames, arrays and paths as the files of an upload."""
 
+import importlib
 import io
 import json
 import os
@@ -11,10 +12,45 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from copulamix.frames import Columns, columns_of, library_of, numbers_of, texts_of
+from copulamix.containers.conversion import as_table
+from copulamix.frames import (
+    Columns,
+    column_of,
+    columns_of,
+    distinct_names,
+    index_of,
+    is_a,
+    library_of,
+    numbers_of,
+)
 
 # numpy refuses to read a .npy header, which holds the names, of over 10,000 bytes.
 _LONGEST_HEADER = 9800
+
+
+def as_uploaded(data: Any) -> Any:
+    """A frame, where the data have an index: Series stand in one beside it."""
+    data = as_table(data)
+    if is_a(data, "pandas", "Series"):
+        return data.to_frame("column_1" if data.name is None else data.name)
+    indexes = (
+        [column.index for column in data.values() if is_a(column, "pandas", "Series")]
+        if isinstance(data, Mapping)
+        else []
+    )
+    if not indexes:
+        return data
+    return importlib.import_module("pandas").DataFrame(_of_one_length(data), indexes[0])
+
+
+def with_index_options(data: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The reader's options, and those that type the levels of an index, unless the caller has."""
+    typed = {name for option, names in options.items() if option.endswith("_columns") for name in names}
+    of_index = index_of(data)[1] if library_of(data) == "pandas" else {}
+    return dict(options) | {
+        option: [*options.get(option, ()), *(name for name in names if name not in typed)]
+        for option, names in of_index.items()
+    }
 
 
 def files_of(data: Any, stack: ExitStack) -> list[tuple[str, IO[bytes]]]:
@@ -26,7 +62,7 @@ def files_of(data: Any, stack: ExitStack) -> list[tuple[str, IO[bytes]]]:
     if library_of(data):
         return [("frame", _from_columns(columns_of(data)))]
     if isinstance(data, Mapping):
-        return [("columns", _from_columns({str(name): _column(values) for name, values in data.items()}))]
+        return [("columns", _from_columns(_of_one_length(data)))]
     if isinstance(data, np.ndarray) and data.dtype.names:
         return files_of({name: data[name] for name in data.dtype.names}, stack)
     try:
@@ -45,14 +81,17 @@ def as_npy(array: NDArray[Any]) -> io.BytesIO:
     return file
 
 
-def _column(values: Any) -> NDArray[Any]:
-    kind = np.asarray(values).dtype.kind
-    return numbers_of(values) if kind in "biuf" else np.asarray(values) if kind == "M" else texts_of(values)
+def _of_one_length(data: Mapping[Any, Any]) -> Columns:
+    columns = dict(zip(distinct_names(data), map(column_of, data.values()), strict=True))
+    shapes = {values.shape for values in columns.values()}
+    if len(shapes) != 1 or len(shapes.pop()) != 1:
+        raise ValueError("A table needs columns, all of one length. Use NaN for a gap.")
+    return columns
 
 
 def _from_columns(columns: Columns) -> io.BytesIO:
-    if len({values.shape for values in columns.values()}) != 1:
-        raise ValueError("A table needs columns, all of one length. Use NaN for a gap.")
+    if not columns:
+        raise ValueError("The frame has no columns. Give one with a column for each variable.")
     layout = [(name, values.dtype.str) for name, values in columns.items()]
     if len(repr(layout).encode()) <= _LONGEST_HEADER and all(columns):
         return as_npy(np.rec.fromarrays(list(columns.values()), dtype=layout))

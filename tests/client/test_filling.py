@@ -1,6 +1,6 @@
 """`predict` and `impute` keep the caller's frame."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -96,7 +96,6 @@ def test_polars_columns_of_other_types(model):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ({"a": FRAME["a"], "b": FRAME["b"][::-1], "visits": FRAME["visits"]}, "different indexes"),
         (FRAME.iloc[0], "Give a frame"),
         (FRAME.assign(a=pd.array([None, 1, 1, 1], dtype="UInt8"), b=0.0), "unsigned"),
         (pl.DataFrame({"a": [date(2020, 1, 1)], "b": [None], "visits": [1]}), "other than numbers"),
@@ -124,3 +123,17 @@ def test_a_censored_row_is_refused():
         assert model.predict(frame[~frame["capped"]], "cost")["cost_mean"].notna().all()
         with pytest.raises(ValueError, match="as censored"):
             model.predict(frame, "cost")
+
+
+def test_series_are_aligned_by_their_index(model):
+    frame = FRAME.reset_index(drop=True)
+    shuffled = {"a": frame["a"], "b": frame["b"][::-1], "visits": frame["visits"]}
+    pd.testing.assert_frame_equal(pd.DataFrame(model.impute(shuffled)), model.impute(frame)[list(shuffled)])
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_durations_are_filled_as_days(model, library):
+    rows = {"a": [timedelta(hours=36), None], "b": [1.0, 2.0], "visits": [1, 2]}
+    in_days = model.impute(library.DataFrame(rows | {"a": [1.5, None]}))["a"]
+    filled = model.impute(library.DataFrame(rows))["a"]
+    assert [each / timedelta(days=1) for each in filled] == pytest.approx(list(in_days))

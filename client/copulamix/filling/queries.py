@@ -1,14 +1,15 @@
 """A model as a regression, and as an imputer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from copulamix import bulk
 from copulamix.connection import Json
+from copulamix.containers.conversion import as_table
 from copulamix.filling import tables
-from copulamix.frames import Array, library_of
+from copulamix.frames import Array, library_of, name_of
 from copulamix.stored_model import StoredModel
 
 
@@ -23,7 +24,7 @@ class Predicting(StoredModel):
         They are added as the columns `price_mean`, `price_0.05` and so on. The target's own values are not
         used.
         """
-        targets, levels = [str(name) for name in np.atleast_1d(target)], np.atleast_1d(p).tolist()
+        targets, levels = [name_of(name) for name in _listed(target)], np.atleast_1d(p).tolist()
         if unknown := [name for name in targets if name not in self.columns]:
             raise ValueError(
                 f"The model has no column {unknown[0]!r}. Choose from {', '.join(self.columns[:20])}."
@@ -48,6 +49,7 @@ class Predicting(StoredModel):
         """
         if method not in ("auto", "mean", "median"):
             raise ValueError("method must be 'auto', 'mean' or 'median'.")
+        data = as_table(data, self.columns)
         table = tables.by_name(data, self.columns)
         rows, labels = tables.rows_of(table, self.columns), tables.labels_of(table)
         self._check_exact(table, rows)
@@ -86,6 +88,10 @@ class Predicting(StoredModel):
         # With no p in the query string, the service would add its own.
         found = bulk.at_points(self._connection, f"{self._path}/predict", rows, {"p": p or [0.5]})
         return found.reshape(len(rows), -1, rows.shape[1])[:, : 1 + len(p)]
+
+
+def _listed(target: Any) -> list[Any]:
+    return list(target) if isinstance(target, Iterable) and not isinstance(target, str) else [target]
 
 
 def _is_discrete(margin: Json) -> bool:

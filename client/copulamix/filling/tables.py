@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from copulamix.frames import Array, library_of, numbers_of
+from copulamix.containers.conversion import as_table
+from copulamix.frames import Array, column_of, library_of, name_of, numbers_of
+
+_MICROSECONDS_A_DAY = 86_400e6
 
 
 def by_name(data: Any, columns: Sequence[str]) -> Any:
-    """A frame or dict as it is, and rows in the model's order as a dict of columns."""
-    if library_of(data):
-        return data
-    if hasattr(data, "iloc"):
+    """A frame or a dict of aligned columns, and rows in the model's order as a dict of columns."""
+    data = as_table(data, columns)
+    if hasattr(data, "iloc") and not library_of(data):
         raise ValueError("A Series is neither a row nor a table here. Give a frame, such as frame.iloc[[0]].")
-    if hasattr(data, "items"):
-        indexes = [column.index for column in data.values() if hasattr(column, "iloc")]
-        if not all(index.equals(indexes[0]) for index in indexes):
-            raise ValueError("The Series have different indexes. Align them with pandas.DataFrame(data).")
+    if library_of(data) or hasattr(data, "items"):
         return data
     rows = np.atleast_2d(numbers_of(data))
     if rows.ndim != 2 or rows.shape[1] != len(columns):
@@ -28,7 +27,7 @@ def by_name(data: Any, columns: Sequence[str]) -> Any:
 def labels_of(table: Any) -> dict[str, Any]:
     """By the name that the service would give it, each column's own label."""
     labels = list(table.columns if library_of(table) else table.keys())
-    found = {(" ".join(map(str, x)) if isinstance(x, tuple) else str(x)).strip(): x for x in labels}
+    found = {name_of(label).strip(): label for label in labels}
     if len(found) < len(labels):
         raise ValueError("Several columns have the same name. Rename them.")
     return found
@@ -46,14 +45,15 @@ def rows_of(table: Any, columns: Sequence[str], unknown: Sequence[str] = ()) -> 
 
 def _numbers(name: str, values: Any) -> Array:
     """Text and categories count if they spell numbers."""
+    column = np.atleast_1d(column_of(values))
     try:
-        if hasattr(values, "iloc") and values.dtype.kind == "O":
-            return np.array(values.astype(object).where(values.notna(), np.nan), dtype=float)
-        if hasattr(values, "iloc"):
-            return np.array(values.astype(float), dtype=float)
-        if hasattr(values, "cast") and not values.dtype.is_numeric():
-            return np.array([np.nan if x is None else float(x) for x in values.to_list()])
-        return np.atleast_1d(numbers_of(values.cast(float) if hasattr(values, "cast") else values))
+        if column.dtype.kind == "M":
+            raise TypeError
+        return (
+            np.where(column == "", "nan", column).astype(float)
+            if column.dtype.kind == "U"
+            else numbers_of(column)
+        )
     except (TypeError, ValueError):
         raise ValueError(f"Column {name!r} holds something other than numbers and gaps.") from None
 
@@ -72,6 +72,12 @@ def is_whole(values: Any) -> bool:
     return getattr(dtype, "kind", "f") in "iub" or bool(_categories(values))
 
 
+def _is_duration(values: Any) -> bool:
+    return (hasattr(values, "iloc") and values.dtype.kind == "m") or str(
+        getattr(values, "dtype", "")
+    ).startswith("Duration")
+
+
 def with_columns(table: Any, columns: Mapping[Any, Any]) -> Any:
     """A copy with these columns replaced or added."""
     if library_of(table) == "polars":
@@ -85,7 +91,9 @@ def with_columns(table: Any, columns: Mapping[Any, Any]) -> Any:
 def filled(name: str, values: Any, gaps: Any, numbers: Array) -> Any:
     """A copy of the column, of the same type, with `numbers` at the rows that the mask `gaps` marks."""
     new: Any = np.round(numbers) if is_whole(values) else numbers
-    if categories := _categories(values):
+    if _is_duration(values):
+        new = np.round(numbers * _MICROSECONDS_A_DAY).astype("timedelta64[us]")
+    elif categories := _categories(values):
         codes = np.array(categories, dtype=float)
         new = [categories[k] for k in np.abs(numbers[:, None] - codes).argmin(axis=1)]
     elif str(getattr(values, "dtype", "")).lower().startswith("uint") and new.min() < 0:
@@ -99,4 +107,4 @@ def filled(name: str, values: Any, gaps: Any, numbers: Array) -> Any:
         return copy.scatter(np.flatnonzero(gaps), type(values)(new).cast(copy.dtype))
     copy = np.array(numbers_of(values), ndmin=1)
     copy[gaps] = numbers
-    return copy.astype(values.dtype if isinstance(values, np.ndarray) else float)
+    return copy.astype(values.dtype if isinstance(values, np.ndarray) and values.dtype.kind != "m" else float)
