@@ -178,6 +178,7 @@ MOVED_NAMES = {
     "app.tables.layout": _names("app.tables.layout.extraction", "WHITESPACE table_from_grid"),
     "app.tables.layout.header": _names("app.tables.layout.numeric_header", "is_numeric_header"),
     "app.tables.layout.transpose": _names(HERE, turned="transposed"),
+    "app.tables.reshape.joining": _names(HERE, written_date="written_key"),
     "models.copula.arrays": _names(RETIRED, "NARROW"),
     "models.copula.conditional.cost": _names(RETIRED, "CALL_SECONDS"),
     "models.copula.conditional.given_intervals": _names(HERE, GivenCells="GivenIntervals"),

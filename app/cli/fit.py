@@ -135,6 +135,10 @@ def fit(
     reselect: Annotated[
         bool | None, flag(ERRORS, "Repeat the search in each replicate.", None, "--reselect")
     ] = None,
+    by: Annotated[Text, flag(SHAPE, "The key of a pivot or a join. By default the dates.", "COLUMN")] = None,
+    repeats: Annotated[
+        Text, flag(SHAPE, "For rows with the same key: refuse (default) or sum.", "NAME")
+    ] = None,
     **later_fields: Any,
 ) -> None:
     """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""

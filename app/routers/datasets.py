@@ -86,11 +86,11 @@ async def create_dataset(
     return reply.response()
 
 
-@router.post("/join", status_code=201, response_model=Dataset, summary="Join datasets by date")
+@router.post("/join", status_code=201, response_model=Dataset, summary="Join datasets by date or by a key")
 async def join_datasets(
     body: JoinRequest, request: Request, store: StoreDep, settings: SettingsDep, idempotency: IdempotencyDep
 ) -> Response:
-    """A new dataset with a row for each date that any of them has.
+    """A new dataset with a row for each date, or each value of the column `by`, that any of them has.
 
     Names that clash get their dataset's name in front. The `warnings` say how many dates are shared.
     """
@@ -99,7 +99,7 @@ async def join_datasets(
         return fingerprints.of_body(body, request.url.path)
 
     def join() -> Reading:
-        return _joined(store, body.dataset_ids, ReadLimits.from_settings(settings))
+        return _joined(store, body, ReadLimits.from_settings(settings))
 
     def save(reading: Reading) -> Reply:
         return _stored(
@@ -168,7 +168,8 @@ def delete_dataset(dataset_id: str, store: StoreDep) -> None:
     store.datasets.delete(dataset_id)
 
 
-def _joined(store: Store, dataset_ids: list[str], limits: ReadLimits) -> Reading:
+def _joined(store: Store, body: JoinRequest, limits: ReadLimits) -> Reading:
+    dataset_ids = body.dataset_ids
     if len(set(dataset_ids)) < len(dataset_ids):
         raise InputError("dataset_ids names a dataset twice. List each once.")
     datasets = [store.datasets.get(dataset_id) for dataset_id in dataset_ids]
@@ -177,7 +178,12 @@ def _joined(store: Store, dataset_ids: list[str], limits: ReadLimits) -> Reading
             f"Dataset {dataset.id} holds events, whose rate a join would lose. Join the records, and then "
             "take the events."
         )
-    reading = join_tables(((dataset.name, store.datasets.load(dataset.id)) for dataset in datasets), limits)
+    reading = join_tables(
+        ((dataset.name, store.datasets.load(dataset.id)) for dataset in datasets),
+        limits,
+        body.by,
+        body.repeats,
+    )
     return replace(reading, name=listed([dataset.name for dataset in datasets]))
 
 

@@ -9,6 +9,7 @@ from app.schemas.base import Answer, Many, Strict
 from app.schemas.diagnostics import Diagnostics
 from app.schemas.events import DatasetEvents
 from app.tables import ReadOptions
+from app.tables.input.options import Repeats
 from models.copula.data.source.table import ColumnType
 
 
@@ -21,14 +22,18 @@ class UploadOptions(ReadOptions):
 
 
 class JoinRequest(Strict):
-    """Join stored datasets by date into a new one."""
+    """Join stored datasets by date, or by a key, into a new one."""
 
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"dataset_ids": ["an id from POST /datasets", "another"]}]}
     )
 
-    dataset_ids: Many[str] = Field(min_length=2, max_length=2000, description="Each needs dates.")
+    dataset_ids: Many[str] = Field(
+        min_length=2, max_length=2000, description="Each needs dates, or the column `by`."
+    )
     name: str | None = Field(default=None, description="By default, the datasets' names.")
+    by: str | None = Field(default=None, description=ReadOptions.model_fields["by"].description)
+    repeats: Repeats | None = Field(default=None, description=ReadOptions.model_fields["repeats"].description)
 
 
 class DatasetColumn(Answer):

@@ -122,7 +122,9 @@ class Gathering:
                 message = f"Left out {source}, which holds no table of numbers."
                 return shared.report(Code.LEFT_OUT, message, kind="no_table", source=source)
             shared.name = context.name
-            is_undated = is_optional and (table.n_rows < 2 or dates_of(table)[0] is None)
+            by = context.options.by
+            is_keyed = by in table.by_name if by else dates_of(table)[0] is not None
+            is_undated = is_optional and (table.n_rows < 2 or not is_keyed)
             table = table if is_undated else shaped(table, context)
         part = Part(source, name, replace(table, warnings=tuple(context.warnings)))
         if is_undated:
@@ -142,8 +144,9 @@ def shaped(table: Table, context: Context) -> Table:
         if options.side_by_side:
             raise InputError("pivot is for series one below the other, not side_by_side. Give only one.")
         return pivoted(table, context)
-    table = aligned_by_date(table, context)
-    if options.values and not context.is_one_of_several:
+    if not options.by and options.repeats != "sum":
+        table = aligned_by_date(table, context)
+    if options.values and not context.is_one_of_several and options.repeats != "sum":
         raise InputError(
             "values names the column that pivot spreads, or that a join takes from each table. "
             "Set pivot too, or leave values out."

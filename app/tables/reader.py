@@ -11,7 +11,7 @@ from app.tables.formats.detection import binary_format
 from app.tables.formats.json_tables import from_rows
 from app.tables.gathering import Gathering, shaped, short_names
 from app.tables.input.context import Context, listed_columns, quoted
-from app.tables.input.options import ReadLimits, ReadOptions
+from app.tables.input.options import ReadLimits, ReadOptions, Repeats
 from app.tables.input.packing import GZIP, ZIP, first_bytes
 from app.tables.reshape.joining import LeastSize, Part, join_by_date
 from models.copula.data.source.gap_codes import gap_code_warnings
@@ -59,16 +59,21 @@ def read_files(
         if name not in context.seen_names:
             raise unknown_name("column", name, context.seen_names)
     first, *others = gathering.parts
-    if others:
-        context.name = None
+    if others or (not options.pivot and (options.by or options.repeats == "sum")):
+        context.name = None if others else context.name
         return _reading(join_by_date(gathering.parts, context, name_alone=True), context)
     context.warnings += first.table.warnings
     return _reading(first.table, context)
 
 
-def join_tables(named: Iterable[tuple[str, Table]], limits: ReadLimits = _USUAL_LIMITS) -> Reading:
-    """Joins datasets by date. A name that clashes gets its dataset's name in front."""
-    context = Context(_NO_OPTIONS, limits)
+def join_tables(
+    named: Iterable[tuple[str, Table]],
+    limits: ReadLimits = _USUAL_LIMITS,
+    by: str | None = None,
+    repeats: Repeats | None = None,
+) -> Reading:
+    """Joins datasets by date, or `by` a column. A name that clashes gets its dataset's name in front."""
+    context = Context(ReadOptions(by=by, repeats=repeats), limits)
     parts, size = [], LeastSize(limits)
     for name, table in named:
         size.add(table)

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from models.copula.arrays import Json
 from models.copula.data.correlations import fitted_scores
-from models.copula.data.events.fitted import with_threshold
 from models.copula.data.observations import Observations
-from models.copula.data.preparation import prepare
+from models.copula.data.preparation import as_the_rows_ask, prepare
 from models.copula.data.pseudo_observations import MarginalFit
 from models.copula.data.source.table import Table, table_of
 from models.copula.diagnostics import Code, Diagnostic, consolidated, gathered, to_fields
@@ -49,7 +48,7 @@ def fit(data: Table | ArrayLike, *, run: Callable[[Work], Json] = run_here, **re
 
 def plan_fit(observations: Observations, options: FitOptions) -> Work:
     """The work of the fit that `options.selection` asks for. Nothing is fitted until it is run."""
-    options = with_threshold(options, observations)
+    options = as_the_rows_ask(options, observations)
     if options.selection == "predictive":
         return PredictiveFit(observations, options)
     return LikelihoodFit(observations, options)

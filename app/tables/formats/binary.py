@@ -61,7 +61,7 @@ def _from_arrow(column: pa.ChunkedArray) -> RawColumn:
         local = pc.local_timestamp(column)
         # Local midnights are days, and must not slip into the day before.
         column = local if local.equals(pc.floor_temporal(local, unit="day")) else column
-    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_duration(kind):
         return np.array(column.to_numpy())
     if pa.types.is_decimal(kind):
         # Through text, which rounds correctly.
@@ -96,10 +96,10 @@ def read_npy(file: BinaryIO, context: Context) -> Table:
 
 
 def _from_numpy(values: NDArray[Any]) -> RawColumn:
-    if values.ndim > 1 or values.dtype.kind not in "fiuMbUS":
+    if values.ndim > 1 or values.dtype.kind not in "fiuMmbUS":
         raise InputError(
             f"The .npy array holds values of type {values.dtype}. Save real numbers, one to a cell."
         )
     if values.dtype.kind in "fiu":
         return values.astype(np.float64)
-    return values if values.dtype.kind == "M" else as_cells(list(map(spelled, values.astype(str).tolist())))
+    return values if values.dtype.kind in "Mm" else as_cells(list(map(spelled, values.astype(str).tolist())))

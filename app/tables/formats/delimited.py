@@ -25,6 +25,7 @@ MAX_LINE_LENGTH = 2**20
 _BLOCK_LENGTH = 2**20
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "whitespace": WHITESPACE}
 _SAMPLE_LINES = 60
+_BLOCK_MARK = re.compile(r"\[[^\]]*\]\s*$")
 _NUMBERS = re.compile(r"\s*(?:(?:[-+.]*\d\S*+|NA|NaN)\s*+)++")
 
 
@@ -60,7 +61,9 @@ def _given_separator(context: Context) -> str | None:
 def _guess_separator(head: str, context: Context) -> str:
     """The separator that leaves most text in cells that are numbers or dates."""
     lines = [line[:2000] for line in head.split("\n", 400)[:400] if line.strip()]
-    uncommented = [line for line in lines if not line.startswith("#")] or lines
+    uncommented = [
+        line for line in lines if not line.startswith("#") and not _BLOCK_MARK.match(line)
+    ] or lines
     lines = uncommented[-_SAMPLE_LINES:]
     scores = {",": 0.5}
     for separator in _SEPARATORS.values():

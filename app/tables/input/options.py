@@ -9,6 +9,7 @@ from models.copula.errors import InputError, ProblemCode
 from models.settings import Settings
 
 Format = Literal["text", "workbook", "parquet", "npy", "json", "jsonl"]
+Repeats = Literal["refuse", "sum"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 # Tables of numbers pack 3 to 20 times. Far beyond that, a file is built to exhaust memory.
@@ -64,7 +65,7 @@ class ReadOptions(BaseModel):
     )
     pivot: str | None = Field(
         default=None,
-        description="A column of labels, such as tickers: each gets a column, and each date a row.",
+        description="A column of labels, such as tickers: each gets a column, and each date or key a row.",
     )
     values: str | None = Field(
         default=None, description="The number column to take: under pivot, or from each table of a join."
@@ -72,6 +73,16 @@ class ReadOptions(BaseModel):
     transpose: bool | None = Field(default=None, description="Transpose a table with the dates across.")
     side_by_side: bool | None = Field(
         default=None, description="Whether each date column starts a series of its own, to be joined by date."
+    )
+    by: str | None = Field(
+        default=None,
+        description="The column whose values key the rows of a pivot or a join, such as a claim number or a "
+        "simulated year. By default the dates do.",
+    )
+    repeats: Repeats | None = Field(
+        default=None,
+        description="What happens to rows with the same key: refuse (the default), or sum, under which a "
+        "series that lacks a key is 0 there.",
     )
 
 

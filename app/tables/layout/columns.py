@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from app.tables.input.context import Context, Mask, listed, listed_columns, quoted
 from app.tables.input.options import NoTable
 from app.tables.layout.kinds import mostly_dates, sample_of
+from app.tables.layout.limit_flags import with_limit_flags
 from app.tables.layout.row_names import first_labels_rows
 from app.tables.layout.transpose import RawColumn as RawColumn
 from app.tables.layout.transpose import transposed
-from app.tables.values.cells import Cells, distinct, lengths, matches, spells_gap, subset
+from app.tables.values.cells import Cells, as_text, distinct, equal, lengths, matches, spells_gap, subset
 from app.tables.values.dates import dates_from_numbers, parse_dates, within_calendar
+from app.tables.values.limits import LIMIT, without_signs
 from app.tables.values.names import chosen_names, distinct_names
 from app.tables.values.notation import settle_notation
 from app.tables.values.numbers import Numbers, parse_numbers
@@ -61,7 +63,8 @@ def build_table(
             numbers[name] = parsed
     settle_notation(numbers, context)
     _report_gap_spellings(gap_spellings, context)
-    table = Table(tuple(_finished(column, forced.get(column.name), context) for column in columns))
+    columns = [_finished(column, forced.get(column.name), context) for column in columns]
+    table = Table(with_limit_flags(columns, numbers, context))
     _check_table(table, context)
     return table
 
@@ -95,8 +98,13 @@ def _forced_types(names: list[str], context: Context) -> dict[str, ColumnType]:
 
 
 def _from_values(name: str, values: NDArray[Any], forced: ColumnType | None, context: Context) -> Column:
+    if values.dtype.kind == "m":
+        values = values / np.timedelta64(1, "D")
+        context.report(
+            Code.NUMBER_FORMAT, f"Read the durations in {quoted(name)} as days.", [name], kind="durations"
+        )
     if forced == "text":
-        return Column(name, "text", np.where(np.isnan(values), "", values.astype(str)).astype(object))
+        return as_text(Column(name, "date" if values.dtype.kind == "M" else "number", values))
     if values.dtype.kind == "M":
         if forced == "number":
             raise InputError(f"Column {quoted(name)} holds dates. Take it out of the option number_columns.")
@@ -109,11 +117,13 @@ def _from_cells(
 ) -> tuple[Column, Numbers | None]:
     if forced == "text" or (forced is None and _are_codes(name, cells, context)):
         return _text(name, cells, context), None
-    numbers = None if forced != "number" and mostly_dates(cells) else parse_numbers(cells)
+    numbers = None if forced != "number" and mostly_dates(cells) else _numbers(cells, context)
     column = Column(name, "number", numbers.values) if numbers else _dates(name, cells, context)
     unread = column.gaps & (lengths(cells) > 0)
     invalid = unread.copy()
-    invalid[unread] = ~spells_gap(subset(cells, unread), context.options.missing)
+    others = subset(cells, unread)
+    # In lower case it is a unit, and in a header it is the month.
+    invalid[unread] = ~spells_gap(others, context.options.missing) & ~equal(others, "MM")
     n_read, n_invalid = int((~column.gaps).sum()), int(invalid.sum())
     if forced is None and n_invalid > n_read + matches(subset(cells, invalid), _INFINITE).sum():
         if 10 * n_read >= n_invalid:
@@ -143,23 +153,49 @@ def _from_cells(
     return column, numbers
 
 
+def _numbers(cells: Cells, context: Context) -> Numbers:
+    """Limits count as numbers in a column that also has measured values."""
+    numbers = parse_numbers(cells)
+    unread = np.isnan(numbers.values)
+    if unread.any() and not unread.all() and matches(subset(cells, unread), LIMIT).any():
+        bare, limits = without_signs(cells, context.options.missing)
+        numbers = parse_numbers(bare)
+        numbers.limits = limits
+    return numbers
+
+
 def _dates(name: str, cells: Cells, context: Context) -> Column:
     return Column(name, "date", parse_dates(name, cells, context))
 
 
 def _are_codes(name: str, cells: Cells, context: Context) -> bool:
-    """Station numbers and postcodes: digits of one length, with leading zeros."""
+    """Station numbers and postcodes, which have leading zeros, and grades such as 2a and 3b."""
     sample = sample_of(cells)
-    if not matches(sample, r"^0\d{4,}$").any() or not matches(sample, r"^\d{5,}$").all():
+    if matches(sample, r"^0\d{4,}$").any() and matches(sample, r"^\d{5,}$").all():
+        mark = "leading zeros"
+    elif _are_grades(sample):
+        mark = "letters"
+    else:
         return False
     context.report(
         Code.TEXT_COLUMN,
-        f"Read column {quoted(name)} as text, since its leading zeros mark codes. "
+        f"Read column {quoted(name)} as text, since its {mark} mark codes. "
         "The option number_columns changes that.",
         [name],
         kind="codes",
     )
     return True
+
+
+def _are_grades(sample: Cells) -> bool:
+    """Small whole numbers with the first letters of the alphabet.
+
+    One letter alone may be a unit, as 5d is.
+    """
+    if not matches(sample, r"(?i)^\d\d?[a-h]?$").all():
+        return False
+    letters = {text[-1] for text in sample.to_pylist() if text[-1].isalpha()}
+    return "a" in letters or {"A", "B"} <= letters or {"b", "c"} <= letters
 
 
 def _text(name: str, cells: Cells, context: Context) -> Column:

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from app.tables.input.context import Context, Mask, listed, listed_lines, quoted
 from app.tables.input.options import NoTable
+from app.tables.layout.blocks import largest_block
 from app.tables.layout.columns import build_table
 from app.tables.layout.grid import Grid
 from app.tables.layout.header import column_names
@@ -22,6 +23,7 @@ from app.tables.layout.trimming import (
     without_remarks,
 )
 from app.tables.values.cells import SPREADSHEET_ERRORS, flags, lengths, matches, spelled, spells_gap
+from models.copula.data.source.limit_flags import without_limit_flags
 from models.copula.data.source.table import Table
 from models.copula.diagnostics import Code
 from models.copula.errors import InputError
@@ -35,7 +37,7 @@ def table_from_grid(grid: Grid, context: Context) -> Table:
     if options.last_row:
         grid = grid[grid.lines <= options.last_row]
     grid, comments = _split_comments(grid, context)
-    grid = chosen_table(grid, comments, context)
+    grid = chosen_table(largest_block(grid, context), comments, context)
     below = max(options.first_row or 1, (options.header_row or 0) + 1)
     candidates = grid[grid.lines >= below]
     if not len(candidates):
@@ -174,7 +176,7 @@ def _report_short_rows(body: Grid, width: int, kept: list[int], table: Table, co
         return
     # Counted from the end, since a first column of labels may have been left out or added.
     lacking = is_short if context.options.transpose else np.array(kept) >= body.counts.min()
-    backwards = table.columns[::-1]
+    backwards = without_limit_flags(table)[::-1]
     short = [column for column, lacks in zip(backwards, lacking[::-1], strict=False) if lacks]
     if short and short[-1].type == "number" and not context.options.transpose:
         # If an earlier cell is the missing one, numbers have moved into the columns on their left unseen.

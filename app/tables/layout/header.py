@@ -16,6 +16,12 @@ from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 _MAX_HEADER_ROWS = 20
+# Above dates, such a cell says what its row holds.
+_ROW_LABEL = re.compile(
+    r"(?i)(series|variable|indicator|security|station|site|instrument)?[ _]?"
+    r"(id|name|title|code|key|description|label|ticker|symbol|mnemonic|units?|currency|series|variable)s? ?:?"
+)
+_UNIT = re.compile(r"[(\[].*|[^/]{0,4}/.{1,4}|.*[%°].*|deg.{0,2}|[hk]?Pa|mbar|[ck]m|kg|sec")
 
 
 def column_names(above: Grid, comments: Grid, profile: Profile, context: Context) -> list[str]:
@@ -80,7 +86,10 @@ def _best_names(above: Grid, profile: Profile, context: Context) -> tuple[list[s
         return [], []
     if best == max(rows) and (wrapped := _wrapped(rows, above)):
         return wrapped
-    return _with_other_rows(rows, best, is_dated)
+    names, used = _with_other_rows(rows, best, is_dated)
+    if is_dated and _ROW_LABEL.fullmatch(names[0]) and not {"date", *context.options.date_columns} & {*names}:
+        names = ["date", *names[1:]]
+    return names, used
 
 
 def _wide_rows(above: Grid, width: int, context: Context) -> dict[int, list[str]]:
@@ -159,9 +168,14 @@ def _stacked_cells(rows: dict[int, list[str]], above: Grid) -> tuple[list[list[s
     used = [max(rows)]
     pieces = [[cell] if cell else [] for cell in rows[used[0]]]
     while (index := used[0] - 1) in rows and above.lines[index] + 1 == above.lines[used[0]]:
-        # A title in the first column may stand beside the names.
+        # A title in the first column may stand beside the names. With a colon, the row is a detail of the
+        # export.
         filled = [j for j, cell in enumerate(rows[index]) if cell and j]
-        if not filled or any(j >= len(pieces) or len(pieces[j]) < len(used) for j in filled):
+        if (
+            not filled
+            or rows[index][0].endswith(":")
+            or any(j >= len(pieces) or len(pieces[j]) < len(used) for j in filled)
+        ):
             break
         for j in filled:
             pieces[j].insert(0, rows[index][j])
@@ -196,15 +210,27 @@ def _completed(names: list[str], other: list[str], comes_first: bool) -> list[st
 
 
 def _commented_names(comments: Grid, width: int, context: Context) -> list[str]:
-    """numpy.savetxt writes its header as a comment."""
-    first, *others = comments.row(len(comments) - 1)
-    first = first.removeprefix(context.options.comment or "#").strip()
-    names = others if not first and len(others) == width else [first or "#", *others]
-    if len(names) != width or (kinds_of(as_cells(names), []) == Kind.NUMBER).all():
+    """numpy.savetxt writes its header as its last comment. Others write a line of units below it."""
+    rows = {
+        index: _uncommented(comments.row(index), width, context) for index in range(len(comments))[::-1][:2]
+    }
+    usable = [
+        index
+        for index, names in rows.items()
+        if len(names) == width and not (kinds_of(as_cells(names), []) == Kind.NUMBER).all()
+    ]
+    if len(comments) - 1 not in usable:
         return []
-    context.report(
-        Code.HEADER,
-        f"Took the column names from the comment in line {comments.lines[-1]}.",
-        line=comments.lines[-1],
+    best = max(
+        usable,
+        key=lambda index: (_n_distinct(rows[index]), -sum(map(bool, map(_UNIT.fullmatch, rows[index])))),
     )
-    return names
+    line = comments.lines[best]
+    context.report(Code.HEADER, f"Took the column names from the comment in line {line}.", line=line)
+    return rows[best]
+
+
+def _uncommented(cells: list[str], width: int, context: Context) -> list[str]:
+    first, *others = cells
+    first = first.removeprefix(context.options.comment or "#").strip()
+    return others if not first and len(others) == width else [first or "#", *others]

@@ -9,6 +9,7 @@ from app.tables.input.context import Indices, Mask
 from app.tables.layout.grid import Grid
 from app.tables.values.cells import Cells, lengths, matches, spells_gap, subset
 from app.tables.values.dates import looks_like_date
+from app.tables.values.limits import LIMIT
 from app.tables.values.numbers import PLAIN, parse_numbers
 
 _SAMPLE_SIZE = 200
@@ -23,6 +24,8 @@ class Kind(IntEnum):
     # A number with a unit. Above plain numbers it is a name, such as 10Y or 95%.
     MEASURE = 3
     DATE = 4
+    # Such as <0.6. It is a value in a column that has others like it, and otherwise a name.
+    LIMIT = 5
 
 
 def kinds_of(cells: Cells, missing: list[str]) -> Indices:
@@ -30,6 +33,8 @@ def kinds_of(cells: Cells, missing: list[str]) -> Indices:
     numbers = parse_numbers(cells, any_unit=True)
     kinds = np.select([numbers.with_unit, ~np.isnan(numbers.values)], [Kind.MEASURE, Kind.NUMBER], Kind.WORD)
     kinds[(kinds == Kind.WORD) & spells_gap(cells, missing)] = Kind.GAP
+    if (words := kinds == Kind.WORD).any():
+        kinds[words] = np.where(matches(subset(cells, words), LIMIT), Kind.LIMIT, Kind.WORD)
     others = (kinds == Kind.WORD) | (kinds == Kind.MEASURE)
     others[others] = looks_like_date(subset(cells, others))
     kinds[others] = Kind.DATE
@@ -42,21 +47,33 @@ class Profile:
 
     columns: Indices
     missing: list[str]
+    has_limits: bool = False
 
     @classmethod
     def of(cls, rows: Grid, width: int, missing: list[str]) -> "Profile":
         """The commonest kind in each of the first `width` columns, past the rows that may be a header."""
         kinds = kinds_of(rows.rectangle(width), missing).reshape(-1, width)
         kinds = kinds[(kinds >= Kind.NUMBER).any(axis=1)]
+        # The first row may be a header of bands, unless it has numbers too.
+        among_numbers = kinds[
+            0 if (kinds[:1] == Kind.NUMBER).any() else 1 :, (kinds == Kind.NUMBER).any(axis=0)
+        ]
+        has_limits = bool((among_numbers == Kind.LIMIT).any())
         kinds = kinds[len(kinds) // 3 :]
         counts = np.array([(kinds == kind).sum(axis=0) for kind in Kind], dtype=float)
+        # Without numbers beside them they are labels, such as age groups.
+        counts[np.where(counts[Kind.NUMBER] > 0, Kind.NUMBER, Kind.WORD), np.arange(width)] += counts[
+            Kind.LIMIT
+        ]
+        counts[Kind.LIMIT] = 0
         counts[Kind.GAP] = 0.25
         counts[Kind.WORD] -= 0.5
-        return cls(counts.argmax(axis=0), missing)
+        return cls(counts.argmax(axis=0), missing, has_limits)
 
     def compare(self, rows: Grid) -> tuple[Mask, Mask]:
         """Which cells, shape (rows, width), are values like their column's, and which are not."""
         kinds = kinds_of(rows.rectangle(len(self.columns)), self.missing).reshape(-1, len(self.columns))
+        kinds[kinds == Kind.LIMIT] = Kind.NUMBER if self.has_limits else Kind.WORD
         fits = (kinds == self.columns) | ((kinds == Kind.NUMBER) & (self.columns == Kind.MEASURE))
         judged = (self.columns >= Kind.NUMBER) & (kinds != Kind.GAP)
         return judged & fits, judged & ~fits

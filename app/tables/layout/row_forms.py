@@ -71,7 +71,7 @@ def is_header(names: list[str], below: list[str]) -> bool:
     shifted = ["", *names] if len(names) == len(below) - 1 else names
     aligned = (shifted + [""] * len(below))[: len(below)]
     kinds, above = kinds_of(as_cells(below + aligned), []).reshape(2, -1)
-    named = np.isin(above, [Kind.WORD, Kind.MEASURE]) & (above != kinds)
+    named = np.isin(above, [Kind.WORD, Kind.MEASURE, Kind.LIMIT]) & (above != kinds)
     valued = kinds >= Kind.NUMBER
     return bool(named[1:][valued[1:]].all() and named[valued].any()) or is_header_of_numbers(names, below)
 

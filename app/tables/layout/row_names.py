@@ -24,6 +24,8 @@ def first_labels_rows(written: list[str], load: Callable[[int], RawColumn], cont
         return False
     raw = load(0)
     values = raw if isinstance(raw, np.ndarray) else parse_numbers(raw).values
+    if values.dtype.kind == "m":
+        return False
     if values.dtype.kind == "M" or (not isinstance(raw, np.ndarray) and mostly_dates(raw)):
         written[0] = "date"
     elif np.isnan(values).all():

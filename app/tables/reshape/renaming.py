@@ -35,7 +35,10 @@ def from_sources(tables: Iterable[tuple[str, Sequence[str], Renames]]) -> list[D
         for diagnostic in map(Diagnostic.of, diagnostics):
             sources.setdefault(diagnostic, []).append(source)
             columns.setdefault(diagnostic, []).extend(_new_names(diagnostic, renames))
-    return [_about(each, columns[each], f"From {listed(sources[each])}: ") for each in sources]
+    return [
+        _about(each, columns[each], f"From {listed(sources[each])}: " if any(sources[each]) else "")
+        for each in sources
+    ]
 
 
 def _new_names(diagnostic: Diagnostic, renames: Renames) -> list[str]:

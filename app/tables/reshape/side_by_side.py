@@ -9,13 +9,13 @@ import numpy as np
 from app.tables.input.context import Context, Indices, listed, quoted
 from app.tables.reshape.joining import Part, join_with_renames, spread
 from app.tables.reshape.renaming import follow_renames
+from app.tables.values.names import is_unnamed
 from models.copula.data.source.date_parts import dates_of
 from models.copula.data.source.table import Column, Table
 from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
 _YEAR_WORDS = {"year", "yr", "yyyy", "jahr", "année", "año", "anno", "jaar"}
-_UNNAMED = re.compile(r"column_\d+")
 
 
 def aligned_by_date(table: Table, context: Context) -> Table:
@@ -60,10 +60,10 @@ def _as_part(block: list[Column]) -> Part:
     dates = _dates(block)
     values = next(column for column in block if column is not dates)
     names = {}
-    if len(block) == 2 and _UNNAMED.fullmatch(values.name):
+    if len(block) == 2 and is_unnamed(values.name):
         # The series' name stands above its dates.
         names = {dates: "date", values: dates.name}
-    elif _UNNAMED.fullmatch(dates.name):
+    elif is_unnamed(dates.name):
         names = {dates: "date"}
     columns = tuple(replace(column, name=names.get(column, column.name)) for column in block)
     return Part(f"the series dated by {quoted(dates.name)}", dates.name, Table(columns))
@@ -198,5 +198,5 @@ def _are_named_alike(blocks: list[list[Column]]) -> bool:
     """Date and Date_2, or Gold date and Oil date beside Gold and Oil; or Close after every date."""
     values = [frozenset().union(*(_words(c) for c in block if c.type != "date")) for block in blocks]
     own = [_words(_dates(block)).difference(*values) for block in blocks]
-    has_header = any(not _UNNAMED.fullmatch(column.name) for block in blocks for column in block)
+    has_header = any(not is_unnamed(column.name) for block in blocks for column in block)
     return has_header and (len(set(own)) == 1 or len(set(values)) == 1)

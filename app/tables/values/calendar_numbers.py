@@ -6,13 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.copula.arrays import Array
+from models.copula.data.source.date_parts import clock_seconds
 
 YEAR = re.compile(r"(1[7-9]|2[01])\d\d")
 
 
 def calendar_numbers(known: Array) -> tuple[str, NDArray[np.datetime64] | None]:
-    """How numbers such as 20240131, 202401, 2024.01 or 2024 spell dates, and the dates, if all do."""
+    """How numbers such as 2024013114, 20240131, 202401 or 2024.01 spell dates, and the dates, if all do."""
     low, high = known.min(), known.max()
+    for n_units in (1, 2, 3):
+        if low >= 1800_01_01 * 100**n_units and high <= 2200_00_00 * 100**n_units:
+            return "the date and the time of day", _with_clock(known * 100 ** (3 - n_units))
     if low >= 1800_01_01 and high <= 2200_00_00:
         return "year, month and day", _from_digits(known)
     if low >= 1800_01 and high <= 2200_00:
@@ -45,3 +49,9 @@ def _from_digits(numbers: Array) -> NDArray[np.datetime64] | None:
     dates = months.astype("datetime64[D]") + (day - 1)
     exist = (digits == numbers) & (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == months)
     return dates.astype("datetime64[s]") if exist.all() else None
+
+
+def _with_clock(numbers: Array) -> NDArray[np.datetime64] | None:
+    """From 14 digits, which end in hours, minutes and seconds."""
+    days, seconds = _from_digits(numbers // 10**6), clock_seconds(numbers % 10**6)
+    return None if days is None or seconds is None else days + seconds.astype("timedelta64[s]")

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from app.tables.input.context import Indices, Mask
+from models.copula.data.source.table import Column
 
 Cells: TypeAlias = pa.LargeStringArray
 
@@ -48,6 +49,15 @@ def spelled(value: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()
     return "" if value is None else str(value)
+
+
+def as_text(column: Column) -> Column:
+    """The column with its values spelled out, and whole numbers without a point."""
+    texts = (
+        repr(value).removesuffix(".0") if isinstance(value, float) else value or ""
+        for value in column.plain_values()
+    )
+    return Column(column.name, "text", np.array([str(text) for text in texts], dtype=object))
 
 
 def flags(booleans: pa.Array) -> Mask:

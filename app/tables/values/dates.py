@@ -13,6 +13,8 @@ from app.tables.input.context import Context, Indices, Mask, quoted
 from app.tables.values.calendar_numbers import calendar_numbers, from_fractions
 from app.tables.values.cells import Cells, distinct, equal, lengths, matches, subset
 from app.tables.values.days import CENTURY_PIVOT, ORDERS, parse_day
+from app.tables.values.epochs import are_recent, follow_a_clock, from_epoch
+from app.tables.values.names import is_unnamed
 from models.copula.arrays import Array
 from models.copula.diagnostics import Code
 from models.copula.errors import InputError
@@ -31,6 +33,15 @@ _DATE_NAME = re.compile(
 )
 _TIME_NAME = re.compile(r"(?i)time|zeit|temps|period|month|monat|mois|^(day|tag|jour|dia|data)$")
 _PERIOD_NAME = re.compile(r"(?i)period|month|monat|mois|year|jahr|^(time|day|tag|jour|dia|data|ym)$")
+_EPOCH_NAME = re.compile(r"(?i)unix|epoch|posix|(^|[\W_])(ts|utc)($|[\W_])|_at$")
+# As a share of the time since 1970, which makes it about three years.
+_SHORT_SPAN = 0.06
+# Times that are run together or have no minutes, and how they are otherwise written.
+_COMPACT_TIMES = {
+    r"^(\d{4}-\d\d-\d\d)[-t _](\d\d)z?$": r"\1 \2:00",
+    r"^(\d{4})-?(\d\d)-?(\d\d)[-t _]+(\d\d)[-:]?(\d\d)z?$": r"\1-\2-\3 \4:\5",
+    r"^(\d{4})-?(\d\d)-?(\d\d)[-t _]+(\d\d)[-:]?(\d\d)[-:]?(\d\d)(?:\.?\d+)?z?$": r"\1-\2-\3 \4:\5:\6",
+}
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -76,7 +87,16 @@ def _report_century(name: str, dates: Dates, context: Context) -> None:
 
 
 def _day_parts(cells: Cells) -> Cells:
-    return pc.replace_substring_regex(pc.utf8_lower(cells), _CLOCK, "")
+    return pc.replace_substring_regex(_with_plain_times(cells), _CLOCK, "")
+
+
+def _with_plain_times(cells: Cells) -> Cells:
+    """In lower case, and with colons in every time."""
+    cells = pc.utf8_lower(cells)
+    if matches(cells, r"^\d{4}-?\d\d-?\d\d[-t _]+\d\d").any():
+        for compact, plain in _COMPACT_TIMES.items():
+            cells = pc.replace_substring_regex(cells, compact, plain)
+    return cells
 
 
 def _choose_order(name: str, cells: Cells, readings: Dates, context: Context) -> int:
@@ -127,7 +147,7 @@ def _in_order(dates: NDArray[Any]) -> bool:
 
 
 def _seconds(name: str, cells: Cells, context: Context) -> Indices:
-    found = pc.extract_regex(pc.utf8_lower(cells), _CLOCK)
+    found = pc.extract_regex(_with_plain_times(cells), _CLOCK)
     part = {
         field.name: pc.fill_null(child, "") for field, child in zip(found.type, found.flatten(), strict=True)
     }
@@ -163,7 +183,8 @@ def dates_from_numbers(name: str, values: Array, context: Context, forced: bool)
     remedy = "" if forced else " The option number_columns keeps them numbers."
     context.report(
         Code.DATE_FORMAT,
-        f"Read the numbers in column {quoted(name)} as {kind}: {known[0]:.15g} is "
+        f"Read the numbers in column {quoted(name)} as {kind}: "
+        f"{np.format_float_positional(known[0], trim='-')} is "
         f"{str(dates[0]).removesuffix('T00:00:00')}.{remedy}",
         [name],
         kind="numbers",
@@ -185,9 +206,25 @@ def _numbers_as_dates(name: str, known: Array, forced: bool) -> tuple[str, Dates
     if are_years and is_dated and _in_order(known):
         return "years with a fraction", from_fractions(known)
     # Numbers of this size are written like 20240131, and some of them are no date.
-    if not is_named or 1800_01_01 <= low <= high <= 2200_00_00:
+    if 1800_01_01 <= low <= high <= 2200_00_00:
         return "", None
-    return _counted_from_epoch(known, forced)
+    if is_named and low >= (61 if forced else 10_000) and high < 80_000:
+        seconds = np.round(known * 86400).astype("timedelta64[s]")
+        return "a spreadsheet's day numbers", np.datetime64("1899-12-30", "s") + seconds
+    return from_epoch(known) if is_named or _are_times_since_1970(name, known) else ("", None)
+
+
+def _are_times_since_1970(name: str, known: Array) -> bool:
+    """A name such as time may also head a duration, and a column without one may hold anything."""
+    if not are_recent(known):
+        return False
+    is_run = _is_long_run(known) and np.ptp(known) < _SHORT_SPAN * known.min()
+    is_timely = bool(_TIME_NAME.search(name)) and (
+        _in_order(known) or np.ptp(known) < _SHORT_SPAN * known.min()
+    )
+    return (
+        bool(_EPOCH_NAME.search(name)) or is_timely or (is_run and is_unnamed(name)) or follow_a_clock(known)
+    )
 
 
 def _is_named_as_dates(name: str, known: Array) -> bool:
@@ -204,14 +241,3 @@ def _is_named_as_periods(name: str, known: Array, are_years: bool) -> bool:
 
 def _is_long_run(known: Array) -> bool:
     return len(known) >= 12 and known.min() < known.max() and _in_order(known)
-
-
-def _counted_from_epoch(known: Array, forced: bool) -> tuple[str, Dates | None]:
-    if known.min() >= (61 if forced else 10_000) and known.max() < 80_000:
-        seconds = np.round(known * 86400).astype("timedelta64[s]")
-        return "a spreadsheet's day numbers", np.datetime64("1899-12-30", "s") + seconds
-    size = np.abs(known).max()
-    if not 1e8 <= size < 1e13:
-        return "", None
-    kind, scale = ("seconds since 1970", 1) if size < 1e10 else ("milliseconds since 1970", 1000)
-    return kind, (known // scale).astype(np.int64).astype("datetime64[s]")

@@ -23,6 +23,11 @@ def is_date_name(name: str) -> bool:
     return bool(_DATE_NAME.fullmatch(name.strip(" :")))
 
 
+def is_unnamed(name: str) -> bool:
+    """Whether the name is one that `distinct_names` gave to a column that had none."""
+    return bool(re.fullmatch(r"column_\d+", name))
+
+
 def chosen_names(option: str | None, names: Sequence[str]) -> list[str]:
     """An option's one name, or its several between commas."""
     if not option:

@@ -120,6 +120,9 @@ def _guess_mark(
     value = numbers.values[row]
     written = f"{value:.3f}".replace(".", "." if numbers.doubtful["."][row] else ",")
     where = f"{written} in column {quoted(name)}, {context.place(row)}"
+    if context.separator == "," and not marks and not numbers.doubtful["."].any():
+        # Where the comma is the decimal mark, programs part the cells with semicolons.
+        return "."
     whole_beside_them = _has_others(numbers)
     # Semicolons suggest decimal commas, but amounts would hardly all lie between a thousand and a million.
     fixed_format = all_ambiguous or (not whole_beside_them and ambiguous.sum() >= _MANY_CELLS)

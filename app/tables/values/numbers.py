@@ -1,6 +1,6 @@
 """Numbers as people write them: decimal commas, groups of thousands, signs, currencies and units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -59,6 +59,8 @@ class Numbers:
     # Cells with a flag after the number, and the power of ten that K, M or B still has to add to each cell.
     flagged: Mask | None = None
     powers: Indices | None = None
+    # By side, the cells whose number is a limit, as in <0.6.
+    limits: dict[str, Mask] = field(default_factory=dict)
 
 
 def parse_numbers(cells: Cells, any_unit: bool = False) -> Numbers:

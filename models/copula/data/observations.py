@@ -62,6 +62,8 @@ class Observations:
     places: Indices | None = None
     """(n,): each row's place in the history."""
     events: EventSampling | None = None
+    censored: dict[str, dict[str, str]] | None = None
+    """The flags that the sides were read from, as in a request."""
 
     @property
     def followed(self) -> History:

@@ -16,6 +16,7 @@ from models.copula.options import FitOptions
 def prepare(table: Table, options: FitOptions) -> Observations:
     """The rows of a fit. Raises InputError for everything that is bound to fail."""
     rows = _before_filter(table, options)
+    options = as_the_rows_ask(options, rows)
     if options.is_filtered:
         family = filtering.family_for(options)
         rows = filtering.filtered(rows, family, options.ar_order).with_enough_values(options.gaps)
@@ -37,9 +38,14 @@ def screen(table: Table, options: FitOptions) -> Observations:
     return prepare(table, options) if is_particular or is_quick else _before_filter(table, options)
 
 
+def as_the_rows_ask(options: FitOptions, rows: Observations) -> FitOptions:
+    """The options, with what the table adds: its flags of censoring, and the threshold of its events."""
+    return with_threshold(replace(options, censored=rows.censored or options.censored), rows)
+
+
 def _before_filter(table: Table, options: FitOptions) -> Observations:
     rows = select_rows(table, options)
-    options = with_threshold(options, rows)
+    options = as_the_rows_ask(options, rows)
     for name in [*(options.margins if isinstance(options.margins, dict) else []), *(options.discrete or [])]:
         table.column(name)
     for warning in rows.warnings:

@@ -37,6 +37,7 @@ def select_rows(
 ) -> Observations:
     """The chosen rows, transformed but not filtered. `judge_gaps` adds a warning for informative gaps."""
     events, source = fitted.sampling_of(table, options), Source.of(table, options)
+    options = source.options
     sides, timeline = censoring_sides(table, source.columns, options), timeline_of(table, source, known)
     is_wanted = (source.counts[timeline.rows] > 0) & timeline.is_from(options.start)
     steps = own = steps_of(timeline, options.transform)
@@ -73,6 +74,7 @@ def select_rows(
         None if sides is None else sides[kept],
         None if timeline.dates is None else timeline.dates[is_kept],
         events=events,
+        censored=options.censored,
     )
     if options.has_state:
         history, places = history_of(steps, is_wanted, options)

@@ -41,7 +41,7 @@ def test_a_gap_is_a_gap_however_it_is_spelt(gap):
 
 
 @pytest.mark.parametrize(
-    "cell", ["12¹", "1.2k", "<0.5", "1,23,4", "1.2.3.4", "(5", "--5", "5-6", "1 2", "0x1F"]
+    "cell", ["12¹", "1.2k", "~0.5", "1,23,4", "1.2.3.4", "(5", "--5", "5-6", "1 2", "0x1F"]
 )
 def test_what_only_resembles_a_number_is_reported(cell):
     reading = column(["1.5", cell, "2.5", "3.5"])
@@ -98,7 +98,7 @@ def test_a_code_for_gaps_is_pointed_out_and_can_be_declared():
 
 
 def test_a_column_of_mostly_words_is_text_with_a_warning_unless_declared():
-    cells = ["<1", "<1", "2.5", "<1"]
+    cells = ["dry", "dry", "2.5", "dry"]
     assert warned(column(cells), "column 'x' as text", "number_columns")
     assert contents(column(cells, number_columns=["x"]))["x"] == [None, None, 2.5, None]
 

@@ -1,11 +1,54 @@
-"""Which values are only bounds, from the columns of flags that a request names."""
+"""Which values are only bounds, from the columns of flags that a request names or the reader made."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from models.copula.data.source.limit_flags import LIMIT_SUFFIXES, limit_flags
 from models.copula.data.source.table import Column, Table, number_column
+from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.margins.frequency_table import SIDES
 from models.copula.options import FitOptions
+
+
+def with_limits(table: Table, columns: list[Column], options: FitOptions) -> FitOptions:
+    """The options, with each column censored by the flags that are named after it, if a fit can be."""
+    found = {}
+    for column in [] if options.is_of_series else columns:
+        counts = {side: np.nansum(flags.values) for side, flags in limit_flags(table, column.name).items()}
+        if any(counts.values()):
+            side = max(counts, key=counts.__getitem__)
+            found[column.name] = {side: column.name + LIMIT_SUFFIXES[side]}
+    return replace(options, censored=found | (options.censored or {})) if found else options
+
+
+def limits_as_exact(table: Table, columns: list[Column], options: FitOptions) -> Iterator[Diagnostic]:
+    """A warning for each column in which some limits are fitted as if they had been measured."""
+    # The events of a record have its diagnostics, and none of its flags.
+    read = {
+        name
+        for each in map(Diagnostic.of, table.warnings)
+        if each.code == Code.CENSORED_CELLS
+        for name in each.columns
+    }
+    for name in (column.name for column in columns):
+        flags = limit_flags(table, name)
+        used = (options.censored or {}).get(name, {})
+        is_unused = any(np.nansum(column.values) and side not in used for side, column in flags.items())
+        if is_unused or (table.events and name in read and not flags):
+            cause = (
+                "a column can be censored on one side only"
+                if used
+                else "series and events cannot be censored"
+            )
+            message = (
+                f"Some cells of {name!r} are limits, such as <0.6 or >100, and are fitted as exact values, "
+                f"since {cause}. If they are many, leave the column out; the reader's option missing makes "
+                "gaps of them."
+            )
+            yield Diagnostic(Code.LIMITS_AS_EXACT, message, [name])
 
 
 def censoring_sides(table: Table, columns: list[Column], options: FitOptions) -> np.ndarray | None:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from models.copula.arrays import Array, Indices, Mask
+from models.copula.data.source.censoring import limits_as_exact, with_limits
 from models.copula.data.source.columns import chosen_columns, date_column, weights_column
 from models.copula.data.source.table import Column, Table
 from models.copula.diagnostics import Diagnostic
@@ -14,7 +15,10 @@ from models.copula.options import FitOptions
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The columns to fit, the weights and the dates, and the warnings about their choice."""
+    """The columns to fit, the weights and the dates, and the warnings about their choice.
+
+    `options` are the request's, with the censoring that the table itself flags.
+    """
 
     columns: list[Column]
     weights: Column | None
@@ -27,6 +31,8 @@ class Source:
         """Raises InputError if the table lacks what the options name."""
         warnings: list[Diagnostic] = []
         columns = chosen_columns(table, options, warnings)
+        options = with_limits(table, columns, options)
+        warnings += limits_as_exact(table, columns, options)
         weights = None if options.weights is None else weights_column(table, options.weights)
         return cls(columns, weights, date_column(table, options, warnings), options, warnings)
 

@@ -8,15 +8,16 @@ import numpy as np
 from models.copula.arrays import MAX_DIMENSION
 from models.copula.data.source.date_parts import date_parts, dates_of
 from models.copula.data.source.gap_codes import reader_diagnostics_for
-from models.copula.data.source.long_tables import pivot_advice, series_labels
+from models.copula.data.source.limit_flags import without_limit_flags
+from models.copula.data.source.long_tables import ID_NAME, PERIOD_COUNT, pivot_advice, series_labels
 from models.copula.data.source.table import Column, Table, number_column
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.errors import InputError
 from models.copula.options import FitOptions
 from models.copula.wording import named, plural
 
-_ID_NAME = re.compile(
-    r"(.*[\W_])?(id|index|idx|key|no\.?|nr\.?)|row.?(names?|num(ber)?)?|#|unnamed.*", re.IGNORECASE
+_COUNTER_NAME = re.compile(
+    r"(.*[\W_])?(index|idx|key|no\.?|nr\.?)|row.?(names?|num(ber)?)?|#|unnamed.*", re.IGNORECASE
 )
 _DATE_NAME = re.compile(
     r"(.*[\W_])?(date|datum|fecha|time|datetime|timestamp|period|day|week|month|quarter)", re.IGNORECASE
@@ -67,18 +68,23 @@ def chosen_columns(table: Table, options: FitOptions, warnings: list[Diagnostic]
 
 def series_columns(table: Table, warnings: list[Diagnostic], without: Collection[str] = ()) -> list[Column]:
     """The number columns that are no part of the date, id or constant. It adds to `warnings`."""
-    columns = [c for c in table.columns if c.type == "number" and c.name not in without]
+    columns = [c for c in without_limit_flags(table) if c.type == "number" and c.name not in without]
     parts = date_parts(table).values()
     columns = _leave_out(
         columns, lambda column: column in parts, ("is part of the date", "are parts of the date"), warnings, 0
     )
     columns = _leave_out(columns, lambda column: bool(column.gaps.all()), ("is empty", "are empty"), warnings)
-    columns = _leave_out(columns, _is_counter, _LIKE_AN_ID, warnings)
+    columns = _leave_out(columns, lambda c: _is_counter(c) or _is_key(c, table), _LIKE_AN_ID, warnings)
     return _leave_out(columns, _is_constant, ("is constant", "are constant"), warnings)
 
 
 def _default_columns(table: Table, options: FitOptions, warnings: list[Diagnostic]) -> list[Column]:
     columns = series_columns(table, warnings, options.auxiliary_columns)
+    used = dates_of(table)[1]
+    if texts := [column.name for column in table.columns if column.type == "text" and column not in used]:
+        verb = "holds text, and is" if len(texts) == 1 else "hold text, and are"
+        message = f"{plural('Column', len(texts))} {named(texts)} {verb} not fitted."
+        warnings.append(Diagnostic(Code.COLUMNS_LEFT_OUT, message, texts))
     sparse = (
         _too_sparse(columns) if options.gaps == "drop" else [c for c in columns if (~c.gaps).sum() < MIN_ROWS]
     )
@@ -111,8 +117,20 @@ def _is_counter(column: Column) -> bool:
     steps = np.diff(values)
     if abs(steps[0]) == 1 and (steps == steps[0]).all():
         return True
-    named_as_id = _ID_NAME.fullmatch(column.name) or re.search(r"[a-z]I[dD]$", column.name)
-    return bool(named_as_id) and len(np.unique(values)) == len(values)
+    return bool(_COUNTER_NAME.fullmatch(column.name)) and len(np.unique(values)) == len(values)
+
+
+def _is_key(column: Column, table: Table) -> bool:
+    """Whole numbers that say which series, claim or simulated year a row belongs to."""
+    values = column.values
+    if len(values) < 3 or not (values == np.round(values)).all():
+        return False
+    if ID_NAME.fullmatch(column.name):
+        return True
+    if PERIOD_COUNT.fullmatch(column.name):
+        return bool(values[0] <= values[-1] / 10 and (np.diff(values) >= 0).all())
+    dates = dates_of(table)[0] if column is table.columns[0] else None
+    return dates is not None and bool(series_labels(Table((column,)), dates, np.arange(table.n_rows)))
 
 
 def _is_constant(column: Column) -> bool:

@@ -26,6 +26,7 @@ _WORDS = {
     "month": {name: number for number, name in enumerate(_MONTHS, 1)},
     "quarter": {f"q{number}": number for number in range(1, 5)},
 }
+_CLOCK_NAME = re.compile("(utc|gmt|local)?(time(ofday)?|hhmm(ss)?|(uhr)?zeit|heure|hora)(utc|gmt|hhmm(ss)?)?")
 _CLOCK = re.compile(r"([01]?\d|2[0-4]):([0-5]\d)(?::([0-5]\d))?")
 
 
@@ -45,6 +46,10 @@ def date_parts(table: Table) -> dict[str, Column]:
                 break
     if not (parts.keys() | has_date) & {"year", "own year", "day", "date"}:
         return {}
+    if "hour" not in parts and (parts.keys() | has_date) & {"day", "day of year", "date"}:
+        clocks = (c for c, name in names.items() if _CLOCK_NAME.fullmatch(name) and _as_clock(c) is not None)
+        if clock := next(clocks, None):
+            parts["clock"] = clock
     return parts
 
 
@@ -66,6 +71,22 @@ def dates_of(table: Table) -> tuple[Column | None, list[Column]]:
     seconds, clocks = _time_of_day(table, parts)
     used += [column for column in clocks if column not in used]
     return Column(dates.name, "date", dates.values + seconds.astype("timedelta64[s]")), used
+
+
+def clock_seconds(hhmmss: Array) -> Array | None:
+    """The seconds after midnight (n,) of numbers such as 153500, if all are times of day."""
+    hours, minutes, seconds = hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100
+    exist = (hhmmss % 1 == 0) & (hhmmss >= 0) & (hhmmss <= 24_00_00) & (minutes < 60) & (seconds < 60)
+    return 3600 * hours + 60 * minutes + seconds if exist.all() else None
+
+
+def _as_clock(column: Column) -> Array | None:
+    """Of 1535 or 153500. Numbers below 100 are more likely durations."""
+    if column.type == "text" and not all(text.isdigit() and text.isascii() for text in set(column.values)):
+        return None
+    values = column.values.astype(float)
+    highest = values.max(initial=0)
+    return clock_seconds(values if highest > 2400 else 100 * values) if highest >= 100 else None
 
 
 def _bare(name: str) -> str:
@@ -95,7 +116,9 @@ def _days(parts: dict[str, Column]) -> np.ndarray:
 
 
 def _time_of_day(table: Table, parts: dict[str, Column]) -> tuple[Array, list[Column]]:
-    """In seconds, from a column of hours or of times such as 14:30."""
+    """In seconds, from a column of hours or of times such as 14:30 or 143000."""
+    if "clock" in parts:
+        return np.asarray(_as_clock(parts["clock"])), [parts["clock"]]
     clocks = {parts[part]: unit for part, unit in (("hour", 3600), ("minute", 60)) if part in parts}
     if clocks:
         return np.sum([column.values * unit for column, unit in clocks.items()], axis=0), list(clocks)

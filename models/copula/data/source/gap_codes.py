@@ -10,6 +10,8 @@ from models.copula.wording import quoted
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999)
 _GAP_CODES = np.array([*_NINES, *(-code for code in _NINES), -999.25, -32768, 1e20, 1e30, -1e30])
+# Among fewer distinct values, such as a list of prices, any may lie far from the rest.
+_MANY_VALUES = 10
 
 
 def reader_diagnostics_for(table: Table, columns: Sequence[Column]) -> list[Diagnostic]:
@@ -69,6 +71,8 @@ def _codes_in(values: np.ndarray) -> dict[float, bool]:
     if not len(others):
         return {code: code < 0 for code in codes.tolist()}
     is_heaped = counts > 2 + 3 * np.quantile(repeats, 0.99)
-    # Prices and limits end in nines too, so a positive code must lie far above the rest.
-    stands_out = np.where(codes < 0, (codes < others[0]) | is_heaped, codes > 3 * np.abs(others).max())
+    # Prices and limits end in nines too, so a positive code must lie far from the rest.
+    is_far = np.abs(codes - others[[0, -1]].mean()) > np.ptp(others)
+    is_apart = (codes > 3 * np.abs(others).max()) | (is_far & (counts >= 3) & (len(others) >= _MANY_VALUES))
+    stands_out = np.where(codes < 0, (codes < others[0]) | is_heaped, is_apart)
     return dict(zip(codes.tolist(), stands_out.tolist(), strict=True))

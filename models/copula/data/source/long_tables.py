@@ -9,6 +9,13 @@ from models.copula.data.source.table import Column, Table
 
 _CODE_NAME = re.compile(r"(id|no|nr|key|code|number)\W*$|station|site|gauge|ticker", re.IGNORECASE)
 _TIME_NAME = re.compile(r"time|hour|week|month|monat|mois|quarter|season|period|^mes", re.IGNORECASE)
+ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|permno|permco|gvkey|cik|cusip))|.*[a-z]I[dD]")
+"""The name of an identifier, whether or not its values repeat."""
+PERIOD_COUNT = re.compile(
+    r"(.*[\W_]|sim|event)?(year|yr|sim(ulation)?|trial|scenario|iter(ation)?|period)([\W_]?(id|no|num(ber)?))?",
+    re.IGNORECASE,
+)
+"""The name of a column that numbers the years of a simulation."""
 _MOST_LABELS = 8
 
 

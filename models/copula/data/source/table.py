@@ -1,6 +1,7 @@
 """A dataset as it was understood: named, typed columns of equal length."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -52,12 +53,16 @@ class Table:
         """The length of every column."""
         return len(self.columns[0].values)
 
+    @cached_property
+    def by_name(self) -> dict[str, Column]:
+        """The columns, by their names."""
+        return {column.name: column for column in self.columns}
+
     def column(self, name: str) -> Column:
         """The column of this name. Raises InputError, with the nearest name, if there is none."""
-        for column in self.columns:
-            if column.name == name:
-                return column
-        raise unknown_name("column", name, (column.name for column in self.columns))
+        if name not in self.by_name:
+            raise unknown_name("column", name, self.by_name)
+        return self.by_name[name]
 
 
 def number_column(table: Table, name: str) -> Column:

@@ -14,6 +14,7 @@ from models.copula.data.other_datasets import known_by, other_step, steps_in_a_r
 from models.copula.data.pseudo_observations import for_likelihood, sample_of
 from models.copula.data.rolling import Forecasts
 from models.copula.data.row_selection import select_rows
+from models.copula.data.source.limit_flags import LIMIT_SUFFIXES
 from models.copula.data.source.table import Table
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.dynamics.likelihood import Series
@@ -169,7 +170,9 @@ def _rows(
                 f"The dataset has no column of flags {flag!r}, so no value of {name!r} is censored. If "
                 "some are, add it."
             )
-            warnings.append(Diagnostic(Code.NO_CENSORING_COLUMN, message, [name]))
+            # The reader makes such flags only for a file that has limits in it.
+            if flag.removeprefix(name) not in LIMIT_SUFFIXES.values():
+                warnings.append(Diagnostic(Code.NO_CENSORING_COLUMN, message, [name]))
             options = replace(
                 options, censored={k: v for k, v in (options.censored or {}).items() if k != name}
             )
