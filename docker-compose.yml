@@ -15,7 +15,9 @@ x-copulamix: &copulamix
       condition: service_healthy
 
 x-connections: &connections
-  COPULAMIX_DATABASE_URL: postgresql://copulamix:${POSTGRES_PASSWORD:-copulamix}@postgres/copulamix
+  COPULAMIX_DATABASE_URL: postgresql://copulamix@postgres/copulamix
+  # libpq reads it from here. In the URL, characters such as @ and / would have to be escaped.
+  PGPASSWORD: ${POSTGRES_PASSWORD:-copulamix}
   COPULAMIX_BROKER_URL: redis://redis:6379/0
 
 services:
@@ -25,6 +27,7 @@ services:
       <<: *connections
       COPULAMIX_API_KEYS: ${COPULAMIX_API_KEYS:-}
       COPULAMIX_READ_KEYS: ${COPULAMIX_READ_KEYS:-}
+      COPULAMIX_METRICS_KEYS: ${COPULAMIX_METRICS_KEYS:-}
       COPULAMIX_ALLOW_NO_KEYS: ${COPULAMIX_ALLOW_NO_KEYS:-false}
       COPULAMIX_ALLOWED_ORIGINS: ${COPULAMIX_ALLOWED_ORIGINS:-}
       COPULAMIX_ALLOWED_HOSTS: ${COPULAMIX_ALLOWED_HOSTS:-}

@@ -38,6 +38,11 @@ class Submission:
     wait: float
     arrived_at: float = field(default_factory=time.monotonic)
 
+    @property
+    def owner(self) -> str:
+        """The label of the caller's key, by which the workers and the queue are shared."""
+        return str(self.request.scope.get("key_label", ""))
+
     async def start(
         self, body: BaseModel, check: Callable[[], Checked], add: Callable[[Checked], Job]
     ) -> Response:
@@ -45,7 +50,7 @@ class Submission:
         state = self.request.app.state
 
         def check_all() -> Checked:
-            state.store.jobs.check_room()
+            state.store.jobs.check_room(self.owner)
             return check()
 
         def content() -> bytes:

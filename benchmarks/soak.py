@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import httpx
+import numpy as np
 
 from benchmarks.support.disruptions import LEASE_SECONDS, random_faults
 from models.copula.arrays import Json
@@ -24,7 +25,7 @@ from models.store.jobs import Job
 from models.store.store import Store
 from tests.support.cluster import Cluster, running_cluster
 from tests.support.processes import CeleryWorker, Server
-from tests.support.samples import correlated_rows, model_of, numbers_of, submit
+from tests.support.samples import correlated_rows, ended, model_of, numbers_of, submit
 
 PATIENCE_SECONDS = 120
 # A small run is spread over this long, so that it meets every kind of fault.
@@ -33,7 +34,10 @@ CALLERS = 4
 
 
 class Request(NamedTuple):
-    """A fit; or, with a `route`, a job on a model of its own that this fit has made."""
+    """A fit; or, with a `route`, a job on a model of its own that this fit has made.
+
+    The route backtests tests the fit, and events makes it on the events of its data.
+    """
 
     fit: Json
     route: str | None = None
@@ -45,6 +49,15 @@ GUMBEL = {"data": PAIR, "components": [{"family": "gumbel"}]}
 WITH_ATOMS = {
     "columns": PAIR["columns"],
     "rows": [[max(a, 0), round(b) if k % 7 else None] for k, (a, b) in enumerate(PAIR["rows"])],
+}
+PREDICTIVE = {"data": correlated_rows(n=40), "selection": "predictive"}
+# The correlation changes its sign halfway.
+MOVING = PAIR | {"rows": [[a, b if k < 75 else -b] for k, (a, b) in enumerate(PAIR["rows"])]}
+DAILY = {
+    "columns": ["date", "x1", "x2"],
+    "rows": [
+        [str(np.datetime64("2020-01-01") + k), *row] for k, row in enumerate(correlated_rows(n=1100)["rows"])
+    ],
 }
 
 # The jobs go round this list. To soak a new kind, add a line.
@@ -69,6 +82,17 @@ MIX = [
         "bootstrap",
         {"replicates": 2, "reselect": True},
     ),
+    Request({"data": MOVING, "components": [{"family": "gaussian"}], "dynamics": "dcc"}),
+    Request(
+        {"data": MOVING, "components": [{"family": "gaussian"}], "dynamics": "dcc"},
+        "bootstrap",
+        {"replicates": 2},
+    ),
+    Request(GUMBEL | {"ar_order": 1}),
+    Request(PREDICTIVE),
+    Request(PREDICTIVE, "bootstrap", {"replicates": 3}),
+    Request(GUMBEL, "backtests", {"positions": {"x1": 1, "x2": 1}, "window": 100, "refit_every": 25}),
+    Request(GUMBEL | {"data": DAILY}, "events", {"method": "peaks", "column": "x1", "events_per_year": 20}),
 ]
 
 
@@ -76,6 +100,13 @@ def calls_for(cluster: Cluster, request: Request, n: int) -> list[tuple[str, Jso
     """The path and the body for n jobs that must all end alike."""
     if request.route is None:
         return [("/fits", request.fit)] * n
+    if request.route in ("backtests", "events"):
+        fit = {name: value for name, value in request.fit.items() if name != "data"}
+        dataset_id = insist(cluster, "POST", "/datasets", json=request.fit["data"])["id"]
+        if request.route == "backtests":
+            return [("/backtests", {**(request.body or {}), "dataset_id": dataset_id, "fit": fit})] * n
+        events = insist(cluster, "POST", f"/datasets/{dataset_id}/events", json=request.body)
+        return [("/fits", fit | {"dataset_id": events["id"], "bootstrap": {"replicates": 3}})] * n
     store = cluster.store
     fitted = store.models.get(model_of(cluster.http, submit(cluster.http, "/fits", request.fit))["id"])
     copies = [store.models.add(fitted.document, fitted.dataset_id) for _ in range(n)]
@@ -84,6 +115,8 @@ def calls_for(cluster: Cluster, request: Request, n: int) -> list[tuple[str, Jso
 
 def outcome(store: Store, job: Job) -> tuple[Any, ...]:
     """All that a job has left. The model's version tells if it was written twice."""
+    if job.model_id is None:
+        return 0, job.result
     model = store.models.get(job.model_id)
     replicates = store.models.replicate_models(model.id)
     return model.version, numbers_of(model.exported()), replicates, job.result
@@ -117,7 +150,7 @@ def soak(cluster: Cluster, n_jobs: int, seed: int) -> bool:
     calls = [calls_for(cluster, request, n_jobs // len(MIX) + 2) for request in MIX]
     undisturbed = [submit(http, *alike.pop()) for alike in calls]
     for job in undisturbed:
-        model_of(http, job)
+        assert ended(http, job)["status"] == "succeeded", ended(http, job)
     expected = [outcome(store, store.jobs.get(job["id"])) for job in undisturbed]
     everything = 10 * (n_jobs + len(MIX)) + 100
     n_earlier_jobs = len(store.jobs.page(limit=everything).items)

@@ -84,6 +84,7 @@ class Settings(BaseSettings):
     # Access
     api_keys: Keys = ()
     read_keys: Keys = ()
+    metrics_keys: Keys = ()
     allow_no_keys: bool = False
     allowed_origins: _Origins = ()
     allowed_hosts: _Hosts = ()

@@ -44,7 +44,7 @@ class Runner:
     _is_new: bool = field(default=True, init=False)
 
     def drain(self) -> None:
-        """Compute units, the most urgent first, until none is waiting."""
+        """Compute units, each in its turn, until none is waiting."""
         with suppress(DatabaseUnavailable):
             holder = holders.this_process()
             while not self.should_stop() and (claim := self.store.units.claim(holder, self._is_new)):

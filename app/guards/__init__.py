@@ -26,6 +26,8 @@ def install(app: FastAPI, settings: Settings, routers: Sequence[APIRouter] = ())
     if settings.api_keys or settings.read_keys:
         app.add_middleware(KeyCheck, settings, storing_nothing(routers))
         document_keys(app)
+    elif settings.metrics_keys:
+        app.add_middleware(KeyCheck, settings)
     app.add_middleware(AnswerWhenCut)
     if settings.allowed_origins:
         app.add_middleware(

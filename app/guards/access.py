@@ -15,6 +15,7 @@ from app.problems import problem_response
 from models.settings import Settings
 
 _OPEN = re.compile(r"/|/docs/?|/docs/oauth2-redirect|/openapi\.json|/healthz|/readyz|/static-offline-docs/.*")
+_METRICS = "/metrics"
 
 Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 
@@ -34,10 +35,15 @@ def storing_nothing(routers: Iterable[APIRouter]) -> list[APIRoute]:
 class KeyCheck:
     def __init__(self, app: ASGIApp, settings: Settings, queries: Sequence[APIRoute] = ()) -> None:
         self._app, self._queries = app, queries
+        self._guards_all = bool(settings.api_keys or settings.read_keys)
         # Digests have one length, so comparing them does not tell a key's length either.
         self._keys = [
             (_digest(key.get_secret_value().encode(errors="surrogateescape")), f"{kind}:{number}")
-            for kind, keys in (("api", settings.api_keys), ("read", settings.read_keys))
+            for kind, keys in (
+                ("api", settings.api_keys),
+                ("read", settings.read_keys),
+                ("metrics", settings.metrics_keys),
+            )
             for number, key in enumerate(keys, 1)
         ]
 
@@ -47,7 +53,7 @@ class KeyCheck:
 
     def _refusal(self, scope: Scope) -> Response | None:
         path = route_path(scope)
-        if _OPEN.fullmatch(path):
+        if _OPEN.fullmatch(path) or not (self._guards_all or path == _METRICS):
             return None
         scheme, _, key = header(scope, b"authorization").partition(b" ")
         if scheme.lower() != b"bearer":
@@ -56,9 +62,14 @@ class KeyCheck:
         given = _digest(key.strip())
         labels = [label for digest, label in self._keys if hmac.compare_digest(digest, given)]
         if not labels:
-            detail = "The key is not known. Send one of COPULAMIX_API_KEYS or COPULAMIX_READ_KEYS."
+            others = "COPULAMIX_METRICS_KEYS" if path == _METRICS else "COPULAMIX_READ_KEYS"
+            detail = f"The key is not known. Send one of COPULAMIX_API_KEYS or {others}."
             return problem_response(401, detail, {"WWW-Authenticate": 'Bearer error="invalid_token"'})
         scope["key_label"] = labels[0]
+        if labels[0].startswith("metrics") and path != _METRICS:
+            return problem_response(
+                403, "This key may read only /metrics. Use an API key or a read-only key."
+            )
         if labels[0].startswith("read") and not self._only_reads(scope["method"], path):
             detail = "This key is read-only: it cannot store, delete, start or cancel. Use a full API key."
             return problem_response(403, detail)

@@ -41,7 +41,7 @@ async def start_fit(
     def add(source: Reading | str) -> Job:
         if isinstance(source, Reading):
             source = store.datasets.add(source.table, "inline data", source.warnings).id
-        return store.jobs.add("fit", body.for_job(), source)
+        return store.jobs.add("fit", body.for_job(), source, owner=submission.owner)
 
     row_checks = submission.request.app.state.row_checks
     return await submission.start(body, lambda: _check(body, store, settings, row_checks), add)

@@ -73,5 +73,5 @@ async def _start(
         return str(stored.dataset_id)
 
     return await submission.start(
-        body, check, lambda dataset_id: store.jobs.add(kind, request, dataset_id, model_id)
+        body, check, lambda dataset_id: store.jobs.add(kind, request, dataset_id, model_id, submission.owner)
     )

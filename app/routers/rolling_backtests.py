@@ -45,7 +45,9 @@ async def start_backtest(
         question = "backtest", request | {"name": None, "tags": None}
         submission.request.app.state.row_checks.run(body.dataset_id, question, check_rows, True)
 
-    return await submission.start(body, check, lambda _: store.jobs.add("backtest", request, body.dataset_id))
+    return await submission.start(
+        body, check, lambda _: store.jobs.add("backtest", request, body.dataset_id, owner=submission.owner)
+    )
 
 
 @router.get("", summary="List the back-tests")

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from models.copula.arrays import Json
-from models.store import labels, tables, totals
+from models.store import labels, tables, totals, turns
 from models.store.database import Database
 from models.store.errors import NotEnded, NotFound, QueueFull
 from models.store.problems import problem
@@ -26,7 +26,7 @@ _FORGOTTEN_AT_ONCE = 500
 
 
 def unit_row(job_id: str, phase: Kind, step: Step, parts: range = range(0), turn: int = 0) -> Json:
-    """A new unit. Fits go first, and among chunks each job's n-th goes before any job's next."""
+    """A new unit. turns.py orders the jobs, and its priority counts only after a crash."""
     return {
         "job_id": job_id,
         "phase": phase,
@@ -84,15 +84,20 @@ class Jobs(Records[Job]):
         self._time_limit = time_limit
         self._max_queued = max_queued
 
-    def add(self, kind: Kind, request: Json, dataset_id: str, model_id: str | None = None) -> Job:
-        """Queue a job. Raises NotFound for a missing dataset or model, and QueueFull."""
+    def add(
+        self, kind: Kind, request: Json, dataset_id: str, model_id: str | None = None, owner: str = ""
+    ) -> Job:
+        """Queue a job for the key whose label is `owner`.
+
+        Raises NotFound for a missing dataset or model, and QueueFull.
+        """
         job_id = new_id()
         with self._database.exclusive() as connection:
             for resource, identifier in (("model", model_id), ("dataset", dataset_id)):
                 found = sa.select(_RESOURCES[resource].c.id).filter_by(id=identifier)
                 if identifier is not None and connection.scalar(found) is None:
                     raise NotFound(resource, identifier)
-            self.check_room()
+            self.check_room(owner)
             connection.execute(
                 tables.jobs.insert().values(
                     id=job_id,
@@ -106,6 +111,8 @@ class Jobs(Records[Job]):
                     time_limit=self._time_limit,
                     seconds_used=0,
                     created_at=self._database.now,
+                    owner=owner,
+                    turn=turns.back_of_the_line(connection),
                 )
             )
             connection.execute(tables.units.insert(), unit_row(job_id, kind, "plan"))
@@ -116,13 +123,12 @@ class Jobs(Records[Job]):
         """A page of the jobs, newest first, that match `wanted` and whose columns hold the `equal` values."""
         return self.page_where(cursor, limit, wanted.conditions(tables.jobs, tables.job_labels), **equal)
 
-    def check_room(self) -> None:
-        """Raise QueueFull if no more jobs may wait."""
+    def check_room(self, owner: str = "") -> None:
+        """Raise QueueFull if the queue is full, and this key has its equal share of it already."""
+        by_owner = sa.select(_job.owner, sa.func.count()).where(_job.status == "queued").group_by(_job.owner)
         with self._database.statements() as connection:
-            queued = connection.execute(
-                sa.select(sa.func.count()).where(_job.status == "queued")
-            ).scalar_one()
-        if queued >= self._max_queued:
+            queued = {owner: 0} | {row[0]: row[1] for row in connection.execute(by_owner)}
+        if sum(queued.values()) >= self._max_queued and queued[owner] * len(queued) >= self._max_queued:
             raise QueueFull(
                 f"The queue is at its limit of {self._max_queued} jobs (COPULAMIX_MAX_QUEUED_JOBS). "
                 "Try again shortly, or cancel some."

@@ -5,7 +5,6 @@ needs room in the log too, which a file beside the database holds in reserve.
 """
 
 import os
-import resource
 import shutil
 import sqlite3
 from contextlib import suppress
@@ -33,7 +32,7 @@ class Space:
         growth = max(0, size - _size(self._path))
         if self._free() < growth + lacking + _MARGIN_BYTES:
             raise DiskFull("its disk is full")
-        if 0 <= resource.getrlimit(resource.RLIMIT_FSIZE)[0] < size:
+        if 0 <= _largest_file() < size:
             raise DiskFull("it has reached the process's limit on the size of a file")
         if lacking:
             try:
@@ -83,6 +82,15 @@ def empty_log(connection: sqlite3.Connection) -> None:
     with suppress(sqlite3.OperationalError):
         connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
     connection.execute(f"PRAGMA busy_timeout = {patience}")
+
+
+def _largest_file() -> int:
+    """The process's limit in bytes, or -1 if there is none."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return -1
+    return resource.getrlimit(resource.RLIMIT_FSIZE)[0]
 
 
 def _read(connection: sqlite3.Connection, pragma: str) -> int:

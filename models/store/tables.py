@@ -98,6 +98,9 @@ jobs = sa.Table(
     sa.Column("created_at", Moment, nullable=False),
     sa.Column("started_at", Moment),
     sa.Column("finished_at", Moment, index=True),
+    # The label of the key that started it, and its place among the unfinished jobs: see turns.py.
+    sa.Column("owner", sa.Text, nullable=False, server_default=""),
+    sa.Column("turn", sa.BigInteger, nullable=False, server_default="0"),
     sqlite_autoincrement=True,
 )
 
@@ -118,7 +121,17 @@ units = sa.Table(
     sa.Column("lease_ends_at", Moment),
     sa.Column("parts", JsonText),
     sa.Index("ix_units_next", "status", "priority", "serial"),
+    sa.Index("ix_units_of_job", "job_id", "status", "serial"),
     sqlite_autoincrement=True,
+)
+
+# For each key's fits, and for its other work: the number of the last claim that took a unit from there.
+lanes = sa.Table(
+    "lanes",
+    metadata,
+    sa.Column("owner", sa.Text, primary_key=True),
+    sa.Column("is_of_fits", sa.Boolean, primary_key=True),
+    sa.Column("served", sa.BigInteger, nullable=False),
 )
 
 replies = sa.Table(

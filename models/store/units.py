@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from models.copula.arrays import Json
 from models.copula.errors import ProblemCode
-from models.store import tables
+from models.store import tables, turns
 from models.store.database import Database
 from models.store.jobs import Job, Jobs, Kind, Step, unit_row
 from models.store.labels import labels_in
@@ -25,15 +25,10 @@ MAX_CRASHES = 3
 
 _unit = tables.units.c
 _job = tables.jobs.c
-_NEXT = (
-    sa.select(
-        _unit.serial, _unit.attempt, _unit.job_id, _unit.phase, _unit.step, _unit.first_part, _unit.n_parts
-    )
-    .where(_unit.status == "queued")
-    .order_by(_unit.priority, _unit.serial)
-    .limit(1)
+_QUEUED = (
+    sa.select(*(column for column in _unit if column is not _unit.parts)).filter_by(status="queued").limit(1)
 )
-_NEXT_WITH_FEWEST_CRASHES = _NEXT.order_by(None).order_by(_unit.crashes, _unit.priority, _unit.serial)
+_WITH_FEWEST_CRASHES = _QUEUED.order_by(_unit.crashes, _unit.priority, _unit.serial)
 _BACK_IN_QUEUE = {"status": "queued", "holder": None, "lease_ends_at": None}
 _STAGES = {
     "fit": "candidates",
@@ -79,17 +74,20 @@ class Units:
             return connection.execute(sa.select(sa.func.count()).where(_unit.status == "queued")).scalar_one()
 
     def claim(self, holder: str, is_new: bool = False) -> Claim | None:
-        """Take the most urgent unit, if any is waiting.
+        """Take a unit of the job whose turn it is, if any is waiting.
 
         A process that `is_new` starts on one that has not crashed. Deaths come in bursts, as when a
         container keeps restarting, and each would otherwise be blamed on the unit at the head of the queue.
         """
         with self._database.statements() as connection:
-            if connection.execute(_NEXT).first() is None:
+            if connection.execute(_QUEUED).first() is None:
                 return None
         with self._database.exclusive() as connection:
-            if (unit := connection.execute(_NEXT_WITH_FEWEST_CRASHES if is_new else _NEXT).first()) is None:
+            if (job_id := turns.take_turn(connection)) is None:
                 return None
+            unit = connection.execute(_QUEUED.where(_unit.job_id == job_id).order_by(_unit.serial)).one()
+            if is_new and unit.crashes:
+                unit = connection.execute(_WITH_FEWEST_CRASHES).one()
             connection.execute(
                 tables.units.update()
                 .filter_by(serial=unit.serial, status="queued")
@@ -142,13 +140,14 @@ class Units:
         """Complete a `plan` unit by queueing its parts in chunks."""
         chunks = [
             unit_row(
-                claim.job.id, claim.phase, "chunk", range(n_parts)[first : first + parts_per_chunk], turn
+                claim.job.id, claim.phase, "chunk", range(n_parts)[first : first + parts_per_chunk], rank
             )
-            for turn, first in enumerate(range(0, n_parts, parts_per_chunk), start=1)
+            for rank, first in enumerate(range(0, n_parts, parts_per_chunk), start=1)
         ]
         with self._completing(claim, seconds) as connection:
             connection.execute(tables.units.insert(), chunks)
-            self._update_job(connection, claim, stage=_STAGES[claim.phase], done=0, total=n_parts)
+            turn = turns.back_of_the_line(connection)
+            self._update_job(connection, claim, stage=_STAGES[claim.phase], done=0, total=n_parts, turn=turn)
 
     def save_parts(self, claim: Claim, seconds: float, parts: list[Any]) -> None:
         """Complete a `chunk` unit with its results. The last one queues the `finish` unit."""

@@ -2,6 +2,8 @@ import re
 
 import pytest
 
+from tests.support.samples import quick_fit
+
 SECOND, READ = ({"Authorization": f"Bearer {key}"} for key in ("second-key", "read-key"))
 OPEN = {"/healthz", "/readyz"}
 
@@ -59,3 +61,24 @@ def test_read_keys_alone_do_not_leave_writing_open(make_client):
 def test_swagger_offers_authorize_only_where_there_are_keys(guarded, client):
     assert guarded.get("/openapi.json").json()["components"]["securitySchemes"]["key"]["scheme"] == "bearer"
     assert "securitySchemes" not in client.get("/openapi.json").json()["components"]
+
+
+def test_a_metrics_key_reads_the_metrics_and_nothing_else(make_client):
+    client = make_client(api_keys="second-key", read_keys="read-key", metrics_keys="scraper")
+    scraper = {"Authorization": "Bearer scraper"}
+    for method, path, _ in operations(client):
+        status = client.request(method, path, headers=scraper).status_code
+        assert status == (200 if path in {*OPEN, "/metrics"} else 403), path
+    assert [client.get("/metrics", headers=key).status_code for key in (scraper, READ, SECOND)] == [200] * 3
+
+
+def test_metrics_keys_alone_guard_the_metrics_alone(make_client):
+    client = make_client(metrics_keys="scraper")
+    assert [client.get(path).status_code for path in ("/metrics", "/datasets")] == [401, 200]
+
+
+def test_each_key_has_its_share_of_the_queue(make_client):
+    client = make_client(run_jobs=False, api_keys="full-key, second-key", max_queued_jobs=2)
+    first = {"Authorization": "Bearer full-key"}
+    answers = [client.post("/fits", json=quick_fit(), headers=key) for key in [first] * 3 + [SECOND] * 2]
+    assert [answer.status_code for answer in answers] == [202, 202, 429, 202, 429]
