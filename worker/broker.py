@@ -1,10 +1,11 @@
 """The Celery application, and the one message that it carries: "there is work in the database".
 
-The message names no unit. A worker claims the most urgent one, so a fit overtakes queued chunks, and
+The message names no unit. A worker claims the one whose turn it is, so
 a message that is lost, late or doubled changes no outcome.
 """
 
 import logging
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import quote
 
@@ -38,6 +39,11 @@ class _OwnCelery(Celery):
     """Deaf to the CELERY_* variables, which Celery ranks above its arguments. They are another program's."""
 
     own_url: str
+    rebuilt_by: tuple[Callable[..., Celery], tuple[Any, ...]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Celery's own pickle has the configuration, and none of the tasks."""
+        return self.rebuilt_by
 
     def connection_for_read(self, url: str | None = None, **options: Any) -> Connection:
         return super().connection_for_read(self.own_url, **options)

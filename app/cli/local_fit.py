@@ -11,6 +11,7 @@ from app.cli import terminal
 from app.cli.fit_flags import fit_request
 from app.cli.local_files import STANDARD_STREAM, check_outputs, names_of, read
 from app.report.evidence import Evidence
+from app.report.style import default_style
 from app.report.summary import Summary
 from app.tables.input.context import listed
 from models.copula.arrays import Json
@@ -59,7 +60,8 @@ def fit_file(file: str, flags: Json, outputs: Outputs, quiet: bool, more_files: 
         if outputs.report or outputs.plot:
             watcher.show("Drawing")
             name = listed([Path(path).name for path in names_of(files) if path])
-            _draw(Evidence.gather(model, rows), name, reading.warnings, outputs)
+            with default_style():
+                _draw(Evidence.gather(model, rows), name, reading.warnings, outputs)
 
     if not quiet:
         terminal.print_summary(summary, to_stderr=outputs.model == STANDARD_STREAM)

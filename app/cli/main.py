@@ -1,5 +1,7 @@
 """The `copulamix` command. Commands import what they need when run, so that --help is quick."""
 
+import io
+import sys
 from importlib import metadata
 from typing import Annotated
 
@@ -38,4 +40,7 @@ def _commands(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # On Windows a pipe has a code page, which may lack a letter of a column's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     cli(prog_name="copulamix")

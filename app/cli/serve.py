@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.startup import heed_sigterm, prepare_database, read_settings, refuse
+from app.cli.startup import heed_sigterm, prepare_database, read_settings, refuse, require_posix
 from models.loading import loading_for_good
 
 
@@ -31,6 +31,7 @@ def serve(
     ] = None,
 ) -> None:
     """Serve the API and, with no broker set, run its jobs."""
+    require_posix("serve")
     heed_sigterm()
     settings = read_settings(
         data_dir=data_dir, workers=workers, allow_no_keys=allow_no_keys or None, root_path=root_path

@@ -23,6 +23,15 @@ def refuse(message: str) -> NoReturn:
     raise typer.Exit(1)
 
 
+def require_posix(command: str) -> None:
+    """The service's processes need signals, process groups and inherited sockets."""
+    if sys.platform == "win32":
+        refuse(
+            f"`{command}` needs Linux or macOS. Run it in WSL or Docker; `copulamix fit` and the client "
+            "work here."
+        )
+
+
 def heed_sigterm() -> None:
     """Process 1, as in a container, gets only the signals that it has a handler for."""
     if os.getpid() == 1:

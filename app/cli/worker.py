@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli.startup import heed_sigterm, prepare_database, read_settings, refuse
+from app.cli.startup import heed_sigterm, prepare_database, read_settings, refuse, require_posix
 from models.loading import loading_for_good
 
 
@@ -14,6 +14,7 @@ def worker(
     ] = None,
 ) -> None:
     """Run jobs as a Celery worker, for a service that spans machines."""
+    require_posix("worker")
     heed_sigterm()
     settings = read_settings(workers=concurrency)
     if settings.broker_url is None or settings.database_url is None:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.dependencies import StoreDep
 from app.report.evidence import Evidence
 from app.report.limits import MOST_COLUMNS_SHOWN
+from app.report.style import default_style
 from models.copula.arrays import MAX_DIMENSION
 from models.copula.data.row_selection import select_rows
 from models.copula.errors import InputError
@@ -83,8 +84,13 @@ async def read_plot(
 
 
 async def drawn(request: Request, draw: Callable[[], str | bytes]) -> str | bytes:
-    """matplotlib is imported in this thread too, which spares every start of the server half a second."""
-    return await to_thread.run_sync(draw, limiter=request.app.state.drawing_thread)
+    """What `draw` gives in the one thread that uses matplotlib."""
+
+    def in_style() -> str | bytes:
+        with default_style():
+            return draw()
+
+    return await to_thread.run_sync(in_style, limiter=request.app.state.drawing_thread)
 
 
 def _model(store: Store, model_id: str) -> tuple[Model, str | None]:

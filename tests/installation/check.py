@@ -1,8 +1,9 @@
 """Installs each distribution in a new environment outside the checkout, and runs the main job with it.
 
-It fetches the dependencies, so it is a step of .ci/run and not a test of the suite:
+It does so on the pinned dependencies, on the lowest that pyproject.toml allows, and on the newest.
+It fetches them, so it is a step of .ci/run and not a test of the suite:
 
-python -m tests.installation.check [--source git] [--python python3.13]
+python -m tests.installation.check [--source git] [--python python3.13] [--versions lowest]
 """
 
 import argparse
@@ -14,6 +15,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -22,7 +26,9 @@ from tests.support.processes import Server, environment, eventually, is_alive
 from tests.support.samples import model_of, submit
 
 ROOT = Path(__file__).parents[2]
+VERSIONS = ("pinned", "lowest", "newest")
 EXAMPLE = ROOT / "docs" / "example.csv"
+OLD_WORKBOOK = ROOT / "tests" / "fixtures" / "files" / "old_excel_unsorted.xls"
 
 WITH_THE_SERVICE = """
 import sys, copulamix, psutil
@@ -43,7 +49,7 @@ import sys, copulamix, numpy
 from importlib import metadata
 files = [file for file in metadata.files("copulamix-client") if ".dist-info" not in str(file)]
 assert {file.parts[0] for file in files} == {"copulamix"} and "py.typed" in [file.name for file in files]
-assert sorted(metadata.requires("copulamix-client")) == ["httpx", "numpy"]
+assert sorted(each.partition(">")[0] for each in metadata.requires("copulamix-client")) == ["httpx", "numpy"]
 with copulamix.Client(sys.argv[1]) as service:
     rows = numpy.loadtxt(sys.argv[2], delimiter=",", skiprows=1, usecols=(1, 2, 3))
     model = service.fit(rows, transform="log_returns", components=[{"family": "t"}])
@@ -61,7 +67,20 @@ def run(*arguments, **options):
     subprocess.run([str(argument) for argument in arguments], check=True, **options)
 
 
-def install(source, python, folder, subdirectory=""):
+def constraints_for(versions, folder, subdirectory):
+    """pip's options for those versions."""
+    if versions == "newest":
+        return []
+    if versions == "pinned":
+        return ["--constraint", ROOT / "constraints.txt"]
+    project = tomllib.loads((ROOT / subdirectory / "pyproject.toml").read_text())["project"]
+    bounds = [re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", each) for each in project["dependencies"]]
+    assert all(bounds), "Every dependency needs a lower bound."
+    (folder / "lowest.txt").write_text("".join(f"{bound[1]}=={bound[2]}\n" for bound in bounds))
+    return ["--constraint", folder / "lowest.txt"]
+
+
+def install(source, python, versions, folder, subdirectory=""):
     """The environment's programs. A git URL gives the last commit, and a wheel the working tree."""
     run(python, "-m", "venv", folder / "environment")
     pip = folder / "environment" / "bin" / "pip", "--quiet", "--disable-pip-version-check"
@@ -69,7 +88,7 @@ def install(source, python, folder, subdirectory=""):
     if source == "wheel":
         run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT / subdirectory)
         (requirement,) = folder.glob("copulamix*.whl")
-    run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", requirement)
+    run(*pip, "install", "--no-compile", *constraints_for(versions, folder, subdirectory), requirement)
     return folder / "environment" / "bin"
 
 
@@ -96,6 +115,8 @@ def check_server(command, folder, client_python):
         # A packed file is read by a process of its own, which must find our packages too.
         packed = gzip.compress(EXAMPLE.read_bytes())
         dataset = server.http.post("/datasets", files={"file": ("example.csv.gz", packed)}).raise_for_status()
+        workbook = server.http.post("/datasets", content=OLD_WORKBOOK.read_bytes())
+        assert workbook.json().get("n_rows") == 40, workbook.text
         request = {
             "dataset_id": dataset.json()["id"],
             "transform": "log_returns",
@@ -141,20 +162,26 @@ def check_private_service(python, folder):
     assert not list(temporary.iterdir())
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--source", choices=("wheel", "git"), default="wheel")
-    parser.add_argument("--python", default=sys.executable)
-    arguments = parser.parse_args()
-    os.environ.pop("PYTHONPATH", None)
+def check(source, python, versions):
     with tempfile.TemporaryDirectory(prefix="copulamix-installed-") as name:
-        full = install(arguments.source, arguments.python, Path(name) / "full")
-        light = install(arguments.source, arguments.python, Path(name) / "light", "client")
+        full = install(source, python, versions, Path(name) / "full")
+        light = install(source, python, versions, Path(name) / "light", "client")
         command = full / "copulamix"
         folder = someone_elses_project(Path(name) / "project")
         check_command(command, folder, check_server(command, folder, light / "python"))
         check_private_service(full / "python", folder)
-    print(f"Installed from {arguments.source} on {arguments.python}: the server, command and client work.")
+    print(f"Installed from {source} with the {versions} versions: the server, command and client work.")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--source", choices=("wheel", "git"), default="wheel")
+    parser.add_argument("--python", default=sys.executable)
+    parser.add_argument("--versions", nargs="+", choices=VERSIONS, default=VERSIONS)
+    arguments = parser.parse_args()
+    os.environ.pop("PYTHONPATH", None)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(partial(check, arguments.source, arguments.python), arguments.versions))
 
 
 if __name__ == "__main__":
