@@ -153,9 +153,7 @@ class Answers:
         """
         found = risk(self.model, exposure, levels, conditions, seed, self.seconds, exceeding, standalone)
         found = found.with_warnings(sampled_events.of_box(self.model, {}, {}, conditions))
-        return self._in_time(
-            found, [*(name for name, x in exposure.amounts.items() if x), *conditions.columns]
-        )
+        return self._in_time(found, [*exposure.held, *conditions.columns])
 
     def return_periods(
         self, event: Named, scale: Scale, below: Sequence[str] = (), events_per_year: float | None = None

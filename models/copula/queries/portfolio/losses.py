@@ -139,6 +139,11 @@ class Exposure:
         """The positions or the weights of the losses, by column name."""
         return self.positions or self.losses or {}
 
+    @property
+    def held(self) -> list[str]:
+        """The columns whose amount is not 0."""
+        return [name for name, amount in self.amounts.items() if amount]
+
     @cached_property
     def slopes(self) -> Array:
         """The loss per unit of each column (m,): minus its position, or its weight."""

@@ -1,12 +1,7 @@
 """Mean, value at risk, expected shortfall and its Euler contributions.
 
 They are estimated from B independent batches of randomised Sobol points, with cross-entropy importance
-sampling (see loss_sample.py, large_portfolio.py, horizon.py and compound.py). With x a figure of the pooled
-draws and x_b that of batch b, its error is
-
-    3.5 sqrt(sum_b (x_b - x)^2 / (B (B - 1))) + 2e-5 |x|,
-
-where the last term allows for the tabulated quantile functions.
+sampling. simulation_choice.py picks the simulation, and risk_errors.py estimates the numerical errors.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
@@ -28,49 +23,30 @@ from models.copula.queries.basic import caveats
 from models.copula.queries.basic.conditions import Conditions, require_resolvable_tail
 from models.copula.queries.basic.figures import Figures, Repeat, Values, involving, narrowed
 from models.copula.queries.portfolio.beyond_data import BeyondData
-from models.copula.queries.portfolio.compound import (
-    BATCH_NODES,
-    COARSE_NODES,
-    CompoundSample,
-    CompoundSimulation,
-    compound_seconds,
-)
+from models.copula.queries.portfolio.compound import BATCH_NODES, COARSE_NODES
 from models.copula.queries.portfolio.finite_moments import FiniteMoments
-from models.copula.queries.portfolio.horizon import HorizonSimulation, horizon_seconds
-from models.copula.queries.portfolio.large_portfolio import (
-    GROUPS,
-    MOST_CELLS,
-    LargePortfolio,
-    is_large,
-    large_portfolio_seconds,
-)
-from models.copula.queries.portfolio.loss_sample import (
-    BATCHES_WITH_REACH,
-    NO_AMOUNTS,
-    LossSample,
-    Simulation,
-    simulation_seconds,
-)
+from models.copula.queries.portfolio.large_portfolio import GROUPS, MOST_CELLS
+from models.copula.queries.portfolio.loss_sample import BATCHES_WITH_REACH
 from models.copula.queries.portfolio.losses import Exposure
+from models.copula.queries.portfolio.risk_errors import (
+    Sample,
+    batch_error,
+    error_at_atoms,
+    error_warnings,
+    worst_error,
+)
+from models.copula.queries.portfolio.simulation_choice import SimulationChoice, choose_simulation
 from models.copula.queries.portfolio.standalone import MEASURES, with_standalone
-from models.copula.wording import alternatives
 
 MAX_HORIZON, MAX_LEVELS, HIGHEST_LEVEL = 250, 20, 0.999999
 MAX_COUNT = 10_000
 
 _BATCHES = 12
 _BATCHES_TO_ADAPT = 2
-_STANDARD_ERRORS = 3.5  # 99.5% of a t distribution, as the batches are few
-_TARGET_ERROR, _LARGE_ERROR = 0.003, 0.03
+_TARGET_ERROR = 0.003
 _FIRST_SECONDS, _SHARE_OF_LIMIT = 0.7, 0.6
 _SMALLEST_BATCH, _LARGEST_BATCH, _MOST_CELLS = 128, 2**15, 2**24
 _FEWEST_IN_A_REPLICATE, _MOST_IN_A_REPLICATE = 1024, 2**14
-_TABLE_ERROR = 2e-5
-_LARGEST_STEP = 0.1
-# A probability's relative error is several times that of the value at risk at the same place.
-_ERROR_OF_A_PROBABILITY, _LARGE_ERROR_OF_A_PROBABILITY = 4, 0.08
-
-Sample = LossSample | CompoundSample
 
 
 def risk(
@@ -153,43 +129,30 @@ class _Risk:
         require_resolvable_tail(model, rooms, 1e-10)
         return given, truncation
 
-    @property
-    def _is_large(self) -> bool:
-        is_one_row = self.exposure.horizon == 1 and not self.exposure.rows
-        return is_one_row and not self.conditions.columns and is_large(self.model, self.exposure)
-
-    def _costs(self, grid: int = BATCH_NODES) -> tuple[float, float]:
-        given, truncation = self._conditions_of(self.model)
-        if self.exposure.rows:
-            return compound_seconds(self.model, self.exposure, len(self.levels) + len(self.amounts), grid)
-        if self._is_large:
-            return large_portfolio_seconds(self.model)
-        if self.exposure.horizon == 1:
-            return simulation_seconds(self.model, self.exposure, len(truncation))
-        return horizon_seconds(self.model, self.exposure, len(truncation), bool(given or truncation))
+    @cached_property
+    def _choice(self) -> SimulationChoice:
+        has_conditions = bool(self.conditions.columns)
+        return choose_simulation(
+            self.model,
+            self.exposure,
+            self.levels,
+            self.amounts,
+            self._conditions_of,
+            has_conditions,
+            self.seed,
+        )
 
     @cached_property
     def _replicate_costs(self) -> tuple[float, float]:
-        return self._costs(COARSE_NODES)
-
-    def _simulation(
-        self, model: Model, nodes: int, grid: int = BATCH_NODES
-    ) -> Simulation | HorizonSimulation | CompoundSimulation | LargePortfolio:
-        if self.exposure.rows:
-            return CompoundSimulation(model, self.exposure, self.seed, nodes, grid)
-        if self._is_large:
-            return LargePortfolio(model, self.exposure, self.seed, nodes)
-        arguments = model, self.exposure, *self._conditions_of(model), self.seed, nodes
-        if self.exposure.horizon == 1:
-            return Simulation(*arguments)
-        return HorizonSimulation(*arguments, self.levels, self.amounts)
+        return self._choice.seconds(COARSE_NODES)
 
     def _sizes(self) -> tuple[int, int, float]:
         """The draws in a batch and in a round of adaptation, and the most batches.
 
         Raises InputError if none fit.
         """
-        (each, fixed), m = self._costs(), len(self.exposure.slopes)
+        each, fixed = self._choice.seconds(BATCH_NODES)
+        m, is_large = len(self.exposure.slopes), self._choice.is_large_portfolio
         check_cost(
             (_BATCHES + _BATCHES_TO_ADAPT) * (fixed + _SMALLEST_BATCH * each),
             self.limit,
@@ -197,41 +160,34 @@ class _Risk:
         )
         allowed = _SHARE_OF_LIMIT * self.limit
         first = min(_FIRST_SECONDS * max(1, m / 10), allowed)
-        largest = min(_LARGEST_BATCH, MOST_CELLS // m) if self._is_large else _LARGEST_BATCH
+        largest = min(_LARGEST_BATCH, MOST_CELLS // m) if is_large else _LARGEST_BATCH
         size = int(np.clip(first / (_BATCHES + _BATCHES_TO_ADAPT) / each, _SMALLEST_BATCH, largest))
-        cells = size * 8 + GROUPS * m if self._is_large else size * (m + 8)
+        cells = size * 8 + GROUPS * m if is_large else size * (m + 8)
         most = min(allowed / (fixed + size * each) - _BATCHES_TO_ADAPT, _MOST_CELLS / cells)
-        return size, size if self._is_large else max(size // 2, min(4 * size, 2048)), most
+        return size, size if is_large else max(size // 2, min(4 * size, 2048)), most
 
     def figures(self) -> Figures:
         size, to_adapt, most = self._sizes()
-        simulation = self._simulation(self.model, 8193 if len(self.exposure.slopes) < 50 else 1025)
+        nodes = 8193 if len(self.exposure.slopes) < 50 else 1025
+        simulation = self._choice.build(self.model, nodes, BATCH_NODES)
         self._proposals.update(simulation.adapted_proposals(to_adapt, self.levels, self.amounts).items())
         moments = FiniteMoments(self.model, self.exposure, *self._conditions_of(self.model))
+        beyond, mean = BeyondData(self.model, self.exposure), simulation.exact_mean()
 
         samples: list[Any] = []
-        apart, beyond, mean, wanted = (
-            [],
-            BeyondData(self.model, self.exposure),
-            simulation.exact_mean(),
-            _BATCHES,
-        )
+        by_batch, wanted = [], _BATCHES
         while len(samples) < wanted:
             for number in range(len(samples), wanted):
                 reach, sample = simulation.batch(size, self._proposals, number)
                 samples.append(sample)
-                apart.append(self._measured(sample, mean))
+                by_batch.append(self._measured(sample, mean))
                 if number < BATCHES_WITH_REACH:
                     beyond.add(reach, sample.emphases(self.levels.max()))
             pooled = type(sample).pooled(samples)
             values = self._measured(pooled, mean)
-            errors = {name: _error(x, [one[name] for one in apart]) for name, x in values.items()}
+            errors = {name: batch_error(x, [one[name] for one in by_batch]) for name, x in values.items()}
             values = moments.applied(values)
-            worst = max(
-                self._relative_error(values, errors),
-                _error_of_chances(values, errors) / _ERROR_OF_A_PROBABILITY,
-            )
-            if worst > _TARGET_ERROR:
+            if (worst := worst_error(values, errors, self._counts_defaults)) > _TARGET_ERROR:
                 wanted = int(min(1.2 * wanted * (worst / _TARGET_ERROR) ** 2, most))
 
         self._values, self._kinds = values, simulation.kinds
@@ -239,22 +195,16 @@ class _Risk:
             errors[name] = errors[name] + more
         of_data, of_interval = beyond.warnings(self.conditions)
         of_moments = list(moments.warnings())
-        # That warning covers the shortfall's error.
-        is_covered = any(warning.code == Code.INFINITE_VARIANCE for warning in of_moments)
-        worst = self._relative_error(
-            values | ({"expected_shortfall": np.full(len(self.levels), np.nan)} if is_covered else {}), errors
-        )
         warnings = [
             *self._caveats(),
             *of_moments,
             *of_data,
-            *self._of_simulation(values, worst),
-            *_of_chances(values, errors),
+            *self._of_zeros(values),
+            *self._of_errors(values, errors, of_moments),
         ]
-        if self._has_atoms:
-            errors["value_at_risk"] = np.maximum(
-                errors["value_at_risk"], self._error_at_atoms(pooled, samples)
-            )
+        if self.model.has_atoms or self.exposure.layers or self.exposure.event_layer:
+            at_atoms = error_at_atoms(values["value_at_risk"], self.levels, pooled, samples)
+            errors["value_at_risk"] = np.maximum(errors["value_at_risk"], at_atoms)
         errors = {name: np.where(np.isfinite(values[name]), e, np.nan) for name, e in errors.items()}
         least = self._overhead + _FEWEST_IN_A_REPLICATE * self._replicate_costs[0]
         repeat = Repeat(
@@ -262,34 +212,10 @@ class _Risk:
         )
         return Figures(values, repeat, errors, warnings)
 
-    def _relative_error(self, values: Values, errors: Values) -> float:
-        """More draws cannot settle a number of defaults that lies between two, so the shortfall decides."""
-        is_one_step = errors["value_at_risk"] < _LARGEST_STEP * np.abs(values["value_at_risk"])
-        if self._is_large and self.model.has_atoms:
-            errors = errors | {
-                "value_at_risk": np.where(
-                    is_one_step,
-                    np.fmin(errors["value_at_risk"], 2 * errors["expected_shortfall"]),
-                    errors["value_at_risk"],
-                )
-            }
-        return _relative_error(values, errors)
-
     @property
-    def _has_atoms(self) -> bool:
-        return self.model.has_atoms or bool(self.exposure.layers or self.exposure.event_layer)
-
-    def _error_at_atoms(self, pooled: Sample, samples: list[Sample]) -> Array:
-        """How far the value at risk moves if the probability beyond it is off by its own error.
-
-        Where losses are whole numbers, batches can agree on a value and all be one off.
-        """
-        found = self._values["value_at_risk"]
-        spread = _error(pooled.exceedance(found), [sample.exceedance(found) for sample in samples])
-        ends = (
-            pooled.value_at_risk(np.clip(self.levels + sign * spread, 1e-9, 1 - 1e-9)) for sign in (-1, 1)
-        )
-        return np.max([np.abs(end - found) for end in ends], axis=0)
+    def _counts_defaults(self) -> bool:
+        """Whether it is a large portfolio of discrete losses, such as a book of loans."""
+        return self._choice.is_large_portfolio and self.model.has_atoms
 
     def _measured(self, sample: Sample, mean: float | None) -> Values:
         values = sample.figures(self.levels, self.amounts)
@@ -298,15 +224,13 @@ class _Risk:
     def _caveats(self) -> Iterator[Diagnostic]:
         yield from caveats.of_positions(self.model, self.exposure.positions or {}, self.exposure.horizon)
         yield from caveats.of_levels("levels", self.levels.tolist())
-        yield from caveats.of_filters(self.model, [name for name, x in self.exposure.amounts.items() if x])
-        spoilers = (
-            caveats.OF_HORIZONS if self.exposure.horizon > 1 or self.exposure.count else caveats.OF_RISK
-        )
-        yield from caveats.from_fit(self.model, spoilers, self.model.columns)
-        held = [name for name, x in self.exposure.amounts.items() if x]
-        yield from caveats.of_constant_dependence(self.model, [*held, *self.conditions.columns])
+        yield from caveats.of_filters(self.model, self.exposure.held)
+        codes = caveats.OF_HORIZONS if self.exposure.horizon > 1 or self.exposure.count else caveats.OF_RISK
+        yield from caveats.from_fit(self.model, codes, self.model.columns)
+        yield from caveats.of_constant_dependence(self.model, [*self.exposure.held, *self.conditions.columns])
 
-    def _of_simulation(self, values: Values, relative_error: float) -> Iterator[Diagnostic]:
+    def _of_zeros(self, values: Values) -> Iterator[Diagnostic]:
+        """Warnings for figures that are 0 because no draw reached an amount or a layer."""
         layer = self.exposure.layer
         chances = zip(self.amounts, values.get("exceedance_probability", ()), strict=True)
         if missed := [x for x, chance in chances if not chance and x < ((layer and layer.limit) or np.inf)]:
@@ -321,14 +245,14 @@ class _Risk:
                 Code.LAYER_NOT_REACHED,
                 "No draw reached the layer, so every figure is 0. Check the deductible's units.",
             )
-        if relative_error > _LARGE_ERROR:
-            remedies = ["involve fewer columns"] if len(self.model.columns) > 2 else []
-            remedies += [] if self.exposure.rows else ["ask for a lower level"]
-            remedies += ["raise COPULAMIX_MAX_QUERY_SECONDS"]
-            message = (
-                f"The numerical error is up to {relative_error:.0%} of a figure; {alternatives(remedies)}."
-            )
-            yield Diagnostic(Code.NUMERICAL_ERROR, message, relative_error=relative_error)
+
+    def _of_errors(self, values: Values, errors: Values, said: list[Diagnostic]) -> Iterator[Diagnostic]:
+        # The warning of an infinite variance already says that the shortfall's error is large.
+        if any(warning.code == Code.INFINITE_VARIANCE for warning in said):
+            values = values | {"expected_shortfall": np.full(len(self.levels), np.nan)}
+        remedies = ["involve fewer columns"] if len(self.model.columns) > 2 else []
+        remedies += [] if self.exposure.rows else ["ask for a lower level"]
+        return error_warnings(values, errors, self._counts_defaults, remedies)
 
     @property
     def _overhead(self) -> float:
@@ -362,7 +286,7 @@ class _Risk:
     def _coarse(self, model: Model, size: int) -> tuple[Values, bool]:
         """Figures from one batch, and whether the model has the fit's kinds of component and so its error."""
         given, truncation = self._conditions_of(model)
-        simulation = self._simulation(model, 257, COARSE_NODES)
+        simulation = self._choice.build(model, 257, COARSE_NODES)
         if any(kind not in self._proposals for kind in simulation.kinds):
             self._proposals = {
                 **simulation.adapted_proposals(2048, self.levels, self.amounts),
@@ -371,38 +295,3 @@ class _Risk:
         values = self._measured(simulation.batch(size, self._proposals, 0)[1], simulation.exact_mean())
         is_alike = len(model.columns) == 1 or simulation.kinds == self._kinds
         return FiniteMoments(model, self.exposure, given, truncation).applied(values), is_alike
-
-
-def _error(pooled: Array, apart: list[Array]) -> Array:
-    """From the scatter of the batches.
-
-    A small batch's figure is biased, so it is taken around the pooled one.
-    """
-    squares = np.sum([(one - pooled) ** 2 for one in apart], axis=0) / (len(apart) - 1)
-    return np.asarray(_STANDARD_ERRORS * np.sqrt(squares / len(apart)) + _TABLE_ERROR * np.abs(pooled))
-
-
-def _relative_error(values: Values, errors: Values) -> float:
-    """The largest relative error of the values at risk and the shortfalls.
-
-    A figure near 0 is measured against a third of the other figure at its level.
-    """
-    sizes, gaps = (np.array([of[name] for name in MEASURES]) for of in (values, errors))
-    exists = np.isfinite(sizes)
-    sizes = np.abs(np.where(exists, sizes, 0))
-    sizes = np.maximum(sizes, sizes.max(axis=0) / 3)
-    return float(np.divide(gaps, sizes, np.zeros_like(sizes), where=exists & (sizes > 0)).max())
-
-
-def _error_of_chances(values: Values, errors: Values) -> float:
-    chances, misses = (of.get("exceedance_probability", NO_AMOUNTS) for of in (values, errors))
-    return float(np.max(misses[chances > 0] / chances[chances > 0], initial=0))
-
-
-def _of_chances(values: Values, errors: Values) -> Iterator[Diagnostic]:
-    if (worst := _error_of_chances(values, errors)) > _LARGE_ERROR_OF_A_PROBABILITY:
-        message = (
-            f"The numerical error of an exceedance_probability is up to {worst:.0%} of it. Move an amount "
-            "that is a sum of atoms a little off it, or raise COPULAMIX_MAX_QUERY_SECONDS."
-        )
-        yield Diagnostic(Code.NUMERICAL_ERROR, message, relative_error=worst)
