@@ -21,6 +21,7 @@ from models.copula.data.validation import serial
 from models.copula.data.validation.ties import support_for
 from models.copula.diagnostics import Code, Diagnostic, to_fields
 from models.copula.errors import InputError
+from models.copula.filters.garch import Garch
 from models.copula.inference import moving_replicates, standard_errors, tail_posterior
 from models.copula.inference.moving_replicates import MovingReplicate
 from models.copula.inference.replicate_models import (
@@ -120,8 +121,19 @@ class Bootstrap:
             raise InputError(
                 "This model was not fitted to data, so it has no standard errors; fit one first."
             )
-        if reselect and model.is_predictive:
-            raise InputError(NO_RESELECT_IF_PREDICTIVE)
+        self._mixture, self._margins = as_fitted(model.mixture, model.fit), model.margins
+        self._summarised: Sequence[Component]
+        """The components whose parameters get standard errors."""
+        if model.is_predictive:
+            if reselect:
+                raise InputError(NO_RESELECT_IF_PREDICTIVE)
+            self._summarised, size = (), 0
+            rate = _PREDICTIVE_REFITS_IN_A_FIT / max(model.fit.get("seconds", 0), 0.1)
+        else:
+            self._summarised = self._mixture.components
+            size = sum(len(c.parametric.coordinates) for c in model.mixture.components)
+            with_intervals = has_intervals(model, observations)
+            rate = refits_per_second(model.mixture, len(observations.weights), with_intervals)
         self._n = round(observations.weights.sum())
         if model.dynamics:
             moving_replicates.check(len(model.columns), block_length)
@@ -129,13 +141,10 @@ class Bootstrap:
         if block_length == "auto":
             block_length = serial.block_length(observations) if method == "rows" else None
         check_request(replicates, block_length, self._n)
-        self._mixture, self._margins = as_fitted(model.mixture, model.fit), model.margins
-        size = (
-            1 if model.is_predictive else sum(len(c.parametric.coordinates) for c in model.mixture.components)
-        )
-        if len(model.columns) > MOST_NEWTON_COLUMNS and replicates > (most := _MOST_NUMBERS // size):
+        if len(model.columns) > MOST_NEWTON_COLUMNS and replicates * size > _MOST_NUMBERS:
             raise InputError(
-                f"With {size:,} parameters a bootstrap can hold {most} replicates; ask for no more."
+                f"With {size:,} parameters a bootstrap can hold {_MOST_NUMBERS // size} replicates; "
+                "ask for no more."
             )
         self._model, self._seed, self._specs = model, seed, model.specifications()
         self._observations = observations
@@ -144,12 +153,6 @@ class Bootstrap:
         self._has_blocks = (block_length or 1) > 1
         self._reselect, self._keep_models = reselect, keep_models
         self.n_parts = replicates
-        if model.is_predictive:
-            rate = _PREDICTIVE_REFITS_IN_A_FIT / max(model.fit.get("seconds", 0), 0.1)
-        else:
-            rate = refits_per_second(
-                model.mixture, len(observations.weights), has_intervals(model, observations)
-            )
         if model.filters:
             rate = 1 / (1 / rate + prices.FILTER_VALUE * observations.values.size)
         if model.dynamics:
@@ -184,9 +187,7 @@ class Bootstrap:
             margins, sample = rows.refitted(self._margins, counts, self._specs)
             ties = rows.tie_counts()[:, counts > 0]
             mixture = predictive.refitted(self._mixture, self._model.fit or {}, sample, ties, rng, progress)
-            part["model"] = kept_form(mixture, margins, self._n, filters) | drawn_rate(
-                self._model.events, rng
-            )
+            part["model"] = self._kept(mixture, margins, filters, rng)
         return part
 
     def _moving_part(self, number: int, rng: np.random.Generator, progress: Progress) -> Json | None:
@@ -229,10 +230,18 @@ class Bootstrap:
             components = matched(self._mixture, solution.mixture, sample)
             part["components"] = [_parameters(component, sample.n) for component in components]
         if number < self._n_kept:
-            part["model"] = kept_form(mixture, margins, self._n, filters) | drawn_rate(
-                self._model.events, rng
-            )
+            part["model"] = self._kept(mixture, margins, filters, rng)
         return part
+
+    def _kept(
+        self,
+        mixture: Mixture,
+        margins: Sequence[Margin],
+        filters: Sequence[Garch] | None,
+        rng: np.random.Generator,
+    ) -> Json:
+        """A resampled replicate's model as it is stored, with its own rate of events."""
+        return kept_form(mixture, margins, self._n, filters) | drawn_rate(self._model.events, rng)
 
     def _reselected(
         self, rows: DistinctRows, counts: Array, progress: Progress
@@ -269,11 +278,9 @@ class Bootstrap:
                 f"{failed} of {len(parts)} replicates failed; use more rows, or a simpler structure."
             )
         warnings, estimates = list(_failures(failed, len(parts))), []
-        for k, component in enumerate(() if self._model.is_predictive else self._mixture.components):
+        for k, component in enumerate(self._summarised):
             draws = [part[k] for part in done]
-            estimates.append(
-                standard_errors.of_component(component, draws, len(self._mixture.components) == 1)
-            )
+            estimates.append(standard_errors.of_component(component, draws, len(self._summarised) == 1))
             warnings += standard_errors.at_the_boundary(k + 1, component, draws)
         spoilers = caveats.OF_STANDARD_ERRORS if self._has_blocks else caveats.OF_SINGLE_ROWS
         warnings += caveats.from_fit(self._model, spoilers, self._model.columns)
