@@ -19,6 +19,14 @@ LARGEST = 1e140
 _STEP_OF_A_JUMP = 1e-11
 
 
+def tail_growth_of(margin: Margin) -> Array:
+    """For each tail (2,), its mean beyond a far quantile divided by that quantile.
+
+    It is a / (a - 1) for a Pareto tail of index a > 1, and is taken as 1 where the mean is infinite.
+    """
+    return np.array([1 / (1 - 1 / index) if index > 1 else 1.0 for index in margin.tail_indices])
+
+
 @dataclass(frozen=True, eq=False)
 class QuantileKnots:
     """The `values` (k,) at increasing log-`odds` (k,). An end of an atom has a knot on each side."""
@@ -33,7 +41,7 @@ class QuantileKnots:
     @classmethod
     def of(cls, margin: Margin, nodes: int) -> Self:
         """From `nodes` evenly spaced log-odds, or from the atoms alone if there is nothing else."""
-        growth = np.array([1 / (1 - 1 / index) if index > 1 else 1.0 for index in margin.tail_indices])
+        growth = tail_growth_of(margin)
         if isinstance(margin, Composite) and not margin.rest:
             below, above = np.cumsum(margin.masses)[:-1], np.cumsum(margin.masses[::-1])[-2::-1]
             jumps = np.log(below / above)

@@ -11,6 +11,7 @@ from models.copula.conditional.mixture import Given
 from models.copula.conditional.truncated import Truncation
 from models.copula.errors import InputError, unknown_name
 from models.copula.margins import Margin
+from models.copula.margins.composite import Composite, support_of
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
@@ -30,6 +31,19 @@ def margins_of(model: Model) -> tuple[Margin, ...]:
             "or import the model with `margins`."
         )
     return model.next_margins
+
+
+def next_moments(model: Model) -> tuple[Array, Array]:
+    """The filters' forecasts of the next period's means (p,) and variances (p,). Without filters, 0 and 1."""
+    if not model.filters:
+        return np.zeros(len(model.columns)), np.ones(len(model.columns))
+    means, variances = np.transpose([(garch.next_mean, garch.next_variance) for garch in model.filters])
+    return means, variances
+
+
+def is_discrete(margin: Margin) -> bool:
+    """Whether the margin has no continuous part: it is of counts, or of listed atoms alone."""
+    return support_of(margin).whole or (isinstance(margin, Composite) and not margin.rest)
 
 
 def conversion_seconds(model: Model, scale: Scale) -> float:

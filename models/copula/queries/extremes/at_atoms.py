@@ -14,8 +14,8 @@ from scipy.optimize import elementwise
 
 from models.copula.arrays import Array, Mask
 from models.copula.margins import Margin
-from models.copula.margins.composite import Composite, support_of
 from models.copula.numerics.primitives import SMALLEST, inside_unit_interval
+from models.copula.queries.basic.scales import is_discrete
 
 # The value just below an atom leaves out this share of the nearer tail, so that it is clearly another value.
 _JUST_BELOW = 1e-4
@@ -91,7 +91,7 @@ class Attainable:
         """With every column but the last at the given end of its atom."""
         x, is_free = self._values(tails), np.ones(tails.shape, dtype=bool)
         # A column with a continuous part comes last, since it may yet make up the exact period.
-        precedence = np.array([[1e12 if _is_discrete(margin) else 1] for margin in self.margins])
+        precedence = np.array([[1e12 if is_discrete(margin) else 1] for margin in self.margins])
         while (widths := self._widths(x) * is_free).any():
             is_next = (np.arange(len(x))[:, None] == (widths * precedence).argmax(axis=0)) & (widths > 0)
             is_free &= ~is_next
@@ -123,10 +123,6 @@ class Attainable:
             tolerances={"fatol": self.tolerance, "xatol": 1e-9},
         )
         return shifted(np.where(found.success, found.x, 0), events)
-
-
-def _is_discrete(margin: Margin) -> bool:
-    return support_of(margin).whole or (isinstance(margin, Composite) and not margin.rest)
 
 
 def _odds(p: Array) -> Array:

@@ -27,7 +27,11 @@ from models.copula.queries.extremes.at_atoms import Attainable, Events
 from models.copula.queries.extremes.exceedance import Exceedance, Kind, root
 from models.copula.queries.extremes.kendall_nodes import EFFORTS, REPLICATE_EFFORT, Effort
 from models.copula.queries.extremes.most_likely import ROUNDS, maximised, smooth_log_density
-from models.copula.queries.extremes.return_periods import EventSpecification, for_more_effort
+from models.copula.queries.extremes.return_periods import (
+    EventSpecification,
+    for_more_effort,
+    kendall_at_atoms,
+)
 from models.copula.wording import named
 
 MOST_COLUMNS = 10
@@ -107,12 +111,7 @@ def _of_atoms(surface: "_LevelSet", events: Events, period: float, periods: Arra
     elif surface.kind == "kendall" and (
         atoms := surface.event_spec.atoms_among(model, float(events.tails[:, 0].max()))
     ):
-        yield Diagnostic(
-            Code.APPROXIMATE_AT_ATOMS,
-            f"{named(atoms)} has atoms among its exceedances. Kendall's period orders tied events by the "
-            "copula, so it is approximate; the kinds 'and' and 'or' are exact.",
-            atoms,
-        )
+        yield kendall_at_atoms(atoms)
 
 
 @dataclass(frozen=True)
@@ -145,6 +144,12 @@ class _LevelSet:
             raise InputError("No event has so short a Kendall period under this model. Give a longer one.")
         return chance
 
+    def _chance_of(self, tails: Array) -> Array:
+        """The probability (n,) of events (d, n) that equals `chance` on the level set."""
+        if self.kind == "and":
+            return self.exceedance.and_probability(tails)
+        return self.exceedance.or_probability(tails)
+
     @property
     def seconds(self) -> float:
         d, exceedance = len(self.model.columns), self.exceedance
@@ -162,20 +167,12 @@ class _LevelSet:
         """Where each ray (d, n) meets the level set, as marginal exceedance probabilities (d, n)."""
         d, p = len(offsets), self.chance
         if self.kind == "and":
-            chance_of, offsets, ends = (
-                self.exceedance.and_probability,
-                offsets - offsets.min(axis=0),
-                (p, 1 - (1 - p) / d),
-            )
+            offsets, ends = offsets - offsets.min(axis=0), (p, 1 - (1 - p) / d)
         else:
-            chance_of, offsets, ends = (
-                self.exceedance.or_probability,
-                offsets - offsets.max(axis=0),
-                (p / d, p),
-            )
+            offsets, ends = offsets - offsets.max(axis=0), (p / d, p)
 
         def residual(shift: Array, *offsets: Array) -> Array:
-            chance = np.clip(chance_of(special.expit(shift + np.array(offsets))), SMALLEST, 1 - 1e-16)
+            chance = np.clip(self._chance_of(special.expit(shift + np.array(offsets))), SMALLEST, 1 - 1e-16)
             return special.logit(chance) - special.logit(p)
 
         low, high = (np.full(offsets.shape[1], special.logit(end)) for end in ends)
@@ -203,9 +200,8 @@ class _LevelSet:
 
     def attainable(self, most_likely: Array) -> Events:
         """That event (d, 1) and those of the curve, or the nearest that the margins' atoms allow."""
-        chance_of = self.exceedance.and_probability if self.kind == "and" else self.exceedance.or_probability
         margins, is_low = scales.margins_of(self.model), self.event_spec.is_low
-        events = Attainable(margins, is_low, chance_of, self.chance, self.effort.tolerance)
+        events = Attainable(margins, is_low, self._chance_of, self.chance, self.effort.tolerance)
         return events.near(np.hstack([most_likely, self._curve]))
 
     def period_ratios(self, chances: Array) -> Array:

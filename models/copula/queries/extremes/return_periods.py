@@ -122,17 +122,24 @@ def return_periods(
         )
         warnings.append(Diagnostic(Code.KENDALL_TOO_EXPENSIVE, message))
     elif scale == "data" and (atoms := event_spec.atoms_among(model, float(chances["or"]))):
-        message = (
-            f"{named(atoms)} has atoms among its exceedances. Kendall's period orders tied "
-            "events by the copula, so it is approximate; go by the other periods, which are exact."
-        )
-        warnings.append(Diagnostic(Code.APPROXIMATE_AT_ATOMS, message, atoms))
+        warnings.append(kendall_at_atoms(atoms))
     if errors["kendall"] > 0.05 * values["kendall"]:
         error = errors["kendall"] / values["kendall"]
         message = f"Kendall's period has a numerical error of up to {error:.0%}. {for_more_effort(d)}"
         warnings.append(Diagnostic(Code.NUMERICAL_ERROR, message, relative_error=error))
     least = d * quick.box_seconds(1) + quick.kendall_seconds * bool(effort)
     return Figures(values, Repeat(model.columns, of_replicate, least, of_interval), errors, warnings)
+
+
+def kendall_at_atoms(columns: list[str]) -> Diagnostic:
+    """The warning for a Kendall period, where these columns have atoms in their extreme tails."""
+    return Diagnostic(
+        Code.APPROXIMATE_AT_ATOMS,
+        f"The extreme values of {named(columns)} include atoms (values with a probability of their own). "
+        "Kendall's period ranks tied events by the copula, so it is approximate. The periods 'and' and 'or' "
+        "are exact.",
+        columns,
+    )
 
 
 def for_more_effort(n_columns: int) -> str:

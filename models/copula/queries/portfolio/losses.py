@@ -16,7 +16,7 @@ from models.copula.margins.composite import distribution_of
 from models.copula.model import Model
 from models.copula.queries.basic import scales
 from models.copula.queries.basic.conditions import Named
-from models.copula.queries.basic.quantile_knots import LARGEST, REACH
+from models.copula.queries.basic.quantile_knots import LARGEST, REACH, tail_growth_of
 
 _LARGEST_LOG_RETURN = 200.0
 # A t margin with more degrees of freedom stands for a normal one.
@@ -176,8 +176,9 @@ def total_over(model: Model, periods: Iterable[Array]) -> Array:
     # All periods are drawn at the next period's volatility, so standardise them and rescale along each path.
     periods = iter(periods)
     first = next(periods)
-    filters = model.filters[: len(first)]
-    means, deviations = np.array([(garch.next_mean, garch.next_variance**0.5) for garch in filters]).T
+    filters, (means, variances) = model.filters[: len(first)], scales.next_moments(model)
+    # By pow, as in Model.next_margins, which scaled these draws: sqrt can differ in the last digit.
+    means, deviations = means[: len(first)], np.float_power(variances[: len(first)], 0.5)
     return horizon_totals(filters, ((x.T - means) / deviations for x in chain([first], periods))).T
 
 
@@ -192,8 +193,7 @@ class QuantileTable:
         self._margin, self._odds = margin, np.linspace(-REACH, REACH, 3 if margin.has_atoms else nodes)
         self._table = self._exact(special.expit(self._odds))
         self._rises = np.append(np.diff(self._table), 0)
-        growth = [1 / (1 - 1 / index) if index > 1 else 1.0 for index in margin.tail_indices]
-        self._beyond = self._table[[0, -1]] * growth
+        self._beyond = self._table[[0, -1]] * tail_growth_of(margin)
 
     def _exact(self, u: Array) -> Array:
         with np.errstate(over="ignore"):

@@ -13,9 +13,10 @@ from scipy import special
 
 from models.copula.arrays import Array, Indices
 from models.copula.margins import Margin
-from models.copula.margins.composite import distribution_of, support_of
+from models.copula.margins.composite import distribution_of
 from models.copula.numerics.primitives import inside_unit_interval
 from models.copula.queries.basic.quantile_knots import LARGEST, QuantileKnots
+from models.copula.queries.basic.scales import is_discrete
 from models.copula.queries.prediction.terms import Distributions
 
 FIRST_NODES = np.array([-37.0, -12, -6, -3, -1, 1, 3, 6, 12, 37])
@@ -57,10 +58,10 @@ class ValueTable:
     @cached_property
     def few_steps(self) -> Array | None:
         """The `steps`, if they are few and the margin is constant between them."""
-        is_discrete = support_of(self._margin).whole or getattr(self._margin, "rest", 1) == 0
+        if not is_discrete(self._margin) or min(distribution_of(self._margin).tail_indices) < np.inf:
+            return None
         steps = np.unique(self.steps.round(9))
-        is_bounded = not is_discrete or min(distribution_of(self._margin).tail_indices) == np.inf
-        return steps if is_discrete and is_bounded and 0 < len(steps) <= _MOST_STEPS else None
+        return steps if 0 < len(steps) <= _MOST_STEPS else None
 
     def at(self, z: Array) -> Array:
         """The values at these normal scores."""

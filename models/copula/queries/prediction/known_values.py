@@ -9,9 +9,10 @@ import numpy as np
 from models.copula.arrays import Array, Mask
 from models.copula.diagnostics import Code, Finding
 from models.copula.margins import Margin
-from models.copula.margins.composite import Composite, nearest_possible, support_of
+from models.copula.margins.composite import nearest_possible, support_of
 from models.copula.model import Model
 from models.copula.numerics.intervals import Intervals
+from models.copula.queries.basic.scales import is_discrete
 
 # An empirical margin's tail is only assumed, so a value further out counts as this rare.
 _RAREST_IF_EMPIRICAL, _RAREST = 1e-15, 1e-290
@@ -70,13 +71,11 @@ class KnownColumn:
             )
             limits = asked or support_of(margin)
             return self._is_impossible & ((x < limits.lower) | (x > limits.upper))
-        on = support_of(margin)
-        is_discrete = on.whole or (isinstance(margin, Composite) and not margin.rest)
         with np.errstate(all="ignore"):
             is_beyond = margin.interval(x).room < _RAREST
         # A generalised Pareto margin has a density at its threshold.
         is_at_an_end = (x == margin.ends[0]) & ~self._is_impossible
-        return (is_beyond & ~is_at_an_end) | (self._is_impossible & (not is_discrete))
+        return (is_beyond & ~is_at_an_end) | (self._is_impossible & (not is_discrete(margin)))
 
     @cached_property
     def _is_moved(self) -> Mask:

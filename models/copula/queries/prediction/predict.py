@@ -50,8 +50,8 @@ class Prediction:
 def predict(model: Model, rows: Array, levels: Sequence[float], limit: float) -> Prediction:
     """`rows` (n, p) are in the data's units, with NaN for an unknown cell. What does not exist stays NaN."""
     _check(model, rows, levels)
-    locations, sizes = _locations_and_scales(model)
-    is_unknown = np.isnan(rows)
+    locations, variances = scales.next_moments(model)
+    sizes, is_unknown = np.sqrt(variances), np.isnan(rows)
     intervals, is_outside, findings = _placed(model, (rows - locations) / sizes)
     asked = np.flatnonzero(is_unknown.any(axis=1) & ~is_outside)
     found, warnings = np.tile(rows, (1 + len(levels), 1, 1)), gathered(findings)
@@ -97,14 +97,6 @@ def _check(model: Model, rows: Array, levels: Sequence[float]) -> None:
             code=ProblemCode.BATCH_TOO_LARGE,
             most=most,
         )
-
-
-def _locations_and_scales(model: Model) -> tuple[Array, Array]:
-    """Those (p,) that turn each margin into the data's units, as a filter's forecast does."""
-    if not model.filters:
-        return np.zeros(len(model.columns)), np.ones(len(model.columns))
-    means, variances = np.transpose([(garch.next_mean, garch.next_variance) for garch in model.filters])
-    return means, np.sqrt(variances)
 
 
 def _placed(model: Model, rows: Array) -> tuple[Intervals, Mask, list[Finding]]:
