@@ -48,7 +48,10 @@ class RollingBacktest:
         refit_every: int = 50,
     ) -> None:
         if options.end:
-            raise InputError("Each window has its own end, so fit takes none; give end beside fit.")
+            raise InputError(
+                "fit cannot have an end, because each window sets its own. To end the back-test on a date, "
+                "give end beside fit, at the top level of the request."
+            )
         if not 0 < len(levels) <= MAX_LEVELS:
             raise InputError(f"levels must list 1 to {MAX_LEVELS} numbers.")
         for level in levels:
@@ -78,11 +81,13 @@ class RollingBacktest:
         self.n_parts = len(self._stretches)
         if self.n_parts > MAX_FITS:
             raise InputError(
-                f"That makes {self.n_parts:,} fits, and the limit is {MAX_FITS:,}; raise refit_every."
+                f"This back-test needs {self.n_parts:,} fits, and the limit is {MAX_FITS:,}; raise "
+                "refit_every."
             )
         if (n - first) * len(levels) > MOST_DAYS:
             raise InputError(
-                f"Days times levels may be {MOST_DAYS:,} at most; shorten the back-test with start and end."
+                f"The number of days times the number of levels may be at most {MOST_DAYS:,}. Shorten the "
+                "back-test with start and end, or give fewer levels."
             )
 
     def _require_rows(self, first: int, n: int, window: int | None) -> None:

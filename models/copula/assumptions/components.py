@@ -97,8 +97,8 @@ class Components:
         reflect = read_reflection(p, given["reflect"])
         if (np.not_equal(reflect, reflect[0]) != (signs < 0)).any():
             raise InputError(
-                f"{measure} is that of the columns after reflect, so it is negative exactly where one of a "
-                "pair is reflected. Make the two agree, or leave out reflect."
+                f"{measure} describes the columns after reflect is applied, so it must be negative exactly "
+                "for the pairs in which one column is reflected. Make the two agree, or leave out reflect."
             )
         return {"theta": theta}
 

@@ -24,8 +24,8 @@ from models.copula.wording import named
 _OF_THE_REQUEST = ("repair", "warnings", "diagnostics")
 _FEWEST_VALUES = 10
 _UNIFORM = (
-    "The margin 'uniform' of {} lies between 0 and 1, and lower and upper only cut it. For a uniform "
-    "distribution between those two, use 'bounded_uniform'."
+    "The margin 'uniform' of {} lies between 0 and 1, and lower and upper only truncate it. For a uniform "
+    "distribution from lower to upper, use 'bounded_uniform'."
 )
 
 
@@ -87,8 +87,8 @@ def _margin(given: Json) -> Json:
         held = {name: value for name, value in given.items() if name not in ("family", "match")}
         if others := sorted(held.keys() - family.parameter_names()):
             raise InputError(
-                f"match cannot be combined with {others[0]!r:.80}, which is no parameter of the family and "
-                "would move what was matched; leave one out."
+                f"match cannot be combined with {others[0]!r:.80}, which is not a parameter of the family "
+                "and would change the matched moments or quantiles. Leave out one of the two."
             )
         with fields.within("match"):
             match = fields.record(given["match"])

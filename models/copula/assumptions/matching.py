@@ -51,8 +51,8 @@ def matched(family: type[Margin], held: Json, match: Json) -> Json:
         return family.from_parameters(held | {name: float(found[name]) for name in free}).parameters()
     except (KeyError, InputError):
         raise InputError(
-            f"No {family.family} distribution has what match states. Check the figures and their units, or "
-            "choose another family."
+            f"No {family.family} distribution has the moments or quantiles given in match. Check the figures "
+            "and their units, or choose another family."
         ) from None
 
 
@@ -65,7 +65,8 @@ def _by_moments(family: str, free: list[str], held: Json, mean: float, sd: float
     needs_a_third = bool({"loc", "threshold"} & set(free)) and "scale" not in free
     if needs_a_third or "loc" in held or family == "log_pearson3" or not has_method(family, "moments"):
         raise InputError(
-            f"{' and '.join(free)} of a {family} margin cannot be matched to a mean and sd; give them."
+            f"{' and '.join(free)} of a {family} margin cannot be matched to a mean and sd; give these "
+            "parameters directly."
         )
     return with_moments(family, "moments", np.array([mean, sd, np.nan]), held)
 
@@ -118,7 +119,8 @@ def _by_quantiles(family: type[Margin], free: list[str], held: Json, p: Array, x
         values = [scales(shape)[0], shape][::order]
     else:
         raise InputError(
-            f"{' and '.join(free)} of a {family.family} margin cannot be matched to quantiles; give them."
+            f"{' and '.join(free)} of a {family.family} margin cannot be matched to quantiles; give these "
+            "parameters directly."
         )
     if not np.allclose(quantiles(*values), x, rtol=0, atol=1e-6 * np.ptp(x)):
         raise ValueError("the quantiles were missed")

@@ -143,8 +143,8 @@ class Bootstrap:
         check_request(replicates, block_length, self._n)
         if len(model.columns) > MOST_NEWTON_COLUMNS and replicates * size > _MOST_NUMBERS:
             raise InputError(
-                f"With {size:,} parameters a bootstrap can hold {_MOST_NUMBERS // size} replicates; "
-                "ask for no more."
+                f"This model has {size:,} parameters, so a bootstrap can store at most "
+                f"{_MOST_NUMBERS // size} replicates. Ask for that many or fewer."
             )
         self._model, self._seed, self._specs = model, seed, model.specifications()
         self._observations = observations

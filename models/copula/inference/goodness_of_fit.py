@@ -88,8 +88,8 @@ class GoodnessOfFit:
             raise InputError("This model was not fitted to data, so there is no fit to test; fit one first.")
         if model.dynamics:
             raise InputError(
-                "The test is of one copula for all rows, and this model's moves. Judge it on later rows, "
-                "with /score and /backtest."
+                "The test assumes one copula for all rows, but this model's correlations change over time. "
+                "Judge it on later rows, with /score and /backtest."
             )
         if len(model.columns) > _MOST_COLUMNS:
             raise InputError(
@@ -98,8 +98,8 @@ class GoodnessOfFit:
             )
         if not can_be_simulated(observations):
             raise InputError(
-                f"The test draws a data set like the real one, so it needs whole-number weights and at most "
-                f"{MAX_ROWS:,} rows; fit to a subset to test it."
+                "The test simulates data sets of the same size as the real one, so it needs whole-number "
+                f"weights and at most {MAX_ROWS:,} rows. Fit to a subset with such weights to test it."
             )
         self._model, self._margins, self._observations, self._seed = model, model.margins, observations, seed
         self._n, self._specs = int(observations.weights.sum()), model.specifications()

@@ -27,8 +27,8 @@ class Resampler:
     ) -> None:
         if method == "model" and not can_be_simulated(observations):
             raise InputError(
-                "method 'model' draws a data set like the real one, so it needs whole-number weights and at "
-                f"most {MAX_ROWS:,} rows; use method 'rows'."
+                "method 'model' simulates data sets of the same size as the real one, so it needs "
+                f"whole-number weights and at most {MAX_ROWS:,} rows; use method 'rows'."
             )
         self._model, self._observations = model, observations
         self._method, self._block_length = method, block_length

@@ -69,12 +69,13 @@ def at_the_boundary(number: int, component: Component, draws: list[Json]) -> Ite
         )
     if vanished:
         sentences.append(
-            f"{label} vanished in {vanished} of {len(draws)} replicates, which count for its weight only."
+            f"{label} vanished in {vanished} of {len(draws)} replicates, which were used for its weight but "
+            "not for its other parameters."
         )
     if sentences:
         is_weak = vanished or "weight" in at_bound
         remedy = (
-            "Fit components without it."
+            "Fit again with this component left out of components."
             if is_weak
             else "Read the interval as one-sided, and ignore the standard error."
         )

@@ -122,7 +122,7 @@ class Answers:
         found = self._in_time(
             summaries.quantiles(self.model, p, self.seconds), self.model.columns, Code.TREND
         )
-        spoilt = "their quantiles are those at such events, and no return levels"
+        spoilt = "their quantiles are conditional on such an event, and are not return levels"
         return found.with_warnings(sampled_events.of_others(self.model, self.model.columns, spoilt))
 
     def return_levels(
@@ -132,7 +132,9 @@ class Answers:
         names = self.model.columns
         low = sampled_events.low_columns(self.model, names, below)
         found = return_levels.return_levels(self.model, periods, events_per_year, low, self.seconds)
-        found = found.with_warnings(sampled_events.of_others(self.model, names, "their levels are too mild"))
+        found = found.with_warnings(
+            sampled_events.of_others(self.model, names, "their return levels are not extreme enough")
+        )
         p = return_levels.probabilities(self.model, periods, events_per_year)
         found = self._in_years(found, names, below, events_per_year)
         return replace(found, basis=found.basis | {"p": p.tolist(), "period": list(periods), "below": low})

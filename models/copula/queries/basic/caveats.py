@@ -31,9 +31,10 @@ _RARE, _MOST_YEARS = 0.002, 200
 _WIDEST_SUM = 0.17
 
 _IN_PERCENT = (
-    "The values of {} are too large for returns as fractions: money held there could lose all of itself. "
-    "If they are in percent, the figures are 100 times too large, so fit them as fractions. If the "
-    "positions are meant as they stand, give them as losses, with the opposite sign."
+    "The values of {} are too large for returns as fractions: they imply that a position could lose all or "
+    "most of its value in one period. If they are in percent, the figures are 100 times too large, so fit "
+    "them as fractions. If each position is meant to multiply the values as they are, give the positions as "
+    "losses, with the opposite sign."
 )
 _NOT_RETURNS = (
     "The values of {} look like prices or amounts, whereas positions are multiplied by returns. Fit prices "
@@ -85,8 +86,8 @@ def of_levels(field: str, levels: Iterable[float]) -> Iterator[Diagnostic]:
     if (lowest := min(levels)) < 0.5:
         yield Diagnostic(
             Code.LOW_LEVEL,
-            f"{field} has {lowest:g}, which looks like the probability of a tail. It is a level of "
-            f"confidence: for a tail of {lowest:g}, give {1 - lowest:.12g}.",
+            f"{field} has {lowest:g}, which looks like a tail probability, but is read as a confidence "
+            f"level. For a tail probability of {lowest:g}, give {1 - lowest:.12g}.",
             level=lowest,
         )
 
@@ -127,8 +128,9 @@ def of_interval(model: Model, names: Sequence[str], is_joint: bool) -> Iterator[
         yield Diagnostic(
             Code.STRUCTURE_HELD,
             f"Components with {weight:.0%} of this model's weight give every pair of columns the same "
-            "dependence, or none. The bootstrap kept them, so for a pair that differs the interval is too "
-            'narrow. Compare with a fit of components [{"family": "t"}], in which each pair has its own.',
+            "dependence, or none. The bootstrap keeps that restriction, so the interval is too narrow for a "
+            "pair whose dependence differs from the rest. Compare with a fit of components "
+            '[{"family": "t"}], in which each pair has its own correlation.',
             names,
         )
 
@@ -151,14 +153,14 @@ def of_past_rows(model: Model, n_rows: int, remedy: str = "") -> Iterator[Diagno
     """A warning for a query of several rows, which cannot all be the next period's."""
     if model.has_state and n_rows > 1:
         remedy = remedy or (
-            "/residuals gives the correlations of each"
+            "/residuals gives each day's correlations"
             if model.dynamics
             else "get their u from /residuals, and send those"
         )
         yield Diagnostic(
             Code.PAST_ROWS,
-            "Every row was placed by the forecast for the next period. If these are past rows, each needs "
-            f"that of its own day: {remedy}.",
+            "Every row was evaluated under the forecast for the next period. If these are past rows, each "
+            f"needs the forecast for its own day: {remedy}.",
         )
 
 

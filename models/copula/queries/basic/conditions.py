@@ -70,5 +70,5 @@ def require_resolvable_tail(model: Model, rooms: Mapping[int, float], least: flo
         if room < least:
             raise InputError(
                 f"The condition on {model.columns[column]!r} lies in a tail of probability {room:.2g}, and "
-                f"draws reach only to {least:g}. Check its units, or give a milder one."
+                f"simulated draws reach only to {least:g}. Check its units, or give a less extreme condition."
             )

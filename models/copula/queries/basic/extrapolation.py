@@ -29,13 +29,14 @@ ANSWER, INTERVAL, SIGN = range(3)
 
 _REMEDY = "Fit a margin that has a tail, such as pareto_tails, t for returns or gev for maxima."
 _CENSORED = (
-    "The answer rests on the tail of {} beyond the censoring, where next to no value was seen, so it "
-    "follows from the margin's form alone. Name a family whose tail you can defend, and compare the answer "
-    "under another."
+    "The answer rests on the tail of {} beyond the censoring limit, where almost no exact value was "
+    "observed, so it depends entirely on the margin's family. Name a family whose tail you can justify, and "
+    "compare the answer under another."
 )
 _CHOSEN = (
-    "The answer rests on the tail of {} beyond its data, under a family that was chosen by the bulk of the "
-    "values. Families that fit as well can differ widely there; name one whose tail you can defend."
+    "The answer rests on the tail of {} beyond its data, under a family that was selected automatically for "
+    "its fit to the bulk of the values. Families that fit equally well can differ widely in the tail; name "
+    "one whose tail you can justify."
 )
 _FAR = (
     f"The answer rests on the tail of {{}} at values over {1 / _ROWS_IF_NAMED:.0f} times as rare as any in "

@@ -98,8 +98,9 @@ def interval(
             found.append(repeat.values(_read(model, replicate, columns), seconds))
     if len(found) < max(2, n / 2):
         raise InputError(
-            f"Only {len(found)} of {n} replicates can answer this, so it has no interval: their margins rule "
-            "out a value that it names. Leave out interval, or ask about less extreme values."
+            f"Only {len(found)} of {n} bootstrap replicates can answer this query, so it has no interval. In "
+            "the others, a value in the query lies outside the range of a refitted margin. Leave out "
+            "interval, or ask about less extreme values."
         )
     ends = [
         {name: _percentile(np.array([one[name] for one in found]), share) for name in found[0]}
@@ -119,9 +120,9 @@ def interval(
         if name in found[0] and (np.isfinite(value) & ~np.isfinite([end[name] for end in ends])).any()
     ]:
         message = (
-            f"An end of the interval of {' and of '.join(unbounded)} is null, since in too many replicates "
-            "that figure is infinite or does not exist: the data set no bound on it. Report that side as "
-            "open."
+            f"An end of the interval of {' and of '.join(unbounded)} is null, because that figure is "
+            "infinite or undefined in too many replicates. The data do not bound it on that side, so report "
+            "the interval as open there."
         )
         warnings.append(Diagnostic(Code.UNBOUNDED_INTERVAL, message, fields=unbounded))
     return ConfidenceInterval(level, len(found), ends[0], ends[1], warnings)
@@ -137,17 +138,17 @@ def _of_replicates(kept: int, tried: int, used: int, level: float) -> Iterator[D
     if used < needed:
         remedy = limited if tried < min(kept, needed) else "Use more replicates, or a lower level."
         message = (
-            f"An interval of level {level:g} needs at least {needed} replicates, and this one spans all of "
-            f"{used}, so it is too narrow. {remedy}"
+            f"An interval of level {level:g} needs at least {needed} replicates. This one is only the range "
+            f"of {used}, so it is too narrow. {remedy}"
         )
         yield Diagnostic(Code.TOO_FEW_REPLICATES, message, needed=needed, **facts)
     elif tried < min(kept, 200):
         yield Diagnostic(Code.REPLICATES_LIMITED, limited, **facts)
     if used < tried:
         message = (
-            f"{tried - used} of {tried} replicates rule out a value that the query names and were left out, "
-            "so the interval may be too narrow. Ask about less extreme values, or fit margins that reach "
-            "further."
+            f"{tried - used} of {tried} replicates were left out, because a value in the query lies outside "
+            "the range of their margins. The interval may therefore be too narrow. Ask about less extreme "
+            "values, or fit margins with a wider range."
         )
         yield Diagnostic(Code.REPLICATES_EXCLUDED, message, **facts)
 

@@ -84,7 +84,8 @@ def truncated_probability(
         return float(values[0]), float(errors[0])
     if not values[1] > max(errors[1], 1e-290):
         raise InputError(
-            "The model finds these conditions all but impossible together. Check their units, or give fewer."
+            "Under the model, the joint probability of these conditions cannot be told from 0. Check their "
+            "units, or give fewer conditions."
         )
     ratio = min(values[0] / values[1], 1)
     return float(ratio), float((errors[0] + ratio * errors[1]) / values[1])

@@ -27,8 +27,8 @@ def margins_of(model: Model) -> tuple[Margin, ...]:
     """The margins in the data's units, or InputError. Those of a filtered model are the next period's."""
     if model.next_margins is None:
         raise InputError(
-            "This model has no margins, so it knows no data units. Use the uniform scale, "
-            "or import the model with `margins`."
+            "This model has no margins, so it cannot work in the data's units. Use the uniform scale, or "
+            "import the model with `margins`."
         )
     return model.next_margins
 
@@ -181,9 +181,9 @@ def conditions(model: Model, values: Mapping[str, float], scale: Scale) -> tuple
             elif not is_possible:
                 raise InputError(
                     f"given: {name!r} is {value!r}, to which its margin gives no probability, so no "
-                    "conditional distribution exists. Give one of its atoms or a value between its "
-                    "limits, or a range with given_above and given_below. A parametric margin has every "
-                    "count."
+                    "conditional distribution exists. Give one of its atoms or a value between its limits, "
+                    "or a range with given_above and given_below. To condition on a count that is not in "
+                    "the data, fit a parametric margin."
                 )
     given = condition(model, points, scale)
     if len(values) == len(model.columns):

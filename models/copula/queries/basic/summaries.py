@@ -48,7 +48,8 @@ def quantiles_at(model: Model, levels: Callable[[Model], Array], limit: float) -
     )
     if vast := np.compress(~np.isfinite(found["quantiles"]).all(axis=0), model.columns).tolist():
         message = (
-            f"A quantile of {named(vast)} is null, being too large for a double. Ask for a less extreme p."
+            f"A quantile of {named(vast)} is null, because it is too large for a floating-point number. Ask "
+            "for a less extreme p."
         )
         warnings.append(Diagnostic(Code.OVERFLOW, message, vast))
     return Figures(

@@ -41,8 +41,9 @@ _WIDEST = 9.0
 _STEPS_OF_A_ROOT, _SOLUTIONS_AT_ATOMS = 7, 3
 _AT_AN_END = Diagnostic(
     Code.NO_MOST_LIKELY_EVENT,
-    "The density keeps rising towards an end of the curve, where one column is hardly extreme, so "
-    "most_likely means little. Choose an event from the curve, or another kind.",
+    "The joint density has no interior maximum on the curve: it keeps rising towards an end, where one "
+    "column is hardly extreme. So most_likely is not a useful design event. Choose an event from curve, or "
+    "ask for another kind.",
 )
 
 
@@ -59,14 +60,12 @@ def design_events(
     scales.margins_of(model)
     if not 1.001 <= rows <= 1e9:
         raise InputError(
-            f"period times events_per_year is {rows:g}, and must be from 1.001 to 1e9: a period is longer "
-            "than the time between two events."
+            f"period times events_per_year is {rows:g}, and must be from 1.001 to 1e9. A return period must "
+            "be longer than the mean time between two events. Change period, or check events_per_year."
         )
     surfaces = [_LevelSet(model, event_spec, 1 / rows, kind, effort) for effort in EFFORTS]
     surface = next((each for each in surfaces if each.seconds < limit / 2), surfaces[-1])
-    check_cost(
-        surface.seconds, limit, "Name fewer columns." if len(model.columns) > 2 else "Raise the limit."
-    )
+    check_cost(surface.seconds, limit, for_more_effort(len(model.columns)))
     tails, warnings = surface.most_likely()
     best = special.logit(tails)
     events = surface.attainable(surface.events(best))
@@ -102,9 +101,10 @@ def _of_atoms(surface: "_LevelSet", events: Events, period: float, periods: Arra
         ]
         yield Diagnostic(
             Code.APPROXIMATE_AT_ATOMS,
-            f"Because of the atoms of {named(atoms)}, not every event can have a period of exactly "
-            f"{period:g} years, so the nearest are given. The most likely one has {periods[0]:.4g}; "
-            "curve_periods has those of the others.",
+            f"The margin of {named(atoms)} has atoms (values with a probability of their own), so not every "
+            f"event can have a return period of exactly {period:g} years, and the nearest possible events "
+            f"are given. The most likely one has a period of {periods[0]:.4g} years; curve_periods lists "
+            "those of the others.",
             atoms,
             period=periods[0],
         )
@@ -141,7 +141,7 @@ class _LevelSet:
             return self.probability
         chance = self.critical[0]
         if chance > 1 - 1e-9:
-            raise InputError("No event has so short a Kendall period under this model. Give a longer one.")
+            raise InputError("No event has so short a Kendall period under this model. Give a longer period.")
         return chance
 
     def _chance_of(self, tails: Array) -> Array:

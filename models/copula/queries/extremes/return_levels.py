@@ -16,10 +16,10 @@ from models.copula.queries.extremes import years
 _MOST_ROWS = 1e12
 
 _AT_A_CAP = (
-    "A return level of {} is the largest value in its data, which several rows share, so the fit took it "
-    "for a cap. If a gauge could record no more, the level is too low: flag those rows in a column, and "
-    "name that in censored. "
-    'If the cap is real, give it as the margin\'s "upper".'
+    "A return level of {} equals the largest value in its data. Several rows share that value, so the fit "
+    "treated it as an upper limit. If it is only the most that the gauge could record, the return level is "
+    "too low: flag those rows in a column, and name that column in censored. If it is a real limit, give it "
+    'as the margin\'s "upper".'
 )
 
 

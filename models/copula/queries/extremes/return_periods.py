@@ -45,7 +45,9 @@ class EventSpecification:
         model = narrowed(model, self.columns)
         for name in self.below:
             if name not in self.columns:
-                raise InputError(f"below names {name!r:.80}, which is no column of the event. Leave it out.")
+                raise InputError(
+                    f"below names {name!r:.80}, which is not a column of the event. Leave it out."
+                )
         return model
 
     @property
@@ -117,8 +119,8 @@ def return_periods(
     warnings += _of_null_periods(model, values, tails)
     if not effort:
         message = (
-            "Kendall's period is null, since with this many columns it would pass the query "
-            f"limit. {for_more_effort(d)}"
+            "Kendall's period is null, because computing it for these columns would take longer than the "
+            f"query time limit. {for_more_effort(d)}"
         )
         warnings.append(Diagnostic(Code.KENDALL_TOO_EXPENSIVE, message))
     elif scale == "data" and (atoms := event_spec.atoms_among(model, float(chances["or"]))):
@@ -153,13 +155,16 @@ def _of_null_periods(model: Model, periods: Values, tails: Array) -> Iterator[Di
     if never := np.compress(tails == 0, model.columns).tolist():
         yield Diagnostic(
             Code.NEVER_EXCEEDED,
-            f"The model never exceeds the value of {named(never)}, so a period that needs it "
-            "is null. Check its units, and whether the column belongs in below.",
+            f"Under the model, the given value of {named(never)} is never exceeded, so every return period "
+            "that requires its exceedance is infinite and is given as null. Check its units, and whether "
+            "the column belongs in below.",
             never,
         )
     elif any(np.isinf(period).any() for period in periods.values()):
         yield Diagnostic(
-            Code.OVERFLOW, "A period is null because it is too long for a double. Check the event's units."
+            Code.OVERFLOW,
+            "A return period is null because it is too large for a floating-point number. Check the "
+            "event's units.",
         )
 
 

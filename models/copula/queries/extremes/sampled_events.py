@@ -8,7 +8,7 @@ from models.copula.queries.basic.conditions import Conditions, Named
 from models.copula.wording import named
 
 _ENOUGH_IN_WINDOW = 0.7
-_IN_TURN = "Take the events of each column in turn."
+_IN_TURN = "Repeat the analysis with events selected on each column in turn."
 
 
 def low_columns(model: Model, names: Iterable[str], below: Sequence[str] = ()) -> list[str]:
@@ -20,7 +20,10 @@ def low_columns(model: Model, names: Iterable[str], below: Sequence[str] = ()) -
 def of_low_columns(model: Model, names: Iterable[str], below: Sequence[str] = ()) -> Iterator[Diagnostic]:
     """A note on the columns that `low_columns` adds."""
     if added := low_columns(model, names, below)[len(below) :]:
-        message = f"The events hold the minima of {named(added)}, so the answer is about low values there."
+        message = (
+            f"The events record the minima of {named(added)}, so the answer treats low values as the extreme "
+            "ones there."
+        )
         yield Diagnostic(Code.LOW_VALUES, message, added)
 
 
@@ -31,8 +34,8 @@ def of_others(
     if (events := model.events) and (others := [name for name in names if name in events.others]):
         yield Diagnostic(
             Code.CONDITIONAL_SAMPLE,
-            f"The values of {named(others)} were seen only at the events of {events.column!r}, and their "
-            f"extremes at other times are missing. So {figures}. {remedy}",
+            f"The values of {named(others)} were sampled only during the events of {events.column!r}, so "
+            f"their extremes at other times are missing. As a result, {figures}. {remedy}",
             others,
             driver=events.column,
         )
@@ -51,21 +54,26 @@ def of_joint_event(
     if events.column in below and not events.is_of_minima:
         yield Diagnostic(
             Code.CONDITIONAL_SAMPLE,
-            f"The events are the high values of {events.column!r}, so the model knows nothing of its low "
-            "ones. Take the events again with that column in below.",
+            f"The events were selected on high values of {events.column!r}, so the model says nothing about "
+            "its low values. Select the events again with that column in below.",
             [events.column],
         )
     has_right_and = events.threshold is not None and not set(names) <= set(events.others)
     remedy = _IN_TURN
     if has_right_and and (events.share_in_window or 1) < _ENOUGH_IN_WINDOW:
-        has_right_and, remedy = False, f"The events outlast window_days; widen it for 'and'. {remedy}"
+        has_right_and, remedy = (
+            False,
+            f"The events last longer than window_days; widen it to correct the 'and' period. {remedy}",
+        )
     if kind is None:
         spoilt = (
-            "their own periods, 'or' and 'kendall'" if has_right_and else "their own and the joint periods"
+            "their univariate return periods and the 'or' and 'kendall' periods"
+            if has_right_and
+            else "their univariate and the joint return periods"
         )
         yield from of_others(model, names, f"{spoilt} are too long", remedy)
     elif kind != "and" or not has_right_and:
-        yield from of_others(model, names, "these design events are too mild", remedy)
+        yield from of_others(model, names, "these design events are not extreme enough", remedy)
 
 
 def of_box(model: Model, lower: Named, upper: Named, conditions: Conditions) -> Iterator[Diagnostic]:
@@ -78,7 +86,9 @@ def of_box(model: Model, lower: Named, upper: Named, conditions: Conditions) -> 
     is_given = events.column in {**conditions.equal, **given}
     if not (is_given or (events.column in bounded and not conditions.columns)):
         yield from of_others(
-            model, dict(stated), "the answer holds among those events, and not among all days"
+            model,
+            dict(stated),
+            "the answer is conditional on such an event, and does not apply to an arbitrary day",
         )
 
 
@@ -88,9 +98,9 @@ def of_values(model: Model, values: Iterable[tuple[str, float]]) -> Iterator[Dia
     if events and (short := [x for name, x in values if name == events.column and events.is_no_event(x)]):
         yield Diagnostic(
             Code.CONDITIONAL_SAMPLE,
-            f"The model has seen {events.column!r} only beyond the threshold of {events.threshold:g}, so it "
-            f"knows nothing of {short[0]:g}, which is passed more often. Take events with a threshold that "
-            "includes it.",
+            f"The model was fitted to {events.column!r} only beyond the threshold of {events.threshold:g}, "
+            f"so it says nothing about {short[0]:g}, which is passed more often than the threshold. Select "
+            "the events again with a threshold that includes this value.",
             [events.column],
             threshold=events.threshold,
         )

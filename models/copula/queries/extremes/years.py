@@ -22,8 +22,9 @@ def warnings_of(model: Model, names: Sequence[str], events_per_year: float | Non
     if model.has_state:
         yield Diagnostic(
             Code.NEXT_PERIOD_ONLY,
-            "This model describes the next period, and the years are counted as if every period were like "
-            "it. For return periods, fit without filter, ar_order and dynamics.",
+            "This model forecasts the next period only, so these return periods assume that today's "
+            "conditions last for ever. For long-run return periods, fit without filter, ar_order and "
+            "dynamics.",
             names,
         )
     time, n = model.time, (model.fit or {}).get("n", 0)
@@ -32,9 +33,9 @@ def warnings_of(model: Model, names: Sequence[str], events_per_year: float | Non
         rate = n / max(time.years, 1 / 365)
         yield Diagnostic(
             Code.RATE_OF_EVENTS,
-            "The years are counted as if there were one row in each, but the dates have no regular step, "
-            f"and there are {n:g} rows in {time.years:.3g} years. Set events_per_year, to about {rate:.3g} "
-            "if the record has no gaps.",
+            "Return periods are computed as if there were one row a year, because the dates have no regular "
+            f"step. However, there are {n:g} rows in {time.years:.3g} years. Set events_per_year, to about "
+            f"{rate:.3g} if the record has no gaps.",
             rate=rate,
         )
     yield from caveats.from_fit(model, caveats.OF_YEARS, names)

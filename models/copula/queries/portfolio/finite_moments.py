@@ -52,29 +52,30 @@ class FiniteMoments:
 
     def warnings(self) -> Iterator[Diagnostic]:
         """Diagnostics for an infinite shortfall, an undefined mean or an infinite variance."""
-        cause = "exp(x) has no finite mean under" if self._compounds else "there is no finite mean in"
+        quantity = "the simple return exp(x) - 1 of" if self._compounds else "the margin of"
         if names := self._without_moment(self._losses, 1):
             yield Diagnostic(
                 Code.INFINITE_SHORTFALL,
-                f"The mean, the expected shortfall and its contributions are null, since {cause} the margin "
-                f"of {named(names)}. The value at risk holds. For the others, {self._limit}, or "
-                f"{self._remedy(names)}.",
+                f"The mean, the expected shortfall and its contributions are null, because {quantity} "
+                f"{named(names)} has no finite mean. The value at risk is still valid. To get the other "
+                f"figures, {self._limit}, or {self._remedy(names)}.",
                 names,
             )
             return
         if names := self._without_moment(self._gains, 1):
             yield Diagnostic(
                 Code.UNDEFINED_MEAN,
-                f"The mean is null, since {cause} the margin of {named(names)}. That tail is a gain, so the "
-                f"other figures hold. For a mean, {self._remedy(names)}.",
+                f"The mean is null, because {quantity} {named(names)} has no finite mean. The heavy tail is "
+                "on the side of gains, so the other figures are still valid. To get a mean, "
+                f"{self._remedy(names)}.",
                 names,
             )
         if names := self._without_moment(self._losses, 2):
             yield Diagnostic(
                 Code.INFINITE_VARIANCE,
-                f"The loss has no finite variance, by the tail of {named(names)}. So the expected shortfall "
-                "and the mean rest on outcomes far beyond any data, and their numerical error may be large "
-                f"and understated. Go by the value at risk, or {self._limit}.",
+                f"The loss has no finite variance, by the tail of {named(names)}. The expected shortfall and "
+                "the mean therefore depend on outcomes far beyond any data, and their numerical error may "
+                f"be large and understated. Rely on the value at risk, or {self._limit}.",
                 names,
             )
 

@@ -51,7 +51,8 @@ class Layer:
         limit = min(self.top, self.deductible + outer.top) - self.deductible - outer.deductible
         if not limit > 0:
             raise InputError(
-                "One row cannot reach layer, whose deductible passes the limit of event_layer; add count."
+                "A single row can never reach layer, because its deductible is at least the limit of "
+                "event_layer. Add count to sum several rows, or lower that deductible."
             )
         return Layer(self.deductible + outer.deductible, limit if limit < np.inf else None)
 

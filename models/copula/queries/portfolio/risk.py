@@ -93,8 +93,8 @@ def _require_independent_rows(model: Model, exposure: Exposure, conditions: Cond
     field = "count" if exposure.count else "horizon with terms or event_layer"
     if model.has_state:
         raise InputError(
-            f"{field} adds up independent rows, and this model's follow one another. Use horizon without "
-            "terms and event_layer, or fit without filter, ar_order and dynamics."
+            f"{field} adds up independent rows, but in this model each period depends on the previous ones. "
+            "Use horizon without count, terms and event_layer, or fit without filter, ar_order and dynamics."
         )
     if conditions.columns:
         raise InputError(
@@ -103,8 +103,8 @@ def _require_independent_rows(model: Model, exposure: Exposure, conditions: Cond
         )
     if exposure.compounds(model):
         raise InputError(
-            f"{field} adds up the rows' losses, and positions in log-returns compound instead. Use horizon "
-            "alone, or give losses."
+            f"{field} adds up the losses of the rows, but positions in log-returns compound over time. Use "
+            "horizon without count, terms and event_layer, or give losses in place of positions."
         )
 
 
@@ -236,8 +236,8 @@ class _Risk:
         if missed := [x for x, chance in chances if not chance and x < ((layer and layer.limit) or np.inf)]:
             yield Diagnostic(
                 Code.NEVER_EXCEEDED,
-                f"No outcome exceeded {min(missed):g}, so its probability is given as 0. It is impossible, "
-                "or too rare to be estimated. Check the amount's units.",
+                f"No simulated loss exceeded {min(missed):g}, so its exceedance probability is given as 0. "
+                "Such a loss is impossible, or too rare to be estimated. Check the amount's units.",
                 amounts=missed,
             )
         if (layer or self.exposure.event_layer or self.exposure.layers) and values["mean"] == 0:

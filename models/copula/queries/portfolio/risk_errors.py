@@ -64,8 +64,9 @@ def error_warnings(
         yield Diagnostic(Code.NUMERICAL_ERROR, message, relative_error=worst)
     if (worst := _error_of_probabilities(values, errors)) > _LARGE_ERROR_OF_A_PROBABILITY:
         message = (
-            f"The numerical error of an exceedance_probability is up to {worst:.0%} of it. Move an amount "
-            "that is a sum of atoms a little off it, or raise COPULAMIX_MAX_QUERY_SECONDS."
+            f"The numerical error of an exceedance_probability is up to {worst:.0%} of its value. If the "
+            "loss can equal an amount in exceeding exactly, as a sum of limits can, change that amount "
+            "slightly. Otherwise raise COPULAMIX_MAX_QUERY_SECONDS."
         )
         yield Diagnostic(Code.NUMERICAL_ERROR, message, relative_error=worst)
 

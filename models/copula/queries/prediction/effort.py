@@ -77,7 +77,9 @@ class Workload(NamedTuple):
         if (least := self.seconds(regressions, EFFORTS[-1])) > limit:
             # Fewer rows share the fixed costs, so each is dearer.
             most = int(_SHARE_OF_LIMIT * n_rows * limit / least) or int(n_rows > 1)
-            remedy = f"Send at most {most} points at a time." if most else "Raise the limit."
+            remedy = (
+                f"Send at most {most} points at a time." if most else "Raise COPULAMIX_MAX_QUERY_SECONDS."
+            )
             check_cost(least, limit, remedy, most)
         return next(
             (each for each in EFFORTS if self.seconds(regressions, each) < _SHARE_OF_LIMIT * limit),

@@ -18,13 +18,16 @@ from models.copula.queries.basic.scales import is_discrete
 _RAREST_IF_EMPIRICAL, _RAREST = 1e-15, 1e-290
 _FAR_BEYOND_THE_DATA = 1e-3
 
-_NEAREST = "Values of {} that its margin gives no probability were taken at the nearest that it has."
+_NEAREST = (
+    "Some values of {} have no probability under its margin, so each was replaced by the nearest possible "
+    "value."
+)
 _OUTSIDE = (
     "A row has no prediction where {} is outside its margin's range. Check the units, or give null there."
 )
 _FAR = (
-    "Some rows rest on values of {} far beyond its data, where the model knows next to nothing. Check "
-    "the units and any transform, and give null for a code such as -999."
+    "Some predictions are conditional on values of {} far beyond its data, where the model is unreliable. "
+    "Check the units and any transform, and give null for a missing-value code such as -999."
 )
 _AT_THE_LIMIT = (
     "Values of {} at its censoring limit were taken as exact. For a row that is only known to lie beyond "

@@ -33,8 +33,8 @@ _NO_MEAN = (
     "margin a limit."
 )
 _NO_VARIANCE = (
-    "The margin of {} has no finite variance, so its means rest on values far beyond any data. Go by the "
-    "quantiles."
+    "The margin of {} has no finite variance, so its predicted means depend on values far beyond any data. "
+    "Rely on the quantiles."
 )
 
 
@@ -125,8 +125,9 @@ class _Solver:
         self._n_intervals = (intervals.is_interval & is_known).sum(axis=0)
         if (most := self._n_intervals.max()) > _MOST_INTERVALS_IN_A_ROW:
             raise InputError(
-                f"A row has {most} known values that are atoms, and no more than {_MOST_INTERVALS_IN_A_ROW} "
-                "can be integrated well. Give null for the least telling ones."
+                f"A row has {most} known values that are atoms (such as counts or zeros), and at most "
+                f"{_MOST_INTERVALS_IN_A_ROW} can be integrated accurately. Give null for the least "
+                "informative ones."
             )
         self._patterns = distinct_columns(
             np.vstack([np.packbits(is_known, axis=0), self._n_intervals > 0, is_known.sum(axis=0)])
@@ -215,8 +216,8 @@ class _Solver:
         if is_rough.mean() > _MOST_ROUGH_ROWS:
             yield Diagnostic(
                 Code.NUMERICAL_ERROR,
-                f"In {is_rough.mean():.0%} of the rows, the known atoms were integrated with too few draws, "
-                "so the predictions are rough. Send fewer rows at a time, or raise "
-                "COPULAMIX_MAX_QUERY_SECONDS.",
+                f"In {is_rough.mean():.0%} of the rows, too few draws were used to integrate over the known "
+                "values that are atoms (such as counts or zeros), so the predictions are imprecise. Send "
+                "fewer rows at a time, or raise COPULAMIX_MAX_QUERY_SECONDS.",
                 share=is_rough.mean(),
             )

@@ -191,8 +191,8 @@ def of_infinite_shortfall(model: Model, positions: Mapping[str, float]) -> Itera
         yield Diagnostic(
             Code.INFINITE_SHORTFALL,
             f"The expected shortfall and shortfall_p are null, since a loss in {named(names)} has no finite "
-            "mean under its margin. The value at risk holds. For the others, fit empirical margins, or a "
-            "margin with a limit.",
+            "mean under its margin. The value at risk is still valid. To get the other two, fit empirical "
+            "margins, or a margin with a limit.",
             names,
         )
 
@@ -232,5 +232,8 @@ def _of_tests(n: int, independence: float | None) -> Iterator[Diagnostic]:
             days=n,
         )
     if independence is None:
-        message = "There is no test of independence: it needs days after an exceedance, and after none."
+        message = (
+            "Christoffersen's test of independence could not be run. It needs at least one day that follows "
+            "an exceedance and one that follows a day without. Test a longer period, or a lower level."
+        )
         yield Diagnostic(Code.INDEPENDENCE_UNTESTED, message)

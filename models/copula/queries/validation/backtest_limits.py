@@ -77,7 +77,11 @@ def limits_of(
     if days.paths:
         each += moving_seconds(len(held), n) + rolling_seconds(model, 1)
     most = int((seconds - fixed) / each)
-    remedy = f"Test at most {most} days at a time, with start and end." if most > 0 else "Lower the level."
+    remedy = (
+        f"Test at most {most} days at a time, with start and end."
+        if most > 0
+        else "Lower the level, or hold fewer columns."
+    )
     check_cost(fixed + len(kinds) * each, seconds, remedy)
 
     rank, found, tails = int(np.ceil(level * n)) - 1, [], np.zeros(shortfall_test.BINS)

@@ -48,18 +48,18 @@ def differing_margins(model: Model, other: Model, rows: Observations) -> list[st
     ]:
         what = "margins or filters" if is_filtered else "margins"
         raise NotComparable(
-            f"The {what} of {named(names)} differ, and at least one "
-            "is empirical, wholly or in its centre. Its density flatters the rows that it was made of and is "
-            "noise on others, and the copulas alone cannot be compared across margins. Give both the same or "
-            "parametric margins.",
+            f"The {what} of {named(names)} differ, and at least one is empirical, wholly or in its centre. "
+            "An empirical density is too high on the rows that it was fitted to and noisy on other rows, "
+            "and copula densities alone cannot be compared under different margins. Give both models the "
+            "same margins, or parametric ones.",
             names,
         )
     if is_filtered and (
         names := [name for name in differing if ours[name].has_atoms or theirs[name].has_atoms]
     ):
         raise NotComparable(
-            f"One model has atoms in {named(names)}, and a filter moves its values every period; "
-            "fit the unfiltered model with ties 'average'.",
+            f"One model has atoms in {named(names)}, and a filter rescales the values every period, so the "
+            "likelihoods are not of the same kind. Fit the unfiltered model with ties 'average'.",
             names,
         )
     if names := [name for name in differing if _differ_in_atoms(ours[name], theirs[name], rows, name)]:
@@ -78,13 +78,14 @@ def _require_same_data(model: Model, other: Model) -> None:
         )
     if (model.transform, model.frequency) != (other.transform, other.frequency):
         raise NotComparable(
-            "The models have different transforms or frequencies, so they describe different values; use one."
+            "The models have different transforms or frequencies, so they describe different values. Fit "
+            "both with the same transform and frequency."
         )
     if (model.margins is None) != (other.margins is None):
         bare = other if other.margins is None else model
         if any(m.family != "uniform" for m in (model if bare is other else other).margins or ()):
             raise NotComparable(
-                "One model has no margins, so it knows no data units; import it with margins."
+                "One model has no margins, so it has no density in the data's units. Import it with margins."
             )
     own_flags = model.fit_options().censored or {}
     if names := [

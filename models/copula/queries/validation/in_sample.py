@@ -30,8 +30,8 @@ def in_sample(model: Model, rows: Observations, is_fitted_table: bool) -> Iterat
         remedy = f"Set start to {max(following, last + 1)}."
     yield Diagnostic(
         Code.IN_SAMPLE,
-        f"{count} of the {n} days lie in the period that the model was fitted to, which flatters it. "
-        f"{remedy}",
+        f"{count} of the {n} days lie in the period that the model was fitted to, so the test is partly "
+        f"in-sample and too favourable. {remedy}",
         days=days,
     )
 

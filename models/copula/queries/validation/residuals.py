@@ -44,8 +44,8 @@ def residuals(model: Model, table: Table, start: str | None, end: str | None, se
     """Of every row from `start` to `end` that has a value."""
     if not model.has_state:
         raise InputError(
-            "This model has no filter, so it has no residuals. Fit with filter, ar_order or dynamics; "
-            "/rosenblatt places rows under a model without them."
+            "This model has no filter, so it has no residuals. Fit with filter, ar_order or dynamics. For a "
+            "model without them, /rosenblatt transforms rows to independent uniforms."
         )
     series_options(model, start, end)
     forecasts = Forecasts.of(model, table, end)

@@ -242,8 +242,9 @@ def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[Diagno
     name, x, on = rows.columns[j], np.ascontiguousarray(rows.values[:, j]), support_of(margin)
     if len(faulty := np.flatnonzero(np.isinf(x) | (((x < 0) | (x > 1)) & (margin.family == "uniform")))):
         raise InputError(
-            f"Column {name!r} has {x[faulty[0]]:g} in row {rows.row_numbers[faulty[0]]}, "
-            "which the model cannot place. Without a fitted margin, a column must lie between 0 and 1."
+            f"Column {name!r} has {x[faulty[0]]:g} in row {rows.row_numbers[faulty[0]]}, which the model "
+            "cannot convert to the uniform scale. Without a fitted margin, a column must lie between 0 and "
+            "1."
         )
     if not (len(on.atoms) or on.whole):
         return x
@@ -253,9 +254,9 @@ def _placeable(margin: Margin, rows: Observations, j: int, warnings: list[Diagno
     if not impossible.any():
         return x
     message = (
-        f"Column {name!r} has {impossible.sum()} values that its margin gives no probability, such as "
-        f"{x[impossible][0]:g} in row {rows.row_numbers[impossible][0]}. They were scored at the nearest "
-        "atom, or end of its data."
+        f"Column {name!r} has {impossible.sum()} values to which its margin gives no probability, such as "
+        f"{x[impossible][0]:g} in row {rows.row_numbers[impossible][0]}. Each was scored at the nearest "
+        "atom, or at the nearest end of the fitted data."
     )
     warnings.append(Diagnostic(Code.NEAREST_ATOM, message, [name], count=impossible.sum()))
     placed = x.copy()
