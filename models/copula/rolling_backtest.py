@@ -71,8 +71,8 @@ class RollingBacktest:
         rank = np.empty(table.n_rows, dtype=np.intp)
         rank[self._order] = np.arange(len(self._order))
         self._places = np.append(rank[timeline.rows], len(self._order))
-        """Of each of the calendar's rows among the table's rows in time order, and the end of those."""
-        # The first price makes no move.
+        """Each calendar row's position among the table's rows in time order, followed by their number."""
+        # A window of n returns needs n + 1 prices.
         self._window = None if window is None else window + (options.transform != "none")
         n, fewest = len(timeline.rows), self._window or _FIRST_GROWING_WINDOW + (options.transform != "none")
         first = int(np.count_nonzero(~timeline.is_from(start))) if start else fewest

@@ -1,4 +1,4 @@
-"""The nearest correlation matrix in the Frobenius norm, which is Higham's problem."""
+"""The nearest correlation matrix in the Frobenius norm (Higham's problem)."""
 
 import numpy as np
 from scipy import optimize

@@ -180,7 +180,7 @@ class Bootstrap:
             return None
 
     def _predictive_part(self, number: int, rng: np.random.Generator, progress: Progress) -> Json:
-        """It has no parameters to summarise, so a replicate that is not kept need not be fitted."""
+        """A predictive model has no standard errors, so only the replicates that are kept are fitted."""
         part: Json = {"components": []}
         if number < self._n_kept:
             rows, counts, filters = self._resampler.replicate(rng)
@@ -282,8 +282,8 @@ class Bootstrap:
             draws = [part[k] for part in done]
             estimates.append(standard_errors.of_component(component, draws, len(self._summarised) == 1))
             warnings += standard_errors.at_the_boundary(k + 1, component, draws)
-        spoilers = caveats.OF_STANDARD_ERRORS if self._has_blocks else caveats.OF_SINGLE_ROWS
-        warnings += caveats.from_fit(self._model, spoilers, self._model.columns)
+        codes = caveats.OF_STANDARD_ERRORS if self._has_blocks else caveats.OF_SINGLE_ROWS
+        warnings += caveats.from_fit(self._model, codes, self._model.columns)
         if structures and self._model.fit_options().components:
             warnings.append(_NOTHING_TO_RESELECT)
         outcome: Json = {"replicates": len(parts), "failed": failed, **self._request, **to_fields(warnings)}
@@ -304,7 +304,10 @@ class Bootstrap:
         return outcome | ({"replicate_models": self._with_sound_tails(models)} if len(models) > 1 else {})
 
     def _with_sound_tails(self, models: list[Json]) -> list[Json]:
-        """The likelihood takes the rows as independent, so blocks and filters keep their own margins."""
+        """The replicates, with extreme-value margins redrawn from their posterior.
+
+        That assumes independent rows, so it is skipped with blocks, filters or dynamics.
+        """
         if self._has_blocks or self._model.has_state:
             return models
         columns = [list(column) for column in zip(*(each["margins"] for each in models), strict=True)]
@@ -317,7 +320,7 @@ class Bootstrap:
 
 
 def _parameters(component: Component, n: float) -> Json:
-    """Those of a component with less than one expected row are not identified, so it has only its weight."""
+    """A component's weight and parameters. With less than one expected row, only the weight is identified."""
     return {"weight": component.weight} | (component.copula.parameters() if component.weight * n >= 1 else {})
 
 

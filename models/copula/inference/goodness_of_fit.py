@@ -35,7 +35,7 @@ from models.copula.work import Progress, run_here
 
 # The statistic's cost is quadratic in the rows, so larger data are subsampled to this size.
 _STATISTIC_ROWS = 4000
-# Quadrature nodes for each row. The p-value compares statistics with the same integration error, so few do.
+# Quadrature nodes for each row. Few suffice, since all compared statistics share the integration error.
 _FEWEST_NODES, _REPORTED_NODES, _REPORTED_NODES_OF_FEW_ROWS, _FEW_ROWS = 7, 19, 152, 500
 # With more, hardly a row lies below another in every column, and the statistic is constant.
 _MOST_COLUMNS = 50

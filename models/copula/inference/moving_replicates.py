@@ -107,7 +107,7 @@ class MovingReplicate:
         return DynamicSearch(sample, *self._series(rows, margins, sample), self.model.fit_options(), progress)
 
     def today(self, moving: MovingMixture, margins: Sequence[Margin]) -> MovingMixture:
-        """After the real rows, since every replicate must forecast the same next period."""
+        """The mixture in its state after the real rows, so that all replicates forecast the same period."""
         return after(moving, fitted_scores(margins, self.filters, self.real.followed))
 
     def _series(self, rows: DistinctRows, margins: Sequence[Margin], sample: Sample) -> tuple[Series, Array]:

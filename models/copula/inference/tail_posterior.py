@@ -27,7 +27,7 @@ _THINNING, _BURN_IN, _FEWEST_DRAWS = 15, 300, 200
 def is_needed(spec: MarginSpecification, frequencies: FrequencyTable, is_of_events: bool) -> bool:
     """Whether the margin's tail is estimated by likelihood from few values.
 
-    A GEV of other rows keeps the intervals that earlier releases gave it.
+    A GEV counts only in a model of events, so that other stored models keep their intervals.
     """
     has_a_tail = spec.family == "generalized_pareto" or (spec.family == "gev" and is_of_events)
     return (

@@ -10,7 +10,7 @@ from models.copula.numerics.primitives import log_sum_exp
 
 # A candidate stays only if it adds this much to the held-out log-likelihood.
 LEAST_GAIN = 0.1
-# Another kind of candidate changes the tails, where rows are few, so its gain must exceed chance.
+# A different kind of candidate changes the tails, where data are few, so it must gain more than noise could.
 CLEAR_GAIN = 2.0
 
 

@@ -122,8 +122,8 @@ class Answers:
         found = self._in_time(
             summaries.quantiles(self.model, p, self.seconds), self.model.columns, Code.TREND
         )
-        spoilt = "their quantiles are conditional on such an event, and are not return levels"
-        return found.with_warnings(sampled_events.of_others(self.model, self.model.columns, spoilt))
+        effect = "their quantiles are conditional on such an event, and are not return levels"
+        return found.with_warnings(sampled_events.of_others(self.model, self.model.columns, effect))
 
     def return_levels(
         self, periods: Sequence[float], below: Sequence[str] = (), events_per_year: float | None = None
@@ -230,7 +230,7 @@ class Answers:
         return residuals(self.model, table, start, end, self.seconds)
 
     def update(self, table: Table, end: str | None = None) -> Update:
-        """What moves the model's state on to the table's last row."""
+        """The update that advances the model's state to the table's last row."""
         return Update.of(self.model, table, end)
 
     def beside_rows(self, scale: Scale, n_transformed: int = 0) -> Json:
@@ -287,12 +287,12 @@ class Answers:
             rows[:, [self.model.columns.index(name) for name in given]] = list(given.values())
             yield rows
 
-    def _in_time(self, figures: Figures, names: Sequence[str], *spoilers: Code) -> Figures:
-        """With the date of the state that they rest on, and with those of the fit's warnings."""
+    def _in_time(self, figures: Figures, names: Sequence[str], *codes: Code) -> Figures:
+        """The figures with the date of the model's state, its warnings, and the fit's with these codes."""
         warnings = [
             *figures.warnings,
             *caveats.of_state(self.model, names),
-            *caveats.from_fit(self.model, spoilers, names),
+            *caveats.from_fit(self.model, codes, names),
         ]
         return replace(
             figures, warnings=warnings, basis={"as_of": self.model.as_of} if self.model.has_state else {}

@@ -1,6 +1,4 @@
-"""Requests that can be answered, but probably do not mean what they say, and faults of the fit that spoil
-one.
-"""
+"""Warnings for requests that are probably mistaken, and for faults of the fit that affect an answer."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -18,7 +16,7 @@ _MOST_RIGID_WEIGHT = 0.25
 
 # Smaller positions are weights, percentages or numbers of contracts, which suit any units.
 _LEAST_MONEY, _LEAST_MONEY_UNDER_DIFFERENCES = 101, 1e5
-# The warnings of a fit that also hold for what is made of it.
+# The warnings of a fit that are repeated in each kind of answer.
 OF_STANDARD_ERRORS = (Code.DUPLICATES, Code.TREND, Code.LEVELS)
 OF_SINGLE_ROWS = (*OF_STANDARD_ERRORS, Code.SERIAL_DEPENDENCE)
 OF_YEARS = (Code.SERIAL_DEPENDENCE, Code.TREND, Code.LEVELS)
@@ -75,7 +73,10 @@ def of_positions(model: Model, positions: Named, horizon: int = 1) -> list[Diagn
 
 
 def _is_too_large_a_fall(model: Model, name: str, fall: float) -> bool:
-    """A year's return can be near -1, but nobody has hundreds of years."""
+    """Whether this is too low for a return.
+
+    An annual one can be near -1, but hundreds of rows are not annual.
+    """
     if not model.filters:
         fall = max(fall, model.margin_records.get(name, {}).get("minimum", -np.inf))
     return fall < (-0.7 if (model.fit or {}).get("n", 0) > _MOST_YEARS else -1)
@@ -136,7 +137,7 @@ def of_interval(model: Model, names: Sequence[str], is_joint: bool) -> Iterator[
 
 
 def _weight_of_alike_pairs(model: Model) -> float:
-    """That of the Archimedean components of over two columns, and of independence."""
+    """The total weight of independence components, and of Archimedean ones with over two columns."""
     p = len(model.columns)
     return sum(
         c.weight

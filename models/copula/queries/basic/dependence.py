@@ -71,7 +71,7 @@ def dependence(
         coarser, ranks = ranks, _rank_correlations(conditional, chosen, size)
         error = float(np.abs(ranks - coarser).max())
     if np.isinf(error):
-        # An error needs a second grid, which so many columns fit into memory only a block at a time.
+        # An error estimate needs a second grid. With so many columns it fits in memory only in blocks.
         coarser, ranks = ranks, _in_blocks(conditional, chosen, _GRID_SIZES[1])
         error = float(np.abs(ranks - coarser).max())
     tau, rho = np.clip(ranks, -1, 1)

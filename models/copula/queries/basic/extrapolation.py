@@ -142,7 +142,10 @@ def warnings_for(model: Model, passed: Mask) -> tuple[list[Diagnostic], list[Dia
 
 
 def _findings(model: Model, column: int, passed: Mask) -> Iterator[Finding]:
-    """What is to be said of the ends (3, 2) that a column passes, but for an empirical margin's own tails."""
+    """Findings for the ends (3, 2) that a column passes.
+
+    `warnings_for` covers an empirical margin's tails.
+    """
     name, family = model.columns[column], _own_margin(model, column).family
     record = model.margin_records.get(name, {})
     if limits := [limit for side, limit in _censoring_limits(record) if passed[ANSWER, side]]:

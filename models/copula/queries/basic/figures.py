@@ -20,7 +20,7 @@ from models.copula.moving_mixture import read_dynamics
 from models.copula.queries.basic import caveats, scales
 
 Values = dict[str, Array]
-"""By field. One that does not exist is infinite, or NaN where it has no sign either."""
+"""Figures by field name. One that diverges is infinite, and one that is undefined is NaN."""
 
 _SHARE_OF_LIMIT = 0.8
 _FEWEST_REPLICATES = 20

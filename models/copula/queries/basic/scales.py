@@ -69,7 +69,7 @@ def check_rows(model: Model, rows: Array) -> None:
 
 
 def snapped(model: Model, rows: Array, is_bound: bool = False) -> Array:
-    """Rows (n, p) in the data's units, with values that differ from an atom only by representation on it."""
+    """Rows (n, p) in the data's units, with any value within rounding error of an atom moved onto it."""
     check_rows(model, rows)
     return np.column_stack(
         [margin.snapped(x, is_bound) for margin, x in zip(margins_of(model), rows.T, strict=True)]

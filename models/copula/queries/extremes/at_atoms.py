@@ -1,6 +1,7 @@
-"""Moving a level set's events off the inside of an atom, where no value has their exceedance probability.
+"""Design events under margins with atoms, where some exceedance probabilities belong to no value.
 
-One such column goes to one of the atom's ends, and the other columns are solved for again.
+A column whose probability falls inside an atom's jump is moved to one end of the jump, and the other columns
+are solved for again.
 That is repeated while one of those lands in an atom. The last column takes the end that misses by less.
 """
 
@@ -46,7 +47,7 @@ class Attainable:
         if len(inside := np.flatnonzero(self._widths(found.x).any(axis=0))):
             start = tails[:, inside]
             one, other = (self._settled(start, is_below) for is_below in (False, True))
-            # Of two that have the period, the nearer one.
+            # Prefer the smaller error in the period; if both are within tolerance, the nearer event.
             costs = [
                 np.maximum(self._miss(each.chances), 10 * self.tolerance)
                 + 1e-6 * np.abs(_odds(each.tails) - _odds(start)).sum(axis=0)

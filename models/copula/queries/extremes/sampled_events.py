@@ -12,7 +12,7 @@ _IN_TURN = "Repeat the analysis with events selected on each column in turn."
 
 
 def low_columns(model: Model, names: Iterable[str], below: Sequence[str] = ()) -> list[str]:
-    """The columns whose low values are the danger: those given, and any whose minima the events hold."""
+    """The columns whose low values are extreme: those given, and any whose minima the events hold."""
     of_events = model.events.below if model.events else ()
     return [*below, *(name for name in names if name in of_events and name not in below)]
 
@@ -30,7 +30,10 @@ def of_low_columns(model: Model, names: Iterable[str], below: Sequence[str] = ()
 def of_others(
     model: Model, names: Iterable[str], figures: str, remedy: str = _IN_TURN
 ) -> Iterator[Diagnostic]:
-    """A warning if any of these columns was seen only at another's events. `figures` are those it spoils."""
+    """A warning if any of these columns was seen only at another's events.
+
+    `figures` says how that biases the answer.
+    """
     if (events := model.events) and (others := [name for name in names if name in events.others]):
         yield Diagnostic(
             Code.CONDITIONAL_SAMPLE,
@@ -66,18 +69,21 @@ def of_joint_event(
             f"The events last longer than window_days; widen it to correct the 'and' period. {remedy}",
         )
     if kind is None:
-        spoilt = (
+        affected = (
             "their univariate return periods and the 'or' and 'kendall' periods"
             if has_right_and
             else "their univariate and the joint return periods"
         )
-        yield from of_others(model, names, f"{spoilt} are too long", remedy)
+        yield from of_others(model, names, f"{affected} are too long", remedy)
     elif kind != "and" or not has_right_and:
         yield from of_others(model, names, "these design events are not extreme enough", remedy)
 
 
 def of_box(model: Model, lower: Named, upper: Named, conditions: Conditions) -> Iterator[Diagnostic]:
-    """For a probability, which holds among all days only if the driver is held to its events."""
+    """Warnings for a probability.
+
+    It applies to all days only if the query confines the driving column to its events.
+    """
     if not (events := model.events):
         return
     stated = [*lower.items(), *upper.items(), *conditions.values]

@@ -44,12 +44,12 @@ def warnings_of(model: Model, names: Sequence[str], events_per_year: float | Non
 
 
 def _of_events(model: Model, events: EventSampling, events_per_year: float | None) -> Iterator[Diagnostic]:
-    """What was doubtful in taking the events holds for all columns, since they share the rows."""
-    doubts = caveats.from_fit(model, [Code.RATE_OF_EVENTS], model.columns)
+    """Warnings about the selection of the events apply to all columns, since they share the rows."""
+    of_rate = caveats.from_fit(model, [Code.RATE_OF_EVENTS], model.columns)
     yield from caveats.from_fit(model, caveats.OF_EVENTS, model.columns)
     if events_per_year is None:
-        yield from doubts
-    elif not doubts and not 1 / _CLEARLY_MORE < events_per_year / events.events_per_year < _CLEARLY_MORE:
+        yield from of_rate
+    elif not of_rate and not 1 / _CLEARLY_MORE < events_per_year / events.events_per_year < _CLEARLY_MORE:
         yield Diagnostic(
             Code.RATE_OF_EVENTS,
             f"events_per_year is {events_per_year:g}, but the record had {events.events_per_year:.4g} "

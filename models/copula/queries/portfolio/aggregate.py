@@ -120,16 +120,16 @@ class Aggregate:
 
     @cached_property
     def _transform(self) -> np.ndarray:
-        """That of a row's loss, less 1. The large rows are missing from it."""
+        """The Fourier transform of one row's loss distribution, minus 1. Rows beyond the cap are left out."""
         masses = _split(self._places, self._small[1], self.nodes)
         masses[0] -= 1
         return fft.rfft(masses)
 
     def _probabilities(self, count: Count) -> Array:
-        """Of each node, together with there being no large row."""
+        """For each node, the probability that the sum lies there and that no row exceeds the cap."""
         with np.errstate(all="ignore"):
             masses = fft.irfft(np.nan_to_num(np.exp(count.log_pgf(self._transform))), self.nodes)
-        # The negative ones show the size of the rounding errors.
+        # Negative masses are pure rounding error, so positive ones of that size are dropped too.
         return np.roll(np.where(masses > -2 * masses.min(), masses, 0), -self._grid[0])
 
     @cached_property

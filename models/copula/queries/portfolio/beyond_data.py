@@ -27,7 +27,7 @@ class BeyondData:
     def _ends(self) -> Array:
         """The supported ranges (3, 2, m).
 
-        An end is open if it gains, or if a limit is exhausted before it.
+        An end is ignored if that tail is a gain, or if a layer's limit is exhausted before it.
         """
         exposure, m = self._exposure, len(self._exposure.slopes)
         ends, open_ends = extrapolation.supported_ranges(self._model, range(m)), np.array([[0.0], [1.0]])
@@ -55,13 +55,13 @@ class BeyondData:
         (lowest, highest), ends = reach(chosen := chosen[::stride]), self._ends[..., None]
         is_past = np.stack([lowest < ends[:, 0], highest > ends[:, 1]], axis=1)
         shares = stride * (is_past @ np.transpose(counted)[chosen]).max(axis=-1)
-        # An interval becomes unreliable before the answer does, but less than the 3.7 rows would suggest.
+        # An interval becomes unreliable sooner than the answer, though less so than its range suggests.
         answer, interval = extrapolation.ANSWER, extrapolation.INTERVAL
         shares[interval] = np.maximum(shares[answer], shares[interval] / 3)
         self._shares.append(shares)
 
     def warnings(self, conditions: Conditions) -> tuple[list[Diagnostic], list[Diagnostic]]:
-        """Those of the answer, and those of its interval."""
+        """The extrapolation warnings of the answer, and those of its confidence interval."""
         passed = extrapolation.ends_passed(
             self._model, extrapolation.levels_of(self._model, conditions.values)
         )

@@ -29,7 +29,7 @@ from models.copula.queries.portfolio.losses import Count, Exposure, Layer
 from models.copula.queries.portfolio.scenarios import Proposals
 
 FINE_NODES, BATCH_NODES, COARSE_NODES = 2**17, 2**14, 2**12
-# A cap is passed by no more than about this many rows of a sum.
+# The expected number of a sum's rows that may exceed the cap, and so stay off the grid.
 _LARGE_ROWS = 0.02
 _CAP_GROWTH = 4.0
 _LEAST_PROBABILITY = 1e-10
@@ -91,7 +91,10 @@ class CompoundSample:
         return bool(self.rows.total.min() < 0)
 
     def _cap_passed_by(self, rows: float) -> float:
-        """A power of _CAP_GROWTH that at most about this many rows of a sum pass, and beyond its spread."""
+        """A cap that about `rows` rows of a sum exceed at most.
+
+        It is raised by six standard deviations of the sum, and rounded up.
+        """
         chance = min(rows / self.count.mean, float(self.rows.shares @ (self.rows.total != 0)) / 2)
         large = self._sizes.value_at_risk(np.array([1 - chance]))[0]
         deviation = moments(self.rows.total.clip(-large, large), self.rows.shares, self.count)[1]
@@ -124,7 +127,7 @@ class CompoundSample:
     def _for_total(self, total: float, is_for_a_mean: bool = False) -> _Outcomes:
         """The same for the probability that the sum passes an amount, or for its mean excess over that."""
         cap = self._usual_cap
-        # Without gains, a row above the amount passes it whatever the others do.
+        # Without gains, one row above the amount takes the sum above it too.
         if not (self._has_gains or is_for_a_mean) and total < cap:
             return self._outcomes(max(total, 0) * (1 + 1e-11))
         while (needed := self._outcomes(cap).aggregate.needed_cap(total)) > cap:
@@ -166,15 +169,16 @@ class CompoundSample:
         return np.where(found > _LEAST_PROBABILITY, found, 0)
 
     def resolution(self, levels: Array, amounts: Array) -> Values:
-        """What a step of the grid can change."""
+        """The discretisation error of each figure: how far one step of the grid can move it."""
 
         def step(outcomes: _Outcomes) -> float:
             return 0.0 if outcomes.aggregate.is_on_nodes else outcomes.aggregate.step
 
         def mass_near(x: float) -> float:
-            """An atom on a node is exact, so only the lesser side counts.
+            """The probability that the grid may have put on the wrong side of x.
 
-            One that is split may be anywhere near.
+            An atom on a node is exact, so only the smaller neighbouring mass counts. An atom that is split
+            between nodes may lie anywhere within a few steps.
             """
             outcomes = self._for_total(self._offset + x)
             if outcomes.aggregate.splits_atoms:

@@ -72,7 +72,7 @@ class _Pool:
 
 
 def _rarity(shares: Array, usual: float, gains: float) -> Array:
-    """A proposal over the shares (N,) of sorted losses, for those in a tail of less than `usual`.
+    """The density ratio (N,) of a proposal for the sorted losses with a tail probability below `usual`.
 
     A share `gains` of it lies in the lower tail.
     """
@@ -135,7 +135,7 @@ class HorizonSimulation:
         return [(k, kind) for k, (stage, _) in enumerate(self._stages) for kind in stage.kinds]
 
     def adapted_proposals(self, n: int, levels: Array, amounts: Array = NO_AMOUNTS) -> Proposals:
-        """Those of each kind of period's pool."""
+        """The importance proposals for the pool of each kind of period."""
         return {
             (k, kind): proposal
             for k, (stage, _) in enumerate(self._stages)

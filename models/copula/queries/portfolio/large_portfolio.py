@@ -1,4 +1,4 @@
-"""One period's loss on many columns, with importance sampling of what they share.
+"""One period's loss on many columns, with importance sampling of their systematic factors.
 
 systematic.py has the draws. Here each column's coordinate becomes its loss through a table, and only groups
 of draws keep their columns' terms, so that a hundred thousand draws of a thousand columns fit in time and
@@ -24,7 +24,7 @@ from models.copula.queries.portfolio.losses import Exposure
 from models.copula.queries.portfolio.scenarios import kinds_of
 from models.copula.queries.portfolio.systematic import SystematicProposal, SystematicSampler
 
-# Up to here scenarios.py can adapt the proposal of every column.
+# Up to this many columns, scenarios.py can adapt a proposal for each one.
 MOST_COLUMNS_OF_A_SMALL_PORTFOLIO = 16
 MOST_CELLS = 2**22
 GROUPS = 256
@@ -147,7 +147,7 @@ class LargePortfolio:
         return points, kept, LossSample(terms, weights, self._exposure.layer)
 
     def adapted_proposals(self, n: int, levels: Array, amounts: Array = NO_AMOUNTS) -> SystematicProposals:
-        """From about n draws of a pilot."""
+        """Each component's importance proposal, fitted to a pilot run of about n draws."""
         sizes, pilot = [max(n // len(self.kinds), 512)] * len(self.kinds), SystematicProposal.pilot()
         points, _, sample = self._drawn(sizes, [pilot] * len(sizes), 2**32)
         importance = sample.importance(levels, amounts, float(np.quantile(sample.total, 0.99)))[0]

@@ -86,7 +86,7 @@ class LossSample:
             self.layer.shares(self.total) if self.layer else 1.0,
         )
         contributions = np.array([self.allocated(tail * paid_shares) for tail in tails])
-        # An allocation that is not draw by draw leaves a little, which is shared out.
+        # Grouped and compound samples allocate only approximately, so share out the remainder pro rata.
         for own, shortfall in zip(contributions, shortfalls, strict=True):
             own += (shortfall - own.sum()) * in_shares(np.abs(own))
         return {

@@ -75,7 +75,7 @@ class Count:
 
     @property
     def of_others(self) -> "Count":
-        """The number of the other rows, as one of the rows sees it: N - 1 under size-biasing."""
+        """The number of other rows, given that one row occurs: N - 1 under the size-biased distribution."""
         return self if self.size is None else Count(self.mean * (self.size + 1) / self.size, self.size + 1)
 
     @property

@@ -284,7 +284,10 @@ class _Risk:
         return values
 
     def _coarse(self, model: Model, size: int) -> tuple[Values, bool]:
-        """Figures from one batch, and whether the model has the fit's kinds of component and so its error."""
+        """Figures from one batch, and whether the fit's error correction applies.
+
+        It does if the model has the same kinds of component as the fit.
+        """
         given, truncation = self._conditions_of(model)
         simulation = self._choice.build(model, 257, COARSE_NODES)
         if any(kind not in self._proposals for kind in simulation.kinds):

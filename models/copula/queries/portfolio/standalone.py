@@ -46,7 +46,7 @@ def with_standalone(
 ) -> Figures:
     """The figures of the whole exposure, with those (L, m) of each column.
 
-    `model` is that of their Repeat.
+    `model` has only the columns of `whole.repeat`.
     """
     if conditions.columns or (exposure.horizon > 1 and not exposure.rows):
         alone = _by_simulation(exposure, len(levels), query, limit)

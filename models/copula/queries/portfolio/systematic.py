@@ -41,7 +41,7 @@ class SystematicProposal:
 
     @classmethod
     def pilot(cls) -> Self:
-        """One that reaches far into every tail."""
+        """An overdispersed proposal for the pilot run, which reaches far into every tail."""
         masses = np.diff(special.ndtr(special.ndtri(_EDGES) / _SPREAD_OF_A_PILOT))
         return cls(np.outer(masses, masses))
 
@@ -180,7 +180,7 @@ class SystematicSampler:
     def _normals(self, scores: Array, far: _FarNoise, rng: np.random.Generator) -> tuple[np.ndarray, Array]:
         """Normals (p, n) whose score along the loss is given (n,), and the candidates' noise (k, n).
 
-        A column's noise is what that score leaves of it, standardised. Single precision is enough.
+        A column's noise is its standardised residual given that score. Single precision is enough.
         """
         assert self._copula is not None
         factors, single = self._copula.factors, np.float32
@@ -205,7 +205,7 @@ class SystematicSampler:
         return normals, (normals[k] - np.outer(shared[k], scores)) / deviations[k, None]
 
     def has_own_noise(self) -> Mask:
-        """Which columns (p,) are more than the systematic score itself."""
+        """Which columns (p,) have idiosyncratic variance beside the systematic score."""
         if self._copula is None:
             return np.ones(len(self._signs), dtype=bool)
         covariances = self._copula.correlation @ self._slopes

@@ -99,7 +99,7 @@ def _score_of(odds: Array) -> Array:
 
 
 def _with_exact_tails(margin: Margin, z: Array, x: Array) -> tuple[Array, Array]:
-    """The far values get their own scores, which `cdf` and `sf` know where `quantile` cannot be asked."""
+    """Recompute the far values' scores from `cdf` and `sf`, which stay accurate where `quantile` does not."""
     z, low, high = z.copy(), z < 1 - _FARTHEST_SCORE, z > _FARTHEST_SCORE - 1
     with np.errstate(all="ignore"):
         z[low], z[high] = special.ndtri(margin.cdf(x[low])), -special.ndtri(margin.sf(x[high]))

@@ -70,12 +70,12 @@ class Workload(NamedTuple):
         return float(of_draws + of_cells + self.n_patterns * of_pattern + prices.PREDICT_COLUMN * n_groups)
 
     def effort(self, regressions: Regressions, n_rows: int, limit: float) -> Effort:
-        """The highest that fits.
+        """The highest effort that the time limit allows.
 
         Raises InputError, with the number of the `n_rows` that would pass, if none does.
         """
         if (least := self.seconds(regressions, EFFORTS[-1])) > limit:
-            # Fewer rows share the fixed costs, so each is dearer.
+            # Fewer rows share the fixed costs, so each costs more.
             most = int(_SHARE_OF_LIMIT * n_rows * limit / least) or int(n_rows > 1)
             remedy = (
                 f"Send at most {most} points at a time." if most else "Raise COPULAMIX_MAX_QUERY_SECONDS."

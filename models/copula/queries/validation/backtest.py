@@ -34,7 +34,7 @@ class Day:
     value_at_risk: float
     loss: float
     steps: int = 1
-    """Of the calendar, that the loss and its value at risk span."""
+    """The number of calendar steps that the loss and its value at risk span."""
     expected_shortfall: float | None = None
     """None if it is infinite."""
 

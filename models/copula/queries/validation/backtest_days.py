@@ -36,7 +36,7 @@ class Days:
     rows: Observations
     """In all of the model's columns."""
     returns: Array
-    """(n, m), of the m columns that are held, as are the rest."""
+    """(n, m). This and the next three arrays have only the m columns that are held."""
     spans: np.ndarray
     means: Array
     volatilities: Array

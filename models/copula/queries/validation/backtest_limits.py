@@ -128,7 +128,10 @@ def _over_spans(model: Model, held: list[int], days: Days) -> tuple[Array, Array
 
 
 def _ahead(garch: Garch, mean: float, volatility: float, span: int) -> tuple[float, float]:
-    """From the first step's forecast. The lags are taken as one, with the sum of their coefficients."""
+    """The mean and average volatility over `span` steps, from the first step's forecast.
+
+    An AR(k) mean is approximated by an AR(1) with the sum of its coefficients.
+    """
     powers = np.cumprod(np.append(1, np.full(span - 1, np.clip(sum(garch.ar), -1, 1))))
     responses, decay = np.cumsum(powers), min(garch.persistence, 1) ** np.arange(span)
     variances = decay * volatility**2 + garch.omega * (np.cumsum(decay) - decay)
