@@ -80,7 +80,7 @@ def limits_of(
     remedy = (
         f"Test at most {most} days at a time, with start and end."
         if most > 0
-        else "Lower the level, or hold fewer columns."
+        else "Lower the level, or raise COPULAMIX_MAX_QUERY_SECONDS."
     )
     check_cost(fixed + len(kinds) * each, seconds, remedy)
 
