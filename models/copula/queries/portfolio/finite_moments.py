@@ -52,22 +52,21 @@ class FiniteMoments:
 
     def warnings(self) -> Iterator[Diagnostic]:
         """Diagnostics for an infinite shortfall, an undefined mean or an infinite variance."""
-        quantity = "the simple return exp(x) - 1 of" if self._compounds else "the margin of"
+        cause = "exp(x) has no finite mean under" if self._compounds else "there is no finite mean in"
         if names := self._without_moment(self._losses, 1):
             yield Diagnostic(
                 Code.INFINITE_SHORTFALL,
-                f"The mean, the expected shortfall and its contributions are null, because {quantity} "
-                f"{named(names)} has no finite mean. The value at risk is still valid. To get the other "
-                f"figures, {self._limit}, or {self._remedy(names)}.",
+                f"The mean, the expected shortfall and its contributions are null, because {cause} the "
+                f"margin of {named(names)}. The value at risk is still valid. To get the other figures, "
+                f"{self._limit}, or {self._remedy(names)}.",
                 names,
             )
             return
         if names := self._without_moment(self._gains, 1):
             yield Diagnostic(
                 Code.UNDEFINED_MEAN,
-                f"The mean is null, because {quantity} {named(names)} has no finite mean. The heavy tail is "
-                "on the side of gains, so the other figures are still valid. To get a mean, "
-                f"{self._remedy(names)}.",
+                f"The mean is null, because {cause} the margin of {named(names)}. The heavy tail is on the "
+                f"side of gains, so the other figures are still valid. To get a mean, {self._remedy(names)}.",
                 names,
             )
         if names := self._without_moment(self._losses, 2):
