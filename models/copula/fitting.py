@@ -35,8 +35,8 @@ from models.copula.work import Progress, Work, run_here
 
 _NOT_CHECKED = Diagnostic(
     Code.FIT_NOT_CHECKED,
-    "The check for a poor fit is for constant dependence, so it was not made. Judge the model on later rows, "
-    "with /score and /backtest.",
+    "The check for a poor fit assumes constant dependence, so it was not made. Judge the model on later "
+    "rows, with /score and /backtest.",
 )
 
 

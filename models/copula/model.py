@@ -83,7 +83,7 @@ class Model:
             if has_wide_atoms(margin):
                 raise InputError(
                     f"dynamics needs a normal score for each value, and the margin of {name!r} has atoms or "
-                    "coarse rounding; leave out one of them."
+                    "coarse rounding; leave out dynamics, or give that column a continuous margin."
                 )
         if model.frequency != "none" and model.transform == "none":
             raise InputError("time.frequency needs a transform; add one, or leave it out.")

@@ -69,7 +69,10 @@ def read_dynamics(document: Any, mixture: Mixture) -> Dynamics | None:
             if entry is None:
                 found.append(None)
             elif component.elliptical is None or any(component.reflect):
-                raise InputError("Only a t or gaussian component without reflect can move; make this null.")
+                raise InputError(
+                    "Only a t or gaussian component without reflect can have dynamic correlations; make "
+                    "this entry null."
+                )
             else:
                 found.append(Dcc.from_document(entry, component.elliptical.correlation))
     return tuple(found) if any(found) else None

@@ -93,7 +93,8 @@ class FitOptions(FitFields):
             map(_is_censoring, (self.censored or {}).values())
         ):
             raise InputError(
-                'censored gives each column one side and its flags, as {"loss": {"right": "flag"}}.'
+                "censored must give each column one side, left or right, and the column of its flags, as in "
+                '{"loss": {"right": "flag"}}.'
             )
 
     def _check_series(self) -> None:
@@ -106,7 +107,8 @@ class FitOptions(FitFields):
             )
         if self.frequency != "none" and self.weights:
             raise InputError(
-                "frequency cannot be combined with weights, since a period has no one weight; leave one out."
+                "frequency cannot be combined with weights, since the rows of one period may have different "
+                "weights; leave one out."
             )
 
     def _refuse_beside(self, field: str, reasons: dict[str, str]) -> None:
@@ -129,14 +131,15 @@ class FitOptions(FitFields):
         self._refuse_beside("dynamics", _NOT_WITH_DYNAMICS)
         if self.selection != "stepwise":
             raise InputError(
-                f"dynamics cannot be combined with selection {self.selection!r}, whose many Gaussian parts "
-                "would stand for the same changes over time; use 'stepwise', or give components."
+                f"dynamics cannot be combined with selection {self.selection!r}, whose many Gaussian "
+                "components would describe the same changes over time; use selection 'stepwise', with or "
+                "without components."
             )
         asked = self.components or [{"family": name} for name in self.searched_families]
         moving = [entry for entry in asked if issubclass(PARAMETRIC[entry["family"]], Elliptical)]
         if not moving:
             field = "components" if self.components else "families"
-            raise InputError(f"dynamics moves only t and gaussian components; add one to {field}.")
+            raise InputError(f"dynamics applies only to t and gaussian components; add one to {field}.")
         if any(isinstance(flags := entry.get("reflect"), list | tuple) and any(flags) for entry in moving):
             raise InputError(
                 "With dynamics, a t or gaussian component takes no reflect, which would only change the "

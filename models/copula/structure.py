@@ -79,7 +79,8 @@ def with_free_weights_rescaled(components: list[Component]) -> Mixture:
         return Mixture.normalised(components)
     if sum(held) > 1 - 1e-6 if free else abs(sum(held) - 1) > 1e-9:
         raise InputError(
-            f"The fixed weights sum to {sum(held):g}; they must leave some to the others, or sum to 1."
+            f"The fixed weights sum to {sum(held):g}; they must sum to less than 1 if any weight is free, "
+            "and to exactly 1 if all are fixed."
         )
     return Mixture(
         tuple(

@@ -55,8 +55,8 @@ class TruncatedSampler:
         total = self.chances.sum()
         if not total > 1e-280 or self.chances @ (self._efficiencies < _LEAST_EFFICIENCY) > 0.01 * total:
             raise InputError(
-                "The model finds these conditions all but impossible together, so it cannot draw under them. "
-                "Check their units, or give fewer."
+                "Under the model these conditions are all but impossible together, so it cannot sample "
+                "given them. Check their units, or give fewer conditions."
             )
 
     def __call__(self, uniforms: Array) -> Array:

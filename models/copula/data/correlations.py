@@ -19,22 +19,24 @@ from models.copula.margins import Margin
 from models.copula.margins.distributions.elementary import Uniform
 from models.copula.model import Model
 
-# Rounding, and gaps that a shorter dataset does not show, leave this between two rolls of the same rows.
+# Two runs of the recursion over the same rows may differ by this much, through rounding and through gaps that
+# a shorter dataset does not show.
 _SLACK = 0.02
 
 _GUESSED = (
-    "The dataset neither begins with the fitted rows nor follows straight on from them, so the correlations "
-    "start from a guess, felt in {} rows. Include earlier rows in the dataset, and set start to where "
-    "counting begins."
+    "The dataset neither begins with the fitted rows nor follows straight on from them, so the dynamic "
+    "correlations start from a guess, which affects {} rows. Include earlier rows in the dataset as a "
+    "warm-up, and set start to the first date that should be evaluated."
 )
 _CONTRADICTED = (
-    "The dataset's rows up to the model's last do not lead to its stored correlations, so the data or the "
-    "document have changed. The dataset's own were used, which is felt in {} later rows. To use the stored "
-    "ones, begin the dataset at as_of."
+    "The dataset's rows up to the model's last date do not reproduce its stored correlations, so the data "
+    "or the model document have changed. The correlations computed from the dataset were used, which "
+    "affects {} later rows. To use the stored ones, begin the dataset at the model's as_of date."
 )
 _UNDATED = (
     "Without dates in both the model and the dataset, the rows were taken to follow straight on from the "
-    "fitted ones. If they do not, the correlations of the first {} are off; give both a date column."
+    "fitted ones. If they do not, the correlations of the first {} rows are wrong; give both datasets a "
+    "date column."
 )
 
 
@@ -71,7 +73,7 @@ class Correlations:
 
     @classmethod
     def of(cls, model: Model, forecasts: Forecasts) -> Self:
-        """Each state is from earlier rows alone."""
+        """Run the model's recursions over the dataset. Each state depends only on earlier rows."""
         history, moving = forecasts.history, dict(model.moving_mixture.moving)
         scores = scores_of(model.margins, forecasts.residuals, history.several)
         slowest = max(dcc.b * (dcc.a > 0) for dcc in moving.values())
@@ -101,7 +103,7 @@ class Correlations:
         return cls(paths, range(min(guessed, n_seen) if is_handed_over else guessed))
 
     def warnings(self, places: Indices) -> Iterator[Diagnostic]:
-        """For an answer that uses the states at these places."""
+        """A warning if a guessed start affects the states at these places in the history."""
         if felt := int(np.count_nonzero((places >= self._guessed.start) & (places < self._guessed.stop))):
             yield Diagnostic(Code.CORRELATION_GUESSED, self._cause.format(felt), rows=felt)
 

@@ -21,9 +21,9 @@ from models.copula.time_axis import as_text
 from models.copula.wording import named
 
 _FREQUENCIES: dict[int, Frequency] = {52: "week", 12: "month", 4: "quarter", 1: "year"}
-# So many missing steps in a row are no holiday.
+# This many missing steps in a row are too many for a holiday.
 _MANY_MISSED = 3
-# In volatilities. Less is rounding, or a small correction.
+# A revision of the last value by less than this many volatilities is rounding, or a small correction.
 _LARGEST_REVISION = 0.5
 
 Grain = Callable[[np.ndarray], np.ndarray]
@@ -91,7 +91,8 @@ def _grain(model: Model, dates: np.ndarray) -> Grain:
 def _require_only_new_rows(model: Model, history: History) -> None:
     if not len(history.values):
         raise InputError(
-            "The dataset has no new row. Prices must start with the last one that the model has seen."
+            "The dataset has no new row. A dataset of prices must start with the last price that the model "
+            "has seen, followed by the new ones."
         )
     ends = [
         [garch.first_value for garch in model.filters or ()],
@@ -113,7 +114,8 @@ def _require_no_break(model: Model, timeline: Timeline, grain: Grain, as_of: np.
     dates, is_later = timeline.dates, grain(timeline.dates) > grain(np.asarray(as_of))
     if not len(dates) or grain(dates)[-1] < grain(np.asarray(as_of)):
         raise InputError(
-            f"The dataset ends before {model.as_of}, which the model has already seen; check it, and end."
+            f"The dataset ends before {model.as_of}, the last date that the model has already seen. Upload "
+            "later rows, or set end to a later date."
         )
     if is_later[0] and (model.transform != "none" or calendar_of(model, timeline).missed(as_of, dates[0])):
         needed = "every row since" if model.transform == "none" else "the prices from then on"
@@ -152,9 +154,9 @@ def _revised(model: Model, history: History, firsts: Indices, has_last: Mask) ->
     if names:
         yield Diagnostic(
             Code.UNUSUAL_UPDATE,
-            f"The last value of {named(names)} that the model had seen is another in this dataset, and "
-            "the state still rests on the old one. If it was corrected, update the model before that "
-            "again, or fit afresh.",
+            f"The last value of {named(names)} that the model had seen has been replaced by another in this "
+            "dataset, and the model's volatility still rests on the old value. If the value was corrected, "
+            "repeat the update from a model that had not yet seen it, or fit again.",
             names,
         )
 
@@ -162,7 +164,7 @@ def _revised(model: Model, history: History, firsts: Indices, has_last: Mask) ->
 def _missing(
     model: Model, timeline: Timeline, as_of: np.datetime64, later: np.ndarray
 ) -> Iterator[Diagnostic]:
-    """Of rows that are absent between the new ones, or before the first."""
+    """A warning if rows are absent between the new ones, or before the first of them."""
     assert timeline.dates is not None
     if not (model.time and model.time.rows_per_year and len(later)):
         return
@@ -171,9 +173,9 @@ def _missing(
         if calendar.missed(last, following) >= _MANY_MISSED:
             yield Diagnostic(
                 Code.UNUSUAL_UPDATE,
-                f"The dataset has no rows between {as_text(last)} and {as_text(following)}, so the state "
-                "misses what happened then. Unless the market was closed, add them, and update the earlier "
-                "model again.",
+                f"The dataset has no rows between {as_text(last)} and {as_text(following)}, so the updated "
+                "model misses what happened then. Unless the market was closed, add those rows, and repeat "
+                "the update from the earlier model.",
                 model.columns,
             )
             return
@@ -184,6 +186,6 @@ def _missing(
             yield Diagnostic(
                 Code.DAYS_SKIPPED,
                 f"The days between {days[0]} and {days[1]} were taken for holidays. If they were not, "
-                "include them, and update the earlier model again.",
+                "include them, and repeat the update from the earlier model.",
                 days=skipped,
             )

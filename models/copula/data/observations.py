@@ -67,7 +67,7 @@ class Observations:
 
     @property
     def followed(self) -> History:
-        """What the filters follow."""
+        """The history over which the filters run: the rows themselves, unless there is a longer one."""
         return self.history or History(self.returns(), self.row_numbers, self.dates)
 
     def frequency_table(self, j: int) -> FrequencyTable:
@@ -92,7 +92,7 @@ class Observations:
         return replace(self, **self._parts(rows, *by_row))
 
     def snapped(self, margins: Sequence[Margin] | None) -> "Observations":
-        """The rows, with values that differ from these margins' atoms only by representation on the atoms."""
+        """The rows, with values within floating-point error of these margins' atoms moved onto them."""
         if not margins:
             return self
         values = self.values.copy(order="K")

@@ -18,7 +18,7 @@ from models.copula.errors import InputError
 from models.copula.model import Model
 from models.copula.options import FitOptions
 
-# A calendar of seven days a week has 1.45 times the steps of one of five.
+# Time steps differ if their ratio exceeds this. It is above 1.45, the ratio of calendar days to trading days.
 _OTHER_STEP = 1.8
 _FEWEST_ROWS = 10
 
@@ -78,7 +78,7 @@ def other_step(ratio: float) -> Iterator[Diagnostic]:
         size = f"{ratio:.2g} times as long as" if ratio > 1 else f"1/{1 / ratio:.2g} of"
         yield Diagnostic(
             Code.OTHER_STEP,
-            f"The dataset's steps are {size} those that the model was fitted to, so its moves are of another "
-            "size. Use rows at the model's own step, or fit both with the same frequency.",
+            f"The dataset's steps are {size} those that the model was fitted to, so its returns are on a "
+            "different scale. Use rows at the model's own time step, or fit both with the same frequency.",
             ratio=ratio,
         )

@@ -32,8 +32,8 @@ _NARROW = 0.2
 # The lattice rules lose their accuracy in more dimensions.
 _MOST_INTERVALS_IN_A_ROW = 50
 _HELD = (
-    "Some values of {} are so far out in the margin that they were held at the probability "
-    f"{EDGE:.1g}; check them, or use a margin with heavier tails."
+    "Some values of {} are so far out in the tail of the fitted margin that they were held at the "
+    f"probability {EDGE:.1g}; check them, or use a margin with heavier tails."
 )
 
 
@@ -171,8 +171,8 @@ def _require_few_intervals(sample: Sample) -> None:
         and (most := int(n_bounded(sample.intervals).max())) > _MOST_INTERVALS_IN_A_ROW
     ):
         raise InputError(
-            f"A row has {most} values that are atoms or censored, and no more than "
-            f"{_MOST_INTERVALS_IN_A_ROW} can be integrated well; fit fewer such columns, or set ties to "
+            f"A row has {most} values that are atoms or censored, and the likelihood can be integrated "
+            f"accurately over at most {_MOST_INTERVALS_IN_A_ROW}; fit fewer such columns, or set ties to "
             "'average'."
         )
 

@@ -23,11 +23,13 @@ _WILDEST = 100
 
 _GUESSED = (
     "The dataset neither begins with the fitted rows nor follows straight on from them, so the volatility "
-    "of {} starts from a guess. Include earlier rows in the dataset, and set start to where counting begins."
+    "of {} starts from a guess. Include earlier rows in the dataset as a warm-up, and set start to the "
+    "first date that should be evaluated."
 )
 _UNDATED = (
     "Without dates in both the model and the dataset, the rows of {} were taken to follow straight on from "
-    "the fitted ones. If they do not, the first rows' volatility is off; give both a date column."
+    "the fitted ones. If they do not, the volatility of the first rows is wrong; give both datasets a date "
+    "column."
 )
 
 
@@ -56,7 +58,10 @@ class Forecasts:
         found, causes = [], []
         for name, garch, returns in zip(model.columns, model.filters or (), history.values.T, strict=False):
             if np.isnan(returns).all():
-                raise InputError(f"Column {name!r} has no values for its filter to follow; check its gaps.")
+                raise InputError(
+                    f"Column {name!r} has only missing values, so its volatility cannot be computed; supply "
+                    "its values."
+                )
             if history.dates is None or garch.last_date is None:
                 found.append(_undated(garch, returns))
                 causes.append(_UNDATED)
@@ -92,7 +97,7 @@ class Forecasts:
                 Code.VOLATILITY_GUESSED,
                 self._causes[j],
                 self.timeline.names[j],
-                f"felt in {n} rows",
+                f"affecting {n} rows",
                 {"rows": n},
             )
             for j, n in zip(columns, felt.tolist(), strict=True)

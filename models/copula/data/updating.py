@@ -22,9 +22,9 @@ from models.copula.moving_mixture import MovingMixture, dynamics_to_document, re
 from models.copula.time_axis import as_text
 from models.copula.wording import named
 
-# In volatilities: of one new move, and the median of several.
+# In volatilities: the largest plausible new return, and the plausible range of the median of several.
 _LARGEST_RESIDUAL, _USUAL_RESIDUAL, _SEVERAL = 20, (0.05, 8), 5
-# A usual filter needs about so many periods to forget a wrong value, and the warning stays as long.
+# A usual filter needs about this many periods to forget a wrong value, and the warning stays as long.
 _PERIODS_OF_DOUBT = 60
 
 
@@ -42,8 +42,9 @@ class Update:
         """Raises InputError unless the table's rows follow on from those that the model has seen."""
         if not model.has_state:
             raise InputError(
-                "This model has no state to move on: its answers hold for any period. Fit with filter, "
-                "ar_order or dynamics for one that has, or fit the longer dataset."
+                "This model has no state to update: it has no volatility, lags or dynamic correlations, so "
+                "its answers hold for any period. Fit the longer dataset instead, or fit with filter, "
+                "ar_order or dynamics for a model that can be updated."
             )
         new = NewRows.of(model, table, end)
         halted = [
@@ -162,9 +163,9 @@ class Update:
         said = list(self.new.diagnostics)
         if names := [name for j, name in enumerate(self.model.columns) if self._is_unusual(j)]:
             message = (
-                f"The new values of {named(names)} are far from what the model expected, and now rule its "
-                "state. Check their units, and look for a split. If they are wrong, update the earlier model "
-                "again with the right ones."
+                f"The new values of {named(names)} are far from what the model expected, and now dominate "
+                "its forecasts. Check their units, and look for a split of the shares. If they are wrong, "
+                "repeat the update from the earlier model with corrected values."
             )
             said.append(Diagnostic(Code.UNUSUAL_UPDATE, message, names))
         for each in said:
@@ -189,7 +190,7 @@ class Update:
             return True
         if seen.sum() < _SEVERAL:
             return False
-        # Against the volatility before them, since a filter soon takes any size for normal.
+        # Compare with the volatility before the new rows, since a filter soon adapts to returns of any size.
         size, spread = np.median(np.abs(shocks[seen])), np.median(np.abs(np.diff(self._returns(j)[seen])))
         return bool(
             size > _USUAL_RESIDUAL[1] * max(usual) ** 0.5
@@ -203,7 +204,8 @@ def _halted(garch: Garch, own: Garch, more: int) -> Garch:
     Those were taken for calm periods, which is undone.
     """
     taken, variance = own.unchanged * (own.unchanged <= (own.longest_unchanged or 0)), garch.next_variance
-    # The lags that they met are not kept, and a small beta would magnify rounding error.
+    # The recursion is not reversed with an autoregressive mean, whose earlier lags are not stored, nor where
+    # a small beta would magnify rounding error.
     for _ in range(taken if not garch.ar and garch.beta**taken > 1e-3 else 0):
         variance = max((variance - garch.variances(np.zeros(1), 0)[-1]) / garch.beta, garch.omega)
     unchanged = max(own.unchanged + more, (own.longest_unchanged or 0) + 1)

@@ -32,11 +32,13 @@ from models.copula.solvers.sample import Sample
 from models.copula.structure import count_parameters, guess, has_unstructured_correlation
 from models.copula.work import Progress
 
-# In log-likelihood. Constant correlations give a recursion this gain in under 1 of 100 data sets.
+# The gain in log-likelihood that DCC must reach. Under constant correlations, it does so in under 1% of data
+# sets.
 _BEYOND_CHANCE = 5.0
-# For each row. Movement that gains more leaves a constant mixture no chance, so none is searched for.
+# If DCC gains more log-likelihood per row than this, no constant mixture can win, so none is searched for.
 _DECISIVE_GAIN = 0.1
-# For each row. A constant mixture with a smaller lead fits its Gaussians to periods, and forecasts worse.
+# A constant mixture must lead by this log-likelihood per row. With a smaller lead its Gaussian components
+# only describe different periods, and it forecasts worse.
 _DECISIVE_SHAPE = 0.03
 _MOST_COMPONENTS, _MOST_MOVING, _ARCHIMEDEANS_TRIED = 4, 2, 2
 # A second recursion starts with a memory this many times shorter.
@@ -47,12 +49,13 @@ _OF_THE_STRUCTURE = (Code.FACTOR_ON_ONE_ROW, Code.FAMILIES_LEFT_OUT, Code.EFFORT
 
 _NOTHING_MOVES = Diagnostic(
     Code.CONSTANT_DEPENDENCE,
-    "Moving correlations fit no better than chance allows, so the model's dependence is constant.",
+    "Dynamic (DCC) correlations do not fit significantly better than constant ones, so the model's "
+    "dependence is constant.",
 )
 _KEPT_ALTHOUGH_CONSTANT = Diagnostic(
     Code.CONSTANT_DEPENDENCE,
-    "The correlations move no more than chance allows, so a and b mean little. A fit without dynamics is as "
-    "good.",
+    "The correlations do not vary significantly over time, so the DCC parameters a and b mean little. A fit "
+    "without dynamics is as good.",
 )
 
 
@@ -184,7 +187,7 @@ class DynamicSearch:
             )
 
     def _judged(self, optimum: Optimum, targeting: Targeting, step: str) -> Candidate:
-        """On all rows and without interpolation, since the solver's likelihood may be of some, and rough."""
+        """Score it on all rows and exactly, since the solver may use a subsample and interpolation."""
         moving, n = optimum.moving, self._sample.n
         values, memberships = shares(self._series.weighted_terms(moving, moving.paths(self._scores)))
         total, k = float(values.sum()), count_parameters(moving.mixture) + 2 * len(list(moving.moving))

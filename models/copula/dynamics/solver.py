@@ -85,7 +85,7 @@ class Solver:
 def holds_shape(mixture: Mixture) -> bool:
     """Whether only the recursions are fitted, and all else stays as in the constant fit.
 
-    Factors follow their own rows so closely that a df fitted again beside them forecasts worse.
+    Factor loadings overfit the rows, so a df that is estimated again with them held forecasts worse.
     """
     return any(component.factors for component in mixture.components)
 

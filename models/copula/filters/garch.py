@@ -62,7 +62,7 @@ class Garch:
     longest_unchanged: int | None = None
     """A longer run of them is a halt."""
     last_value: float | None = None
-    """By which an update knows a value that it has seen, or one that was corrected since."""
+    """Lets an update recognise the last value that the filter has seen, or a correction of it."""
 
     @classmethod
     def from_document(cls, document: Any) -> Self:
@@ -95,10 +95,14 @@ class Garch:
         if family == "garch" and found.gamma:
             raise InputError("A garch filter has no gamma; set family to 'gjr_garch', or leave gamma out.")
         if family == CONSTANT and (found.alpha or found.gamma or found.beta or not found.ar):
-            raise InputError("A constant filter has ar, and an alpha and beta of 0; otherwise use 'garch'.")
+            raise InputError(
+                "A constant filter needs the coefficients ar, and its alpha, gamma and beta must be 0; "
+                "otherwise use 'garch'."
+            )
         if len(found.ar) > MAX_AR_ORDER or found.largest_root > LARGEST_ROOT:
             raise InputError(
-                f"ar may have {MAX_AR_ORDER} coefficients, with which the mean does not explode."
+                f"ar may have at most {MAX_AR_ORDER} coefficients, and the autoregression must not be "
+                "explosive."
             )
         if found.persistence > 1 + 1e-9:
             raise InputError(

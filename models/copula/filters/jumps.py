@@ -7,14 +7,15 @@ import numpy as np
 from models.copula.diagnostics import Code, Finding
 from models.copula.margins import Margin
 
-# In volatilities. Crashes reach about 15.
+# The largest plausible standardised residual. Market crashes reach about 15.
 _LARGEST_ORDINARY = 20
 
 _JUMP = (
-    "One move of {} was far beyond the volatility of its time, as when a peg breaks or a split is not "
-    "adjusted for. The margin repeats it at today's volatility, which inflates means, shortfalls and every "
-    "figure over a horizon. Correct the value if it is wrong. Otherwise fit only the rows after it, or leave "
-    "filter out; for the value at risk alone, the margin 't' will do."
+    "One return of {} was far beyond the volatility at the time, as when a currency peg breaks or a stock "
+    "split is not adjusted for. The margin of the residuals repeats it at today's volatility, which "
+    "inflates means, expected shortfalls and every figure over several periods. Correct the value if it is "
+    "wrong. Otherwise fit only the rows after it, or leave filter out; if you need only the value at risk, "
+    "the margin 't' is enough."
 )
 
 

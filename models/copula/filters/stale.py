@@ -11,8 +11,8 @@ from models.copula.time_axis import as_text
 from models.copula.wording import plural
 
 _STALE = (
-    "The last real value of {} is older than that of the other columns. Its figures are for one step from "
-    "there, and miss whatever has happened since. Add its later values, or leave it out."
+    "The last real value of {} is older than that of the other columns. Its forecasts are for the period "
+    "after that value, and miss whatever has happened since. Add its later values, or leave it out."
 )
 _STALE_IN_CORRELATIONS = (
     "The last real value of {} is older than that of the other columns, so its correlations miss whatever "

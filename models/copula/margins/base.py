@@ -98,7 +98,7 @@ class Margin(ABC):
         return self.interval(x)
 
     def snapped(self, x: Array, is_bound: bool = False) -> Array:
-        """Values (n,), with those that differ from an atom or a limit only by representation on it."""
+        """Values (n,), with those within floating-point error of an atom or a limit moved onto it."""
         return x
 
     @abstractmethod

@@ -60,7 +60,7 @@ def most_likely(
         if distribution is None:
             raise InputError(
                 f"No {start.family} distribution with the given parameters and limits can produce these "
-                "values; check their units, or hold fewer parameters."
+                "values; check their units, or fix fewer parameters."
             )
         # Steps are in units of the starting scale, so the optimiser is restarted if that was far off.
         for _ in range(8 if free else 0):

@@ -61,7 +61,7 @@ def lead_over(mixture: Mixture, sample: Sample, rng: np.random.Generator) -> flo
 
 
 def held_out(rows: Sample | DrawPool, rival: Mixture, to_beat: float, rng: np.random.Generator) -> float:
-    """The benchmark's mean held-out log-density. It takes more care if that is near `to_beat`."""
+    """The benchmark's mean held-out log-density. More fits are averaged if that is near `to_beat`."""
     if isinstance(rows, DrawPool):
         sample, draws = rows.sample, rows.picked(rival, max(rows.each, _FEWEST_DRAWS))
         scores = rows.picked(rival, 1).points.normal_scores
@@ -116,9 +116,9 @@ def poor_fit(search: Search, best: Candidate) -> Iterator[Diagnostic]:
         early = ", so the search stopped early" if search.is_outclassed(best) and not search.is_wide else ""
         yield Diagnostic(
             Code.POOR_FIT,
-            "The columns depend on each other in ways that these families cannot follow: on held-out rows, a "
-            f"quick flexible model is ahead by {lead:.2f} in log-density for each row{early}. For densities, "
-            "samples and probabilities, use selection 'predictive', which is likely to gain that much or "
-            "more.",
+            "The columns depend on each other in ways that these families cannot follow: on held-out rows, "
+            f"a Gaussian-mixture benchmark has a mean log-density that is higher by {lead:.2f}{early}. For "
+            "densities, samples and probabilities, use selection 'predictive', which is likely to gain that "
+            "much or more.",
             lead=lead,
         )

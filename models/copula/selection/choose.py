@@ -26,7 +26,7 @@ _LARGEST_WORK, _FEWEST_SEARCHED = 600_000, 1500
 
 # Two optima are close if their log-likelihoods differ by less than this.
 _CLOSE = 3.0
-# A log-likelihood for each row: about what a correlation of 0.06 gives.
+# A negligible log-likelihood per row: about what a correlation of 0.06 gives.
 _NEGLIGIBLE = 0.002
 
 
@@ -106,7 +106,7 @@ def _simplest(search: Search, best: Candidate) -> Candidate:
         return best
     message = (
         "The rows show no dependence beyond chance, so the model is independence: a Gaussian copula with no "
-        "correlation. To see how much they leave open, bootstrap it."
+        "correlation. To see how much dependence the data cannot rule out, bootstrap the model."
     )
     search.warnings.append(Diagnostic(Code.INDEPENDENCE, message))
     return independence
@@ -152,9 +152,9 @@ def _fit_structure(sample: Sample, options: FitOptions, progress: Progress) -> t
     gaps = [best.solution.log_likelihood - rival.solution.log_likelihood for rival in rivals]
     if close := [gap for gap in gaps if SEARCH_TOLERANCE < gap < _CLOSE]:
         message = (
-            f"Another optimum is only {close[0]:.2g} lower in log-likelihood, so the data hardly settle "
-            "which component plays which part, and standard errors will not show that. "
-            "Give starting values to choose."
+            f"Another optimum is only {close[0]:.2g} lower in log-likelihood, so the data hardly determine "
+            "which component describes which rows, and the standard errors do not show that uncertainty. To "
+            "choose between the optima, give starting values in components."
         )
         search.warnings.append(Diagnostic(Code.RIVAL_OPTIMUM, message, gap=close[0]))
     return best.accepted().solution, search

@@ -49,7 +49,7 @@ def _at_bounds(component: Component) -> Iterator[tuple[Code, str]]:
     copula = component.parametric
     for parameter in (name for name in bounds_reached(copula) if name not in component.fixed):
         if parameter == "df" and copula.parameters()["df"] > 2:
-            code, meaning = Code.NEAR_GAUSSIAN, "it is all but Gaussian"
+            code, meaning = Code.NEAR_GAUSSIAN, "it is practically a Gaussian copula"
         elif parameter == "df":
             code = Code.DF_AT_MINIMUM
             meaning = (
@@ -59,10 +59,10 @@ def _at_bounds(component: Component) -> Iterator[tuple[Code, str]]:
         elif copula.is_degenerate:
             code = Code.NEAR_PERFECT_DEPENDENCE
             meaning = (
-                "its rows are all but perfectly dependent; look for ties or near-copies among the columns"
+                "its rows are almost perfectly dependent; look for ties or near-copies among the columns"
             )
         else:
-            code, meaning = Code.NEAR_INDEPENDENCE, "it is all but independence"
+            code, meaning = Code.NEAR_INDEPENDENCE, "it is practically the independence copula"
         yield code, f"reached the bound on its {parameter}: {meaning}"
 
 

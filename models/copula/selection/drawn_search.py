@@ -9,7 +9,7 @@ from models.copula.solvers.likelihood import Likelihood
 from models.copula.solvers.sample import Sample
 from models.copula.work import Progress
 
-# In log-likelihood: a refit that gains less shows that the draws no longer hold the model back.
+# Redrawing stops once a refit gains less log-likelihood than this, or after this many refits.
 _SETTLED, _MOST_REFITS = 1.0, 4
 # About the most rows that a search takes.
 _MOST_ROWS = 20_000

@@ -21,7 +21,8 @@ def select(search: Search) -> list[Candidate]:
         message = (
             f"The search left out {' and '.join(left_out)}: {search.sample.n:g} rows are too few for "
             f"{p * (p - 1) // 2} correlations. The other families give every pair the same strength of "
-            "dependence, which can be far off. Selection 'stepwise' fits correlations by factors."
+            "dependence, which can be far off. Use selection 'stepwise', which fits a factor model of the "
+            "correlations."
         )
         search.warnings.append(Diagnostic(Code.FAMILIES_LEFT_OUT, message, families=left_out))
     single = best_of([search.judge(solution, "alone") for solution in singles]).accepted()

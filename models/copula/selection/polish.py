@@ -64,7 +64,7 @@ def winners(finalists: Sequence[Candidate], search: Search, sample: Sample) -> l
 def _better_on_all_rows(
     best: Candidate, others: list[Candidate], search: Search, sample: Sample
 ) -> list[Candidate]:
-    """The one single family, if any, that only lost because a subsample cannot pay for its parameters."""
+    """The one single family, if any, that lost only because the subsample was too small for it."""
 
     def criterion_on_all(candidate: Candidate) -> float:
         # Fitting adds about half a unit for each parameter, on any number of rows.
@@ -115,7 +115,7 @@ def polished(start: Mixture, search: Search, sample: Sample) -> Candidate:
 def _is_flat_in_df(mixture: Mixture) -> bool:
     """Whether it is a lone t near the Gaussian.
 
-    On flags, the error of few nodes is enough to put it there.
+    On binary columns, the integration error with few nodes is enough to push df that high.
     """
     (first, *others) = mixture.components
     return (

@@ -70,10 +70,11 @@ def _worded(names: list[str], corner: Intervals, chances: Array, rival: Mixture)
     families = [("reflected " if any(c.reflect) else "") + c.copula.family for c in rival.components]
     return Diagnostic(
         Code.UNCERTAIN_JOINT_TAIL,
-        f"The rows hardly settle the joint tail. The chance that {names[0]!r} is in its {first} and "
+        f"The data hardly determine the joint tail. The probability that {names[0]!r} is in its {first} and "
         f"{names[1]!r} in its {second} is {chances[0]:.2g}, but {chances[1]:.2g} under "
-        f"{' + '.join(families)}, whose criterion is within {RIVAL_GAP:g}. Compare both through components, "
-        "or use more rows.",
+        f"{' + '.join(families)}, which fits about as well (its information criterion is within "
+        f"{RIVAL_GAP:g}). Fit each structure with the option components and compare the answers, or use "
+        "more rows.",
         names,
         probability=chances[0],
         rival_probability=chances[1],

@@ -29,7 +29,7 @@ from models.copula.work import Progress
 
 MAX_COMPONENTS = 12
 _HOPELESS = 0.1
-# A candidate gets this many steps before it may be given up. Draws reward patience less.
+# A candidate gets this many steps before it may be given up. On draws, further steps gain less.
 _PATIENCE, _PATIENCE_ON_DRAWS = 5, 3
 
 # Tolerances in log-likelihood: for comparing candidates, and for the one that is kept.
@@ -224,7 +224,7 @@ class Search:
         return self._candidate(solution, step, None)
 
     def _candidate(self, solution: Solution, step: str, bar: Bar | None) -> Candidate:
-        """One that misses the bar on this sample is not worth judging on another."""
+        """Record a solution, scored again on `judged_on` unless it already misses the bar here."""
         if self.judged_on is self.sample or (bar and solution.log_likelihood < bar(solution.mixture)):
             return self._recorded(solution, step)
         return self._recorded(self.rescored(solution, step), step)

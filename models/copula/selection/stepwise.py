@@ -124,7 +124,7 @@ def _best_step(search: Search, here: Candidate, proposals: Iterable[Move], limit
         candidate = (
             search.addition(start, step, needed) if is_addition else search.fit(start, step, bar=needed)
         )
-        # One that the budget cut short may be on its way to a collapse.
+        # A fit that the effort limit cut short is rejected, since a component may have been collapsing.
         if (
             candidate
             and candidate.is_sound

@@ -101,9 +101,9 @@ def _warning(names: list[str], lead: float, p: int) -> Diagnostic:
     alone = "" if len(names) == p else " If the table has many columns, fit these with few others."
     return Diagnostic(
         Code.POOR_FIT,
-        f"The model does not follow how {named(names)} depend on each other: on held-out rows, a quick "
-        f"flexible model of them is ahead by {lead:.2f} in log-density for each row. For densities, samples "
-        f"and probabilities, use selection 'predictive'.{alone}",
+        f"The model does not follow how {named(names)} depend on each other: on held-out rows, a "
+        f"Gaussian-mixture benchmark for these columns has a mean log-density that is higher by {lead:.2f}. "
+        f"For densities, samples and probabilities, use selection 'predictive'.{alone}",
         names,
         lead=lead,
     )
@@ -121,8 +121,9 @@ def too_few_rows(n: float, needed: int) -> Diagnostic:
 def _left_out(names: list[str]) -> Diagnostic:
     return Diagnostic(
         Code.FIT_NOT_CHECKED,
-        f"The check for a poor fit left out {named(names)}, where many rows share a value that is taken as a "
-        "point. With ties 'auto' and the margin 'empirical' it is an interval, and is checked.",
+        f"The check for a poor fit left out {named(names)}, where many rows share a value that is treated "
+        "as continuous. To include such a column in the check, set ties to 'auto' and use the margin "
+        "'empirical'.",
         names,
     )
 

@@ -56,23 +56,24 @@ class AnnualMaxima:
             years = ", ".join(f"{year} ({share:.0%})" for year, share in list(left_out.items())[:200])
             message = (
                 f"{name!r} was observed for under {100 * self.completeness:g}% of {len(left_out)} "
-                f"{plural('year', len(left_out))}, which gave no event: {years}. To take them, lower "
-                "completeness."
+                f"{plural('year', len(left_out))}, which were left out of the annual series: {years}. To "
+                "include them, lower completeness."
             )
             yield Diagnostic(Code.EVENTS_LEFT_OUT, message, [name], years=list(left_out))
         if values.max() > values[kept].max():
             date = as_text(self.record.dates[self.rows[values.argmax()]])
             message = (
                 f"The most extreme value of {name!r}, on {date}, is in a year that was left out, so return "
-                "levels may be too mild. Use the method 'peaks', which takes incomplete years too."
+                "levels may be underestimated. Use the method 'peaks', which also uses incomplete years."
             )
             yield Diagnostic(Code.LARGEST_EVENT_LEFT_OUT, message, [name], date=date)
         rows = self.rows[kept]
         if len(twice := rows[:-1][np.diff(self.record.days[rows]) <= _DAYS_OF_ONE_FLOOD]):
             dates = as_text(self.record.dates[twice])
             message = (
-                f"One event of {name!r} may count for two years, after {listed(dates)}. To avoid that, set "
-                "year_starts to a month of the quiet season."
+                f"The annual extremes of {name!r} on {listed(dates)} are followed within a week by those of "
+                "the next year, so one event may be counted twice. To avoid that, set year_starts to a "
+                "month of the quiet season."
             )
             yield Diagnostic(Code.EVENT_IN_TWO_YEARS, message, [name], dates=dates)
 

@@ -25,7 +25,7 @@ from models.copula.wording import listed, plural
 
 _MOST_REPEATED = 0.02
 _UNSEEN = (
-    "At over half of the events, no value of {} lies within window_days of the peak. If it is recorded at "
+    "For more than half of the events, {} has no value within window_days of the peak. If it is recorded at "
     "other times of the day, widen window_days; otherwise leave it out of others."
 )
 
@@ -33,7 +33,7 @@ _UNSEEN = (
 def events_of(table: Table, options: EventOptions) -> Table:
     """The events in time order: their date, the driver's peak, and the other series around it.
 
-    Raises InputError if the table is no regular record, or has too few events.
+    Raises InputError if the table is not a regular record, or has too few events.
     """
     dates, date_parts = _dates(table)
     below, said = options.below or [], list[Diagnostic]()
@@ -102,7 +102,8 @@ def _others(table: Table, options: EventOptions, said: list[Diagnostic]) -> list
     for name in options.below or ():
         if name != options.column and table.column(name) not in others:
             raise InputError(
-                f"below names {name!r}, which is neither column nor one of others; leave it out."
+                f"below names {name!r}, which is neither the series in column nor one of others; leave it "
+                "out."
             )
     return others
 
@@ -114,7 +115,8 @@ def _checked(record: Record, table: Table, dates: Column, order: Indices) -> Ite
         raise too_few(f"{name!r} has values at", n, "date", "Choose another column.")
     if np.abs(record.values).max() > LARGEST_VALUE:
         raise InputError(
-            f"{name!r} has values beyond {LARGEST_VALUE:g}; name their code in the reader's option missing."
+            f"{name!r} has values beyond {LARGEST_VALUE:g}. If they are a code for missing values, list it "
+            "in the reader's option missing."
         )
     differs = is_repeat[:-1] & (np.diff(record.values) != 0)
     if differs.mean() > _MOST_REPEATED:
@@ -124,14 +126,14 @@ def _checked(record: Record, table: Table, dates: Column, order: Indices) -> Ite
     if differs.any():
         repeated = as_text(np.unique(record.dates[:-1][differs]))
         message = (
-            f"{name!r} has different values for one date, of which the most extreme can be a peak: "
-            f"{listed(repeated)}."
+            f"{name!r} has different values for one date, and the most extreme of them may be taken as a "
+            f"peak. The dates are: {listed(repeated)}."
         )
         yield Diagnostic(Code.REPEATED_DATES, f"{message} Remove any that is wrong.", [name])
     if undated := int((dates.gaps & ~table.column(name).gaps).sum()):
         message = (
-            f"{name!r} has a value without a valid date in {undated} {plural('row', undated)}, which no "
-            "event takes. Correct the dates."
+            f"{name!r} has a value without a valid date in {undated} {plural('row', undated)}, which cannot "
+            "be part of any event. Correct the dates."
         )
         yield Diagnostic(Code.ROWS_LEFT_OUT, message, [name], rows=undated)
 
@@ -144,7 +146,9 @@ def _unused(name: str, taken: dict[str, Array], said: list[Diagnostic]) -> str:
     if found != name:
         said.append(
             Diagnostic(
-                Code.RENAMED, f"A series is called {name!r}, so the events' {name} is {found!r}.", [found]
+                Code.RENAMED,
+                f"A series is called {name!r}, so the column with each event's {name} is called {found!r}.",
+                [found],
             )
         )
     return found

@@ -58,16 +58,16 @@ def diagnosed(table: Table, options: FitOptions, rows: Observations) -> Iterator
     if options.weights is None and peaks[is_asked].max() > peaks[fitted].max():
         yield Diagnostic(
             Code.LARGEST_EVENT_LEFT_OUT,
-            f"The most extreme event of {events.column!r} was dropped for a gap in another column, so "
-            "return levels may be too mild. Set gaps to 'use'.",
+            f"The most extreme event of {events.column!r} was dropped because another column is missing in "
+            "its row, so return levels may be underestimated. Set gaps to 'use'.",
             rows.columns,
         )
     if events.threshold is not None and (ratio := _drift_of_rate(*_in_observed_time(table, options))):
         yield Diagnostic(
             Code.TREND,
             f"Events of {events.column!r} are {ratio:.2g} times as frequent in the last third of the record "
-            "as in the first. The model describes their average, so levels and return periods do not hold "
-            "for today. Fit a recent period, or adjust the record to today's level before taking its "
+            "as in the first. The model uses the average rate, so return levels and return periods do not "
+            "hold for today. Fit a recent period, or adjust the record to today's level before taking its "
             "events.",
             [name for name in rows.columns if name not in events.others],
             ratio=ratio,

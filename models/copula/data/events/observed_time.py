@@ -36,35 +36,36 @@ def of_steps(record: Record) -> Iterator[Diagnostic]:
         steps = _in_words(record.step), _in_words(float(np.median(record.steps[is_fine])))
         yield Diagnostic(
             Code.MIXED_FREQUENCY,
-            f"The step of {record.name!r} changes between {steps[0]} and {steps[1]}, first near {change}. "
-            "Values over different steps have different extremes; bring the record to one step, or upload "
-            "one part of it.",
+            f"The time step of {record.name!r} changes between {steps[0]} and {steps[1]}, first near "
+            f"{change}. Extremes at different time steps are not comparable; aggregate the record to one "
+            "step, or upload only one part of it.",
             [record.name],
             date=change,
         )
 
 
 def of_rate(record: Record, peaks: Indices) -> Iterator[Diagnostic]:
-    """A warning if events are not as frequent in the gaps as elsewhere, which the rate assumes."""
+    """A warning if the gaps bias the rate, which assumes that events are as frequent there as elsewhere."""
     rate, years = len(peaks) / record.years, record.years
     lengths = np.where(record.gap_follows, record.waits - record.spans, 0)
     short = lengths[lengths <= _SHORT_GAP_STEPS * record.steps].sum() / DAYS_IN_A_YEAR
     if years + short > _MATERIAL * years:
         other = len(peaks) / (years + short)
         cause = (
-            f"Many short gaps in {record.name!r} add up to {short:.3g} years, which the record's "
-            f"{years:.3g} leave out. If they hide no event, as dry or closed days do not"
+            f"Many short gaps in {record.name!r} add up to {short:.3g} years, which are not counted in the "
+            f"{years:.3g} years of record. If no event can have occurred in them, as on dry days or days "
+            "without trading"
         )
     elif not 1 / _MATERIAL < (other := _rate_by_season(record, peaks)) / rate < _MATERIAL:
         cause = (
-            f"{record.name!r} was observed more in some seasons than in others. If each month has events at "
-            "its own rate, and one that was never observed has none"
+            f"{record.name!r} was observed more in some seasons than in others. If the rate is estimated "
+            "month by month, with no events in months that were never observed"
         )
     else:
         return
     message = (
-        f"{cause}, there are {other:.3g} events a year and not {rate:.3g}. Then give that as "
-        "events_per_year in the queries."
+        f"{cause}, there are {other:.3g} events a year and not {rate:.3g}. In that case, give the first "
+        "figure as events_per_year in the queries."
     )
     yield Diagnostic(Code.RATE_OF_EVENTS, message, [record.name], rate=other)
 

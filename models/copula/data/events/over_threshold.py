@@ -107,8 +107,8 @@ def _of_threshold(clusters: Clusters, options: EventOptions, sign: int) -> Itera
     if (share := record.spans[clusters.rows].sum() / record.spans.sum()) > _MOST_EXCEEDED:
         message = (
             f"{record.name!r} is {'above' if sign > 0 else 'below'} the threshold for {share:.0%} of the "
-            "time, so these events are not its extremes. Move the threshold, or check whether the column "
-            "belongs in below."
+            "time, so these events are not its extremes. Move the threshold, or check the option 'below', "
+            "which lists the columns whose low values are the extremes."
         )
         yield Diagnostic(Code.THRESHOLD, message, [record.name], share=share)
 
@@ -124,8 +124,8 @@ def _of_split_events(clusters: Clusters) -> Iterator[Diagnostic]:
     )
     if is_split.sum() > max(2, _MOST_SPLIT * len(lasts)):
         message = (
-            f"{is_split.sum()} of the {len(lasts) + 1} events of {record.name!r} are parted from the last "
-            "only by missing values, so one event may count twice. Set separation_days to "
+            f"{is_split.sum()} of the {len(lasts) + 1} events of {record.name!r} are separated from the "
+            "previous event only by missing values, so one event may count twice. Set separation_days to "
             f"{np.ceil(waits[is_split].max()):g} or more."
         )
         yield Diagnostic(Code.SERIAL_DEPENDENCE, message, [record.name], events=is_split.sum())
@@ -145,13 +145,10 @@ def _of_runs_left_out(clusters: Clusters) -> Iterator[Diagnostic]:
         x.max() > x[~is_lost].max() for x in (record.values[clusters.peaks], clusters.volumes)
     )
     if holds_the_largest or is_lost.mean() > _MOST_RUNS_LOST:
-        lost = (
-            "The largest run"
-            if holds_the_largest
-            else f"{is_lost.mean():.0%} of the runs, and most of all long ones,"
-        )
+        lost = "The largest run" if holds_the_largest else f"{is_lost.mean():.0%} of the runs"
         message = (
-            f"{lost} of {record.name!r} had to be left out, so return levels may be too mild. Fill short "
-            "gaps in the record, or use the method 'peaks', which keeps every event."
+            f"{lost} of {record.name!r} had to be left out, and long runs are the likeliest to touch a gap, "
+            "so return levels may be underestimated. Fill short gaps in the record, or use the method "
+            "'peaks', which keeps every event."
         )
         yield Diagnostic(Code.LARGEST_EVENT_LEFT_OUT, message, [record.name], share=is_lost.mean())

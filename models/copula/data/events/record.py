@@ -51,7 +51,7 @@ class Record:
 
     @cached_property
     def steps(self) -> Array:
-        """The usual wait (n,) around each value, in days. Raises InputError if there is none.
+        """The usual time step (n,) around each value, in days. Raises InputError if there is none.
 
         A gauge may change from daily to hourly readings. A lower quantile finds the step among many gaps.
         """
@@ -80,7 +80,7 @@ class Record:
 
     @cached_property
     def spans(self) -> Array:
-        """The days (n,) that each value stands for: a step, or the wait for a reading off the usual times."""
+        """The days (n,) that each value stands for: one step, or the time to the next if it is irregular."""
         is_off = (np.abs(self.waits / self.steps - 1) > 2 * _SLACK) & ~self.gap_follows
         return np.where(is_off, self.waits, self.steps)
 
@@ -91,7 +91,7 @@ class Record:
 
     @property
     def years(self) -> float:
-        """The time that was observed."""
+        """The length of the record in years, without its gaps."""
         return float(self.spans.sum() / DAYS_IN_A_YEAR)
 
     @cached_property

@@ -38,4 +38,7 @@ class EventOptions:
             )
         listed = [self.column, *(self.others or ())]
         if len(set(listed)) < len(listed):
-            raise InputError("others names a column twice, or names column itself; list each other one once.")
+            raise InputError(
+                "others names a column twice, or names column itself (the series that defines the events); "
+                "list each of the other series once."
+            )

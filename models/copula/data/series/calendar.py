@@ -61,7 +61,7 @@ class Calendar:
             return cls()
         if is_open.all():
             return cls(_days_in_season(dates, 1))
-        # Holidays lower the rate, and a suspension does not.
+        # Holidays lower the number of rows in a year; a long suspension is left out of that count.
         rate = (
             _days_in_season(dates, 3)
             * is_open.mean()
@@ -104,7 +104,7 @@ class Calendar:
         waits = days_between(dates)
         if not (is_long := waits > _LONGEST_HOLIDAY).any() or not (usual := np.median(waits)):
             return np.zeros(len(waits), dtype=bool)
-        # A series that changes its step has none that is regular, but unlike events it has a usual one.
+        # A series that changes its step has no regular calendar, but unlike events it has a commonest step.
         has_a_step = self.rows_per_year is not None or np.mean(np.abs(waits / usual - 1) < 0.15) > 0.4
         return np.asarray(is_long & (waits > LONG_STEP * usual) & has_a_step)
 

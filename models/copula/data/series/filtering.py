@@ -21,20 +21,21 @@ _INTEGRATED = 0.9999
 _VALUES_FOR_A_LAG = 10
 
 _UNCONVERGED = (
-    "The filter of {} did not converge, so its volatility may be far off; look for stale prices or wild "
-    "values, or fit a longer period."
+    "The filter of {} did not converge, so its volatility may be badly wrong; look for stale prices or "
+    "outliers, or fit a longer period."
 )
 _NOT_STATIONARY = (
-    "The filter is not stationary for {}: its persistence reached 1, so the volatility never returns to a "
-    "usual level. Distrust horizons beyond a few periods"
+    "The filter is not stationary for {}: its persistence reached 1, so the volatility does not revert to a "
+    "long-run level. Do not rely on horizons beyond a few periods"
 )
 _SHORT = (
     f"The filter of {{}} rests on fewer than {_ENOUGH_VALUES} values, which leaves its parameters very "
     "uncertain; fit a longer period."
 )
 _TIED = (
-    "One value fills many rows of {}. A filter has no atoms: it takes those rows for calm periods, and "
-    "samples do not repeat the value. If prices are stale, use longer periods, or leave filter out."
+    "One value is repeated in many rows of {}. The filter assumes continuous returns: it takes those rows "
+    "for calm periods, and samples do not repeat the value. If prices are stale, use returns over longer "
+    "periods, or leave filter out."
 )
 
 
@@ -58,7 +59,10 @@ def filtered(rows: Observations, family: str, ar_order: int = 0) -> Observations
         _require_lags(name, column, ar_order)
         garch, has_converged = estimate(family, column, ar_order)
         if garch.largest_root > LARGEST_ROOT:
-            raise InputError(f"Column {name!r} grows without end, so no lags suit it; use a transform.")
+            raise InputError(
+                f"Column {name!r} grows without end: its fitted autoregression is explosive. Use the "
+                "transform 'log_returns' or 'differences'."
+            )
         filters.append(placed(garch, history, j))
         if not has_converged:
             findings.append(Finding(Code.FILTER_NOT_CONVERGED, _UNCONVERGED, name))
@@ -124,8 +128,8 @@ def _check(name: str, returns: Array, family: str) -> Iterator[Finding]:
     ties = f"{values[counts.argmax()]:g} in {share:.0%} of rows"
     if share > MOST_TIES:
         raise InputError(
-            f"Column {name!r} has {ties}, so a filter would shrink its volatility to nothing; leave it out "
-            "of columns, use longer periods, or leave filter and ar_order out."
+            f"Column {name!r} has {ties}, so its estimated volatility would collapse to 0; leave it out of "
+            "columns, use returns over longer periods, or leave filter and ar_order out."
         )
     if share > _MANY_TIES:
         yield Finding(Code.FILTER_TIES, _TIED, name, ties, {"share": share})

@@ -8,7 +8,7 @@ from models.copula.data.series.carried import previous_values
 from models.copula.fit_fields import Frequency
 
 _DAYS: dict[Frequency, int] = {"week": 8, "month": 35, "quarter": 100, "year": 10**6}
-# Quarters among months are the least that counts.
+# A column is coarser if its step is this many times longer, so quarterly beside monthly values count.
 _COARSER = 2.5
 _FEWEST_VALUES = 10
 

@@ -23,8 +23,14 @@ from models.copula.wording import named
 KEEP = "To keep them, set irregular_steps to 'keep'."
 # Fewer rows tell too little of how often a price stays unchanged.
 _ROWS_FOR_A_SHARE = 250
-_HALTED = f"Prices of {{}} stay unchanged for too long to be chance, so those count as gaps. {KEEP}"
-_CLOSED = f"Prices of {{}} never move on certain days or at certain hours, so those count as gaps. {KEEP}"
+_HALTED = (
+    "Prices of {} stay unchanged for too long to be chance, as in a trading halt, so the repeated prices "
+    f"are treated as missing. {KEEP}"
+)
+_CLOSED = (
+    "Prices of {} never move on certain days or at certain hours, so the prices at those times are treated "
+    f"as missing. {KEEP}"
+)
 
 
 class Known(NamedTuple):
@@ -66,7 +72,7 @@ class Timeline:
         return found._on_shared_days(options, known)
 
     def _at_frequency(self, options: FitOptions, all_dates: np.ndarray) -> Self:
-        """A state takes no period that is unfinished, whose few days would pass for a calm whole one."""
+        """Each period's last prices. A model with a state omits an unfinished one, which would look calm."""
         assert self.dates is not None
         ends, values = last_values(self.dates, self.values, options.frequency)
         found = replace(self.take(ends), values=values)
@@ -78,8 +84,8 @@ class Timeline:
             all_dates[-1], options.frequency
         )
         message = (
-            f"The last {options.frequency} is not over on {as_text(all_dates[-1])}, so it was left out, "
-            "and it is the next period that the model describes."
+            f"The last {options.frequency} is not over on {as_text(all_dates[-1])}, so it was left out of "
+            f"the fit. The model's forecasts are for that {options.frequency}."
         )
         return found.take(is_kept)._saying(Diagnostic(Code.UNFINISHED_PERIOD, message))
 
@@ -100,7 +106,7 @@ class Timeline:
 
     @cached_property
     def calendar(self) -> Calendar:
-        """That of the rows with a value, or else of all rows. Irregular without dates."""
+        """The calendar of the rows that have a value, or else of all rows. Irregular without dates."""
         if self.dates is None:
             return Calendar()
         found = Calendar.of(self.dates[self.is_open])
@@ -170,7 +176,7 @@ class Timeline:
             return self.take(~still)
         message = (
             f"Left out {n_still} of {counted.sum()} rows in which no price moved: prices seem to have been "
-            f"carried forward over days without trading, which would pass for dependence. {KEEP}"
+            f"carried forward over days without trading, which would be mistaken for dependence. {KEEP}"
         )
         return self.take(~still)._saying(
             Diagnostic(Code.CARRIED_PRICES, message, dropped=n_still, rows=counted.sum())
@@ -204,8 +210,8 @@ class Timeline:
         if not (n_off := np.count_nonzero(is_off & self.is_open)):
             return self
         message = (
-            f"Left out {n_off} rows on days or at hours when not every column trades. The moves across them "
-            "count as one step, as a weekend does."
+            f"Left out {n_off} rows on days or at hours when not every column trades. The returns across "
+            "them count as one step, as a weekend does."
         )
         closed = np.compress(is_closed.any(axis=0), self.names).tolist()
         return self.take(~is_off)._saying(Diagnostic(Code.SHARED_CALENDAR, message, closed, dropped=n_off))
@@ -215,8 +221,8 @@ def mixed_frequency(columns: list[str], frequency: str) -> Diagnostic:
     """The warning for columns that have new values far less often than the others."""
     return Diagnostic(
         Code.MIXED_FREQUENCY,
-        f"There are new values of {named(columns)} far less often than of the other columns, so the columns "
-        f"have no moves over the same short span. Set frequency to {frequency!r}.",
+        f"The values of {named(columns)} change far less often than those of the other columns, so their "
+        f"returns do not cover the same periods. Set frequency to {frequency!r}.",
         columns,
         frequency=frequency,
     )

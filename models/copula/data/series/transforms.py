@@ -52,17 +52,18 @@ class Steps:
         if dates is not None and len(rows := np.flatnonzero(long.any(axis=1))):
             columns = np.compress(long.any(axis=0), names).tolist()
             message = (
-                f"Left out the move of {named(columns)} up to {listed(dates[rows].astype('datetime64[D]'))}: "
-                f"it spans a gap over {LONG_STEP} times the usual step, and would count as one period's. "
-                f"{KEEP}"
+                f"Left out the move of {named(columns)} up to "
+                f"{listed(dates[rows].astype('datetime64[D]'))}: it spans a gap of more than {LONG_STEP} "
+                f"times the usual time step, and would be mistaken for the return of a single period. {KEEP}"
             )
             code = Code.MANY_ROWS_DROPPED if len(rows) > _MANY_LONG * n else Code.LONG_STEPS
             yield Diagnostic(code, message, columns, dropped=len(rows), rows=n)
         if n_several := np.count_nonzero(several.any(axis=1)):
             columns = np.compress(several.any(axis=0), names).tolist()
             message = (
-                f"In {n_several} of {n} rows a move of {named(columns)} spans several steps, after a gap. "
-                "Such moves are left out of the margins and the copula, which describe one step."
+                f"In {n_several} of {n} rows, the return of {named(columns)} follows a missing value and so "
+                "spans several steps. Such returns are left out of the margins and the copula, which "
+                "describe a single time step."
             )
             yield Diagnostic(Code.SEVERAL_STEPS, message, columns, dropped=n_several, rows=n)
 

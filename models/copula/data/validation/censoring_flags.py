@@ -41,7 +41,10 @@ def doubtful_flags(rows: Observations, options: FitOptions) -> Iterator[Diagnost
             )
             yield Diagnostic(Code.CENSORING_FLAGS, message, [name, flag])
         if _heap_where_exact(frequencies):
-            sign = f"The values of {name!r} that count as exact heap at limits, and the censored ones do not."
+            sign = (
+                f"The values of {name!r} that are flagged as observed pile up at a few values, as censoring "
+                "limits do, and those flagged as censored do not."
+            )
         elif _NAMED_FOR_OBSERVED.fullmatch(flag) and not _NEGATED.search(flag):
             sign = f"A flag named {flag!r} is usually 1 where a value was observed."
         else:

@@ -55,7 +55,11 @@ def require_enough_rows(rows: Observations, options: FitOptions) -> None:
 
 def _rows_needed(p: int, n: float, options: FitOptions) -> tuple[int, str, str]:
     """The number of rows needed, a phrase for what needs them, and the remedy."""
-    needed, what, remedy = MIN_ROWS, f"A fit of {p} columns", "Add rows, or ask for less."
+    needed, what, remedy = (
+        MIN_ROWS,
+        f"A fit of {p} columns",
+        "Add rows, or fit fewer columns or a simpler model.",
+    )
     if options.components:
         structure = read_structure(options.components, np.eye(p))
         k, factors = count_parameters(structure), [c.factors.count for c in structure.components if c.factors]

@@ -29,9 +29,9 @@ def found_in(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
     if names := [name for name, x in columns if _clusters(x[~np.isnan(x)][-_MOST_ROWS:], bar)]:
         yield Diagnostic(
             Code.VOLATILITY_CLUSTERING,
-            f"Volatility clusters in {named(names)}: large moves follow large moves. The model averages "
-            "calm and wild periods, so it understates the risk in wild ones. For the next period's risk, "
-            "set filter to 'garch'.",
+            f"Volatility clusters in {named(names)}: large returns tend to follow large returns. The model "
+            "averages calm and volatile periods, so it understates the risk in volatile ones. For the next "
+            "period's risk, set filter to 'garch'.",
             names,
         )
 

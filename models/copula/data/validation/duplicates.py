@@ -14,7 +14,7 @@ _MANY_COPIES = 0.1
 _FEWEST_REPEATED, _FEWEST_MULTIPLES = 8, 20
 # The number of times that a row may be expected to recur by chance.
 _RARE = 0.005
-# A row that is commoner may be the only one with its values, and yet come by chance.
+# A row with more copies than this is taken for a common combination of values, and not for a duplicate.
 _MOST_COPIES = 10
 
 

@@ -11,7 +11,7 @@ from models.copula.diagnostics import Code, Diagnostic
 from models.copula.options import FitOptions
 from models.copula.wording import listed
 
-USE_THEM = "To fit each row through the columns that it has, set gaps to 'use'."
+USE_THEM = "To keep incomplete rows and use the values that they have, set gaps to 'use'."
 
 _MOST_ROWS = 20_000
 FEWEST_SHARED = 10
@@ -102,9 +102,12 @@ def informative_gaps(
         return None
     pairs = listed(f"{name!r} (on {other!r})" for name, other in depends_on.items())
     effect = (
-        "Their margins describe only the rows in which they were seen, which can bias the copula too"
+        "Their margins describe only the rows in which they were observed, which can bias the copula too"
         if options.gaps == "use"
-        else "Dropping those rows distorts every margin and the copula, which gaps 'use' partly mends"
+        else (
+            "Dropping those rows distorts every margin and the copula, which setting gaps to 'use' partly "
+            "corrects"
+        )
     )
     remedy = (
         "If a value is missing because it passed a limit, record the limit and name the column in censored."

@@ -15,7 +15,7 @@ from models.copula.options import FitOptions
 from models.copula.wording import listed, named
 
 _CHANCE = 5e-4
-# Less changes the risk over a horizon by under a twentieth.
+# A smaller lagged correlation changes the risk over a horizon by less than 5%.
 _LEAST_CORRELATION = 0.15
 _LEAST_CATCHING_UP = 0.4
 _FEWEST_ROWS, _FEWEST_UNCHANGED, _MOST_ROWS = 100, 15, 5000
@@ -45,8 +45,8 @@ def found_in(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
         yield Diagnostic(
             Code.ASYNCHRONOUS,
             f"Some columns follow others one row later: {listed(f'{b!r} follows {a!r}' for a, b in names)}. "
-            "That is usual where markets close at different hours. It hides part of their dependence, and "
-            f"the risk over a horizon with it. {remedy} frequency to 'week'.",
+            "That is usual where markets close at different hours. It hides part of their dependence, so "
+            f"the risk over several periods is misstated. {remedy} frequency to 'week'.",
             [name for pair in names for name in pair],
         )
 
@@ -95,8 +95,8 @@ def filled_gaps(names: tuple[str, ...] | list[str], returns: Array) -> Diagnosti
         return None
     return Diagnostic(
         Code.FILLED_GAPS,
-        f"Unchanged prices of {named(found)} seem to fill gaps, since the next move catches up with the "
-        "other columns. That weakens the dependence, and a hedge seems to fail on those days. Leave such "
-        "cells empty, or set frequency to 'week'.",
+        f"Unchanged prices of {named(found)} seem to stand in for missing ones, since the next return "
+        "catches up with the other columns. That weakens the estimated dependence, and makes a hedge appear "
+        "to fail on those days. Leave such cells empty, or set frequency to 'week'.",
         found,
     )

@@ -33,11 +33,11 @@ def found_in(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
     transforms = ["differences"] if (rows.values <= 0).any() else ["log_returns", "differences"]
     remedy = f"use the transform {' or '.join(map(repr, transforms))}"
     if options.censored:
-        remedy = "compute the moves and their flags, and fit those"
+        remedy = "compute the changes and their censoring flags, and fit those"
     yield Diagnostic(
         Code.LEVELS,
         f"The values of {named(wandering)} barely change from row to row, as price levels do, so the fit "
-        f"describes shared trends. For joint moves, {remedy}.",
+        f"describes shared trends. To model their joint changes, {remedy}.",
         wandering,
     )
 
@@ -74,7 +74,7 @@ def _wanders(column: Array, rows_per_year: float | None) -> bool:
 
 
 def _are_fresh(steps: Array) -> bool:
-    """Whether the steps look like news.
+    """Whether the steps look like the increments of a random walk.
 
     Rows that are grouped have steps of 0, and sorted ones have steps of one sign. Noise around a drift undoes
     each step with the next, which gives them a correlation of -0.5.

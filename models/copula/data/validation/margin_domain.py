@@ -36,7 +36,7 @@ def require_in_range(rows: Observations, j: int, options: FitOptions) -> None:
     if is_of_counts(spec.family):
         is_odd = (column < 0) | (column > LARGEST_COUNT) | (np.floor(column) < column)
         refuse(is_odd, f"whole numbers from 0 to {LARGEST_COUNT:g}")
-        refuse((column == 0) & (sides < 0), "room below a count that is censored on the left")
+        refuse((column == 0) & (sides < 0), "a left-censored count to be above 0")
     # A zero is an atom beside a positive distribution.
     takes_zeros = spec.family != "uniform" and (options.ties == "auto" or name in (options.discrete or []))
     is_atom = takes_zeros & (sides == 0) & (column == 0)
@@ -52,7 +52,11 @@ def require_in_range(rows: Observations, j: int, options: FitOptions) -> None:
     for side, field, limit in ((-1, "lower", spec.lower), (1, "upper", spec.upper)):
         refuse(side * column > side * limit, f"values that do not pass {field} ({limit:g})", f"move {field}")
         if side < 0 or not is_of_counts(spec.family):
-            refuse((column == limit) & (sides == side), "room beyond a censored value", f"move {field}")
+            refuse(
+                (column == limit) & (sides == side),
+                "each censored value to lie strictly inside its limits",
+                f"move {field}",
+            )
 
 
 def require_a_solution(rows: Observations, j: int, options: FitOptions) -> None:
@@ -70,6 +74,6 @@ def require_a_solution(rows: Observations, j: int, options: FitOptions) -> None:
     fitted = fit_column(name, spec, support_for(name, frequencies, options), frequencies)
     if not spec.free and not fitted.criteria and spec.family != "pareto_tails":
         raise InputError(
-            f"Column {name!r} has values to which the given {spec.family} margin gives no "
-            "probability; check the parameters' units, or hold fewer of them."
+            f"Column {name!r} has values to which the given {spec.family} margin gives no probability; "
+            "check the parameters' units, or fix fewer of them."
         )

@@ -32,7 +32,10 @@ _LEAST_MOVEMENT = 0.08
 def require_a_series(rows: Observations, options: FitOptions) -> None:
     """Raise InputError for too many rows, and for values whose normal scores are not known."""
     if len(rows.values) > MOST_ROWS:
-        raise InputError(f"dynamics takes at most {MOST_ROWS:,} rows; fit the latest ones, or set frequency.")
+        raise InputError(
+            f"dynamics takes at most {MOST_ROWS:,} rows; fit only the latest ones, or set frequency to use "
+            "returns over longer periods."
+        )
     for j, name in enumerate(rows.columns):
         frequencies = rows.frequency_table(j)
         on = support_for(name, frequencies, options)
@@ -41,7 +44,7 @@ def require_a_series(rows: Observations, options: FitOptions) -> None:
         ) and frequencies.counts.max() > WIDEST_NARROW_ATOM * frequencies.n
         if is_coarse or on.whole or np.isin(frequencies.values[[0, -1]], on.atoms).any():
             raise InputError(
-                f"dynamics cannot be combined with the atoms or coarse values of {name!r}, since the "
+                f"dynamics cannot be combined with the atoms or coarse values of {name!r}, since the DCC "
                 "recursion needs a normal score for each value. Leave out that column, or dynamics. For "
                 "returns that are often 0, add a filter, or set ties to 'average'.",
                 column=name,
@@ -69,9 +72,9 @@ def found_in(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
         selection = "" if options.selection == "stepwise" else ", with selection 'stepwise'"
         yield Diagnostic(
             Code.MOVING_DEPENDENCE,
-            f"The dependence among {named(names)} changes over time, and the model has its average. The risk "
-            f"of a hedge, above all, may be far from today's. For the next period's, set dynamics to "
-            f"'dcc'{selection}.",
+            f"The dependence among {named(names)} changes over time, and the model describes only its "
+            "average. Today's risk may be very different, above all for a hedge. For the next period's "
+            f"risk, set dynamics to 'dcc'{selection}.",
             names,
         )
 

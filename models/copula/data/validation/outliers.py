@@ -9,8 +9,9 @@ from models.copula.data.observations import Observations
 from models.copula.diagnostics import Code, Diagnostic, Finding
 
 _OUTLIERS = (
-    "There are values far from all the rest in {}. They can decide the margin's tail, and with it means and "
-    "far quantiles; if they are errors, codes for a gap or unadjusted splits, correct or remove them."
+    "There are values far from all the rest in {}. They can determine the margin's tail, and with it means "
+    "and extreme quantiles; if they are errors, codes for missing values or unadjusted stock splits, "
+    "correct or remove them."
 )
 
 # Thresholds on an outlier's distance from the median: as a multiple of the next value's distance,

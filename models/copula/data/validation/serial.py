@@ -15,7 +15,7 @@ from models.copula.diagnostics import Code, Diagnostic, Finding, gathered
 from models.copula.options import FitOptions
 
 _OF_TREND, _OF_LAGS = 0.006, np.array([0.002, 0.00025, 0.00025, 0.00025, 0.00025])
-# Less changes a standard error, or the risk over a horizon, by under a tenth.
+# A smaller autocorrelation changes a standard error, or the risk over a horizon, by less than 10%.
 _LEAST_CORRELATION = 0.1
 _LEAST_WITH_TIME = 0.15
 _FEWEST_ROWS, _MOST_ROWS, _MOST_BATCHES = 15, 50_000, 100
@@ -23,18 +23,20 @@ _FEWEST_FOR_BOTH_SIGNS = 100
 _MOST_REPEATED = 0.05
 
 _TREND = (
-    "The values of {} drift over time, and the model describes their average over the record, so levels and "
-    "return periods do not hold for today. Fit a recent period, or adjust the values to today's level first."
+    "The values of {} drift over time, and the model describes their average over the record, so return "
+    "levels and return periods do not hold for today. Fit a recent period, or adjust the values to today's "
+    "level first."
 )
 _DEPENDENT = (
-    "Successive rows of {} are correlated, and the model takes them as independent. That spoils the risk "
-    "over a horizon and the test of fit, and return periods count rows, which come in clusters. "
+    "Successive rows of {} are correlated, and the model takes them as independent. That makes the risk "
+    "over several periods and the goodness-of-fit test unreliable, and return periods count every row of a "
+    "cluster as a separate event. "
 )
 # In a template, braces are doubled.
 _TAKE_EVENTS = "For return periods, fit one row for each event, as POST /datasets/{{id}}/events gives."
 _OF_CLUSTERS = "If one event was split into several, take the events again with a longer separation_days."
 _OF_YEARS = "Return periods remain long-run averages."
-_IN_BLOCKS = "Intervals need a bootstrap in blocks, which is the default. "
+_IN_BLOCKS = "Confidence intervals need a block bootstrap, which is the default. "
 
 
 def normal_scores(values: Array) -> Array:
@@ -64,14 +66,14 @@ def found_in(rows: Observations, options: FitOptions) -> list[Diagnostic]:
     """The warnings `trend` and `serial_dependence`, for columns that are not known to be price levels."""
     if rows.dates is None or len(rows.dates) < _FEWEST_ROWS or rows.dates[0] == rows.dates[-1]:
         return []
-    remedy = f"For the next periods, set ar_order to 1 or more. {_TAKE_EVENTS}"
+    remedy = f"To forecast the next periods, set ar_order to 1 or more. {_TAKE_EVENTS}"
     if rows.events:
         remedy = _OF_YEARS if rows.events.threshold is None else _OF_CLUSTERS
     elif options.ar_order:
-        remedy = "Raise ar_order, or take out any seasons first."
+        remedy = "Raise ar_order, or remove any seasonality first."
     elif options.weights or options.censored or options.discrete:
         remedy = _TAKE_EVENTS
-    of_intervals = _IN_BLOCKS if options.dynamics == "none" else "Intervals are too narrow. "
+    of_intervals = _IN_BLOCKS if options.dynamics == "none" else "Confidence intervals are too narrow. "
     return gathered([*_trends(rows), *_dependent(rows, _DEPENDENT + of_intervals + remedy)], rows.warnings)
 
 
@@ -139,7 +141,7 @@ def _dependent(rows: Observations, template: str) -> Iterator[Finding]:
     correlations, errors = _autocorrelations(scores, len(_OF_LAGS))
     # A mean and a slope were taken out, which lowers each correlation by about 2 / n.
     sizes = correlations + 2 / len(scores)
-    # Negative correlation only makes answers cautious, so a short series is spared that half of the test.
+    # Negative autocorrelation only makes answers conservative, so a short series gets a one-sided test.
     sizes = np.abs(sizes) if len(scores) >= _FEWEST_FOR_BOTH_SIGNS else sizes
     bars = -special.ndtri(_OF_LAGS / 2 / len(rows.columns))[:, None] * errors
     is_clear = (sizes > bars) & (sizes > _LEAST_CORRELATION)

@@ -35,16 +35,16 @@ def described(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
         atoms = listed(f"{name!r} ({_atoms(tables[name], found[name])})" for name in with_atoms)
         yield Diagnostic(
             Code.ATOMS,
-            f"There are heavy ties in {atoms}. These values are atoms: their rows count as intervals, and "
-            "samples repeat them exactly.",
+            f"There are heavy ties in {atoms}. These values are treated as atoms (point masses): the "
+            "likelihood takes each as an interval on the copula scale, and samples repeat them exactly.",
             with_atoms,
             share={name: _share_of_atoms(tables[name], found[name]) for name in with_atoms},
         )
     if steps := {name: on.rounding for name, on in found.items() if on.rounding}:
         rounded = listed(f"{name!r} (to {step:g})" for name, step in steps.items())
         message = (
-            f"The values of {rounded} are rounded. The fit takes each as the nearest to the true one, so "
-            "shift them by half a step if they were rounded up or down. Samples are not rounded."
+            f"The values of {rounded} are rounded. The fit assumes rounding to the nearest step, so shift "
+            "them by half a step if they were always rounded up or always down. Samples are not rounded."
         )
         yield Diagnostic(Code.ROUNDED, message + _for_repeats(steps, tables, options), steps, step=steps)
     continuous = [name for name, on in found.items() if not (on.has_atoms or on.rounding)]
@@ -57,7 +57,8 @@ def described(rows: Observations, options: FitOptions) -> Iterator[Diagnostic]:
         yield Diagnostic(
             Code.BINARY_COLUMNS,
             f"Columns {rows.columns[0]!r} and {rows.columns[1]!r} have two values each, which every family "
-            "fits equally well. Trust answers in the data's units, and not the family, tau or the tails.",
+            "fits equally well. Trust answers in the data's units, but not the choice of family, Kendall's "
+            "tau or the tail dependence.",
             rows.columns,
         )
 
@@ -70,8 +71,8 @@ def _mid_ranks(tied: dict[str, FrequencyTable], options: FitOptions) -> Iterator
         yield Diagnostic(
             Code.HEAVY_TIES,
             f"There are heavy ties in {named(heavy)}. A copula density assumes continuous data; tied values "
-            "share their average rank, which can bias the fit. To count them as intervals, set ties to "
-            "'auto'.",
+            "share their average rank, which can bias the fit. To treat them as atoms (point masses), set "
+            "ties to 'auto'.",
             heavy,
         )
     # Ties that the margin refuses to take as atoms are heavy too.

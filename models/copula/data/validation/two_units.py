@@ -9,8 +9,8 @@ from models.copula.data.observations import Observations
 from models.copula.diagnostics import Code, Finding
 
 _TWO_UNITS = (
-    "The values of {} change their size manyfold from one row on, as if the units changed there. Convert "
-    "them to one unit, or fit the two parts separately."
+    "The values of {} change abruptly by a large factor partway through the rows, as if the units changed "
+    "there. Convert them to one unit, or fit the two parts separately."
 )
 _FEWEST_ROWS, _MOST_ROWS = 12, 5000
 # Millimetres and centimetres differ by a little more.

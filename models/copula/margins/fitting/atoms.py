@@ -83,8 +83,8 @@ def _of_data(
         return _above(threshold, seen.values[0], _rounded(on, seen.take(~edges), frequencies.side, family))
     if not _is_whole(frequencies.values):
         raise InputError(
-            f"Column {name!r} is discrete, but not of whole numbers, so a {family} margin has no step to be "
-            "rounded to; use 'empirical' for it, or scale it to whole numbers."
+            f"Column {name!r} is discrete, but not of whole numbers, so a {family} margin cannot be "
+            "discretised for it; use 'empirical' for it, or scale it to whole numbers."
         )
     return _above(threshold, seen.values[0], _beside(seen.values, edges, edges, whole=True))
 

@@ -126,7 +126,10 @@ def _of_counts(spec: MarginSpecification, on: Support, frequencies: FrequencyTab
     inflated = _fit(spec, replace(on, atoms=np.zeros(1), lower=0.5), frequencies)
     if distance(inflated.margin, frequencies)[1] > KS_CRITICAL_KNOWN:
         return plain
-    template = "There are more zeros in {} than the family allows, so 0 is an atom, and the rest are fitted."
+    template = (
+        "There are more zeros in {} than the family allows, so the margin is zero-inflated: 0 is an atom, "
+        "and the family is fitted to the other values."
+    )
     return replace(inflated, verdict=Finding(Code.ZERO_INFLATED, template, ""))
 
 

@@ -41,7 +41,7 @@ def distance(margin: Margin, frequencies: FrequencyTable) -> tuple[float, float]
     fitted, observed = margin.observed_interval(frequencies.values), frequencies.intervals
     misses = np.maximum(np.abs(fitted.lower.u - observed.lower.u), np.abs(fitted.upper.u - observed.upper.u))
     if margin.family == "pareto_tails":
-        # It knows nothing of rounding, so it passes through the middle of each tie.
+        # This margin does not model rounding, so its cdf passes through the middle of each tie.
         misses = np.maximum(
             np.maximum(fitted.lower.u - observed.upper.u, observed.lower.u - fitted.upper.u), 0
         )
@@ -99,9 +99,9 @@ def _of_fit(
         )
     elif fault := _fault_in_tails(margin, frequencies):
         template = (
-            f"The {family} margin misses the tails of {{}}, so far quantiles and shortfalls may be far off. "
-            "Look for wrong values, check any held parameter, or try margins 'auto' or 'pareto_tails'. For "
-            "minima, fit the negated values."
+            f"The {family} margin misses the tails of {{}}, so extreme quantiles and expected shortfalls "
+            "may be badly wrong. Look for wrong values, check any fixed parameter, or try margins 'auto' or "
+            "'pareto_tails'. For minima, fit the negated values."
         )
         yield Finding(Code.POOR_MARGIN, template, name, fault, {"distance": size})
     # A short Pareto tail, as where data begin at a threshold, normally has its shape at the lower bound.
@@ -133,7 +133,8 @@ def _fault_in_tails(margin: Margin, frequencies: FrequencyTable) -> str | None:
     scores = scores - shares @ scores
     skewness, kurtosis = (shares @ scores**k / (shares @ scores**2) ** (k / 2) for k in (3, 4))
     squares = np.array([skewness**2 / 6, max(kurtosis - 3, 0) ** 2 / 24])
-    # A weight does not make one row's place in the tail any less of an accident.
+    # The sample size is at most the number of distinct values, so that one heavily weighted row cannot make
+    # the test significant.
     if (
         min(rest.n, len(scores) if placed.are_points else np.inf) * squares.sum() < _CRITICAL_TAILS
         or squares.sum() < _LEAST_FAULT
@@ -156,11 +157,11 @@ def _of_method(
         yield heavier
     elif spec.method is None and method in _GUARDS:
         few = f"{SMALL_SAMPLE} values or fewer"
-        where = f"a tail of {few}" if has_tails else f"{few}, or at a bound"
+        where = f"on a tail of {few}" if has_tails else f"on {few}, or when an estimate reaches its bound"
         yield Finding(
             Code.MARGIN_REGULARISED,
-            f"The {margin.family} margin of {{}} was fitted {_GUARDS[method]}, since the likelihood alone "
-            f"runs away on {where}. Levels far beyond the data stay uncertain.",
+            f"The {margin.family} margin of {{}} was fitted {_GUARDS[method]}, since plain maximum "
+            f"likelihood is unstable {where}. Quantiles far beyond the data remain uncertain.",
             name,
             facts={"method": method},
         )
@@ -170,9 +171,10 @@ def _of_method(
         if not 2 / 3 * (regularised - median) <= own - median <= 3 / 2 * (regularised - median):
             yield Finding(
                 Code.MARGIN_TAIL_UNCERTAIN,
-                "The likelihood has too few values to settle the tail of {}; leave out method.",
+                "There are too few values for maximum likelihood to determine the tail of {}; leave out "
+                "method, so that the shape is regularised.",
                 name,
-                f"a 99% quantile of {own:.4g}, against {regularised:.4g} with the guard",
+                f"a 99% quantile of {own:.4g}, against {regularised:.4g} when regularised",
                 {"quantile": own, "regularised_quantile": regularised},
             )
 
@@ -190,8 +192,9 @@ def _against_the_prior(
         if likeliest > max(shape, 0) and ratio > _CRITICAL_RATIO:
             return Finding(
                 Code.MARGIN_TAIL_UNCERTAIN,
-                "The data point to a heavier tail than the prior allowed for {}, so far quantiles and "
-                "shortfalls may be much too mild. Give the margin the method 'likelihood', and compare.",
+                "The data point to a heavier tail than the prior allowed for {}, so extreme quantiles and "
+                "expected shortfalls may be badly underestimated. Give the margin the method 'likelihood', "
+                "and compare.",
                 name,
                 f"{tail} shape {shape:.2f}, against {likeliest:.2f} without the prior",
                 {"tail": tail, "shape": likeliest, "regularised_shape": shape},
@@ -206,8 +209,8 @@ def _of_range(
         limits = " and ".join(np.compress(np.less_equal(margin.tail_indices, 1), ["lower", "upper"]))
         yield Finding(
             Code.MARGIN_INFINITE_MEAN,
-            "The margin has no finite mean for {}: averages of samples never settle, and far quantiles are "
-            f"huge. Look for outliers, give the margin a limit with {limits}, or try another.",
+            "The margin has no finite mean for {}: sample averages do not converge, and extreme quantiles "
+            f"are huge. Look for outliers, give the margin a limit with {limits}, or try another.",
             name,
             f"{margin.family}, tail index {index:.2g}",
             {"tail_index": index},
@@ -217,8 +220,8 @@ def _of_range(
         remedy = "the method 'likelihood', or another margin" if spec.uses_moments else "another margin"
         yield Finding(
             Code.MARGIN_EXCLUDES_VALUES,
-            "The margin's range leaves out observed values of {}. The copula places them by their ranks, "
-            f"and samples never reach them; try {remedy}.",
+            "The support of the fitted margin leaves out observed values of {}. The copula places them by "
+            f"their ranks, and samples never reach them; try {remedy}.",
             name,
             f"{count:g} of them, such as {frequencies.values[outside][0]:g}",
             {"count": count},
@@ -234,7 +237,9 @@ def _of_range(
         effect = "has parameters that mean little; try another family"
         if spec.uses_moments:
             effect = "misses the data's moments; try the method 'likelihood', or another family"
-        template = f"Its limits cut off so much of the distribution for {{}} that the margin {effect}."
+        template = (
+            f"The truncation limits cut off so much of the distribution for {{}} that the margin {effect}."
+        )
         yield Finding(
             Code.MARGIN_TRUNCATED,
             template,
