@@ -99,9 +99,12 @@ def _require_enough(clusters: Clusters, counts: ClusterCounts, options: EventOpt
 def _of_threshold(clusters: Clusters, options: EventOptions, sign: int) -> Iterator[Diagnostic]:
     record, rate = clusters.record, len(clusters.starts) / clusters.record.years
     if options.events_per_year and not 0.8 < rate / options.events_per_year < 1.25:
+        remedy = "Ask for fewer, or shorten separation_days."
+        if rate > options.events_per_year:
+            remedy = "Ask for that rate, or lengthen separation_days."
         message = (
             f"No threshold gives {options.events_per_year:g} events a year in {record.name!r}, so the "
-            f"nearest, with {rate:.3g}, was taken. Ask for fewer, or shorten separation_days."
+            f"nearest, with {rate:.3g}, was taken. {remedy}"
         )
         yield Diagnostic(Code.THRESHOLD, message, [record.name], rate=rate)
     if (share := record.spans[clusters.rows].sum() / record.spans.sum()) > _MOST_EXCEEDED:

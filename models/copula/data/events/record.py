@@ -14,6 +14,7 @@ from models.copula.time_axis import DAYS_IN_A_YEAR
 
 _SECONDS_IN_A_DAY = 86_400
 _CALENDAR_STEPS = DAYS_IN_A_YEAR / np.array([12, 4, 2, 1])
+_HALF_A_MONTH = DAYS_IN_A_YEAR / 24
 # Months differ in length, and clocks change, so times that are this share of a step apart count as equal.
 _SLACK = 0.1
 _WAITS_IN_A_STRETCH = 201
@@ -59,7 +60,7 @@ class Record:
         waits = np.round(self.waits[is_new] * _SECONDS_IN_A_DAY) / _SECONDS_IN_A_DAY
         usual = float(np.median(waits))
         if np.mean(is_usual := np.abs(waits / usual - 1) < 2 * _SLACK) > 0.999:
-            return np.full(len(self.values), _regular_step(waits[is_usual]))
+            return np.full(len(self.values), _regular_step(waits[is_usual], waits))
         local = ndimage.percentile_filter(waits, 30, _WAITS_IN_A_STRETCH, mode="mirror")
         if np.mean(is_usual := np.abs(waits / local - 1) < 2 * _SLACK) < _LEAST_REGULAR:
             raise InputError(
@@ -70,7 +71,7 @@ class Record:
         # Steps that differ only by jitter, or by the length of a month, are one step.
         kinds = np.unique(np.round(np.log(local / np.median(local)) / np.log(1.4)), return_inverse=True)[1]
         for kind in np.unique(kinds[is_usual]):
-            local[kinds == kind] = _regular_step(waits[is_usual & (kinds == kind)])
+            local[kinds == kind] = _regular_step(waits[is_usual & (kinds == kind)], waits[kinds == kind])
         return local.take(np.cumsum(is_new) - is_new, mode="clip")
 
     @cached_property
@@ -126,9 +127,14 @@ class Record:
         return largest_in(self.values, starts, np.searchsorted(days, last + window + slack, side="right"))
 
 
-def _regular_step(waits: Array) -> float:
-    mean = float(waits.mean())
-    for step in (*_CALENDAR_STEPS, np.median(waits)):
+def _regular_step(usual: Array, waits: Array) -> float:
+    """The step of a stretch with these `waits`, of which the `usual` ones are near their commonest length."""
+    # Readings on the 1st and the 15th are 14 and up to 17 days apart, and the 17 is not near the 14.
+    halves = waits[np.abs(waits / _HALF_A_MONTH - 1) < 2 * _SLACK]
+    if len(halves) > len(usual) and abs(halves.mean() / _HALF_A_MONTH - 1) < 0.01:
+        return _HALF_A_MONTH
+    mean = float(usual.mean())
+    for step in (*_CALENDAR_STEPS, np.median(usual)):
         if abs(mean / step - 1) < 0.01:
             return float(step)
     return mean

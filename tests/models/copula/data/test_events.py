@@ -290,3 +290,18 @@ def test_a_series_that_reaches_zero_has_droughts_at_any_rate():
     runs = take(table_of(date=DAYS, flow=flow), "runs", events_per_year=1, below=["flow"])
     # Of the 74 dry spells, the first and the last touch the ends.
     assert (runs.n_rows, warned(runs)) == (72, {"threshold"})
+
+
+@pytest.mark.parametrize("second_day", [14, 15, 16])
+def test_a_twice_monthly_record_has_its_whole_length(second_day):
+    firsts = np.arange("1980-01", "2020-01", dtype="datetime64[M]").astype("datetime64[D]")
+    dates = (firsts[:, None] + np.array([0, second_day - 1])).ravel()
+    table = table_of(date=dates, flow=np.random.default_rng(0).random(len(dates)))
+    assert take(table, threshold=0.9).events.years == pytest.approx(40, rel=2e-3)
+    assert take(table, "annual_maxima", completeness=1).n_rows == 40
+
+
+@pytest.mark.parametrize(("rate", "remedy"), [(300, "Ask for fewer"), (1, "Ask for that rate")])
+def test_a_rate_that_no_threshold_gives_has_a_remedy_in_the_right_direction(rate, remedy):
+    capped = table_of(date=DAYS, flow=np.minimum(floods()[0], 14))
+    assert any(remedy in each for each in said(take(capped, events_per_year=rate), "threshold"))
