@@ -16,7 +16,7 @@ from scipy import special
 from models.copula import fields
 from models.copula.arrays import Array, Json
 from models.copula.errors import InputError
-from models.copula.margins.base import Margin, mid_ranks
+from models.copula.margins.base import Margin, log_of_positive, mid_ranks
 from models.copula.numerics.primitives import SMALLEST
 
 # Knots are spaced evenly in the normal score, which keeps the tails' detail.
@@ -88,7 +88,7 @@ class Empirical(Margin):
         return mid_ranks(counts), mid_ranks(counts[::-1])[::-1]
 
     def _lower_axis(self, x: Array) -> Array:
-        return np.log(np.maximum(x, SMALLEST)) if self.quantiles[0] > 0 else x
+        return log_of_positive(x) if self.quantiles[0] > 0 else x
 
     @cached_property
     def _lower_scale(self) -> float:

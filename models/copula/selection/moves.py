@@ -209,5 +209,5 @@ def _kind(component: Component) -> tuple[str, Reflection]:
 
 
 def name_of(component: Component) -> str:
-    """As a step of the path calls it."""
+    """Its name in the search path and in messages, such as `reflected clayton`."""
     return ("reflected " if any(component.reflect) else "") + component.copula.family

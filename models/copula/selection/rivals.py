@@ -12,6 +12,7 @@ from models.copula.mixture import Mixture
 from models.copula.numerics.intervals import Intervals
 from models.copula.numerics.points import Points
 from models.copula.numerics.primitives import log_sum_exp
+from models.copula.selection.moves import name_of
 from models.copula.selection.search import Search
 
 RIVAL_GAP = 4.0
@@ -67,7 +68,7 @@ def _worded(names: list[str], corner: Intervals, chances: Array, rival: Mixture)
         f"{'lowest' if is_low else 'highest'} {share:.0%}"
         for is_low, share in zip(corner.is_open_below, corner.widths, strict=True)
     )
-    families = [("reflected " if any(c.reflect) else "") + c.copula.family for c in rival.components]
+    families = map(name_of, rival.components)
     return Diagnostic(
         Code.UNCERTAIN_JOINT_TAIL,
         f"The data hardly determine the joint tail. The probability that {names[0]!r} is in its {first} and "

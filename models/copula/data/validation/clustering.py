@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
 from models.copula.data.series.filtering import FEWEST_VALUES, MOST_TIES
-from models.copula.data.validation.serial import is_one_series
+from models.copula.data.validation.serial import centred_ranks, is_one_series
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.options import FitOptions
 from models.copula.wording import named
@@ -47,13 +47,9 @@ def _clusters(x: Array, bar: float) -> bool:
         return False
     if np.unique(x, return_counts=True)[1].max() > MOST_TIES * len(x):
         return False
-    ranks, sizes = _centred_ranks(x), _centred_ranks(np.abs(x - np.median(x)))
+    ranks, sizes = centred_ranks(x), centred_ranks(np.abs(x - np.median(x)))
     if ranks[1:] @ ranks[:-1] > _MOST_AUTOCORRELATION * (ranks @ ranks):
         return False
     recent = np.convolve(sizes, np.ones(_MEMORY))[: len(x) - 1]
     size = np.sqrt((sizes @ sizes) * (recent @ recent))
     return bool(sizes[1:] @ recent > size * max(bar / np.sqrt(len(x)), _LEAST_CORRELATION))
-
-
-def _centred_ranks(x: Array) -> Array:
-    return np.asarray(stats.rankdata(x) - (len(x) + 1) / 2)

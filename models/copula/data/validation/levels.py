@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
 
 from models.copula.arrays import Array
 from models.copula.data.observations import Observations
+from models.copula.data.validation.serial import centred_ranks
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.options import FitOptions
 from models.copula.wording import named
@@ -85,5 +85,5 @@ def _are_fresh(steps: Array) -> bool:
     # Among few rows that correlation tells little, but the leaps between groups outweigh all other steps.
     if len(moves) < 100 and np.sort(moves**2)[-2:].sum() > 0.55 * (moves @ moves):
         return False
-    ranks = stats.rankdata(moves) - (len(moves) + 1) / 2
+    ranks = centred_ranks(moves)
     return bool(ranks[1:] @ ranks[:-1] > -(0.2 + 0.7 / np.sqrt(len(moves))) * (ranks @ ranks))

@@ -50,6 +50,11 @@ def normal_scores(values: Array) -> Array:
     return scores
 
 
+def centred_ranks(x: Array) -> Array:
+    """The mid-ranks of values (n,), less their mean."""
+    return np.asarray(stats.rankdata(x) - (len(x) + 1) / 2)
+
+
 def is_one_series(rows: Observations) -> bool:
     """Whether the rows are dated and in a known order.
 
