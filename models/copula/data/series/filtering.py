@@ -33,9 +33,9 @@ _SHORT = (
     "uncertain; fit a longer period."
 )
 _TIED = (
-    "One value is repeated in many rows of {}. The filter assumes continuous returns: it takes those rows "
-    "for calm periods, and samples do not repeat the value. If prices are stale, use returns over longer "
-    "periods, or leave filter out."
+    "One value fills many rows of {}. The filter assumes continuous returns: it takes those rows for calm "
+    "periods, and samples do not repeat the value. If prices are stale, use returns over longer periods, or "
+    "leave filter out."
 )
 
 

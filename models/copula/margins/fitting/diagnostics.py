@@ -220,8 +220,8 @@ def _of_range(
         remedy = "the method 'likelihood', or another margin" if spec.uses_moments else "another margin"
         yield Finding(
             Code.MARGIN_EXCLUDES_VALUES,
-            "The support of the fitted margin leaves out observed values of {}. The copula places them by "
-            f"their ranks, and samples never reach them; try {remedy}.",
+            "The fitted margin's range leaves out observed values of {}. The copula places them by their "
+            f"ranks, and samples never reach them; try {remedy}.",
             name,
             f"{count:g} of them, such as {frequencies.values[outside][0]:g}",
             {"count": count},
