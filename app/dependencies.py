@@ -30,18 +30,22 @@ async def _store(request: Request) -> Store:
 
 async def _paging(
     cursor: Annotated[
-        str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `next` of the page before.")
+        str | None, Query(pattern=r"^[0-9]{1,18}$", description="The `next` field of the previous page.")
     ] = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    limit: Annotated[int, Query(ge=1, le=1000, description="The most items on a page.")] = 100,
 ) -> Paging:
     return Paging(cursor, limit)
 
 
 async def _wanted(
-    dataset_id: str | None = None,
-    name: Annotated[str | None, Query(description="The whole name, exactly.")] = None,
+    dataset_id: Annotated[str | None, Query(description="List only those of this dataset.")] = None,
+    name: Annotated[str | None, Query(description="List only those with exactly this name.")] = None,
     tag: Annotated[
-        tuple[str, ...], Query(max_length=MAX_TAGS, description="`key:value`. Repeat it to ask for several.")
+        tuple[str, ...],
+        Query(
+            max_length=MAX_TAGS,
+            description="List only those with this tag, as `key:value`. Repeat it to require several.",
+        ),
     ] = (),
 ) -> Wanted:
     if not all(":" in text for text in tag):

@@ -76,7 +76,8 @@ async def _idempotency(
             alias="Idempotency-Key",
             min_length=1,
             max_length=255,
-            description="Any text of your own. For 24 hours, the same request with it gets the first answer.",
+            description="Any unique text, which makes a retry safe: for 24 hours, repeating the request with "
+            "this key returns the first answer and creates nothing new.",
         ),
     ] = None,
 ) -> Idempotency:

@@ -60,7 +60,7 @@ def create_app(settings: Settings) -> FastAPI:
         title="copulamix",
         version=version("copulamix"),
         description=openapi.DESCRIPTION,
-        openapi_tags=[{"name": name} for name in openapi.SECTIONS],
+        openapi_tags=[{"name": name, "description": text} for name, text in openapi.SECTIONS.items()],
         redoc_url=None,
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None, "defaultModelsExpandDepth": 0},
         generate_unique_id_function=lambda route: route.name,

@@ -72,7 +72,8 @@ async def _preferred_wait(
         str | None,
         Header(
             alias="Prefer",
-            description=f"`wait=N` holds the answer until the job ends, for up to {MAX_WAIT_SECONDS} s.",
+            description="`wait=N` delays the answer until the job has ended or N seconds have passed. "
+            f"The wait is {MAX_WAIT_SECONDS} s at most; ask again if the job is still running.",
             openapi_examples={"wait": {"summary": "Wait for the job to end", "value": "wait=60"}},
         ),
     ] = None,

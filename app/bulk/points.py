@@ -132,7 +132,12 @@ def points_in_query(answer: type[BaseModel]) -> dict[str, Any]:
     """A route's options, where `in_query` reads the request."""
     points = {"type": "array", "items": {"type": "string"}}
     parameters = [
-        _parameter("u", points, "A point on the uniform scale. Repeat for more points.")
+        _parameter(
+            "u",
+            points,
+            "A point on the uniform scale, as comma-separated values in the order of the model's "
+            "columns. Repeat it for more points.",
+        )
         | {"example": ["0.2,0.7"]},
         _parameter("x", points, "In place of `u`: a point in the data's units."),
     ]

@@ -22,6 +22,7 @@ router = APIRouter(tags=["service"])
 
 @router.get("/metrics", response_class=PlainTextResponse, summary="Metrics for Prometheus")
 def metrics(request: Request) -> PlainTextResponse:
+    """Request durations, job counts and the depth of the queue, in Prometheus's text format."""
     content = generate_latest(request.app.state.metrics.registry)
     return PlainTextResponse(content, media_type="text/plain; version=0.0.4")
 

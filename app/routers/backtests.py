@@ -29,7 +29,12 @@ async def run_backtest(
     request: Request,
     store: StoreDep,
 ) -> Response | BacktestAnswer:
-    """Each day's loss against the value at risk of the day before. `Accept: image/png` gives a picture."""
+    """Compares each day's loss with the value at risk that was forecast the day before.
+
+    The model's parameters stay fixed; `POST /backtests` refits them on a moving window. The answer has the
+    tests of Kupiec and Christoffersen, the Basel traffic light and a test of the expected shortfall. `Accept:
+    image/png` gives a plot instead.
+    """
 
     def tested(answers: Answers) -> Backtest:
         table = store.datasets.load(body.dataset_id)

@@ -54,10 +54,14 @@ async def create_dataset(
     request: Request, options: Annotated[UploadOptions, Query()], store: StoreDep, idempotency: IdempotencyDep
 ) -> Response:
     """Takes CSV, TSV, whitespace tables, workbooks, Parquet, .npy, JSON and JSON Lines, gzipped or not.
+
     Several files, or a zip of several, are joined by date.
 
-    To choose a file here, switch the request body to `multipart/form-data`. No parameter is needed:
-    each replaces one guess, and the answer's `warnings` tell what was guessed.
+    To choose a file here, switch the request body to `multipart/form-data`. Under `text/csv` are the example
+    time series that the examples of other routes use.
+
+    No parameter is needed: the format, the header and the column types are detected, and the answer's
+    `warnings` say what was guessed. Each parameter overrides one guess.
     """
     state = request.app.state
     try:
@@ -90,9 +94,10 @@ async def create_dataset(
 async def join_datasets(
     body: JoinRequest, request: Request, store: StoreDep, settings: SettingsDep, idempotency: IdempotencyDep
 ) -> Response:
-    """A new dataset with a row for each date, or each value of the column `by`, that any of them has.
+    """Stores the outer join of the datasets, by date or by the key column `by`, as a new dataset.
 
-    Names that clash get their dataset's name in front. The `warnings` say how many dates are shared.
+    Column names that clash are prefixed with their dataset's name. The `warnings` say how many dates are
+    shared.
     """
 
     def content() -> bytes:
@@ -114,15 +119,15 @@ async def join_datasets(
     "/{dataset_id}/events",
     status_code=201,
     response_model=Dataset,
-    summary="Take a record's events",
+    summary="Extract annual maxima or peaks over a threshold",
     dependencies=[Depends(body_only)],
 )
 async def take_events(
     dataset_id: str, body: EventsRequest, request: Request, store: StoreDep, idempotency: IdempotencyDep
 ) -> Response:
-    """A new dataset with a row for each annual maximum, peak over a threshold, or run of a dated record.
+    """Stores a new dataset with a row for each extreme event of a dated time series.
 
-    It remembers the events per year of record, so a model fitted to it gives return periods in true years.
+    The dataset records the number of events per year, so a model fitted to it gives return periods in years.
     """
 
     def content() -> bytes:
@@ -142,16 +147,23 @@ async def take_events(
 
 @router.get("", summary="List the datasets")
 def list_datasets(store: StoreDep, paging: PagingDep) -> Listing[Dataset]:
+    """The stored datasets, newest first, without their rows."""
     return Listing[Dataset].model_validate(store.datasets.page(paging.cursor, paging.limit))
 
 
-@router.get("/{dataset_id}", summary="A dataset's columns and warnings")
+@router.get("/{dataset_id}", summary="Read a dataset's columns and warnings")
 def get_dataset(dataset_id: str, store: StoreDep) -> Dataset:
+    """The number of rows, each column's type and missing values, and the warnings from the upload."""
     return Dataset.model_validate(store.datasets.get(dataset_id))
 
 
-@router.get("/{dataset_id}/rows", response_model=DatasetRows, summary="The first rows, as understood")
-def get_dataset_rows(dataset_id: str, store: StoreDep, limit: Annotated[int, Query(ge=1)] = 20) -> Response:
+@router.get("/{dataset_id}/rows", response_model=DatasetRows, summary="Preview a dataset's rows")
+def get_dataset_rows(
+    dataset_id: str,
+    store: StoreDep,
+    limit: Annotated[int, Query(ge=1, description="The number of rows to return.")] = 20,
+) -> Response:
+    """The first rows as they were parsed, for checking that a file was read correctly."""
     dataset = store.datasets.get(dataset_id)
     most = max(1, MAX_PREVIEW_CELLS // len(dataset.columns))
     if min(limit, dataset.n_rows) > most:
@@ -164,7 +176,7 @@ def get_dataset_rows(dataset_id: str, store: StoreDep, limit: Annotated[int, Que
 
 @router.delete("/{dataset_id}", status_code=204, summary="Delete a dataset")
 def delete_dataset(dataset_id: str, store: StoreDep) -> None:
-    """Its models stay and keep answering. Its unfinished jobs fail."""
+    """Models fitted to it are kept and still answer queries. Unfinished jobs that need it fail."""
     store.datasets.delete(dataset_id)
 
 

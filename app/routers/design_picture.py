@@ -18,16 +18,17 @@ from models.store.errors import NotFound
 router = APIRouter(prefix="/models/{model_id}", tags=["reports"])
 
 
-@router.get(
-    "/design-events.png", response_class=Response, responses=PNG, summary="A picture of design events"
-)
+@router.get("/design-events.png", response_class=Response, responses=PNG, summary="Plot design events")
 async def draw_design_events(
     model_id: str,
     asked: Annotated[schemas.DesignPictureParameters, Query()],
     request: Request,
     store: StoreDep,
 ) -> Response:
-    """For two columns: each period's curve and most likely event, over the rows while the dataset exists."""
+    """The return-period curves of two columns, with the most likely design event on each.
+
+    The observations are drawn too, unless the model's dataset has been deleted.
+    """
 
     def gather(answers: Answers) -> tuple[dict[float, Figures], Observations | None]:
         model, rows = answers.model, None

@@ -7,7 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from app.checking import RowChecks
 from app.dependencies import PagingDep, SettingsDep, StoreDep, WantedDep
-from app.routers.jobs import job_of_kind, list_jobs, read_job
+from app.routers.jobs import StatusFilter, job_of_kind, list_jobs, read_job
 from app.schemas.base import Listing
 from app.schemas.fits import EXAMPLES, FitRequest
 from app.schemas.jobs import JobAnswer
@@ -22,7 +22,7 @@ from models.copula.inference import moving_replicates
 from models.copula.inference.bootstrap import check_request
 from models.copula.options import FitOptions
 from models.settings import Settings
-from models.store.jobs import Job, Status
+from models.store.jobs import Job
 from models.store.labels import EVERYTHING
 from models.store.store import Store
 
@@ -36,7 +36,14 @@ async def start_fit(
     settings: SettingsDep,
     submission: SubmissionDep,
 ) -> Response:
-    """Once the job has succeeded, its `model_id` names the model."""
+    """Starts a job that estimates the margins, and then selects and fits a mixture of copulas.
+
+    The copula is fitted by maximum likelihood given the margins: pseudo-likelihood with empirical margins,
+    and inference functions for margins (IFM) with parametric ones.
+
+    Once the job has succeeded, its `model_id` names the model. Send `Prefer: wait=N` to wait for that, or
+    poll the address in `Location`.
+    """
 
     def add(source: Reading | str) -> Job:
         if isinstance(source, Reading):
@@ -49,13 +56,15 @@ async def start_fit(
 
 @router.get("", summary="List the fits")
 def list_fits(
-    store: StoreDep, paging: PagingDep, status: Status | None = None, wanted: WantedDep = EVERYTHING
+    store: StoreDep, paging: PagingDep, status: StatusFilter = None, wanted: WantedDep = EVERYTHING
 ) -> Listing[JobAnswer]:
+    """The jobs of kind `fit`, newest first."""
     return list_jobs(store, paging, "fit", status, wanted)
 
 
-@router.get("/{job_id}", summary="A fit's progress and outcome")
+@router.get("/{job_id}", summary="Read a fit's progress and outcome")
 async def read_fit(job_id: str, request: Request, store: StoreDep, wait: WaitDep) -> JobAnswer:
+    """The same as `GET /jobs/{job_id}`, for a fit. The fitted model is at `/models/{model_id}`."""
     await run_in_threadpool(job_of_kind, store, job_id, "fit", "fit")
     return await read_job(job_id, request, store, wait)
 

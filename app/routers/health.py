@@ -22,8 +22,9 @@ async def home(request: Request) -> RedirectResponse:
     return RedirectResponse(f"{request.scope.get('root_path', '')}/docs")
 
 
-@router.get("/healthz", summary="Is the process alive?")
+@router.get("/healthz", summary="Check that the process is alive")
 async def healthz() -> Health:
+    """A liveness probe. It does not use the database."""
     return Health()
 
 
@@ -32,9 +33,12 @@ async def _require_workers(request: Request) -> None:
         raise HTTPException(503, "The worker processes end as soon as they start. The log says why.")
 
 
-@router.get("/readyz", summary="Can it serve requests?", dependencies=[Depends(_require_workers)])
+@router.get("/readyz", summary="Check that the service is ready", dependencies=[Depends(_require_workers)])
 def readyz(store: StoreDep) -> Health:
-    """503 while the database takes no writes or local workers cannot start. The broker is not needed."""
+    """A readiness probe: 503 while the database takes no writes or local workers cannot start.
+
+    The broker is not checked, since jobs wait in the database while it is down.
+    """
     try:
         store.database.try_writing()
     except DiskFull as error:

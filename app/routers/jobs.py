@@ -1,8 +1,9 @@
 """Watching, cancelling and deleting jobs."""
 
 from dataclasses import replace
+from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
 
 from app.dependencies import PagingDep, StoreDep, WantedDep
@@ -15,22 +16,26 @@ from models.store.store import Store
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
 
+StatusFilter = Annotated[Status | None, Query(description="List only the jobs with this status.")]
+
 
 @router.get("", summary="List the jobs")
 def list_jobs(
     store: StoreDep,
     paging: PagingDep,
-    kind: Kind | None = None,
-    status: Status | None = None,
+    kind: Annotated[Kind | None, Query(description="List only the jobs of this kind.")] = None,
+    status: StatusFilter = None,
     wanted: WantedDep = EVERYTHING,
 ) -> Listing[JobAnswer]:
+    """Fits, bootstraps, goodness-of-fit tests and back-tests, newest first."""
     page = store.jobs.find(paging.cursor, paging.limit, wanted, kind=kind, status=status)
     items = [JobAnswer.of(_without_days(job), store.queue.is_unattended) for job in page.items]
     return Listing[JobAnswer](items=items, next=page.next)
 
 
-@router.get("/{job_id}", summary="A job's progress and outcome")
+@router.get("/{job_id}", summary="Read a job's progress and outcome")
 async def read_job(job_id: str, request: Request, store: StoreDep, wait: WaitDep) -> JobAnswer:
+    """A job is `queued`, then `running`, and ends as `succeeded`, `failed` or `cancelled`."""
     job = await run_in_threadpool(store.jobs.get, job_id)
     if wait and job.status in UNFINISHED:
         await request.app.state.watcher.wait(job_id, wait)
@@ -46,7 +51,7 @@ def cancel_job(job_id: str, store: StoreDep) -> JobAnswer:
 
 @router.delete("/{job_id}", status_code=204, summary="Delete a job that has ended")
 def delete_job(job_id: str, store: StoreDep) -> None:
-    """Its model and its dataset stay. A job that has not ended is a 409: cancel it first."""
+    """Its model and its dataset are kept. A job that has not ended gives a 409: cancel it first."""
     store.jobs.delete(job_id)
 
 

@@ -18,7 +18,9 @@ from worker.tasks import work_on_model
 router = APIRouter(prefix="/models", tags=["models"])
 
 
-@router.post("/{model_id}/bootstrap", summary="Compute standard errors", **STARTS_A_JOB)
+@router.post(
+    "/{model_id}/bootstrap", summary="Bootstrap standard errors and confidence intervals", **STARTS_A_JOB
+)
 async def start_bootstrap(
     model_id: str,
     store: StoreDep,
@@ -26,7 +28,11 @@ async def start_bootstrap(
     submission: SubmissionDep,
     body: BootstrapRequest | None = None,
 ) -> Response:
-    """Standard errors and 95% intervals, which go into the model's `bootstrap`."""
+    """Starts a job that refits the margins and the copula to bootstrap samples.
+
+    The standard errors and 95% percentile intervals are stored in the model's `bootstrap` field. Queries can
+    then take `interval`. The model's dataset must still exist.
+    """
     return await _start("bootstrap", model_id, body or BootstrapRequest(), store, settings, submission)
 
 
@@ -38,7 +44,11 @@ async def start_goodness_of_fit(
     submission: SubmissionDep,
     body: GoodnessOfFitRequest | None = None,
 ) -> Response:
-    """Tests whether the rows could have come from the model. The p-value goes into the job's `result`."""
+    """Starts a job that tests the null hypothesis that the data come from the model's copula family.
+
+    The statistic is a Cramer-von Mises distance on the Rosenblatt transform, and its p-value comes from a
+    parametric bootstrap. Both are in the job's `result`. The model's dataset must still exist.
+    """
     return await _start(
         "goodness_of_fit", model_id, body or GoodnessOfFitRequest(), store, settings, submission
     )

@@ -24,7 +24,7 @@ router = APIRouter(prefix="/models", tags=["models"])
 
 
 class LabelledModelSummary(Labelled, ModelSummary):
-    pass
+    """A model as it appears in a list, without its parameters."""
 
 
 @router.post(
@@ -37,7 +37,10 @@ async def import_model(
     settings: SettingsDep,
     idempotency: IdempotencyDep,
 ) -> Response:
-    """Takes a document that was exported, or margins by name and components with rank correlations."""
+    """Stores a model without fitting: an exported document, or components and margins that you state.
+
+    A component may be given by Kendall's tau or Spearman's rho, and a margin by moments or quantiles.
+    """
     # The schema has passed it, and the text as sent keeps the order of its fields.
     sent = await request.json()
 
@@ -61,6 +64,7 @@ async def import_model(
 def list_models(
     store: StoreDep, paging: PagingDep, wanted: WantedDep = EVERYTHING
 ) -> Listing[LabelledModelSummary]:
+    """A summary of each stored model, newest first."""
     page = store.models.summaries(paging.cursor, paging.limit, wanted)
     items = [LabelledModelSummary.model_validate(vars(model) | model.summary) for model in page.items]
     return Listing[LabelledModelSummary](items=items, next=page.next)
@@ -68,17 +72,17 @@ def list_models(
 
 @router.get("/{model_id}", response_model=ModelDocument, summary="Read or export a model")
 def read_model(model_id: str, store: StoreDep) -> Response:
-    """The model document. `POST /models` takes it back, here or on another server."""
+    """The model document, with all parameters. `POST /models` imports it, here or on another server."""
     return JSONResponse(store.models.get(model_id).exported())
 
 
 @router.patch("/{model_id}", response_model=ModelDocument, summary="Change a model's name and tags")
 def label_model(model_id: str, body: LabelChanges, store: StoreDep) -> Response:
-    """The job that made the model keeps its own."""
+    """The name and tags of the job that fitted the model do not change."""
     return JSONResponse(store.models.relabel(model_id, body.model_dump(exclude_unset=True)).exported())
 
 
 @router.delete("/{model_id}", status_code=204, summary="Delete a model")
 def delete_model(model_id: str, store: StoreDep) -> None:
-    """Its unfinished jobs fail."""
+    """Its dataset is kept. Unfinished jobs that need the model fail."""
     store.models.delete(model_id)

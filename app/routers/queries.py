@@ -33,7 +33,10 @@ async def draw_samples(
     request: Request,
     settings: SettingsDep,
 ) -> Response:
-    """Exact draws, given the values of any columns. The same seed gives the same rows in every format."""
+    """Simulates from the model, or from its conditional distribution given some of the columns.
+
+    `Accept` chooses JSON, CSV or .npy. The same seed gives the same rows in every format.
+    """
     if asked.n > settings.max_samples:
         raise InputError(
             f"n is above the limit of {settings.max_samples} (COPULAMIX_MAX_SAMPLES). "
@@ -70,7 +73,7 @@ async def draw_samples(
 
 @router.post(
     "/probability",
-    summary="The probability of a box",
+    summary="Compute a joint or conditional probability",
     response_model_exclude_unset=True,
     dependencies=[Depends(body_only)],
 )
@@ -80,7 +83,10 @@ async def compute_probability(
     body: Annotated[schemas.ProbabilityRequest, Body(openapi_examples=schemas.PROBABILITY_EXAMPLES)],
     request: Request,
 ) -> schemas.ProbabilityAnswer:
-    """The probability of a box, with a small relative error even where the event is rare."""
+    """The probability of the rectangle `lower < X <= upper`, under any conditions.
+
+    The relative error stays small even for a rare event.
+    """
 
     def probability(answers: Answers) -> Figures:
         return answers.probability_figures(body.lower or {}, body.upper or {}, body.conditions, body.scale)
@@ -90,11 +96,16 @@ async def compute_probability(
     return schemas.ProbabilityAnswer(scale=body.scale, error=error, **_as_released(fields))
 
 
-@router.get("/dependence", summary="Rank correlations and tail dependence", response_model_exclude_unset=True)
+@router.get(
+    "/dependence", summary="Compute rank correlations and tail dependence", response_model_exclude_unset=True
+)
 async def read_dependence(
     model_id: str, asked: Annotated[schemas.DependenceParameters, Query()], request: Request
 ) -> schemas.DependenceAnswer:
-    """Rank correlations and tail dependence of the whole mixture, for each pair of columns."""
+    """Kendall's tau, Spearman's rho and the tail dependence coefficients of each pair of columns.
+
+    They are those of the fitted mixture as a whole, and not sample estimates.
+    """
 
     def dependence(answers: Answers) -> Figures:
         return answers.dependence_figures(asked.columns or answers.model.columns)
@@ -111,7 +122,10 @@ async def score_dataset(
     request: Request,
     store: StoreDep,
 ) -> schemas.ScoreAnswer:
-    """The mean log-density on a dataset, through the model's own transform and margins."""
+    """The mean log-density of a dataset's rows, under the model's own transform and margins.
+
+    On rows that were not fitted, this is the out-of-sample log score. `against` compares two models.
+    """
     queries = queries_of(request)
 
     def scored(answers: Answers) -> Score:

@@ -28,9 +28,9 @@ Query = Callable[[Answers, SentPoints], Bulk]
 _LARGEST_LOG = math.log(np.finfo(float).max)
 
 
-@router.get("/density", summary="The density at a point", **points_in_query(schemas.DensityAnswer))
+@router.get("/density", summary="Evaluate the density at a point", **points_in_query(schemas.DensityAnswer))
 async def read_density(model_id: str, request: Request) -> Response:
-    """The copula's density at `u`, or the joint density of the data at `x`."""
+    """The copula density `c(u)` at `u`, or the joint density `c(F(x)) f1(x1) ... fd(xd)` at `x`."""
     rows, scale = points.in_query(request, request.app.state.settings.max_points)
     if len(rows) > 1 or accepted(request.headers.get("accept", "")) != Format.JSON:
         return await _from_query(model_id, request, _density)
@@ -42,62 +42,77 @@ async def read_density(model_id: str, request: Request) -> Response:
 
 @router.post(
     "/density",
-    summary="The density at many points",
+    summary="Evaluate the density at many points",
     **points_in_body(schemas.DensityAnswer, PointsRequest, POINTS_EXAMPLES),
 )
 @stores_nothing
 async def compute_densities(model_id: str, request: Request) -> Response:
-    """The density at many points."""
+    """The copula density at each row of `u`, or the joint density at each row of `x`.
+
+    The points and the answer may each be JSON, CSV or .npy, as `Content-Type` and `Accept` say.
+    """
     return await _from_body(model_id, request, PointsRequest, _density)
 
 
-@router.get("/cdf", summary="The cdf at a point", **points_in_query(schemas.CdfAnswer))
+@router.get(
+    "/cdf", summary="Evaluate the distribution function at a point", **points_in_query(schemas.CdfAnswer)
+)
 async def read_cdf(model_id: str, request: Request) -> Response:
-    """The probability that every column is at or below the point. 0 and 1 are allowed in `u`."""
+    """The copula `C(u)` at `u`, or `P(X1 <= x1, ..., Xd <= xd)` at `x`. 0 and 1 are allowed in `u`."""
     return await _from_query(model_id, request, _cdf)
 
 
 @router.post(
     "/cdf",
-    summary="The cdf at many points",
+    summary="Evaluate the distribution function at many points",
     **points_in_body(schemas.CdfAnswer, PointsRequest, POINTS_EXAMPLES),
 )
 @stores_nothing
 async def compute_cdfs(model_id: str, request: Request) -> Response:
-    """The cdf at many points. They share one allowance of work, so see `error`."""
+    """The copula at each row of `u`, or the joint distribution function at each row of `x`.
+
+    The points share one time budget for numerical integration, so more points can mean a larger `error`.
+    """
     return await _from_body(model_id, request, PointsRequest, _cdf)
 
 
 @router.post(
     "/rosenblatt",
-    summary="The Rosenblatt transform",
+    summary="Apply the Rosenblatt transform or its inverse",
     **points_in_body(schemas.RosenblattAnswer, RosenblattRequest, ROSENBLATT_EXAMPLES),
 )
 @stores_nothing
 async def compute_rosenblatt(model_id: str, request: Request) -> Response:
-    """Each column's cdf given those before it: independent uniforms if the model holds. Or the inverse."""
+    """Maps each point to `F(x1), F(x2 | x1), ..., F(xd | x1, ..., x(d-1))`, or back with `inverse`.
+
+    If the points come from the model, the results are independent uniforms.
+    """
     return await _from_body(model_id, request, RosenblattRequest, _rosenblatt)
 
 
 @router.post(
     "/memberships",
-    summary="Each component's share of each point",
+    summary="Compute the components' posterior probabilities",
     **points_in_body(schemas.MembershipsAnswer, PointsRequest, POINTS_EXAMPLES),
 )
 @stores_nothing
 async def compute_memberships(model_id: str, request: Request) -> Response:
-    """The probability that each point came from each component."""
+    """The posterior probability that each point came from each component of the mixture."""
     return await _from_body(model_id, request, PointsRequest, _memberships)
 
 
 @router.post(
     "/predict",
-    summary="Predict the unknown cells of rows",
+    summary="Predict unknown values from known ones",
     **points_in_body(predictions.PredictAnswer, predictions.PredictRequest, predictions.EXAMPLES),
 )
 @stores_nothing
 async def predict_cells(model_id: str, request: Request) -> Response:
-    """The conditional mean and quantiles of every null, given the other values of its row."""
+    """The conditional mean and quantiles of every null, given the other values of its row.
+
+    This serves for regression and for imputation. Values are always in the data's units. In CSV an unknown
+    value is an empty cell, and in .npy it is NaN.
+    """
     body, limit = await request.body(), request.app.state.settings.max_points
 
     def answer(answers: Answers) -> Bulk:

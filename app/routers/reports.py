@@ -33,7 +33,8 @@ class PlotParameters(BaseModel):
     columns: list[str] = Field(
         default=[],
         max_length=MAX_DIMENSION,
-        description="Two names for one pair, or more. By default all, or the first of a wide model.",
+        description="The columns to plot: from 2 to 50 names, one each time it is repeated. By default "
+        "all, or the first 12 if the model has over 50.",
     )
 
 
@@ -47,9 +48,12 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 router = APIRouter(prefix="/models/{model_id}", tags=["reports"], lifespan=_lifespan)
 
 
-@router.get("/report", response_class=HTMLResponse, summary="A page for judging the model")
+@router.get("/report", response_class=HTMLResponse, summary="Read the model's HTML report")
 async def read_report(model_id: str, request: Request, store: StoreDep) -> Response:
-    """One self-contained HTML file. Open this address in a browser, or save the answer and open that."""
+    """The parameters, warnings and diagnostic plots of the model, as one self-contained HTML page.
+
+    Open this address in a browser, or save the answer and open that.
+    """
 
     def page() -> str:
         from app.report.page import report_html
@@ -60,11 +64,11 @@ async def read_report(model_id: str, request: Request, store: StoreDep) -> Respo
     return HTMLResponse(await drawn(request, page))
 
 
-@router.get("/plot.png", response_class=Response, responses=PNG, summary="A picture of data against model")
+@router.get("/plot.png", response_class=Response, responses=PNG, summary="Plot the data against the model")
 async def read_plot(
     model_id: str, asked: Annotated[PlotParameters, Query()], request: Request, store: StoreDep
 ) -> Response:
-    """Data against model on the normal-score scale, for all pairs of columns or for one."""
+    """Scatter plots of the data and of draws from the model, as normal scores, for pairs of columns."""
 
     def picture() -> bytes:
         from app.report.pairs import pairs_png

@@ -18,11 +18,14 @@ _GET: Json = {"response_model_exclude_unset": True}
 _POST: Json = _GET | {"dependencies": [Depends(body_only)]}
 
 
-@router.get("/quantiles", summary="Each column's quantiles", **_GET)
+@router.get("/quantiles", summary="Compute marginal quantiles or return levels", **_GET)
 async def read_quantiles(
     model_id: str, asked: Annotated[schemas.QuantileParameters, Query()], request: Request
 ) -> schemas.QuantilesAnswer:
-    """In the data's units: at the probabilities `p`, or the return levels of each `period` in years."""
+    """Each column's quantiles at the probabilities `p`, or its return levels for each `period` in years.
+
+    They are in the data's units, after any transform.
+    """
     p = asked.p or [0.99]
 
     def quantiles(answers: Answers) -> Figures:
@@ -34,14 +37,18 @@ async def read_quantiles(
     return schemas.QuantilesAnswer(p=fields.pop("p", p), **fields)
 
 
-@router.post("/risk", summary="Value at risk, expected shortfall and contributions", **_POST)
+@router.post("/risk", summary="Compute value at risk, expected shortfall and contributions", **_POST)
 @stores_nothing
 async def compute_risk(
     model_id: str,
     body: Annotated[schemas.RiskRequest, Body(openapi_examples=schemas.RISK_EXAMPLES)],
     request: Request,
 ) -> schemas.RiskAnswer:
-    """Of positions or losses, in one row, over a horizon or in a random number of rows, with any layers."""
+    """Risk measures of a portfolio or a sum of losses, by quasi-Monte Carlo with importance sampling.
+
+    The loss may cover one period, a `horizon` of several or a random `count` of events. It may pass through
+    excess-of-loss layers, and be conditioned on a stress scenario.
+    """
 
     def risk(answers: Answers) -> Figures:
         return answers.risk(
@@ -52,14 +59,18 @@ async def compute_risk(
     return schemas.RiskAnswer(columns=list(body.exposure.amounts), levels=body.levels, **fields)
 
 
-@router.post("/return-periods", summary="The return periods of an event", **_POST)
+@router.post("/return-periods", summary="Compute the joint return periods of an event", **_POST)
 @stores_nothing
 async def compute_return_periods(
     model_id: str,
     body: Annotated[schemas.ReturnPeriodRequest, Body(openapi_examples=schemas.RETURN_PERIOD_EXAMPLES)],
     request: Request,
 ) -> schemas.ReturnPeriodAnswer:
-    """The mean years between events that exceed it: in all columns, in any, and in Kendall's sense."""
+    """The AND, OR and Kendall return periods of an event, and that of each column alone, in years.
+
+    Each is `1 / (events_per_year p)`, where p is the probability that one row exceeds the event in that
+    sense.
+    """
     event = body.x or body.u or {}
 
     def periods(answers: Answers) -> Figures:
@@ -73,14 +84,17 @@ async def compute_return_periods(
     return schemas.ReturnPeriodAnswer(**fields)
 
 
-@router.post("/design-events", summary="The events of a return period", **_POST)
+@router.post("/design-events", summary="Find the design events for a return period", **_POST)
 @stores_nothing
 async def compute_design_events(
     model_id: str,
     body: Annotated[schemas.DesignEventRequest, Body(openapi_examples=schemas.DESIGN_EVENT_EXAMPLES)],
     request: Request,
 ) -> schemas.DesignEventAnswer:
-    """The curve of events that have this period, and the most likely of them, in the data's units."""
+    """The curve of events with a given joint return period, and the most likely event on it.
+
+    The events are in the data's units.
+    """
 
     def events(answers: Answers) -> Figures:
         return answers.design_events(body.columns, body.period, body.kind, body.below, body.events_per_year)

@@ -7,7 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from app.dependencies import PagingDep, SettingsDep, StoreDep, WantedDep
 from app.problems import Conflict
-from app.routers.jobs import job_of_kind, list_jobs, read_job
+from app.routers.jobs import StatusFilter, job_of_kind, list_jobs, read_job
 from app.routers.reports import PNG, drawn
 from app.schemas.base import Listing
 from app.schemas.jobs import JobAnswer
@@ -19,21 +19,23 @@ from models.copula.data.source.table import Table
 from models.copula.errors import InputError, ProblemCode
 from models.copula.queries.validation.backtest import Backtest
 from models.copula.wording import listed
-from models.store.jobs import Status
 from models.store.labels import EVERYTHING
 from worker.tasks import rolling_backtest
 
 router = APIRouter(prefix="/backtests", tags=["jobs"])
 
 
-@router.post("", summary="Back-test with refits", **STARTS_A_JOB)
+@router.post("", summary="Back-test the value at risk with refits on a moving window", **STARTS_A_JOB)
 async def start_backtest(
     body: Annotated[RollingBacktestRequest, Body(openapi_examples=EXAMPLES)],
     store: StoreDep,
     settings: SettingsDep,
     submission: SubmissionDep,
 ) -> Response:
-    """Once the job has succeeded, its `result` has an answer for each level."""
+    """Starts a job that refits the model at regular intervals and tests each fit on the days after it.
+
+    Once the job has succeeded, its `result` has a back-test for each level.
+    """
     request = body.for_job()
 
     def check_rows(table: Table) -> None:
@@ -52,23 +54,27 @@ async def start_backtest(
 
 @router.get("", summary="List the back-tests")
 def list_backtests(
-    store: StoreDep, paging: PagingDep, status: Status | None = None, wanted: WantedDep = EVERYTHING
+    store: StoreDep, paging: PagingDep, status: StatusFilter = None, wanted: WantedDep = EVERYTHING
 ) -> Listing[JobAnswer]:
+    """The jobs of kind `backtest`, newest first, without their daily figures."""
     return list_jobs(store, paging, "backtest", status, wanted)
 
 
-@router.get("/{job_id}", summary="A back-test's progress and outcome")
+@router.get("/{job_id}", summary="Read a back-test's progress and outcome")
 async def read_backtest(job_id: str, request: Request, store: StoreDep, wait: WaitDep) -> JobAnswer:
+    """The same as `GET /jobs/{job_id}`, for a back-test."""
     await run_in_threadpool(job_of_kind, store, job_id, "backtest", "back-test")
     return await read_job(job_id, request, store, wait)
 
 
-@router.get("/{job_id}/plot.png", summary="A back-test's picture", response_class=Response, responses=PNG)
+@router.get("/{job_id}/plot.png", summary="Plot a back-test", response_class=Response, responses=PNG)
 async def draw_backtest(
     job_id: str,
     request: Request,
     store: StoreDep,
-    level: Annotated[float | None, Query(description="By default the first of its levels.")] = None,
+    level: Annotated[
+        float | None, Query(description="The confidence level to plot. By default the back-test's first.")
+    ] = None,
 ) -> Response:
     """Each day's loss against its value at risk and expected shortfall."""
 

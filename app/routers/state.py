@@ -23,7 +23,12 @@ router = APIRouter(prefix="/models/{model_id}", tags=["models"], dependencies=[D
 _MOST_REPLICATE_FILTERS = 10_000
 
 
-@router.post("/update", status_code=201, response_model=ModelDocument, summary="Move a model on by new rows")
+@router.post(
+    "/update",
+    status_code=201,
+    response_model=ModelDocument,
+    summary="Update a time-series model with new observations",
+)
 async def update_model(
     model_id: str,
     body: Annotated[UpdateRequest, Body(openapi_examples=EXAMPLES)],
@@ -31,7 +36,11 @@ async def update_model(
     store: StoreDep,
     idempotency: IdempotencyDep,
 ) -> Response:
-    """A new model with the same parameters, whose answers are for the period after the dataset's last row."""
+    """Runs new rows through the model's filters and dynamic correlations, without refitting.
+
+    The result is stored as a new model with the same parameters, which forecasts the period after the last
+    new row. The model needs `filter`, `ar_order` or `dynamics`.
+    """
 
     def check() -> tuple[Json, list[Json] | None]:
         answers = queries_of(request).models.get(model_id)
@@ -50,7 +59,9 @@ async def update_model(
     return await run_in_threadpool(reply.response)
 
 
-@router.post("/residuals", response_model=ResidualsAnswer, summary="The filtered history of a dataset")
+@router.post(
+    "/residuals", response_model=ResidualsAnswer, summary="Compute volatilities and standardised residuals"
+)
 @stores_nothing
 async def compute_residuals(
     model_id: str,
@@ -58,7 +69,10 @@ async def compute_residuals(
     request: Request,
     store: StoreDep,
 ) -> Response:
-    """Each row's volatility, residual and place on the uniform scale, from earlier rows alone."""
+    """Each row's conditional mean and volatility, standardised residual and probability transform.
+
+    The mean and the volatility of a row use earlier rows only.
+    """
 
     def content(answers: Answers) -> bytes:
         found = answers.residuals(store.datasets.load(body.dataset_id), body.start, body.end)

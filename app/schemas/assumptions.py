@@ -19,18 +19,33 @@ ByPair = Annotated[
 
 
 class StatedComponent(ComponentDocument):
-    """A rank correlation may take the place of `theta` or `correlation`, and one number that of a matrix."""
+    """One copula of the mixture, given by its parameters or by a rank correlation."""
 
-    family: str = Field(json_schema_extra=lambda schema: schema.update(enum=[*FAMILIES, INDEPENDENCE]))
-    correlation: ByPair | None = Field(default=None, description="Of gaussian and t.")  # type: ignore[assignment]
-    kendall_tau: ByPair | None = None
-    spearman_rho: ByPair | None = None
+    family: str = Field(
+        json_schema_extra=lambda schema: schema.update(enum=[*FAMILIES, INDEPENDENCE]),
+        description="The copula family.",
+    )
+    correlation: ByPair | None = Field(  # type: ignore[assignment]
+        default=None,
+        description="The correlation matrix of a gaussian or t copula, or one number for every pair.",
+    )
+    kendall_tau: ByPair | None = Field(
+        default=None,
+        description="Kendall's tau of this component, in place of `theta` or `correlation`: a matrix, or "
+        "one number for every pair.",
+    )
+    spearman_rho: ByPair | None = Field(
+        default=None, description="Spearman's rho, as an alternative to `kendall_tau`."
+    )
 
 
 class StatedMargin(MarginDocument):
+    """A marginal distribution, given by its parameters or by moments or quantiles to match."""
+
     match: dict[str, float] | None = Field(
         default=None,
-        description='In place of two parameters: `{"mean": 10, "sd": 4}`, or `{"0.5": 10, "0.995": 80}`.',
+        description='Solve for two parameters from a mean and a standard deviation, as `{"mean": 10, '
+        '"sd": 4}`, or from two quantiles, as `{"0.5": 10, "0.995": 80}`.',
     )
 
 
@@ -42,22 +57,41 @@ StatedMargins = Annotated[
 
 
 class ModelRequest(ModelImport):
-    """An exported document, or assumptions: `components`, and `margins` by name. `id` is not kept."""
+    """An exported model document, or a model stated by its components and margins.
 
-    dimension: int | None = Field(default=None, ge=2, description="By default, as `columns` or `margins`.")  # type: ignore[assignment]
-    components: Many[StatedComponent]  # type: ignore[assignment]
-    margins: StatedMargins | None = None  # type: ignore[assignment]
-    repair: bool | None = Field(
-        default=False, description="Replace an invalid matrix by the nearest valid one."
+    Only `components` and one of `dimension`, `columns` and `margins` are needed. The model gets a new `id`.
+    """
+
+    dimension: int | None = Field(  # type: ignore[assignment]
+        default=None,
+        ge=2,
+        description="The number of columns. By default the length of `columns` or `margins`.",
     )
-    warnings: Many[str] | None = Field(default=None, description="Ignored, as is `diagnostics`.")
-    diagnostics: Many[dict[str, Any]] | None = None
+    components: Many[StatedComponent] = Field(  # type: ignore[assignment]
+        description="The copulas of the mixture."
+    )
+    margins: StatedMargins | None = Field(  # type: ignore[assignment]
+        default=None,
+        description="The marginal distributions, by column name or as a list. Without them the model "
+        "answers on the uniform scale only.",
+    )
+    repair: bool | None = Field(
+        default=False,
+        description="Replace a correlation matrix that is not positive definite by the nearest one that "
+        "is (Higham's method).",
+    )
+    warnings: Many[str] | None = Field(
+        default=None, description="Ignored, so that an answer of this route can be sent back as it is."
+    )
+    diagnostics: Many[dict[str, Any]] | None = Field(default=None, description="Ignored, like `warnings`.")
 
 
 class ImportedModel(ModelDocument):
-    """The stored document. Only this answer has the warnings."""
+    """The stored model document, with any warnings from building it. The warnings are not stored."""
 
-    warnings: list[str] = Field(default=[], description="With `repair`, or if there are any.")
+    warnings: list[str] = Field(
+        default=[], description="Present if there are any, or if `repair` was asked for."
+    )
     diagnostics: Diagnostics = Field(default=[])
 
 

@@ -40,13 +40,15 @@ class Listing(Answer, Generic[Item]):
 
 
 class ProblemDetails(Answer):
-    """RFC 9457."""
+    """An error, as the problem details of RFC 9457."""
 
-    type: str
-    title: str
-    status: int
-    detail: str = Field(description="The cause and the remedy, for people.")
-    code: str = Field(default="", description="The cause, for programs. docs/diagnostics.md lists the codes.")
+    type: str = Field(description="Always `about:blank`; `code` tells errors apart.")
+    title: str = Field(description="The phrase of the HTTP status.")
+    status: int = Field(description="The HTTP status code.")
+    detail: str = Field(description="The cause and the remedy, in words that may change.")
+    code: str = Field(
+        default="", description="A stable name for the cause. docs/reference/diagnostics.md lists the codes."
+    )
     facts: dict[str, Any] = Field(default={}, description="Figures and names that `detail` mentions.")
 
 

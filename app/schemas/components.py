@@ -18,7 +18,9 @@ Family = Annotated[
 
 
 class FixedComponent(ComponentParameters):
-    """Any parameters that are given are starting values, unless they are `fixed`."""
+    """One copula to fit. Parameters that are given are starting values, unless `fixed` lists them."""
 
-    family: Family
-    fixed: Many[str] | None = Field(default=None, description="The parameters that keep the value given.")
+    family: Family = Field(description="The copula family.")
+    fixed: Many[str] | None = Field(
+        default=None, description="The names of the parameters to hold at their given values, such as `df`."
+    )

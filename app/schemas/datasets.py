@@ -29,9 +29,13 @@ class JoinRequest(Strict):
     )
 
     dataset_ids: Many[str] = Field(
-        min_length=2, max_length=2000, description="Each needs dates, or the column `by`."
+        min_length=2,
+        max_length=2000,
+        description="The datasets to join. Each needs dates, or the key column that `by` names.",
     )
-    name: str | None = Field(default=None, description="By default, the datasets' names.")
+    name: str | None = Field(
+        default=None, description="What to call the new dataset. By default, the names of those joined."
+    )
     by: str | None = Field(default=None, description=ReadOptions.model_fields["by"].description)
     repeats: Repeats | None = Field(default=None, description=ReadOptions.model_fields["repeats"].description)
 
@@ -39,7 +43,7 @@ class JoinRequest(Strict):
 class DatasetColumn(Answer):
     name: str
     type: ColumnType
-    missing: int = Field(description="How many rows have a gap here.")
+    missing: int = Field(description="The number of missing values.")
 
 
 class Dataset(Answer):
@@ -52,14 +56,20 @@ class Dataset(Answer):
     warnings: list[str] = Field(description="What was skipped or guessed, and the option that changes it.")
     diagnostics: Diagnostics = Field(default=[])
     created_at: datetime
-    events: DatasetEvents | None = Field(default=None, description="Of a dataset that /events made.")
+    events: DatasetEvents | None = Field(
+        default=None,
+        description="How the rows were extracted, if they are events from `POST "
+        "/datasets/{dataset_id}/events`.",
+    )
 
 
 class DatasetRows(Answer):
     """Rows of a dataset, as they were read."""
 
     columns: list[str]
-    rows: list[list[float | str | None]] = Field(description="In the file's order. A gap is null.")
+    rows: list[list[float | str | None]] = Field(
+        description="The rows in their stored order. A missing value is null."
+    )
 
 
 def _example_rows() -> list[list[float]]:
@@ -96,7 +106,9 @@ UPLOAD_BODY: dict[str, Any] = {
             "schema": {
                 "type": "object",
                 "required": ["file"],
-                "properties": {"file": _FILE | {"description": "Repeat it to join several files by date."}},
+                "properties": {
+                    "file": _FILE | {"description": "The file. Repeat it to join several by date."}
+                },
             }
         },
         "text/csv": {

@@ -9,24 +9,30 @@ from models.copula.diagnostics import Severity, to_fields
 
 
 class DiagnosticAnswer(BaseModel):
-    code: str = Field(description="The cause, for programs. docs/diagnostics.md lists the codes.")
-    severity: Severity = Field(
-        description="`warning`: the answer may be wrong, or you should act. `note`: only what was done."
+    """A warning or a note, in a form that a program can act on."""
+
+    code: str = Field(
+        description="A stable name for the cause. docs/reference/diagnostics.md lists the codes."
     )
-    columns: Many[str] = Field(default=[], description="Those that it is about, if it is about some.")
-    message: str = Field(description="For people. Its wording may change.")
+    severity: Severity = Field(
+        description="A `warning` means that the answer may be wrong, or that you should act. A `note` "
+        "only says what was done."
+    )
+    columns: Many[str] = Field(default=[], description="The columns that it concerns, if any.")
+    message: str = Field(description="The text, whose wording may change between releases.")
     facts: dict[str, Any] = Field(default={}, description="Figures that the message mentions.")
 
 
 Diagnostics = Annotated[
-    Many[DiagnosticAnswer], Field(description="One for each of `warnings`, with its code and severity.")
+    Many[DiagnosticAnswer],
+    Field(description="The same messages as `warnings`, each with its code and severity."),
 ]
 
 
 class Diagnosed(Answer):
     """An answer whose `diagnostics` are made from the Diagnostic objects that are given as its `warnings`."""
 
-    warnings: list[str] = Field(description="Every message, notes included.")
+    warnings: list[str] = Field(description="The text of every warning and note.")
     diagnostics: Diagnostics = Field(default=[])
 
     @model_validator(mode="before")

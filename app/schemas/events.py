@@ -11,7 +11,7 @@ _MOST_DAYS = 3660
 
 
 class EventsRequest(Strict):
-    """Which events to take from a record with dates."""
+    """Which extreme events to extract from a dated time series."""
 
     model_config = ConfigDict(
         json_schema_extra={
@@ -19,36 +19,62 @@ class EventsRequest(Strict):
         }
     )
 
-    method: Method = Field(description="`runs` are as `peaks`, with each event's `duration` and `volume`.")
+    method: Method = Field(
+        description="`annual_maxima` takes each year's largest value. `peaks` takes the largest value of "
+        "each cluster of exceedances over a threshold (runs declustering). `runs` also gives "
+        "each cluster's `duration` in days and `volume` above the threshold, and leaves out "
+        "clusters that touch a gap or an end of the record."
+    )
     column: str = Field(description="The series whose extremes define the events.")
     others: Many[str] | None = Field(
-        default=None, max_length=MAX_DIMENSION, description="By default, every other series."
+        default=None,
+        max_length=MAX_DIMENSION,
+        description="The series whose concurrent values are recorded with each event. By default, every "
+        "other series.",
     )
     window_days: float = Field(
-        default=0, ge=0, le=_MOST_DAYS, description="Each of `others` gives its extreme this near the peak."
+        default=0,
+        ge=0,
+        le=_MOST_DAYS,
+        description="Each of `others` gives its most extreme value within this many days of the peak.",
     )
     threshold: float | None = Field(
         default=None,
         ge=-1e100,
         le=1e100,
-        description="Of `peaks` and `runs`: values above it are exceedances.",
+        description="For `peaks` and `runs`: values strictly above it are exceedances, or those below it "
+        "if `column` is in `below`. Give this or `events_per_year`.",
     )
     events_per_year: float | None = Field(
-        default=None, gt=0, le=1e6, description="In place of `threshold`: take the one that gives this rate."
+        default=None,
+        gt=0,
+        le=1e6,
+        description="In place of `threshold`: choose the threshold that gives about this many events a year.",
     )
     separation_days: float | None = Field(
         default=None,
         ge=0,
         le=_MOST_DAYS,
-        description="Exceedances further apart than this are different events. By default one day or one "
-        "step, whichever is longer.",
+        description="For `peaks` and `runs`: exceedances more than this many days apart are different "
+        "events. By default one day or one time step, whichever is longer.",
     )
     below: Many[str] | None = Field(
-        default=None, max_length=MAX_DIMENSION, description="Columns whose low values are the danger."
+        default=None,
+        max_length=MAX_DIMENSION,
+        description="The columns whose extremes are their low values, as in a drought. They give minima.",
     )
-    year_starts: int = Field(default=1, ge=1, le=12, description="Of `annual_maxima`: 10 for a water year.")
+    year_starts: int = Field(
+        default=1,
+        ge=1,
+        le=12,
+        description="For `annual_maxima`: the month in which a year starts, such as 10 for a water year.",
+    )
     completeness: float = Field(
-        default=0.9, ge=0, le=1, description="A year with a smaller share observed gives no maximum."
+        default=0.9,
+        ge=0,
+        le=1,
+        description="For `annual_maxima`: a year is left out unless at least this fraction of it was "
+        "observed.",
     )
     name: str | None = Field(default=None, description="What to call the new dataset.")
 
@@ -62,20 +88,22 @@ class ThresholdFit(Strict):
 
     threshold: float
     events_per_year: float
-    shape: float
+    shape: float = Field(description="The shape parameter, xi. A positive one is a heavy tail.")
     shape_se: float
-    level: float = Field(description="The 100-year level.")
+    level: float = Field(description="The 100-year return level.")
     level_se: float
 
 
 class EventsDocument(Strict):
-    """How the rows were taken from a record. Fields of the request have the values that were used."""
+    """How the events were extracted. The fields of the request hold the values that were used."""
 
     method: Method
     column: str
-    years: float = Field(description="The time for which `column` was observed.")
-    events_per_year: float
-    others: Many[str] = Field(default=[], description="The series that were seen only at these events.")
+    years: float = Field(description="The length of time for which `column` was observed, in years.")
+    events_per_year: float = Field(description="The mean number of events in a year of record.")
+    others: Many[str] = Field(
+        default=[], description="The series whose values were recorded only at these events."
+    )
     below: Many[str] = Field(default=[])
     threshold: float | None = None
     separation_days: float | None = None
@@ -86,7 +114,9 @@ class EventsDocument(Strict):
         default=None, description="The share of the exceedances that lie within `window_days` of a peak."
     )
     sensitivity: Many[ThresholdFit] | None = Field(
-        default=None, max_length=100, description="At this threshold and at others around it."
+        default=None,
+        max_length=100,
+        description="Fits at the chosen threshold and at others around it, for judging its stability.",
     )
 
 

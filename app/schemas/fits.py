@@ -31,15 +31,27 @@ Margins = Annotated[
 
 
 class InlineData(Strict):
-    columns: Many[str]
-    rows: Many[Many[Any]]
+    """A table given in the request."""
+
+    columns: Many[str] = Field(description="The names of the columns.")
+    rows: Many[Many[Any]] = Field(
+        description="The rows, each with one value for each column. A missing value is null."
+    )
 
 
 class Censoring(Strict):
-    """One side, with the name of a column that is 1 in the censored rows and 0 in the others."""
+    """How one column is censored. Give either `right` or `left`."""
 
-    right: str | None = Field(default=None, description="The true value is above the one recorded.")
-    left: str | None = Field(default=None, description="The true value is below the one recorded.")
+    right: str | None = Field(
+        default=None,
+        description="The name of a column that is 1 where the true value is above the one recorded, and 0 "
+        "elsewhere.",
+    )
+    left: str | None = Field(
+        default=None,
+        description="The name of a column that is 1 where the true value is below the one recorded, and 0 "
+        "elsewhere.",
+    )
 
 
 # Where a request is stricter than the core's own type, or says more in Swagger UI.
@@ -61,13 +73,18 @@ _OF_THE_CORE: dict[str, Any] = {
 
 
 class _WithRows(Labels):
-    dataset_id: str | None = None
-    data: InlineData | None = Field(default=None, description="Rows, which are stored as a new dataset.")
+    dataset_id: str | None = Field(default=None, description="The `id` of a dataset from `POST /datasets`.")
+    data: InlineData | None = Field(
+        default=None, description="A table in place of `dataset_id`. It is stored as a new dataset."
+    )
 
 
 _WithFitFields: Any = create_model("_WithFitFields", __base__=_WithRows, **_OF_THE_CORE)
 FitFields: Any = create_model(
-    "FitFields", __base__=Strict, __doc__="Those of `POST /fits`, without its rows.", **_OF_THE_CORE
+    "FitFields",
+    __base__=Strict,
+    __doc__="The options of `POST /fits`, without the data or a bootstrap.",
+    **_OF_THE_CORE,
 )
 
 
@@ -75,7 +92,9 @@ class FitRequest(_WithFitFields):
     """Only `dataset_id`, or `data` in its place, is needed. Null stands for a field's default."""
 
     bootstrap: BootstrapRequest | None = Field(
-        default=None, description="Add standard errors before the job ends. Its seed defaults to the fit's."
+        default=None,
+        description="Also run a bootstrap in the same job, for standard errors and confidence intervals. "
+        "Its seed defaults to the fit's.",
     )
 
     @field_validator("margins", mode="before")

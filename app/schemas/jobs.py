@@ -18,7 +18,10 @@ from models.store.jobs import UNFINISHED, Job, Kind, Status
 from models.store.labels import labels_in
 from models.store.problems import problem
 
-Seed = Annotated[int, Field(ge=0, lt=2**63, description="The same seed gives the same numbers.")]
+Seed = Annotated[
+    int,
+    Field(ge=0, lt=2**63, description="The random seed. The same request and seed give the same numbers."),
+]
 
 _NO_WORKER = Diagnostic(
     Code.NO_WORKER,
@@ -30,7 +33,9 @@ _NO_WORKER = Diagnostic(
 class ReplicatesRequest(Strict):
     """A job that repeats a fit on resampled or simulated data."""
 
-    replicates: int = Field(default=200, ge=1)
+    replicates: int = Field(
+        default=200, ge=1, description="The number of bootstrap replicates, each of which is a new fit."
+    )
 
     def for_job(self) -> Json:
         """The request as its job stores it."""
@@ -54,27 +59,35 @@ class GoodnessOfFitRequest(ReplicatesRequest):
 
 
 class BootstrapRequest(ReplicatesRequest):
-    """Refit the model to replicates of its data, for standard errors and for intervals on answers."""
+    """Refit the model to bootstrap samples, for standard errors and confidence intervals."""
 
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"replicates": 200, "seed": 0, "block_length": None}]}
     )
 
-    replicates: int = Field(default=200, ge=2)
+    replicates: int = Field(
+        default=200, ge=2, description="The number of bootstrap replicates. A 95% interval needs at least 39."
+    )
     seed: Seed = 0
     block_length: int | None = Field(
         default=None,
         ge=1,
         lt=2**31,
-        description="Rows in a moving block. Null: single rows, unless dated rows are serially dependent.",
+        description="The number of consecutive rows in a block, for a block bootstrap of a time series; 1 "
+        "resamples single rows. By default single rows, unless dated rows are serially "
+        "dependent, when a length is chosen.",
     )
     method: Method = Field(
-        default="rows", description="`rows` resamples the data. `model` draws new rows from the fit."
+        default="rows",
+        description="`rows` resamples the data (a nonparametric bootstrap). `model` simulates from the "
+        "fitted model (a parametric bootstrap), and is always used for a model with "
+        "`dynamics`.",
     )
     reselect: bool = Field(
         default=False,
-        description="Repeat the search in each replicate, so that intervals on answers include the choice "
-        "of family. Each replicate then takes as long as the fit did.",
+        description="Repeat the selection of components in each replicate, so that the intervals of "
+        "queries include model uncertainty. Each replicate then takes about as long as the "
+        "fit did.",
     )
 
     @model_validator(mode="after")
@@ -89,20 +102,28 @@ class BootstrapRequest(ReplicatesRequest):
 
 
 class JobProgress(Answer):
-    stage: str
-    done: int
+    stage: str = Field(description="What the job is doing, in words.")
+    done: int = Field(description="How much of `total` is done.")
     total: int | None = Field(
-        description="100 for a search, whose `done` is a share of its effort. Null until the job starts."
+        description="The number of replicates or other parts, or 100 for a search, whose `done` is an "
+        "estimated percentage. Null until the job starts."
     )
 
 
 class GoodnessOfFitResult(Answer):
+    """The result of a goodness-of-fit test."""
+
     model_config = ConfigDict(extra="allow")
 
-    statistic: float
-    p_value: float
-    replicates: int
-    failed: int
+    statistic: float = Field(
+        description="The Cramer-von Mises distance between the Rosenblatt-transformed data and "
+        "independence: S_n^(B) of Genest, Remillard and Beaudoin (2009)."
+    )
+    p_value: float = Field(description="The parametric bootstrap's p-value. A small one rejects the model.")
+    replicates: int = Field(description="The number of replicates drawn.")
+    failed: int = Field(
+        description="The number of replicates that could not be fitted. They are left out of the p-value."
+    )
 
 
 class JobAnswer(Labelled):
@@ -112,14 +133,20 @@ class JobAnswer(Labelled):
     kind: Kind
     status: Status
     progress: JobProgress
-    dataset_id: str
+    dataset_id: str = Field(description="The dataset that the job reads.")
     model_id: str | None = Field(description="The model that the job has made, or works on.")
-    result: GoodnessOfFitResult | RollingBacktestResult | None
-    error: ProblemDetails | None
+    result: GoodnessOfFitResult | RollingBacktestResult | None = Field(
+        description="The result of a goodness-of-fit test or a back-test, once it has succeeded. A fit or "
+        "a bootstrap stores its result in the model."
+    )
+    error: ProblemDetails | None = Field(description="Why the job failed, if it did.")
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
-    warnings: list[str] = Field(default=[], description="What holds the job up at this moment.")
+    warnings: list[str] = Field(
+        default=[],
+        description="Anything that is delaying the job now. The warnings of a fit are in its model.",
+    )
     diagnostics: Diagnostics = Field(default=[])
 
     @classmethod

@@ -15,9 +15,12 @@ _Key = Annotated[str, Field(min_length=1, max_length=255)]
 class Labels(Strict):
     """The fields that fits and model documents share."""
 
-    name: _Text | None = Field(default=None, description="Any text. It need not be unique.")
+    name: _Text | None = Field(
+        default=None, description="A name by which to find it again. It need not be unique."
+    )
     tags: Annotated[dict[_Key, _Text], Field(max_length=MAX_TAGS, fail_fast=True)] | None = Field(
-        default=None, description="Texts by key, which lists filter by as `tag=key:value`."
+        default=None,
+        description="Key-value pairs of text. Lists can be filtered by them with `tag=key:value`.",
     )
 
     @model_validator(mode="after")

@@ -16,38 +16,77 @@ else:
 
 
 class MarginParameters(Strict):
-    loc: float | None = None
-    scale: float | None = None
-    shape: float | None = None
-    df: float | None = None
-    skew: float | None = Field(default=None, description="Of pearson3 and log_pearson3.")
-    mean: float | None = Field(default=None, description="Of poisson and negative_binomial.")
-    size: float | None = Field(default=None, description="Of negative_binomial.")
-    a: float | None = Field(default=None, description="Of beta, as is `b`.")
-    b: float | None = None
-    threshold: float | None = Field(
-        default=None, description="Of generalized_pareto. A fit takes the one that made the events."
+    loc: float | None = Field(
+        default=None,
+        description="The location. For lognormal it is the mean of log x, and for log_pearson3 that of "
+        "log10 x.",
     )
-    lower_threshold: float | None = Field(default=None, description="Of pareto_tails, as are the next five.")
-    lower_scale: float | None = None
-    lower_shape: float | None = None
-    upper_threshold: float | None = None
-    upper_scale: float | None = None
-    upper_shape: float | None = None
+    scale: float | None = Field(
+        default=None,
+        description="The scale. For lognormal it is the standard deviation of log x, and for log_pearson3 "
+        "that of log10 x.",
+    )
+    shape: float | None = Field(
+        default=None,
+        description="For gev and generalized_pareto it is xi, which is positive for a heavy upper tail. "
+        "For pareto it is the tail index in `P(X > x) = (1 + x / scale)^-shape`. gamma and "
+        "weibull have their usual shape.",
+    )
+    df: float | None = Field(default=None, description="The degrees of freedom of t.")
+    skew: float | None = Field(
+        default=None, description="The skewness of pearson3, or of log10 x for log_pearson3."
+    )
+    mean: float | None = Field(default=None, description="The mean of poisson or negative_binomial.")
+    size: float | None = Field(
+        default=None,
+        description="The dispersion of negative_binomial, whose variance is mean + mean^2 / size.",
+    )
+    a: float | None = Field(default=None, description="The first shape parameter of beta.")
+    b: float | None = Field(default=None, description="The second shape parameter of beta.")
+    threshold: float | None = Field(
+        default=None,
+        description="The threshold of generalized_pareto. For the column that defines a dataset's events, "
+        "a fit defaults to the threshold of those events.",
+    )
+    lower_threshold: float | None = Field(
+        default=None,
+        description="pareto_tails is empirical between two thresholds, with a generalised Pareto tail "
+        "beyond each. This is the lower threshold.",
+    )
+    lower_scale: float | None = Field(
+        default=None, description="The scale of the lower tail of pareto_tails."
+    )
+    lower_shape: float | None = Field(
+        default=None, description="The shape of the lower tail of pareto_tails."
+    )
+    upper_threshold: float | None = Field(default=None, description="The upper threshold of pareto_tails.")
+    upper_scale: float | None = Field(
+        default=None, description="The scale of the upper tail of pareto_tails."
+    )
+    upper_shape: float | None = Field(
+        default=None, description="The shape of the upper tail of pareto_tails."
+    )
     lower: float | None = Field(
         default=None,
         description=(
-            "The distribution is truncated here, and at `upper`. Of beta, triangular and bounded_uniform, "
-            "they are the support."
+            "The distribution is truncated below this value. For beta, triangular and "
+            "bounded_uniform it is the lower end of the support."
         ),
     )
-    upper: float | None = None
+    upper: float | None = Field(default=None, description="The upper counterpart of `lower`.")
 
 
 class MarginRequest(MarginParameters):
-    """A parameter that is given keeps its value, and the others are fitted."""
+    """How to fit one margin. Parameters that are given are held fixed, and the others are estimated."""
 
-    family: MarginChoice | None = "empirical"
+    family: MarginChoice | None = Field(
+        default="empirical",
+        description="The distribution. `empirical` uses ranks, `auto` chooses by BIC, and `uniform` takes "
+        "data that are already between 0 and 1.",
+    )
     method: MarginMethod | None = Field(
-        default=None, description="By default the likelihood, with a guard on the tail of a small sample."
+        default=None,
+        description="The estimator. By default maximum likelihood, but gev, generalized_pareto, pearson3 "
+        "and log_pearson3 use L-moments or a prior on up to 50 values, or where the "
+        "likelihood ends at a bound.",
     )

@@ -35,81 +35,125 @@ class Extensible(Strict):
 
 
 class ComponentDocument(ComponentParameters):
+    """One copula of the mixture `C(u) = sum_k weight_k C_k(u)`."""
+
     # The core names an unknown field's nearest match, and a new family needs no line here.
     model_config = ConfigDict(extra="allow")
 
-    family: str = Field(json_schema_extra=lambda schema: schema.update(enum=list(FAMILIES)))
-    proportions: Many[float] | None = Field(
-        default=None, description="Of gaussian_mixture, as are the next two."
+    family: str = Field(
+        json_schema_extra=lambda schema: schema.update(enum=list(FAMILIES)), description="The copula family."
     )
-    means: Matrix | None = None
-    covariances: Many[Matrix] | None = None
+    proportions: Many[float] | None = Field(
+        default=None, description="For gaussian_mixture: the mixing proportions of its normal distributions."
+    )
+    means: Matrix | None = Field(default=None, description="For gaussian_mixture: their mean vectors.")
+    covariances: Many[Matrix] | None = Field(
+        default=None, description="For gaussian_mixture: their covariance matrices."
+    )
 
 
 class Atoms(Strict):
+    """The point masses of a margin."""
+
     values: Many[float]
-    probabilities: Many[float] = Field(description="The margin's distribution shares out what these leave.")
+    probabilities: Many[float] = Field(
+        description="The probability of each value. The margin's distribution has the remaining probability."
+    )
 
 
 class MarginDocument(MarginParameters, Extensible):
+    """The marginal distribution of one column. Each family uses only its own parameters."""
+
     model_config = ConfigDict(extra="allow")
 
-    family: str = Field(json_schema_extra={"enum": list(DOCUMENT_MARGINS)})
+    family: str = Field(json_schema_extra={"enum": list(DOCUMENT_MARGINS)}, description="The distribution.")
     probabilities: Many[float] | None = Field(
-        default=None, description="An empirical margin's knots, or those of `values`."
+        default=None,
+        description="For empirical: the distribution function at each of `quantiles`. For discrete: the "
+        "probability of each of `values`.",
     )
     values: Many[float] | None = Field(
-        default=None, description="Of discrete. In a request, also an empirical margin's simulated values."
+        default=None,
+        description="For discrete: the possible values. In a request, an empirical margin may be given as "
+        "a sample here.",
     )
-    p: float | None = Field(default=None, description="Of bernoulli.")
-    mode: float | None = Field(default=None, description="Of triangular.")
-    quantiles: Many[float] | None = None
-    atoms: Atoms | None = Field(default=None, description="Values that have a probability of their own.")
+    p: float | None = Field(default=None, description="For bernoulli: the probability of 1.")
+    mode: float | None = Field(default=None, description="The mode of triangular.")
+    quantiles: Many[float] | None = Field(
+        default=None,
+        description="For empirical: the knots between which the distribution function is linear.",
+    )
+    atoms: Atoms | None = Field(
+        default=None,
+        description="Values that have a positive probability, such as zero rainfall or a policy limit.",
+    )
     whole: bool | None = Field(
-        default=None, description="The distribution's values are rounded to whole numbers."
+        default=None, description="Whether the distribution's values are rounded to whole numbers."
     )
-    rounding: float | None = Field(default=None, description="The step to which the data were recorded.")
+    rounding: float | None = Field(
+        default=None, description="The precision to which the data were recorded, such as 0.1."
+    )
 
 
 class Scored(Extensible):
-    log_likelihood: float | None = None
-    n_parameters: int | None = None
-    aicc: float | None = None
-    aic: float | None = None
-    bic: float | None = None
+    """A log-likelihood and its information criteria."""
+
+    log_likelihood: float | None = Field(default=None, description="The log-likelihood l at the estimates.")
+    n_parameters: int | None = Field(default=None, description="The number k of estimated parameters.")
+    aicc: float | None = Field(
+        default=None, description="AIC + 2k (k + 1) / (n - k - 1), for n rows. Null unless n > k + 1."
+    )
+    aic: float | None = Field(default=None, description="2k - 2l. Lower is better.")
+    bic: float | None = Field(default=None, description="k log(n) - 2l, for n rows.")
 
 
 class Candidate(Scored):
+    """A mixture that the search fitted."""
+
     families: Many[str]
-    accepted: bool
+    accepted: bool = Field(description="Whether the search moved to this mixture.")
 
 
 class MarginCandidate(Scored):
+    """A distribution that `auto` compared."""
+
     family: str
-    distance: float | None = Field(default=None, description="The largest error of its cdf.")
+    distance: float | None = Field(
+        default=None, description="The Kolmogorov distance between it and the data."
+    )
 
 
 class MarginRecord(Scored):
-    """How one column's margin came about. One that is made of the data has no criteria."""
+    """How one column's margin was estimated. A nonparametric margin has no information criteria."""
 
     column: str
     family: str
-    method: str
-    minimum: float | None = Field(default=None, description="Of the fitted values, as is `maximum`.")
-    maximum: float | None = None
-    censored_above: float | None = Field(
-        default=None, description="Censoring leaves next to no value beyond this, or below `censored_below`."
+    method: str = Field(
+        description="`likelihood`, `likelihood_with_prior`, `l_moments`, `moments`, `ranks` or `given`."
     )
-    censored_below: float | None = None
-    held: Many[str] | None = Field(default=None, description="The parameters that the request gave.")
-    at_bound: Many[str] | None = Field(default=None, description="Those that ended at a bound of the fit.")
-    candidates: Many[MarginCandidate] | None = Field(default=None, description="Of `auto`, best first.")
+    minimum: float | None = Field(default=None, description="The smallest value in the fitted data.")
+    maximum: float | None = Field(default=None, description="The largest value in the fitted data.")
+    censored_above: float | None = Field(
+        default=None, description="Because of censoring, fewer than 10 rows are observed above this value."
+    )
+    censored_below: float | None = Field(
+        default=None, description="Because of censoring, fewer than 10 rows are observed below this value."
+    )
+    held: Many[str] | None = Field(default=None, description="The parameters that the request held fixed.")
+    at_bound: Many[str] | None = Field(
+        default=None, description="The parameters whose estimates lie on a bound of their allowed range."
+    )
+    candidates: Many[MarginCandidate] | None = Field(
+        default=None, description="The distributions that `auto` compared, best first."
+    )
 
 
 class HeldOut(Extensible):
-    mean_log_density: float
-    t_copula_mean_log_density: float
-    se_of_difference: float
+    """The cross-validated performance of a predictive fit."""
+
+    mean_log_density: float = Field(description="The mean log-density of the copula on held-out rows.")
+    t_copula_mean_log_density: float = Field(description="The same for a single t copula, as a benchmark.")
+    se_of_difference: float = Field(description="The standard error of the difference between the two.")
 
 
 class DiagnosticDocument(Extensible, DiagnosticAnswer):
@@ -132,40 +176,57 @@ class TimeDocument(Strict):
     """When the fitted rows were observed."""
 
     first: str = Field(description="The date of the first fitted row.")
-    last: str = Field(description="That of the last row that the model has seen.")
+    last: str = Field(
+        description="The date of the last row that the model has seen, in its fit or an update."
+    )
     rows_per_year: float | None = Field(
         default=None,
-        description=(
-            "The calendar's steps in a year, or the rate of events. Null if the dates have no regular step."
-        ),
+        description=("The number of time steps or events in a year. Null if the dates have no regular step."),
     )
     weekdays: Many[int] | None = Field(
-        default=None, description="Of a daily calendar, from 0 for Monday, unless they are the usual ones."
+        default=None,
+        description="The days of the week that daily data cover, from 0 for Monday. Absent for all seven, "
+        "and for Monday to Friday.",
     )
-    frequency: Frequency | None = Field(default=None, description="To which prices are thinned, if they are.")
-    last_fitted: str | None = Field(default=None, description="Of an updated model: the `last` of its fit.")
+    frequency: Frequency | None = Field(default=None, description="The fit's `frequency`, if it had one.")
+    last_fitted: str | None = Field(
+        default=None,
+        description="For an updated model: the date of the last row that its parameters were fitted to.",
+    )
 
 
 class FitDocument(Scored):
+    """The record of a fit. Its log-likelihood and criteria are those of the copula alone."""
+
     n: float = Field(gt=0, description="The number of rows, or the sum of their weights.")
-    converged: bool
-    seconds: float
-    warnings: Many[str]
-    diagnostics: Many[DiagnosticDocument] | None = None
+    converged: bool = Field(description="Whether the maximisation of the likelihood converged.")
+    seconds: float = Field(description="The time that the fit took.")
+    warnings: Many[str] = Field(description="The text of every warning and note of the fit.")
+    diagnostics: Many[DiagnosticDocument] | None = Field(
+        default=None, description="The same messages, each with its code and severity."
+    )
     request: dict[str, Any] = Field(description="The options of the fit, with the defaults filled in.")
     path: Many[Candidate] = Field(
-        description="The candidates that the search tried, in order. Among rows with intervals, the "
-        "likelihood of one that was not accepted may be an estimate."
+        description="The candidates that the search tried, in order. With atoms, censoring or missing "
+        "values, the likelihood of a rejected candidate may be approximate."
     )
     held_out: HeldOut | None = Field(
-        default=None, description="Of a predictive fit, whose criteria are null."
+        default=None, description="For a predictive fit, in place of the information criteria."
     )
     joint: Scored | None = Field(
-        default=None, description="The criteria with the margins included, if all of those are parametric."
+        default=None,
+        description="The log-likelihood and criteria of the copula and the margins together. Null unless "
+        "every margin is parametric or wholly discrete.",
     )
-    margins: Many[MarginRecord] | None = None
+    margins: Many[MarginRecord] | None = Field(
+        default=None, description="How each column's margin was estimated."
+    )
     fingerprint: Fingerprint | None = None
-    targeting: Targeting | None = Field(default=None, description="Where long-run correlations come from.")
+    targeting: Targeting | None = Field(
+        default=None,
+        description="With `dynamics`, the source of the long-run correlations: the sample correlation of "
+        "the normal scores, or a fit of the same components with constant correlations.",
+    )
 
     @model_validator(mode="after")
     def _request_can_be_served(self) -> Self:
@@ -179,19 +240,26 @@ class Estimate(Extensible):
     se: Parameter
     lower: Parameter
     upper: Parameter
-    at_bound: bool = False
+    at_bound: bool = Field(
+        default=False,
+        description="Whether the estimate lies on a bound of its range, where the bootstrap is unreliable.",
+    )
 
 
 class StructureShare(Extensible):
-    components: Many[str] = Field(description="Each one's family, with its reflections and factors.")
-    count: int
-    share: float = Field(ge=0, le=1)
+    """How often the replicates selected one set of components."""
+
+    components: Many[str] = Field(description="Each component's family, with its reflections and factors.")
+    count: int = Field(description="The number of replicates that selected it.")
+    share: float = Field(ge=0, le=1, description="The same as a fraction of the replicates.")
     fitted: bool = Field(default=False, description="Whether it is the model's own structure.")
 
 
 class BootstrapDocument(Extensible):
+    """The standard errors and confidence intervals from the model's latest bootstrap."""
+
     replicates: int
-    failed: int
+    failed: int = Field(description="The number of replicates that could not be fitted.")
     seed: int | None = None
     block_length: int | None = None
     warnings: Many[str] | None = None
@@ -200,7 +268,9 @@ class BootstrapDocument(Extensible):
         description="For each component, by parameter name. A predictive model has none."
     )
     dynamics: Many[dict[str, Estimate] | None] | None = Field(
-        default=None, description="For each component that moves: of `a`, `b` and the long-run correlation."
+        default=None,
+        description="For each component with dynamics: the estimates for `a`, `b` and the long-run "
+        "correlation.",
     )
     method: str | None = None
     reselect: bool | None = None
@@ -208,7 +278,9 @@ class BootstrapDocument(Extensible):
         default=None, description="For each column, by the name of each parameter that was estimated."
     )
     structures: Many[StructureShare] | None = Field(
-        default=None, description="With `reselect`: how often each won, the commonest first."
+        default=None,
+        description="With `reselect`: how often each set of components was selected, the most frequent "
+        "first.",
     )
 
 
@@ -216,23 +288,46 @@ class ModelImport(Labels):
     """Only `dimension` and `components` are needed. `id` and `dataset_id` are not kept."""
 
     id: str | None = None
-    format_version: int | None = FORMAT_VERSION
-    dimension: int = Field(ge=2)
-    columns: Many[str] | None = Field(default=None, description="By default u1, u2, ...")
-    components: Many[ComponentDocument]
-    dataset_id: str | None = None
-    transform: Transform | None = "none"
-    margins: Many[MarginDocument] | None = None
+    format_version: int | None = Field(
+        default=FORMAT_VERSION, description="The version of this document's format."
+    )
+    dimension: int = Field(ge=2, description="The number of columns.")
+    columns: Many[str] | None = Field(
+        default=None, description="The names of the columns. By default u1, u2, ..."
+    )
+    components: Many[ComponentDocument] = Field(description="The copulas of the mixture.")
+    dataset_id: str | None = Field(
+        default=None, description="The dataset that was fitted, while it exists. An import ignores it."
+    )
+    transform: Transform | None = Field(
+        default="none",
+        description="The transform that was applied to the data. The model describes the transformed values.",
+    )
+    margins: Many[MarginDocument] | None = Field(
+        default=None,
+        description="The marginal distribution of each column. Without them the model answers on the "
+        "uniform scale only.",
+    )
     filters: Many[FilterDocument] | None = Field(
-        default=None, description="With these, the margins are those of the standardised residuals."
+        default=None,
+        description="Each column's AR-GARCH model. With these, the margins are those of the standardised "
+        "residuals.",
     )
     dynamics: Many[DynamicsDocument | None] | None = Field(
-        default=None, description="For each component, how its correlation moves, or null if it is constant."
+        default=None, description="Each component's DCC model, or null where its correlation is constant."
     )
-    time: TimeDocument | None = Field(default=None, description="Of dated rows.")
-    events: EventsDocument | None = Field(default=None, description="Of a fit to a dataset of events.")
-    fit: FitDocument | None = None
-    bootstrap: BootstrapDocument | None = None
+    time: TimeDocument | None = Field(
+        default=None, description="The calendar of the fitted rows, if they had dates."
+    )
+    events: EventsDocument | None = Field(
+        default=None, description="How the fitted rows were extracted, if they are events."
+    )
+    fit: FitDocument | None = Field(
+        default=None, description="The record of the fit, if the model was fitted."
+    )
+    bootstrap: BootstrapDocument | None = Field(
+        default=None, description="Standard errors and intervals, once a bootstrap has run."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -296,10 +391,12 @@ class ModelImport(Labels):
 
 
 class ModelDocument(ModelImport):
-    """What is stored, served, exported and imported."""
+    """A model: a mixture of copulas with its margins. `POST /models` imports this same document."""
 
     id: str
-    columns: Many[str]
+    columns: Many[str] = Field(
+        description="The names of the columns, in the order that every vector and matrix uses."
+    )
 
 
 class ModelSummary(Answer):
@@ -310,9 +407,11 @@ class ModelSummary(Answer):
     created_at: datetime
     dimension: int
     columns: list[str]
-    families: list[str]
-    n: int | float | None
-    log_likelihood: float | None
+    families: list[str] = Field(description="The family of each component.")
+    n: int | float | None = Field(description="The number of fitted rows, or the sum of their weights.")
+    log_likelihood: float | None = Field(
+        description="The copula's log-likelihood. Null if the model was not fitted."
+    )
     aicc: float | None
 
 

@@ -11,15 +11,33 @@ Matrix = Many[Many[float]]
 
 class ComponentParameters(Strict):
     family: str
-    weight: float | None = None
-    reflect: Many[bool] | None = Field(default=None, description="For each column, whether u becomes 1 - u.")
-    theta: float | None = Field(default=None, description="Of an Archimedean family, such as clayton.")
-    df: float | None = Field(default=None, description="Of t.")
-    correlation: Matrix | None = Field(default=None, description="Of gaussian and t.")
-    factors: int | None = Field(
-        default=None, description="Of gaussian and t: a correlation of this many factors."
+    weight: float | None = Field(
+        default=None, description="The mixing weight. The weights of all components sum to 1."
     )
-    loadings: Matrix | None = Field(default=None, description="For each column, its loading on each factor.")
+    reflect: Many[bool] | None = Field(
+        default=None,
+        description="For each column, whether u is replaced by 1 - u. Reflecting all columns gives the "
+        "survival copula, and one of two a rotation by 90 or 270 degrees.",
+    )
+    theta: float | None = Field(
+        default=None,
+        description="The parameter of an Archimedean copula, as in Nelsen: theta > 0 for clayton, and "
+        "theta >= 1 for gumbel. That of frank may be negative for two columns.",
+    )
+    df: float | None = Field(default=None, description="The degrees of freedom of a t copula.")
+    correlation: Matrix | None = Field(
+        default=None, description="The correlation matrix of a gaussian or t copula."
+    )
+    factors: int | None = Field(
+        default=None,
+        description="For gaussian and t: the number of factors, if the correlation matrix has a factor "
+        "structure.",
+    )
+    loadings: Matrix | None = Field(
+        default=None,
+        description="The factor loadings L, with a row for each column. The correlation matrix is L L' "
+        "off its diagonal.",
+    )
 
 
 def check_size(settings: Settings, dimension: int, n_components: int) -> None:

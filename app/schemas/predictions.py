@@ -13,11 +13,17 @@ Rows = Many[Many[float | None]]
 
 
 class PredictRequest(Strict):
-    """Rows with any pattern of unknown cells."""
+    """Rows in which any values may be unknown."""
 
-    x: Rows | None = Field(default=None, description="In the data's units, with null for an unknown cell.")
+    x: Rows | None = Field(
+        default=None,
+        description="Rows in the data's units, with one value for each of the model's columns and null "
+        "for each unknown value.",
+    )
     p: Many[float] | None = Field(
-        default=list(DEFAULT_LEVELS), max_length=MAX_LEVELS, description="The levels of the quantiles."
+        default=list(DEFAULT_LEVELS),
+        max_length=MAX_LEVELS,
+        description="The probabilities of the conditional quantiles.",
     )
     scale: Literal["data"] | None = Field(
         default=None, description="Predictions are always in the data's units."
@@ -25,7 +31,7 @@ class PredictRequest(Strict):
 
 
 class PredictAnswer(Diagnosed, OfNextPeriod):
-    """The rows with each unknown cell filled in, given the known ones of its row, which come back unchanged.
+    """The conditional mean and quantiles of each unknown value. Known values come back unchanged.
 
     CSV and .npy have the columns of `mean`, and then those of each p, side by side.
     """
@@ -33,9 +39,12 @@ class PredictAnswer(Diagnosed, OfNextPeriod):
     columns: list[str]
     p: list[float]
     mean: Rows = Field(
-        description="Null where the mean does not exist, or a known value is outside its margin."
+        description="The rows with the conditional means filled in. Null where the mean does not exist, "
+        "or where a known value is outside its margin's support."
     )
-    quantiles: list[Rows] = Field(description="The rows for each p.")
+    quantiles: list[Rows] = Field(
+        description="For each p, the rows with the conditional quantiles filled in."
+    )
 
 
 EXAMPLES = examples(

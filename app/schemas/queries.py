@@ -15,7 +15,10 @@ from models.copula.queries.validation.comparison import Basis
 Matrix = list[list[float]]
 ByColumn = Annotated[dict[str, float], Field(max_length=MAX_DIMENSION, fail_fast=True)]
 
-_SCALE = "`uniform` is the copula's scale, from 0 to 1. `data` is the data's units, after any transform."
+_SCALE = (
+    "The scale of all values and conditions. `uniform` is the copula's, where u = F(x) is between 0 and 1. "
+    "`data` is the data's units, after any transform."
+)
 
 
 class Parameters(BaseModel):
@@ -26,21 +29,35 @@ class Parameters(BaseModel):
 
 Level = Annotated[
     float | None,
-    Field(gt=0, lt=1, description="Such as 0.95: adds percentile bounds over the bootstrap's replicates."),
+    Field(
+        gt=0,
+        lt=1,
+        description="A confidence level, such as 0.95. It adds bootstrap percentile intervals to the "
+        "answer, and needs a finished bootstrap of the model.",
+    ),
 ]
 Repeated = Annotated[list[str], Field(max_length=MAX_DIMENSION)]
 
 
 class IntervalAnswer(Answer):
-    level: float
-    replicates: int = Field(description="How many the bounds rest on.")
-    lower: dict[str, Any] = Field(description="By field, each in that field's shape. Null for no bound.")
-    upper: dict[str, Any]
+    """Bootstrap percentile intervals for the figures of an answer."""
+
+    level: float = Field(description="The confidence level.")
+    replicates: int = Field(description="The number of bootstrap replicates that were used.")
+    lower: dict[str, Any] = Field(
+        description="The lower limits, under the names and in the shapes of the answer's fields. Null "
+        "where a limit is not finite."
+    )
+    upper: dict[str, Any] = Field(description="The upper limits, arranged like `lower`.")
 
 
 class WithInterval(Diagnosed):
-    interval: IntervalAnswer | None = Field(default=None, description="Only if it was asked for.")
-    warnings: list[str] = Field(default=[], description="May be left out when there are none.")
+    interval: IntervalAnswer | None = Field(
+        default=None, description="Present only if the request gave `interval`."
+    )
+    warnings: list[str] = Field(
+        default=[], description="The text of every warning and note. It may be left out when there are none."
+    )
 
 
 class OfNextPeriod(Answer):
@@ -48,14 +65,15 @@ class OfNextPeriod(Answer):
 
     as_of: str | None = Field(
         default=None,
-        description="Only then: the date of the last row that the model has seen, if it has one.",
+        description="Present when the answer is a forecast for the next period, from a model with filters "
+        "or dynamics: the date of the last row that the model has seen.",
     )
 
 
 class Conditioned(Strict):
-    given: ByColumn | None = None
-    given_above: ByColumn | None = Field(default=None, description="Given that these columns exceed these.")
-    given_below: ByColumn | None = Field(default=None, description="Given that these are at or below these.")
+    given: ByColumn | None = Field(default=None, description="Condition on X = value, by column name.")
+    given_above: ByColumn | None = Field(default=None, description="Condition on X > value, by column name.")
+    given_below: ByColumn | None = Field(default=None, description="Condition on X <= value, by column name.")
 
     @property
     def conditions(self) -> Conditions:
@@ -64,54 +82,75 @@ class Conditioned(Strict):
 
 
 class PointsRequest(Strict):
-    """Give either `u` or `x`."""
+    """Points, each with one value for each of the model's columns, in order. Give either `u` or `x`."""
 
-    u: Matrix | None = Field(default=None, description="Points on the uniform scale, one a row.")
+    u: Matrix | None = Field(
+        default=None, description="Points on the uniform scale, where u = F(x) is between 0 and 1."
+    )
     x: Matrix | None = Field(default=None, description="Points in the data's units, after any transform.")
-    scale: Scale | None = Field(default=None, description="Follows from `u` or `x`, and must agree if given.")
+    scale: Scale | None = Field(
+        default=None,
+        description="Optional. If given, it must be `uniform` with `u` and `data` with `x`, except for an "
+        "inverse Rosenblatt transform, where it is the scale of the answer.",
+    )
 
 
 class RosenblattRequest(PointsRequest):
     """Give either `u` or `x`. The inverse takes `u`, and answers in `x` if `scale` is `data`."""
 
-    inverse: bool = False
+    inverse: bool = Field(
+        default=False,
+        description="Apply the inverse transform, from independent uniforms to the model's distribution.",
+    )
     seed: int = Field(
-        default=0, ge=0, lt=2**63, description="Places each atom at random within its interval."
+        default=0,
+        ge=0,
+        lt=2**63,
+        description="The seed of the randomised transform, which draws a value at an atom uniformly "
+        "between F(x-) and F(x).",
     )
 
 
 class SamplesParameters(Parameters):
     """How many rows to draw, on which scale, and under which conditions."""
 
-    n: int = Field(default=1000, ge=1, examples=[5])
+    n: int = Field(default=1000, ge=1, examples=[5], description="The number of rows to draw.")
     seed: int | None = Field(
-        default=None, ge=0, lt=2**63, description="By default a fresh one, which is reported."
+        default=None,
+        ge=0,
+        lt=2**63,
+        description="The random seed. By default a new one, which the answer reports.",
     )
     scale: Scale = Field(default="uniform", description=_SCALE)
     method: Method = Field(
-        default="random", description="`sobol` spreads the rows more evenly, best for n = 2^k."
+        default="random",
+        description="`random` gives independent draws. `sobol` gives quasi-random ones, which are most "
+        "evenly spread when n is a power of 2.",
     )
     given: list[str] = Field(
         default=[],
         max_length=MAX_DIMENSION,
-        description="`column:value` on that scale, such as `a:0.01`. Repeat for more.",
+        description="Condition on X = value, written as `column:value` on the chosen scale, such as "
+        "`a:0.01`. Repeat it for more columns.",
     )
-    given_above: Repeated = Field(default=[], description="As `given`, for a column that exceeds the value.")
-    given_below: Repeated = Field(default=[], description="As `given`, for one at or below the value.")
+    given_above: Repeated = Field(default=[], description="Condition on X > value, written like `given`.")
+    given_below: Repeated = Field(default=[], description="Condition on X <= value, written like `given`.")
 
 
 class DependenceParameters(Parameters):
     """The columns whose pairs are measured."""
 
-    columns: list[str] = Field(default=[], description="Repeat for each column wanted. By default, all.")
+    columns: list[str] = Field(
+        default=[], description="The columns to include, one name each time it is repeated. By default, all."
+    )
     interval: Level = None
 
 
 class ProbabilityRequest(Conditioned):
-    """The event `lower < X <= upper` by column name, given that the columns in `given` equal those values."""
+    """The event `lower < X <= upper`, under any conditions. A bound that is left out is infinite."""
 
-    lower: ByColumn | None = None
-    upper: ByColumn | None = None
+    lower: ByColumn | None = Field(default=None, description="The exclusive lower bounds, by column name.")
+    upper: ByColumn | None = Field(default=None, description="The inclusive upper bounds, by column name.")
     scale: Scale = Field(default="uniform", description=_SCALE)
     interval: Level = None
 
@@ -119,18 +158,24 @@ class ProbabilityRequest(Conditioned):
 class ScoreRequest(Strict):
     """Score a model by its mean log-density on a dataset's rows, and optionally compare it with another."""
 
-    dataset_id: str
-    start: IsoDate | None = Field(default=None, description="The first date kept, after the transform.")
-    end: IsoDate | None = Field(default=None, description="The last date kept.")
+    dataset_id: str = Field(
+        description="The dataset to score, in the form that was fitted: prices if the model has a transform."
+    )
+    start: IsoDate | None = Field(default=None, description="The first date to score, after the transform.")
+    end: IsoDate | None = Field(default=None, description="The last date to score.")
     against: str | None = Field(default=None, description="Another model's id, to compare on the same rows.")
 
 
 class OnScale(Answer):
-    scale: Scale
+    scale: Scale = Field(
+        description="The scale of the answer: `uniform` for the copula, or `data` for the data's units."
+    )
 
 
 class AtRows(OnScale, OfNextPeriod):
-    warnings: list[str] = Field(default=[], description="Left out when there are none.")
+    warnings: list[str] = Field(
+        default=[], description="The text of every warning and note. It is left out when there are none."
+    )
     diagnostics: Diagnostics = Field(default=[])
 
 
@@ -146,7 +191,7 @@ class DensityAnswer(AtRows):
 class CdfAnswer(AtRows):
     """For each point, the probability that every column is at or below its value."""
 
-    cdf: list[float]
+    cdf: list[float] = Field(description="The value of the distribution function at each point.")
     error: list[float] = Field(description="An estimated bound on each value's absolute numerical error.")
 
 
@@ -154,23 +199,29 @@ class RosenblattAnswer(AtRows):
     """The transformed points, one row for each that was sent."""
 
     columns: list[str]
-    u: Matrix | None = None
-    x: list[list[float | None]] | None = Field(default=None, description="In place of `u` on the data scale.")
+    u: Matrix | None = Field(default=None, description="The transformed points on the uniform scale.")
+    x: list[list[float | None]] | None = Field(
+        default=None, description="In place of `u`, for an inverse transform to the data's units."
+    )
 
 
 class MembershipsAnswer(AtRows):
     """For each point, the posterior probability of each component."""
 
     families: list[str] = Field(description="The components' families, in the model document's order.")
-    memberships: Matrix = Field(description="Each component's share of each point's density.")
+    memberships: Matrix = Field(
+        description="For each point and component k, `weight_k c_k(u) / c(u)`. Each row sums to 1."
+    )
 
 
 class SamplesAnswer(AtRows):
     """Rows drawn from the model, and the seed that gives them again."""
 
     columns: list[str]
-    seed: int
-    samples: list[list[float | None]] = Field(description="Null only for a value too large for a double.")
+    seed: int = Field(description="The seed that reproduces these rows.")
+    samples: list[list[float | None]] = Field(
+        description="The rows. A value is null only if it is too large for a double."
+    )
 
 
 class ProbabilityAnswer(WithInterval, OfNextPeriod, OnScale):
@@ -184,30 +235,51 @@ class DependenceAnswer(WithInterval, OfNextPeriod, OnScale):
     """Rank correlations and tail dependence coefficients, as matrices in the order of `columns`."""
 
     columns: list[str]
-    kendall_tau: Matrix
-    spearman_rho: Matrix
-    lower_tail: Matrix
-    upper_tail: Matrix
-    error: float = Field(description="An estimate of the largest error in tau and rho. The tails are exact.")
+    kendall_tau: Matrix = Field(description="Kendall's tau of each pair.")
+    spearman_rho: Matrix = Field(description="Spearman's rho of each pair.")
+    lower_tail: Matrix = Field(
+        description="The coefficient of lower tail dependence: the limit of P(V <= q | U <= q) as q tends "
+        "to 0."
+    )
+    upper_tail: Matrix = Field(
+        description="The coefficient of upper tail dependence: the limit of P(V > q | U > q) as q tends to 1."
+    )
+    error: float = Field(
+        description="An estimate of the largest numerical error in tau and rho. The tail coefficients are "
+        "exact."
+    )
 
 
 class Comparison(Answer):
-    difference: float = Field(description="In mean log-density. Positive where this model is better.")
-    se: float = Field(description="From the rows' paired differences, taken as independent.")
-    p_value: float = Field(description="Two-sided, for no difference.")
-    basis: Basis = Field(description="`copula` if the models have the same margins, and else `joint`.")
+    """A paired comparison of two models' log-densities on the same rows."""
+
+    difference: float = Field(
+        description="This model's mean log-density minus the other's. It is positive if this model is better."
+    )
+    se: float = Field(description="The standard error of the difference, treating the rows as independent.")
+    p_value: float = Field(description="The two-sided p-value for the hypothesis of no difference.")
+    basis: Basis = Field(
+        description="Which densities are compared: `copula` if the models have the same margins, and "
+        "otherwise `joint`."
+    )
 
 
 class ScoreAnswer(Diagnosed, OnScale):
     """How well the model describes the dataset's rows. Higher is better."""
 
     n: int | float = Field(description="The rows scored, or the sum of their weights.")
-    mean_log_density: float = Field(description="Of the copula. Independence scores 0.")
+    mean_log_density: float = Field(
+        description="The mean log-density of the copula. The independence copula scores 0."
+    )
     joint_mean_log_density: float | None = Field(
-        default=None, description="With the margins. Null without any, or if they rule out a value."
+        default=None,
+        description="The mean log-density of the joint distribution, margins included. Null if the model "
+        "has no margins, or if a value is outside their support.",
     )
     comparison: Comparison | None = Field(
-        default=None, description="With `against`. Null if none is fair, and `warnings` says why."
+        default=None,
+        description="The comparison with the model in `against`. Null without one, or if the two cannot "
+        "be compared, in which case `warnings` says why.",
     )
 
 

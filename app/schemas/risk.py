@@ -15,26 +15,52 @@ from models.copula.queries.portfolio.risk import HIGHEST_LEVEL, MAX_COUNT, MAX_H
 
 Figure = float | None
 Names = Annotated[Many[str], Field(max_length=MAX_EVENT_COLUMNS)]
-Below = Annotated[Names, Field(description="The columns whose low values are the danger, as in a drought.")]
+Below = Annotated[
+    Names,
+    Field(
+        description="The columns whose extremes are their low values, as in a drought. For these, an "
+        "exceedance is X <= x."
+    ),
+]
 Rate = Annotated[
     float | None,
-    Field(ge=1e-6, le=1e9, description="By default the model's `time.rows_per_year`, or else 1."),
+    Field(
+        ge=1e-6,
+        le=1e9,
+        description="The mean number of rows (events) in a year, which converts probabilities to return "
+        "periods. By default the model's `time.rows_per_year`, or else 1.",
+    ),
 ]
-Years = Annotated[float, Field(gt=0, le=1e15, description="In years.")]
+PeriodKind = Annotated[
+    Kind,
+    Field(
+        description="The kind of joint return period. `and`: every column is exceeded. `or`: at least one "
+        "is. `kendall`: the copula's value exceeds the event's."
+    ),
+]
+Years = Annotated[float, Field(gt=0, le=1e15, description="The return period, in years.")]
 
 
 class QuantileParameters(Parameters):
     """The probabilities, or the return periods, at which each column's quantile is wanted."""
 
     p: list[Annotated[float, Field(gt=0, lt=1)]] = Field(
-        default=[], max_length=1000, description="Repeat for more. By default 0.99."
+        default=[],
+        max_length=1000,
+        description="A non-exceedance probability. Repeat it for more. By default 0.99.",
     )
-    period: list[Years] = Field(default=[], max_length=1000, description="In years, in place of `p`.")
+    period: list[Years] = Field(
+        default=[],
+        max_length=1000,
+        description="A return period T in years, in place of `p`: then p = 1 - 1 / (T events_per_year). "
+        "Repeat it for more.",
+    )
     events_per_year: Rate = None
     below: list[str] = Field(
         default=[],
         max_length=MAX_DIMENSION,
-        description="With `period`: columns whose low values are the danger.",
+        description="With `period`: the columns whose extremes are their low values. They get the "
+        "quantile at 1 - p.",
     )
     interval: Level = None
 
@@ -48,10 +74,15 @@ class QuantileParameters(Parameters):
 
 
 class LayerRequest(Strict):
-    """It pays the part of the total loss above the deductible, up to the limit."""
+    """An excess-of-loss layer, which pays `min(max(L - deductible, 0), limit)` of a loss L."""
 
-    deductible: float = Field(default=0, ge=0, le=1e200)
-    limit: float | None = Field(default=None, gt=0, le=1e200, description="The most it pays. Null for none.")
+    deductible: float = Field(default=0, ge=0, le=1e200, description="The retention, or attachment point.")
+    limit: float | None = Field(
+        default=None,
+        gt=0,
+        le=1e200,
+        description="The most that the layer pays. By default there is no limit.",
+    )
 
     @property
     def layer(self) -> Layer:
@@ -60,45 +91,75 @@ class LayerRequest(Strict):
 
 
 class CountRequest(Strict):
-    """A Poisson number of rows, or with `size` a negative binomial one."""
+    """The distribution of the number of rows: Poisson, or negative binomial if `size` is given."""
 
-    mean: float = Field(ge=1e-6, le=MAX_COUNT)
+    mean: float = Field(
+        ge=1e-6, le=MAX_COUNT, description="The expected number of rows, such as claims in a year."
+    )
     size: float | None = Field(
         default=None, ge=0.01, le=1e12, description="The variance is mean + mean^2 / size."
     )
 
 
 class RiskRequest(Conditioned):
-    """Give either `positions` or `losses`. Conditions are in the data's units, and hold for one period."""
+    """The loss to measure. Give either `positions` or `losses`.
+
+    Conditions are in the data's units. Over a horizon they apply to the first period only.
+    """
 
     positions: ByColumn | None = Field(
-        default=None, description="The money held, or under `differences` the units held; negative if short."
+        default=None,
+        description="The amount held in each column, negative if short. The loss is minus the sum of "
+        "position times return, where the return is exp(x) - 1 under `log_returns` and "
+        "otherwise x. Under `differences`, give the number of units held.",
     )
-    losses: ByColumn | None = Field(default=None, description="The weights of columns that are losses.")
+    losses: ByColumn | None = Field(
+        default=None,
+        description="For columns that are themselves losses: the weight of each. The loss is the sum of "
+        "weight times value.",
+    )
     levels: Many[Annotated[float, Field(gt=0, le=HIGHEST_LEVEL)]] = Field(
-        default=[0.99], min_length=1, max_length=MAX_LEVELS
+        default=[0.99],
+        min_length=1,
+        max_length=MAX_LEVELS,
+        description="The confidence levels of the value at risk and the expected shortfall.",
     )
-    layer: LayerRequest | None = None
+    layer: LayerRequest | None = Field(
+        default=None,
+        description="A layer on the total loss, applied last. The figures are then those of its payment.",
+    )
     horizon: int = Field(
-        default=1, ge=1, le=MAX_HORIZON, description="In periods, which are the data's rows."
+        default=1,
+        ge=1,
+        le=MAX_HORIZON,
+        description="The number of periods over which the loss accumulates. One period is one row of the "
+        "fitted data.",
     )
     seed: Seed = 0
     interval: Level = None
     terms: dict[str, LayerRequest] | None = Field(
         default=None,
         max_length=MAX_DIMENSION,
-        description="By column, a layer on its loss in each row, before the sum.",
+        description="By column name, a layer on that column's loss in each row, applied before the "
+        "columns are summed.",
     )
-    event_layer: LayerRequest | None = Field(default=None, description="As `layer`, but on each row's total.")
+    event_layer: LayerRequest | None = Field(
+        default=None,
+        description="A per-event layer on each row's total, applied after `terms` and before `layer`.",
+    )
     count: CountRequest | None = Field(
-        default=None, description="In place of `horizon`, as for a year's claims."
+        default=None,
+        description="In place of `horizon`: sum a random number of independent rows, as in the collective "
+        "risk model.",
     )
     exceeding: Many[Annotated[float, Field(ge=-1e200, le=1e200)]] | None = Field(
         default=None,
         max_length=MAX_LEVELS,
-        description="Amounts, for the probability that the loss is above each.",
+        description="Amounts x, for each of which the answer gives P(loss > x).",
     )
-    standalone: bool = Field(default=False, description="Add the figures that each column would have alone.")
+    standalone: bool = Field(
+        default=False, description="Also give each column's stand-alone value at risk and expected shortfall."
+    )
 
     @property
     def exposure(self) -> Exposure:
@@ -117,8 +178,14 @@ class RiskRequest(Conditioned):
 class ReturnPeriodRequest(Strict):
     """Give the event either as `x` or as `u`, in two or more columns."""
 
-    x: ByColumn | None = Field(default=None, description="In the data's units.")
-    u: ByColumn | None = Field(default=None, description="As P(X <= x), also for a column in `below`.")
+    x: ByColumn | None = Field(
+        default=None, description="The event's value in each column, in the data's units."
+    )
+    u: ByColumn | None = Field(
+        default=None,
+        description="The event as non-exceedance probabilities P(X <= x), by column name. That holds for "
+        "columns in `below` too.",
+    )
     below: Below = Field(default=[])
     events_per_year: Rate = None
     interval: Level = None
@@ -133,9 +200,9 @@ class ReturnPeriodRequest(Strict):
 class DesignEventRequest(Strict):
     """Find the events in these columns that have a given joint return period."""
 
-    columns: Names
+    columns: Names = Field(description="The names of 2 to 10 columns.")
     period: Years
-    kind: Kind = "kendall"
+    kind: PeriodKind = "kendall"
     below: Below = Field(default=[])
     events_per_year: Rate = None
     interval: Level = None
@@ -144,10 +211,24 @@ class DesignEventRequest(Strict):
 class DesignPictureParameters(Parameters):
     """The two columns to draw, and the return period of each curve."""
 
-    columns: list[str] = Field(min_length=2, max_length=2, json_schema_extra={"example": ["a", "b"]})
-    period: list[Years] = Field(default=[10, 100], min_length=1, max_length=6, description="Repeat for more.")
-    kind: Kind = "kendall"
-    below: list[str] = Field(default=[], max_length=2, description="Columns whose low values are the danger.")
+    columns: list[str] = Field(
+        min_length=2,
+        max_length=2,
+        json_schema_extra={"example": ["a", "b"]},
+        description="The names of the two columns to draw.",
+    )
+    period: list[Years] = Field(
+        default=[10, 100],
+        min_length=1,
+        max_length=6,
+        description="A return period in years. Repeat it for up to six curves.",
+    )
+    kind: PeriodKind = "kendall"
+    below: list[str] = Field(
+        default=[],
+        max_length=2,
+        description="The columns whose extremes are their low values, as in a drought.",
+    )
     events_per_year: Rate = None
 
 
@@ -155,27 +236,43 @@ class QuantilesAnswer(WithInterval, OfNextPeriod):
     """Each column's quantiles, in the data's units."""
 
     columns: list[str]
-    p: list[float]
-    quantiles: list[list[Figure]] = Field(description="For each p, one for each column.")
-    period: list[float] = Field(default=[], description="Only if it was asked for, as are the next two.")
-    events_per_year: float = Field(default=1, description="The rate by which years were turned into rows.")
-    below: list[str] = Field(default=[], description="The columns whose quantiles are at 1 - p.")
+    p: list[float] = Field(
+        description="The probabilities that were asked for, or those of the return periods."
+    )
+    quantiles: list[list[Figure]] = Field(description="A row for each p, with the quantile of each column.")
+    period: list[float] = Field(
+        default=[], description="The return periods in years, if they were asked for."
+    )
+    events_per_year: float = Field(
+        default=1, description="With `period`: the rate that converted return periods to probabilities."
+    )
+    below: list[str] = Field(
+        default=[], description="With `period`: the columns whose quantiles are at 1 - p."
+    )
 
 
 class RiskFigures(Answer):
-    """Of the loss. One that does not exist is null, and `warnings` says why."""
+    """Risk measures of the loss. One that does not exist is null, and `warnings` says why."""
 
-    mean: Figure
-    value_at_risk: list[Figure]
-    expected_shortfall: list[Figure]
+    mean: Figure = Field(description="The expected loss.")
+    value_at_risk: list[Figure] = Field(description="For each level, that quantile of the loss.")
+    expected_shortfall: list[Figure] = Field(
+        description="For each level, the mean of the worst 1 - level of outcomes."
+    )
     contributions: list[list[Figure]] = Field(
-        description="For each level, each column's part of the shortfall."
+        description="For each level, each column's Euler contribution to the expected shortfall: its mean "
+        "loss in those outcomes. The contributions sum to the shortfall."
     )
-    exceedance_probability: list[Figure] = Field(default=[], description="With `exceeding`: for each amount.")
+    exceedance_probability: list[Figure] = Field(
+        default=[], description="For each amount x in `exceeding`, P(loss > x)."
+    )
     standalone_value_at_risk: list[list[Figure]] = Field(
-        default=[], description="With `standalone`: for each level, that of each column alone."
+        default=[], description="With `standalone`: for each level, the value at risk of each column alone."
     )
-    standalone_expected_shortfall: list[list[Figure]] = Field(default=[])
+    standalone_expected_shortfall: list[list[Figure]] = Field(
+        default=[],
+        description="With `standalone`: for each level, the expected shortfall of each column alone.",
+    )
 
 
 class RiskAnswer(WithInterval, OfNextPeriod, RiskFigures):
@@ -186,23 +283,38 @@ class RiskAnswer(WithInterval, OfNextPeriod, RiskFigures):
 
     columns: list[str]
     levels: list[float]
-    error: RiskFigures = Field(description="Each figure's absolute numerical error, as a 99.5% bound.")
+    error: RiskFigures = Field(
+        description="A 99.5% bound on each figure's absolute Monte Carlo error. The uncertainty of the "
+        "fitted parameters is in `interval`."
+    )
 
 
 class Periods(Answer):
-    and_: Figure = Field(alias="and", description="Between events that exceed it in every column.")
-    or_: Figure = Field(alias="or", description="Between events that exceed it in any column.")
-    kendall: Figure = Field(description="Between events whose own `or` period is longer.")
+    """Joint return periods, in years."""
+
+    and_: Figure = Field(
+        alias="and", description="The mean time between events that exceed the given one in every column."
+    )
+    or_: Figure = Field(
+        alias="or",
+        description="The mean time between events that exceed the given one in at least one column.",
+    )
+    kendall: Figure = Field(
+        description="Kendall's return period, `1 / (events_per_year (1 - K(t)))`, where t is the copula's "
+        "value at the event and K is Kendall's distribution function."
+    )
 
 
 class InYears(WithInterval, OfNextPeriod):
-    events_per_year: float = Field(default=1, description="The rate by which rows were turned into years.")
+    events_per_year: float = Field(
+        default=1, description="The rate that converted probabilities to return periods."
+    )
 
 
 class ReturnPeriodAnswer(InYears, Periods):
-    """In years."""
+    """The joint and univariate return periods of an event, in years."""
 
-    columns: dict[str, Figure] = Field(description="Each column's own period.")
+    columns: dict[str, Figure] = Field(description="The univariate return period of each column's value.")
     error: Periods = Field(description="An estimated bound on each period's absolute numerical error.")
 
 
@@ -210,13 +322,23 @@ class DesignEventAnswer(InYears):
     """Events with the requested return period, in the data's units and the order of `columns`."""
 
     columns: list[str]
-    most_likely: list[Figure] = Field(description="The event of that period with the highest density.")
-    curve: list[list[Figure]] = Field(description="Events of that period. For two columns, in order.")
-    period: Figure = Field(
-        default=None, description="Of `most_likely`: as asked for, or the nearest that atoms allow."
+    most_likely: list[Figure] = Field(
+        description="The most likely design event: the point of the curve with the highest joint density."
     )
-    curve_periods: list[Figure] = Field(default=[], description="The same for each event of `curve`.")
-    kendall_level: float | None = Field(default=None, description="Of `kendall`: the copula's value there.")
+    curve: list[list[Figure]] = Field(
+        description="Events with the requested return period. For two columns they are in order along the "
+        "curve; for more they are scattered over the surface."
+    )
+    period: Figure = Field(
+        default=None,
+        description="The return period of `most_likely`: the one requested, or the nearest that atoms in "
+        "the margins allow.",
+    )
+    curve_periods: list[Figure] = Field(default=[], description="The return period of each event in `curve`.")
+    kendall_level: float | None = Field(
+        default=None,
+        description="For the kind `kendall`: the critical level t, which is the copula's value on the curve.",
+    )
 
 
 # These suit the models that the examples of POST /fits and POST /models make.

@@ -4,10 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from app.schemas.backtests import Positions
 from app.schemas.base import IsoDate
 from app.schemas.fits import FitFields
 from app.schemas.labels import Labels
-from app.schemas.queries import ByColumn, examples
+from app.schemas.queries import examples
 from models.copula.arrays import Json
 from models.copula.queries.validation.backtest import LEVELS
 from models.copula.rolling_backtest import MAX_LEVELS
@@ -16,22 +17,37 @@ Level = Annotated[float, Field(ge=LEVELS[0], le=LEVELS[1])]
 
 
 class RollingBacktestRequest(Labels):
-    """Each stretch of days is tested on a fit to the rows before it. Within it, the states roll daily."""
+    """An out-of-sample back-test of the one-day value at risk, with refits on a moving window.
 
-    dataset_id: str
-    fit: FitFields | None = Field(default=None, description="`start` is the first date that any fit may use.")
-    positions: ByColumn = Field(
-        description="The money held, or under `differences` the units held; negative if short."
+    Between refits the parameters stay fixed, while volatilities and correlations are updated daily.
+    """
+
+    dataset_id: str = Field(description="The dataset that is both fitted and tested.")
+    fit: FitFields | None = Field(
+        default=None,
+        description="The options of every fit. Its `start` is the first date that any window may use, and "
+        "it takes no `end`.",
     )
-    levels: list[Level] = Field(default=[0.99], min_length=1, max_length=MAX_LEVELS)
+    positions: Positions
+    levels: list[Level] = Field(
+        default=[0.99],
+        min_length=1,
+        max_length=MAX_LEVELS,
+        description="The confidence levels of the value at risk.",
+    )
     start: IsoDate | None = Field(
-        default=None, description="The first day counted. By default, that after the first window."
+        default=None, description="The first day to test. By default, the day after the first window."
     )
-    end: IsoDate | None = Field(default=None, description="The last day counted.")
+    end: IsoDate | None = Field(default=None, description="The last day to test.")
     window: int | None = Field(
-        default=1000, ge=10, lt=2**31, description="The rows of each fit. Null takes all earlier rows."
+        default=1000,
+        ge=10,
+        lt=2**31,
+        description="The number of rows in each fit. Null gives an expanding window of all earlier rows.",
     )
-    refit_every: int = Field(default=50, ge=1, lt=2**31, description="The days from one fit to the next.")
+    refit_every: int = Field(
+        default=50, ge=1, lt=2**31, description="The number of rows (days) from one fit to the next."
+    )
 
     def for_job(self) -> Json:
         """The request as its job stores it."""

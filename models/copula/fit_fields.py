@@ -22,55 +22,92 @@ class FitFields:
     """The options of a fit, unchecked. A new field goes last, since callers may pass them by position."""
 
     columns: list[str] | None = _option(
-        None, "By default every number column but the weights and any row counter."
+        None,
+        "The columns to fit. By default all numeric columns, except weights, censoring flags, row counters "
+        "and columns with too few values.",
     )
-    transform: Transform = _option("none", "Applied in date order. Moves are paired only over the same span.")
-    start: str | None = _option(None, "The first date kept, after the transform, such as 2008-09-16.")
-    end: str | None = _option(None, "The last date kept.")
+    transform: Transform = _option(
+        "none",
+        "Applied to each column in date order: `log_returns` is log(x_t / x_(t-1)), and `differences` is "
+        "x_t - x_(t-1). Changes are paired only if they cover the same period.",
+    )
+    start: str | None = _option(
+        None, "The first date to fit, after the transform, such as 2008-09-16. By default the earliest."
+    )
+    end: str | None = _option(None, "The last date to fit, inclusive. By default the latest.")
     margins: str | dict[str, str | dict[str, Any]] = _option(
         "empirical",
-        "For all columns, or by name, with unlisted columns `empirical`. "
-        'A column may have an object, as in `{"loss": {"family": "pareto", "shape": 2.5}}`.',
+        "The marginal distributions, which are estimated before the copula. Give one family for all "
+        "columns, or one by column name; unlisted columns are `empirical` (ranks). `auto` chooses by BIC. "
+        'An object sets the method or holds parameters fixed, as in `{"loss": {"family": "pareto", "shape": '
+        "2.5}}`.",
     )
     selection: Literal["stepwise", "paper", "predictive"] = _option(
-        "stepwise", "How the components are chosen."
+        "stepwise",
+        "How the mixture's components are chosen. `stepwise` adds, removes and swaps components while the "
+        "criterion improves. `paper` is the search of Qu and Lu, without reflected copulas. `predictive` "
+        "averages many fits, weighted by their cross-validated likelihood.",
     )
-    criterion: Literal["aicc", "aic", "bic"] = _option("aicc", "By which a search compares its candidates.")
-    families: list[str] | None = _option(None, "The families that the search may use, such as clayton and t.")
-    components: list[dict[str, Any]] | None = _option(None, "A fixed structure in place of a search.")
-    solver: Literal["interior_point", "em"] = _option("interior_point", "How the likelihood is maximised.")
-    weights: str | None = _option(None, "The name of a column of frequency weights.")
-    seed: int = _option(0, "The same seed gives the same model.")
+    criterion: Literal["aicc", "aic", "bic"] = _option(
+        "aicc", "The information criterion that the search minimises."
+    )
+    families: list[str] | None = _option(
+        None, "The copula families that the search may use, such as clayton and t. By default all."
+    )
+    components: list[dict[str, Any]] | None = _option(
+        None, "Fit exactly these components, with no search. It cannot be combined with `families`."
+    )
+    solver: Literal["interior_point", "em"] = _option(
+        "interior_point", "The algorithm that maximises the likelihood: an interior-point method, or EM."
+    )
+    weights: str | None = _option(
+        None, "The name of a column of frequency weights: a weight of 3 counts as three copies of the row."
+    )
+    seed: int = _option(0, "The random seed. The same data, options and seed give the same model.")
     ties: Literal["auto", "average"] = _option(
         "auto",
-        "`auto`: a value that many rows share is an atom, and those rows count as intervals. "
-        "`average`: tied values share their average rank.",
+        "How tied values are treated. `auto`: a value that many rows share is an atom of the margin, and "
+        "enters the likelihood as the interval from F(x-) to F(x). `average`: tied values get their average "
+        "rank.",
     )
-    discrete: list[str] | None = _option(None, "Columns in which every value is an atom.")
+    discrete: list[str] | None = _option(
+        None, "Columns with a discrete distribution: every value is an atom, however rare."
+    )
     censored: dict[str, dict[str, str]] | None = _option(
-        None, 'By column, its side and its flags, as `{"loss": {"right": "at_limit"}}`.'
+        None,
+        "For each censored column, the side and the name of an indicator column that is 1 in the censored "
+        'rows, as in `{"loss": {"right": "at_limit"}}`.',
     )
-    gaps: Gaps = _option("drop", "`use`: a row counts through the columns that it has.")
+    gaps: Gaps = _option(
+        "drop",
+        "How missing values are treated. `drop` leaves out incomplete rows. `use` keeps them, with the "
+        "likelihood of their observed columns.",
+    )
     irregular_steps: Literal["drop", "keep"] = _option(
-        "drop", "Under a transform: prices that were carried forward, and moves across a long gap."
+        "drop",
+        "Under a transform, whether to leave out changes that do not cover one regular period: those of "
+        "prices that were carried forward, and those across a long gap in the dates.",
     )
     filter: Filter = _option(
         "none",
-        "A volatility filter for each column, after the transform. The margins and the copula "
-        "are then those of the standardised residuals, and the data scale is the next period's.",
+        "A GARCH(1,1) or GJR-GARCH(1,1) model for each column, fitted after the transform. The margins and "
+        "the copula are then fitted to the standardised residuals, and answers in the data's units are "
+        "forecasts for the next period.",
     )
     frequency: Frequency = _option(
-        "none", "Before a transform, which it needs: keep the last value of each column in each such period."
+        "none",
+        "Keep only the last value of each column in each week, month, quarter or year, before the "
+        "transform. It needs a transform.",
     )
     ar_order: int = _option(
         0,
-        "Up to 5 lags in each column's mean, with or without a filter. As with a filter, the data scale is "
-        "then the next period's.",
+        "The order, from 0 (default) to 5, of an autoregressive model for each column's mean, with or "
+        "without a filter. Answers in the data's units are then forecasts for the next period.",
     )
     dynamics: Literal["none", "dcc"] = _option(
         "none",
-        "`dcc`: the correlations of the t and Gaussian components move with the rows, and the document has "
-        "those of the next period.",
+        "`dcc` gives the t and Gaussian components dynamic conditional correlations. The model then holds "
+        "the correlations forecast for the next period.",
     )
 
 
