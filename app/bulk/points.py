@@ -17,6 +17,7 @@ from models.copula.errors import InputError, unknown_name
 from models.copula.queries.basic.scales import Scale
 from models.copula.queries.prediction.predict import DEFAULT_LEVELS
 
+_SCALE_OF_POINTS = "The scale of the points in a CSV or .npy body, by default `uniform`."
 _TABLE_CONTENT: Json = {
     Format.CSV.value: {"schema": {"type": "string"}},
     Format.NPY.value: {"schema": {"type": "string", "format": "binary"}},
@@ -146,22 +147,26 @@ def points_in_query(answer: type[BaseModel]) -> dict[str, Any]:
 
 def points_in_body(answer: type[BaseModel], schema: type[BaseModel], examples: Json) -> dict[str, Any]:
     """A route's options, where `in_body` reads the request."""
-    options: Json = {
-        "scale": {"type": "string", "enum": ["uniform", "data"]},
-        "inverse": {"type": "boolean"},
-        "seed": {"type": "integer", "minimum": 0},
-        "p": {"type": "array", "items": {"type": "number"}},
+    options: dict[str, tuple[Json, str]] = {
+        "scale": ({"type": "string", "enum": ["uniform", "data"]}, _SCALE_OF_POINTS),
+        "inverse": ({"type": "boolean"}, "Apply the inverse transform, to the scale in `scale`."),
+        "seed": ({"type": "integer", "minimum": 0}, "The seed that randomises the transform at atoms."),
+        "p": ({"type": "array", "items": {"type": "number"}}, "The probabilities of the quantiles."),
     }
+    csv_example = "a,b\n0.2,0.7\n0.05,0.05\n"
+    if schema is PredictRequest:
+        options["scale"] = {"type": "string", "enum": ["data"]}, "Predictions are always in the data's units."
+        csv_example = "a,b\n1.2,\n,0.4\n"
     parameters = [
-        _parameter(name, kind, "For a CSV or .npy body.")
-        for name, kind in options.items()
+        _parameter(name, kind, f"{text} A JSON body may give this as a field instead.")
+        for name, (kind, text) in options.items()
         if name in schema.model_fields
     ]
     content = {
         Format.JSON.value: {"schema": schema.model_json_schema(), "examples": examples},
         **_TABLE_CONTENT,
     }
-    content[Format.CSV.value] = content[Format.CSV.value] | {"example": "a,b\n0.2,0.7\n0.05,0.05\n"}
+    content[Format.CSV.value] = content[Format.CSV.value] | {"example": csv_example}
     extra = {"parameters": parameters, "requestBody": {"required": True, "content": content}}
     return bulk_answer(answer) | {"openapi_extra": extra}
 

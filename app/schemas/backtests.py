@@ -1,12 +1,12 @@
 """The request for a back-test, and its answer."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
 from app.schemas.base import Answer, IsoDate, Strict
 from app.schemas.diagnostics import Diagnosed
-from app.schemas.queries import ByColumn
+from app.schemas.queries import ByColumn, examples
 from models.copula.queries.validation.backtest import LEVELS
 from models.copula.queries.validation.coverage import Zone
 
@@ -95,13 +95,14 @@ class RollingBacktestResult(Answer):
     fits: int = Field(description="The number of models that were fitted.")
 
 
-EXAMPLES: dict[str, Any] = {
-    "dataset": {
-        "summary": "A million in each of two columns (paste a dataset's id)",
-        "value": {
+EXAMPLES = examples(
+    dataset=(
+        "A million in each of two shares (paste the id of the example prices, and use their model)",
+        {
             "dataset_id": "the id from POST /datasets",
+            "start": "2021-11-01",
             "positions": {"a": 1e6, "b": 1e6},
             "level": 0.99,
         },
-    }
-}
+    )
+)

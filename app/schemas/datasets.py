@@ -1,6 +1,8 @@
 """Requests and answers about datasets."""
 
-from datetime import datetime
+import math
+import random
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from pydantic import ConfigDict, Field
@@ -8,6 +10,7 @@ from pydantic import ConfigDict, Field
 from app.schemas.base import Answer, Many, Strict
 from app.schemas.diagnostics import Diagnostics
 from app.schemas.events import DatasetEvents
+from app.schemas.queries import examples
 from app.tables import ReadOptions
 from app.tables.input.options import Repeats
 from models.copula.data.source.table import ColumnType
@@ -25,7 +28,11 @@ class JoinRequest(Strict):
     """Join stored datasets by date, or by a key, into a new one."""
 
     model_config = ConfigDict(
-        json_schema_extra={"examples": [{"dataset_ids": ["an id from POST /datasets", "another"]}]}
+        json_schema_extra={
+            "examples": [
+                {"dataset_ids": ["the id of the example prices", "the id of the example rain and flow"]}
+            ]
+        }
     )
 
     dataset_ids: Many[str] = Field(
@@ -78,8 +85,37 @@ def _example_rows() -> list[list[float]]:
     return [[round(mm, 1), round(mm * (0.2 + 0.5 * (i * 0.414214 % 1)), 2)] for i, mm in enumerate(rain, 1)]
 
 
+def _example_prices() -> str:
+    """400 daily prices of two made-up shares, whose returns share a factor and have GARCH variances."""
+    rng, prices, variances, lines = random.Random(0), [100.0, 50.0], [1e-4, 1e-4], ["date,a,b"]
+    for day in range(400):
+        factor = rng.gauss()
+        for j in (0, 1):
+            change = math.sqrt(variances[j]) * (0.8 * factor + 0.6 * rng.gauss())
+            prices[j] *= math.exp(change)
+            variances[j] = 1e-5 + 0.15 * change**2 + 0.75 * variances[j]
+        lines.append(f"{_FIRST_DAY + timedelta(day)},{prices[0]:.3f},{prices[1]:.3f}")
+    return "\n".join(lines) + "\n"
+
+
+def _example_river() -> str:
+    """Two years of made-up daily rain, and the flow of a river that drains it."""
+    rng, flow, lines = random.Random(0), 5.0, ["date,rain,flow"]
+    for day in range(730):
+        rain = rng.gammavariate(0.4, 8)
+        flow = 0.6 * flow + rain * rng.uniform(0.3, 1)
+        lines.append(f"{_FIRST_DAY + timedelta(day)},{rain:.1f},{flow:.1f}")
+    return "\n".join(lines) + "\n"
+
+
+_FIRST_DAY = date(2021, 1, 1)
 _FILE = {"type": "string", "format": "binary"}
 _ROWS = _example_rows()
+_CSV_EXAMPLES = examples(
+    storms=("Storms", "rain,runoff\n" + "".join(f"{rain},{runoff}\n" for rain, runoff in _ROWS)),
+    prices=("Daily prices, for the examples of filters and back-tests", _example_prices()),
+    river=("Daily rain and flow, for the example of events", _example_river()),
+)
 
 # The handler reads the body itself, as a stream, so FastAPI cannot describe it.
 UPLOAD_BODY: dict[str, Any] = {
@@ -113,7 +149,7 @@ UPLOAD_BODY: dict[str, Any] = {
         },
         "text/csv": {
             "schema": {"type": "string"},
-            "example": "rain,runoff\n" + "".join(f"{rain},{runoff}\n" for rain, runoff in _ROWS),
+            "examples": _CSV_EXAMPLES,
         },
         "application/octet-stream": {"schema": _FILE},
     },

@@ -15,7 +15,7 @@ class EventsRequest(Strict):
 
     model_config = ConfigDict(
         json_schema_extra={
-            "examples": [{"method": "peaks", "column": "rain", "events_per_year": 3, "separation_days": 3}]
+            "examples": [{"method": "peaks", "column": "rain", "events_per_year": 12, "separation_days": 3}]
         }
     )
 

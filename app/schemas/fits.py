@@ -152,4 +152,13 @@ EXAMPLES: dict[str, Any] = {
         "summary": "An uploaded dataset (paste its id)",
         "value": {"dataset_id": "the id from POST /datasets"},
     },
+    "prices": {
+        "summary": "A GARCH-copula model of prices (paste the id of the example prices)",
+        "value": {
+            "dataset_id": "the id from POST /datasets",
+            "transform": "log_returns",
+            "filter": "garch",
+            "end": "2021-10-31",
+        },
+    },
 }

@@ -306,4 +306,9 @@ PROBABILITY_EXAMPLES = examples(
         {"upper": {"b": 0.05}, "given_below": {"a": 0.01}},
     ),
 )
-SCORE_EXAMPLES = examples(dataset=("Paste a dataset's id", {"dataset_id": "the id from POST /datasets"}))
+SCORE_EXAMPLES = examples(
+    dataset=(
+        "Paste the id of a dataset that has the model's columns",
+        {"dataset_id": "the id from POST /datasets"},
+    )
+)

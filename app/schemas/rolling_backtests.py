@@ -58,12 +58,13 @@ class RollingBacktestRequest(Labels):
 
 EXAMPLES = examples(
     dataset=(
-        "Prices, refitted every 50 days (paste a dataset's id)",
+        "Prices, refitted every 50 days (paste the id of the example prices)",
         {
             "dataset_id": "the id from POST /datasets",
             "fit": {"transform": "log_returns", "filter": "garch", "components": [{"family": "t"}]},
             "positions": {"a": 1e6, "b": 1e6},
             "levels": [0.975, 0.99],
+            "window": 250,
         },
     )
 )

@@ -56,4 +56,9 @@ class ResidualsAnswer(Diagnosed):
     )
 
 
-EXAMPLES = examples(dataset=("Paste a dataset's id", {"dataset_id": "the id from POST /datasets"}))
+EXAMPLES = examples(
+    dataset=(
+        "Paste the id of the example prices, and use their model",
+        {"dataset_id": "the id from POST /datasets"},
+    )
+)

@@ -112,7 +112,7 @@ def test_the_examples_in_the_docs_work(client):
     content = client.get("/openapi.json").json()["paths"]["/datasets"]["post"]["requestBody"]["content"]
     for request in (
         {"json": content["application/json"]["example"]},
-        {"content": content["text/csv"]["example"]},
+        {"content": content["text/csv"]["examples"]["storms"]["value"]},
     ):
         assert upload(client, **request)["n_rows"] == 40
 
