@@ -8,7 +8,7 @@ from app.guards.scopes import header
 from models.settings import PATH_PREFIX, Settings
 
 # Under a prefix such as /models, /models/x is a route that the proxy has already stripped.
-_RESOURCE = re.compile(r"/(datasets|fits|jobs|models)")
+_RESOURCE = re.compile(r"/(backtests|datasets|fits|jobs|models)")
 
 
 class PathPrefix:

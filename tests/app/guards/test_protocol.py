@@ -95,6 +95,11 @@ def test_behind_nginx_under_a_prefix_every_address_leads_back_through_it(server,
                 assert http.get(made.headers["location"]).json()["id"] == made.json()["id"]
 
 
+@pytest.mark.parametrize("resource", ["backtests", "datasets", "fits", "jobs", "models"])
+def test_a_stripped_prefix_may_have_the_name_of_a_resource(client, resource):
+    assert client.get(f"/{resource}", headers={"X-Forwarded-Prefix": f"/{resource}"}).json()["items"] == []
+
+
 def test_a_prefix_that_is_set_outranks_the_header_and_opens_no_route(make_client):
     client = make_client(root_path="/risk/", api_keys="key")
     assert [client.get(path).status_code for path in ("/models", "/risk/models", "/healthz")] == [
