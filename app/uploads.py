@@ -25,6 +25,11 @@ MAX_FILES = 500
 _IN_MEMORY_BYTES = 2**20
 
 
+def dataset_name(text: str) -> str:
+    """The text as a name that can be stored, or "dataset" if nothing is left of it."""
+    return clean_name(text) or "dataset"
+
+
 @dataclass(frozen=True)
 class Upload:
     file: BinaryIO
@@ -47,7 +52,7 @@ class Upload:
     def name(self, given_inside: str | None) -> str:
         """The dataset's name: the option, or else the name inside the file, or else the files' names."""
         filenames = listed([name for name in self.filenames if name])
-        return clean_name(self.options.name or given_inside or filenames) or "dataset"
+        return dataset_name(self.options.name or given_inside or filenames)
 
     def digest(self) -> bytes:
         """A hash of the options and the contents, which identifies the upload under an idempotency key."""

@@ -17,6 +17,7 @@ from models.copula.errors import InputError, unknown_name
 from models.copula.queries.basic.scales import Scale
 from models.copula.queries.prediction.predict import DEFAULT_LEVELS
 
+_POINTS_BELONG_IN_BODY = "A POST takes its points in the body. Move them there."
 _SCALE_OF_POINTS = "The scale of the points in a CSV or .npy body, by default `uniform`."
 _TABLE_CONTENT: Json = {
     Format.CSV.value: {"schema": {"type": "string"}},
@@ -52,11 +53,9 @@ def in_body(
 ) -> SentPoints:
     """Fields other than the points may be in the query string, as they must be beside CSV and .npy."""
     if request.query_params.keys() & {"u", "x"}:
-        raise InputError("A POST takes its points in the body. Move them there.")
+        raise InputError(_POINTS_BELONG_IN_BODY)
     options = _validated(schema, dict(request.query_params), strict=False)
-    form = formats.sent(request.headers.get("content-type", ""), body)
-    if form != Format.JSON:
-        rows = reading.from_csv(body, columns, limit) if form == Format.CSV else reading.from_npy(body, limit)
+    if (rows := _table_in(request, body, columns, limit)) is not None:
         return SentPoints(
             rows, options.get("scale", "uniform"), options.get("inverse", False), options.get("seed", 0)
         )
@@ -80,12 +79,10 @@ def to_predict(
     """Rows (n, p) with NaN for each unknown cell, and the levels, which may be in the query string."""
     query: Json = dict(request.query_params)
     if "x" in query:
-        raise InputError("A POST takes its points in the body. Move them there.")
+        raise InputError(_POINTS_BELONG_IN_BODY)
     levels = {"p": request.query_params.getlist("p")} if "p" in query else {}
     options = _validated(PredictRequest, query | levels, strict=False)
-    form = formats.sent(request.headers.get("content-type", ""), body)
-    if form != Format.JSON:
-        rows = reading.from_csv(body, columns, limit) if form == Format.CSV else reading.from_npy(body, limit)
+    if (rows := _table_in(request, body, columns, limit)) is not None:
         return rows, options.get("p", list(DEFAULT_LEVELS))
     fields = reading.from_json(body, limit, has_gaps=True)
     if (rows := fields.pop("x", None)) is None or "u" in fields:
@@ -94,6 +91,14 @@ def to_predict(
         )
     _merge(options, _validated(PredictRequest, fields, strict=True))
     return rows, options.get("p", list(DEFAULT_LEVELS))
+
+
+def _table_in(request: Request, body: bytes, columns: Sequence[str], limit: int) -> Array | None:
+    """The rows (n, p) of a CSV or .npy body, or None if the body is JSON."""
+    form = formats.sent(request.headers.get("content-type", ""), body)
+    if form == Format.JSON:
+        return None
+    return reading.from_csv(body, columns, limit) if form == Format.CSV else reading.from_npy(body, limit)
 
 
 def _merge(options: Json, in_body: Json) -> None:

@@ -20,9 +20,9 @@ def write_events(files: Sequence[str], flags: Json, output: Path | None, quiet: 
     check_outputs(files, [output])
     reading = read(files, flags)
     table = events_of(reading.table, events_options(flags, [c.name for c in reading.table.columns]))
-    if output in (None, STANDARD_STREAM):
+    if output is None or output == STANDARD_STREAM:
         sys.stdout.write(_csv(table))
-    elif output:
+    else:
         output.write_text(_csv(table), encoding="utf-8")
     said = [Diagnostic.of(each) for each in dict.fromkeys([*reading.warnings, *table.warnings])]
     if not quiet:

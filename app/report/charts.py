@@ -147,14 +147,13 @@ def _quantile_chart(
     if not len(shown):
         return None
     # Losses and flows span decades, and would lie flat on a linear axis.
-    if is_logarithmic := 0 < shown.min() < shown.max() / 300:
+    if 0 < shown.min() < shown.max() / 300:
         fitted, observed = np.log10(fitted), np.log10(observed)
         powers = MaxNLocator(5, integer=True).tick_values(*np.log10([shown.min(), shown.max()]))
         y_ticks = {float(power): tick(10.0 ** min(power, 308), 1) for power in powers}
+        x_label += "; values on a log scale"
     else:
         y_ticks = _linear_ticks(shown.min(), shown.max())
-    if is_logarithmic:
-        x_label += "; values on a log scale"
     chart = Chart((span[0] - 0.15, span[1] + 0.15), (min(y_ticks), max(y_ticks)), x_ticks, y_ticks, x_label)
     chart.add("model", scores, fitted)
     chart.add("data", place_of(ranks / (n + 1)), observed)

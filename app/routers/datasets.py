@@ -20,8 +20,7 @@ from app.tables import Reading, ReadLimits, ReadOptions, join_tables
 from app.tables.input.context import listed
 from app.tables.input.packing import lacks_room
 from app.tables.isolation import IsolatedReader
-from app.tables.values.names import clean_name
-from app.uploads import received
+from app.uploads import dataset_name, received
 from models.copula.data.events.extraction import events_of
 from models.copula.data.source.table import Column, Table
 from models.copula.errors import InputError
@@ -107,9 +106,7 @@ async def join_datasets(
         return _joined(store, body, ReadLimits.from_settings(settings))
 
     def save(reading: Reading) -> Reply:
-        return _stored(
-            store, reading.table, reading.warnings, clean_name(body.name or reading.name or "") or "dataset"
-        )
+        return _stored(store, reading.table, reading.warnings, dataset_name(body.name or reading.name or ""))
 
     limiter = request.app.state.joining_threads
     return (await to_thread.run_sync(idempotency.answer, content, join, save, limiter=limiter)).response()
@@ -139,7 +136,7 @@ async def take_events(
 
     def save(events: Table) -> Reply:
         usual = f"{body.method.replace('_', ' ')} of {body.column} in {store.datasets.get(dataset_id).name}"
-        return _stored(store, events, events.warnings, clean_name(body.name or usual) or "dataset")
+        return _stored(store, events, events.warnings, dataset_name(body.name or usual))
 
     limiter = request.app.state.joining_threads
     return (await to_thread.run_sync(idempotency.answer, content, extract, save, limiter=limiter)).response()
@@ -185,11 +182,12 @@ def _joined(store: Store, body: JoinRequest, limits: ReadLimits) -> Reading:
     if len(set(dataset_ids)) < len(dataset_ids):
         raise InputError("dataset_ids names a dataset twice. List each once.")
     datasets = [store.datasets.get(dataset_id) for dataset_id in dataset_ids]
-    for dataset in (dataset for dataset in datasets if dataset.events):
-        raise InputError(
-            f"Dataset {dataset.id} holds events, whose rate a join would lose. Join the records, and then "
-            "take the events."
-        )
+    for dataset in datasets:
+        if dataset.events:
+            raise InputError(
+                f"Dataset {dataset.id} holds events, whose rate a join would lose. Join the records, and "
+                "then take the events."
+            )
     reading = join_tables(
         ((dataset.name, store.datasets.load(dataset.id)) for dataset in datasets),
         limits,

@@ -75,7 +75,8 @@ async def read_plot(
 
         model, dataset_id = _model(store, model_id)
         is_wide = len(model.columns) > MOST_COLUMNS_SHOWN
-        columns = [column_number(model, name) for name in asked.columns or model.columns * (not is_wide)]
+        names = asked.columns or ([] if is_wide else model.columns)
+        columns = [column_number(model, name) for name in names]
         if asked.columns and not 2 <= len(set(columns)) == len(columns) <= MOST_COLUMNS_SHOWN:
             raise InputError(
                 f"columns needs two or more different names, {MOST_COLUMNS_SHOWN} at most, as in "
