@@ -59,8 +59,8 @@ def _why_no_interval(model: Model) -> str:
         )
     if model.bootstrap:
         return (
-            "An interval needs a bootstrap's replicate models, which an import, an older release or the "
-            f"update of a wide model does not bring. Run {_BOOTSTRAP} again; an imported or updated model "
-            "must first be fitted to its data here."
+            "An interval needs a bootstrap's replicate models. They are not kept by an import, by an older "
+            f"release or by the update of a model with many columns. Run {_BOOTSTRAP} again; an imported or "
+            "updated model must first be fitted to its data here."
         )
     return f"An interval needs a bootstrap of this model. Run {_BOOTSTRAP}, and ask again once it has ended."

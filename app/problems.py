@@ -51,7 +51,7 @@ def install(app: FastAPI) -> None:
 async def _answer(request: Request, error: Exception) -> Response:
     match error:
         case HTTPException(status_code=404, detail="Not Found"):
-            return problem_response(404, "There is no such route. /docs lists those there are.")
+            return problem_response(404, "There is no such route. /docs lists the routes.")
         case HTTPException(status_code=405) if _allowed_methods(request):
             allowed = ", ".join(_allowed_methods(request))
             return problem_response(405, f"This route takes only {allowed}.", {"Allow": allowed})
@@ -78,7 +78,7 @@ async def _answer(request: Request, error: Exception) -> Response:
         case DatabaseUnavailable():
             logger.warning("The database is unavailable: %s", error)
             return problem_response(503, describe_outage(error), {"Retry-After": "2"})
-    return problem_response(500, "The server met a fault of its own. Its log has the details.")
+    return problem_response(500, "The server had an internal error. Its log has the details.")
 
 
 def describe_outage(error: DatabaseUnavailable) -> str:
@@ -90,7 +90,8 @@ def describe_outage(error: DatabaseUnavailable) -> str:
         )
     if isinstance(error, ReadOnlyDatabase):
         return (
-            "The database is read-only. Try again shortly, or check that it is no standby and may be written."
+            "The database is read-only. Try again shortly, or check that it is not a standby and that the "
+            "service may write to it."
         )
     return "The database is not answering. Try again shortly."
 

@@ -28,10 +28,19 @@ _SPELLINGS: dict[str, tuple[Any, str, str]] = {
     "margins": (
         Texts,
         "NAME",
-        "A family such as t or gev, auto, or empirical (default); A=t,B=gev; or the API's JSON.",
+        "The marginal distributions: one for all columns, such as t, gev, auto or empirical (default); "
+        "one for each column, as A=t,B=gev; or the API's JSON.",
     ),
-    "components": (Text, "A,B", "A fixed structure: families such as clayton,t, or the API's JSON list."),
-    "censored": (Texts, "TEXT", "Such as loss=right:flag, or the API's JSON object."),
+    "components": (
+        Text,
+        "A,B",
+        "Fit exactly these copulas, with no search: families such as clayton,t, or the API's JSON list.",
+    ),
+    "censored": (
+        Texts,
+        "TEXT",
+        "A censored column, its side and its 0/1 indicator column, as loss=right:flag; or the API's JSON.",
+    ),
 }
 
 
@@ -77,10 +86,10 @@ def fit(
     context: typer.Context,
     file: Annotated[str, typer.Argument(help="CSV, workbook, Parquet, JSON or .npy; - for standard input.")],
     output: Annotated[
-        Path | None, flag(OUT, "The model as JSON; - for standard output.", "FILE", "--output", "-o")
+        Path | None, flag(OUT, "Write the model as JSON; - for standard output.", "FILE", "--output", "-o")
     ] = None,
-    report: Annotated[Path | None, flag(OUT, "The report as HTML.", "FILE")] = None,
-    plot: Annotated[Path | None, flag(OUT, "The pairs picture as PNG.", "FILE")] = None,
+    report: Annotated[Path | None, flag(OUT, "Write the HTML report.", "FILE")] = None,
+    plot: Annotated[Path | None, flag(OUT, "Write scatter plots of data and model as PNG.", "FILE")] = None,
     quiet: Annotated[bool, flag(OUT, "Print only warnings and errors.", None, "--quiet", "-q")] = False,
     columns: Annotated[Texts, _of_field("columns")] = None,
     transform: Annotated[Text, _of_field("transform")] = None,
@@ -94,46 +103,66 @@ def fit(
     solver: Annotated[Text, _of_field("solver")] = None,
     weights: Annotated[Text, _of_field("weights")] = None,
     seed: Annotated[Whole, _of_field("seed")] = None,
-    bootstrap: Annotated[Whole, flag(ERRORS, "The number of replicates; 200 is usual.", "N")] = None,
+    bootstrap: Annotated[
+        Whole, flag(ERRORS, "Run a bootstrap with this many replicates; 200 is usual.", "N")
+    ] = None,
     block_length: Annotated[
-        Whole, flag(ERRORS, "Rows in a moving block. By default it is chosen.", "N")
+        Whole,
+        flag(
+            ERRORS,
+            "The rows in each block of a block bootstrap. By default 1, unless dated rows are serially "
+            "dependent.",
+            "N",
+        ),
     ] = None,
-    bootstrap_seed: Annotated[Whole, flag(ERRORS, "By default the fit's seed.", "N")] = None,
-    format: Annotated[Text, flag(READ, "text, workbook, parquet, npy, json or jsonl.", "NAME")] = None,
+    bootstrap_seed: Annotated[Whole, flag(ERRORS, "The bootstrap's seed. By default the fit's.", "N")] = None,
+    format: Annotated[
+        Text, flag(READ, "text, workbook, parquet, npy, json or jsonl. By default it is detected.", "NAME")
+    ] = None,
     sheet: Annotated[
-        Text, flag(READ, "A workbook's sheet, by name or position; all joins them.", "NAME")
+        Text, flag(READ, "A workbook's sheet, by name or position; all joins every sheet by date.", "NAME")
     ] = None,
-    encoding: Annotated[Text, flag(READ, "Such as cp1250.", "NAME")] = None,
-    separator: Annotated[Text, flag(READ, "One character, or tab or whitespace.", "TEXT")] = None,
-    decimal: Annotated[Text, flag(READ, "point or comma.", "NAME")] = None,
+    encoding: Annotated[Text, flag(READ, "The text encoding, such as cp1250.", "NAME")] = None,
+    separator: Annotated[
+        Text, flag(READ, "The field separator: one character, tab or whitespace.", "TEXT")
+    ] = None,
+    decimal: Annotated[Text, flag(READ, "The decimal mark: point or comma.", "NAME")] = None,
     percent: Annotated[Text, flag(READ, "fraction (5% is 0.05; default) or as_written.", "NAME")] = None,
-    date_order: Annotated[Text, flag(READ, "dmy, mdy or ymd.", "NAME")] = None,
+    date_order: Annotated[
+        Text, flag(READ, "The order of day, month and year: dmy, mdy or ymd.", "NAME")
+    ] = None,
     header_row: Annotated[Whole, flag(READ, "The line with the column names; 0 for none.", "N")] = None,
     first_row: Annotated[Whole, flag(READ, "The first line of data.", "N")] = None,
     last_row: Annotated[Whole, flag(READ, "The last line of data.", "N")] = None,
     comment: Annotated[Text, flag(READ, "What starts a comment: # by default, or none.", "TEXT")] = None,
     row_names: Annotated[bool | None, flag(READ, "Whether the first column only labels the rows.")] = None,
-    missing: Annotated[Texts, flag(READ, "One more spelling of a gap, such as -999.", "TEXT")] = None,
+    missing: Annotated[Texts, flag(READ, "A further code for a missing value, such as -999.", "TEXT")] = None,
     text_columns: Annotated[Texts, flag(READ, "A column to read as text.", "COLUMN")] = None,
     date_columns: Annotated[Texts, flag(READ, "A column to read as dates.", "COLUMN")] = None,
     number_columns: Annotated[Texts, flag(READ, "A column to read as numbers.", "COLUMN")] = None,
     table: Annotated[Whole, flag(SHAPE, "Which table to read, in a file that holds several.", "N")] = None,
-    pivot: Annotated[Text, flag(SHAPE, "A column of labels: each gets a column.", "COLUMN")] = None,
-    values: Annotated[Text, flag(SHAPE, "The numbers to take, under --pivot or in a join.", "COLUMN")] = None,
-    transpose: Annotated[
-        bool | None, flag(SHAPE, "Transpose a table with the dates across.", None, "--transpose")
+    pivot: Annotated[
+        Text, flag(SHAPE, "From long to wide: each label in this column becomes a column.", "COLUMN")
     ] = None,
-    side_by_side: Annotated[bool | None, flag(SHAPE, "Whether each date column starts a series.")] = None,
+    values: Annotated[
+        Text, flag(SHAPE, "The column of values to use with --pivot or in a join.", "COLUMN")
+    ] = None,
+    transpose: Annotated[
+        bool | None, flag(SHAPE, "Transpose a table whose dates run along a row.", None, "--transpose")
+    ] = None,
+    side_by_side: Annotated[
+        bool | None, flag(SHAPE, "Whether the file has series side by side, each with its own dates.")
+    ] = None,
     more_files: Annotated[
         Texts, typer.Argument(help="Further files, which are joined by date.", show_default=False)
     ] = None,
     name: Annotated[Text, flag(OUT, "A name for the model document.", "TEXT")] = None,
     tags: Annotated[Texts, flag(OUT, "A tag for the model document.", "KEY=VALUE")] = None,
     bootstrap_method: Annotated[
-        Text, flag(ERRORS, "rows (default), or model to draw from the fit.", "NAME")
+        Text, flag(ERRORS, "rows (default) resamples the data; model simulates from the fit.", "NAME")
     ] = None,
     reselect: Annotated[
-        bool | None, flag(ERRORS, "Repeat the search in each replicate.", None, "--reselect")
+        bool | None, flag(ERRORS, "Select the components again in each replicate.", None, "--reselect")
     ] = None,
     by: Annotated[Text, flag(SHAPE, "The key of a pivot or a join. By default the dates.", "COLUMN")] = None,
     repeats: Annotated[
@@ -141,7 +170,7 @@ def fit(
     ] = None,
     **later_fields: Any,
 ) -> None:
-    """Fit a model to files, with no server. Flags that take columns or spellings can be repeated."""
+    """Fit a model to files, with no server. Flags that take a list of values can be repeated."""
     with loading_for_good():
         from app.cli.local_fit import Outputs, fit_file
 

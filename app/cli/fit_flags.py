@@ -91,7 +91,7 @@ def _censored(text: str) -> Json:
     if text.lstrip().startswith("{"):
         return _json("censored", text, '{"loss": {"right": "flag"}}')
     if not (parts := re.fullmatch(r"(.+)=(left|right):(.+)", text, re.DOTALL)):
-        raise InputError("Give --censored a column, its side and its flags, as loss=right:flag.")
+        raise InputError("Give --censored a column, its side and its indicator column, as loss=right:flag.")
     return {parts[1]: {parts[2]: parts[3]}}
 
 

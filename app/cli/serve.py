@@ -14,16 +14,21 @@ from models.loading import loading_for_good
 
 def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port to listen on; 0 picks a free one.")
+    ] = 8000,
     data_dir: Annotated[
         Path | None, typer.Option(help="The folder of the SQLite database.", show_default="copulamix-data")
     ] = None,
     workers: Annotated[
         int | None,
-        typer.Option(min=0, help="Job processes, when no broker is set.", show_default="one a core"),
+        typer.Option(
+            min=0, help="The number of job processes, when no broker is set.", show_default="one per core"
+        ),
     ] = None,
     allow_no_keys: Annotated[
-        bool, typer.Option("--allow-no-keys", help="Listen beyond loopback although no API key is set.")
+        bool,
+        typer.Option("--allow-no-keys", help="Allow an address other than loopback without any API key."),
     ] = False,
     root_path: Annotated[
         str | None,

@@ -10,7 +10,7 @@ from models.loading import loading_for_good
 
 def worker(
     concurrency: Annotated[
-        int | None, typer.Option(min=1, help="Job processes.", show_default="one a core")
+        int | None, typer.Option(min=1, help="The number of job processes.", show_default="one per core")
     ] = None,
 ) -> None:
     """Run jobs as a Celery worker, for a service that spans machines."""

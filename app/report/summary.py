@@ -78,7 +78,7 @@ class Summary:
             ours, baseline = held_out["mean_log_density"], held_out["t_copula_mean_log_density"]
             facts["Held-out log-density per row"] = fixed(ours, 3)
             facts["The same for one t copula"] = fixed(baseline, 3)
-            facts["Lead ± standard error"] = (
+            facts["Difference ± standard error"] = (
                 f"{fixed(ours - baseline, 3)} ± {fixed(held_out['se_of_difference'], 3)}"
             )
         return {label: text for label, text in facts.items() if text != NOTHING}
@@ -148,7 +148,7 @@ class Summary:
         )
         return (
             f"{what} {replicates} bootstrap replicates "
-            f"({failed} failed), which {how}. They take the choice of components as given."
+            f"({failed} failed), which {how}. They treat the choice of components as fixed."
         )
 
     @property

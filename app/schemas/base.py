@@ -22,7 +22,9 @@ class Strict(BaseModel):
     @classmethod
     def _has_few_fields(cls, value: Any) -> Any:
         if isinstance(value, dict) and len(value) > _MOST_FIELDS:
-            raise ValueError(f"It has {len(value)} fields, far more than there are. Check it against /docs")
+            raise ValueError(
+                f"It has {len(value)} fields, far more than any request has. Check it against /docs"
+            )
         return value
 
 

@@ -27,7 +27,10 @@ class Labels(Strict):
     def _keys_can_be_filtered_by(self) -> Self:
         for key in self.tags or ():
             if ":" in key:
-                raise ValueError(f"The key {key!r:.40} in tags holds a colon, which ends a key. Leave it out")
+                raise ValueError(
+                    f"The key {key!r:.40} in tags holds a colon, which separates key and value in a filter. "
+                    "Leave it out"
+                )
         return self
 
 

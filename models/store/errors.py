@@ -5,7 +5,7 @@ class NotFound(LookupError):
     """No such dataset, model or job."""
 
     def __init__(self, kind: str, identifier: str) -> None:
-        super().__init__(f"There is no {kind} {identifier[:64]!r}. GET /{kind}s lists those there are.")
+        super().__init__(f"There is no {kind} {identifier[:64]!r}. GET /{kind}s lists the existing ones.")
 
 
 class QueueFull(Exception):
