@@ -87,11 +87,11 @@ class ThresholdFit(Strict):
     """A generalised Pareto fit to the peaks over one threshold, with asymptotic standard errors."""
 
     threshold: float
-    events_per_year: float
+    events_per_year: float = Field(description="The rate of peaks over this threshold.")
     shape: float = Field(description="The shape parameter, xi. A positive one is a heavy tail.")
-    shape_se: float
+    shape_se: float = Field(description="The standard error of `shape`.")
     level: float = Field(description="The 100-year return level.")
-    level_se: float
+    level_se: float = Field(description="The standard error of `level`.")
 
 
 class EventsDocument(Strict):

@@ -110,7 +110,7 @@ class Scored(Extensible):
 class Candidate(Scored):
     """A mixture that the search fitted."""
 
-    families: Many[str]
+    families: Many[str] = Field(description="The family of each of its components.")
     accepted: bool = Field(description="Whether the search moved to this mixture.")
 
 
@@ -221,7 +221,9 @@ class FitDocument(Scored):
     margins: Many[MarginRecord] | None = Field(
         default=None, description="How each column's margin was estimated."
     )
-    fingerprint: Fingerprint | None = None
+    fingerprint: Fingerprint | None = Field(
+        default=None, description="Hashes by which a back-test recognises rows that were fitted."
+    )
     targeting: Targeting | None = Field(
         default=None,
         description="With `dynamics`, the source of the long-run correlations: the sample correlation of "
@@ -237,9 +239,9 @@ class FitDocument(Scored):
 class Estimate(Extensible):
     """A standard error and a 95% percentile interval, each with the parameter's shape."""
 
-    se: Parameter
-    lower: Parameter
-    upper: Parameter
+    se: Parameter = Field(description="The bootstrap standard error.")
+    lower: Parameter = Field(description="The 2.5% quantile of the replicates.")
+    upper: Parameter = Field(description="The 97.5% quantile of the replicates.")
     at_bound: bool = Field(
         default=False,
         description="Whether the estimate lies on a bound of its range, where the bootstrap is unreliable.",
@@ -258,10 +260,12 @@ class StructureShare(Extensible):
 class BootstrapDocument(Extensible):
     """The standard errors and confidence intervals from the model's latest bootstrap."""
 
-    replicates: int
+    replicates: int = Field(description="The number of replicates drawn.")
     failed: int = Field(description="The number of replicates that could not be fitted.")
     seed: int | None = None
-    block_length: int | None = None
+    block_length: int | None = Field(
+        default=None, description="The block length that was used. Null for single rows."
+    )
     warnings: Many[str] | None = None
     diagnostics: Many[DiagnosticDocument] | None = None
     components: Many[dict[str, Estimate | None]] = Field(
@@ -272,8 +276,12 @@ class BootstrapDocument(Extensible):
         description="For each component with dynamics: the estimates for `a`, `b` and the long-run "
         "correlation.",
     )
-    method: str | None = None
-    reselect: bool | None = None
+    method: str | None = Field(
+        default=None, description="`rows` if the data were resampled, and `model` if they were simulated."
+    )
+    reselect: bool | None = Field(
+        default=None, description="Whether each replicate selected its own components."
+    )
     margins: Many[dict[str, Estimate]] | None = Field(
         default=None, description="For each column, by the name of each parameter that was estimated."
     )
