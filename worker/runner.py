@@ -116,5 +116,5 @@ def _as_problem(claim: Claim, error: Exception) -> Json:
             detail = "The worker ran out of memory. Give it more, or use fewer rows or columns."
             return problem(500, detail, ProblemCode.OUT_OF_MEMORY)
     logger.error("Job %s failed.", claim.job.id, exc_info=error)
-    detail = f"The job hit an error in copulamix ({type(error).__name__}). The worker's log has the details."
+    detail = f"The job met a fault in copulamix ({type(error).__name__}). The worker's log has the details."
     return problem(500, detail)
