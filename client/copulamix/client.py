@@ -138,7 +138,7 @@ class Client:
         name: str | None = None,
         frames: Library = None,
     ) -> Model:
-        """A model from assumptions: see docs/assumptions.md.
+        """A model from assumptions: see docs/reference/assumptions.md.
 
         Each margin is a dict, a frozen scipy distribution or simulated values. `copula` is a component or a
         list of them, whose matrices may be labelled frames. `repair` takes the nearest valid matrix.

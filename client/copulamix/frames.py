@@ -62,7 +62,11 @@ def index_of(frame: Any) -> tuple[Columns, dict[str, list[str]]]:
             name = "date" if values.dtype.kind == "M" else _UNNAMED_INDEX
         if name in map(name_of, frame.columns):
             continue
-        if not _are_numbers(values) or name.lower() in _DATE_PARTS:
+        if (
+            not _are_numbers(values)
+            or name.lower() in _DATE_PARTS
+            or (label is None and frame.index.nlevels == 1 and _run_as_dates(values))
+        ):
             levels[name] = values
         elif _DATE_WORD.search(name) and _may_be_dates(values):
             levels[name] = values
@@ -83,7 +87,7 @@ def column_of(values: Any) -> NDArray[Any]:
         return _from_arrow(values)
     array = np.asarray(values)
     if array.dtype.kind in "biuf":
-        return numbers_of(values)
+        return array.astype(str) if _are_long(array) else numbers_of(values)
     if array.dtype.kind == "O" and _are_durations(array):
         return np.array([np.nan if each is None else each / timedelta(days=1) for each in array])
     if array.dtype.kind == "m":
@@ -144,6 +148,8 @@ def _from_pandas(series: Any) -> NDArray[Any]:
         return _from_arrow(series.array.__arrow_array__())
     if str(series.dtype).startswith("period"):
         series = series.dt.to_timestamp()
+    if series.dtype.kind in "iu" and _are_long(series.dropna().to_numpy()):
+        return _pandas_texts(series)
     if series.dtype.kind in "biuf":
         return series.to_numpy(dtype=float, na_value=np.nan)
     if series.dtype.kind not in "Mm":
@@ -158,6 +164,8 @@ def _pandas_texts(series: Any) -> NDArray[np.str_]:
 
 
 def _from_polars(series: Any) -> NDArray[Any]:
+    if series.dtype.is_integer() and _are_long(series.drop_nulls().to_numpy()):
+        return texts_of(series)
     if series.dtype.is_numeric() or series.dtype.to_python() is bool:
         return series.cast(float).to_numpy()
     if getattr(series.dtype, "time_zone", None):
@@ -173,6 +181,8 @@ def _from_arrow(column: Any) -> NDArray[Any]:
         return _without_zone(np.asarray(compute.local_timestamp(column)), np.asarray(column))
     if types.is_timestamp(kind) or types.is_date(kind) or types.is_duration(kind):
         return column_of(np.asarray(column))
+    if types.is_integer(kind) and _are_long(np.asarray(column.drop_null())):
+        return texts_of(column.to_pylist())
     if types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind):
         return np.asarray(column.cast("float64", safe=False))
     return texts_of(column.to_pylist())
@@ -197,3 +207,15 @@ def _may_be_dates(values: NDArray[Any]) -> bool:
     if values.dtype.kind != "f":
         return bool(np.char.isdigit(values).all()) and _may_be_dates(values.astype(float))
     return any(((low <= values) & (values <= high)).all() for low, high in _DATE_RANGES)
+
+
+def _run_as_dates(values: NDArray[Any]) -> bool:
+    """Of an index without a name: numbers such as 20240131, or years that fall, as row numbers do not."""
+    if values.dtype.kind != "f" or not _may_be_dates(values) or len(values) < 2:
+        return False
+    return bool(1800_01_01 <= values[0] <= 2200_12_31 or (values[0] <= 2200 and (np.diff(values) < 0).all()))
+
+
+def _are_long(values: NDArray[Any]) -> bool:
+    """Whole numbers that a double would round go as their digits, since they may be keys."""
+    return values.dtype.kind in "iu" and bool((np.abs(values) >= 2**53).any())

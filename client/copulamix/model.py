@@ -86,7 +86,9 @@ class Model(PointQueries, Predicting, FigureQueries, Judging):
             document = self._connection.send("POST", f"{self._path}/update", body, headers=headers).json()
         model = type(self)(self._connection, document["id"], self._library)
         model.document = document
-        warn(each for each in model.diagnostics if each.code in ("stale", "unusual_update"))
+        warn(
+            each for each in model.diagnostics if each.code in ("stale", "unusual_update", "limits_as_exact")
+        )
         return model
 
     def label(

@@ -13,7 +13,7 @@ Day = str | date | None
 
 
 class ReadOptions(TypedDict, total=False):
-    """Each replaces one guess about a file: see docs/files.md."""
+    """Each replaces one guess about a file: see docs/reference/files.md."""
 
     name: str
     format: Literal["text", "workbook", "parquet", "npy", "json", "jsonl"]
@@ -42,7 +42,7 @@ class ReadOptions(TypedDict, total=False):
 
 
 class EventOptions(TypedDict, total=False):
-    """Which events to take from a record: see docs/events.md."""
+    """Which events to take from a record: see docs/reference/events.md."""
 
     others: Sequence[str]
     window_days: float
@@ -56,7 +56,7 @@ class EventOptions(TypedDict, total=False):
 
 
 class Resampling(TypedDict, total=False):
-    """How a bootstrap makes its replicates: see docs/api.md."""
+    """How a bootstrap makes its replicates: see docs/reference/bootstrap.md."""
 
     seed: int
     block_length: int | None
@@ -69,7 +69,7 @@ class BootstrapOptions(Resampling, total=False):
 
 
 class FitOptions(ReadOptions, total=False):
-    """The fields of a fit, and those for reading its data: see docs/api.md."""
+    """The fields of a fit, and those for reading its data: see docs/reference/fits.md."""
 
     columns: Sequence[str]
     transform: Literal["none", "log_returns", "differences"]
@@ -97,7 +97,7 @@ class FitOptions(ReadOptions, total=False):
 
 
 class BacktestOptions(TypedDict, total=False):
-    """Of a back-test with refits: see docs/backtests.md. `fit` has the fields of a fit."""
+    """Of a back-test with refits: see docs/reference/backtests.md. `fit` has the fields of a fit."""
 
     fit: Mapping[str, Any]
     levels: Sequence[float]

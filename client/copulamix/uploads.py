@@ -63,8 +63,6 @@ def files_of(data: Any, stack: ExitStack) -> list[tuple[str, IO[bytes]]]:
         return [("frame", _from_columns(columns_of(data)))]
     if isinstance(data, Mapping):
         return [("columns", _from_columns(_of_one_length(data)))]
-    if isinstance(data, np.ndarray) and data.dtype.names:
-        return files_of({name: data[name] for name in data.dtype.names}, stack)
     try:
         return [("array", as_npy(numbers_of(data)))]
     except (TypeError, ValueError) as error:

@@ -7,7 +7,7 @@ from typing import Any
 
 
 class ProblemCode(StrEnum):
-    """Why a request was refused, or a job failed. docs/diagnostics.md says what each means."""
+    """Why a request was refused, or a job failed. docs/reference/diagnostics.md says what each means."""
 
     INVALID_INPUT = auto()
     INVALID_REQUEST = auto()

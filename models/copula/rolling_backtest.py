@@ -13,7 +13,7 @@ from models.copula.data.source.chosen import Source
 from models.copula.data.source.table import Table
 from models.copula.data.validation.checks import MIN_ROWS
 from models.copula.diagnostics import Diagnostic, diagnostics_in, to_fields
-from models.copula.errors import InputError
+from models.copula.errors import InputError, ProblemCode
 from models.copula.fitting import plan_fit
 from models.copula.model import Model
 from models.copula.options import FitOptions
@@ -140,12 +140,24 @@ class RollingBacktest:
             stretches = []
             for level in self._levels:
                 progress("back-test", 0, None)
-                stretches.append(Stretch.of(model, days, self._positions, level, _SECONDS_FOR_A_STRETCH))
+                stretches.append(self._tested(model, days, level))
         of_days = [*caveats.of_positions(model, self._positions), *days.warnings]
         of_days += backtest.of_gaps(days, self.columns, self._positions)
         of_days += backtest.of_infinite_shortfall(model, self._positions)
         said = [each for each in [*diagnostics_in(model.fit or {}), *of_days] if each.severity == "warning"]
         return {"stretches": list(map(asdict, stretches)), **to_fields(said)}
+
+    def _tested(self, model: Model, days: Days, level: float) -> Stretch:
+        try:
+            return Stretch.of(model, days, self._positions, level, _SECONDS_FOR_A_STRETCH)
+        except InputError as error:
+            if error.code != ProblemCode.TOO_EXPENSIVE:
+                raise
+            # The query's own remedy is a setting that has no effect on a job.
+            raise error.reworded(
+                f"Testing the days of one refit would take over {_SECONDS_FOR_A_STRETCH:g} s. Lower "
+                "refit_every, or hold fewer positions."
+            ) from None
 
     def finish(self, parts: Sequence[Json], progress: Progress) -> Json:
         if not (tested := [part["stretches"] for part in parts if part["stretches"]]):

@@ -34,6 +34,13 @@ ALIKE = {
     "Arrow-backed midnights": pa.Table.from_pandas(TOKYO.reset_index()).to_pandas(types_mapper=pd.ArrowDtype),
     "an xarray Dataset": FRAME.to_xarray().assign_coords(height=2.0),
     "a DataArray with the dates across": xr.DataArray(FRAME.T),
+    "times beside a dimension": xr.Dataset(
+        {"a": ("k", ROWS[:, 0]), "b": ("k", ROWS[:, 1])}, {"date": ("k", DAYS)}
+    ),
+    "named tuples": list(FRAME.reset_index().itertuples(index=False)),
+    "dicts": FRAME.reset_index().to_dict("records"),
+    "a record array": FRAME.to_records(),
+    "an index of days as numbers": FRAME.set_axis(DAYS.strftime("%Y%m%d").astype(int).rename(None)),
     "a LazyFrame": pl.LazyFrame(PLAIN),
 }
 
@@ -76,6 +83,7 @@ def test_a_list_of_a_frames_rows_is_read_by_their_names(service, model):
     [
         ({"a": A, "b": B.reset_index(drop=True)}, "shares no label"),
         ({"a": A, "b": B.shift(freq="9h")}, "time of day"),
+        ({"a": TOKYO["a"].shift(freq="1h"), "b": B}, "time zone"),
         ({"a": A, "b": pd.concat([B, B[:1]])}, "Remove the repeats"),
         ({"a": A[1:], "b": B[:-1], "c": ROWS[1:, 0]}, "Make it a Series"),
         (FRAME.to_dict(), "dict of dicts"),
@@ -133,3 +141,15 @@ def test_durations_are_days_and_text_gets_a_note(service, holder):
     model = service.fit(data, components=GAUSSIAN)
     assert model.columns == ["a", "delay"]
     assert [each.columns for each in model.diagnostics if each.code == "columns_left_out"] == [["line"]]
+
+
+def test_midnights_meet_the_hours_of_their_own_zone(service):
+    hourly = A.set_axis(pd.date_range("2024-01-01", periods=60, freq="h", tz="America/New_York"))
+    found = stored(service, {"hourly": hourly, "daily": hourly[::24]})
+    np.testing.assert_array_equal(found["daily"][::24], found["hourly"][::24])
+
+
+@pytest.mark.parametrize("holder", [pd.DataFrame, pl.DataFrame, pa.table, dict])
+def test_long_keys_keep_their_digits(service, holder):
+    keys = 2**60 + np.arange(60)
+    assert list(stored(service, holder({"id": keys, "a": ROWS[:, 0]}), by="id")["id"]) == list(map(str, keys))

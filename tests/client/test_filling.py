@@ -97,6 +97,7 @@ def test_polars_columns_of_other_types(model):
     ("data", "cause"),
     [
         (FRAME.iloc[0], "Give a frame"),
+        (FRAME.assign(**{"a below limit": 1}), "as censored"),
         (FRAME.assign(a=pd.array([None, 1, 1, 1], dtype="UInt8"), b=0.0), "unsigned"),
         (pl.DataFrame({"a": [date(2020, 1, 1)], "b": [None], "visits": [1]}), "other than numbers"),
     ],

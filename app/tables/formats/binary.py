@@ -17,6 +17,8 @@ from models.copula.data.source.table import Table
 from models.copula.diagnostics import Code
 from models.copula.errors import InputError
 
+# Larger whole numbers are read from their digits, which an id that is kept as text needs.
+_EXACT = 2**53
 _PANDAS_INDEX = "__index_level_0__"
 
 
@@ -63,6 +65,11 @@ def _from_arrow(column: pa.ChunkedArray) -> RawColumn:
         column = local if local.equals(pc.floor_temporal(local, unit="day")) else column
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_duration(kind):
         return np.array(column.to_numpy())
+    if pa.types.is_integer(kind) and any(
+        abs(end or 0) >= _EXACT for end in pc.min_max(column).as_py().values()
+    ):
+        column = column.cast(pa.string())
+        kind = column.type
     if pa.types.is_decimal(kind):
         # Through text, which rounds correctly.
         column = column.cast(pa.string())
@@ -100,6 +107,6 @@ def _from_numpy(values: NDArray[Any]) -> RawColumn:
         raise InputError(
             f"The .npy array holds values of type {values.dtype}. Save real numbers, one to a cell."
         )
-    if values.dtype.kind in "fiu":
+    if values.dtype.kind == "f" or (values.dtype.kind in "iu" and (np.abs(values) < _EXACT).all()):
         return values.astype(np.float64)
     return values if values.dtype.kind in "Mm" else as_cells(list(map(spelled, values.astype(str).tolist())))

@@ -23,19 +23,23 @@ class ReadOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     format: Format | None = Field(
-        default=None, description="The kind of file. By default its content decides."
+        default=None, description="The format of the file. By default it is recognised from the content."
     )
     sheet: str | None = Field(
-        default=None, description="A workbook's sheet, by name or by position from 1; all joins them by date."
+        default=None,
+        description=(
+            "The sheet of a workbook, by name or by position from 1. `all` joins every sheet by date."
+        ),
     )
     encoding: str | None = Field(
         default=None, max_length=40, description="The text's encoding, such as cp1250."
     )
     separator: str | None = Field(
-        default=None, description="One character, or comma, semicolon, tab, pipe or whitespace."
+        default=None,
+        description="What separates the cells: one character, or comma, semicolon, tab, pipe or whitespace.",
     )
     decimal: Literal["point", "comma", ".", ","] | None = Field(
-        default=None, description="The decimal mark, which settles 1.234 and 1,234."
+        default=None, description="The decimal mark, which decides what 1.234 and 1,234 mean."
     )
     percent: Literal["fraction", "as_written"] | None = Field(
         default=None, description="Whether 5% is 0.05 (fraction, the default) or 5."
@@ -55,7 +59,7 @@ class ReadOptions(BaseModel):
     )
     row_names: bool | None = Field(default=None, description="Whether the first column only labels the rows.")
     missing: list[str] = Field(
-        default=[], max_length=100, description="More spellings of a gap, such as -999."
+        default=[], max_length=100, description="Further spellings of a missing value, such as -999."
     )
     text_columns: list[str] = Field(default=[], description="Columns to read as text.")
     date_columns: list[str] = Field(default=[], description="Columns to read as dates.")
@@ -65,12 +69,15 @@ class ReadOptions(BaseModel):
     )
     pivot: str | None = Field(
         default=None,
-        description="A column of labels, such as tickers: each gets a column, and each date or key a row.",
+        description="For a long table, the column of labels, such as tickers. Each label becomes a column.",
     )
     values: str | None = Field(
-        default=None, description="The number column to take: under pivot, or from each table of a join."
+        default=None,
+        description="The column of numbers to spread under `pivot`, or to take from each table of a join.",
     )
-    transpose: bool | None = Field(default=None, description="Transpose a table with the dates across.")
+    transpose: bool | None = Field(
+        default=None, description="Swap rows and columns, for a table whose dates run across."
+    )
     side_by_side: bool | None = Field(
         default=None, description="Whether each date column starts a series of its own, to be joined by date."
     )

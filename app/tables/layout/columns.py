@@ -55,6 +55,8 @@ def build_table(
             continue
         # Labels such as 3M and 10Y are no numbers.
         is_label = name in chosen_names(context.options.pivot, names)
+        # A double cannot tell long keys apart.
+        is_label |= name == context.options.by and bool(matches(raw, r"^\d{16,}$").any())
         column, parsed = _from_cells(
             name, raw, "text" if is_label else forced.get(name), gap_spellings[name], context
         )
@@ -161,6 +163,8 @@ def _numbers(cells: Cells, context: Context) -> Numbers:
         bare, limits = without_signs(cells, context.options.missing)
         numbers = parse_numbers(bare)
         numbers.limits = limits
+        # A limit is text in every format, so its decimal mark tells how the other text cells are written.
+        numbers.decorated |= np.any([np.zeros(len(cells), dtype=bool), *limits.values()], axis=0)
     return numbers
 
 

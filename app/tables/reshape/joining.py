@@ -24,7 +24,7 @@ from app.tables.reshape.renaming import after_renaming as after_renaming
 from app.tables.values.names import distinct_names
 from models.copula.data.source.date_parts import date_parts, dates_of
 from models.copula.data.source.limit_flags import LIMIT_SUFFIXES, limit_flags, without_limit_flags
-from models.copula.data.source.long_tables import ID_NAME, pivot_advice, series_labels
+from models.copula.data.source.long_tables import ID_NAME, PERIOD_COUNT, pivot_advice, series_labels
 from models.copula.data.source.table import Column, Table
 from models.copula.diagnostics import Code
 from models.copula.errors import InputError, unknown_name
@@ -105,6 +105,8 @@ def join_with_renames(
         moved = new | {column.name: key_name for column in one.key.parts}
         renames.append({old: [name] for old, name in moved.items()})
         _report_unkeyed(one, renames[-1], context)
+        if is_summed:
+            _report_short_record(one, keys, list(new.values()), context)
     if is_summed:
         report_sums(key, [column.name for column in columns[1:]], context)
     context.warnings += from_sources(
@@ -225,6 +227,21 @@ def _report_unkeyed(one: _Series, renames: Renames, context: Context) -> None:
             f"Fill in their {one.key.noun}s to keep them."
         )
         context.report(Code.ROWS_LEFT_OUT, message, names, n_rows=n_lost)
+
+
+def _report_short_record(one: _Series, keys: np.ndarray, names: list[str], context: Context) -> None:
+    """Zeros before a table's first period or after its last may be periods that it does not cover."""
+    is_of_periods = one.key.noun == "date" or PERIOD_COUNT.fullmatch(one.key.column.name)
+    own = np.unique(one.keys)
+    n_outside = int(((keys < own[0]) | (keys > own[-1])).sum())
+    # A rare loss leaves runs of zeros within its record too.
+    longest_run = np.diff(np.searchsorted(keys, own)).max(initial=1) - 1
+    if is_of_periods and n_outside > 2 * longest_run + 1:
+        message = (
+            f"The rows of {one.part.place} run only from {_span(own)}, and its sums are 0 in {n_outside:,} "
+            "periods outside that. If it does not cover those, cut the other tables to the same period."
+        )
+        context.report(Code.ZEROS_OUTSIDE_RECORD, message, names, n_rows=n_outside)
 
 
 def _span(keys: np.ndarray) -> str:

@@ -37,8 +37,16 @@ def key_of(table: Table, context: Context) -> Key | None:
     """The column that the option by names, or else the dates, if there are any."""
     if context.options.by:
         column = table.column(context.options.by)
+        if column.type == "number" and (np.abs(column.values) >= 2**53).any():
+            raise InputError(
+                f"The keys in column {quoted(column.name)} are too long to be told apart as numbers. "
+                "Upload the table again, with that column in the option text_columns."
+            )
         return Key(column, [column])
     dates, parts = dates_of(table)
+    if context.options.repeats == "sum" and [part.type for part in parts] == ["number"]:
+        # As numbers, the years without a row can be filled in.
+        return Key(parts[0], parts)
     return None if dates is None else Key(dates, parts)
 
 

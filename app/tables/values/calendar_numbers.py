@@ -5,6 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from app.tables.values.days import CENTURY_PIVOT
 from models.copula.arrays import Array
 from models.copula.data.source.date_parts import clock_seconds
 
@@ -28,6 +29,15 @@ def calendar_numbers(known: Array) -> tuple[str, NDArray[np.datetime64] | None]:
     # As a number, October is 2024.1.
     months = np.round(known * 100)
     return "year and month", _from_digits(months * 100 + 1) if (months / 100 == known).all() else None
+
+
+def with_short_years(known: Array) -> NDArray[np.datetime64] | None:
+    """Of 2401311405 or 240131140500. Times since 1970 have such digits too, but only a few at a time."""
+    size = next((size for size in (10**10, 10**12) if size / 10 <= known.min() and known.max() < size), None)
+    if size is None or len(np.unique(known)) < 12:
+        return None
+    full = known * (10**12 // size)
+    return _with_clock(full + np.where(full < CENTURY_PIVOT * 10**10, 20, 19) * 10**12)
 
 
 def from_fractions(years: Array) -> NDArray[np.datetime64]:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from app.tables.input.context import Context, Indices, Mask, quoted
-from app.tables.values.calendar_numbers import calendar_numbers, from_fractions
+from app.tables.values.calendar_numbers import calendar_numbers, from_fractions, with_short_years
 from app.tables.values.cells import Cells, distinct, equal, lengths, matches, subset
 from app.tables.values.days import CENTURY_PIVOT, ORDERS, parse_day
 from app.tables.values.epochs import are_recent, follow_a_clock, from_epoch
@@ -31,9 +31,14 @@ _CLOCK = (
 _DATE_NAME = re.compile(
     r"(?i:(?<![a-z])(dates?|datum|fecha|datetime|timestamp|yyyymm(dd)?)(?![a-z]))|[a-z]Date$"
 )
-_TIME_NAME = re.compile(r"(?i)time|zeit|temps|period|month|monat|mois|^(day|tag|jour|dia|data)$")
+# Sales to date are an amount.
+_TO_DATE = re.compile(r"(?i:[a-z][\W_]+to[\W_]*date)|[a-z]ToDate")
+_TIME_NAME = re.compile(
+    r"(?i:(?<![a-z])(time|temps|periode?|month|monat|mois)(?![a-z])|zeit|^(day|tag|jour|dia|data)$)|[a-z]Time"
+)
 _PERIOD_NAME = re.compile(r"(?i)period|month|monat|mois|year|jahr|^(time|day|tag|jour|dia|data|ym)$")
-_EPOCH_NAME = re.compile(r"(?i)unix|epoch|posix|(^|[\W_])(ts|utc)($|[\W_])|_at$")
+_EPOCH_NAME = re.compile(r"(?i)unix|epoch|posix|^[a-z]+ed_?at$")
+_SHORT_TIME_NAME = re.compile(r"(?i)(.*[\W_])?(t|ts|dt|utc)")
 # As a share of the time since 1970, which makes it about three years.
 _SHORT_SPAN = 0.06
 # Times that are run together or have no minutes, and how they are otherwise written.
@@ -205,6 +210,8 @@ def _numbers_as_dates(name: str, known: Array, forced: bool) -> tuple[str, Dates
         return kind, dates if is_dated or (not are_years and _is_long_run(known)) else None
     if are_years and is_dated and _in_order(known):
         return "years with a fraction", from_fractions(known)
+    if (is_named or _are_times_since_1970(name, known)) and (dates := with_short_years(known)) is not None:
+        return "the date and the time of day, with two-digit years", dates
     # Numbers of this size are written like 20240131, and some of them are no date.
     if 1800_01_01 <= low <= high <= 2200_00_00:
         return "", None
@@ -218,17 +225,17 @@ def _are_times_since_1970(name: str, known: Array) -> bool:
     """A name such as time may also head a duration, and a column without one may hold anything."""
     if not are_recent(known):
         return False
-    is_run = _is_long_run(known) and np.ptp(known) < _SHORT_SPAN * known.min()
-    is_timely = bool(_TIME_NAME.search(name)) and (
-        _in_order(known) or np.ptp(known) < _SHORT_SPAN * known.min()
-    )
-    return (
-        bool(_EPOCH_NAME.search(name)) or is_timely or (is_run and is_unnamed(name)) or follow_a_clock(known)
-    )
+    if _EPOCH_NAME.search(name) or follow_a_clock(known):
+        return True
+    is_brief = np.ptp(known) < _SHORT_SPAN * known.min()
+    if _TIME_NAME.search(name) or _SHORT_TIME_NAME.fullmatch(name):
+        # Few durations or amounts are as large as a time in milliseconds.
+        return _in_order(known) or bool(is_brief and known.min() > 1e11)
+    return is_unnamed(name) and bool(is_brief) and _is_long_run(known)
 
 
 def _is_named_as_dates(name: str, known: Array) -> bool:
-    if _DATE_NAME.search(name):
+    if _DATE_NAME.search(_TO_DATE.sub("", name)):
         return True
     # Such a name may also head a duration, so the values must be day numbers of 1954 to 2064, in order.
     return bool(_TIME_NAME.search(name)) and 20_000 < known.min() < known.max() < 60_000 and _in_order(known)

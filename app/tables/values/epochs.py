@@ -33,6 +33,7 @@ def follow_a_clock(known: Array) -> bool:
     if dates is None or not are_recent(known):
         return False
     steps = np.diff(np.unique(dates)).astype(np.int64)
-    # A third of round amounts are multiples of 60, and so are even steps of three million.
-    in_units = np.where(steps > 86_400, steps % 3600 == 0, steps % 60 == 0) | np.isin(steps, _CLOCK_STEPS)
+    # A third of round amounts are multiples of 60, so longer steps must be days, but for a change of clocks.
+    are_days = np.isin(steps % 86_400, (0, 3600, 82_800))
+    in_units = np.where(steps > 7 * 86_400, are_days, steps % 60 == 0) | np.isin(steps, _CLOCK_STEPS)
     return len(steps) >= _FEWEST_STEPS and in_units.mean() >= 0.9

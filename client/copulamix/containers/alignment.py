@@ -21,7 +21,8 @@ def aligned(columns: Mapping[Any, Any]) -> dict[Any, Any]:
             f"The Series have different indexes, and column {bare[0]!r} has none to align it by. "
             "Make it a Series too."
         )
-    series = {name: column.set_axis(_comparable(column.index)) for name, column in series.items()}
+    in_utc = _are_in_utc(indexes)
+    series = {name: column.set_axis(_comparable(column.index, in_utc)) for name, column in series.items()}
     for name, column in series.items():
         if not column.index.is_unique:
             raise ValueError(
@@ -34,16 +35,33 @@ def aligned(columns: Mapping[Any, Any]) -> dict[Any, Any]:
     return {name: series[name].reindex(index) if name in series else columns[name] for name in columns}
 
 
-def _comparable(index: Any) -> Any:
+def _are_in_utc(indexes: list[Any]) -> bool:
+    """Whether times with a zone must meet in UTC, since some are not local midnights."""
+    levels = [index.get_level_values(k) for index in indexes for k in range(index.nlevels)]
+    times = [level for level in levels if level.dtype.kind == "M"]
+    zoned = [level.to_series().dt.tz is not None for level in times]
+    local = (level.to_series().dt.tz_localize(None).dropna() for level in times)
+    if not any(zoned) or all((each == each.dt.normalize()).all() for each in local):
+        return False
+    if not all(zoned):
+        raise ValueError(
+            "Some of the Series' times have a time zone, and others have none. Give all one, with "
+            "tz_localize."
+        )
+    return True
+
+
+def _comparable(index: Any, in_utc: bool) -> Any:
     """Days are the same days in every time zone, and whether they are periods, dates or timestamps."""
     pandas = importlib.import_module("pandas")
     if index.nlevels > 1:
         return pandas.MultiIndex.from_arrays(
-            [_comparable(index.get_level_values(k)) for k in range(index.nlevels)]
+            [_comparable(index.get_level_values(k), in_utc) for k in range(index.nlevels)]
         )
     if index.inferred_type == "date":
         index = pandas.to_datetime(index)
-    values = column_of(index.to_series())
+    times = index.to_series()
+    values = column_of(times.dt.tz_convert(None) if in_utc and index.dtype.kind == "M" else times)
     return pandas.DatetimeIndex(values, name=index.name) if values.dtype.kind == "M" else index
 
 

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,15 @@ def as_table(data: Any, columns: Collection[str] = ()) -> Any:
     if is_a(data, "pyarrow", "Table", "RecordBatch"):
         return _from_arrow(data)
     if is_a(data, "xarray", "Dataset"):
-        return data.reset_coords(drop=True).to_dataframe()
+        return _along_time(data).reset_coords(drop=True).to_dataframe()
     if is_a(data, "xarray", "DataArray"):
-        return _from_data_array(data, columns)
+        return _from_data_array(_along_time(data), columns)
     if isinstance(data, Mapping):
         return aligned({name: _as_column(name, values) for name, values in data.items()})
     if isinstance(data, list | tuple) and data and all(map(_is_series, data)):
         return _from_series(data, columns)
+    if (named := _from_records(data)) and (not columns or _hold(named, columns)):
+        return named
     if not library_of(data) and not _is_series(data) and hasattr(data, "columns"):
         raise TypeError(
             f"The names and dates of a {type(data).__module__.partition('.')[0]} {type(data).__name__} "
@@ -43,7 +46,7 @@ def _is_series(values: Any) -> bool:
 
 def _as_column(name: Any, values: Any) -> Any:
     if is_a(values, "xarray", "DataArray") and values.ndim == 1:
-        return values.to_series()
+        return _along_time(values).to_series()
     if library_of(values) == "pandas" and values.shape[1] == 1:
         return values.iloc[:, 0]
     if isinstance(values, Mapping) or library_of(values):
@@ -59,6 +62,28 @@ def _from_arrow(table: Any) -> Any:
         # Some of its columns are an index.
         return table.to_pandas()
     return dict(zip(distinct_names(table.column_names), map(column_of, table.columns), strict=True))
+
+
+def _from_records(data: Any) -> dict[Any, Any]:
+    """The columns of a record array, or of a list of named tuples or dicts. Empty for anything else."""
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return {name: data[name] for name in data.dtype.names}
+    if (
+        not isinstance(data, list | tuple)
+        or not data
+        or not (hasattr(data[0], "_asdict") or isinstance(data[0], Mapping))
+    ):
+        return {}
+    rows = [row._asdict() if hasattr(row, "_asdict") else row for row in data]
+    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(chain.from_iterable(rows))}
+
+
+def _along_time(data: Any) -> Any:
+    """xarray may hold the times beside a dimension, and not as its index."""
+    for name, values in data.coords.items():
+        if values.ndim == 1 and values.dtype.kind == "M" and data[values.dims[0]].dtype.kind != "M":
+            return data.swap_dims({values.dims[0]: name})
+    return data
 
 
 def _from_data_array(array: Any, columns: Collection[str]) -> Any:

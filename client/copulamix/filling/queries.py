@@ -69,10 +69,14 @@ class Predicting(StoredModel):
         return filled if is_table else np.column_stack(list(filled.values())).reshape(np.shape(data))
 
     def _check_exact(self, table: Any, rows: Array) -> None:
-        """A known value must be exact, so a row that the fit's flag marks as censored cannot be predicted."""
+        """A known value must be exact, so a row that a flag marks as censored cannot be predicted."""
         request = (self.document.get("fit") or {}).get("request") or {}
-        for name, sides in (request.get("censored") or {}).items():
-            flags = [flag for flag in sides.values() if flag in tables.labels_of(table)]
+        labels = tables.labels_of(table)
+        for name in self.columns:
+            named = (request.get("censored") or {}).get(name, {}).values()
+            flags = [
+                flag for flag in (*named, f"{name} below limit", f"{name} above limit") if flag in labels
+            ]
             is_used = ~np.isnan(rows[:, self.columns.index(name)]) & np.isnan(rows).any(axis=1)
             if flags and (tables.rows_of(table, flags)[is_used] > 0).any():
                 raise ValueError(

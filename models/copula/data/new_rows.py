@@ -49,10 +49,11 @@ class NewRows:
         history, timeline = history_in(model, table, end)
         for warning in other_step(steps_in_a_row(model, timeline.calendar.rows_per_year, len(timeline.rows))):
             raise InputError(warning.message)
+        limits = [each for each in timeline.warnings if each.code == Code.LIMITS_AS_EXACT]
         if history.dates is None or timeline.dates is None or model.as_of is None:
             _require_only_new_rows(model, history)
             firsts = np.zeros(len(model.columns), dtype=np.intp)
-            return cls(history.values.copy(), history.dates, history.several, firsts, 0, [])
+            return cls(history.values.copy(), history.dates, history.several, firsts, 0, limits)
         grain, as_of = _grain(model, timeline.dates), np.datetime64(model.as_of, "s")
         _require_no_break(model, timeline, grain, as_of)
         lasts = [model.as_of] * len(model.columns)
@@ -63,7 +64,11 @@ class NewRows:
         has_last = np.isin(last_steps, steps)
         later = timeline.dates[timeline.is_open & (grain(timeline.dates) > grain(np.asarray(as_of)))]
         _require_no_repeats(model, later)
-        said = [*_revised(model, history, firsts, has_last), *_missing(model, timeline, as_of, later)]
+        said = [
+            *limits,
+            *_revised(model, history, firsts, has_last),
+            *_missing(model, timeline, as_of, later),
+        ]
         begin = firsts.min()
         several = None if history.several is None else history.several[begin:]
         return cls(

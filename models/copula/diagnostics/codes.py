@@ -1,4 +1,4 @@
-"""Every code of a diagnostic, with its severity. docs/diagnostics.md says what each means.
+"""Every code of a diagnostic, with its severity. docs/reference/diagnostics.md says what each means.
 
 A `warning` says that an answer may be wrong, or that the caller should act. A `note` only says what was done.
 A released code keeps its name.
@@ -44,6 +44,7 @@ class Code(StrEnum):
     AMBIGUOUS_DECIMAL = "ambiguous_decimal", "warning"
     AMBIGUOUS_DATES = "ambiguous_dates", "warning"
     ROWS_LEFT_OUT = "rows_left_out", "warning"
+    ZEROS_OUTSIDE_RECORD = "zeros_outside_record", "warning"
     PAIRED_BY_ROW = "paired_by_row", "warning"
 
     # Events.

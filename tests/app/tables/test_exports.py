@@ -90,7 +90,7 @@ def test_a_date_and_a_time_may_be_run_together(written):
     [
         ("population", 1_135_185_000 + np.cumsum(np.arange(40) * 1000 + 9_000_000)),
         ("revenue", np.round(np.random.default_rng(0).uniform(7e8, 2e9, 40), -6)),
-        ("plan", 1_000_000_000 + 3_000_000 * np.arange(40)),
+        ("plan", 1_000_000_000 + 9_000_000 * np.arange(40)),
         ("time_ns", np.random.default_rng(0).integers(4e8, 2e9, 40)),
     ],
 )
@@ -102,3 +102,34 @@ def test_amounts_of_the_size_of_times_stay_numbers(name, values):
 def test_a_duration_beside_dates_is_no_time_of_day():
     rows = "".join(f"2024-01-0{1 + k // 10},{k * 37 % 400},{k}.5\n" for k in range(40))
     assert [column.name for column in series_columns(read("date,time,x\n" + rows).table, [])] == ["time", "x"]
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high"),
+    [
+        ("Claims paid to date", 12e3, 7e4),
+        ("Sales to date", 4e8, 2e9),
+        ("TS", 4e8, 2e9),
+        ("assets_at", 4e8, 2e9),
+        ("response_time_ns", 1.19e9, 1.21e9),
+        ("lifetime_value", 1.19e9, 1.21e9),
+    ],
+)
+def test_a_name_that_only_resembles_that_of_dates_keeps_its_numbers(name, low, high):
+    values = np.random.default_rng(0).uniform(low, high, 40)
+    table = read(f"{name},x\n" + "".join(f"{value:.0f},{k}.5\n" for k, value in enumerate(values))).table
+    assert table.columns[0].type == "number"
+
+
+def test_two_digit_years_with_a_time_are_no_seconds_since_1970():
+    found = contents(read("datetime,x\n" + "".join(f"240101{hour:02}00,{hour}.5\n" for hour in range(20))))
+    assert found["datetime"][-1] == "2024-01-01T19:00:00"
+
+
+def test_a_column_of_times_may_start_at_midnight_and_have_a_gap():
+    clocks = ["000000", "000130", "", "001630"]
+    table = read(
+        "date,time,x\n" + "".join(f"2024-01-02,{clock},{k}.5\n" for k, clock in enumerate(clocks))
+    ).table
+    times = [str(each)[-8:] for each in dates_of(table)[0].values]
+    assert (times, len(series_columns(table, []))) == (["00:00:00", "00:01:30", "NaT", "00:16:30"], 1)

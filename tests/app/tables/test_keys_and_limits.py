@@ -115,3 +115,34 @@ def test_a_fit_takes_limits_as_censored_and_so_do_its_bootstrap_and_score(client
 def test_a_fit_that_cannot_censor_says_so(half_below_the_limit):
     rows = prepare(read(half_below_the_limit).table, FitOptions(transform="differences"))
     assert [each.columns for each in rows.warnings if each.code == "limits_as_exact"] == [("lead",)]
+
+
+def test_so_does_an_update(client, half_below_the_limit):
+    exact = half_below_the_limit.replace("<", "")
+    request = {"dataset_id": client.post("/datasets", content=exact).json()["id"], "ar_order": 1}
+    model = model_of(client, submit(client, "/fits", request | {"components": [{"family": "gaussian"}]}))
+    later = client.post("/datasets", content="lead,zinc\n2,1.5\n<1,1.25\n").json()["id"]
+    updated = client.post(f"/models/{model['id']}/update", json={"dataset_id": later}).json()
+    assert "limits_as_exact" in [each["code"] for each in updated["fit"]["diagnostics"]]
+
+
+def test_keys_that_a_double_cannot_tell_apart_stay_apart(client):
+    keys = [str(2**60 + k) for k in range(3)]
+    files = [f"id,{name}\n" + "".join(f"{key},{k}\n" for k, key in enumerate(keys)) for name in "xy"]
+    assert contents(joined(*files, by="id"))["id"] == keys
+    ids = [client.post("/datasets", content=content).json()["id"] for content in files]
+    assert (
+        "text_columns"
+        in client.post("/datasets/join", json={"dataset_ids": ids, "by": "id"}).json()["detail"]
+    )
+
+
+def test_calendar_years_without_a_loss_are_zeros_and_a_shorter_record_is_pointed_out():
+    fire = "year,fire\n" + "".join(f"{year},5\n" for year in (2000, 2001, 2002, 2003, 2004, 2006))
+    reading = joined(fire, "year,flood\n2003,1\n2004,2\n2004,2\n", repeats="sum")
+    assert contents(reading) == {
+        "year": list(range(2000, 2007)),
+        "fire": [5, 5, 5, 5, 5, 0, 5],
+        "flood": [0, 0, 0, 1, 4, 0, 0],
+    }
+    assert [each.columns for each in reading.warnings if each.severity == "warning"] == [("flood",)]

@@ -48,7 +48,7 @@ def date_parts(table: Table) -> dict[str, Column]:
         return {}
     if "hour" not in parts and (parts.keys() | has_date) & {"day", "day of year", "date"}:
         clocks = (c for c, name in names.items() if _CLOCK_NAME.fullmatch(name) and _as_clock(c) is not None)
-        if clock := next(clocks, None):
+        if (clock := next(clocks, None)) and _days_repeat(table, parts):
             parts["clock"] = clock
     return parts
 
@@ -81,12 +81,30 @@ def clock_seconds(hhmmss: Array) -> Array | None:
 
 
 def _as_clock(column: Column) -> Array | None:
-    """Of 1535 or 153500. Numbers below 100 are more likely durations."""
-    if column.type == "text" and not all(text.isdigit() and text.isascii() for text in set(column.values)):
+    """Of 1535 or 153500, with NaN for a gap. Numbers that are all below 100 are more likely durations."""
+    known = column.values[~column.gaps]
+    if column.type == "text" and not all(text.isdigit() and text.isascii() for text in set(known)):
         return None
-    values = column.values.astype(float)
-    highest = values.max(initial=0)
-    return clock_seconds(values if highest > 2400 else 100 * values) if highest >= 100 else None
+    highest = known.astype(float).max(initial=0)
+    if highest < 100:
+        return None
+    # Text keeps its leading zeros.
+    has_seconds = (
+        highest > 2400 or "hhmmss" in _bare(column.name) or (column.type == "text" and len(known[0]) > 4)
+    )
+    found = clock_seconds(known.astype(float) * (1 if has_seconds else 100))
+    if found is None:
+        return None
+    seconds = np.full(len(column.values), np.nan)
+    seconds[~column.gaps] = found
+    return seconds
+
+
+def _days_repeat(table: Table, parts: dict[str, Column]) -> bool:
+    whole = next((column.values for column in table.columns if column.type == "date"), None)
+    if whole is None and "year" not in parts:
+        return False
+    return len(np.unique(_days(parts) if whole is None else whole)) < table.n_rows
 
 
 def _bare(name: str) -> str:

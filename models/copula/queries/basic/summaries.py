@@ -36,7 +36,7 @@ def quantiles_at(model: Model, levels: Callable[[Model], Array], limit: float) -
     """The quantiles (m, columns) at the probabilities (m, columns) that `levels` gives for a model."""
     p = levels(model)
     seconds = len(model.columns) * (prices.QUANTILES_COLUMN + prices.QUANTILE * len(p))
-    check_cost(seconds, limit, "Ask for fewer p at a time.")
+    check_cost(seconds, limit, "Ask for fewer probabilities or periods at a time.")
 
     def values(model: Model, seconds: float) -> Values:
         return {"quantiles": scales.to_data(model, levels(model))}
