@@ -1,5 +1,6 @@
 # COPULAMIX_API_KEYS=... docker compose up --build --scale worker=4
-# The API does not start without keys, unless COPULAMIX_ALLOW_NO_KEYS=true. See docs/deployment.md.
+# The API does not start without keys, unless COPULAMIX_ALLOW_NO_KEYS=true.
+# See docs/operations/deployment.md.
 
 x-copulamix: &copulamix
   build:

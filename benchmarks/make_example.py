@@ -27,8 +27,8 @@ def example() -> None:
 
 
 def shares(n: int = 1250) -> None:
-    """GARCH(1, 1) returns with t residuals. Each share has its own file, and the utility its own holidays."""
-    residuals = stats.t.ppf(_draw(n, 3, CRASHES, ORDINARY_DAYS), df=6) * np.sqrt(4 / 6)
+    """GARCH(1, 1) returns with DCC t residuals. Each share has its own file, and the utility its holidays."""
+    residuals = _moving_t(n, np.array([[1, 0.6, 0.3], [0.6, 1, 0.35], [0.3, 0.35, 1]]), a=0.04, b=0.95, df=6)
     usual = np.array([0.015, 0.012, 0.009]) ** 2
     variance, returns = usual, np.empty((n, 3))
     for day in range(n):
@@ -64,6 +64,31 @@ def coast(years: int = 35) -> None:
     _write("guides/coast.csv", "date,rain,sea", rows)
 
 
+def houses(n: int = 800) -> None:
+    """Prices in thousands, which fall with age and rise again for old houses.
+
+    A tenth of the ages are gaps.
+    """
+    rng = np.random.default_rng(0)
+    area, age = rng.lognormal(4.7, 0.35, n), rng.uniform(0, 120, n).round()
+    rooms = np.maximum(1, np.round(area / 28 + rng.normal(0, 0.7, n)))
+    price = 3 * area * (1 + ((age - 55) / 80) ** 2) * rng.lognormal(0, 0.1, n)
+    ages = np.where(rng.random(n) < 0.1, "", age.astype(int).astype(str))
+    rows = (f"{a:.1f},{r:.0f},{g},{p:.1f}" for a, r, g, p in zip(area, rooms, ages, price, strict=True))
+    _write("guides/houses.csv", "area,rooms,age,price", rows)
+
+
+def _moving_t(n: int, long_run: Array, a: float, b: float, df: float) -> Array:
+    """Rows (n, p) of unit variance, whose correlations follow Engle's recursion on their normal scores."""
+    rng, q, rows = np.random.default_rng(0), long_run, []
+    for _ in range(n):
+        correlation = q / np.sqrt(np.outer(np.diag(q), np.diag(q)))
+        rows.append(stats.multivariate_t.rvs(shape=correlation, df=df, random_state=rng))
+        scores = stats.norm.ppf(stats.t.cdf(rows[-1], df))
+        q = (1 - a - b) * long_run + a * np.outer(scores, scores) + b * q
+    return np.array(rows) * np.sqrt((df - 2) / df)
+
+
 def _draw(n: int, dimension: int, *components: Json) -> Array:
     return Mixture.from_document(dimension, list(components)).sample(n, np.random.default_rng(0))
 
@@ -81,6 +106,7 @@ def main() -> None:
     shares()
     claims()
     coast()
+    houses()
 
 
 if __name__ == "__main__":

@@ -16,9 +16,9 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_the_manual_lists_every_code_once_with_its_severity():
-    page = (ROOT / "docs" / "diagnostics.md").read_text()
+    page = (ROOT / "docs" / "reference" / "diagnostics.md").read_text()
     listed = re.findall(r"^\| `(\w+)` \| (warning|note|problem)\b", page, re.MULTILINE)
-    of_the_client = [("not_cancelled", "warning"), ("cancelled", "problem")]
+    of_the_client = [("not_cancelled", "warning"), ("login_not_sent", "warning"), ("cancelled", "problem")]
     declared = [(code.value, code.severity) for code in Code] + [
         (code.value, "problem") for code in ProblemCode
     ]

@@ -9,7 +9,7 @@ import pytest
 from models.compatibility import MOVED_MODULES
 from tests.released import surface
 
-# The first release offered every public name. From d0380b3 on, docs/architecture.md lists those offered.
+# The first release offered every public name. From d0380b3 on, the manual lists those offered.
 OFFERED = re.compile(
     r"(models\.copula\.(fitting:fit|data\.table:table_of|model:Model|queries\.answers:Answers|errors:InputError)"
     r"|app\.tables:read_table|app\.main:create_app|models\.settings:Settings)(\..*)?"

@@ -123,9 +123,10 @@ def _from_cells(
     column = Column(name, "number", numbers.values) if numbers else _dates(name, cells, context)
     unread = column.gaps & (lengths(cells) > 0)
     invalid = unread.copy()
-    others = subset(cells, unread)
-    # In lower case it is a unit, and in a header it is the month.
-    invalid[unread] = ~spells_gap(others, context.options.missing) & ~equal(others, "MM")
+    if unread.any():
+        others = subset(cells, unread)
+        # MM is a gap only here: in lower case it is a unit, and in a header it is the month.
+        invalid[unread] = ~spells_gap(others, context.options.missing) & ~equal(others, "MM")
     n_read, n_invalid = int((~column.gaps).sum()), int(invalid.sum())
     if forced is None and n_invalid > n_read + matches(subset(cells, invalid), _INFINITE).sum():
         if 10 * n_read >= n_invalid:
@@ -175,6 +176,8 @@ def _dates(name: str, cells: Cells, context: Context) -> Column:
 def _are_codes(name: str, cells: Cells, context: Context) -> bool:
     """Station numbers and postcodes, which have leading zeros, and grades such as 2a and 3b."""
     sample = sample_of(cells)
+    if not matches(sample, r"(?i)^\d+[a-h]?$").all():
+        return False
     if matches(sample, r"^0\d{4,}$").any() and matches(sample, r"^\d{5,}$").all():
         mark = "leading zeros"
     elif _are_grades(sample):
