@@ -1,8 +1,8 @@
 """Whose unit a free worker takes next.
 
 1. The key with the fewest running units goes first, and of several the one that was served longest ago.
-2. A key's fits alternate with its other work. A new fit so waits for one chunk, and a stream of fits stops no
-   bootstrap.
+2. A key's fits alternate with its other work. So a new fit waits for one chunk, and a stream of fits cannot
+   stop a bootstrap.
 3. Within either lane, a job goes to the back of the line when it is queued and whenever it is served.
 """
 

@@ -51,8 +51,8 @@ def _as_column(name: Any, values: Any) -> Any:
         return values.iloc[:, 0]
     if isinstance(values, Mapping) or library_of(values):
         raise TypeError(
-            f"Column {name!r} is a {type(values).__name__}, and no column. Give a Series, an array or a list "
-            "for each name; pandas.DataFrame(data) reads a dict of dicts."
+            f"Column {name!r} is a {type(values).__name__}, and not a column. Give a Series, an array or a "
+            "list for each name; pandas.DataFrame(data) reads a dict of dicts."
         )
     return values
 

@@ -199,6 +199,7 @@ class Answers:
         warnings = [
             *found.warnings,
             *self._of_states,
+            *sampled_events.of_rows(self.model, rows),
             *caveats.of_past_rows(self.model, n_past, "for those, fit without filter, ar_order and dynamics"),
         ]
         return replace(found, warnings=warnings)

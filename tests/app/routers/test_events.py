@@ -118,6 +118,9 @@ def test_a_period_of_the_record_has_its_own_rate_and_dropped_rows_change_none(ht
         ("risk", {"losses": {"stage": 1}, "levels": [0.9], "given_above": {"flow": 20}}, {"flow"}),
         ("return-periods", {"x": {"flow": 50, "stage": 4}, "below": ["flow"]}, {"stage", "flow"}),
         ("quantiles?period=10", None, {"stage"}),
+        ("predict", {"x": [[50, None]]}, set()),
+        ("predict", {"x": [[None, 4]]}, {"stage"}),
+        ("predict", {"x": [[50, None], [20, None]]}, {"flow"}),
     ],
 )
 def test_what_the_events_cannot_show_is_warned_of(http, model, route, body, columns):

@@ -57,8 +57,9 @@ def censoring_sides(table: Table, columns: list[Column], options: FitOptions) ->
         return None
     if options.transform != "none":
         raise InputError(
-            "censored cannot be combined with a transform, since a move between two bounds is no bound. "
-            "Compute the moves and their flags first, or leave censored out."
+            "censored cannot be combined with a transform, since the change between two censored values is "
+            "not known to lie on one side of any bound. Compute the changes and their flags first, or "
+            "leave censored out."
         )
     sides = np.zeros((table.n_rows, len(columns)), dtype=np.int8)
     for name, entry in options.censored.items():

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
+from models.copula.arrays import Array
 from models.copula.diagnostics import Code, Diagnostic
 from models.copula.model import Model
 from models.copula.queries.basic.conditions import Conditions, Named
@@ -96,6 +99,19 @@ def of_box(model: Model, lower: Named, upper: Named, conditions: Conditions) -> 
             dict(stated),
             "the answer is conditional on such an event, and does not apply to an arbitrary day",
         )
+
+
+def of_rows(model: Model, rows: Array) -> Iterator[Diagnostic]:
+    """Warnings for predictions of the NaN in rows (n, p). They hold on any day only given the driver."""
+    if not (events := model.events):
+        return
+    is_modelled = events.column in model.columns
+    driver = rows[:, model.columns.index(events.column)] if is_modelled else np.full(len(rows), np.nan)
+    if len(known := driver[~np.isnan(driver)]):
+        yield from of_values(model, [(events.column, float(x)) for x in (known.min(), known.max())])
+    if len(known) < len(rows):
+        effect = f"a prediction without a value of {events.column!r} is conditional on such an event"
+        yield from of_others(model, model.columns, effect)
 
 
 def of_values(model: Model, values: Iterable[tuple[str, float]]) -> Iterator[Diagnostic]:
