@@ -120,12 +120,16 @@ def test_a_period_of_the_record_has_its_own_rate_and_dropped_rows_change_none(ht
         ("quantiles?period=10", None, {"stage"}),
         ("predict", {"x": [[50, None]]}, set()),
         ("predict", {"x": [[None, 4]]}, {"stage"}),
-        ("predict", {"x": [[50, None], [20, None]]}, {"flow"}),
     ],
 )
 def test_what_the_events_cannot_show_is_warned_of(http, model, route, body, columns):
     found = answer(http.request("POST" if body else "GET", f"{model[1]}/{route}", json=body))
     assert warned(found) == {("conditional_sample", name) for name in columns}
+
+
+def test_a_prediction_short_of_the_threshold_is_warned_of(http, model):
+    found = answer(http.post(f"{model[1]}/predict", json={"x": [[50, None], [20, None]]}))
+    assert warned(found) == {("conditional_sample", "flow"), ("beyond_margin", "flow")}
 
 
 def test_and_is_warned_of_where_floods_outlast_the_window(http, record):
