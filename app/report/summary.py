@@ -61,7 +61,10 @@ class Summary:
             return f"Predictive mixture of {len(components)} copulas"
         if len(components) > 1:
             return f"Mixture of {len(components)} copulas"
-        return f"{wording.family(components[0].copula.family)} copula"
+        # A reflected Clayton has its tail dependence at the other end, which the title must not hide.
+        reflect = components[0].reflect
+        kind = "Survival " if all(reflect) else "Reflected " if any(reflect) else ""
+        return f"{kind}{wording.family(components[0].copula.family)} copula"
 
     @property
     def facts(self) -> dict[str, str]:

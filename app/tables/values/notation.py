@@ -114,12 +114,23 @@ def _guess_mark(
     if not ambiguous.any():
         return own or file or "."
     marks = {own, file} - {None}
-    if len(marks) == 1:
+    # Semicolons suggest decimal commas, so points in other columns alone do not prove thousands.
+    is_doubted = context.separator == ";" and own is None and file == "." and numbers.doubtful[","].any()
+    if len(marks) == 1 and not is_doubted:
         return marks.pop() or "."
     row = int(ambiguous.argmax())
     value = numbers.values[row]
     written = f"{value:.3f}".replace(".", "." if numbers.doubtful["."][row] else ",")
     where = f"{written} in column {quoted(name)}, {context.place(row)}"
+    if is_doubted:
+        message = (
+            f"Read {where} as {value * 1000:.0f}, since other columns have decimal points. "
+            f"If it is {value:g}, set the option decimal to comma."
+        )
+        context.report(
+            Code.AMBIGUOUS_DECIMAL, message, [name], kind="three_decimals", first_row=row + 1, value=value
+        )
+        return "."
     if context.separator == "," and not marks and not numbers.doubtful["."].any():
         # Where the comma is the decimal mark, programs part the cells with semicolons.
         return "."

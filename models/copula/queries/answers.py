@@ -194,12 +194,14 @@ class Answers:
     def predict(self, rows: Array, p: Sequence[float] = DEFAULT_LEVELS) -> Prediction:
         """The conditional mean and quantiles of each NaN of rows (n, p) in the data's units."""
         found, is_unknown = predict(self.model, rows, p, self.seconds), np.isnan(rows)
+        predicted = [self.model.columns[j] for j in np.flatnonzero(is_unknown.any(axis=0))]
         # Scenarios for the next period ask for the same columns in every row, whereas gaps are scattered.
         n_past = len(rows) if (is_unknown != is_unknown[0]).any() else 0
         warnings = [
             *found.warnings,
             *self._of_states,
             *sampled_events.of_rows(self.model, rows),
+            *caveats.from_fit(self.model, (Code.TREND,), predicted),
             *caveats.of_past_rows(self.model, n_past, "for those, fit without filter, ar_order and dynamics"),
         ]
         return replace(found, warnings=warnings)

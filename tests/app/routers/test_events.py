@@ -161,6 +161,8 @@ def test_a_rising_rate_is_a_trend_and_a_dropped_largest_event_is_named(http):
     frame = RECORD.assign(flow=RECORD.flow + rise, stage=RECORD.stage.mask(RECORD.flow + rise > 110))
     dataset = events(http, upload(http, frame), **PEAKS | {"threshold": 40, "window_days": 0})
     levels = answer(http.get(f"{fitted(http, dataset, **TAILS)[1]}/quantiles?period=10"))
+    path = fitted(http, dataset, **TAILS, gaps="use")[1]
+    assert ("trend", "flow") in warned(answer(http.post(f"{path}/predict", json={"x": [[None, 4]]})))
     assert {("trend", "flow"), ("largest_event_left_out", "flow", "stage")} <= warned(levels)
     mended = fitted(http, dataset, **TAILS, gaps="use")[0]["fit"]
     assert "largest_event_left_out" not in [each["code"] for each in mended["diagnostics"]]

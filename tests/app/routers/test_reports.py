@@ -131,3 +131,8 @@ def test_whatever_can_be_imported_can_be_reported(client):
     page = report(client, model)
     assert "<i>" not in page
     assert "流量" in page
+
+
+def test_the_title_says_that_a_copula_is_reflected(client):
+    survival = [{"family": "clayton", "weight": 1.0, "theta": 2.0, "reflect": [True, True]}]
+    assert "<title>Survival Clayton copula" in report(client, imported(client, components=survival))

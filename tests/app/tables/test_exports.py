@@ -133,3 +133,14 @@ def test_a_column_of_times_may_start_at_midnight_and_have_a_gap():
     ).table
     times = [str(each)[-8:] for each in dates_of(table)[0].values]
     assert (times, len(series_columns(table, []))) == (["00:00:00", "00:01:30", "NaT", "00:16:30"], 1)
+
+
+def test_commas_between_semicolons_are_thousands_only_with_a_warning():
+    content = "price;change\n19,835;0.0669\n19,874;-0.0225\n"
+    assert [each.columns for each in read(content).warnings if each.code == "ambiguous_decimal"] == [
+        ("price",)
+    ]
+    assert contents(read(content, decimal="comma")) == {
+        "price": [19.835, 19.874],
+        "change": [0.0669, -0.0225],
+    }

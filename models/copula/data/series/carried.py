@@ -6,6 +6,8 @@ from models.copula.arrays import Array, Indices, Mask
 
 # The chance that any run in a table is taken for a halt by mistake.
 _CHANCE = 1e-3
+# So many returns would hardly all be rises.
+_FEWEST_AMOUNTS = 20
 _STILL_SHARE = 0.05
 _FEWEST_IN_A_SLOT, _RARE = 8, 0.1
 
@@ -49,6 +51,11 @@ def longest_runs(changes: Array) -> Array:
     known = np.count_nonzero(~np.isnan(changes), axis=0)
     shares = (np.count_nonzero(changes == 0, axis=0) + 1) / (known + 2)
     return np.floor(np.log(_CHANCE / max(known.sum(), 1)) / np.log(shares))
+
+
+def are_amounts(values: Array) -> Mask:
+    """Which columns (p,) of values (n, p) cannot be returns. Their zeros are real, as a drought's are."""
+    return np.asarray(~(values < 0).any(axis=0) & ((values > 0).sum(axis=0) >= _FEWEST_AMOUNTS))
 
 
 def halts(changes: Array, longest: Array) -> Mask:

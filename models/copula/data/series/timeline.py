@@ -160,6 +160,8 @@ class Timeline:
             is_closed &= changes == 0
             changes = np.where(is_closed, np.nan, changes)
         longest = carried.longest_runs(changes)
+        if options.transform == "none":
+            longest = np.where(carried.are_amounts(changes), len(changes), longest)
         if known.longest_runs is not None and len(changes) < _ROWS_FOR_A_SHARE:
             longest = known.longest_runs
         is_halted, is_wanted = carried.halts(changes, longest), found.is_from(options.start)[:, None]

@@ -41,7 +41,7 @@ def limits_as_exact(table: Table, columns: list[Column], options: FitOptions) ->
             cause = (
                 "a column can be censored on one side only"
                 if used
-                else "series and events cannot be censored"
+                else "a transform, a filter, lags, dynamics and events allow no censoring"
             )
             message = (
                 f"Some cells of {name!r} are limits, such as <0.6 or >100, and are fitted as exact values, "

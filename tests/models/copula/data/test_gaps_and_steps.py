@@ -117,3 +117,12 @@ def test_holidays_and_irregular_dates_lose_no_row(dates):
 def test_a_faulty_request_is_refused_by_name(request_, named):
     with pytest.raises(InputError, match=named):
         rows(table_of(RETURNS, flag=np.arange(len(DAYS)) > 3), **request_)
+
+
+def test_a_dry_season_is_no_halt_in_trading():
+    rain = np.random.default_rng(0).lognormal(size=(1460, 2))
+    rain[np.arange(1460) % 365 // 60 == 3, 0] = 0
+    rows = prepare(table_of(rain), FitOptions(ar_order=1))
+    (lag,) = rows.filters[0].ar
+    assert len(rows.values) == 1459
+    assert rows.filters[0].mu / (1 - lag) == pytest.approx(rain[:, 0].mean(), rel=0.01)
