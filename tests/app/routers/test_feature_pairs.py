@@ -18,6 +18,9 @@ N = 90
 def table():
     """Columns a and b are positive and continuous. The others are for the features that name them."""
     u, rng = draw([gaussian(0.5, 6)], N, 6), np.random.default_rng(1)
+    draw_of_lead = stats.norm.cdf(
+        0.6 * stats.norm.ppf(u[:, 0]) + 0.8 * np.random.default_rng(2).normal(size=N)
+    )
     a, b, holed = stats.lognorm.ppf(u[:, :3], 0.5).T
     return {
         "date": (np.datetime64("2020-01-01") + 6 * np.arange(N)).astype(str).tolist(),
@@ -28,16 +31,18 @@ def table():
         "count": (1 + poisson(u[:, 4], 3)).tolist(),
         "loss": np.minimum(stats.lognorm.ppf(u[:, 5], 1), 3).tolist(),
         "flag": (stats.lognorm.ppf(u[:, 5], 1) > 3).astype(int).tolist(),
+        "lead": ["<0.6" if x < 0.6 else x for x in stats.lognorm.ppf(draw_of_lead, 1)],
         "w": rng.integers(1, 3, N).tolist(),
     }
 
 
-FITTED = ["a", "rain", "count", "loss", "holed"]
+FITTED = ["a", "rain", "count", "loss", "holed", "lead"]
 FEATURES = {
     "atoms": {"columns": ["rain"]},
     "discrete": {"columns": ["count"], "discrete": ["count"]},
     "censored": {"columns": ["loss"], "censored": {"loss": {"right": "flag"}}},
     "gaps": {"columns": ["holed"], "gaps": "use"},
+    "detection limits": {"columns": ["lead"]},
     "averaged ties": {"ties": "average"},
     "weights": {"weights": "w"},
     "transform": {"transform": "differences"},
@@ -63,6 +68,8 @@ REFUSED = {
     ("weights", "dynamics"): "cannot be combined with weights",
     ("dynamics", "predictive"): "cannot be combined with selection 'predictive'",
     ("censored", "l-moments"): "whose moments are unknown",
+    ("detection limits", "l-moments"): "whose moments are unknown",
+    ("detection limits", "dynamics"): "atoms or coarse values of 'lead'",
     ("censored", "transform"): "cannot be combined with a transform",
     ("transform", "named margins"): "gamma margin needs values",
     ("discrete", "filter"): "cannot be combined with discrete",
@@ -88,6 +95,7 @@ OF_THE_DATA = [
     "discrete",
     "censored",
     "gaps",
+    "detection limits",
     "averaged ties",
     "filter",
     "lags",
