@@ -146,6 +146,10 @@ def shaped(table: Table, context: Context) -> Table:
         return pivoted(table, context)
     if not options.by and options.repeats != "sum":
         table = aligned_by_date(table, context)
+    elif options.side_by_side:
+        raise InputError(
+            "side_by_side joins series by their dates, so it takes no by or repeats. Give only one."
+        )
     if options.values and not context.is_one_of_several and options.repeats != "sum":
         raise InputError(
             "values names the column that pivot spreads, or that a join takes from each table. "

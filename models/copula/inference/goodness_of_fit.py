@@ -88,7 +88,7 @@ class GoodnessOfFit:
             raise InputError("This model was not fitted to data, so there is no fit to test; fit one first.")
         if model.dynamics:
             raise InputError(
-                "The test assumes one copula for all rows, but this model's correlations change over time. "
+                "The test assumes one copula for all rows, but this model's copula moves over time. "
                 "Judge it on later rows, with /score and /backtest."
             )
         if len(model.columns) > _MOST_COLUMNS:

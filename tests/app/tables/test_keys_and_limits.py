@@ -146,3 +146,8 @@ def test_calendar_years_without_a_loss_are_zeros_and_a_shorter_record_is_pointed
         "flood": [0, 0, 0, 1, 4, 0, 0],
     }
     assert [each.columns for each in reading.warnings if each.severity == "warning"] == [("flood",)]
+
+
+def test_series_side_by_side_take_no_other_key():
+    with pytest.raises(InputError, match="Give only one"):
+        read(EVENTS, side_by_side=True, by="Year")
