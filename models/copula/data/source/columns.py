@@ -74,7 +74,7 @@ def series_columns(table: Table, warnings: list[Diagnostic], without: Collection
         columns, lambda column: column in parts, ("is part of the date", "are parts of the date"), warnings, 0
     )
     columns = _leave_out(columns, lambda column: bool(column.gaps.all()), ("is empty", "are empty"), warnings)
-    columns = _leave_out(columns, lambda c: _is_counter(c) or _is_key(c, table), _LIKE_AN_ID, warnings)
+    columns = _leave_out(columns, lambda c: _is_like_an_id(c, table), _LIKE_AN_ID, warnings)
     return _leave_out(columns, _is_constant, ("is constant", "are constant"), warnings)
 
 
@@ -110,10 +110,15 @@ def _leave_out(
     return kept
 
 
-def _is_counter(column: Column) -> bool:
+def _is_like_an_id(column: Column, table: Table) -> bool:
     values = column.values
     if len(values) < 3 or not (values == np.round(values)).all():
         return False
+    return _is_counter(column) or _is_key(column, table)
+
+
+def _is_counter(column: Column) -> bool:
+    values = column.values
     steps = np.diff(values)
     if abs(steps[0]) == 1 and (steps == steps[0]).all():
         return True
@@ -123,8 +128,6 @@ def _is_counter(column: Column) -> bool:
 def _is_key(column: Column, table: Table) -> bool:
     """Whole numbers that say which series, claim or simulated year a row belongs to."""
     values = column.values
-    if len(values) < 3 or not (values == np.round(values)).all():
-        return False
     if ID_NAME.fullmatch(column.name):
         return True
     if PERIOD_COUNT.fullmatch(column.name):
